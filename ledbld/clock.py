@@ -1,0 +1,81 @@
+"""Time as the daemon sees it: an injected clock, and timers on top of it."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+US = 1_000
+MS = 1_000_000
+SECOND = 1_000_000_000
+
+Action = Callable[[], None]
+
+
+class Clock(Protocol):
+    def now_ns(self) -> int:
+        """Monotonic time."""
+
+    def call_later(self, delay_ns: int, action: Action) -> Action:
+        """Runs `action` once, never early. Returns what cancels it until then."""
+
+
+class Timer:
+    """A one-shot timer that can be started again."""
+
+    def __init__(self, clock: Clock, action: Action) -> None:
+        self._clock = clock
+        self._action = action
+        self._cancel: Action | None = None
+
+    @property
+    def pending(self) -> bool:
+        return self._cancel is not None
+
+    def start(self, delay_ns: float) -> None:
+        self.cancel()
+        self._cancel = self._clock.call_later(max(0, round(delay_ns)), self._fire)
+
+    def cancel(self) -> None:
+        if self._cancel:
+            self._cancel()
+            self._cancel = None
+
+    def _fire(self) -> None:
+        self._cancel = None
+        self._action()
+
+
+class Throttle:
+    """Runs an action at once, then at most once an interval, and always after the last request."""
+
+    def __init__(self, clock: Clock, interval_ns: int, action: Action) -> None:
+        self._interval_ns = interval_ns
+        self._action = action
+        self._quiet = Timer(clock, self.flush)
+        self._requested = False
+
+    def request(self) -> None:
+        self._requested = True
+        if not self._quiet.pending:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._requested:
+            self._requested = False
+            self._quiet.start(self._interval_ns)
+            self._action()
+
+
+class Backoff:
+    """Delays that double up to a limit."""
+
+    def __init__(self, first_ns: int, longest_ns: int) -> None:
+        self._first_ns = self._next_ns = first_ns
+        self._longest_ns = longest_ns
+
+    def next_ns(self) -> int:
+        delay_ns = self._next_ns
+        self._next_ns = min(2 * delay_ns, self._longest_ns)
+        return delay_ns
+
+    def reset(self) -> None:
+        self._next_ns = self._first_ns

@@ -1,0 +1,31 @@
+"""The LED current that a DAC sets."""
+
+from dataclasses import dataclass
+from math import ceil, floor
+
+# Keeps a current that is exactly on a code from slipping to the next through rounding error.
+_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class CurrentDac:
+    """Code 0 is the brightest, and each further code takes `step_ma` from one channel."""
+
+    zero_code_ma: float
+    step_ma: float
+    max_ma: float
+    min_ma: float
+
+    def current_ma(self, code: int) -> float:
+        return max(0.0, self.zero_code_ma - code * self.step_ma)
+
+    def code_at_most(self, current_ma: float) -> int:
+        return max(0, ceil((self.zero_code_ma - current_ma) / self.step_ma - _SLACK))
+
+    @property
+    def brightest_code(self) -> int:
+        return self.code_at_most(self.max_ma)
+
+    @property
+    def dimmest_code(self) -> int:
+        return floor((self.zero_code_ma - self.min_ma) / self.step_ma + _SLACK)

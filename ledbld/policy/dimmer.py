@@ -1,0 +1,82 @@
+"""From a level to what the PWM and the DAC must put out."""
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+from ledbld.policy.analog import CurrentDac
+from ledbld.policy.curve import Curve, CurveShape
+from ledbld.policy.waveform import Modulator, Waveform
+
+
+class Drive(NamedTuple):
+    """Each part is None on a board that lacks it."""
+
+    waveform: Waveform | None
+    dac_code: int | None
+
+    @property
+    def duty(self) -> float:
+        return self.waveform.fraction if self.waveform else 1.0
+
+
+class Mixer:
+    """Shares a fraction of the full light between current and duty: current first."""
+
+    def __init__(self, modulator: Modulator | None, dac: CurrentDac | None) -> None:
+        self.modulator = modulator
+        self.dac = dac
+
+    def drive(self, fraction: float) -> Drive:
+        modulator, dac = self.modulator, self.dac
+        if not dac:
+            return Drive(modulator.waveform(fraction) if modulator else None, None)
+        average_ma = fraction * dac.current_ma(dac.brightest_code)
+        floor_ma = dac.current_ma(dac.dimmest_code)
+        if average_ma >= floor_ma or not modulator:
+            code = dac.code_at_most(max(average_ma, floor_ma))
+            return Drive(modulator.full if modulator else None, code)
+        # No duty between the longest pulse and 100% is legal. A little more current closes
+        # that gap, which would show as a step where the two kinds of dimming meet.
+        longest = modulator.brightest_pulsed
+        if average_ma > floor_ma * longest.fraction:
+            code = dac.code_at_most(average_ma / longest.fraction)
+            return Drive(longest, max(code, dac.brightest_code))
+        return Drive(modulator.waveform(average_ma / floor_ma), dac.dimmest_code)
+
+    def light(self, drive: Drive) -> float:
+        dac = self.dac
+        if not dac or drive.dac_code is None:
+            return drive.duty
+        return drive.duty * dac.current_ma(drive.dac_code) / dac.current_ma(dac.brightest_code)
+
+
+class Dimmer:
+    """The lit levels of one panel, from 1 to `max_level`. A fade asks for those in between."""
+
+    def __init__(
+        self, mixer: Mixer, shape: CurveShape, max_level: int, floor: float, ceiling: float
+    ) -> None:
+        self.max_level = max_level
+        self._mixer = mixer
+        floor = max(floor, mixer.light(mixer.drive(0)))
+        self._curve = Curve(shape, max_level, floor, max(floor, ceiling))
+
+    def drive(self, level: float) -> Drive:
+        return self._mixer.drive(self._curve.fraction(level))
+
+    def light(self, level: float) -> float:
+        return self._mixer.light(self.drive(level))
+
+    def level_of(self, drive: Drive) -> int:
+        """The lowest level that is at least as bright."""
+        return 1 + bisect_left(range(1, self.max_level), self._mixer.light(drive), key=self.light)
+
+    def moved(self, level: int, levels: int) -> int:
+        """`levels` away, and further if the light would not change. Never down to dark."""
+        if levels == 0 or level == 0:
+            return min(max(level, levels), self.max_level)
+        direction, end = (1, self.max_level) if levels > 0 else (-1, 1)
+        light = self.light(level)
+        onward = range(min(max(level + levels, 1), self.max_level), end, direction)
+        unchanged = bisect_left(onward, True, key=lambda other: self.light(other) != light)
+        return onward[unchanged] if unchanged < len(onward) else end
