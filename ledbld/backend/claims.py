@@ -1,0 +1,40 @@
+"""A set of ports that can be completed again after a device has gone and come back."""
+
+from collections.abc import Callable, Mapping
+from typing import Generic, TypeVar
+
+from ledbld.backend.ports import DeviceError, Port
+
+PortT = TypeVar("PortT", bound=Port)
+
+
+class Claims(Generic[PortT]):
+    """Keeps every port that still works: letting go of a line could blink the panel."""
+
+    def __init__(self, openers: Mapping[str, Callable[[], PortT]]) -> None:
+        self._openers = openers
+        self.ports: dict[str, PortT] = {}
+
+    def check(self) -> None:
+        for port in self.ports.values():
+            port.check()
+
+    def renew(self) -> list[DeviceError]:
+        """Replaces the ports that have gone. Returns the errors of those still missing."""
+        errors = []
+        for role, open_port in self._openers.items():
+            if port := self.ports.get(role):
+                try:
+                    port.check()
+                    continue
+                except DeviceError:
+                    self.ports.pop(role).close()
+            try:
+                self.ports[role] = open_port()
+            except DeviceError as error:
+                errors.append(error)
+        return errors
+
+    def close(self) -> None:
+        while self.ports:
+            self.ports.popitem()[1].close()

@@ -1,0 +1,131 @@
+"""What the daemon needs from a board. Every method may raise DeviceError, and none blocks."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from ledbld.clock import Action
+from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
+
+
+class DeviceError(Exception):
+    """Its message names the device, what went wrong and the fix."""
+
+
+class Port(Protocol):
+    def check(self) -> None:
+        """Raises DeviceError if the device has gone."""
+
+    def close(self) -> None: ...
+
+
+class Line(Port, Protocol):
+    def read(self) -> bool:
+        """The level at the host's pin."""
+
+
+class OutputLine(Line, Protocol):
+    """Opens at the level that it already had."""
+
+    def write(self, high: bool) -> None: ...
+
+
+class InputLine(Line, Protocol):
+    @property
+    def has_edges(self) -> bool:
+        """False for a line with no interrupt, which must be polled."""
+
+
+class PwmState(NamedTuple):
+    period_ns: int = 0
+    duty_ns: int = 0
+    enabled: bool = False
+    inversed: bool = False
+
+
+class Pwm(Port, Protocol):
+    """As in sysfs, each write applies the whole state."""
+
+    def read(self) -> PwmState: ...
+    def write_period(self, period_ns: int) -> None: ...
+    def write_duty(self, duty_ns: int) -> None: ...
+    def write_enabled(self, enabled: bool) -> None: ...
+    def write_inversed(self, inversed: bool) -> None: ...
+
+
+class Dac(Port, Protocol):
+    def read(self) -> int: ...
+    def write(self, code: int) -> None: ...
+
+
+class Sensor(Protocol):
+    """Finds its device when it is read, so it outlives one that comes and goes."""
+
+    def read(self, done: Callable[[float | DeviceError], None]) -> None:
+        """Calls `done` later, with volts at the ADC, lux or degrees Celsius."""
+
+    def close(self) -> None: ...
+
+
+class Board(Protocol):
+    """One panel's hardware. A role is a pin's key in the configuration, such as `rstb`."""
+
+    def open_output(self, role: str, pin: Pin) -> OutputLine: ...
+    def open_input(self, role: str, pin: Pin, on_edge: Action) -> InputLine: ...
+    def open_pwm(self, role: str, channel: PwmChannel) -> Pwm: ...
+    def open_dac(self, analog: Analog) -> Dac: ...
+    def open_sensor(self, sensor: SensorConfig) -> Sensor: ...
+
+
+class KeyEvent(NamedTuple):
+    """`key` is "up", "down" or "toggle", and `phase` is "press", "repeat" or "release"."""
+
+    key: str
+    phase: str
+
+
+class InputDevice(Protocol):
+    """A keyboard, a pointer or a touchscreen."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def has_brightness_keys(self) -> bool: ...
+
+    @property
+    def held(self) -> bool:
+        """Whether a key or a finger is down."""
+
+    def listen(self, on_input: Callable[[list[KeyEvent]], None], on_gone: Action) -> None:
+        """`on_input` is called for input of any kind, with the brightness keys in it."""
+
+    def grab(self, exclusive: bool) -> None: ...
+    def close(self) -> None: ...
+
+
+class Led(Protocol):
+    """An LED class device that other programs write levels to."""
+
+    def show(self, level: int) -> None: ...
+    def close(self) -> None: ...
+
+
+class Backend(Protocol):
+    def board(self, panel_name: str) -> Board: ...
+
+    def watch_devices(self, on_change: Action) -> None:
+        """`on_change` is called when a device may have come or gone."""
+
+    def list_inputs(self) -> list[str]:
+        """A path for each input device. One that is plugged in again has a new path."""
+
+    def open_input_device(self, path: str) -> InputDevice | None:
+        """None for a device that no person operates, such as an accelerometer."""
+
+    def open_led(self, name: str, max_level: int, on_request: Callable[[int], None]) -> Led | None:
+        """None where the backend offers nothing to desktops."""
+
+    def release_unclaimed(self) -> None:
+        """Lets go of the lines that outlive the process, unless a panel has them open."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,1 @@
+"""What each chip requires of the host, and the driver that obeys it."""

@@ -1,0 +1,185 @@
+"""What a chip family has to say about itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Set
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+from ledbld.clock import MS
+from ledbld.config.schema import PanelConfig
+from ledbld.policy.analog import CurrentDac
+from ledbld.policy.dimmer import Dimmer, Mixer
+from ledbld.policy.waveform import Modulator, PulseLimits, Waveform
+
+
+class Problem(NamedTuple):
+    """`key` is relative to the panel's table. `text` gives the limit and the fix."""
+
+    key: str
+    text: str
+
+
+class Quantity(NamedTuple):
+    """A board value's permitted range, and its value in the datasheet's typical circuit."""
+
+    low: float = 0.001
+    high: float = 1e6
+    typical: float | None = None
+    whole: bool = False
+
+
+class FaultPin(NamedTuple):
+    fault: str
+    active_low: bool
+
+
+class Wait(NamedTuple):
+    """Over when both have passed: the plain time, and the time that the PWM has spent high."""
+
+    elapsed_ns: float
+    on_time_ns: float = 0
+
+
+@dataclass
+class Review:
+    figures: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, name: str, value: float) -> float:
+        self.figures[name] = value
+        return value
+
+
+COMMON_BOARD_KEYS: dict[str, Quantity | tuple[str, ...]] = {
+    "strings": Quantity(1, 6, typical=6, whole=True),
+    "vf_v": Quantity(1, 10, typical=3.2),
+    "vf_tolerance_v": Quantity(0, 2, typical=0),
+    "efficiency_percent": Quantity(10, 100, typical=80),
+    "inductor_uh": Quantity(),
+    "ambient_c": Quantity(-40, 125, typical=25),
+}
+
+
+class Chip(ABC):
+    """One chip on one board. Only `problems` may be asked before it has returned none."""
+
+    PARTS: ClassVar[tuple[str, ...]]
+    RESET_PIN: ClassVar[str]
+    STRAP_PINS: ClassVar[tuple[str, ...]]
+    FAULT_PINS: ClassVar[Mapping[str, FaultPin]]
+    BOARD_KEYS: ClassVar[Mapping[str, Quantity | tuple[str, ...]]]
+    OPTIONAL_KEYS: ClassVar[tuple[str, ...]]
+    """Which of `dimming`, `latch_faults`, `analog`, `sync` and `vout` the family takes."""
+
+    def __init__(self, config: PanelConfig) -> None:
+        self.config = config
+
+    @abstractmethod
+    def problems(self) -> Iterator[Problem]:
+        """What the datasheet forbids, beyond what the family's tables already say."""
+
+    @abstractmethod
+    def review(self) -> Review: ...
+
+    @property
+    @abstractmethod
+    def dimming_pin(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def limits(self) -> PulseLimits: ...
+
+    @property
+    @abstractmethod
+    def straps(self) -> Mapping[str, bool]:
+        """Levels that are set before the reset ends, and kept while the chip runs."""
+
+    @property
+    @abstractmethod
+    def startup(self) -> Wait:
+        """From the first pulse until the fault pins, or the board's sense, can be believed."""
+
+    @property
+    @abstractmethod
+    def latch_delay_ns(self) -> float:
+        """The longest that a fault can take to show after start-up, with the PWM high."""
+
+    @abstractmethod
+    def explain(self, fault: str, together: Set[str]) -> str:
+        """The causes that fit `fault`, given all the faults seen with it."""
+
+    def explain_vout(self, too_high: bool) -> str:
+        if too_high:
+            return "an open string, or over-voltage"
+        return (
+            "the converter has stopped for one of its protections, or there is a short, an open "
+            "diode or a low supply"
+        )
+
+    @property
+    def min_reset_ns(self) -> float:
+        return 0
+
+    @property
+    def restarts_itself(self) -> bool:
+        return False
+
+    @property
+    def dac(self) -> CurrentDac | None:
+        return None
+
+    @property
+    def sync_waveform(self) -> Waveform | None:
+        return None
+
+    @property
+    def reset_ns(self) -> float:
+        return max(self.min_reset_ns, self.config.timing.reset_ms * MS)
+
+    @property
+    def monitored(self) -> bool:
+        return bool(self.config.vout or self.FAULT_PINS.keys() & self.config.pins.keys())
+
+    def mixer(self) -> Mixer:
+        if not (pwm := self.config.pwm):
+            return Mixer(None, self.dac)
+        rates_hz = pwm.frequency_hz, pwm.min_frequency_hz
+        return Mixer(Modulator(self.limits, *rates_hz, pwm.resolution_ns), self.dac)
+
+    def dimmer(self) -> Dimmer:
+        brightness = self.config.brightness
+        floor, ceiling = brightness.floor_percent / 100, brightness.ceiling_percent / 100
+        return Dimmer(self.mixer(), brightness.curve, brightness.max, floor, ceiling)
+
+    def given(self, *keys: str) -> bool:
+        return all(key in self.config.board for key in keys)
+
+    def value(self, key: str) -> float:
+        """The board's value, or else the typical circuit's."""
+        if key in self.config.board:
+            return float(self.config.board[key])
+        quantity = self.BOARD_KEYS[key]
+        if not isinstance(quantity, Quantity) or quantity.typical is None:
+            raise KeyError(key)
+        return quantity.typical
+
+    def max_output_v(self, driver_drop_v: float) -> float | None:
+        """With every LED at its highest forward voltage, if the board's values tell."""
+        if self.given("vout_v"):
+            return self.value("vout_v")
+        if not self.given("leds_in_series", "vf_v"):
+            return None
+        led_v = self.value("vf_v") + self.value("vf_tolerance_v")
+        return self.value("leds_in_series") * led_v + driver_drop_v
+
+    def review_vf_spread(self, review: Review, limit_v: float, outcome: str) -> float:
+        """How far the voltage of two strings can differ; 0 if the board's values do not tell."""
+        if not self.given("leds_in_series", "vf_tolerance_v"):
+            return 0
+        spread_v = 2 * self.value("vf_tolerance_v") * self.value("leds_in_series")
+        if review.note("vf_spread_v", spread_v) >= review.note("vf_spread_limit_v", limit_v):
+            review.warnings.append(
+                f"Strings can differ by {spread_v:.1f} V, and from {limit_v:g} V the chip takes "
+                f"the lowest for shorted: expect {outcome}. Use closer Vf bins or shorter strings."
+            )
+        return spread_v

@@ -1,0 +1,1 @@
+"""The configuration file: its shape, its rules and its loading."""

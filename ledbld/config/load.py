@@ -1,0 +1,96 @@
+"""From a file, however it was saved, to a configuration that the chips allow."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ledbld.config.errors import ConfigError, describe
+from ledbld.config.rules import problems
+from ledbld.config.schema import Config
+
+DEMO_PATH = Path(__file__).with_name("demo.toml")
+MAX_FILE_KIB = 256
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SYNTAX_HINTS = (
+    (r"=\s*[-+]?\d+,\d", "a comma is ambiguous in a number; write 1.5, or 1500"),
+    (r"=\s*[-+]?[\d.]+ ?[A-Za-zµ%Ω]", "write a plain number; its unit is in the key's name"),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in lower case"),
+    (r"=\s*[^\W\d]|[\u201c\u201d]", 'put text in straight double quotes: "like this"'),
+    (r"\xa0", "replace the no-break space with a plain one"),
+)
+
+
+def load(path: Path) -> Config:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_KIB * 1024 + 1)
+    except OSError as error:
+        fix = "check the path and its permissions, or start a file with `ledbld probe`"
+        raise ConfigError(path, [f"cannot be read: {error.strerror}; {fix}"]) from error
+    if len(data) > MAX_FILE_KIB * 1024:
+        raise ConfigError(path, [f"is over the limit of {MAX_FILE_KIB} KiB; check the path"])
+    return validate(path, _parse(path, _decode(path, data)))
+
+
+def validate(path: Path, tables: dict[str, Any]) -> Config:
+    try:
+        config = Config.model_validate(tables)
+    except ValidationError as error:
+        raise ConfigError(path, describe(error)) from error
+    if found := list(problems(config)):
+        raise ConfigError(path, found)
+    return config
+
+
+def _decode(path: Path, data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if not encoding and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        # Bytes of an unknown code page are carried along. They are harmless in a comment.
+        text = data.decode(encoding) if encoding else data.decode("utf-8-sig", "surrogateescape")
+    except UnicodeError as error:
+        raise ConfigError(path, [f"is not valid {encoding}; save it as UTF-8"]) from error
+    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    try:
+        tables = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ConfigError(path, [_syntax_problem(str(error), text)]) from error
+    if stray := _undecoded(tables, ""):
+        raise ConfigError(path, [f"{key}: is not UTF-8; save the file as UTF-8" for key in stray])
+    return tables
+
+
+def _syntax_problem(message: str, text: str) -> str:
+    if match := re.search(r"at line (\d+)", message):
+        line = text.split("\n")[int(match[1]) - 1].strip()
+    else:
+        line = text.strip().rpartition("\n")[2]
+    hints = (hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line))
+    return f"{message} in {line[:80]!r}; {next(hints, 'correct the TOML there')}"
+
+
+def _undecoded(value: Any, key: str) -> list[str]:
+    if isinstance(value, dict):
+        return [
+            found
+            for name, inner in value.items()
+            for found in _undecoded(name, key) + _undecoded(inner, f"{key}.{name}".lstrip("."))
+        ]
+    if isinstance(value, list):
+        return [found for inner in value for found in _undecoded(inner, key)]
+    return [key] if isinstance(value, str) and re.search("[\udc80-\udcff]", value) else []
