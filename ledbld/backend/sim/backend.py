@@ -1,0 +1,110 @@
+"""A simulated board for each panel of a real board's configuration."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from ledbld.backend.sim.bd81a76 import Bd81a76Model
+from ledbld.backend.sim.bd658x import Bd658xModel
+from ledbld.backend.sim.model import ChipModel
+from ledbld.backend.sim.ports import (
+    SimDac,
+    SimDevice,
+    SimInput,
+    SimInputDevice,
+    SimOutput,
+    SimPwm,
+    SimSensor,
+)
+from ledbld.backend.sim.trace import Trace
+from ledbld.clock import Action, Clock
+from ledbld.config.schema import Ambient, Analog, PanelConfig, Pin, PwmChannel, SensorConfig, Vout
+
+MODELS: dict[str, Callable[[PanelConfig, Clock], ChipModel]] = {
+    part: model for model in (Bd658xModel, Bd81a76Model) for part in model.PARTS
+}
+
+
+class SimBoard:
+    """Its devices exist before the host opens them, and keep their state when it lets go."""
+
+    def __init__(self, config: PanelConfig, clock: Clock) -> None:
+        self.model = model = MODELS[config.chip](config, clock)
+        self.ambient_lux = 300.0
+        self.temperature_c = 25.0
+        lines = {role: pin for role, pin in config.pins.items() if pin.tied is None}
+        self.outputs = {
+            role: SimOutput(role, model, pin) for role, pin in lines.items() if role in model.pins
+        }
+        self.inputs = {
+            role: SimInput(role, model, pin) for role, pin in lines.items() if role in model.outputs
+        }
+        channels = {config.dimming or "pwm": config.pwm, "sync": config.sync}
+        self.pwms = {role: SimPwm(role, model, pwm) for role, pwm in channels.items() if pwm}
+        self.dac = config.analog and SimDac(model, config.analog)
+        ratio = config.vout.divider_ratio if config.vout else 1
+        self.sensors = {
+            "vout": SimSensor("vout", model, lambda: model.output_v / ratio),
+            "ambient": SimSensor("ambient", model, lambda: self.ambient_lux),
+            "thermal": SimSensor("thermal", model, lambda: self.temperature_c),
+        }
+
+    @property
+    def devices(self) -> Mapping[str, SimDevice]:
+        dacs = {"dac": self.dac} if self.dac else {}
+        return {**self.outputs, **self.inputs, **self.pwms, **dacs, **self.sensors}
+
+    def open_output(self, role: str, pin: Pin) -> SimOutput:
+        self.outputs[role].check()
+        return self.outputs[role]
+
+    def open_input(self, role: str, pin: Pin, on_edge: Action) -> SimInput:
+        self.inputs[role].check()
+        self.inputs[role].on_edge = on_edge
+        return self.inputs[role]
+
+    def open_pwm(self, role: str, channel: PwmChannel) -> SimPwm:
+        self.pwms[role].check()
+        return self.pwms[role]
+
+    def open_dac(self, analog: Analog) -> SimDac:
+        assert self.dac
+        self.dac.check()
+        return self.dac
+
+    def open_sensor(self, sensor: SensorConfig) -> SimSensor:
+        if isinstance(sensor, Vout):
+            return self.sensors["vout"]
+        return self.sensors["ambient" if isinstance(sensor, Ambient) else "thermal"]
+
+
+class SimBackend:
+    def __init__(
+        self, panels: Mapping[str, PanelConfig], clock: Clock, trace_path: Path | None = None
+    ) -> None:
+        self.boards = {name: SimBoard(config, clock) for name, config in panels.items()}
+        self.input_devices = {"simulated": SimInputDevice()}
+        self.device_listeners: list[Action] = []
+        models = {name: board.model for name, board in self.boards.items()}
+        self._trace = trace_path and Trace(trace_path, models, clock)
+
+    def board(self, panel_name: str) -> SimBoard:
+        return self.boards[panel_name]
+
+    def watch_devices(self, on_change: Action) -> None:
+        self.device_listeners.append(on_change)
+
+    def list_inputs(self) -> list[str]:
+        return list(self.input_devices)
+
+    def open_input_device(self, path: str) -> SimInputDevice:
+        return self.input_devices[path]
+
+    def open_led(self, name: str, max_level: int, on_request: Callable[[int], None]) -> None:
+        """A simulated run opens no real device, and /dev/uleds is one."""
+
+    def release_unclaimed(self) -> None:
+        """A simulated run inherits nothing."""
+
+    def close(self) -> None:
+        if self._trace:
+            self._trace.close()

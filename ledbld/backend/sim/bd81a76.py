@@ -1,0 +1,121 @@
+"""The BD81A76EFV-M, with its FAIL pins pulled up to VREG."""
+
+from math import inf
+
+from ledbld.backend.sim.model import ChipModel, Count
+from ledbld.clock import MS, US, Clock
+from ledbld.config.schema import PanelConfig
+from ledbld.policy.curve import interpolate
+
+CHANNELS = {(False, False): 6, (True, False): 5, (False, True): 4, (True, True): 1}
+RT_COEFFICIENT = ((3.6, 0.9), (3.9, 0.91), (10, 0.96), (18, 0.98), (27, 1.0), (41, 1.01))
+COLLAPSES_THE_OUTPUT = {"output-short", "diode-open"}
+STOPS_SWITCHING = {"over-current", "over-voltage"}
+
+
+class Bd81a76Model(ChipModel):
+    """An output in `outputs` is True while it signals a fault, which for FAIL is low."""
+
+    PARTS = ("BD81A76EFV-M",)
+    INPUTS = ("en", "pwm", "sync", "leden1", "leden2")
+
+    def __init__(self, config: PanelConfig, clock: Clock) -> None:
+        super().__init__(config, clock)
+        self._regulator = Count(clock, self.update)
+        self._soft_start = Count(clock, self.update)
+        self._led_short = Count(clock, self.update)
+        self._short_circuit = Count(clock, self.update)
+        self._pwm_low = Count(clock, self._on_long_low)
+        self._latches: set[str] = set()
+        self._en_fell_ns = -inf
+        self._strings = int(self.board("strings", self._strapped_channels()))
+        self.evolve()
+
+    def strapped_high(self, role: str) -> bool:
+        strings = self.board("strings", 6)
+        return (role == "leden1" and strings in (5, 1)) or (role == "leden2" and strings in (4, 1))
+
+    def _strapped_channels(self) -> int:
+        return CHANNELS[self.high("leden1"), self.high("leden2")]
+
+    @property
+    def _oscillator_khz(self) -> float:
+        rrt_kohm = self.board("rrt_kohm", 27)
+        return 81e5 / (rrt_kohm * 1000) * interpolate(RT_COEFFICIENT, rrt_kohm)
+
+    def judge(self) -> None:
+        if self.fell("en"):
+            self._en_fell_ns = self.clock.now_ns()
+        if not self.high("en"):
+            return
+        if self.rose("en"):
+            self._judge_restart(low_ms=(self.clock.now_ns() - self._en_fell_ns) / MS)
+        if self.changed("leden1") or self.changed("leden2"):
+            self.violate("leden-changed", "LEDEN changed while the chip ran")
+        self.judge_pulses("pwm", 1 * US, 100, 20_000)
+        if self.config.sync:
+            self._judge_sync()
+
+    def _judge_restart(self, low_ms: float) -> None:
+        if low_ms < 2:
+            self.violate("en-low-time", f"EN was low for {low_ms:.2f} ms, under 2 ms")
+        if self.config.board.get("topology") != "boost":
+            charge_uc = self.string_v(20) * self.board("cout_uf", 40)
+            if low_ms < (needed_ms := 3 * charge_uc / (4 * self.board("idisc_ma", 76))):
+                self.violate("discharge-time", f"EN was low for {low_ms:.2f} of {needed_ms:.2f} ms")
+        if self._strapped_channels() > self._strings:
+            self.violate("unused-channel", "LEDEN enables a channel that has no string")
+
+    def _judge_sync(self) -> None:
+        sync = self.pins["sync"]
+        if not sync.pulsed:
+            self.violate("sync-stopped", "SYNC is still while EN is high")
+            return
+        sync_khz = MS / sync.period_ns
+        if not (200 <= sync_khz <= 2200 and 0.8 <= sync_khz / self._oscillator_khz <= 1.2):
+            self.violate("sync-frequency", f"SYNC runs at {sync_khz:.0f} kHz")
+        if not 0.4 <= sync.duty <= 0.6:
+            self.violate("sync-duty", f"SYNC is high for {sync.duty:.0%} of its period")
+
+    def _on_long_low(self) -> None:
+        self.violate("pwm-low", "PWM was low for 32,768 clocks with EN high")
+        self.update()
+
+    def evolve(self) -> None:
+        causes, latches = set(self.causes), self._latches
+        powered = self.high("supply") and self.high("en") and "undervoltage" not in causes
+        if not powered:
+            latches.clear()
+        sync, duty = self.pins["sync"], self.pins["pwm"].duty
+        clock_ns = sync.period_ns if sync.pulsed else MS / self._oscillator_khz
+
+        self._regulator.run(1 if powered else None, 1 * MS)
+        self._pwm_low.run(1 if powered and not duty else None, 32_768 * clock_ns)
+        awake = powered and "thermal" not in causes and not self._pwm_low.done
+        self._soft_start.run(1 if awake else None, self.board("css_uf", 0.1) * 3.3 / 5e-6 * 1000)
+        ready = self._soft_start.done and "short-circuit" not in latches
+        collapsed = bool(causes & COLLAPSES_THE_OUTPUT)
+        self._short_circuit.run(1 if ready and collapsed else None, 32_770 * clock_ns)
+        # The count is taken to survive the PWM's low phase. The datasheet does not say.
+        self._led_short.run(duty if ready and "led-short" in causes else None, 32_770 * clock_ns)
+
+        channels = self._strapped_channels()
+        if awake and causes & STOPS_SWITCHING:
+            latches.add("converter")
+        if ready and ("led-open" in causes or channels > self._strings):
+            latches |= {"converter", "led-open"}
+        if self._led_short.done:
+            latches.add("led-short")
+        if self._short_circuit.done:
+            latches.add("short-circuit")
+
+        # Without VREG the pull-ups have no supply, and both pins read low.
+        self.outputs = {
+            "fail1": not self._regulator.done or "converter" in latches,
+            "fail2": not self._regulator.done or bool(latches - {"converter"}),
+        }
+        lost = len(latches & {"led-open", "led-short"})
+        lit_strings = max(min(channels - lost, self._strings), 0)
+        lit = ready and not collapsed and not causes & STOPS_SWITCHING
+        channel_ma = 5000 / self.board("riset_kohm", 100)
+        self.led_current_ma = lit_strings * channel_ma * duty if lit else 0.0

@@ -1,0 +1,200 @@
+"""Ports that lead to a chip model. They refuse what the kernel refuses, and can be broken."""
+
+from collections.abc import Callable
+from functools import partial
+
+from ledbld.backend.ports import DeviceError, KeyEvent, PwmState
+from ledbld.backend.sim.model import HIGH, LOW, UNDEFINED, ChipModel, Signal
+from ledbld.clock import Action
+from ledbld.config.schema import Analog, Pin, PwmChannel
+from ledbld.policy.waveform import Counter
+
+
+class SimDevice:
+    def __init__(self, role: str, model: ChipModel) -> None:
+        self.role = role
+        self.present = True
+        self.writable = True
+        self._model = model
+
+    def check(self) -> None:
+        if not self.present:
+            raise DeviceError(f"the simulated {self.role} device has gone; bring it back")
+
+    def close(self) -> None:
+        """The pin keeps its level, as on many real controllers."""
+
+    def _check_write(self) -> None:
+        self.check()
+        if not self.writable:
+            raise DeviceError(f"a write to the simulated {self.role} device failed; repair it")
+
+
+class SimOutput(SimDevice):
+    def __init__(self, role: str, model: ChipModel, pin: Pin) -> None:
+        super().__init__(role, model)
+        self._inverted = bool(pin.active_low)
+
+    def read(self) -> bool:
+        self.check()
+        return self._model.high(self.role) != self._inverted
+
+    def write(self, high: bool) -> None:
+        self._check_write()
+        self._model.drive(self.role, HIGH if high != self._inverted else LOW)
+
+
+class SimInput(SimDevice):
+    def __init__(self, role: str, model: ChipModel, pin: Pin) -> None:
+        super().__init__(role, model)
+        self.has_edges = True
+        self.on_edge: Action | None = None
+        self._active_low = role != "fault" if pin.active_low is None else pin.active_low
+        self._noise = False
+        self._level = self._sensed()
+        model.listeners.append(self._follow)
+
+    def read(self) -> bool:
+        self.check()
+        return self._level
+
+    def close(self) -> None:
+        self.on_edge = None
+
+    def disturb(self, flipped: bool) -> None:
+        """Noise on the wire: while `flipped`, the line shows the opposite of the truth."""
+        self._noise = flipped
+        self._follow()
+
+    def _sensed(self) -> bool:
+        return self._model.outputs[self.role] ^ self._active_low ^ self._noise
+
+    def _follow(self) -> None:
+        if self._level != self._sensed():
+            self._level = not self._level
+            if self.has_edges and self.present and self.on_edge:
+                # An event waits in the kernel's queue until the loop comes round.
+                self._model.clock.call_later(0, self.on_edge)
+
+
+class SimPwm(SimDevice):
+    """`takes_polarity` is "when-disabled", "never", or "until-enabled" for a driver that stores
+    an inverted polarity but cannot apply it.
+    """
+
+    def __init__(self, role: str, model: ChipModel, channel: PwmChannel) -> None:
+        super().__init__(role, model)
+        self.state = PwmState()
+        self.takes_polarity = "when-disabled"
+        self._board_inverts = channel.inverted
+        self._counter = Counter(channel.resolution_ns)
+
+    def read(self) -> PwmState:
+        self.check()
+        return self.state
+
+    def write_period(self, period_ns: int) -> None:
+        self._apply(self.state._replace(period_ns=period_ns))
+
+    def write_duty(self, duty_ns: int) -> None:
+        self._apply(self.state._replace(duty_ns=duty_ns))
+
+    def write_enabled(self, enabled: bool) -> None:
+        self._apply(self.state._replace(enabled=enabled))
+
+    def write_inversed(self, inversed: bool) -> None:
+        self._apply(self.state._replace(inversed=inversed))
+
+    def leave(self, state: PwmState) -> None:
+        """Sets the channel as a bootloader, or a driver that is bound afresh, leaves it."""
+        self.state = state
+        self._model.preset(**{self.role: self._signal()})
+
+    def _apply(self, state: PwmState) -> None:
+        self._check_write()
+        valid = state.period_ns > 0 and 0 <= state.duty_ns <= state.period_ns
+        if state.inversed != self.state.inversed:
+            valid &= not state.enabled and self.takes_polarity != "never"
+        if state.inversed and state.enabled:
+            valid &= self.takes_polarity != "until-enabled"
+        if not valid:
+            raise DeviceError(f"the simulated {self.role} PWM refuses {state}")
+        self.state = state
+        self._model.drive(self.role, self._signal())
+
+    def _signal(self) -> Signal:
+        period_ns, duty_ns, enabled, inversed = self.state
+        if not enabled:
+            return UNDEFINED
+        period_ns, duty_ns = self._counter.rounded(period_ns), self._counter.rounded(duty_ns)
+        inverted = inversed != self._board_inverts
+        return Signal(period_ns, period_ns - duty_ns if inverted else duty_ns)
+
+
+class SimDac(SimDevice):
+    def __init__(self, model: ChipModel, analog: Analog) -> None:
+        super().__init__("dac", model)
+        self._step_v = analog.step_mv / 1000
+
+    def read(self) -> int:
+        self.check()
+        return round(self._model.dac_v / self._step_v)
+
+    def write(self, code: int) -> None:
+        self._check_write()
+        self._model.set_dac(code * self._step_v)
+
+
+class SimSensor(SimDevice):
+    def __init__(self, role: str, model: ChipModel, measure: Callable[[], float]) -> None:
+        super().__init__(role, model)
+        self._measure = measure
+
+    def read(self, done: Callable[[float | DeviceError], None]) -> None:
+        sample: float | DeviceError
+        try:
+            self.check()
+            sample = self._measure()
+        except DeviceError as error:
+            sample = error
+        self._model.clock.call_later(0, partial(done, sample))
+
+
+class SimInputDevice:
+    """A touchscreen with brightness keys."""
+
+    name = "ledbld simulated input"
+    has_brightness_keys = True
+
+    def __init__(self) -> None:
+        self.grabbed = False
+        self._down: set[str] = set()
+        self._on_input: Callable[[list[KeyEvent]], None] | None = None
+        self._on_gone: Action | None = None
+
+    @property
+    def held(self) -> bool:
+        return bool(self._down)
+
+    def listen(self, on_input: Callable[[list[KeyEvent]], None], on_gone: Action) -> None:
+        self._on_input, self._on_gone = on_input, on_gone
+
+    def grab(self, exclusive: bool) -> None:
+        self.grabbed = exclusive
+
+    def close(self) -> None:
+        self.grabbed = False
+        self._on_input = self._on_gone = None
+
+    def send(self, key: str, phase: str) -> bool:
+        """`key` may also be "touch". Returns whether applications got the event too."""
+        (self._down.discard if phase == "release" else self._down.add)(key)
+        delivered = not self.grabbed
+        if self._on_input:
+            self._on_input([] if key == "touch" else [KeyEvent(key, phase)])
+        return delivered
+
+    def unplug(self) -> None:
+        self._down.clear()
+        if self._on_gone:
+            self._on_gone()

@@ -1,0 +1,90 @@
+"""The simulated pins as a VCD file.
+
+While the daemon runs, only changes of waveform are kept. They become edges at exit, so a running
+PWM costs nothing.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from heapq import merge
+from itertools import pairwise
+from pathlib import Path
+
+from ledbld.backend.sim.model import HIGH, LOW, ChipModel, Signal
+from ledbld.clock import Clock
+
+Changes = list[tuple[int, Signal]]
+
+
+def _levels(changes: Changes, end_ns: int) -> Iterator[tuple[int, bool]]:
+    """A new waveform waits for the running period to end, as in a buffered PWM controller."""
+    time_ns = 0
+    for (start_ns, signal), (next_ns, _) in pairwise([*changes, (end_ns, LOW)]):
+        time_ns = max(time_ns, start_ns)
+        last = next_ns == end_ns
+        if not signal.pulsed and (time_ns < next_ns or last):
+            yield time_ns, signal.high_ns > 0
+            if signal.period_ns:
+                time_ns = next_ns + (time_ns - next_ns) % signal.period_ns
+        while signal.pulsed and time_ns < next_ns:
+            yield time_ns, True
+            yield time_ns + signal.high_ns, False
+            time_ns += signal.period_ns
+
+
+def _edges(changes: Changes, end_ns: int, code: str) -> Iterator[tuple[int, str]]:
+    shown = None
+    for time_ns, level in _levels(changes, end_ns):
+        if level != shown:
+            shown = level
+            yield time_ns, f"{level:d}{code}\n"
+
+
+class Trace:
+    def __init__(self, path: Path, models: Mapping[str, ChipModel], clock: Clock) -> None:
+        # Opened now, so that a bad path is refused before the run and not after it.
+        self._file = path.open("w", encoding="ascii")
+        self._clock = clock
+        self._began_ns = clock.now_ns()
+        self._scopes: dict[str, dict[str, Changes]] = {}
+        for name, model in models.items():
+            wires = self._scopes[name] = {
+                role: [(0, signal)] for role, signal in self._signals(model).items()
+            }
+            model.listeners.append(partial(self._record, model, wires))
+
+    @staticmethod
+    def _signals(model: ChipModel) -> dict[str, Signal]:
+        # FAIL pins are low at a fault. A board's `fault` line is drawn high at one.
+        flags = {
+            role: HIGH if asserted == (role == "fault") else LOW
+            for role, asserted in model.outputs.items()
+        }
+        return model.pins | flags
+
+    def _record(self, model: ChipModel, wires: dict[str, Changes]) -> None:
+        time_ns = self._clock.now_ns() - self._began_ns
+        for role, signal in self._signals(model).items():
+            if signal != wires[role][-1][1]:
+                wires[role].append((time_ns, signal))
+
+    def close(self) -> None:
+        end_ns = self._clock.now_ns() - self._began_ns + 1
+        streams: list[Iterator[tuple[int, str]]] = []
+        with self._file as file:
+            file.write("$timescale 1 ns $end\n")
+            for name, wires in self._scopes.items():
+                file.write(f"$scope module {name} $end\n")
+                for role, changes in wires.items():
+                    code = f"w{len(streams)}"
+                    file.write(f"$var wire 1 {code} {role.upper()} $end\n")
+                    streams.append(_edges(changes, end_ns, code))
+                file.write("$upscope $end\n")
+            file.write("$enddefinitions $end\n")
+            written_ns = -1
+            for time_ns, change in merge(*streams, key=lambda edge: edge[0]):
+                if time_ns > written_ns:
+                    written_ns = time_ns
+                    file.write(f"#{time_ns}\n")
+                file.write(change)
+            file.write(f"#{max(end_ns, written_ns + 1)}\n")
