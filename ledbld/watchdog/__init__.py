@@ -1,0 +1,1 @@
+"""Seeing faults, saying so, and recovering from them."""

@@ -1,0 +1,37 @@
+"""Waiting on a chip whose own timers run only while the PWM is high."""
+
+from ledbld.chips.chip import Wait
+from ledbld.clock import Action, Clock, Timer
+
+
+class OnTimeTimer:
+    """Fires when a Wait is over, however the duty has changed on the way."""
+
+    def __init__(self, clock: Clock, action: Action) -> None:
+        self._clock = clock
+        self._timer = Timer(clock, action)
+        self._duty = 1.0
+        self._earliest_ns = self._on_time_left_ns = 0.0
+        self._counted_ns = 0
+
+    def start(self, wait: Wait) -> None:
+        self._counted_ns = self._clock.now_ns()
+        self._earliest_ns = self._counted_ns + wait.elapsed_ns
+        self._on_time_left_ns = wait.on_time_ns
+        self._schedule()
+
+    def cancel(self) -> None:
+        self._timer.cancel()
+
+    def set_duty(self, duty: float) -> None:
+        """`duty` is above 0: a dark chip is in reset, and nothing waits on it."""
+        was_duty, self._duty = self._duty, duty
+        if duty != was_duty and self._timer.pending and self._on_time_left_ns > 0:
+            now_ns = self._clock.now_ns()
+            self._on_time_left_ns -= (now_ns - self._counted_ns) * was_duty
+            self._counted_ns = now_ns
+            self._schedule()
+
+    def _schedule(self) -> None:
+        elapsed_left_ns = self._earliest_ns - self._counted_ns
+        self._timer.start(max(elapsed_left_ns, self._on_time_left_ns / self._duty))
