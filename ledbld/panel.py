@@ -157,7 +157,7 @@ class Panel:
     def update(self, fade_ms: int | None = None) -> None:
         """Follows a change of facts. A fade that still has the right target runs on."""
         output = derive(self.facts, self.max_level)
-        if output.level != self._output.level or (not output.level and fade_ms == 0):
+        if output.level != self._output.level or fade_ms == 0:
             self.run(partial(self._fade_to_output, fade_ms))
         else:
             self._output = output
@@ -176,10 +176,11 @@ class Panel:
 
     def reconfigure(self, config: PanelConfig) -> None:
         """`config` differs only in what can change while the chip runs."""
+        if not (config.ambient and self.config.ambient):
+            self.facts.auto = bool(config.ambient and config.ambient.auto)
         self.config = config
         self._dimmer = chip_for(config).dimmer()
         self._recovery.reconfigure(config.recovery)
-        self.facts.auto &= bool(config.ambient)
         self.run(lambda: None)
         self.update()
 

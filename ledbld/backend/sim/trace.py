@@ -5,11 +5,14 @@ PWM costs nothing.
 """
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from heapq import merge
 from itertools import pairwise
 from pathlib import Path
+from typing import IO
 
+from ledbld.backend.ports import DeviceError
 from ledbld.backend.sim.model import HIGH, LOW, ChipModel, Signal
 from ledbld.clock import Clock
 
@@ -42,8 +45,10 @@ def _edges(changes: Changes, end_ns: int, code: str) -> Iterator[tuple[int, str]
 
 class Trace:
     def __init__(self, path: Path, models: Mapping[str, ChipModel], clock: Clock) -> None:
-        # Opened now, so that a bad path is refused before the run and not after it.
-        self._file = path.open("w", encoding="ascii")
+        self._path = path
+        # A bad path is refused before the run and not after it.
+        with self._opened("a"):
+            pass
         self._clock = clock
         self._began_ns = clock.now_ns()
         self._scopes: dict[str, dict[str, Changes]] = {}
@@ -52,6 +57,16 @@ class Trace:
                 role: [(0, signal)] for role, signal in self._signals(model).items()
             }
             model.listeners.append(partial(self._record, model, wires))
+
+    @contextmanager
+    def _opened(self, mode: str) -> Iterator[IO[str]]:
+        try:
+            with self._path.open(mode, encoding="ascii") as file:
+                yield file
+        except OSError as error:
+            raise DeviceError(
+                f"cannot write {self._path}: {error.strerror}; give --trace another path"
+            ) from error
 
     @staticmethod
     def _signals(model: ChipModel) -> dict[str, Signal]:
@@ -71,7 +86,7 @@ class Trace:
     def close(self) -> None:
         end_ns = self._clock.now_ns() - self._began_ns + 1
         streams: list[Iterator[tuple[int, str]]] = []
-        with self._file as file:
+        with self._opened("w") as file:
             file.write("$timescale 1 ns $end\n")
             for name, wires in self._scopes.items():
                 file.write(f"$scope module {name} $end\n")

@@ -1,0 +1,165 @@
+<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
+  "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
+<node>
+  <!--
+    org.ledbld1.Panel:
+
+    One backlight, at /org/ledbld1/panel/NAME under the bus name org.ledbld1. A hyphen in NAME
+    becomes an underscore. /org/ledbld1 is an ObjectManager that lists the panels.
+
+    PropertiesChanged announces every change. During a fade it comes ten times a second at most,
+    and always with the final values.
+
+    A value out of range gives org.freedesktop.DBus.Error.InvalidArgs and changes nothing. The
+    daemon's own errors are NotSupported, LimitExceeded, Io and Failed, under org.ledbld1.Error.
+  -->
+  <interface name="org.ledbld1.Panel">
+    <!-- Name: The panel's name in the configuration. -->
+    <property name="Name" type="s" access="read"/>
+
+    <!-- Chip: The part number. -->
+    <property name="Chip" type="s" access="read"/>
+
+    <!-- Brightness: The user's level. 0 is dark, 1 the dimmest legal light. A write fades. -->
+    <property name="Brightness" type="u" access="readwrite"/>
+
+    <!-- ActualBrightness: The level driven now, after fade, limits and power. -->
+    <property name="ActualBrightness" type="u" access="read"/>
+
+    <!-- MaxBrightness: The highest level. -->
+    <property name="MaxBrightness" type="u" access="read"/>
+
+    <!-- FadeMs: The length of a fade for which the caller gives none. -->
+    <property name="FadeMs" type="u" access="read"/>
+
+    <!-- Power: Off and on again keeps Brightness. Writing true also counts as activity. -->
+    <property name="Power" type="b" access="readwrite"/>
+
+    <!--
+      AutoBrightness: Follow the light sensor. While it is true, a change of Brightness shifts
+      the sensor's curve; turning it off and on removes the shift. NotSupported with no sensor.
+    -->
+    <property name="AutoBrightness" type="b" access="readwrite"/>
+
+    <!--
+      LimitedBy: Empty, or why the panel is darker than asked: power, suspend, fault, thermal,
+      idle or ambient.
+    -->
+    <property name="LimitedBy" type="s" access="read"/>
+
+    <!-- State: off, starting, on, recovering or faulted. -->
+    <property name="State" type="s" access="read"/>
+
+    <!--
+      Faults: Any of fail1, fail2, no-output and io-error. A fault stays until the chip has been
+      seen to run without it, so turning the panel off does not hide one.
+    -->
+    <property name="Faults" type="as" access="read"/>
+
+    <!-- FaultMonitoring: False when the board gives no way to see a fault of the chip. -->
+    <property name="FaultMonitoring" type="b" access="read"/>
+
+    <!-- FaultCount: Faults raised since the daemon started. -->
+    <property name="FaultCount" type="u" access="read"/>
+
+    <!-- ResetCount: Resets made since the daemon started, by recovery or by Reset. -->
+    <property name="ResetCount" type="u" access="read"/>
+
+    <!-- PeriodNs: The period at the chip's dimming pin. 0 on a board with no PWM. -->
+    <property name="PeriodNs" type="t" access="read"/>
+
+    <!-- DutyNs: The part of each period for which that pin is high. -->
+    <property name="DutyNs" type="t" access="read"/>
+
+    <!--
+      SetBrightness:
+      @level: 0 to MaxBrightness.
+      @fade_ms: Up to 3600000. With 0, a lit panel's hardware is written before the reply.
+    -->
+    <method name="SetBrightness">
+      <arg name="level" type="u" direction="in"/>
+      <arg name="fade_ms" type="u" direction="in"/>
+    </method>
+
+    <!--
+      StepBrightness:
+      @steps: Steps of 5% from the target. They always change the light, and never reach dark.
+      @level: The new Brightness.
+    -->
+    <method name="StepBrightness">
+      <arg name="steps" type="i" direction="in"/>
+      <arg name="level" type="u" direction="out"/>
+    </method>
+
+    <!--
+      AdjustBrightness:
+      @levels: As for StepBrightness, but counted in levels.
+      @fade_ms: As for SetBrightness.
+      @level: The new Brightness.
+    -->
+    <method name="AdjustBrightness">
+      <arg name="levels" type="i" direction="in"/>
+      <arg name="fade_ms" type="u" direction="in"/>
+      <arg name="level" type="u" direction="out"/>
+    </method>
+
+    <!--
+      Reset:
+
+      Resets the chip now and renews the recovery budget. A panel that should be dark stays dark.
+      Gives Io while a device is missing.
+    -->
+    <method name="Reset"/>
+
+    <!--
+      GetFaultHistory:
+      @history: The last 64 faults, oldest first: microseconds since 1970, fault, detail, and the
+        outcome. That is active, gave-up, recovered (by a reset or a retry) or cleared (by itself).
+    -->
+    <method name="GetFaultHistory">
+      <arg name="history" type="a(tsss)" direction="out"/>
+    </method>
+
+    <!-- ReportActivity: Wakes an idle panel, and starts its idle time afresh. -->
+    <method name="ReportActivity"/>
+
+    <!--
+      Inhibit:
+      @reason: For the journal.
+      @cookie: For Uninhibit.
+
+      Keeps the panel from going idle, until Uninhibit or until the caller leaves the bus. Gives
+      LimitExceeded when the panel has 64 inhibitors.
+    -->
+    <method name="Inhibit">
+      <arg name="reason" type="s" direction="in"/>
+      <arg name="cookie" type="u" direction="out"/>
+    </method>
+
+    <!--
+      Uninhibit:
+      @cookie: One that Inhibit gave to the same connection.
+    -->
+    <method name="Uninhibit">
+      <arg name="cookie" type="u" direction="in"/>
+    </method>
+
+    <!--
+      FaultRaised:
+      @fault: As in Faults.
+      @detail: The likely causes.
+    -->
+    <signal name="FaultRaised">
+      <arg name="fault" type="s"/>
+      <arg name="detail" type="s"/>
+    </signal>
+
+    <!--
+      FaultCleared:
+      @fault: As in Faults.
+    -->
+    <signal name="FaultCleared">
+      <arg name="fault" type="s"/>
+    </signal>
+  </interface>
+</node>

@@ -1,0 +1,36 @@
+<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
+  "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
+<node>
+  <!--
+    org.ledbld1.Simulator:
+
+    The far side of a panel's pins. Each panel has it in a simulated run, and in no other.
+  -->
+  <interface name="org.ledbld1.Simulator">
+    <!-- LedCurrentMa: The average current, summed over all strings. -->
+    <property name="LedCurrentMa" type="d" access="read"/>
+
+    <!-- Violations: The datasheet rules that the host has broken, each as "rule: detail". -->
+    <property name="Violations" type="as" access="read"/>
+
+    <!-- AmbientLux: What the light sensor sees. -->
+    <property name="AmbientLux" type="d" access="readwrite"/>
+
+    <!-- TemperatureC: What the temperature sensor sees. -->
+    <property name="TemperatureC" type="d" access="readwrite"/>
+
+    <!--
+      InjectFault:
+      @kind: led-open, led-short, output-short, over-current, over-voltage, thermal, undervoltage
+        or diode-open.
+      @duration_ms: How long the cause lasts. 0 lasts until ClearFaults.
+    -->
+    <method name="InjectFault">
+      <arg name="kind" type="s" direction="in"/>
+      <arg name="duration_ms" type="u" direction="in"/>
+    </method>
+
+    <!-- ClearFaults: Removes the causes. A latch stays until the chip is reset. -->
+    <method name="ClearFaults"/>
+  </interface>
+</node>

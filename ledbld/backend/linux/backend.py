@@ -1,0 +1,67 @@
+"""The real machine. All panels share it, so it is also each one's board."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ledbld.backend.linux.fdstore import FdStore
+from ledbld.backend.linux.gpio import GpioInput, GpioOutput
+from ledbld.backend.linux.iio import IioDac
+from ledbld.backend.linux.pwm import SysfsPwm
+from ledbld.backend.linux.sensor import SysfsSensor
+from ledbld.backend.linux.sysfs import SYS
+from ledbld.backend.linux.uevent import watch_uevents
+from ledbld.backend.linux.uleds import UserLed
+from ledbld.backend.ports import Board, InputDevice, InputLine, OutputLine
+from ledbld.clock import Action
+from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
+from ledbld.loop import Loop
+
+
+class LinuxBackend:
+    def __init__(self, loop: Loop, sys: Path = SYS) -> None:
+        self._loop = loop
+        self._sys = sys
+        self._store = FdStore()
+
+    def board(self, panel_name: str) -> Board:
+        return self
+
+    def open_output(self, role: str, pin: Pin) -> OutputLine:
+        return GpioOutput(pin, self._store)
+
+    def open_input(self, role: str, pin: Pin, on_edge: Action) -> InputLine:
+        return GpioInput(pin, self._store, self._loop, on_edge)
+
+    def open_pwm(self, role: str, channel: PwmChannel) -> SysfsPwm:
+        return SysfsPwm(self._sys, channel)
+
+    def open_dac(self, analog: Analog) -> IioDac:
+        return IioDac(self._sys, analog)
+
+    def open_sensor(self, sensor: SensorConfig) -> SysfsSensor:
+        return SysfsSensor(self._sys, sensor, self._loop)
+
+    def watch_devices(self, on_change: Action) -> None:
+        watch_uevents(self._loop, on_change)
+
+    def list_inputs(self) -> list[str]:
+        return [str(path.resolve()) for path in sorted(self._sys.glob("class/input/event*"))]
+
+    def open_input_device(self, path: str) -> InputDevice | None:
+        # Imported late: evdev brings asyncio, which a panel with no keys need not pay for.
+        from ledbld.backend.linux.input import EvdevInput
+
+        device = EvdevInput(Path("/dev/input") / Path(path).name, self._loop)
+        if device.operated:
+            return device
+        device.close()
+        return None
+
+    def open_led(self, name: str, max_level: int, on_request: Callable[[int], None]) -> UserLed:
+        return UserLed(self._sys, name, max_level, self._loop, on_request)
+
+    def release_unclaimed(self) -> None:
+        self._store.release_unclaimed()
+
+    def close(self) -> None:
+        """The lines that are still in systemd's store keep their levels."""

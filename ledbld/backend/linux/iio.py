@@ -1,0 +1,84 @@
+"""IIO devices: light sensors, ADCs and DACs."""
+
+from math import isclose
+from pathlib import Path
+
+from ledbld.backend.linux.sysfs import Attribute, find, text_of
+from ledbld.backend.ports import DeviceError
+from ledbld.config.schema import Analog
+
+LIGHT_CHANNELS = ("in_illuminance", "in_illuminance0")
+
+
+def _device(sys: Path, name: str) -> Path:
+    return find(sys / "bus/iio/devices", "iio:device*", "IIO device", name)
+
+
+def _modifier(device: Path, channel: str, name: str) -> float | None:
+    """A channel's own scale or offset, or else the one that all of its kind share."""
+    for owner in (channel, channel.rstrip("0123456789")):
+        if (path := device / f"{owner}_{name}").exists():
+            return float(path.read_text())
+    return None
+
+
+def _measure(device: Path, *channels: str) -> float:
+    for channel in channels:
+        if (processed := device / f"{channel}_input").exists():
+            return float(processed.read_text())
+        if (raw := device / f"{channel}_raw").exists():
+            offset, scale = (_modifier(device, channel, name) for name in ("offset", "scale"))
+            return (float(raw.read_text()) + (offset or 0)) * (scale or 1)
+    raise DeviceError(f"{device} has no {channels[0]}; take another from `ledbld probe`")
+
+
+def measure_lux(sys: Path, name: str) -> float:
+    return _measure(_device(sys, name), *LIGHT_CHANNELS)
+
+
+def measure_volts(sys: Path, name: str, channel: int) -> float:
+    return _measure(_device(sys, name), *_voltage_channels("in", channel)) / 1000
+
+
+def _voltage_channels(direction: str, channel: int) -> list[str]:
+    # A device with a single channel may leave out its index.
+    return [f"{direction}_voltage{channel}", *([] if channel else [f"{direction}_voltage"])]
+
+
+class IioDac:
+    def __init__(self, sys: Path, config: Analog) -> None:
+        device = _device(sys, config.device)
+        channels = _voltage_channels("out", config.channel)
+        channel = next((name for name in channels if (device / f"{name}_raw").exists()), None)
+        if not channel:
+            raise DeviceError(f"{device} has no {channels[0]}; take a DAC from `ledbld probe`")
+        try:
+            scale_mv = _modifier(device, channel, "scale")
+        except (OSError, ValueError):
+            # A driver that does not know its reference voltage cannot tell.
+            scale_mv = None
+        # Too large a step_mv would ask the chip for more current than was worked out.
+        if scale_mv and not isclose(scale_mv, config.step_mv, rel_tol=0.01):
+            raise DeviceError(
+                f"{device} moves {scale_mv:g} mV a step, not {config.step_mv:g}; correct "
+                "analog.step_mv, or the reference voltage in the device tree"
+            )
+        if text_of(device / f"{channel}_powerdown") == "1":
+            powerdown = Attribute(device / f"{channel}_powerdown")
+            try:
+                powerdown.write(0)
+            finally:
+                powerdown.close()
+        self._raw = Attribute(device / f"{channel}_raw", "check that the DAC reaches this code")
+
+    def read(self) -> int:
+        return int(self._raw.read())
+
+    def write(self, code: int) -> None:
+        self._raw.write(code)
+
+    def check(self) -> None:
+        self._raw.check()
+
+    def close(self) -> None:
+        self._raw.close()

@@ -1,0 +1,87 @@
+"""A PWM channel in sysfs."""
+
+import errno
+import fcntl
+from contextlib import ExitStack
+from pathlib import Path
+
+from ledbld.backend.linux.sysfs import Attribute, failure, find, text_of
+from ledbld.backend.ports import DeviceError, PwmState
+from ledbld.config.schema import PwmChannel
+
+REFUSAL_FIX = "choose a frequency that this PWM controller can make, or see the kernel's log"
+
+
+def exported(chip: Path, channel: int) -> Path | None:
+    # Some vendor kernels use the second form.
+    names = (f"pwm{channel}", f"pwm-{chip.name.removeprefix('pwmchip')}:{channel}")
+    return next((chip / name for name in names if (chip / name).is_dir()), None)
+
+
+def _export(chip: Path, config: PwmChannel) -> Path:
+    what = f"channel {config.channel} of PWM chip {config.chip!r}"
+    if config.channel >= (count := int(text_of(chip / "npwm") or 0)):
+        raise DeviceError(f"there is no {what}, which has {count}; count channels from 0")
+    try:
+        with (chip / "export").open("wb", buffering=0) as export:
+            export.write(b"%d\n" % config.channel)
+    except OSError as error:
+        if error.errno != errno.EBUSY:
+            raise failure(f"export {what}", error) from error
+    if path := exported(chip, config.channel):
+        return path
+    raise DeviceError(
+        f"a kernel driver, such as pwm-backlight, owns {what}; disable that driver's node in the "
+        "device tree"
+    )
+
+
+class SysfsPwm:
+    """Adopts an exported channel and never unexports it: either step can disturb the pin."""
+
+    def __init__(self, sys: Path, config: PwmChannel) -> None:
+        chip = find(sys / "class/pwm", "pwmchip*", "PWM chip", config.chip)
+        path = exported(chip, config.channel) or _export(chip, config)
+        with ExitStack() as opened:
+
+            def attribute(name: str) -> Attribute:
+                found = Attribute(path / name, REFUSAL_FIX)
+                opened.callback(found.close)
+                return found
+
+            self._period, self._duty, self._enable, self._polarity = map(
+                attribute, ("period", "duty_cycle", "enable", "polarity")
+            )
+            try:
+                fcntl.flock(self._period.fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                raise DeviceError(
+                    f"another panel or another ledbld drives {path}; give each its own channel"
+                ) from error
+            self._opened = opened.pop_all()
+
+    def read(self) -> PwmState:
+        return PwmState(
+            int(self._period.read()),
+            int(self._duty.read()),
+            self._enable.read() == "1",
+            self._polarity.read() == "inversed",
+        )
+
+    def write_period(self, period_ns: int) -> None:
+        self._period.write(period_ns)
+
+    def write_duty(self, duty_ns: int) -> None:
+        self._duty.write(duty_ns)
+
+    def write_enabled(self, enabled: bool) -> None:
+        self._enable.write(int(enabled))
+
+    def write_inversed(self, inversed: bool) -> None:
+        self._polarity.write("inversed" if inversed else "normal")
+
+    def check(self) -> None:
+        self._period.check()
+
+    def close(self) -> None:
+        self._opened.close()

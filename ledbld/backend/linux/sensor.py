@@ -1,0 +1,53 @@
+"""Sensors in sysfs, each read on its own thread: a single read can block for 160 ms."""
+
+from collections.abc import Callable
+from math import isfinite
+from pathlib import Path
+
+from ledbld.backend.linux.iio import measure_lux, measure_volts
+from ledbld.backend.linux.sysfs import failure, find
+from ledbld.backend.ports import DeviceError
+from ledbld.config.schema import Ambient, SensorConfig, Thermal, Vout
+from ledbld.loop import Loop, Worker
+
+
+def _measure_celsius(sys: Path, config: Thermal) -> float:
+    if config.zone:
+        path = find(sys / "class/thermal", "thermal_zone*", "thermal zone", config.zone) / "temp"
+    else:
+        device = find(sys / "class/hwmon", "hwmon*", "hwmon device", str(config.hwmon))
+        path = device / f"temp{config.channel}_input"
+    return float(path.read_text()) / 1000
+
+
+class SysfsSensor:
+    def __init__(self, sys: Path, config: SensorConfig, loop: Loop) -> None:
+        self._sys = sys
+        self._config = config
+        self._worker = Worker(loop)
+
+    def __str__(self) -> str:
+        config = self._config
+        name = (config.zone or config.hwmon) if isinstance(config, Thermal) else config.device
+        return f"sensor {name!r}"
+
+    def read(self, done: Callable[[float | DeviceError], None]) -> None:
+        self._worker.submit(self._measure, lambda result: done(self._as_sample(result)))
+
+    def close(self) -> None:
+        self._worker.close()
+
+    def _measure(self) -> float:
+        config = self._config
+        if isinstance(config, Ambient):
+            return measure_lux(self._sys, config.device)
+        if isinstance(config, Vout):
+            return measure_volts(self._sys, config.device, config.channel)
+        return _measure_celsius(self._sys, config)
+
+    def _as_sample(self, result: float | Exception) -> float | DeviceError:
+        if isinstance(result, DeviceError) or (isinstance(result, float) and isfinite(result)):
+            return result
+        if isinstance(result, OSError):
+            return failure(f"read {self}", result, "check its channel and its wiring")
+        return DeviceError(f"{self} gave no number ({result}); check its driver")

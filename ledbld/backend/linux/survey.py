@@ -1,0 +1,80 @@
+"""The devices that a board could use, and who holds each. Looking changes no pin."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ledbld.backend.linux.pwm import exported
+from ledbld.backend.linux.sysfs import devices, text_of
+
+IIO_USES = (
+    ("in_illuminance*", "light sensor"),
+    ("in_voltage*", "ADC"),
+    ("out_voltage*", "DAC"),
+)
+EXPORTED = "exported through sysfs"
+
+
+class PwmChannelUse(NamedTuple):
+    """`holder` is empty for a free channel, and None where only root could tell."""
+
+    chip: str
+    number: str
+    channel: int
+    holder: str | None
+
+
+class NamedDevice(NamedTuple):
+    """`key` is the configuration key that takes `name`."""
+
+    key: str
+    name: str
+    about: str
+
+
+def _by_stable_name(directory: Path, pattern: str) -> Iterator[tuple[str, Path]]:
+    listed = list(devices(directory, pattern))
+    uses = Counter(name for _, names in listed for name in set(names))
+    for path, names in listed:
+        yield next(name for name in names if uses[name] == 1), path
+
+
+def _kernel_pwm_holders(sys: Path) -> dict[tuple[str, int], str] | None:
+    """Only debugfs tells which driver holds a channel, short of trying to export it."""
+    if not (listing := text_of(sys / "kernel/debug/pwm")):
+        return None
+    holders, chip = {}, ""
+    for line in listing.splitlines():
+        if heading := re.search(r"/(\S+), \d+ PWM device", line):
+            chip = heading[1]
+        elif channel := re.match(r" pwm-(\d+)\s+\((.*?)\s*\): requested", line):
+            holders[chip, int(channel[1])] = channel[2]
+    return holders
+
+
+def pwm_channels(sys: Path) -> Iterator[PwmChannelUse]:
+    holders = _kernel_pwm_holders(sys)
+    for name, path in _by_stable_name(sys / "class/pwm", "pwmchip*"):
+        for channel in range(int(text_of(path / "npwm") or 0)):
+            holder = None if holders is None else holders.get((name, channel), "")
+            yield PwmChannelUse(
+                name, path.name, channel, EXPORTED if exported(path, channel) else holder
+            )
+
+
+def sensors(sys: Path) -> Iterator[NamedDevice]:
+    for name, path in _by_stable_name(sys / "bus/iio/devices", "iio:device*"):
+        if uses := [use for pattern, use in IIO_USES if any(path.glob(pattern))]:
+            yield NamedDevice("device", name, ", ".join(uses))
+    for name, _ in _by_stable_name(sys / "class/thermal", "thermal_zone*"):
+        yield NamedDevice("zone", name, "temperature")
+    for name, path in _by_stable_name(sys / "class/hwmon", "hwmon*"):
+        inputs = (re.sub(r"\D", "", found.name) for found in path.glob("temp*_input"))
+        if channels := sorted(inputs, key=int):
+            yield NamedDevice("hwmon", name, f"temperature, channel {', '.join(channels)}")
+
+
+def input_names(sys: Path) -> list[str]:
+    return sorted(text_of(path / "device/name") for path in sys.glob("class/input/event*"))

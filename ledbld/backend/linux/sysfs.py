@@ -1,0 +1,88 @@
+"""Attributes in sysfs, and devices found by a name that survives a reboot."""
+
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from ledbld.backend.ports import DeviceError
+
+SYS = Path("/sys")
+PERMISSION_FIX = "install ledbld's udev rules, or run as a user who may open it"
+
+
+def failure(doing: str, error: OSError, fix: str = "see the kernel's log") -> DeviceError:
+    if isinstance(error, PermissionError):
+        fix = PERMISSION_FIX
+    elif error.errno == errno.EROFS:
+        fix = "make /sys/devices writable for the service"
+    elif error.errno == errno.ENODEV:
+        fix = "bind its driver again"
+    return DeviceError(f"cannot {doing}: {error.strerror}; {fix}")
+
+
+def text_of(path: Path) -> str:
+    """Empty where the attribute is missing."""
+    with suppress(OSError):
+        return path.read_text(errors="replace").strip()
+    return ""
+
+
+def devices(directory: Path, pattern: str) -> Iterator[tuple[Path, list[str]]]:
+    """Each device, with its names from the most to the least readable."""
+    for path in sorted(directory.glob(pattern)):
+        real = path.resolve()
+        parent = (real / "device").resolve() if (real / "device").exists() else real.parent
+        own = (text_of(path / attribute) for attribute in ("label", "name", "type"))
+        yield path, [name for name in (*own, parent.name, path.name) if name]
+
+
+def find(directory: Path, pattern: str, kind: str, name: str) -> Path:
+    listed = list(devices(directory, pattern))
+    found = [path for path, names in listed if name in names]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise DeviceError(
+            f"{len(found)} {kind}s are called {name!r}; take a unique name from `ledbld probe`"
+        )
+    present = ", ".join(names[0] for _, names in listed) or "none"
+    raise DeviceError(
+        f"no {kind} is called {name!r} (present: {present}); enable it in the device tree, or "
+        "take its name from `ledbld probe`"
+    )
+
+
+class Attribute:
+    """Stays open, and unbuffered: a buffered file would hide the driver's errno."""
+
+    def __init__(self, path: Path, refusal_fix: str = "see the kernel's log") -> None:
+        self._path = path
+        self._refusal_fix = refusal_fix
+        try:
+            self.fd = os.open(path, os.O_RDWR)
+        except OSError as error:
+            raise failure(f"open {path}", error) from error
+
+    def read(self) -> str:
+        try:
+            return os.pread(self.fd, 64, 0).decode().partition("\n")[0]
+        except OSError as error:
+            raise failure(f"read {self._path}", error) from error
+
+    def write(self, value: int | str) -> None:
+        try:
+            os.pwrite(self.fd, f"{value}\n".encode(), 0)
+        except OSError as error:
+            raise failure(f"write {value} to {self._path}", error, self._refusal_fix) from error
+
+    def check(self) -> None:
+        """A device that was removed and added again has the same path, but is another file."""
+        with suppress(OSError):
+            if os.path.samestat(os.fstat(self.fd), self._path.stat()):
+                return
+        raise DeviceError(f"{self._path.parent} has gone; bind its driver again")
+
+    def close(self) -> None:
+        os.close(self.fd)

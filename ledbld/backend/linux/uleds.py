@@ -1,0 +1,59 @@
+"""An LED class device made through /dev/uleds."""
+
+import os
+import struct
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from ledbld.backend.linux.sysfs import Attribute, failure
+from ledbld.backend.ports import DeviceError
+from ledbld.loop import Loop
+
+# struct uleds_user_dev, from <linux/uleds.h>, and what a read returns.
+SETUP = struct.Struct("64si")
+LEVEL = struct.Struct("i")
+
+
+class UserLed:
+    def __init__(
+        self, sys: Path, name: str, max_level: int, loop: Loop, on_request: Callable[[int], None]
+    ) -> None:
+        self._path = sys / "class/leds" / name / "brightness"
+        self._on_request = on_request
+        self._brightness: Attribute | None = None
+        # What the LED is known to hold. Reading that back is no request: it is the echo of
+        # `show`, or the 0 that the first read always gives.
+        self._known = 0
+        # The kernel would register a second LED under another name, and say nothing.
+        if self._path.exists():
+            raise DeviceError(f"an LED is already called {name!r}; set another uleds.name")
+        with ExitStack() as opened:
+            try:
+                self._fd = os.open("/dev/uleds", os.O_RDWR | os.O_NONBLOCK)
+                opened.callback(os.close, self._fd)
+                os.write(self._fd, SETUP.pack(name.encode(), max_level))
+            except OSError as error:
+                raise failure("use /dev/uleds", error, "load the uleds module") from error
+            opened.callback(loop.watch(self._fd, self._read))
+            self._opened = opened.pop_all()
+
+    def _read(self) -> None:
+        with suppress(BlockingIOError):
+            (level,) = LEVEL.unpack(os.read(self._fd, LEVEL.size))
+            if level != self._known:
+                self._known = level
+                self._on_request(level)
+
+    def show(self, level: int) -> None:
+        """The owner cannot write through its descriptor, so it writes as any other program."""
+        if level == self._known:
+            return
+        if not self._brightness:
+            self._brightness = Attribute(self._path)
+            self._opened.callback(self._brightness.close)
+        self._brightness.write(level)
+        self._known = level
+
+    def close(self) -> None:
+        self._opened.close()

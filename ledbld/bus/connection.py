@@ -1,0 +1,165 @@
+"""A connection to the bus. Every workaround for dasbus is here.
+
+Its proxies wait for ever and introspect before each first use. Its server finds a member by
+name alone, logs a traceback for each refusal and leaks each call. So this uses the layer below
+both of them.
+"""
+
+import operator
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+import gi
+from dasbus.client.handler import GLibClient
+from dasbus.connection import SessionMessageBus, SystemMessageBus
+from dasbus.server.handler import GLibServer
+from dasbus.typing import unwrap_variant
+from gi.repository import Gio, GLib
+
+from ledbld.clock import Action
+from ledbld.errors import RequestError
+from ledbld.names import BUS_DRIVER, BUS_DRIVER_PATH
+
+CALL_TIMEOUT_MS = 10_000
+# dasbus has 3 under this name, which takes the name away from its owner.
+DO_NOT_QUEUE = 4
+PRIMARY_OWNER = 1
+
+Variant = GLib.Variant
+Dispatch = Callable[[str, str, str, Any], Any]
+"""Takes sender, interface, member and the arguments' variant. Returns a variant, or None."""
+
+
+class BusError(Exception):
+    """`name` is the remote error's, or empty for a failure on this side."""
+
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
+class Remote(NamedTuple):
+    service: str
+    path: str
+    interface: str
+
+
+def _bus_error(error: Any) -> BusError:
+    if GLibClient.is_remote_error(error):
+        message = GLibClient.get_remote_error_message(error)
+        return BusError(message, GLibClient.get_remote_error_name(error))
+    return BusError(error.message)
+
+
+def _leaks_invocations() -> bool:
+    """Gio hands over a reference with each call, about 2 KiB that nobody gives back.
+
+    Some PyGObject releases do give it back, and a second release would corrupt memory.
+    """
+    if (3, 50, 0) <= gi.version_info <= (3, 50, 1):
+        return False
+    return gi.version_info < (3, 57) or not hasattr(
+        Gio.DBusConnection, "register_object_with_closures2"
+    )
+
+
+class Connection:
+    """Every callback goes through `guard`, since GLib would only print what it raises."""
+
+    def __init__(self, kind: str, guard: Callable[[Action], None] = operator.call) -> None:
+        self.kind = kind
+        self._guard = guard
+        try:
+            self._gio = (SystemMessageBus if kind == "system" else SessionMessageBus)().connection
+        except GLib.Error as error:
+            raise BusError(
+                f"cannot connect to the {kind} bus ({error.message}); start it, or choose "
+                "another with --bus"
+            ) from error
+        # Gio would raise SIGTERM, which means "turn the panel off".
+        self._gio.set_exit_on_close(False)
+        self._leaks = _leaks_invocations()
+
+    def on_closed(self, action: Action) -> None:
+        self._gio.connect("closed", lambda *_: self._guard(action))
+
+    def own(self, name: str) -> bool:
+        """False if the name is taken."""
+        driver = Remote(BUS_DRIVER, BUS_DRIVER_PATH, BUS_DRIVER)
+        return PRIMARY_OWNER in self.call(driver, "RequestName", "su", name, DO_NOT_QUEUE)
+
+    def call(self, remote: Remote, member: str, signature: str = "", *arguments: Any) -> Any:
+        """Returns the reply's values as a tuple."""
+        packed = Variant(f"({signature})", arguments)
+        try:
+            reply = GLibClient.sync_call(
+                self._gio, *remote, member, packed, None, timeout=CALL_TIMEOUT_MS
+            )
+        except GLib.Error as error:
+            raise _bus_error(error) from error
+        return reply.unpack()
+
+    def request_fd(
+        self, remote: Remote, member: str, arguments: Any, done: Callable[[int | BusError], None]
+    ) -> None:
+        """Calls a method that returns a file descriptor, and does not wait for it."""
+        from dasbus.unix import GLibClientUnix
+
+        def finish(reply: Callable[[], Any]) -> None:
+            try:
+                (result,) = unwrap_variant(reply())
+            except GLib.Error as error:
+                result = _bus_error(error)
+            self._guard(partial(done, result))
+
+        returns = GLib.VariantType("(h)")
+        GLibClientUnix.async_call(self._gio, *remote, member, arguments, returns, finish)
+
+    def subscribe(self, remote: Remote, signal: str, receive: Callable[..., None]) -> None:
+        def deliver(arguments: Any) -> None:
+            self._guard(partial(receive, *arguments.unpack()))
+
+        GLibClient.subscribe_signal(self._gio, *remote, signal, deliver)
+
+    def watch_name(self, name: str, on_change: Callable[[bool], None]) -> Action:
+        """Tells whether `name` is on the bus, soon and at each change. Returns what ends that."""
+        watch = Gio.bus_watch_name_on_connection(
+            self._gio,
+            name,
+            Gio.BusNameWatcherFlags.NONE,
+            lambda *_: self._guard(partial(on_change, True)),
+            lambda *_: self._guard(partial(on_change, False)),
+        )
+        return partial(Gio.bus_unwatch_name, watch)
+
+    def export(self, path: str, xml: str, dispatch: Dispatch) -> None:
+        """Gio checks each call against `xml`, and routes those of Properties here as well."""
+
+        def handle(invocation: Any, interface: str, member: str, arguments: Any) -> None:
+            try:
+                reply = dispatch(invocation.get_sender(), interface, member, arguments)
+            except RequestError as error:
+                invocation.return_dbus_error(error.bus_name, str(error))
+            except Exception as error:
+                invocation.return_dbus_error(RequestError.bus_name, f"internal error: {error!r}")
+                raise
+            else:
+                invocation.return_value(reply)
+            finally:
+                if self._leaks:
+                    invocation._unref()
+
+        GLibServer.register_object(
+            self._gio, path, xml, lambda *call: self._guard(partial(handle, *call))
+        )
+
+    def emit(self, path: str, interface: str, signal: str, arguments: Any) -> None:
+        # Only a closed connection refuses, and `on_closed` tells of that.
+        with suppress(GLib.Error):
+            GLibServer.emit_signal(self._gio, path, interface, signal, arguments)
+
+    def flush(self) -> None:
+        with suppress(GLib.Error):
+            self._gio.flush_sync(None)

@@ -1,0 +1,1 @@
+../../dbus/org.ledbld1.Simulator.xml

@@ -1,0 +1,88 @@
+"""org.ledbld1.Panel."""
+
+from typing import Any
+
+from ledbld.bus.connection import Connection
+from ledbld.bus.inhibitors import Inhibitors
+from ledbld.bus.interface import Interface
+from ledbld.clock import Clock
+from ledbld.inputs.panel_inputs import PanelInputs
+from ledbld.names import PANEL
+from ledbld.panel import Panel
+from ledbld.watchdog.log import FaultRecord
+
+
+class PanelInterface(Interface):
+    NAME = PANEL
+
+    def __init__(
+        self, connection: Connection, panel: Panel, inputs: PanelInputs, clock: Clock
+    ) -> None:
+        super().__init__(connection, panel, clock)
+        self._inputs = inputs
+        self._milestone = self._present_milestone()
+        inhibitors = Inhibitors(connection, panel.name, inputs.set_inhibited)
+        self.methods = {
+            "SetBrightness": lambda _, level, fade_ms: panel.set_level(level, fade_ms),
+            "StepBrightness": lambda _, steps: panel.adjust(steps * panel.step_levels),
+            "AdjustBrightness": lambda _, levels, fade_ms: panel.adjust(levels, fade_ms),
+            "Reset": lambda _: panel.reset(),
+            "GetFaultHistory": lambda _: self._history(),
+            "ReportActivity": lambda _: inputs.report_activity(),
+            "Inhibit": inhibitors.add,
+            "Uninhibit": inhibitors.remove,
+        }
+        self.setters = {
+            "Brightness": panel.set_level,
+            "Power": self._set_power,
+            "AutoBrightness": panel.set_auto,
+        }
+        panel.listeners.append(self._on_event)
+        panel.faults.listeners.append(self._on_fault)
+
+    def values(self) -> dict[str, Any]:
+        panel = self.panel
+        period_ns, duty_ns = panel.waveform
+        return {
+            "Name": panel.name,
+            "Chip": panel.config.chip,
+            "Brightness": panel.facts.level,
+            "ActualBrightness": panel.actual_level,
+            "MaxBrightness": panel.max_level,
+            "FadeMs": panel.config.brightness.fade_ms,
+            "Power": panel.facts.power,
+            "AutoBrightness": panel.facts.auto,
+            "LimitedBy": panel.limited_by,
+            "State": panel.state,
+            "Faults": list(panel.faults.active),
+            "FaultMonitoring": panel.monitored,
+            "FaultCount": panel.faults.count,
+            "ResetCount": panel.reset_count,
+            "PeriodNs": period_ns,
+            "DutyNs": duty_ns,
+        }
+
+    def _set_power(self, power: bool) -> None:
+        if power:
+            self._inputs.report_activity()
+        self.panel.set_power(power)
+
+    def _history(self) -> list[tuple[int, str, str, str]]:
+        return [
+            (record.time_us, record.fault, record.detail, record.outcome)
+            for record in self.panel.faults.history
+        ]
+
+    def _present_milestone(self) -> tuple[object, ...]:
+        panel, facts = self.panel, self.panel.facts
+        return facts.level, facts.power, facts.auto, panel.state, panel.limited_by
+
+    def _on_event(self) -> None:
+        before, self._milestone = self._milestone, self._present_milestone()
+        self.changed(in_passing=self.panel.fading and self._milestone == before)
+
+    def _on_fault(self, record: FaultRecord) -> None:
+        if record.fault in self.panel.faults.active:
+            self.emit("FaultRaised", record.fault, record.detail)
+        else:
+            self.emit("FaultCleared", record.fault)

@@ -1,0 +1,48 @@
+"""org.ledbld1.Simulator."""
+
+from typing import Any
+
+from ledbld.backend.sim.backend import SimBoard
+from ledbld.bus.connection import Connection
+from ledbld.bus.interface import Interface
+from ledbld.clock import Clock
+from ledbld.errors import InvalidArgsError
+from ledbld.names import SIMULATOR
+from ledbld.panel import Panel
+
+
+def _within(value: float, low: float, high: float) -> float:
+    if not low <= value <= high:
+        raise InvalidArgsError(f"no sensor gives {value:g}; use {low:.0f} to {high:.0f}")
+    return value
+
+
+class SimulatorInterface(Interface):
+    NAME = SIMULATOR
+
+    def __init__(self, connection: Connection, panel: Panel, board: SimBoard, clock: Clock) -> None:
+        self._board = board
+        super().__init__(connection, panel, clock)
+        self.methods = {
+            "InjectFault": lambda _, kind, duration_ms: board.model.inject(kind, duration_ms),
+            "ClearFaults": lambda _: board.model.clear_faults(),
+        }
+        self.setters = {"AmbientLux": self._set_lux, "TemperatureC": self._set_temperature}
+        board.model.listeners.append(lambda: self.changed(in_passing=panel.fading))
+
+    def values(self) -> dict[str, Any]:
+        model = self._board.model
+        return {
+            "LedCurrentMa": model.led_current_ma,
+            "Violations": [f"{rule}: {detail}" for rule, detail in model.violations.items()],
+            "AmbientLux": self._board.ambient_lux,
+            "TemperatureC": self._board.temperature_c,
+        }
+
+    def _set_lux(self, lux: float) -> None:
+        self._board.ambient_lux = _within(lux, 0, 1e6)
+        self.changed(in_passing=False)
+
+    def _set_temperature(self, temperature_c: float) -> None:
+        self._board.temperature_c = _within(temperature_c, -273, 1000)
+        self.changed(in_passing=False)

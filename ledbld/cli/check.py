@@ -1,0 +1,50 @@
+"""`ledbld check`."""
+
+import json
+from pathlib import Path
+from textwrap import fill
+
+from ledbld.chips.chip import Review
+from ledbld.cli.common import CommandError
+from ledbld.config.load import load
+from ledbld.config.schema import Config
+from ledbld.review import review
+
+
+def check(path: Path, as_json: bool, plot_path: Path | None) -> None:
+    config = load(path)
+    reviews = {name: review(config, name) for name in config.panel}
+    if as_json:
+        panels = {
+            name: {"chip": config.panel[name].chip, "warnings": found.warnings, **_rounded(found)}
+            for name, found in reviews.items()
+        }
+        print(json.dumps({"panels": panels}, indent=2))
+    else:
+        for name, found in reviews.items():
+            print(f"panel.{name}: {config.panel[name].chip}")
+            for figure, value in found.figures.items():
+                print(f"  {figure:<24}{round(value) if value >= 1000 else format(value, '.4g')}")
+            for warning in found.warnings:
+                print(fill(warning, 100, initial_indent="  warning: ", subsequent_indent=" " * 4))
+        count = sum(len(found.warnings) for found in reviews.values())
+        print(f"{path} is valid, with {count or 'no'} warning{'' if count == 1 else 's'}.")
+    if plot_path:
+        _plot(config, plot_path)
+
+
+def _rounded(found: Review) -> dict[str, float]:
+    return {figure: round(value, 6) for figure, value in found.figures.items()}
+
+
+def _plot(config: Config, path: Path) -> None:
+    try:
+        from ledbld.cli.plot import plot
+    except ImportError as error:
+        raise CommandError(
+            "--plot needs matplotlib; install python3-matplotlib, or ledbld's `plot` extra"
+        ) from error
+    try:
+        plot(config, path)
+    except (OSError, ValueError) as error:
+        raise CommandError(f"cannot write the plot: {error}; give --plot another path") from error

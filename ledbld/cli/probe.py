@@ -1,0 +1,88 @@
+"""`ledbld probe`. The listing is all comments, so the whole output is a configuration file."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+from ledbld.backend.linux import survey
+from ledbld.backend.linux.gpiochips import FoundLine, all_lines
+from ledbld.backend.linux.sysfs import SYS
+
+STARTER = """
+# A starter configuration. Check every value against the schematic, then run `ledbld check`.
+
+[panel.main]
+chip = "BD81A76EFV-M"  # or "BD6581GU" or "BD6583MUV-A", with dimming and rstb as in the examples
+
+[panel.main.pwm]
+chip = {chip}
+channel = {channel}
+frequency_hz = 1000
+
+[panel.main.pins]
+en = {en}
+{fail1}
+{fail2}"""
+
+
+def _quoted(name: str) -> str:
+    return json.dumps(name, ensure_ascii=False)
+
+
+def _section(title: str, entries: Iterable[str]) -> None:
+    print(f"# {title}")
+    for entry in list(entries) or ["none"]:
+        print(f"#   {entry}")
+
+
+def _pwm_entries(channels: list[survey.PwmChannelUse]) -> Iterator[str]:
+    for (chip, number), of_chip in groupby(channels, lambda use: (use.chip, use.number)):
+        yield f"chip = {_quoted(chip)} (today {number})"
+        for use in of_chip:
+            unknown = "not exported (only root can see whether a driver holds it)"
+            holder = unknown if use.holder is None else use.holder or "free"
+            yield f"  channel {use.channel}: {holder}"
+
+
+def _line_entries(lines: list[FoundLine]) -> Iterator[str]:
+    for (label, path), of_chip in groupby(lines, lambda line: (line.label, line.path)):
+        yield f"chip = {_quoted(label)} (today {path.name})"
+        for _, _, info in of_chip:
+            name = f" {_quoted(info.name)}" if info.name else ""
+            holder = f"held by {info.consumer or 'the kernel'}" if info.used else "free"
+            yield f"  line {info.offset}{name}: {holder}"
+
+
+def _guess(lines: list[FoundLine], pattern: str) -> str | None:
+    """Only a name that says what the line is for. A wrong guess would drive some other circuit."""
+    counts = Counter(line.info.name for line in lines)
+    names = (name for name, count in counts.items() if name and count == 1)
+    return next((_quoted(name) for name in names if re.fullmatch(pattern, name, re.I)), None)
+
+
+def _fail_pin(lines: list[FoundLine], pin: str) -> str:
+    name = _guess(lines, rf"(.*[_-])?{pin}")
+    return f"{pin} = {name}" if name else f'# {pin} = "THE-LINE-ON-{pin.upper()}"'
+
+
+def probe() -> None:
+    channels = list(survey.pwm_channels(SYS))
+    lines, errors = all_lines()
+    sensors = (f"{key} = {_quoted(name)}: {about}" for key, name, about in survey.sensors(SYS))
+    _section("PWM chips", _pwm_entries(channels))
+    _section("GPIO lines", [*_line_entries(lines), *map(str, errors)])
+    _section("Sensors and converters (reading one does not hold it)", sensors)
+    _section("Input devices", map(_quoted, survey.input_names(SYS)))
+
+    usable = next((use for use in channels if use.holder in (None, "", survey.EXPORTED)), None)
+    print(
+        STARTER.format(
+            chip=_quoted(usable.chip if usable else "THE-PWM-CHIP"),
+            channel=usable.channel if usable else 0,
+            en=_guess(lines, r"(bl|backlight)[_-]?en(able)?") or '"THE-LINE-ON-EN"',
+            fail1=_fail_pin(lines, "fail1"),
+            fail2=_fail_pin(lines, "fail2"),
+        )
+    )

@@ -1,0 +1,24 @@
+"""Which parts of a changed configuration a running daemon can take."""
+
+from ledbld.config.schema import Config, PanelConfig
+
+LIVE_KEYS = ("brightness", "recovery", "keys", "idle", "ambient", "thermal", "uleds", "on_stop")
+
+
+def merge(running: Config, loaded: Config) -> tuple[dict[str, PanelConfig], list[str]]:
+    """The running panels with their live settings replaced, and the keys that need a restart."""
+    panels = dict(running.panel)
+    deferred = [f"panel.{name}" for name in sorted(running.panel.keys() ^ loaded.panel.keys())]
+    for name, old in running.panel.items():
+        if not (new := loaded.panel.get(name)):
+            continue
+        live = {key: getattr(new, key) for key in LIVE_KEYS}
+        # Clients have scaled their levels to the maximum.
+        live["brightness"] = new.brightness.model_copy(update={"max": old.brightness.max})
+        panels[name] = old.model_copy(update=live)
+        deferred += [
+            f"panel.{name}.{'brightness.max' if key == 'brightness' else key}"
+            for key in PanelConfig.model_fields
+            if getattr(panels[name], key) != getattr(new, key)
+        ]
+    return panels, deferred

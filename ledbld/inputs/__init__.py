@@ -1,0 +1,1 @@
+"""Sources of facts about a panel: keys, desktops, idleness, light, heat and sleep."""

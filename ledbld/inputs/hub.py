@@ -1,0 +1,112 @@
+"""The input devices, which all panels share."""
+
+import logging
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from functools import partial
+from typing import Protocol
+
+from ledbld.backend.ports import Backend, DeviceError, InputDevice, KeyEvent
+from ledbld.clock import SECOND, Clock, Timer
+
+log = logging.getLogger(__name__)
+
+# udev sets a new device's permissions some time after the kernel has announced it.
+UDEV_PATIENCE_NS = 2 * SECOND
+
+
+def matches(device: InputDevice, patterns: Iterable[str]) -> bool:
+    return any(device.name == pattern or fnmatchcase(device.name, pattern) for pattern in patterns)
+
+
+class Subscriber(Protocol):
+    def wants(self, device: InputDevice) -> bool: ...
+    def on_input(self, device: InputDevice, keys: list[KeyEvent]) -> None: ...
+    def on_devices_changed(self) -> None: ...
+
+
+class InputHub:
+    """Opens each device once. While a device is grabbed, no other descriptor hears from it."""
+
+    def __init__(self, backend: Backend, clock: Clock) -> None:
+        self._backend = backend
+        self._subscribers: list[Subscriber] = []
+        self._devices: dict[str, InputDevice] = {}
+        self._unwanted: set[str] = set()
+        self._errors: dict[str, DeviceError] = {}
+        self._complaint = Timer(clock, self._complain)
+        self._grabs: dict[InputDevice, set[object]] = {}
+
+    @property
+    def devices(self) -> list[InputDevice]:
+        return list(self._devices.values())
+
+    def subscribe(self, subscribers: Iterable[Subscriber]) -> None:
+        """Replaces the subscribers. Also to be called when what they want has changed."""
+        self._subscribers = list(subscribers)
+        self._unwanted.clear()
+        for path, device in list(self._devices.items()):
+            if not self._wanted(device):
+                self._close(path)
+        self.rescan()
+
+    def rescan(self) -> None:
+        paths = set(self._backend.list_inputs()) if self._subscribers else set()
+        for path in self._devices.keys() - paths:
+            self._close(path)
+        self._unwanted &= paths
+        known_errors, self._errors = self._errors, {}
+        for path in sorted(paths - self._devices.keys() - self._unwanted):
+            try:
+                self._open(path)
+            except DeviceError as error:
+                self._errors[path] = error
+        if self._errors.keys() - known_errors.keys():
+            self._complaint.start(UDEV_PATIENCE_NS)
+        self._announce()
+
+    def grab(self, device: InputDevice, holder: object) -> None:
+        if device not in self._grabs:
+            device.grab(True)
+        self._grabs.setdefault(device, set()).add(holder)
+
+    def release(self, device: InputDevice, holder: object) -> None:
+        if holders := self._grabs.get(device):
+            holders.discard(holder)
+            if not holders:
+                del self._grabs[device]
+                device.grab(False)
+
+    def _wanted(self, device: InputDevice) -> bool:
+        return any(subscriber.wants(device) for subscriber in self._subscribers)
+
+    def _open(self, path: str) -> None:
+        device = self._backend.open_input_device(path)
+        if device and self._wanted(device):
+            self._devices[path] = device
+            device.listen(partial(self._deliver, device), partial(self._on_gone, path))
+            return
+        self._unwanted.add(path)
+        if device:
+            device.close()
+
+    def _close(self, path: str) -> None:
+        device = self._devices.pop(path)
+        self._grabs.pop(device, None)
+        device.close()
+
+    def _deliver(self, device: InputDevice, keys: list[KeyEvent]) -> None:
+        for subscriber in self._subscribers:
+            subscriber.on_input(device, keys)
+
+    def _on_gone(self, path: str) -> None:
+        self._close(path)
+        self._announce()
+
+    def _announce(self) -> None:
+        for subscriber in self._subscribers:
+            subscriber.on_devices_changed()
+
+    def _complain(self) -> None:
+        for error in self._errors.values():
+            log.warning("An input device is not watched: %s", error)

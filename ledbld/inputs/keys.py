@@ -1,0 +1,78 @@
+"""The brightness keys."""
+
+from ledbld.backend.ports import InputDevice, KeyEvent
+from ledbld.clock import MS, Clock, Timer
+from ledbld.config import schema
+from ledbld.inputs.hub import matches
+from ledbld.panel import Panel
+
+HOLD_NS = 400 * MS
+RAMP_STEP_MS = 100
+
+
+class Keys:
+    """A held key ramps at a pace of its own, each step fading until the next.
+
+    Following the keyboard's repeats would tie the speed to a setting that differs from device
+    to device, and many button drivers send none.
+    """
+
+    def __init__(self, config: schema.Keys, panel: Panel, clock: Clock) -> None:
+        self._config = config
+        self._panel = panel
+        self._ramp = Timer(clock, self._ramp_on)
+        self._held: tuple[InputDevice, str] | None = None
+        self._ramping = False
+
+    def wants(self, device: InputDevice) -> bool:
+        return device.has_brightness_keys and matches(device, self._config.devices)
+
+    def on_key(self, device: InputDevice, event: KeyEvent) -> None:
+        """Called before the input ends an idle dimming, so the panel is as the user saw it."""
+        if event.phase == "press":
+            self._press(device, event.key)
+        elif self._held != (device, event.key):
+            return
+        elif event.phase == "release":
+            self.close()
+        elif not self._ramping:
+            self._ramp_on()
+
+    def on_devices_changed(self, devices: list[InputDevice]) -> None:
+        if self._held and self._held[0] not in devices:
+            self.close()
+
+    def close(self) -> None:
+        self._ramp.cancel()
+        self._held, self._ramping = None, False
+
+    def _press(self, device: InputDevice, key: str) -> None:
+        self.close()
+        panel, facts = self._panel, self._panel.facts
+        if not facts.power or not facts.level:
+            if key != "down":
+                panel.set_power(True)
+                if not facts.level:
+                    panel.adjust(panel.step_levels)
+        elif panel.limited_by == "idle" and facts.idle_ceiling == 0:
+            return
+        elif key == "toggle":
+            panel.set_power(False)
+        else:
+            # Down must not brighten a dimmed panel, so it starts from what is shown.
+            dimmed = key == "down" and panel.limited_by == "idle"
+            panel.adjust(self._step(key), start=facts.idle_ceiling if dimmed else None)
+            self._held = (device, key)
+            self._ramp.start(HOLD_NS)
+
+    def _ramp_on(self) -> None:
+        assert self._held
+        device, key = self._held
+        self._ramping = True
+        before = self._panel.facts.level
+        self._ramp.cancel()
+        if device.held and self._panel.adjust(self._step(key), RAMP_STEP_MS) != before:
+            self._ramp.start(RAMP_STEP_MS * MS)
+
+    def _step(self, key: str) -> int:
+        return self._panel.step_levels if key == "up" else -self._panel.step_levels

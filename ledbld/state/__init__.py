@@ -1,0 +1,1 @@
+"""What the user has chosen, kept across boots and across restarts."""
