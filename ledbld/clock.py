@@ -1,6 +1,7 @@
 """Time as the daemon sees it: an injected clock, and timers on top of it."""
 
 from collections.abc import Callable
+from math import ceil
 from typing import Protocol
 
 US = 1_000
@@ -32,7 +33,7 @@ class Timer:
 
     def start(self, delay_ns: float) -> None:
         self.cancel()
-        self._cancel = self._clock.call_later(max(0, round(delay_ns)), self._fire)
+        self._cancel = self._clock.call_later(max(0, ceil(delay_ns)), self._fire)
 
     def cancel(self) -> None:
         if self._cancel:

@@ -3,10 +3,9 @@
 import os
 from collections.abc import Iterable
 
-from systemd.daemon import notify
-
 from ledbld.clock import SECOND, US, Throttle, Timer
 from ledbld.loop import Loop
+from ledbld.notify import notify
 from ledbld.panel import Panel
 
 

@@ -26,7 +26,7 @@ _FIXES = {
     "greater_than": "use a value above {gt:g}",
     "greater_than_equal": "use {ge:g} or more",
     "less_than_equal": "use {le:.10g} or less",
-    "too_long": "has {actual_length} entries; the limit is {max_length}",
+    "too_long": "has too many entries; the limit is {max_length}",
     "too_short": "has {actual_length} entries; give at least {min_length}",
     "string_pattern_mismatch": "use only letters, digits and _ : . -, up to 63 of them",
     "value_error": "{error}",

@@ -36,6 +36,7 @@ class Idle:
         self._active_ns = self._clock.now_ns()
         # A moving finger sends hundreds of events a second. The timer catches up when it fires.
         if self._panel.facts.idle_ceiling is not None or self._grabbed:
+            self._let_go.cancel()
             self._review()
 
     def set_inhibited(self, inhibited: bool) -> None:
@@ -94,8 +95,7 @@ class Idle:
         for device in [device for device in self._grabbed if not device.held]:
             self._grabbed.remove(device)
             self._hub.release(device, self)
-        self._let_go.cancel()
-        if self._grabbed:
+        if self._grabbed and not self._let_go.pending:
             self._let_go.start(STILL_HELD_NS)
 
     def _release_all(self) -> None:

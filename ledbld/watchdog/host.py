@@ -60,7 +60,9 @@ class HostWatch:
             return
 
         self.error = detail = str(error) if expected else f"internal error: {error!r}"
-        if not late and IO_ERROR not in self._faults.active:
+        if late:
+            return
+        if IO_ERROR not in self._faults.active:
             self._quiet_ns = self._hold_off.next_ns()
             self._faults.raise_(IO_ERROR, detail)
         elif detail != self._reported_detail:

@@ -38,7 +38,7 @@ class Recovery:
         self._hold_off = hold_off()
         self._backoff = Timer(clock, self._attempt)
         self._patience = Timer(clock, self._give_up)
-        self._confirmation = Timer(clock, self._clear)
+        self._confirmation = Timer(clock, self._confirm)
         self._slow_retry = Timer(clock, self._try_again)
         self._renewal = OnTimeTimer(clock, self._renew)
 
@@ -76,9 +76,9 @@ class Recovery:
         for fault, detail in reading.items():
             self._faults.raise_(fault, detail)
         if just_started:
-            for fault in self._faults.chip_faults:
-                if fault not in reading:
-                    self._faults.clear(fault, "recovered")
+            self._clear_absent("recovered")
+        elif len(self._faults.chip_faults) > len(reading):
+            self._confirmation.start(self._hold_off.next_ns())
         if self.gave_up:
             self._mark("gave-up")
         elif self._chip.restarts_itself:
@@ -135,12 +135,17 @@ class Recovery:
         self._mark("active")
         self._reset()
 
-    def _clear(self) -> None:
-        self._stop_giving_up()
-        self._backoff.cancel()
-        self._patience.cancel()
+    def _confirm(self) -> None:
+        if not self.reading:
+            self._stop_giving_up()
+            self._backoff.cancel()
+            self._patience.cancel()
+        self._clear_absent(self._outcome)
+
+    def _clear_absent(self, outcome: str) -> None:
         for fault in self._faults.chip_faults:
-            self._faults.clear(fault, self._outcome)
+            if fault not in (self.reading or ()):
+                self._faults.clear(fault, outcome)
 
     def _stop_giving_up(self) -> None:
         self.gave_up = False

@@ -2,14 +2,16 @@
 
 import os
 
-from systemd import daemon
+from systemd.daemon import listen_fds_with_names
+
+from ledbld.notify import notify
 
 
 class FdStore:
     """Outside systemd it inherits nothing and keeps nothing."""
 
     def __init__(self) -> None:
-        names: dict[int, str] = daemon.listen_fds_with_names()
+        names: dict[int, str] = listen_fds_with_names()
         self._inherited = {name: fd for fd, name in names.items()}
         self._stored = set(self._inherited)
         self._claimed: set[str] = set()
@@ -22,7 +24,7 @@ class FdStore:
 
     def keep(self, name: str, fd: int) -> None:
         self.remove(name)
-        daemon.notify(f"FDSTORE=1\nFDPOLL=0\nFDNAME={name}", fds=[fd])
+        notify(f"FDSTORE=1\nFDPOLL=0\nFDNAME={name}", fd)
         self._stored.add(name)
         self._claimed.add(name)
 
@@ -34,7 +36,7 @@ class FdStore:
             os.close(self._inherited.pop(name))
         if name in self._stored:
             self._stored.remove(name)
-            daemon.notify(f"FDSTOREREMOVE=1\nFDNAME={name}")
+            notify(f"FDSTOREREMOVE=1\nFDNAME={name}")
 
     def release_unclaimed(self) -> None:
         """A stored descriptor keeps its line busy for everyone."""

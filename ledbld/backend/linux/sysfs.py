@@ -42,7 +42,7 @@ def find(directory: Path, pattern: str, kind: str, name: str) -> Path:
     listed = list(devices(directory, pattern))
     found = [path for path, names in listed if name in names]
     if len(found) == 1:
-        return found[0]
+        return found[0].resolve()
     if found:
         raise DeviceError(
             f"{len(found)} {kind}s are called {name!r}; take a unique name from `ledbld probe`"

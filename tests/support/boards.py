@@ -1,0 +1,95 @@
+"""Boards as configuration tables: every chip in every mode."""
+
+import json
+from pathlib import Path
+
+from ledbld.config.load import validate
+
+
+def merged(table, changes):
+    """A value of None removes its key."""
+    result = dict(table)
+    for key, value in changes.items():
+        if value is None:
+            result.pop(key, None)
+        elif isinstance(value, dict) and isinstance(result.get(key), dict):
+            result[key] = merged(result[key], value)
+        else:
+            result[key] = value
+    return result
+
+
+def bd658x(chip, dimming, failsel="tied-low", /, **changes):
+    table = {
+        "chip": chip,
+        "dimming": dimming,
+        "pwm": {"chip": "pwm", "frequency_hz": 1000},
+        "pins": {"rstb": "RSTB", "failsel": failsel, "fault": "FAULT"},
+    }
+    return merged(table, changes)
+
+
+def bd81a76(**changes):
+    table = {
+        "chip": "BD81A76EFV-M",
+        "pwm": {"chip": "pwm", "frequency_hz": 1000},
+        "pins": {"en": "EN", "fail1": "FAIL1", "fail2": "FAIL2"},
+    }
+    return merged(table, changes)
+
+
+def stretching(frequency_hz=1250, **more):
+    return {"frequency_hz": frequency_hz, "min_frequency_hz": 100, **more}
+
+
+def apart(table, name):
+    """The same board on lines and a PWM chip of its own."""
+    pins = {role: f"{pin}-{name}" for role, pin in table["pins"].items() if "tied" not in pin}
+    return merged(table, {"pins": pins, "pwm": {"chip": f"pwm-{name}"}})
+
+
+ANALOG = {"device": "dac", "step_mv": 0.8057, "series_kohm": 24, "ground_kohm": 470}
+VOUT = {"device": "adc", "divider_ratio": 16, "min_v": 27, "max_v": 38}
+BOARDS = {
+    "BD6581GU-pwmdrv": bd658x("BD6581GU", "pwmdrv", pwm=stretching(), pins={"pwmpow": "POW"}),
+    "BD6581GU-pwmpow": bd658x(
+        "BD6581GU",
+        "pwmpow",
+        "FAILSEL",
+        latch_faults=True,
+        pwm=stretching(1000, resolution_ns=52.083),
+        pins={"supply": "VBAT", "pwmdrv": "DRV"},
+        timing={"supply_off_ms": 5, "pwm_delay_ms": 2},
+    ),
+    "BD6583MUV-A-pwmdrv": bd658x(
+        "BD6583MUV-A", "pwmdrv", pwm=stretching(10_000, inverted=True, resolution_ns=3000)
+    ),
+    "BD6583MUV-A-pwmpow": bd658x(
+        "BD6583MUV-A", "pwmpow", "tied-high", pins={"fault": None}, vout=VOUT
+    ),
+    "BD6583MUV-A-hybrid": bd658x("BD6583MUV-A", "pwmdrv", pwm=stretching(), analog=ANALOG),
+    "BD6581GU-analog": merged(
+        bd658x("BD6581GU", None, "tied-high", pwm=None, analog=ANALOG), {"dimming": None}
+    ),
+    "BD81A76EFV-M": bd81a76(
+        pwm=stretching(20_000),
+        pins={"supply": "VCC", "leden1": "LEDEN1", "leden2": "LEDEN2"},
+        sync={"chip": "clock", "frequency_hz": 320_000},
+        board={"rrt_kohm": 27, "strings": 4, "cout_uf": 100},
+    ),
+}
+
+
+def config_of(**panels):
+    return validate(Path("test.toml"), {"panel": panels})
+
+
+def _inline(value):
+    if not isinstance(value, dict):
+        return json.dumps(value)
+    return "{" + ", ".join(f'"{key}" = {_inline(inner)}' for key, inner in value.items()) + "}"
+
+
+def write_config(path, **panels):
+    path.write_text(f"panel = {_inline(panels)}\n")
+    return path

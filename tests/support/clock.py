@@ -1,0 +1,39 @@
+from heapq import heappop, heappush
+from itertools import count
+
+from ledbld.clock import MS
+
+
+class VirtualClock:
+    def __init__(self):
+        self._now_ns = 0
+        self._queue = []
+        self._pending = {}
+        self._ids = count()
+
+    def now_ns(self):
+        return self._now_ns
+
+    def call_later(self, delay_ns, action):
+        timer = next(self._ids)
+        self._pending[timer] = action
+        heappush(self._queue, (self._now_ns + delay_ns, timer))
+        # Cancelling twice raises. GLib would print a warning.
+        return lambda: self._pending.pop(timer)
+
+    @property
+    def idle(self):
+        return not self._pending
+
+    def advance(self, ms, until=lambda: False):
+        """Returns whether `until` came true, which stops the clock there."""
+        end_ns = self._now_ns + round(ms * MS)
+        while not until():
+            if not self._queue or self._queue[0][0] > end_ns:
+                self._now_ns = end_ns
+                return False
+            due_ns, timer = heappop(self._queue)
+            if action := self._pending.pop(timer, None):
+                self._now_ns = due_ns
+                action()
+        return True

@@ -1,0 +1,96 @@
+"""The whole daemon but for its bus, on simulated chips and a virtual clock."""
+
+import pytest
+
+from ledbld.backend.sim.backend import SimBackend
+from ledbld.chips.catalog import chip_for
+from ledbld.daemon import Daemon
+from ledbld.state.memory import Memory
+from tests.support.boards import config_of
+from tests.support.clock import VirtualClock
+
+
+class Rig:
+    """`log` has each change of a pin of the panel `main`, as (milliseconds, pin, signal)."""
+
+    def __init__(self, table, *, start=True, memory=None, clock=None, trace=None, **others):
+        self.clock = clock or VirtualClock()
+        self.config = config_of(main=table, **others)
+        self.backend = SimBackend(self.config.panel, self.clock, trace)
+        self.board = self.backend.board("main")
+        self.chip = self.board.model
+        self.reset_pin = "en" if "en" in self.chip.pins else "rstb"
+        self.input_device = self.backend.input_devices["simulated"]
+        self.log = []
+        self._pins = dict(self.chip.pins)
+        self.chip.listeners.append(self._record)
+        self.new_daemon(memory)
+        if start:
+            self.start()
+
+    def new_daemon(self, memory=None):
+        self.backend.device_listeners.clear()
+        self.daemon = Daemon(self.config, self.backend, self.clock, memory or Memory())
+        self.panel = self.daemon.panels["main"]
+        self.inputs = self.daemon.inputs["main"]
+
+    def start(self):
+        self.daemon.start()
+        self.advance(500)
+        self.log.clear()
+
+    def _record(self):
+        for role, signal in self.chip.pins.items():
+            if signal != self._pins[role]:
+                self._pins[role] = signal
+                self.log.append((self.now_ms, role, signal))
+
+    @property
+    def now_ms(self):
+        return self.clock.now_ns() / 1e6
+
+    def advance(self, ms):
+        self.clock.advance(ms)
+
+    def advance_until(self, condition, within_ms=60_000):
+        assert self.clock.advance(within_ms, condition), "the condition never came true"
+
+    @property
+    def enabled(self):
+        return self.chip.high(self.reset_pin)
+
+    @property
+    def current_ma(self):
+        return self.chip.led_current_ma
+
+    def healthy_current_ma(self, level):
+        config = self.panel.config
+        chip = chip_for(config)
+        channel_ma = 50 if self.reset_pin == "en" else 20
+        if chip.dac:
+            channel_ma = chip.dac.current_ma(chip.dac.brightest_code)
+        return config.board.get("strings", 6) * channel_ma * chip.dimmer().light(level)
+
+    def assert_lit_at(self, level):
+        assert (self.panel.state, self.panel.actual_level) == ("on", level)
+        assert self.current_ma == pytest.approx(self.healthy_current_ma(level), rel=1e-3)
+        assert (self.panel.faults.active, self.chip.violations) == ({}, {})
+
+    def edges(self, role, high):
+        return [at for at, pin, signal in self.log if pin == role and bool(signal.high_ns) == high]
+
+    def plug(self, role, present):
+        self.board.devices[role].present = present
+        for listener in self.backend.device_listeners:
+            listener()
+
+    def record(self, value):
+        """A list that gets each new result of `value()`."""
+        seen = [value()]
+
+        def follow():
+            if value() != seen[-1]:
+                seen.append(value())
+
+        self.panel.listeners.append(follow)
+        return seen

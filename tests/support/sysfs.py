@@ -1,0 +1,20 @@
+"""Plain files laid out as sysfs lays out its devices. They enforce none of the kernel's rules."""
+
+
+def add_device(sys, link, parent, **attributes):
+    device = sys / "devices" / parent / link.rpartition("/")[2]
+    device.mkdir(parents=True)
+    (sys / link).parent.mkdir(parents=True, exist_ok=True)
+    (sys / link).symlink_to(device)
+    for name, value in attributes.items():
+        (device / name).write_text(f"{value}\n")
+    return device
+
+
+def add_pwm(sys, parent, number=0, channel_name="pwm0"):
+    chip = add_device(sys, f"class/pwm/pwmchip{number}", parent, npwm=2, export="")
+    channel = chip / channel_name
+    channel.mkdir()
+    for name, value in {"period": 0, "duty_cycle": 0, "enable": 0, "polarity": "normal"}.items():
+        (channel / name).write_text(f"{value}\n")
+    return channel

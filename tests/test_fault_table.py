@@ -1,0 +1,104 @@
+"""Every chip, FAILSEL setting and kind of fault, at every moment. docs/faults.md tells the same."""
+
+from typing import NamedTuple
+
+import pytest
+
+from ledbld.backend.sim.model import FAULT_KINDS
+from tests.support.boards import VOUT, bd81a76, bd658x
+from tests.support.rig import Rig
+
+LEVEL = 600
+NO_OUTPUT, BOTH = ["no-output"], ["fail1", "fail2"]
+
+
+class Row(NamedTuple):
+    """What is published, and how many of six strings stay lit while the cause lasts."""
+
+    faults: list
+    strings_lit: int
+
+
+LATCHING = {kind: Row(NO_OUTPUT, 0) for kind in FAULT_KINDS}
+RESTARTING = LATCHING | {"led-open": Row(NO_OUTPUT, 5), "led-short": Row(NO_OUTPUT, 1)}
+FLAGGING = {
+    "led-open": Row(BOTH, 5),
+    "led-short": Row(["fail2"], 5),
+    "output-short": Row(["fail2"], 0),
+    "diode-open": Row(["fail2"], 0),
+    "over-current": Row(["fail1"], 0),
+    "over-voltage": Row(["fail1"], 0),
+    "undervoltage": Row(BOTH, 0),
+    "thermal": Row([], 0),
+}
+BY_ADC = {"pins": {"fault": None}, "vout": VOUT}
+BOARDS = {"BD81A76EFV-M": (bd81a76(), FLAGGING)}
+for part in ("BD6581GU", "BD6583MUV-A"):
+    BOARDS |= {
+        f"{part}-failsel-high": (bd658x(part, "pwmpow", "tied-high"), LATCHING),
+        f"{part}-failsel-high-adc": (bd658x(part, "pwmpow", "tied-high", **BY_ADC), LATCHING),
+        f"{part}-failsel-low-pwmpow": (bd658x(part, "pwmpow"), RESTARTING),
+        f"{part}-failsel-low-pwmdrv": (bd658x(part, "pwmdrv"), RESTARTING),
+    }
+
+
+def strike(rig, kind, lasting):
+    """A transient cause goes when the chip is next reset, or else after two seconds."""
+    resets = rig.panel.reset_count
+    rig.chip.inject(kind, 0)
+    if not lasting:
+        rig.clock.advance(2000, lambda: rig.panel.reset_count > resets)
+        rig.chip.clear_faults()
+
+
+def reach(rig, moment):
+    panel = rig.panel
+    if moment in ("start-up", "off"):
+        panel.set_power(False)
+        rig.advance(1000)
+    if moment == "start-up":
+        panel.set_power(True)
+        rig.advance(0.5)
+        assert panel.state == "starting"
+    elif moment == "fade":
+        panel.set_level(900, 0)
+        panel.set_level(LEVEL, 5000)
+        rig.advance(100)
+    elif moment == "recovery":
+        rig.chip.inject("over-current", 0)
+        rig.advance_until(lambda: panel.state == "recovering")
+        rig.chip.clear_faults()
+        rig.advance_until(lambda: rig.enabled)
+
+
+@pytest.mark.parametrize("moment", ["start-up", "steady", "fade", "recovery", "off"])
+@pytest.mark.parametrize("lasting", [False, True], ids=["transient", "lasting"])
+@pytest.mark.parametrize("kind", FAULT_KINDS)
+@pytest.mark.parametrize("board", BOARDS)
+def test_fault(board, kind, lasting, moment):
+    table, rows = BOARDS[board]
+    faults, strings_lit = rows[kind]
+    rig = Rig(table)
+    panel = rig.panel
+    reach(rig, moment)
+    earlier_resets = panel.reset_count
+    published = rig.record(lambda: list(panel.faults.active))
+    strike(rig, kind, lasting)
+    rig.advance(60_000)
+
+    if moment == "off":
+        assert (panel.state, panel.reset_count, rig.current_ma) == ("off", 0, 0)
+        assert published == [[]]
+        panel.set_power(True)
+        rig.advance(60_000)
+    noticed = bool(faults) and (lasting or moment != "off")
+    resets = earlier_resets
+    if noticed and rows is not RESTARTING:
+        resets = 3 if lasting else earlier_resets + 1
+    assert panel.reset_count == resets
+    assert not noticed or any(set(faults) <= set(now) for now in published)
+    assert list(panel.faults.active) == (faults if lasting else [])
+    assert panel.state == ("faulted" if lasting and faults else "on")
+    share = strings_lit / 6 if lasting else 1
+    assert rig.current_ma == pytest.approx(share * rig.healthy_current_ma(LEVEL))
+    assert rig.chip.violations == {}

@@ -1,0 +1,105 @@
+from itertools import pairwise
+
+import pytest
+
+from tests.support.boards import BOARDS, bd81a76, bd658x, merged
+from tests.support.rig import Rig
+
+KEYED = bd81a76(keys={})
+
+
+def tap(rig, key):
+    rig.input_device.send(key, "press")
+    rig.advance(60)
+    rig.input_device.send(key, "release")
+
+
+@pytest.mark.parametrize("repeat_ms", [33, 125, None])
+@pytest.mark.parametrize(("key", "end"), [("up", 1000), ("down", 1)])
+def test_a_held_key_ramps_evenly_at_any_repeat_rate(key, end, repeat_ms):
+    rig = Rig(KEYED)
+    shown = rig.record(lambda: rig.panel.actual_level)
+    rig.input_device.send(key, "press")
+    rig.advance(250)
+    for _ in range(2000 // (repeat_ms or 2000)):
+        if repeat_ms:
+            rig.input_device.send(key, "repeat")
+        rig.advance(repeat_ms or 2000)
+    assert shown == sorted(shown, reverse=key == "down")
+    assert shown[-1] == end
+    assert max(abs(after - before) for before, after in pairwise(shown)) == 10
+
+
+@pytest.mark.parametrize("ending", ["release", "unplug"])
+def test_the_ramp_ends_with_the_key(ending):
+    rig = Rig(KEYED)
+    rig.input_device.send("down", "press")
+    rig.advance(550)
+    if ending == "release":
+        rig.input_device.send("down", "release")
+    else:
+        rig.input_device.unplug()
+    rig.advance(5000)
+    rig.assert_lit_at(450)
+
+
+@pytest.mark.parametrize(
+    "table", [*BOARDS.values(), bd658x("BD6581GU", "pwmdrv", pwm={"frequency_hz": 8000})]
+)
+def test_every_step_changes_the_light_and_down_never_reaches_dark(table):
+    rig = Rig(merged(table, {"keys": {}, "brightness": {"default_percent": 100}}))
+    for key, sign, end in (("down", -1, 1), ("up", 1, 1000)):
+        while rig.current_ma != pytest.approx(rig.healthy_current_ma(end), rel=1e-3):
+            before_ma = rig.current_ma
+            tap(rig, key)
+            rig.advance(300)
+            assert sign * (rig.current_ma - before_ma) > 0
+        tap(rig, key)
+        rig.advance(300)
+        assert rig.current_ma == pytest.approx(rig.healthy_current_ma(end), rel=1e-3)
+
+
+@pytest.mark.parametrize("highest", [100, 255, 1000, 65_535])
+def test_five_up_and_five_down_is_where_it_began(highest):
+    rig = Rig(merged(KEYED, {"brightness": {"default_percent": 50, "max": highest}}))
+    began = rig.panel.facts.level
+    for key in ["up"] * 5 + ["down"] * 5:
+        tap(rig, key)
+    rig.advance(300)
+    rig.assert_lit_at(began)
+
+
+@pytest.mark.parametrize(
+    "held_down_by",
+    [
+        {"idle": {"dim_s": 1}},
+        {"thermal": {"zone": "soc", "start_c": 0, "end_c": 10}},
+        {"ambient": {"device": "als", "curve": [[0, 20], [1000, 20]]}},
+    ],
+)
+def test_down_never_brightens_a_limited_panel(held_down_by):
+    rig = Rig(merged(KEYED, held_down_by))
+    rig.advance(3000)
+    shown = rig.record(lambda: rig.panel.actual_level)
+    tap(rig, "down")
+    rig.advance(500)
+    assert shown == sorted(shown, reverse=True)
+    assert shown[-1] == shown[0] - 50
+
+
+@pytest.mark.parametrize("key", ["toggle", "up"])
+def test_toggle_turns_off_and_a_key_turns_on_again(key):
+    rig = Rig(KEYED)
+    tap(rig, "toggle")
+    tap(rig, "down")
+    rig.advance(500)
+    assert rig.panel.state == "off"
+    tap(rig, key)
+    rig.advance(500)
+    rig.assert_lit_at(600)
+
+
+def test_only_the_named_devices_count():
+    rig = Rig(bd81a76(keys={"devices": ["gpio-keys*"]}))
+    tap(rig, "up")
+    assert rig.panel.facts.level == 600

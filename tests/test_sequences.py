@@ -1,0 +1,166 @@
+"""Starting and stopping."""
+
+import pytest
+
+from ledbld.backend.ports import PwmState
+from ledbld.backend.sim.model import HIGH
+from tests.support.boards import BOARDS, apart, bd81a76, merged
+from tests.support.rig import Rig
+
+
+def order(rig):
+    """The changes between low and not low, where a disabled PWM counts as low."""
+    high, changes = {pin for pin, signal in rig.before.items() if signal.high_ns}, []
+    for _, pin, signal in rig.log:
+        if bool(signal.high_ns) != (pin in high):
+            high ^= {pin}
+            changes.append(f"{pin}{'+' if signal.high_ns else '-'}")
+    return " ".join(changes)
+
+
+def switch(rig, power):
+    rig.log.clear()
+    rig.before = dict(rig.chip.pins)
+    rig.panel.set_power(power)
+    rig.advance(1000)
+    return order(rig)
+
+
+@pytest.mark.parametrize(
+    ("board", "stop", "start"),
+    [
+        ("BD6581GU-pwmdrv", "rstb- pwmdrv- pwmpow-", "pwmpow+ rstb+ pwmdrv+"),
+        (
+            "BD6581GU-pwmpow",
+            "rstb- pwmpow- pwmdrv- failsel- supply-",
+            "supply+ pwmdrv+ failsel+ rstb+ pwmpow+",
+        ),
+        ("BD6583MUV-A-pwmpow", "rstb- pwmpow-", "rstb+ pwmpow+"),
+        ("BD6581GU-analog", "rstb-", "rstb+"),
+        ("BD81A76EFV-M", "en- pwm- sync- leden2- supply-", "supply+ sync+ leden2+ en+ pwm+"),
+    ],
+)
+def test_order(board, stop, start):
+    rig = Rig(BOARDS[board])
+    assert switch(rig, False) == stop
+    assert (rig.panel.state, rig.panel.limited_by, rig.current_ma) == ("off", "power", 0)
+    assert switch(rig, True) == start
+    rig.assert_lit_at(600)
+
+
+@pytest.mark.parametrize(("strings", "levels"), [(6, "00"), (5, "10"), (4, "01"), (1, "11")])
+def test_leden_follows_the_strings(strings, levels):
+    rig = Rig(merged(BOARDS["BD81A76EFV-M"], {"board": {"strings": strings}}))
+    assert f"{rig.chip.high('leden1'):d}{rig.chip.high('leden2'):d}" == levels
+    rig.assert_lit_at(600)
+
+
+@pytest.mark.parametrize(
+    ("changes", "low_ms"),
+    [
+        ({}, 10),
+        ({"timing": {"reset_ms": 1}, "board": {"topology": "boost"}}, 2),
+        ({"board": {"cout_uf": 200}}, 39.5),
+        ({"timing": {"reset_ms": 80}, "board": {"cout_uf": 200}}, 80),
+    ],
+)
+@pytest.mark.parametrize("cause", ["off and on", "fault"])
+def test_the_low_time_is_the_longest_that_anything_asks(changes, low_ms, cause):
+    rig = Rig(bd81a76(**changes))
+    if cause == "fault":
+        rig.chip.inject("over-current", 1)
+    else:
+        rig.panel.set_level(0, 0)
+        rig.panel.set_level(600, 0)
+    rig.advance(1000)
+    (fall,), (rise,) = rig.edges("en", False), rig.edges("en", True)
+    assert rise - fall == pytest.approx(low_ms, abs=0.05)
+    rig.assert_lit_at(600)
+
+
+@pytest.mark.parametrize("board", [name for name in BOARDS if "analog" not in name])
+@pytest.mark.parametrize(
+    "left",
+    [
+        PwmState(),
+        PwmState(9_000_000, 9_000_000, enabled=True),
+        PwmState(9_000_000, 8_000_000),
+        PwmState(20_000, 10, enabled=True),
+        PwmState(1_000_000, 0, enabled=True, inversed=True),
+    ],
+)
+def test_no_flash_whatever_state_the_pwm_was_left_in(board, left):
+    rig = Rig(BOARDS[board], start=False)
+    next(iter(rig.board.pwms.values())).leave(left)
+    rig.panel.facts.level = 30
+    currents = []
+    rig.chip.listeners.append(lambda: currents.append(rig.current_ma))
+    rig.start()
+    rig.assert_lit_at(30)
+    assert max(currents) == rig.current_ma
+
+
+def test_a_lit_panel_is_adopted_and_fades():
+    rig = Rig(bd81a76(), start=False)
+    rig.board.pwms["pwm"].leave(PwmState(500_000, 500_000, enabled=True))
+    rig.chip.preset(en=HIGH)
+    rig.advance(1000)
+    rig.log.clear()
+    shown = rig.record(lambda: rig.panel.actual_level)
+    rig.daemon.start()
+    rig.advance(1000)
+    assert {pin for _, pin, _ in rig.log} == {"pwm"}
+    assert shown[1:4] == [960, 920, 880]
+    rig.assert_lit_at(600)
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_a_new_daemon_changes_no_pin(board):
+    rig = Rig(BOARDS[board])
+    rig.daemon.close()
+    rig.new_daemon()
+    rig.daemon.start()
+    rig.advance(1000)
+    assert rig.log == []
+    rig.assert_lit_at(600)
+
+
+@pytest.mark.parametrize("on_stop", ["off", "keep"])
+def test_stop_waits_for_the_sequence(on_stop):
+    rig = Rig(merged(BOARDS["BD6581GU-pwmpow"], {"on_stop": on_stop}))
+    rig.panel.reset()
+    at_exit = []
+    rig.daemon.stop(lambda: at_exit.append((rig.enabled, rig.chip.high("supply"))))
+    rig.advance(100)
+    assert at_exit == [(on_stop == "keep", on_stop == "keep")]
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_suspend(board):
+    rig = Rig(BOARDS[board])
+    rig.panel.set_level(300, 5000)
+    at_sleep = []
+    rig.daemon.suspend(lambda: at_sleep.append((rig.enabled, rig.panel.limited_by)))
+    rig.advance(100)
+    assert at_sleep == [(False, "suspend")]
+    rig.chip.inject("undervoltage", 500)
+    if rig.board.dac:
+        rig.chip.set_dac(0)
+    rig.advance(1000)
+    rig.daemon.resume()
+    rig.advance(1000)
+    rig.assert_lit_at(300)
+    assert rig.panel.faults.count == 0
+
+
+def test_panels_are_independent():
+    rig = Rig(bd81a76(), rear=apart(bd81a76(), "rear"))
+    rear = rig.backend.board("rear")
+    rear.model.inject("output-short", 0)
+    rig.advance(5000)
+    rear.pwms["pwm"].present = False
+    rig.daemon.devices_changed()
+    rig.advance(5000)
+    assert list(rig.daemon.panels["rear"].faults.active) == ["fail2", "io-error"]
+    assert rig.log == []
+    rig.assert_lit_at(600)
