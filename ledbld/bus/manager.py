@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ledbld.bus.connection import Connection, Variant
-from ledbld.bus.interface import Interface
+from ledbld.bus.connection import Connection
+from ledbld.bus.interface import Interface, parse
 from ledbld.names import OBJECT_MANAGER, ROOT_PATH
 
 XML = f"""
@@ -28,9 +28,10 @@ XML = f"""
 
 def export_manager(connection: Connection, interfaces: Sequence[Interface]) -> None:
     def dispatch(sender: str, interface: str, member: str, arguments: Any) -> Any:
-        objects: dict[str, dict[str, Any]] = {}
+        objects: dict[str, list[str]] = {}
         for each in interfaces:
-            objects.setdefault(each.path, {})[each.NAME] = each.variants(each.values())
-        return Variant("(a{oa{sa{sv}}})", (objects,))
+            objects.setdefault(each.path, []).append(f"'{each.NAME}':{each.as_text(each.values())}")
+        entries = (f"@o '{path}':{{{','.join(parts)}}}" for path, parts in objects.items())
+        return parse(f"({{{','.join(entries)}}},)")
 
     connection.export(ROOT_PATH, XML, dispatch)
