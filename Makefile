@@ -1,0 +1,62 @@
+# Each target installs what it needs, and says so: Debian's packages through apt (with sudo,
+# unless you are root), and Python's into .venv.
+
+PYTHON ?= /usr/bin/python3
+BIN := .venv/bin
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
+CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/ledbld
+
+# systemd is there for busctl.
+RUN_PACKAGES := python3-venv python3-dev gcc pkg-config libgirepository1.0-dev libcairo2-dev \
+	libsystemd-dev dbus-daemon systemd
+TEST_PACKAGES := git sigrok-cli
+ROOT_PACKAGES := mmdebstrap debian-archive-keyring git
+VM_PACKAGES := qemu-system-x86 e2fsprogs linux-source-6.12 gcc flex bison bc libelf-dev \
+	libssl-dev xz-utils
+
+.PHONY: demo test test-kernel soak bench deb pictures
+
+demo: .venv/run
+	@PATH="$(CURDIR)/$(BIN):$$PATH" dbus-run-session -- docs/demo.sh
+
+test: .venv/dev
+	@.ci/install-packages $(TEST_PACKAGES)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest
+
+deb:
+	@.ci/install-packages $(ROOT_PACKAGES)
+	@mkdir -p dist "$(CACHE)"
+	git ls-files -z --cached --others --exclude-standard | \
+		tar --null --ignore-failed-read -T - -c | $(AS_ROOT) tests/kernel/vm/build-deb "$(CACHE)" dist
+
+test-kernel: deb
+	@.ci/install-packages $(VM_PACKAGES)
+	$(AS_ROOT) tests/kernel/vm/run "$(CACHE)" -m "not benchmark" $(TESTS)
+
+soak: .venv/dev
+	$(BIN)/python -m tests.soak
+
+bench: .venv/dev deb
+	@.ci/install-packages $(VM_PACKAGES)
+	$(BIN)/python -m compileall -q ledbld benchmarks
+	$(BIN)/python -m benchmarks
+	$(AS_ROOT) tests/kernel/vm/run "$(CACHE)" -m benchmark -s
+
+pictures: .venv/dev
+	$(BIN)/ledbld check --config etc/bd6581gu-pwmdrv.toml --plot docs/dimming.png
+	$(BIN)/python -m tests.draw_recovery docs/recovery.png
+
+.venv/run: pyproject.toml
+	@.ci/install-packages $(RUN_PACKAGES)
+	@echo "Installing ledbld and its Python packages into .venv"
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --use-pep517 --editable .
+	@touch $@
+
+.venv/dev: .venv/run
+	@echo "Installing pytest, Hypothesis, ruff, mypy, build and matplotlib into .venv"
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@

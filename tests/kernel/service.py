@@ -1,0 +1,70 @@
+"""The installed service."""
+
+import json
+import shutil
+from pathlib import Path
+
+from tests.kernel.hardware import PwmChip, run
+from tests.support.busctl import Busctl
+from tests.support.waiting import wait_until
+
+CONFIG = Path("/etc/ledbld/ledbld.toml")
+STATE = Path("/var/lib/ledbld/state.json")
+ADDRESS = "unix:path=/run/dbus/system_bus_socket"
+LIT = ("BL_RESET", "PWM")
+
+
+def board(chip="BD81A76EFV-M", pins=None, pwm="frequency_hz = 1000", more=""):
+    pins = pins or 'en = "BL_RESET", fail1 = "BL_FAIL1", fail2 = "BL_FAIL2"'
+    return f"""
+        [panel.main]
+        chip = "{chip}"
+        pwm = {{ chip = "{PwmChip.NAME}", {pwm} }}
+        pins = {{ {pins} }}
+        {more}
+    """
+
+
+class Service:
+    def __init__(self):
+        self.bus = Busctl(["busctl", "--system"])
+        self._cursor = json.loads(run("journalctl", "-n1", "-ojson"))["__CURSOR"]
+
+    def systemctl(self, verb, check=True):
+        return run("systemctl", verb, "ledbld", check=check)
+
+    def start(self, config=None):
+        CONFIG.write_text(config or board())
+        self.systemctl("start")
+
+    def light(self, config=None, level=600):
+        self.start(config)
+        self.bus.wait(State="on", ActualBrightness=level)
+
+    def show(self, name):
+        return run("systemctl", "show", "--value", "-p", name, "ledbld")
+
+    @property
+    def pid(self):
+        return int(self.show("MainPID"))
+
+    def wait_for_successor(self, pid):
+        wait_until(lambda: self.pid not in (0, pid) and self.show("ActiveState") == "active")
+
+    def journal(self):
+        lines = run("journalctl", "-u", "ledbld", "-ojson", "--all", "--after-cursor", self._cursor)
+        return [json.loads(line) for line in lines.splitlines()]
+
+    def log(self):
+        return "\n".join(str(entry["MESSAGE"]) for entry in self.journal())
+
+    def wait_for_log(self, text):
+        wait_until(lambda: text in self.log(), self.log)
+
+    def remove(self):
+        self.systemctl("stop")
+        run("systemctl", "clean", "--what=fdstore", "ledbld", check=False)
+        self.systemctl("reset-failed", check=False)
+        CONFIG.unlink(missing_ok=True)
+        run("umount", STATE.parent, check=False)
+        shutil.rmtree(STATE.parent, ignore_errors=True)

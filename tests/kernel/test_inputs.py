@@ -1,0 +1,105 @@
+import os
+import signal
+from pathlib import Path
+
+from evdev import ecodes
+
+from tests.kernel import uinput
+from tests.kernel.hardware import run, set_light, set_temperature, settle
+from tests.kernel.service import board
+from tests.support.waiting import wait_until
+
+LED = "ledbld-main::lcd"
+
+
+def test_keys_with_hotplug_and_a_held_key(service, trace):
+    service.light(board(more="keys = {}\nbrightness.default_percent = 50"), level=500)
+    for _ in range(2):
+        with uinput.keyboard() as keys:
+            keys.wait_until_opened_by(service.pid)
+            for key, level in ((uinput.UP, 750), (uinput.DOWN, 500)):
+                for _ in range(5):
+                    keys.key(key)
+                service.bus.wait(Brightness=level, ActualBrightness=level)
+
+    with uinput.keyboard() as keys:
+        keys.wait_until_opened_by(service.pid)
+        trace.clear()
+        keys.key(uinput.DOWN, 1, 2, 2)
+        service.bus.wait(ActualBrightness=1)
+        keys.key(uinput.DOWN, 0)
+        duties = [event.duty_ns for event in trace.events()]
+        assert len(duties) >= 10
+        assert duties == sorted(duties, reverse=True)
+        keys.key(uinput.TOGGLE)
+        service.bus.wait(State="off", Power=False)
+        keys.key(uinput.TOGGLE)
+        service.bus.wait(State="on", Brightness=1)
+
+
+def test_the_waking_touch_reaches_nobody_and_a_crash_leaves_no_grab(service):
+    with uinput.touchscreen() as screen:
+        settle()
+        application = uinput.Application(screen.device.path)
+        service.start(board(more="idle = { dim_s = 8, off_s = 10 }"))
+        service.bus.wait(State="off", LimitedBy="idle")
+        screen.key(ecodes.BTN_TOUCH, 1)
+        service.bus.wait(State="on", ActualBrightness=600)
+        screen.key(ecodes.BTN_TOUCH, 0)
+        wait_until(lambda: not application.shut_out())
+        assert application.touches() == []
+        screen.key(ecodes.BTN_TOUCH)
+        assert application.touches() == [1, 0]
+
+        service.bus.wait(State="off", LimitedBy="idle")
+        assert application.shut_out()
+        pid = service.pid
+        os.kill(pid, signal.SIGKILL)
+        wait_until(lambda: not Path(f"/proc/{pid}").exists())
+        screen.key(ecodes.BTN_TOUCH)
+        assert application.touches() == [1, 0]
+
+
+def led_level():
+    return int(run("brightnessctl", "-d", LED, "get"))
+
+
+def test_brightnessctl_and_logind_drive_the_led(service, trace):
+    service.light(board(more="uleds = {}"))
+    wait_until(lambda: led_level() == 600)
+    assert trace.order() == ["BL_RESET+", "PWM+"]
+    assert service.bus["Brightness"] == 600
+
+    run("runuser", "-u", "viewer", "--", "brightnessctl", "-d", LED, "set", "25%")
+    service.bus.wait(Brightness=250)
+    # An echo that was taken for a request would cut this fade short.
+    service.bus.call("SetBrightness", "uu", 900, 3_600_000)
+    assert led_level() == 900
+    run("brightnessctl", "-d", LED, "info")
+    assert service.bus["ActualBrightness"] < 300
+
+    in_session = ["systemd-run", "--wait", "--pipe", "-pUser=guest", "-pPAMName=login"]
+    on_seat = ["-EXDG_SEAT=seat0", "-EXDG_SESSION_TYPE=wayland", "-EXDG_VTNR=1"]
+    session = ["/org/freedesktop/login1/session/auto", "org.freedesktop.login1.Session"]
+    call = ["busctl", "call", "org.freedesktop.login1", *session, "SetBrightness", "ssu"]
+    run(*in_session, *on_seat, *call, "leds", LED, 420)
+    service.bus.wait(Brightness=420)
+
+    trace.clear()
+    service.systemctl("restart")
+    wait_until(lambda: led_level() == 420)
+    assert "BL_RESET" not in {event.pin for event in trace.events()}
+
+
+def test_real_light_and_temperature_sensors(service):
+    set_light(0)
+    set_temperature(25)
+    sensors = """
+        ambient = { device = "al3320a", dwell_s = 0, curve = [[0, 10], [999, 100]] }
+        thermal = { hwmon = "lm75", interval_ms = 500 }
+    """
+    service.light(board(more=sensors), level=100)
+    set_light(60_000)
+    service.bus.wait(ActualBrightness=1000)
+    set_temperature(80)
+    service.bus.wait(ActualBrightness=650, Brightness=600)
