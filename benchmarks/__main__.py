@@ -1,0 +1,128 @@
+"""Usage: python -m benchmarks [MEASURE...]."""
+
+import io
+import subprocess
+import sys
+import time
+from contextlib import redirect_stdout
+from statistics import median
+
+from benchmarks.services import Baseline, Subject
+from tests.support.busctl import PANEL
+from tests.support.memory import call_in_turn
+from tests.support.process import BIN
+
+
+def in_turns(turns, *samplers):
+    """Takes turns, so that a slow minute on the machine hits all alike. Returns the medians."""
+    samples = [[] for _ in samplers]
+    for _ in range(turns):
+        for taken, sampler in zip(samples, samplers, strict=True):
+            taken += sampler()
+    return map(median, samples)
+
+
+def row(measure, figure, reach, met):
+    return f"{measure:<44}{figure:<40}{reach:<14}{'met' if met else 'NOT MET'}"
+
+
+def against(measure, ours, theirs, unit, most):
+    figure = f"{ours:.4g} / {theirs:.4g} {unit} = {ours / theirs:.2f} ×"
+    return row(measure, figure, f"{most} ×", ours <= most * theirs)
+
+
+def under(measure, figure, unit, limit):
+    return row(measure, f"{figure:.2f} {unit}", f"< {limit} {unit}", figure < limit)
+
+
+def calls():
+    with Baseline() as baseline, Subject() as one, Subject(10) as ten:
+        services = baseline, one, ten
+        bare_mib, one_mib, ten_mib = (service.resident_mib for service in services)
+        bare_us, one_us, ten_us = in_turns(
+            40, *(lambda service=service: service.round_trips_us(250) for service in services)
+        )
+    yield against("SetBrightness round trip", one_us, bare_us, "µs", 1.2)
+    yield against("Resident memory", one_mib, bare_mib, "MiB", 1.15)
+    yield against("Round trip, ten panels against one", ten_us, one_us, "µs", 1.05)
+    yield under("Memory, ten panels over one", ten_mib - one_mib, "MiB", 3)
+
+
+def start():
+    def once(kind):
+        with kind() as service:
+            return [service.start_ms]
+
+    ours, bare = in_turns(15, lambda: once(Subject), lambda: once(Baseline))
+    yield against("Start to bus name owned", ours, bare, "ms", 1.4)
+
+
+def growth():
+    def fault_cycles(count):
+        for cycle in range(count):
+            if cycle % 50 == 0:
+                subject.renew_budget()
+            subject.fault_cycle()
+
+    with Subject() as subject:
+        call_in_turn(subject.caller, 200)
+        before_mib = subject.resident_mib
+        call_in_turn(subject.caller, 20_000)
+        yield under("Growth over 100,000 calls", subject.resident_mib - before_mib, "MiB", 1)
+        fault_cycles(100)
+        before_mib = subject.resident_mib
+        fault_cycles(10_000)
+        yield under("Growth over 10,000 fault cycles", subject.resident_mib - before_mib, "MiB", 1)
+
+
+def rest_and_fade():
+    with Subject() as subject:
+        subject.caller.call(PANEL, "SetBrightness", "uu", 1, 0)
+        # The last timer to end is the one that renews the recovery budget, after 30 s.
+        time.sleep(32)
+        before = subject.wakeups
+        time.sleep(30)
+        wakeups = subject.wakeups - before
+        yield row("Wake-ups in 30 idle seconds", str(wakeups), "0", not wakeups)
+        before_s = subject.cpu_s
+        subject.caller.call(PANEL, "SetBrightness", "uu", 1000, 10_000)
+        time.sleep(10)
+        yield under("CPU during a fade", 100 * (subject.cpu_s - before_s) / 10, "%", 2)
+
+
+def faults():
+    def first_attempt():
+        subject.renew_budget()
+        return subject.fault_cycle()
+
+    with Subject() as subject:
+        yield under("Fault edge to reset low", median(first_attempt() for _ in range(300)), "ms", 1)
+        for client in [
+            subject.spawn(sys.executable, "-m", "tests.support.flood") for _ in range(8)
+        ]:
+            client.wait_for_log("calling")
+        busy_ms = median(first_attempt() for _ in range(300))
+        yield under("The same, with eight clients flat out", busy_ms, "ms", 1)
+
+
+def ledblctl():
+    def once(*words):
+        began = time.perf_counter()
+        subprocess.run(words, env=subject.env, check=True, capture_output=True)
+        return [1000 * (time.perf_counter() - began)]
+
+    with Subject() as subject:
+        ours, bare = in_turns(
+            40,
+            lambda: once(BIN / "ledblctl", "--bus", "session", "get"),
+            lambda: once(sys.executable, "-c", "import dasbus.connection"),
+        )
+    yield against("ledblctl get, against importing dasbus", ours, bare, "ms", 1.3)
+
+
+for measure in (calls, start, growth, rest_and_fade, faults, ledblctl):
+    if measure.__name__ in sys.argv or len(sys.argv) == 1:
+        # The harness prints each process's log, which only a failing test needs.
+        with redirect_stdout(io.StringIO()):
+            rows = list(measure())
+        print(*rows, sep="\n", flush=True)
