@@ -139,11 +139,12 @@ def test_what_is_ambiguous_gets_place_and_cause(load_bytes, value, message):
     ("data", "message"),
     [
         (b"", "no panel is configured"),
+        (f"```toml\n{CLEAN}```".encode(), "remove the Markdown fence"),
         (b"#" * 300_000, "over the limit of 256 KiB"),
         (CLEAN.replace("BL_RSTB", "BL_µ").encode("latin-1"), "pins.rstb: is not UTF-8"),
         (b"a = " + b"[" * 50_000, "correct the TOML"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_an_unusable_file(load_bytes, data, message):
     with pytest.raises(ConfigError, match=message):

@@ -27,6 +27,7 @@ _SYNTAX_HINTS = (
     (r"=\s*[-+]?[\d.]+ ?[A-Za-zµ%Ω]", "write a plain number; its unit is in the key's name"),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in lower case"),
     (r"=\s*[^\W\d]|[\u201c\u201d]", 'put text in straight double quotes: "like this"'),
+    (r"^```", "remove the Markdown fence"),
     (r"\xa0", "replace the no-break space with a plain one"),
 )
 
