@@ -211,6 +211,22 @@ def test_a_failed_write_is_retried_with_back_off_and_does_not_blink():
     assert rig.edges("en", False) == []
 
 
+@pytest.mark.parametrize("level", [0, 300])
+def test_a_reset_pin_that_sticks_before_the_first_pulse_does_not_leave_the_pwm_low(level):
+    rig = Rig(BOARDS["BD6581GU-pwmpow"])
+    rig.panel.reset()
+    rig.advance_until(lambda: rig.enabled)
+    rig.board.outputs["rstb"].writable = False
+    rig.panel.set_level(level, 0)
+    if level:
+        rig.panel.reset()
+    rig.advance(1000)
+    assert rig.chip.violations == {}
+    rig.board.outputs["rstb"].writable = True
+    rig.advance(11_000)
+    assert (rig.panel.actual_level, rig.enabled) == (level, bool(level))
+
+
 def test_a_panel_with_a_dead_pwm_can_still_be_turned_off():
     rig = Rig(bd81a76())
     rig.plug("pwm", False)

@@ -174,6 +174,15 @@ class Driver:
         # A lit panel is left lit. A chip caught half started must not stay out of reset.
         if self._sequence or (self.lit and not self._outputs.drive.duty):
             with suppress(DeviceError):
-                self._enter_reset()
+                self._leave_half_start()
         self._sequence = None
         self.connected = False
+
+    def _leave_half_start(self) -> None:
+        try:
+            self._enter_reset()
+        except DeviceError:
+            # Then the only legal way out is forward: no chip may run on with its PWM low.
+            if not self._outputs.drive.duty:
+                self._outputs.show(self._wanted or self._chip.mixer().drive(0))
+                self.lit = True
