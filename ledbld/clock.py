@@ -45,27 +45,6 @@ class Timer:
         self._action()
 
 
-class Throttle:
-    """Runs an action at once, then at most once an interval, and always after the last request."""
-
-    def __init__(self, clock: Clock, interval_ns: int, action: Action) -> None:
-        self._interval_ns = interval_ns
-        self._action = action
-        self._quiet = Timer(clock, self.flush)
-        self._requested = False
-
-    def request(self) -> None:
-        self._requested = True
-        if not self._quiet.pending:
-            self.flush()
-
-    def flush(self) -> None:
-        if self._requested:
-            self._requested = False
-            self._quiet.start(self._interval_ns)
-            self._action()
-
-
 class Backoff:
     """Delays that double up to a limit."""
 

@@ -3,10 +3,12 @@
 import os
 from collections.abc import Iterable
 
-from ledbld.clock import SECOND, US, Throttle, Timer
+from ledbld.clock import SECOND, US, Timer
 from ledbld.loop import Loop
 from ledbld.notify import notify
 from ledbld.panel import Panel
+
+STATUS_DELAY_NS = 1 * SECOND
 
 
 def _status(panel: Panel) -> str:
@@ -19,14 +21,15 @@ class Supervisor:
         self._loop = loop
         self._panels = list(panels)
         self._feeding = Timer(loop, self._feed)
-        self._status = Throttle(loop, SECOND, self._send_status)
-        self._lines: dict[Panel, str] = {}
+        self._status_due = Timer(loop, self._send_status)
+        self._sent = ""
 
     def ready(self) -> None:
         if "NOTIFY_SOCKET" not in os.environ:
             return
         for panel in self._panels:
-            self._follow(panel)
+            panel.listeners.append(self._on_event)
+        self._send_status()
         notify("READY=1")
         own_pid = str(os.getpid())
         if "WATCHDOG_USEC" in os.environ and os.environ.get("WATCHDOG_PID", own_pid) == own_pid:
@@ -35,17 +38,14 @@ class Supervisor:
     def stopping(self) -> None:
         notify("STOPPING=1")
 
-    def _follow(self, panel: Panel) -> None:
-        def on_event() -> None:
-            if (line := _status(panel)) != self._lines.get(panel):
-                self._lines[panel] = line
-                self._status.request()
-
-        panel.listeners.append(on_event)
-        on_event()
+    def _on_event(self) -> None:
+        if not self._status_due.pending:
+            self._status_due.start(STATUS_DELAY_NS)
 
     def _send_status(self) -> None:
-        notify(f"STATUS={'; '.join(map(_status, self._panels))}")
+        sent, self._sent = self._sent, "; ".join(map(_status, self._panels))
+        if self._sent != sent:
+            notify(f"STATUS={self._sent}")
 
     def _feed(self) -> None:
         # After an exception nobody knows what has stopped. A restart is safe and does not blink.

@@ -125,9 +125,9 @@ def test_a_fade_follows_the_clock_and_then_costs_nothing():
     rig = Rig(bd81a76())
     rig.panel.set_level(100, 1000)
     assert rig.panel.actual_level < 600
-    rig.advance(480)
+    rig.advance(475)
     assert rig.panel.actual_level == 350
-    rig.advance(520)
+    rig.advance(525)
     assert (rig.panel.actual_level, rig.panel.fading) == (100, False)
     rig.advance(60_000)
     assert rig.clock.idle
@@ -137,11 +137,11 @@ def test_a_fade_is_retargeted_from_where_it_is():
     rig = Rig(bd81a76())
     shown = rig.record(lambda: rig.panel.actual_level)
     rig.panel.set_level(100, 1000)
-    rig.advance(480)
+    rig.advance(475)
     rig.panel.set_level(850, 1000)
     rig.advance(1000)
     assert (min(shown), shown[-1]) == (350, 850)
-    assert max(abs(after - before) for before, after in pairwise(shown)) == 10
+    assert max(abs(after - before) for before, after in pairwise(shown)) == 13
 
 
 def test_steps_start_from_the_target_and_stop_at_the_ends():

@@ -27,7 +27,7 @@ def test_a_held_key_ramps_evenly_at_any_repeat_rate(key, end, repeat_ms):
         rig.advance(repeat_ms or 2000)
     assert shown == sorted(shown, reverse=key == "down")
     assert shown[-1] == end
-    assert max(abs(after - before) for before, after in pairwise(shown)) == 10
+    assert max(abs(after - before) for before, after in pairwise(shown)) == 13
 
 
 @pytest.mark.parametrize("ending", ["release", "unplug"])

@@ -110,7 +110,7 @@ def test_a_lit_panel_is_adopted_and_fades():
     rig.daemon.start()
     rig.advance(1000)
     assert {pin for _, pin, _ in rig.log} == {"pwm"}
-    assert shown[1:4] == [960, 920, 880]
+    assert shown[1:4] == [950, 900, 850]
     rig.assert_lit_at(600)
 
 

@@ -81,6 +81,7 @@ class Connection:
         # Gio would raise SIGTERM, which means "turn the panel off".
         self._gio.set_exit_on_close(False)
         self._leaks = _leaks_invocations()
+        self._after_reply: list[tuple[str, str, str, Any]] | None = None
 
     def on_closed(self, action: Action) -> None:
         self._gio.connect("closed", lambda *_: self._guard(action))
@@ -138,6 +139,8 @@ class Connection:
         """Gio checks each call against `xml`, and routes those of Properties here as well."""
 
         def handle(invocation: Any, interface: str, member: str, arguments: Any) -> None:
+            # The caller need not wait while its own change is announced.
+            signals = self._after_reply = []
             try:
                 reply = dispatch(invocation.get_sender(), interface, member, arguments)
             except RequestError as error:
@@ -150,12 +153,18 @@ class Connection:
             finally:
                 if self._leaks:
                     invocation._unref()
+                self._after_reply = None
+                for signal in signals:
+                    self.emit(*signal)
 
         GLibServer.register_object(
             self._gio, path, xml, lambda *call: self._guard(partial(handle, *call))
         )
 
     def emit(self, path: str, interface: str, signal: str, arguments: Any) -> None:
+        if self._after_reply is not None:
+            self._after_reply.append((path, interface, signal, arguments))
+            return
         # Only a closed connection refuses, and `on_closed` tells of that.
         with suppress(GLib.Error):
             GLibServer.emit_signal(self._gio, path, interface, signal, arguments)

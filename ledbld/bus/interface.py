@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 from dasbus.specification import DBusSpecification
 
 from ledbld.bus.connection import Connection, Variant
-from ledbld.clock import MS, Clock, Throttle
+from ledbld.clock import MS, Clock
 from ledbld.names import PROPERTIES, panel_path
 from ledbld.panel import Panel
 
@@ -53,7 +53,8 @@ class Interface(ABC):
         self._connection = connection
         xml, self._members = _definition(self.NAME)
         self._announced = self.values()
-        self._during_fade = Throttle(clock, FADE_ANNOUNCEMENT_NS, self._announce)
+        self._clock = clock
+        self._quiet_until_ns = 0
         connection.export(self.path, xml, self._dispatch)
 
     @abstractmethod
@@ -73,13 +74,11 @@ class Interface(ABC):
         self._connection.emit(self.path, self.NAME, signal, packed)
 
     def changed(self, *, in_passing: bool) -> None:
-        """Values that a fade is only passing through are announced at a bounded rate."""
-        if in_passing:
-            self._during_fade.request()
-        else:
-            self._announce()
-
-    def _announce(self) -> None:
+        """Values that a fade is passing through may be left to a later tick, or to its end."""
+        now_ns = self._clock.now_ns()
+        if in_passing and now_ns < self._quiet_until_ns:
+            return
+        self._quiet_until_ns = now_ns + FADE_ANNOUNCEMENT_NS
         before, self._announced = self._announced, self.values()
         if changes := {name: now for name, now in self._announced.items() if now != before[name]}:
             packed = parse(f"('{self.NAME}',{self.as_text(changes)},@as [])")

@@ -28,7 +28,8 @@ class SimulatorInterface(Interface):
             "ClearFaults": lambda _: board.model.clear_faults(),
         }
         self.setters = {"AmbientLux": self._set_lux, "TemperatureC": self._set_temperature}
-        board.model.listeners.append(lambda: self.changed(in_passing=panel.fading))
+        for listeners in (board.model.listeners, panel.listeners):
+            listeners.append(lambda: self.changed(in_passing=panel.fading))
 
     def values(self) -> dict[str, Any]:
         model = self._board.model

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from ledbld.clock import MS
 
 MAX_FADE_MS = 3_600_000
-TICK_NS = 20 * MS
+# Each wake-up costs some 400 µs with cold caches. At this pace a fade stays under 2% of a core.
+TICK_NS = 25 * MS
 
 
 class Fade(NamedTuple):
