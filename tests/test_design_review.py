@@ -97,6 +97,7 @@ def test_the_datasheets_power_example():
         (automotive(topology="buck", vout_v=20, vin_v=12), "cannot give 20.0 V from 12 V"),
         (automotive(vout_v=24, rcs_mohm=150, **CONVERTER), r"over-current \(fail1\)"),
         (automotive(vout_v=24, rcs_mohm=30, **CONVERTER), "current loop can be unstable"),
+        (automotive(riset_kohm=45), "pulse is specified up to 100 mA"),
         (automotive(css_uf=1), "reverse current"),
         (automotive(rrt_kohm=27, csscg_nf=100), "Spread spectrum at 0.28 kHz"),
         (automotive(ambient_c=125, theta_ja_c_per_w=107, **CONVERTER), "raises no flag"),

@@ -10,6 +10,7 @@ from ledbld.policy.waveform import Counter, PulseLimits, Waveform
 
 LEDEN_BY_CHANNELS = {6: (False, False), 5: (True, False), 4: (False, True), 1: (True, True)}
 MIN_EN_LOW_MS = 2.0
+SHORTEST_PULSE_UP_TO_MA = 100
 LATCH_CLOCKS = 32_770
 PWM_LOW_CLOCKS = 32_768
 # The latch delay is specified as 70 to 130% of typical.
@@ -208,6 +209,12 @@ class Bd81a76(Chip):
         )
         if self.given("riset_kohm"):
             channel_ma = review.note("led_current_ma", 5000 / self.value("riset_kohm"))
+            if channel_ma > SHORTEST_PULSE_UP_TO_MA:
+                review.warnings.append(
+                    f"The 1 µs pulse is specified up to {SHORTEST_PULSE_UP_TO_MA} mA: expect "
+                    "uneven light at the lowest levels, and no fault flag. Raise riset_kohm, or "
+                    "set brightness.floor_percent."
+                )
             if output_v and self.given("vin_v", "inductor_uh", "rrt_kohm"):
                 self._review_coil(review, output_v, channel_ma * 1.05 * self._channels / 1000)
             if self.given("vin_v", "rrt_kohm"):
