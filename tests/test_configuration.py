@@ -46,6 +46,18 @@ def test_each_example_has_no_warning_and_lights_a_simulated_panel(path):
         ),
         (bd658x("BD6581GU", "pwmdrv", "LINE", latch_faults=True), "latch_faults: FAILSEL high"),
         (merged(GU, {"pins": {"rstb": "tied-high"}}), "pins.rstb: cannot be tied off"),
+        (bd81a76(timing={"pwm_delay_ms": 70}), "timing.pwm_delay_ms: .* use 69 or less"),
+        (
+            bd658x(
+                "BD6581GU",
+                "pwmpow",
+                "tied-high",
+                pwm={"frequency_hz": 125},
+                timing={"pwm_delay_ms": 5},
+            ),
+            "timing.pwm_delay_ms: .* use 2 or less",
+        ),
+        (merged(GU, {"board": {"ambient_c": 105}}), "board.ambient_c: .* use -30 to 85"),
         (bd81a76(pins={"en": None}), "pins.en: missing"),
         (bd81a76(pins={"fail2": "FAIL1"}), "pins.fail2: .* already used by panel.main.pins.fail1"),
         (bd81a76(pins={"fail": "X"}), r"pins.fail: .* no such pin; did you mean fail1\?"),

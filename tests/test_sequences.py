@@ -100,6 +100,21 @@ def test_no_flash_whatever_state_the_pwm_was_left_in(board, left):
     assert max(currents) == rig.current_ma
 
 
+def test_the_supply_outlasts_the_last_pwm_period():
+    rig = Rig(bd81a76(pins={"supply": "VCC"}, pwm={"frequency_hz": 100}))
+    rig.panel.set_level(0, 0)
+    rig.advance(100)
+    assert rig.edges("supply", False)[0] - rig.edges("pwm", False)[0] == 10
+
+
+def test_a_panel_that_starts_dark_has_its_pwm_held_low():
+    rig = Rig(bd81a76(pwm={"inverted": True}), start=False)
+    rig.board.pwms["pwm"].leave(PwmState())
+    rig.panel.facts.power = False
+    rig.start()
+    assert rig.chip.pins["pwm"] == (1_000_000, 0, True)
+
+
 def test_a_lit_panel_is_adopted_and_fades():
     rig = Rig(bd81a76(), start=False)
     rig.board.pwms["pwm"].leave(PwmState(500_000, 500_000, enabled=True))

@@ -116,7 +116,9 @@ class Connection:
             self._guard(partial(done, result))
 
         returns = GLib.VariantType("(h)")
-        GLibClientUnix.async_call(self._gio, *remote, member, arguments, returns, finish)
+        GLibClientUnix.async_call(
+            self._gio, *remote, member, arguments, returns, finish, timeout=CALL_TIMEOUT_MS
+        )
 
     def subscribe(self, remote: Remote, signal: str, receive: Callable[..., None]) -> None:
         def deliver(arguments: Any) -> None:

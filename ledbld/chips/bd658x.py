@@ -22,6 +22,7 @@ MAX_CURRENT_MA = 25
 ISET_V = 0.6
 ISETH_GAIN = 800
 LED_PIN_V = 0.5
+MAX_VBAT_V = 22
 MAX_OUTPUT_V = 42.5
 MIN_OVERVOLTAGE_V = 43.0
 MIN_LED_PIN_PROTECTION_V = 10.0
@@ -59,6 +60,7 @@ class Bd658x(Chip):
         "leds_in_series": Quantity(1, 20, whole=True),
         "vout_v": Quantity(1, 100),
         "vin_v": Quantity(2.7, 30),
+        "ambient_c": Quantity(-30, 85, typical=25),
         "rsense_mohm": Quantity(),
         "rstb_supply_v": Quantity(2.25, 5),
         "rstb_series_kohm": Quantity(0),
@@ -138,12 +140,8 @@ class Bd658x(Chip):
                 "FAILSEL high cannot be used with PWMDRV dimming; hold FAILSEL low, or dim "
                 "through PWMPOW",
             )
-        elif config.timing.pwm_delay_ms > PWMPOW_LOW_LIMIT_MS / 2:
-            yield Problem(
-                "timing.pwm_delay_ms",
-                f"with FAILSEL high, PWMPOW low for {PWMPOW_LOW_LIMIT_MS} ms can trip the latch; "
-                f"use {PWMPOW_LOW_LIMIT_MS / 2:g} or less",
-            )
+        else:
+            yield from self.pwm_delay_problems(PWMPOW_LOW_LIMIT_MS, "can trip the FAILSEL latch")
 
     def _analog_problems(self) -> Iterator[Problem]:
         if not (dac := self.dac):
@@ -173,6 +171,11 @@ class Bd658x(Chip):
             self._review_coil(review, output_v, channel_ma * self.value("strings") / 1000)
         if channel_ma and self.given("vin_v"):
             self._review_dissipation(review, channel_ma, spread_v)
+        if self.given("vin_v") and self.value("vin_v") > MAX_VBAT_V:
+            review.warnings.append(
+                f"VBAT takes at most {MAX_VBAT_V} V: expect damage. Feed only the coil from "
+                "vin_v, and give VBAT a supply of its own."
+            )
         if not self.monitored and not self.restarts_itself:
             review.warnings.append(
                 "FAILSEL is high and the board has no sense, so a latched fault leaves the panel "

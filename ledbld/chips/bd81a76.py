@@ -11,8 +11,10 @@ from ledbld.policy.waveform import Counter, PulseLimits, Waveform
 LEDEN_BY_CHANNELS = {6: (False, False), 5: (True, False), 4: (False, True), 1: (True, True)}
 MIN_EN_LOW_MS = 2.0
 SHORTEST_PULSE_UP_TO_MA = 100
+MAX_CURRENT_MA = 120
 LATCH_CLOCKS = 32_770
-PWM_LOW_CLOCKS = 32_768
+# Typically 32,768, but the least that is specified is 70 ms at 300 kHz.
+MIN_PWM_LOW_CLOCKS = 21_000
 # The latch delay is specified as 70 to 130% of typical.
 LATCH_TOLERANCE = 0.3
 OSCILLATOR_CORRECTION = ((3.6, 0.90), (3.9, 0.91), (10, 0.96), (18, 0.98), (27, 1.00), (41, 1.01))
@@ -25,6 +27,7 @@ MAX_LED_PIN_V = 1.1
 MIN_SHORT_DETECTION_V = 4.2
 OVP_V = 2.0
 MIN_OVP_V = 1.9
+MAX_OVP_V = 2.1
 SCP_V = 0.57
 MAX_OUTPUT_V = 40
 MIN_OCP_MV = 180
@@ -67,7 +70,7 @@ class Bd81a76(Chip):
         "rrt_kohm": Quantity(3.6, 41, typical=27),
         "css_uf": Quantity(0, 10, typical=0.1),
         "cout_uf": Quantity(0.1, 500, typical=40),
-        "csscg_nf": Quantity(),
+        "csscg_nf": Quantity(4.7, 47),
         "leds_in_series": Quantity(1, 20, whole=True),
         "vout_v": Quantity(1, 100),
         "vin_v": Quantity(4.5, 35),
@@ -174,12 +177,9 @@ class Bd81a76(Chip):
                 "pins.leden1 and pins.leden2",
             )
         yield from self._sync_problems()
-        stop_ms = PWM_LOW_CLOCKS / self._switching_khz * (1 - LATCH_TOLERANCE)
-        if self.config.timing.pwm_delay_ms >= stop_ms:
-            yield Problem(
-                "timing.pwm_delay_ms",
-                f"the chip stops when PWM stays low with EN high; keep it below {stop_ms:.0f}",
-            )
+        yield from self.pwm_delay_problems(
+            MIN_PWM_LOW_CLOCKS / self._switching_khz, "stops the chip"
+        )
 
     def _sync_problems(self) -> Iterator[Problem]:
         if not (waveform := self.sync_waveform):
@@ -209,6 +209,11 @@ class Bd81a76(Chip):
         )
         if self.given("riset_kohm"):
             channel_ma = review.note("led_current_ma", 5000 / self.value("riset_kohm"))
+            if channel_ma > MAX_CURRENT_MA:
+                review.warnings.append(
+                    f"{channel_ma:.0f} mA is above the absolute maximum of {MAX_CURRENT_MA} mA: "
+                    "expect damage. Raise riset_kohm."
+                )
             if channel_ma > SHORTEST_PULSE_UP_TO_MA:
                 review.warnings.append(
                     f"The 1 µs pulse is specified up to {SHORTEST_PULSE_UP_TO_MA} mA: expect "
@@ -252,20 +257,30 @@ class Bd81a76(Chip):
                 )
         if self.given("cout_uf") and self._discharge_ms:
             review.note("discharge_ms", self._discharge_ms)
+        if self._topology == "boost" and "reset_ms" not in self.config.timing.model_fields_set:
+            review.warnings.append(
+                "The chip cannot discharge a boost board's output: expect flicker after a quick "
+                "restart. Set timing.reset_ms to the time that VOUT takes to fall."
+            )
 
     def _review_output(self, review: Review) -> float | None:
         output_v = self.max_output_v(MAX_LED_PIN_V)
         divider = None
         if self.given("rovp1_kohm", "rovp2_kohm"):
             divider = 1 + self.value("rovp2_kohm") / self.value("rovp1_kohm")
-            if review.note("overvoltage_v", OVP_V * divider) > MAX_OUTPUT_V:
+            review.note("overvoltage_v", OVP_V * divider)
+            if MAX_OVP_V * divider > MAX_OUTPUT_V:
                 review.warnings.append(
-                    f"An open string drives VOUT to {OVP_V * divider:.1f} V, past the "
+                    f"An open string can drive VOUT to {MAX_OVP_V * divider:.1f} V, past the "
                     f"{MAX_OUTPUT_V} V that the LED pins bear. Lower rovp2_kohm."
                 )
         if not output_v:
             return None
-        review.note("output_voltage_v", output_v)
+        if review.note("output_voltage_v", output_v) > MAX_OUTPUT_V:
+            review.warnings.append(
+                f"The strings need {output_v:.1f} V and the chip bears {MAX_OUTPUT_V} V: expect "
+                "over-voltage (fail1), or damage. Put fewer LEDs in series."
+            )
         if self.given("rovp1_kohm"):
             least_kohm = self.value("rovp1_kohm") * (output_v / MIN_OVP_V - 1)
             review.note("rovp2_min_kohm", least_kohm)
@@ -301,6 +316,13 @@ class Bd81a76(Chip):
         average_a = current_gain * output_a / (self.value("efficiency_percent") / 100)
         peak_a = average_a + ripple_v / (inductor_uh * switching_mhz) / 2
         review.note("peak_coil_current_a", peak_a)
+        efficiency = self.value("efficiency_percent") / 100
+        most_uh = 12 * input_v**2 * efficiency / (output_v * output_a * switching_mhz)
+        if input_v <= VREG_V and inductor_uh >= most_uh:
+            review.warnings.append(
+                f"At {input_v:g} V the coil is too large: expect too little LED current. Keep "
+                f"inductor_uh below {most_uh:.1f}."
+            )
         limit_mohm = review.note("rcs_max_mohm", MIN_OCP_MV / peak_a)
         if not self.given("rcs_mohm"):
             return

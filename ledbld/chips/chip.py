@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, field
+from math import floor
 from typing import ClassVar, NamedTuple
 
 from ledbld.clock import MS
@@ -150,6 +151,17 @@ class Chip(ABC):
         brightness = self.config.brightness
         floor, ceiling = brightness.floor_percent / 100, brightness.ceiling_percent / 100
         return Dimmer(self.mixer(), brightness.curve, brightness.max, floor, ceiling)
+
+    def pwm_delay_problems(self, low_limit_ms: float, outcome: str) -> Iterator[Problem]:
+        """A controller may finish a whole low period before it sends the first pulse."""
+        pwm = self.config.pwm
+        period_ms = 1000 / (pwm.min_frequency_hz or pwm.frequency_hz) if pwm else 0
+        if self.config.timing.pwm_delay_ms > (most_ms := max(low_limit_ms - period_ms, 0)):
+            yield Problem(
+                "timing.pwm_delay_ms",
+                f"with one period added, the PWM can be low for over {low_limit_ms:.0f} ms, which "
+                f"{outcome}; use {floor(10 * most_ms) / 10:g} or less",
+            )
 
     def given(self, *keys: str) -> bool:
         return all(key in self.config.board for key in keys)

@@ -128,7 +128,9 @@ class Driver:
         for role in self._chip.STRAP_PINS:
             outputs.set(role, False)
         if outputs.level("supply"):
-            yield self._clock.now_ns() + self._chip.config.timing.supply_off_ms * MS
+            # Some controllers finish the running period, and no pin may be high with no supply.
+            wait_ns = max(self._chip.config.timing.supply_off_ms * MS, self.waveform.period_ns)
+            yield self._clock.now_ns() + wait_ns
             outputs.set("supply", False)
 
     def _halt(self) -> None:
@@ -138,6 +140,10 @@ class Driver:
         for output in (self._outputs.pwm, self._outputs.sync):
             if output:
                 output.darken()
+        # A disabled PWM has no defined level.
+        pwm = self._outputs.pwm
+        if pwm and not pwm.waveform and (modulator := self._chip.mixer().modulator):
+            pwm.park(modulator.full.period_ns)
 
     def _enter_reset(self) -> None:
         if self._outputs.set(self._chip.RESET_PIN, False):

@@ -79,7 +79,7 @@ class PwmOutput:
             )
 
     def _set_period_while_disabled(self, period_ns: int) -> None:
-        # The kernel refuses a duty above the period, and anything at all before a period.
+        # Older kernels refuse a duty above the period, and any write before a period, even now.
         if self._written.duty_ns > period_ns:
             self._write(Waveform(self._written.period_ns, 0))
         self._write(Waveform(period_ns, self._written.duty_ns))

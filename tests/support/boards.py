@@ -57,7 +57,7 @@ BOARDS = {
         "pwmpow",
         "FAILSEL",
         latch_faults=True,
-        pwm=stretching(1000, resolution_ns=52.083),
+        pwm=stretching(1000, min_frequency_hz=130, resolution_ns=52.083),
         pins={"supply": "VBAT", "pwmdrv": "DRV"},
         timing={"supply_off_ms": 5, "pwm_delay_ms": 2},
     ),

@@ -119,8 +119,9 @@ class SimPwm(SimDevice):
             valid &= self.takes_polarity != "until-enabled"
         if not valid:
             raise DeviceError(f"the simulated {self.role} PWM refuses {state}")
-        self.state = state
-        self._model.drive(self.role, self._signal())
+        was_enabled, self.state = self.state.enabled, state
+        if was_enabled or state.enabled:
+            self._model.drive(self.role, self._signal())
 
     def _signal(self) -> Signal:
         period_ns, duty_ns, enabled, inversed = self.state
