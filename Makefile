@@ -12,7 +12,7 @@ RUN_PACKAGES := python3-venv python3-dev gcc pkg-config libgirepository1.0-dev l
 TEST_PACKAGES := git sigrok-cli
 ROOT_PACKAGES := mmdebstrap debian-archive-keyring git
 VM_PACKAGES := qemu-system-x86 e2fsprogs linux-source-6.12 gcc flex bison bc libelf-dev \
-	libssl-dev xz-utils
+	libssl-dev xz-utils device-tree-compiler
 
 .PHONY: demo test test-kernel soak bench deb pictures
 

@@ -1,13 +1,17 @@
 """The virtual machine's devices, and the far side of each."""
 
+import fcntl
+import os
 import re
+import struct
 import subprocess
+from ctypes import addressof, create_string_buffer
 from pathlib import Path
 
 import gpiod
 
 LINES = ("BL_RESET", "BL_FAIL1", "BL_FAIL2", "BL_SUPPLY", "BL_OTHER", "BL_LEDEN1", "BL_LEDEN2")
-PWM, THERMOMETER, LIGHT_SENSOR = 0x40, 0x48, 0x1C
+PWM, THERMOMETER, LIGHT_SENSOR, COLOUR_SENSOR, EXPANDER = 0x40, 0x48, 0x1C, 0x39, 0x20
 CONFIGFS = Path("/sys/kernel/config")
 I2C = Path("/sys/bus/i2c")
 
@@ -20,6 +24,31 @@ def run(*command, check=True):
 
 def settle():
     run("udevadm", "settle")
+
+
+class I2cDevice:
+    """The registers of a device on the stub bus, behind its driver's back."""
+
+    SLAVE_FORCE, SMBUS, BYTE, WORD = 0x706, 0x720, 2, 3
+
+    def __init__(self, address):
+        self._fd = os.open("/dev/i2c-0", os.O_RDWR)
+        fcntl.ioctl(self._fd, self.SLAVE_FORCE, address)
+
+    def __del__(self):
+        os.close(self._fd)
+
+    def read(self, register):
+        return self._transfer(True, register, self.BYTE, 0)
+
+    def write(self, register, value, size=BYTE):
+        self._transfer(False, register, size, value)
+
+    def _transfer(self, reading, register, size, value):
+        data = create_string_buffer(value.to_bytes(2, "little"), 34)
+        request = struct.pack("BBIP", reading, register, size, addressof(data))
+        fcntl.ioctl(self._fd, self.SMBUS, request)
+        return data.raw[0]
 
 
 class GpioChip:
@@ -91,15 +120,16 @@ class PwmChip:
 
 
 def set_temperature(celsius):
-    run("i2cset", "-f", "-y", 0, THERMOMETER, 0, celsius, "w")
+    I2cDevice(THERMOMETER).write(0, celsius, I2cDevice.WORD)
 
 
 def set_light(counts):
-    run("i2cset", "-f", "-y", 0, LIGHT_SENSOR, 0x22, counts, "w")
+    I2cDevice(LIGHT_SENSOR).write(0x22, counts, I2cDevice.WORD)
 
 
 def attach_devices():
     drivers = {PWM: "pca9685", THERMOMETER: "lm75", LIGHT_SENSOR: "al3320a"}
+    drivers |= {COLOUR_SENSOR: "tcs3414", EXPANDER: "pca9554"}
     run("insmod", "i2c-stub.ko", f"chip_addr={','.join(map(str, drivers))}")
     for address, driver in drivers.items():
         (I2C / "devices/i2c-0/new_device").write_text(f"{driver} {address}")

@@ -39,7 +39,12 @@ class Tracepoints:
         return (TRACING / "trace").read_text()
 
     def events(self, text=None):
-        return [self._event(match) for match in EVENT.finditer(text or self.text())]
+        own = range(self._gpio.base, self._gpio.base + len(LINES))
+        return [
+            self._event(match)
+            for match in EVENT.finditer(text or self.text())
+            if not match["gpio"] or int(match["gpio"]) in own
+        ]
 
     def _event(self, match):
         time_ms = 1000 * float(match["time"])
