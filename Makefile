@@ -24,7 +24,7 @@ test: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=auto
 
 deb:
 	@.ci/install-packages $(ROOT_PACKAGES)
@@ -43,7 +43,7 @@ bench: .venv/dev deb
 	@.ci/install-packages $(VM_PACKAGES)
 	$(BIN)/python -m compileall -q ledbld benchmarks
 	$(BIN)/python -m benchmarks
-	$(AS_ROOT) tests/kernel/vm/run "$(CACHE)" -m benchmark -s
+	$(AS_ROOT) env MACHINES=1 tests/kernel/vm/run "$(CACHE)" -m benchmark -s
 
 pictures: .venv/dev
 	$(BIN)/ledbld check --config etc/bd6581gu-pwmdrv.toml --plot docs/dimming.png

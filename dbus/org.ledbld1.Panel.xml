@@ -65,10 +65,10 @@
     <!-- ResetCount: Resets made since the daemon started, by recovery or by Reset. -->
     <property name="ResetCount" type="u" access="read"/>
 
-    <!-- PeriodNs: The period at the chip's dimming pin. 0 on a board with no PWM. -->
+    <!-- PeriodNs: The period asked of the PWM's driver, which rounds it. 0 with no PWM. -->
     <property name="PeriodNs" type="t" access="read"/>
 
-    <!-- DutyNs: The part of each period for which that pin is high. -->
+    <!-- DutyNs: The part of each period for which the chip's pin is asked to be high. -->
     <property name="DutyNs" type="t" access="read"/>
 
     <!--

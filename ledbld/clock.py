@@ -18,6 +18,9 @@ class Clock(Protocol):
     def call_later(self, delay_ns: int, action: Action) -> Action:
         """Runs `action` once, never early. Returns what cancels it until then."""
 
+    def sleep(self, delay_ns: int) -> None:
+        """Holds up everything, so it is only for a few cycles of a PWM."""
+
 
 class Timer:
     """A one-shot timer that can be started again."""

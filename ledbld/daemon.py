@@ -1,6 +1,7 @@
 """All the panels, and the events that concern them all."""
 
 from ledbld.backend.ports import Backend
+from ledbld.chips.catalog import chips_for
 from ledbld.clock import Action, Clock
 from ledbld.config.reload import merge
 from ledbld.config.schema import Config
@@ -22,8 +23,8 @@ class Daemon:
         self._when_at_rest: Action | None = None
         self._stopping = False
         self.panels = {
-            name: Panel(name, table, backend.board(name), clock, memory.restore(name, table))
-            for name, table in config.panel.items()
+            name: Panel(name, chip, backend.board(name), clock, memory.restore(name, chip.config))
+            for name, chip in chips_for(config).items()
         }
         self.inputs = {
             name: PanelInputs(panel, backend, self._hub, clock)

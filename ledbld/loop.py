@@ -9,7 +9,7 @@ from typing import Any
 
 from gi.repository import GLib
 
-from ledbld.clock import MS, Action
+from ledbld.clock import MS, SECOND, Action
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,10 @@ class Loop:
         self._main = GLib.MainLoop()
 
     now_ns = staticmethod(time.monotonic_ns)
+
+    def sleep(self, delay_ns: int) -> None:
+        if delay_ns > 0:
+            time.sleep(delay_ns / SECOND)
 
     def run(self) -> None:
         self._main.run()

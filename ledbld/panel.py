@@ -5,12 +5,12 @@ from functools import partial
 from typing import NamedTuple
 
 from ledbld.backend.ports import Board
-from ledbld.chips.catalog import chip_for
+from ledbld.chips.chip import Chip
 from ledbld.chips.driver import Driver
 from ledbld.clock import MS, Action, Clock, Timer
 from ledbld.config.schema import PanelConfig
 from ledbld.errors import InvalidArgsError, IoError, NotSupportedError
-from ledbld.policy.fade import MAX_FADE_MS, TICK_NS, Fade
+from ledbld.policy.fade import MAX_FADE_MS, Fade
 from ledbld.policy.limits import Facts, derive, level_at_percent, lit_level
 from ledbld.policy.waveform import Waveform
 from ledbld.watchdog.host import HostWatch
@@ -30,25 +30,25 @@ class _RunningClock(NamedTuple):
     def now_ns(self) -> int:
         return self.clock.now_ns()
 
+    def sleep(self, delay_ns: int) -> None:
+        self.clock.sleep(delay_ns)
+
     def call_later(self, delay_ns: int, action: Action) -> Action:
         return self.clock.call_later(delay_ns, partial(self.run, action))
 
 
 class Panel:
-    def __init__(
-        self, name: str, config: PanelConfig, board: Board, clock: Clock, facts: Facts
-    ) -> None:
+    def __init__(self, name: str, chip: Chip, board: Board, clock: Clock, facts: Facts) -> None:
         self.name = name
-        self.config = config
+        self.config = config = chip.config
         self.facts = facts
         self.faults = FaultLog(name)
         self.listeners: list[Action] = []
         self.actual_level = 0
         self._clock = clock
         timers = _RunningClock(clock, self.run)
-        self._chip = chip = chip_for(config)
-        self._dimmer = chip.dimmer()
-        self._driver = Driver(chip, board, timers)
+        self._chip = chip
+        self._driver = Driver(name, chip, board, timers)
         self._sense = Sense(chip, board, timers, self.run)
         self._recovery = Recovery(chip, timers, self.faults, self._restart_chip)
         self._host = HostWatch(
@@ -57,6 +57,7 @@ class Panel:
         self._tick = Timer(timers, lambda: None)
         self._output = derive(facts, self.max_level)
         self._fade = Fade(self._output.level, self._output.level)
+        self._faded_level: float = 0
         self._taken_over = self._closed = False
 
     @property
@@ -137,7 +138,7 @@ class Panel:
             if cause == "thermal" and levels > 0:
                 start = max(start, self.facts.level)
         if levels:
-            self.set_level(self._dimmer.moved(start, levels), fade_ms)
+            self.set_level(self._driver.dimmer.moved(start, levels), fade_ms)
         return self.facts.level
 
     def set_power(self, power: bool) -> None:
@@ -179,7 +180,7 @@ class Panel:
         if not (config.ambient and self.config.ambient):
             self.facts.auto = bool(config.ambient and config.ambient.auto)
         self.config = config
-        self._dimmer = chip_for(config).dimmer()
+        self._driver.rescale(config.brightness)
         self._recovery.reconfigure(config.recovery)
         self.run(lambda: None)
         self.update()
@@ -226,12 +227,16 @@ class Panel:
             self._fade = Fade(0, 0)
         if self._fade.done(now_ns):
             self._tick.cancel()
-        elif not self._tick.pending:
-            left_ns = self._fade.began_ns + self._fade.duration_ns - now_ns
-            self._tick.start(min(TICK_NS, left_ns))
-
-        level = 0 if self._recovery.holds_reset else self._fade.level(now_ns)
-        self._driver.show(self._dimmer.drive(level) if level else None)
+        # A write can block, so a fade moves at its ticks only, and not on the way to a reset.
+        moving = not self._tick.pending
+        if moving:
+            self._faded_level = self._fade.level(now_ns)
+        level = 0 if self._recovery.holds_reset else self._faded_level
+        try:
+            self._driver.show(level)
+        finally:
+            if moving and not self._fade.done(now_ns):
+                self._tick.start(self._fade.rest_ns(now_ns, self._clock.now_ns()))
         if self._driver.connected and self._driver.lit:
             self.actual_level = round(level)
 
@@ -248,7 +253,7 @@ class Panel:
         if not self._output.level:
             self._fade = Fade(0, 0)
             return False
-        self._driver.restart()
+        self._guard(self._driver.restart)
         return True
 
     def _connect(self) -> None:
@@ -258,11 +263,10 @@ class Panel:
             self._host.end_device_wait()
 
     def _connect_driver(self) -> None:
-        found = self._driver.connect()
+        level = self._driver.connect(self._output.level)
         if not self._taken_over:
             self._taken_over = True
-            level = self._dimmer.level_of(found) if found else 0
-            self._fade = Fade(level, level)
+            self._fade = Fade(level, round(level))
             self._fade_to_output(None)
 
     def _check_devices(self) -> None:

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from ledbld.backend.sim.model import FAULT_KINDS
 from ledbld.errors import IoError
-from tests.support.boards import BOARDS, config_of, merged
+from tests.support.boards import EVERY_BOARD, config_of, merged
 from tests.support.rig import Rig
 
 EVENTS = 1_000_000
@@ -18,7 +18,7 @@ EVENTS_BETWEEN_REPAIRS = 40
 class Soak:
     def __init__(self, board, seed):
         self.random = random.Random(f"{board} {seed}")
-        self.table = merged(BOARDS[board], {"keys": {}})
+        self.table = merged(EVERY_BOARD[board], {"keys": {}})
         self.rig = Rig(self.table)
         self.lit_checks = 0
         self._events = [
@@ -128,5 +128,5 @@ def _soak(board):
 
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
-        for line in pool.map(_soak, sys.argv[1:] or BOARDS):
+        for line in pool.map(_soak, sys.argv[1:] or EVERY_BOARD):
             print(line, flush=True)

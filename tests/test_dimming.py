@@ -14,7 +14,7 @@ from tests.support.rig import Rig
 
 
 def lights(table):
-    return [level.light for level in levels(config_of(main=table).panel["main"])]
+    return [level.share for level in levels(config_of(main=table), "main")]
 
 
 def figures(table):
@@ -88,18 +88,20 @@ def test_range_and_flicker(table, reach, low_flicker_percent):
 
 
 def test_a_period_stretches_only_as_far_as_its_pulse_needs():
-    dimmer = chip_for(config_of(main=BOARDS["BD6581GU-pwmdrv"]).panel["main"]).dimmer()
-    for period_ns, duty_ns in (dimmer.drive(level).waveform for level in range(1, 1001)):
+    panel = Rig(BOARDS["BD6581GU-pwmdrv"]).panel
+    for level in range(1, 1000):
+        panel.set_level(level, 0)
+        period_ns, duty_ns = panel.waveform
         assert period_ns == 800_000 or min(duty_ns, period_ns - duty_ns) == 50_000
 
 
 def test_hybrid_dimming_has_no_seam():
     table = merged(BOARDS["BD6583MUV-A-hybrid"], {"brightness": {"max": 10_000}})
-    lit = levels(config_of(main=table).panel["main"])
+    lit = levels(config_of(main=table), "main")
     seam = next(index for index, level in enumerate(lit) if level.frequency_hz is None)
     assert all(level.frequency_hz is None for level in lit[seam:])
     # One code of the DAC is 2.7% of the floor.
-    assert max(b.light / a.light for a, b in pairwise(lit[seam - 200 : seam + 200])) < 1.03
+    assert max(b.share / a.share for a, b in pairwise(lit[seam - 200 : seam + 200])) < 1.03
 
 
 @pytest.mark.parametrize(

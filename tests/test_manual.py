@@ -5,6 +5,11 @@ import sys
 
 import pytest
 
+from ledbld.backend.sim.pwm.models import MODELS
+from ledbld.review import review
+from tests.support.boards import config_of, on_controller
+from tests.support.controllers import CLOCKS_HZ, MHZ
+from tests.support.datasheets import DIMMING_PINS
 from tests.support.process import BIN, PROJECT
 
 
@@ -48,3 +53,18 @@ def test_every_link_leads_somewhere():
     ]
     assert len(links) > 10
     assert [link for link in links if not link.exists()] == []
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_table_of_controllers(name):
+    def figure(key, pin, clock_hz=None):
+        found = review(config_of(main=on_controller(pin, name, clock_hz)), "main")
+        return f"{found.figures[key]:.0f}"
+
+    gu, _, muv, _, bd81 = DIMMING_PINS.values()
+    usual_hz, (slowest_hz, fastest_hz) = MODELS[name].CLOCK_HZ, CLOCKS_HZ[name]
+    cells = [f"`{name}`", f"{usual_hz / MHZ:.4g} ({slowest_hz // MHZ} to {fastest_hz // MHZ})"]
+    for pin in (gu, muv, bd81):
+        cells.append(f"{figure('dimming_range', pin)} / {figure('dimming_range', pin, usual_hz)}")
+    cells.append(" / ".join(figure("low_flicker_percent", pin) for pin in (gu, bd81)))
+    assert " | ".join(cells) in (PROJECT / "docs/controllers.md").read_text()

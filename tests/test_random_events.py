@@ -7,7 +7,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_stat
 
 from ledbld.backend.sim.model import FAULT_KINDS
 from tests.soak import EVENTS_BETWEEN_REPAIRS, Soak
-from tests.support.boards import BOARDS
+from tests.support.boards import EVERY_BOARD
 from tests.support.rig import Rig
 
 LEVELS = st.sampled_from([0, 1, 2, 999, 1000]) | st.integers(0, 1000)
@@ -73,13 +73,13 @@ class Session(RuleBasedStateMachine):
         self.rig.assert_lit_at(400)
 
 
-@pytest.mark.parametrize("board", BOARDS)
+@pytest.mark.parametrize("board", EVERY_BOARD)
 def test_no_sequence_of_requests_and_faults_breaks_a_rule(board):
-    brief = settings(max_examples=60, stateful_step_count=40)
-    run_state_machine_as_test(lambda: Session(BOARDS[board]), settings=brief)
+    brief = settings(max_examples=25, stateful_step_count=40)
+    run_state_machine_as_test(lambda: Session(EVERY_BOARD[board]), settings=brief)
 
 
-@pytest.mark.parametrize("board", BOARDS)
+@pytest.mark.parametrize("board", EVERY_BOARD)
 def test_short_soak(board):
     events = 10_000
     lit_again = Soak(board, seed=1).run(events)

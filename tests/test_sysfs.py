@@ -4,12 +4,13 @@ import shutil
 
 import pytest
 
+from ledbld.backend.linux import survey
 from ledbld.backend.linux.iio import IioDac, measure_lux, measure_volts
 from ledbld.backend.linux.pwm import SysfsPwm
 from ledbld.backend.linux.sensor import SysfsSensor
 from ledbld.backend.ports import DeviceError, PwmState
 from ledbld.clock import SECOND
-from ledbld.config.schema import Analog, PwmChannel, Thermal
+from ledbld.config.schema import Ambient, Analog, PwmChannel, Thermal
 from ledbld.loop import Loop
 from tests.support.boards import ANALOG
 from tests.support.sysfs import add_device, add_pwm
@@ -64,7 +65,7 @@ def test_pwm_errors_name_the_device_and_the_fix(tmp_path):
 )
 def test_each_form_of_light_reading(tmp_path, attributes):
     add_device(tmp_path, f"{IIO}4", "1-0044", name="als", **attributes)
-    assert measure_lux(tmp_path, "als") == 30
+    assert measure_lux(tmp_path, Ambient(device="als")) == 30
 
 
 def test_two_converters_of_one_name_are_told_apart_by_address(tmp_path):
@@ -105,3 +106,36 @@ def test_an_exception_in_a_callback_is_logged_and_makes_the_loop_unsound(caplog)
     loop.run()
     assert not loop.sound
     assert "ZeroDivisionError" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("attributes", "ambient"),
+    [
+        ({"in_illuminance_clear_raw": 30, "in_illuminance_red_raw": 7}, {}),
+        ({"in_intensity_both_raw": 15, "in_intensity_ir_raw": 7, "in_intensity_scale": 2}, {}),
+        ({"in_intensity0_raw": 300}, {"lux_per_unit": 0.1}),
+        ({"in_intensity_ir_raw": 30, "in_illuminance_raw": 7}, {"channel": "intensity_ir"}),
+        ({"in_voltage3_raw": 10, "in_voltage_scale": 3, "in_voltage0_raw": 7}, {"channel": 3}),
+        ({"in_voltage0_raw": 3000}, {"lux_per_unit": -0.1, "offset_lux": 330}),
+    ],
+)
+def test_light_in_other_units(tmp_path, attributes, ambient):
+    add_device(tmp_path, f"{IIO}4", "1-0044", name="als", **attributes)
+    assert measure_lux(tmp_path, Ambient(device="als", **ambient)) == pytest.approx(30)
+
+
+def test_probe_lists_only_light_sensors_that_can_be_read(tmp_path):
+    add_device(tmp_path, f"{IIO}0", "1-0018", name="cm36651", in_illuminance_clear_raw=1)
+    add_device(tmp_path, f"{IIO}1", "1-0019", name="odd", in_illuminance_integration_time=1)
+    assert [device.name for device in survey.sensors(tmp_path)] == ["cm36651"]
+
+
+@pytest.mark.parametrize("heading", ["2 PWM devices", "npwm: 2"])
+def test_probe_sees_a_held_channel_under_old_and_new_kernels(tmp_path, heading):
+    shutil.rmtree(add_pwm(tmp_path, "1c21400.pwm", driver="sun4i-pwm"))
+    (tmp_path / "kernel/debug").mkdir(parents=True)
+    (tmp_path / "kernel/debug/pwm").write_text(
+        f"0: platform/1c21400.pwm, {heading}\n pwm-0   (backlight           ): requested\n"
+    )
+    uses = [(use.driver.name, use.holder) for use in survey.pwm_channels(tmp_path)]
+    assert uses == [("sun4i-pwm", "backlight"), ("sun4i-pwm", "")]

@@ -1,14 +1,15 @@
 """sysfs applies each write at once, so every state between two levels reaches the chip."""
 
-from itertools import product
+from itertools import pairwise, product
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ledbld.backend.ports import PwmState
 from ledbld.chips.catalog import chip_for
-from ledbld.chips.pwm import PwmOutput
+from ledbld.chips.modulation import configured_mixer
+from ledbld.policy.dimmer import Dimmer
+from ledbld.policy.waveform import Waveform
 from tests.support.boards import bd81a76, bd658x, config_of, stretching
 from tests.support.rig import Rig
 
@@ -20,28 +21,14 @@ CHIPS = {
 }
 
 
-class RecordingPwm:
-    def __init__(self, period_ns, duty_ns):
-        self.states = [(period_ns, duty_ns)]
-
-    def read(self):
-        return PwmState(*self.states[-1], enabled=True)
-
-    def write_period(self, period_ns):
-        self.states.append((period_ns, self.states[-1][1]))
-
-    def write_duty(self, duty_ns):
-        self.states.append((self.states[-1][0], duty_ns))
-
-
 @pytest.mark.parametrize("name", CHIPS)
 def test_all_pairs_of_levels(name):
     table, pulse_ns, max_hz = CHIPS[name]
     chip = chip_for(config_of(main=table).panel["main"])
-    dimmer, modulator = chip.dimmer(), chip.mixer().modulator
+    dimmer = Dimmer(configured_mixer(chip), chip.config.brightness)
     waveforms = {dimmer.drive(level).waveform for level in range(1, 1001)}
     # Steady light keeps the period that came before it.
-    starts = waveforms | {(period_ns, period_ns) for period_ns, _ in waveforms}
+    starts = waveforms | {Waveform(period_ns, period_ns) for period_ns, _ in waveforms}
 
     def legal(period_ns, duty_ns):
         return duty_ns in (0, period_ns) or (
@@ -49,13 +36,13 @@ def test_all_pairs_of_levels(name):
         )
 
     for start, end in product(starts, waveforms):
-        port = RecordingPwm(*start)
-        PwmOutput(port, False, modulator).show(end)
-        lights = [duty_ns / period_ns for period_ns, duty_ns in port.states]
+        states = [start, *dimmer.mixer.modulator.route(start, end)]
+        lights = [duty_ns / period_ns for period_ns, duty_ns in states]
         assert lights[-1] == end.fraction
-        assert all(legal(*state) for state in port.states), port.states
-        assert max(lights) == max(lights[0], lights[-1]), port.states
-        assert min(lights) > 0, port.states
+        assert all(a[0] == b[0] or a[1] == b[1] for a, b in pairwise(states)), states
+        assert all(legal(*state) for state in states), states
+        assert max(lights) == max(lights[0], lights[-1]), states
+        assert min(lights) > 0, states
 
 
 @pytest.mark.parametrize("name", CHIPS)
@@ -69,9 +56,9 @@ def test_any_counter_and_polarity(name, resolution_ns, polarity, levels):
     pwm = table["pwm"] | {"resolution_ns": resolution_ns, "inverted": bool(polarity)}
     rig = Rig(table | {"pwm": pwm}, start=False)
     (port,) = rig.board.pwms.values()
-    port.takes_polarity = polarity
+    port.hardware.takes_polarity = polarity
     rig.start()
-    assert port.state.inversed == (polarity == "when-disabled")
+    assert port.read().inversed == (polarity == "when-disabled")
     for level in levels:
         rig.panel.set_level(level, 0)
         rig.assert_lit_at(level)

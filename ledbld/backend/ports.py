@@ -1,10 +1,14 @@
-"""What the daemon needs from a board. Every method may raise DeviceError, and none blocks."""
+"""What the daemon needs from a board. Every method may raise DeviceError.
+
+None blocks, but for a PWM's write, which may take a cycle or two.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from ledbld.clock import Action
 from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
+from ledbld.controllers.catalog import KernelDriver
 
 
 class DeviceError(Exception):
@@ -24,9 +28,13 @@ class Line(Port, Protocol):
 
 
 class OutputLine(Line, Protocol):
-    """Opens at the level that it already had."""
+    """Opens as it is, which may be an input. The first write makes it an output."""
 
-    def write(self, high: bool) -> None: ...
+    @property
+    def driven(self) -> bool: ...
+
+    def write(self, high: bool) -> None:
+        """Raises DeviceError, too, if the pin did not follow."""
 
 
 class InputLine(Line, Protocol):
@@ -45,6 +53,10 @@ class PwmState(NamedTuple):
 class Pwm(Port, Protocol):
     """As in sysfs, each write applies the whole state."""
 
+    @property
+    def driver(self) -> KernelDriver | None:
+        """None for an ideal counter."""
+
     def read(self) -> PwmState: ...
     def write_period(self, period_ns: int) -> None: ...
     def write_duty(self, duty_ns: int) -> None: ...
@@ -53,7 +65,9 @@ class Pwm(Port, Protocol):
 
 
 class Dac(Port, Protocol):
-    def read(self) -> int: ...
+    def read(self) -> int | None:
+        """None for a DAC that cannot be read."""
+
     def write(self, code: int) -> None: ...
 
 

@@ -5,8 +5,10 @@ from typing import ClassVar
 
 from ledbld.chips.chip import COMMON_BOARD_KEYS, Chip, FaultPin, Problem, Quantity, Review, Wait
 from ledbld.clock import MS, SECOND, US
+from ledbld.controllers.catalog import controller_for
 from ledbld.policy.curve import interpolate
-from ledbld.policy.waveform import Counter, PulseLimits, Waveform
+from ledbld.policy.ideal import Counter
+from ledbld.policy.waveform import PulseLimits, Waveform
 
 LEDEN_BY_CHANNELS = {6: (False, False), 5: (True, False), 4: (False, True), 1: (True, True)}
 MIN_EN_LOW_MS = 2.0
@@ -182,22 +184,29 @@ class Bd81a76(Chip):
         )
 
     def _sync_problems(self) -> Iterator[Problem]:
-        if not (waveform := self.sync_waveform):
+        if not (sync := self.config.sync) or not (waveform := self.sync_waveform):
             return
         if not self.given("rrt_kohm"):
             yield Problem("board.rrt_kohm", "missing; SYNC is checked against it, so add it")
             return
         low_hz = 1000 * max(SYNC_RANGE_KHZ[0], 0.8 * self._oscillator_khz)
         high_hz = 1000 * min(SYNC_RANGE_KHZ[1], 1.2 * self._oscillator_khz)
-        if not low_hz <= (frequency_hz := SECOND / waveform.period_ns) <= high_hz:
+        frequency_hz, share = SECOND / waveform.period_ns, waveform.fraction
+        if controller := controller_for(sync):
+            usual = controller.usual(waveform)
+            frequency_hz, share = (
+                (SECOND / usual.period.least, usual.light.least) if usual else (0, 0)
+            )
+        if not low_hz <= frequency_hz <= high_hz:
             yield Problem(
                 "sync.frequency_hz",
                 f"comes out as {frequency_hz:.0f} Hz, but SYNC must be within 20% of the "
                 f"oscillator and within 200 to 2200 kHz; use {low_hz:.0f} to {high_hz:.0f}",
             )
-        elif waveform.fraction < 0.4:
+        elif not 0.4 <= share <= 0.6:
             yield Problem(
-                "sync.resolution_ns", "too coarse for a duty of 40 to 60%; use a faster counter"
+                "sync.clock_hz" if controller else "sync.resolution_ns",
+                "too coarse for a duty of 40 to 60%; use a faster counter",
             )
 
     def review(self) -> Review:

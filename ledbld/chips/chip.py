@@ -9,8 +9,7 @@ from typing import ClassVar, NamedTuple
 from ledbld.clock import MS
 from ledbld.config.schema import PanelConfig
 from ledbld.policy.analog import CurrentDac
-from ledbld.policy.dimmer import Dimmer, Mixer
-from ledbld.policy.waveform import Modulator, PulseLimits, Waveform
+from ledbld.policy.waveform import PulseLimits, Waveform
 
 
 class Problem(NamedTuple):
@@ -74,6 +73,8 @@ class Chip(ABC):
 
     def __init__(self, config: PanelConfig) -> None:
         self.config = config
+        self.neighbours: list[Chip] = []
+        """The other panels' chips that the same PWM chip dims."""
 
     @abstractmethod
     def problems(self) -> Iterator[Problem]:
@@ -140,17 +141,6 @@ class Chip(ABC):
     @property
     def monitored(self) -> bool:
         return bool(self.config.vout or self.FAULT_PINS.keys() & self.config.pins.keys())
-
-    def mixer(self) -> Mixer:
-        if not (pwm := self.config.pwm):
-            return Mixer(None, self.dac)
-        rates_hz = pwm.frequency_hz, pwm.min_frequency_hz
-        return Mixer(Modulator(self.limits, *rates_hz, pwm.resolution_ns), self.dac)
-
-    def dimmer(self) -> Dimmer:
-        brightness = self.config.brightness
-        floor, ceiling = brightness.floor_percent / 100, brightness.ceiling_percent / 100
-        return Dimmer(self.mixer(), brightness.curve, brightness.max, floor, ceiling)
 
     def pwm_delay_problems(self, low_limit_ms: float, outcome: str) -> Iterator[Problem]:
         """A controller may finish a whole low period before it sends the first pulse."""

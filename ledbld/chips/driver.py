@@ -7,7 +7,8 @@ from ledbld.backend.ports import Board, DeviceError
 from ledbld.chips.chip import Chip
 from ledbld.chips.outputs import Outputs
 from ledbld.clock import MS, Clock, Timer
-from ledbld.policy.dimmer import Drive
+from ledbld.config.schema import Brightness
+from ledbld.policy.dimmer import Dimmer, Drive
 from ledbld.policy.waveform import Waveform
 
 Sequence = Iterator[float]
@@ -19,13 +20,16 @@ class Driver:
     succeeds, except to put the chip into reset when the panel should be dark.
     """
 
-    def __init__(self, chip: Chip, board: Board, clock: Clock) -> None:
+    def __init__(self, name: str, chip: Chip, board: Board, clock: Clock) -> None:
         self._chip = chip
         self._clock = clock
-        self._outputs = Outputs(chip, board)
+        self._outputs = Outputs(name, chip, board, clock)
+        self._brightness = chip.config.brightness
+        self._dimmer = Dimmer(self._outputs.mixer, self._brightness)
         self._timer = Timer(clock, self._advance)
         self._sequence: Sequence | None = None
-        self._wanted: Drive | None = None
+        self._level: float = 0
+        self._asked: Drive | None = None
         self._reset_began_ns = self._supply_rose_ns = 0
         self._parked = False
         self.connected = False
@@ -43,6 +47,16 @@ class Driver:
     def waveform(self) -> Waveform:
         return self._outputs.drive.waveform or Waveform(0, 0)
 
+    @property
+    def dimmer(self) -> Dimmer:
+        if self._dimmer.mixer is not self._outputs.mixer:
+            self.rescale(self._brightness)
+        return self._dimmer
+
+    def rescale(self, brightness: Brightness) -> None:
+        self._brightness = brightness
+        self._dimmer = Dimmer(self._outputs.mixer, brightness)
+
     def check(self) -> None:
         if self.connected:
             try:
@@ -51,44 +65,55 @@ class Driver:
                 self._disconnect()
                 raise
 
-    def connect(self) -> Drive | None:
-        """Takes over a lit chip as it is and returns what it shows. Any other goes into reset."""
+    def connect(self, likely_level: int) -> float:
+        """Takes over a lit chip as it is and returns its level. Any other goes into reset."""
         if not self.connected:
-            self._outputs.open()
             # Nobody knows how long the pins have been as they are.
             self._reset_began_ns = self._supply_rose_ns = self._clock.now_ns()
+            try:
+                self._outputs.open()
+            except DeviceError:
+                # The lines alone may tell that the chip is not running.
+                if not self._lines_let_it_run():
+                    with suppress(DeviceError):
+                        self._take_over_dark()
+                raise
             if self._found_running():
-                self.lit, self._wanted = True, self._outputs.drive
+                self._outputs.hold()
+                self.lit, self._asked = True, self._outputs.drive
+                self._level = self.dimmer.level_of(self._asked, likely_level)
             else:
-                self._wanted = None
-                self._enter_reset()
+                self._level = 0
+                self._take_over_dark()
             self.connected, self._parked = True, False
-        return self._wanted
+        return self._level
 
-    def show(self, drive: Drive | None) -> None:
-        """None is dark. The first call after `connect` completes the take-over."""
+    def show(self, level: float) -> None:
+        """0 is dark. The first call after `connect` completes the take-over."""
         if not self.connected:
-            if drive is None:
+            if not level:
                 with suppress(DeviceError):
                     self._enter_reset()
             return
-        was_wanted, self._wanted = self._wanted, drive
-        if drive is None:
+        was_level, self._level = self._level, level
+        if not level:
             if not self._parked:
                 self._run(self._stop())
         elif not self.lit:
-            if not was_wanted:
+            if not was_level:
                 self._run(self._start())
-        elif drive != was_wanted:
+        elif (drive := self.dimmer.drive(level)) != self._asked:
             try:
-                self._outputs.show(drive)
+                shown = self._show(drive)
             except Exception:
                 self._disconnect()
                 raise
+            if not shown:
+                self.restart()
 
     def restart(self) -> None:
         """Resets a chip that should be lit, with its supply left on."""
-        if self.connected and self._wanted:
+        if self.connected and self._level:
             self._run(self._start())
 
     def close(self) -> None:
@@ -106,20 +131,25 @@ class Driver:
             yield self._supply_rose_ns + timing.supply_on_ms * MS
         yield self._reset_began_ns + self._chip.reset_ns
 
-        assert self._wanted
-        outputs.set_current(self._wanted.dac_code)
-        if outputs.pwm and self._wanted.waveform:
-            outputs.pwm.park(self._wanted.waveform.period_ns)
+        drive = self.dimmer.drive(self._level)
+        outputs.set_current(drive.dac_code)
+        if outputs.pwm and drive.waveform:
+            outputs.pwm.park(drive.waveform.period_ns)
+            yield outputs.pwm.latched_ns
         if outputs.sync and (sync := self._chip.sync_waveform):
             outputs.sync.park(sync.period_ns)
-            outputs.sync.show(sync)
+            outputs.sync.follow([sync.inverted(outputs.sync.inverted)])
         for role, high in self._chip.straps.items():
             outputs.set(role, high)
         outputs.set(self._chip.RESET_PIN, True)
         yield self._clock.now_ns() + timing.pwm_delay_ms * MS
 
-        outputs.show(self._wanted)
+        self._show(self.dimmer.drive(self._level))
         self.lit = True
+
+    def _show(self, drive: Drive) -> bool:
+        self._asked = drive
+        return self._outputs.show(drive)
 
     def _stop(self) -> Sequence:
         outputs = self._outputs
@@ -130,31 +160,35 @@ class Driver:
         if outputs.level("supply"):
             # Some controllers finish the running period, and no pin may be high with no supply.
             wait_ns = max(self._chip.config.timing.supply_off_ms * MS, self.waveform.period_ns)
-            yield self._clock.now_ns() + wait_ns
+            yield max(self._clock.now_ns() + wait_ns, outputs.pwm.latched_ns if outputs.pwm else 0)
             outputs.set("supply", False)
 
     def _halt(self) -> None:
         # Reset first. Only that arms the soft start again, a PWMPOW held low can trip the
         # latch, and SYNC must outlast the converter.
         self._enter_reset()
-        for output in (self._outputs.pwm, self._outputs.sync):
-            if output:
-                output.darken()
-        # A disabled PWM has no defined level.
-        pwm = self._outputs.pwm
-        if pwm and not pwm.waveform and (modulator := self._chip.mixer().modulator):
-            pwm.park(modulator.full.period_ns)
+        self._outputs.rest()
+
+    def _take_over_dark(self) -> None:
+        """A line that is only pulled up must not stay high on a chip with no supply."""
+        self._enter_reset()
+        if self._outputs.level("supply") is False:
+            for role in (*self._chip.STRAP_PINS, "supply"):
+                self._outputs.set(role, False)
 
     def _enter_reset(self) -> None:
         if self._outputs.set(self._chip.RESET_PIN, False):
             self._reset_began_ns = self._clock.now_ns()
         self.lit = False
 
+    def _lines_let_it_run(self) -> bool:
+        levels = {"supply": True, self._chip.RESET_PIN: True, **self._chip.straps}
+        return all(self._outputs.level(role) in (None, high) for role, high in levels.items())
+
     def _found_running(self) -> bool:
         outputs = self._outputs
-        levels = {"supply": True, self._chip.RESET_PIN: True, **self._chip.straps}
         return (
-            all(outputs.level(role) in (None, high) for role, high in levels.items())
+            self._lines_let_it_run()
             and outputs.drive.duty > 0
             and (not outputs.sync or outputs.sync.waveform == self._chip.sync_waveform)
         )
@@ -190,5 +224,5 @@ class Driver:
         except DeviceError:
             # Then the only legal way out is forward: no chip may run on with its PWM low.
             if not self._outputs.drive.duty:
-                self._outputs.show(self._wanted or self._chip.mixer().drive(0))
+                self._show(self.dimmer.drive(self._level or 1))
                 self.lit = True

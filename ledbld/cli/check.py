@@ -7,7 +7,9 @@ from textwrap import fill
 from ledbld.chips.chip import Review
 from ledbld.cli.common import CommandError
 from ledbld.config.load import load
-from ledbld.config.schema import Config
+from ledbld.config.schema import Config, PanelConfig, PwmChannel
+from ledbld.controllers.catalog import controller_for
+from ledbld.controllers.controller import MHZ
 from ledbld.review import review
 
 
@@ -15,14 +17,13 @@ def check(path: Path, as_json: bool, plot_path: Path | None) -> None:
     config = load(path)
     reviews = {name: review(config, name) for name in config.panel}
     if as_json:
-        panels = {
-            name: {"chip": config.panel[name].chip, "warnings": found.warnings, **_rounded(found)}
-            for name, found in reviews.items()
-        }
+        panels = {name: _as_json(config.panel[name], found) for name, found in reviews.items()}
         print(json.dumps({"panels": panels}, indent=2))
     else:
         for name, found in reviews.items():
             print(f"panel.{name}: {config.panel[name].chip}")
+            if pwm := config.panel[name].pwm:
+                print(f"  {'controller':<24}{_basis(pwm)}")
             for figure, value in found.figures.items():
                 print(f"  {figure:<24}{round(value) if value >= 1000 else format(value, '.4g')}")
             for warning in found.warnings:
@@ -33,8 +34,21 @@ def check(path: Path, as_json: bool, plot_path: Path | None) -> None:
         _plot(config, plot_path)
 
 
-def _rounded(found: Review) -> dict[str, float]:
-    return {figure: round(value, 6) for figure, value in found.figures.items()}
+def _as_json(panel: PanelConfig, found: Review) -> dict[str, object]:
+    figures = {figure: round(value, 6) for figure, value in found.figures.items()}
+    basis = {"controller": panel.pwm.controller, "basis": _basis(panel.pwm)} if panel.pwm else {}
+    return {"chip": panel.chip, **basis, "warnings": found.warnings, **figures}
+
+
+def _basis(pwm: PwmChannel) -> str:
+    """What the figures are for."""
+    if not (controller := controller_for(pwm)):
+        return f"an ideal counter of {pwm.resolution_ns:g} ns; set pwm.controller for real figures"
+    if controller.clock_hz:
+        return f"{controller.NAME} at {controller.clock_hz / MHZ:g} MHz"
+    least, most = (clock_hz / MHZ for clock_hz in controller.CLOCKS_HZ)
+    usual = controller.USUAL_CLOCK_HZ / MHZ
+    return f"{controller.NAME} at its usual {usual:.4g} MHz; legal from {least:g} to {most:g} MHz"
 
 
 def _plot(config: Config, path: Path) -> None:

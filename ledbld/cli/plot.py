@@ -23,9 +23,9 @@ def plot(config: Config, path: Path) -> None:
     frequency = figure.add_subplot(2, 1, 2, sharex=light, yscale="log", ylabel="Frequency (Hz)")
     _draw_bands(frequency)
     for name, panel in config.panel.items():
-        lit = levels(panel)
+        lit = levels(config, name)
         percents = [100 * level / len(lit) for level in range(1, len(lit) + 1)]
-        light.plot(percents, [100 * level.light for level in lit], label=f"{name} ({panel.chip})")
+        light.plot(percents, [100 * level.share for level in lit], label=f"{name} ({panel.chip})")
         frequency.plot(percents, [level.frequency_hz or nan for level in lit])
     light.legend(loc="lower right")
     light.grid(alpha=0.3)

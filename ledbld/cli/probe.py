@@ -9,6 +9,8 @@ from itertools import groupby
 from ledbld.backend.linux import survey
 from ledbld.backend.linux.gpiochips import FoundLine, all_lines
 from ledbld.backend.linux.sysfs import SYS
+from ledbld.controllers.bcm2835 import Bcm2835
+from ledbld.controllers.catalog import recognise
 
 STARTER = """
 # A starter configuration. Check every value against the schematic, then run `ledbld check`.
@@ -19,7 +21,7 @@ chip = "BD81A76EFV-M"  # or "BD6581GU" or "BD6583MUV-A", with dimming and rstb a
 [panel.main.pwm]
 chip = {chip}
 channel = {channel}
-frequency_hz = 1000
+{controller}frequency_hz = 1000
 
 [panel.main.pins]
 en = {en}
@@ -38,8 +40,14 @@ def _section(title: str, entries: Iterable[str]) -> None:
 
 
 def _pwm_entries(channels: list[survey.PwmChannelUse]) -> Iterator[str]:
-    for (chip, number), of_chip in groupby(channels, lambda use: (use.chip, use.number)):
+    for (chip, number, driver), of_chip in groupby(channels, lambda use: use[:3]):
         yield f"chip = {_quoted(chip)} (today {number})"
+        if not (controller := recognise(driver)):
+            yield f"  ledbld does not know its driver, {driver.name!r}, and adds a safe margin"
+        else:
+            yield f"  controller = {_quoted(controller.NAME)}"
+        if controller is Bcm2835 and survey.analog_audio_is_on(SYS):
+            yield "  the analog audio output disturbs this PWM; turn it off with dtparam=audio=off"
         for use in of_chip:
             unknown = "not exported (only root can see whether a driver holds it)"
             holder = unknown if use.holder is None else use.holder or "free"
@@ -77,10 +85,12 @@ def probe() -> None:
     _section("Input devices", map(_quoted, survey.input_names(SYS)))
 
     usable = next((use for use in channels if use.holder in (None, "", survey.EXPORTED)), None)
+    controller = usable and recognise(usable.driver)
     print(
         STARTER.format(
             chip=_quoted(usable.chip if usable else "THE-PWM-CHIP"),
             channel=usable.channel if usable else 0,
+            controller=f"controller = {_quoted(controller.NAME)}\n" if controller else "",
             en=_guess(lines, r"(bl|backlight)[_-]?en(able)?") or '"THE-LINE-ON-EN"',
             fail1=_fail_pin(lines, "fail1"),
             fail2=_fail_pin(lines, "fail2"),

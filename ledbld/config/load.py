@@ -49,7 +49,7 @@ def validate(path: Path, tables: dict[str, Any]) -> Config:
         config = Config.model_validate(tables)
     except ValidationError as error:
         raise ConfigError(path, describe(error)) from error
-    if found := list(problems(config)):
+    if found := problems(config):
         raise ConfigError(path, found)
     return config
 

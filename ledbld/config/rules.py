@@ -3,16 +3,27 @@
 import re
 from collections.abc import Hashable, Iterator
 
-from ledbld.chips.catalog import FAMILIES, chip_for
+from ledbld.chips.catalog import FAMILIES, chip_for, chips_for
 from ledbld.chips.chip import Chip, Problem, Quantity
+from ledbld.chips.modulation import configured_mixer
 from ledbld.config.errors import suggest
 from ledbld.config.schema import Config, PanelConfig
+from ledbld.controllers.catalog import CONTROLLERS
 from ledbld.names import panel_path
+from ledbld.policy.waveform import NoWaveformError
 
 _FAMILY_KEYS = sorted({key for family in FAMILIES.values() for key in family.OPTIONAL_KEYS})
 
 
-def problems(config: Config) -> Iterator[str]:
+def problems(config: Config) -> list[str]:
+    return list(_own_problems(config)) or [
+        f"panel.{name}.{key}: {text}"
+        for name, chip in chips_for(config).items()
+        for key, text in _waveform_problems(chip)
+    ]
+
+
+def _own_problems(config: Config) -> Iterator[str]:
     users: dict[Hashable, str] = {}
     for name, panel in config.panel.items():
         if not re.fullmatch(r"[A-Za-z0-9_-]{1,32}", name):
@@ -56,6 +67,10 @@ def _key_problems(chip: Chip) -> Iterator[Problem]:
     for key in _FAMILY_KEYS:
         if getattr(config, key) is not None and key not in chip.OPTIONAL_KEYS:
             yield Problem(key, f"does not apply to the {config.chip}; remove it")
+    for key, pwm in (("pwm", config.pwm), ("sync", config.sync)):
+        if pwm and pwm.controller and pwm.controller not in CONTROLLERS:
+            fix = suggest(pwm.controller, CONTROLLERS)
+            yield Problem(f"{key}.controller", f"unknown controller {pwm.controller!r}; {fix}")
     if not config.pwm and not config.analog:
         yield Problem("pwm", "missing; add the table, with chip, channel and frequency_hz")
 
@@ -119,9 +134,25 @@ def _pwm_problems(chip: Chip) -> Iterator[Problem]:
             f"found {pwm.min_frequency_hz:g}; use from {low_hz}, the limit for {pin}, up to "
             f"frequency_hz, {pwm.frequency_hz:g}",
         )
-    elif (modulator := chip.mixer().modulator) and not modulator.feasible:
+
+
+def _waveform_problems(chip: Chip) -> Iterator[Problem]:
+    if not (pwm := chip.config.pwm):
+        return
+    for other in (neighbour.config.pwm for neighbour in chip.neighbours):
+        if other and (other.controller, other.clock_hz) != (pwm.controller, pwm.clock_hz):
+            yield Problem(
+                "pwm.controller",
+                f"another panel describes PWM chip {pwm.chip!r} differently; give both the same "
+                "controller and clock_hz",
+            )
+            return
+    try:
+        configured_mixer(chip)
+    except NoWaveformError:
         yield Problem(
-            "pwm.resolution_ns",
-            f"a counter this coarse makes no waveform of {low_hz} Hz or more for {pin}; check "
-            "the value, or use a faster counter",
+            "pwm.clock_hz" if pwm.controller else "pwm.resolution_ns",
+            f"a counter this coarse makes no waveform of {chip.limits.min_frequency_hz} Hz or more "
+            f"for {chip.dimming_pin.upper()} of the {chip.config.chip}; check the value, or use a "
+            "faster counter",
         )

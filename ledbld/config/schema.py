@@ -27,6 +27,11 @@ def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _whole(value: Any) -> Any:
+    """TOML makes a float of 24e6."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 AnyCase = BeforeValidator(_lower)
 Name = Annotated[str, Field(min_length=1, max_length=255, pattern=r"^[^\x00]*$")]
 Index = Annotated[int, Field(ge=0, le=65_535)]
@@ -99,8 +104,16 @@ class PwmChannel(Table):
     chip: Name
     channel: Index = 0
     frequency_hz: Positive
+    controller: Annotated[Name | None, AnyCase] = None
+    clock_hz: Annotated[int, BeforeValidator(_whole), Field(ge=1000, le=1_000_000_000)] | None = (
+        None
+    )
     resolution_ns: Annotated[float, Field(ge=0.001, le=1e7)] = 1
     inverted: bool = False
+
+    @property
+    def stated_resolution_ns(self) -> float | None:
+        return None if self.resolution_ns == 1 else self.resolution_ns
 
 
 class DimmingPwm(PwmChannel):
@@ -214,6 +227,16 @@ class Idle(Table):
 
 class Ambient(Table):
     device: Name
+    channel: (
+        Annotated[
+            Annotated[str, Field(pattern=r"^[A-Za-z0-9_:.-]{1,63}$"), Tag("<name>")]
+            | Annotated[Index, Tag("<number>")],
+            Discriminator(lambda channel: "<name>" if isinstance(channel, str) else "<number>"),
+        ]
+        | None
+    ) = None
+    lux_per_unit: Annotated[float, Field(ge=-1e6, le=1e6)] = 1
+    offset_lux: Annotated[float, Field(ge=-1e9, le=1e9)] = 0
     auto: bool = True
     curve: PointTable = [(0, 10), (50, 35), (500, 65), (5000, 100)]
     interval_ms: IntervalMs = 500

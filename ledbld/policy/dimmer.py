@@ -1,11 +1,11 @@
 """From a level to what the PWM and the DAC must put out."""
 
 from bisect import bisect_left
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from ledbld.policy.analog import CurrentDac
 from ledbld.policy.curve import Curve, CurveShape
-from ledbld.policy.waveform import Modulator, Waveform
+from ledbld.policy.waveform import Light, Modulator, Waveform
 
 
 class Drive(NamedTuple):
@@ -37,39 +37,58 @@ class Mixer:
             return Drive(modulator.full if modulator else None, code)
         # No duty between the longest pulse and 100% is legal. A little more current closes
         # that gap, which would show as a step where the two kinds of dimming meet.
-        longest = modulator.brightest_pulsed
-        if average_ma > floor_ma * longest.fraction:
-            code = dac.code_at_most(average_ma / longest.fraction)
+        longest, share = modulator.brightest_pulsed, modulator.most_pulsed_share
+        if average_ma > floor_ma * share and modulator.full != longest:
+            code = dac.code_at_most(average_ma / share)
             return Drive(longest, max(code, dac.brightest_code))
         return Drive(modulator.waveform(average_ma / floor_ma), dac.dimmest_code)
 
-    def light(self, drive: Drive) -> float:
-        dac = self.dac
-        if not dac or drive.dac_code is None:
-            return drive.duty
-        return drive.duty * dac.current_ma(drive.dac_code) / dac.current_ma(dac.brightest_code)
+    def light(self, drive: Drive) -> Light:
+        modulator, dac = self.modulator, self.dac
+        share, frequency_hz = (
+            modulator.light(drive.waveform) if modulator and drive.waveform else Light(1, None)
+        )
+        if dac and drive.dac_code is not None:
+            share = share * dac.current_ma(drive.dac_code) / dac.current_ma(dac.brightest_code)
+        return Light(share, frequency_hz)
+
+
+class Scale(Protocol):
+    @property
+    def max(self) -> int: ...
+    @property
+    def curve(self) -> CurveShape: ...
+    @property
+    def floor_percent(self) -> float: ...
+    @property
+    def ceiling_percent(self) -> float: ...
 
 
 class Dimmer:
     """The lit levels of one panel, from 1 to `max_level`. A fade asks for those in between."""
 
-    def __init__(
-        self, mixer: Mixer, shape: CurveShape, max_level: int, floor: float, ceiling: float
-    ) -> None:
-        self.max_level = max_level
-        self._mixer = mixer
-        floor = max(floor, mixer.light(mixer.drive(0)))
-        self._curve = Curve(shape, max_level, floor, max(floor, ceiling))
+    def __init__(self, mixer: Mixer, scale: Scale) -> None:
+        self.max_level = scale.max
+        self.mixer = mixer
+        ceiling = scale.ceiling_percent / 100
+        floor = max(scale.floor_percent / 100, mixer.light(mixer.drive(0)).share)
+        if not mixer.dac:
+            ceiling = min(ceiling, mixer.light(mixer.drive(1)).share)
+        self._curve = Curve(scale.curve, scale.max, floor, max(floor, ceiling))
 
     def drive(self, level: float) -> Drive:
-        return self._mixer.drive(self._curve.fraction(level))
+        return self.mixer.drive(self._curve.fraction(level))
 
     def light(self, level: float) -> float:
-        return self._mixer.light(self.drive(level))
+        return self.mixer.light(self.drive(level)).share
 
-    def level_of(self, drive: Drive) -> int:
-        """The lowest level that is at least as bright."""
-        return 1 + bisect_left(range(1, self.max_level), self._mixer.light(drive), key=self.light)
+    def level_of(self, drive: Drive, likely: int) -> int:
+        """`likely` if nothing tells against it, and else the lowest that is at least as bright."""
+        share = self.mixer.light(drive).share
+        unread = self.mixer.dac and drive.dac_code is None
+        if likely and (unread or share == self.light(likely)):
+            return likely
+        return 1 + bisect_left(range(1, self.max_level), share, key=self.light)
 
     def moved(self, level: int, levels: int) -> int:
         """`levels` away, and further if the light would not change. Never down to dark."""

@@ -27,6 +27,11 @@ class Fade(NamedTuple):
         start, target = max(self.start, 1), max(self.target, 1)
         return start + (target - start) * (now_ns - self.began_ns) / self.duration_ns
 
+    def rest_ns(self, tick_began_ns: int, now_ns: int) -> int:
+        """Until the next tick. Writes that block get no more than half of the time."""
+        due_ns = min(tick_began_ns + TICK_NS, self.began_ns + self.duration_ns)
+        return max(due_ns - now_ns, now_ns - tick_began_ns)
+
     def toward(self, target: int, now_ns: int, duration_ns: int) -> "Fade":
         # Each tick shows the level that is due at its end, so the light answers at once.
         return Fade(self.level(now_ns), target, now_ns - TICK_NS, duration_ns)

@@ -1,15 +1,13 @@
-"""From a duty fraction to a waveform that the chip allows."""
+"""Waveforms, a chip's limits on them, and what turns a share of the light into one."""
 
 from dataclasses import dataclass
-from fractions import Fraction
-from math import ceil, floor
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from ledbld.clock import SECOND
 
 
 class Waveform(NamedTuple):
-    """As the chip's pin sees it."""
+    """As the chip's pin sees it, unless it is said to be as written to sysfs."""
 
     period_ns: int
     duty_ns: int
@@ -21,6 +19,9 @@ class Waveform(NamedTuple):
     @property
     def steady(self) -> bool:
         return self.duty_ns in (0, self.period_ns)
+
+    def inverted(self, really: bool = True) -> "Waveform":
+        return Waveform(self.period_ns, self.period_ns - self.duty_ns) if really else self
 
 
 @dataclass(frozen=True)
@@ -37,73 +38,35 @@ class PulseLimits:
         )
 
 
-class Counter:
-    """A PWM counter. Whole ticks survive a driver's rounding; other times may come out short."""
-
-    def __init__(self, resolution_ns: float) -> None:
-        self._tick_ns = Fraction(str(resolution_ns))
-        self._numerator, self._denominator = self._tick_ns.as_integer_ratio()
-
-    def ticks(self, time_ns: Fraction | int) -> Fraction:
-        return time_ns / self._tick_ns
-
-    def period_ticks(self, frequency_hz: float) -> Fraction:
-        return self.ticks(SECOND / Fraction(frequency_hz))
-
-    def ns(self, ticks: int) -> int:
-        return -(-ticks * self._numerator // self._denominator)
-
-    def rounded(self, time_ns: int) -> int:
-        """What a driver that rounds down makes of a time."""
-        return self.ns(time_ns * self._denominator // self._numerator)
-
-    def nearest(self, time_ns: int) -> int:
-        return self.ns(round(time_ns * self._denominator / self._numerator))
+class NoWaveformError(Exception):
+    """The PWM makes no pulses that the chip allows."""
 
 
-class Modulator:
-    """Gives each duty the shortest period in the configured range that can make it legally."""
+class Light(NamedTuple):
+    """What a waveform really gives. `frequency_hz` is None for steady light."""
 
-    def __init__(
-        self,
-        limits: PulseLimits,
-        frequency_hz: float,
-        min_frequency_hz: float | None,
-        resolution_ns: float,
-    ) -> None:
-        self.limits = limits
-        self.counter = counter = Counter(resolution_ns)
-        self._pulse = ceil(counter.ticks(limits.min_pulse_ns))
-        fastest = ceil(counter.period_ticks(limits.max_frequency_hz))
-        slowest = floor(counter.period_ticks(limits.min_frequency_hz))
-        nominal = floor(counter.period_ticks(frequency_hz))
-        self._shortest = max(fastest, nominal, 2 * self._pulse)
-        self._longest = self._shortest
-        if min_frequency_hz:
-            self._longest = max(self._shortest, floor(counter.period_ticks(min_frequency_hz)))
-        self.feasible = self._longest <= slowest
-        self.dimmest = self._waveform(self._longest, self._pulse)
-        self.brightest_pulsed = self._waveform(self._longest, self._longest - self._pulse)
-        self.full = self._waveform(self._shortest, self._shortest)
+    share: float
+    frequency_hz: float | None
 
-    @property
-    def stretches(self) -> bool:
-        return self._longest > self._shortest
 
-    def waveform(self, fraction: float) -> Waveform:
-        """The nearest legal waveform that is not dark."""
-        pulse, shortest, longest = self._pulse, self._shortest, self._longest
-        if fraction * longest <= pulse:
-            return self.dimmest
-        if fraction * shortest < pulse:
-            return self._waveform(round(pulse / fraction), pulse)
-        dark = 1 - fraction
-        if dark * shortest >= pulse:
-            return self._waveform(shortest, round(fraction * shortest))
-        if dark * longest >= pulse:
-            period = round(pulse / dark)
-            return self._waveform(period, period - pulse)
-        return self.brightest_pulsed if 2 * dark * longest >= pulse else self.full
+class Modulator(Protocol):
+    """The legal waveforms of one chip on one PWM. Each is asked of the driver, which rounds it."""
 
-    def _waveform(self, period_ticks: int, duty_ticks: int) -> Waveform:
-        return Waveform(self.counter.ns(period_ticks), self.counter.ns(duty_ticks))
+    dimmest: Waveform
+    brightest_pulsed: Waveform
+    full: Waveform
+    """The same as `brightest_pulsed` where 100% is not steady."""
+    most_pulsed_share: float
+    """The most light that `brightest_pulsed` can give."""
+    stretches: bool
+
+    def waveform(self, share: float) -> Waveform:
+        """The nearest that is not dark. A greater share never gives less light."""
+
+    def light(self, waveform: Waveform) -> Light: ...
+
+    def route(self, start: Waveform, waveform: Waveform) -> list[Waveform] | None:
+        """The states after each write on the way. They and `start` are as written to sysfs.
+
+        None if the running PWM cannot get there.
+        """

@@ -1,10 +1,22 @@
 """These tests run inside the virtual machine, where the system bus is theirs."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 from tests.kernel import hardware
 from tests.kernel.service import Service
 from tests.kernel.tracepoints import Tracepoints
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """The machines that run side by side take turns."""
+    number, count = map(
+        int, re.search(r"shard=(\d+)/(\d+)", Path("/proc/cmdline").read_text()).groups()
+    )
+    items[:] = items[number - 1 :: count]
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,8 @@ from tests.support.waiting import wait_until
 CONFIG = Path("/etc/ledbld/ledbld.toml")
 STATE = Path("/var/lib/ledbld/state.json")
 ADDRESS = "unix:path=/run/dbus/system_bus_socket"
+# The nearest to 1000 Hz that a PCA9685 makes.
+PERIOD_NS = 983_040
 LIT = ("BL_RESET", "PWM")
 
 

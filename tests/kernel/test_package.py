@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.kernel.hardware import run
-from tests.kernel.service import ADDRESS, CONFIG, board
+from tests.kernel.service import ADDRESS, CONFIG, PERIOD_NS, board
 from tests.support.busctl import Busctl, RefusedError
 from tests.support.client import Client
 from tests.support.memory import call_in_turn, resident_kib
@@ -106,7 +106,7 @@ def test_reload(service, trace):
 
     CONFIG.write_text(board(pwm="frequency_hz = 500", more="brightness.fade_ms = 50"))
     service.systemctl("reload")
-    service.bus.wait(FadeMs=50, PeriodNs=1_000_000)
+    service.bus.wait(FadeMs=50, PeriodNs=PERIOD_NS)
     service.wait_for_log("a restart is needed for panel.main.pwm")
     assert trace.events() == []
 
@@ -124,6 +124,7 @@ def test_probe_names_devices_and_holders_and_changes_no_pin(service, trace, tmp_
         'line 0 "BL_RESET": held by ledbld',
         'line 3 "BL_SUPPLY": free',
         'device = "al3320a": light sensor',
+        'device = "tcs3414": light sensor (not in lux',
         'device = "converter": ADC, DAC',
         'hwmon = "lm75": temperature, channel 1',
         'fail1 = "BL_FAIL1"',

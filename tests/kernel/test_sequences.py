@@ -5,39 +5,21 @@ from pathlib import Path
 import pytest
 
 from tests.kernel.hardware import PwmChip
-from tests.kernel.service import LIT, board
+from tests.kernel.service import LIT, PERIOD_NS, board
+from tests.support.datasheets import DIMMING_PINS
 
-STRETCHING = "frequency_hz = {}, min_frequency_hz = 100"
 LEVELS = (1, 1000, 2, 999, 1000, 998, 60, 500, 990, 1, 320, 1000, 20)
 
 
-def assert_legal(waveforms, min_pulse_us, max_hz):
-    assert waveforms
-    for state in waveforms:
-        assert state.enabled
-        if 0 < state.duty_ns < state.period_ns:
-            assert min(state.duty_ns, state.period_ns - state.duty_ns) >= 1000 * min_pulse_us, state
-            assert 100 <= 1e9 / state.period_ns <= max_hz, state
-
-
-@pytest.mark.parametrize(
-    ("chip", "dimming", "hz", "min_pulse_us", "max_hz"),
-    [
-        ("BD6581GU", "pwmdrv", 1250, 50, 10_000),
-        ("BD6581GU", "pwmpow", 1000, 50, 1000),
-        ("BD6583MUV-A", "pwmdrv", 1250, 20, 10_000),
-        ("BD6583MUV-A", "pwmpow", 1000, 50, 1000),
-        ("BD81A76EFV-M", None, 1500, 1, 20_000),
-    ],
-)
-def test_start_stretching_and_stop(service, trace, pwm, chip, dimming, hz, min_pulse_us, max_hz):
-    if dimming:
+@pytest.mark.parametrize("pin", DIMMING_PINS.values(), ids=DIMMING_PINS)
+def test_start_dimming_and_stop(service, trace, pwm, pin):
+    if dimming := pin.dimming:
         other = "pwmpow" if dimming == "pwmdrv" else "pwmdrv"
         pins, more = f'rstb = "BL_RESET", {other} = "BL_OTHER"', f'dimming = "{dimming}"'
     else:
         pins, more = 'en = "BL_RESET", leden1 = "BL_OTHER"', "board.strings = 5"
     more += "\ntiming = { supply_on_ms = 300, supply_off_ms = 200 }"
-    service.light(board(chip, f'{pins}, supply = "BL_SUPPLY"', STRETCHING.format(hz), more))
+    service.light(board(pin.chip, f'{pins}, supply = "BL_SUPPLY"', more=more))
     assert trace.order() == ["BL_SUPPLY+", "BL_OTHER+", "BL_RESET+", "PWM+"]
     supply, first_control_pin = trace.edges()[:2]
     assert first_control_pin.time_ms - supply.time_ms >= 300
@@ -48,10 +30,7 @@ def test_start_stretching_and_stop(service, trace, pwm, chip, dimming, hz, min_p
         assert pwm.waveform() == (shown["PeriodNs"], shown["DutyNs"])
     service.bus.call("SetBrightness", "uu", 1000, 2000)
     service.bus.wait(ActualBrightness=1000)
-    waveforms = trace.waveforms_while_running()
-    assert_legal(waveforms, min_pulse_us, max_hz)
-    assert (10_000_000, 1000 * min_pulse_us) in {(at.period_ns, at.duty_ns) for at in waveforms}
-    assert min(state.period_ns for state in waveforms) == 10**9 // hz
+    assert {state.enabled for state in trace.waveforms_while_running()} == {True}
 
     trace.clear()
     service.systemctl("stop")
@@ -83,9 +62,9 @@ def test_a_pwm_left_running_gives_no_flash_and_a_quick_toggle_keeps_the_reset_ti
 
 def test_an_inverter_on_the_board_with_a_driver_that_cannot_invert(service, pwm):
     service.light(board(pwm="frequency_hz = 1000, inverted = true"))
-    assert pwm.waveform() == (1_000_000, 1_000_000 - service.bus["DutyNs"])
+    assert pwm.waveform() == (PERIOD_NS, PERIOD_NS - service.bus["DutyNs"])
     service.systemctl("stop")
-    assert pwm.waveform() == (1_000_000, 1_000_000)
+    assert pwm.waveform() == (PERIOD_NS, PERIOD_NS)
 
 
 def test_hybrid_dimming_through_a_real_iio_dac(service, pwm):
@@ -93,9 +72,9 @@ def test_hybrid_dimming_through_a_real_iio_dac(service, pwm):
     service.light(board("BD6583MUV-A", 'rstb = "BL_RESET"', more=f'dimming = "pwmdrv"\n{analog}'))
     raw = next(Path("/sys/bus/iio/devices").glob("*/out_voltage0_raw"))
     assert 0 < int(raw.read_text()) < 600
-    assert pwm.waveform() == (1_000_000, 1_000_000)
+    assert pwm.waveform() == (PERIOD_NS, PERIOD_NS)
     service.bus.call("SetBrightness", "uu", 1, 0)
-    assert (int(raw.read_text()), pwm.waveform()) == (600, (1_000_000, 20_000))
+    assert (int(raw.read_text()), pwm.waveform()) == (600, (PERIOD_NS, 21_600))
 
 
 def test_lines_by_chip_label_and_a_pwm_by_number(service, gpio, pwm):

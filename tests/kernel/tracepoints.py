@@ -28,6 +28,7 @@ class Event(NamedTuple):
 class Tracepoints:
     def __init__(self, gpio):
         self._gpio = gpio
+        (TRACING / "buffer_size_kb").write_text("4096")
         (TRACING / "trace_clock").write_text("mono")
         (TRACING / "set_event").write_text("gpio:gpio_value pwm:pwm_apply power:suspend_resume")
         self.clear()

@@ -1,8 +1,10 @@
 """Boards as configuration tables: every chip in every mode."""
 
 import json
+from itertools import cycle
 from pathlib import Path
 
+from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.config.load import validate
 
 
@@ -48,6 +50,13 @@ def apart(table, name):
     return merged(table, {"pins": pins, "pwm": {"chip": f"pwm-{name}"}})
 
 
+def on_controller(pin, controller, clock_hz=None, **pwm):
+    """A board for one of `DIMMING_PINS` that stretches from its usual frequency to 100 Hz."""
+    pwm = stretching(pin.usual_hz, controller=controller, clock_hz=clock_hz) | pwm
+    failsel = "tied-high" if pin.dimming == "pwmpow" else "tied-low"
+    return bd658x(pin.chip, pin.dimming, failsel, pwm=pwm) if pin.dimming else bd81a76(pwm=pwm)
+
+
 ANALOG = {"device": "dac", "step_mv": 0.8057, "series_kohm": 24, "ground_kohm": 470}
 VOUT = {"device": "adc", "divider_ratio": 16, "min_v": 27, "max_v": 38}
 BOARDS = {
@@ -78,6 +87,24 @@ BOARDS = {
         board={"rrt_kohm": 27, "strings": 4, "cout_uf": 100},
     ),
 }
+
+# Each controller under one of the boards in turn, with and without its clock.
+_PULSED = [name for name in BOARDS if "analog" not in name]
+ON_CONTROLLERS = {
+    f"{board}-on-{name}": merged(
+        BOARDS[board],
+        {
+            "pwm": {
+                "controller": name,
+                "clock_hz": model.CLOCK_HZ if turn % 2 else None,
+                "resolution_ns": None,
+                "inverted": None if name == "meson" else BOARDS[board]["pwm"].get("inverted"),
+            }
+        },
+    )
+    for turn, ((name, model), board) in enumerate(zip(MODELS.items(), cycle(_PULSED)))
+}
+EVERY_BOARD = BOARDS | ON_CONTROLLERS
 
 
 def config_of(**panels):

@@ -21,6 +21,9 @@ class VirtualClock:
         # Cancelling twice raises. GLib would print a warning.
         return lambda: self._pending.pop(timer)
 
+    def sleep(self, delay_ns):
+        self._now_ns += max(delay_ns, 0)
+
     @property
     def idle(self):
         return not self._pending
@@ -30,10 +33,10 @@ class VirtualClock:
         end_ns = self._now_ns + round(ms * MS)
         while not until():
             if not self._queue or self._queue[0][0] > end_ns:
-                self._now_ns = end_ns
+                self._now_ns = max(self._now_ns, end_ns)
                 return False
             due_ns, timer = heappop(self._queue)
             if action := self._pending.pop(timer, None):
-                self._now_ns = due_ns
+                self._now_ns = max(self._now_ns, due_ns)
                 action()
         return True

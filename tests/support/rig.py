@@ -4,7 +4,9 @@ import pytest
 
 from ledbld.backend.sim.backend import SimBackend
 from ledbld.chips.catalog import chip_for
+from ledbld.chips.modulation import configured_mixer
 from ledbld.daemon import Daemon
+from ledbld.policy.dimmer import Dimmer
 from ledbld.state.memory import Memory
 from tests.support.boards import config_of
 from tests.support.clock import VirtualClock
@@ -19,6 +21,7 @@ class Rig:
         self.backend = SimBackend(self.config.panel, self.clock, trace)
         self.board = self.backend.board("main")
         self.chip = self.board.model
+        self.pwm = next(iter(self.board.pwms.values()), None)
         self.reset_pin = "en" if "en" in self.chip.pins else "rstb"
         self.input_device = self.backend.input_devices["simulated"]
         self.log = []
@@ -69,7 +72,8 @@ class Rig:
         channel_ma = 50 if self.reset_pin == "en" else 20
         if chip.dac:
             channel_ma = chip.dac.current_ma(chip.dac.brightest_code)
-        return config.board.get("strings", 6) * channel_ma * chip.dimmer().light(level)
+        light = Dimmer(configured_mixer(chip), config.brightness).light(level)
+        return config.board.get("strings", 6) * channel_ma * light
 
     def assert_lit_at(self, level):
         assert (self.panel.state, self.panel.actual_level) == ("on", level)

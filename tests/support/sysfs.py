@@ -11,8 +11,12 @@ def add_device(sys, link, parent, **attributes):
     return device
 
 
-def add_pwm(sys, parent, number=0, channel_name="pwm0"):
+def add_pwm(sys, parent, number=0, channel_name="pwm0", driver="bcm2835-pwm"):
     chip = add_device(sys, f"class/pwm/pwmchip{number}", parent, npwm=2, export="")
+    (sys / "bus/platform/drivers" / driver).mkdir(parents=True, exist_ok=True)
+    (chip / "device").symlink_to(chip.parent)
+    (chip.parent / "driver").unlink(missing_ok=True)
+    (chip.parent / "driver").symlink_to(sys / "bus/platform/drivers" / driver)
     channel = chip / channel_name
     channel.mkdir()
     for name, value in {"period": 0, "duty_cycle": 0, "enable": 0, "polarity": "normal"}.items():

@@ -8,10 +8,10 @@ from ledbld.backend.linux.gpio import GpioInput, GpioOutput
 from ledbld.backend.linux.iio import IioDac
 from ledbld.backend.linux.pwm import SysfsPwm
 from ledbld.backend.linux.sensor import SysfsSensor
-from ledbld.backend.linux.sysfs import SYS
+from ledbld.backend.linux.sysfs import PERMISSION_FIX, SYS
 from ledbld.backend.linux.uevent import watch_uevents
 from ledbld.backend.linux.uleds import UserLed
-from ledbld.backend.ports import Board, InputDevice, InputLine, OutputLine
+from ledbld.backend.ports import Board, DeviceError, InputDevice, InputLine, OutputLine
 from ledbld.clock import Action
 from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
 from ledbld.loop import Loop
@@ -22,6 +22,7 @@ class LinuxBackend:
         self._loop = loop
         self._sys = sys
         self._store = FdStore()
+        self._awaited: dict[str, PwmChannel] = {}
 
     def board(self, panel_name: str) -> Board:
         return self
@@ -33,7 +34,20 @@ class LinuxBackend:
         return GpioInput(pin, self._store, self._loop, on_edge)
 
     def open_pwm(self, role: str, channel: PwmChannel) -> SysfsPwm:
-        return SysfsPwm(self._sys, channel)
+        # Some drivers take no period once a second channel is exported. So while udev has yet
+        # to hand one over, the next must wait.
+        if (first := self._awaited.get(channel.chip, channel)) != channel:
+            raise DeviceError(
+                f"channel {first.channel} of PWM chip {channel.chip!r} has to open first; "
+                f"{PERMISSION_FIX}"
+            )
+        self._awaited.pop(channel.chip, None)
+        try:
+            return SysfsPwm(self._sys, channel)
+        except DeviceError as error:
+            if isinstance(error.__cause__, PermissionError):
+                self._awaited[channel.chip] = channel
+            raise
 
     def open_dac(self, analog: Analog) -> IioDac:
         return IioDac(self._sys, analog)

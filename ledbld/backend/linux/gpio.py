@@ -2,8 +2,10 @@
 
 import errno
 import fcntl
+import logging
 import os
 import struct
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -18,6 +20,11 @@ from ledbld.clock import Action
 from ledbld.config.schema import Pin
 from ledbld.loop import Loop
 
+log = logging.getLogger(__name__)
+
+WRITE_ATTEMPTS = 3
+# A pin with a capacitor on it is given this long before each further attempt.
+SLOW_EDGE_S = 0.001
 BIASES = {
     None: Bias.AS_IS,
     "pull-up": Bias.PULL_UP,
@@ -64,33 +71,71 @@ class GpioOutput:
         self._line = line = find_line(pin)
         self._store = store
         self._name = _stored_name(line)
-        inherited = store.inherit(self._name)
-        self._fd = self._take_over() if inherited is None else inherited
+        self._found: gpiod.LineRequest | None = None
+        self._may_be_unreadable = line.memory_mapped
+        self._warned = False
+        if (fd := store.inherit(self._name)) is None:
+            # Asking for an output would drive it low and blink a lit panel, or else turn a
+            # pull-up into a driven high. Not every driver can tell which of the two it is.
+            with _explained("request", line):
+                self._found = _request(line, gpiod.LineSettings())
+            fd = os.dup(self._found.fd)
+        self._fd = fd
 
-    def _take_over(self) -> int:
-        offset = self._line.info.offset
-        # Asking for an output outright would drive it low, and blink a lit panel.
-        with _explained("request", self._line), _request(self._line, gpiod.LineSettings()) as held:
-            level = held.get_value(offset)
-            output = gpiod.LineSettings(Direction.OUTPUT, output_value=level)
-            held.reconfigure_lines({offset: output})
-            self._store.keep(self._name, held.fd)
-            return os.dup(held.fd)
+    @property
+    def driven(self) -> bool:
+        return self._found is None
 
     def read(self) -> bool:
         with _explained("read", self._line):
             values = fcntl.ioctl(self._fd, GET_VALUES, LINE_VALUES.pack(0, 1))
-        return bool(LINE_VALUES.unpack(values)[0])
+        high = bool(LINE_VALUES.unpack(values)[0])
+        self._may_be_unreadable &= not high
+        return high
 
     def write(self, high: bool) -> None:
+        """Reads the pin back: the driver of an I2C expander drops an error in silence."""
+        for attempt in range(WRITE_ATTEMPTS):
+            if attempt:
+                time.sleep(SLOW_EDGE_S)
+            self._set(high)
+            if self.read() == high:
+                return
+        if not self._may_be_unreadable:
+            raise DeviceError(
+                f"{self._line} stays {'low' if high else 'high'} after a write; check its wiring "
+                "and its pin function, and see the kernel's log"
+            )
+        # No write to a register gets lost, and a pad whose input buffer is off always reads low.
+        if not self._warned:
+            self._warned = True
+            log.warning(
+                "%s reads low while it is driven high. Unless it is shorted, enable the pad's "
+                "input in the device tree: a restart blinks a panel that it cannot see to be lit.",
+                self._line,
+            )
+
+    def _set(self, high: bool) -> None:
         with _explained("set", self._line):
-            fcntl.ioctl(self._fd, SET_VALUES, LINE_VALUES.pack(high, 1))
+            if self._found is None:
+                fcntl.ioctl(self._fd, SET_VALUES, LINE_VALUES.pack(high, 1))
+                return
+            output = gpiod.LineSettings(Direction.OUTPUT, output_value=Value(high))
+            self._found.reconfigure_lines({self._line.info.offset: output})
+        self._store.keep(self._name, self._fd)
+        self._release_found()
+
+    def _release_found(self) -> None:
+        if self._found is not None:
+            self._found.release()
+            self._found = None
 
     def check(self) -> None:
         self.read()
 
     def close(self) -> None:
         self._store.unclaim(self._name)
+        self._release_found()
         os.close(self._fd)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import gpiod
 
-from ledbld.backend.linux.sysfs import failure
+from ledbld.backend.linux.sysfs import SYS, failure
 from ledbld.backend.ports import DeviceError
 from ledbld.config.errors import suggest
 from ledbld.config.schema import Pin
@@ -15,6 +15,13 @@ class FoundLine(NamedTuple):
     path: Path
     label: str
     info: gpiod.LineInfo
+
+    @property
+    def memory_mapped(self) -> bool:
+        """False for an expander, which a bus lies in front of."""
+        device = (SYS / "bus/gpio/devices" / self.path.name).resolve()
+        buses = {(parent / "subsystem").resolve().name for parent in device.parents}
+        return buses.isdisjoint(("i2c", "spi", "usb", "spmi"))
 
     def __str__(self) -> str:
         name = f" ({self.info.name})" if self.info.name else ""

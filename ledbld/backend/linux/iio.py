@@ -1,13 +1,25 @@
 """IIO devices: light sensors, ADCs and DACs."""
 
+import errno
+import re
+from collections.abc import Iterable
 from math import isclose
 from pathlib import Path
 
 from ledbld.backend.linux.sysfs import Attribute, find, text_of
 from ledbld.backend.ports import DeviceError
-from ledbld.config.schema import Analog
+from ledbld.config.schema import Ambient, Analog
 
-LIGHT_CHANNELS = ("in_illuminance", "in_illuminance0")
+# The best first. All but the first two count in a unit of the sensor's own.
+LIGHT_CHANNELS = [
+    f"in_{kind}{index}{part}"
+    for kind, parts in (
+        ("illuminance", ("", "_clear")),
+        ("intensity", ("", "_clear", "_both", "_green")),
+    )
+    for part in parts
+    for index in ("", "0")
+]
 
 
 def _device(sys: Path, name: str) -> Path:
@@ -16,24 +28,39 @@ def _device(sys: Path, name: str) -> Path:
 
 def _modifier(device: Path, channel: str, name: str) -> float | None:
     """A channel's own scale or offset, or else the one that all of its kind share."""
-    for owner in (channel, channel.rstrip("0123456789")):
+    for owner in (channel, re.sub(r"^((?:in|out)_[a-z]+).*", r"\1", channel)):
         if (path := device / f"{owner}_{name}").exists():
             return float(path.read_text())
     return None
 
 
-def _measure(device: Path, *channels: str) -> float:
+def first_channel(device: Path, channels: Iterable[str]) -> str | None:
+    """That can be read."""
     for channel in channels:
-        if (processed := device / f"{channel}_input").exists():
-            return float(processed.read_text())
-        if (raw := device / f"{channel}_raw").exists():
-            offset, scale = (_modifier(device, channel, name) for name in ("offset", "scale"))
-            return (float(raw.read_text()) + (offset or 0)) * (scale or 1)
-    raise DeviceError(f"{device} has no {channels[0]}; take another from `ledbld probe`")
+        if (device / f"{channel}_input").exists() or (device / f"{channel}_raw").exists():
+            return channel
+    return None
 
 
-def measure_lux(sys: Path, name: str) -> float:
-    return _measure(_device(sys, name), *LIGHT_CHANNELS)
+def _measure(device: Path, *channels: str) -> float:
+    if not (channel := first_channel(device, channels)):
+        raise DeviceError(f"{device} has no {channels[0]}; take another from `ledbld probe`")
+    if (processed := device / f"{channel}_input").exists():
+        return float(processed.read_text())
+    offset, scale = (_modifier(device, channel, name) for name in ("offset", "scale"))
+    return (float((device / f"{channel}_raw").read_text()) + (offset or 0)) * (scale or 1)
+
+
+def measure_lux(sys: Path, config: Ambient) -> float:
+    if isinstance(config.channel, str):
+        channels = [f"in_{config.channel.removeprefix('in_')}"]
+    elif config.channel is None:
+        channels = LIGHT_CHANNELS + _voltage_channels("in", 0)
+    else:
+        channels = _voltage_channels("in", config.channel)
+    return config.offset_lux + config.lux_per_unit * _measure(
+        _device(sys, config.device), *channels
+    )
 
 
 def measure_volts(sys: Path, name: str, channel: int) -> float:
@@ -71,8 +98,13 @@ class IioDac:
                 powerdown.close()
         self._raw = Attribute(device / f"{channel}_raw", "check that the DAC reaches this code")
 
-    def read(self) -> int:
-        return int(self._raw.read())
+    def read(self) -> int | None:
+        try:
+            return int(self._raw.read())
+        except DeviceError as error:
+            if getattr(error.__cause__, "errno", None) in (errno.EINVAL, errno.EOPNOTSUPP):
+                return None
+            raise
 
     def write(self, code: int) -> None:
         self._raw.write(code)

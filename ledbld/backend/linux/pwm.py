@@ -8,8 +8,19 @@ from pathlib import Path
 from ledbld.backend.linux.sysfs import Attribute, failure, find, text_of
 from ledbld.backend.ports import DeviceError, PwmState
 from ledbld.config.schema import PwmChannel
+from ledbld.controllers.catalog import KernelDriver
 
-REFUSAL_FIX = "choose a frequency that this PWM controller can make, or see the kernel's log"
+REFUSAL_FIX = (
+    "choose a frequency that this PWM controller can make and that its other channels share, or "
+    "see the kernel's log"
+)
+
+
+def kernel_driver(chip: Path) -> KernelDriver:
+    """Its name is empty where sysfs shows none."""
+    driver = chip / "device/driver"
+    compatible = text_of(chip / "device/of_node/compatible").split("\0")
+    return KernelDriver(driver.resolve().name if driver.exists() else "", tuple(compatible))
 
 
 def exported(chip: Path, channel: int) -> Path | None:
@@ -42,6 +53,7 @@ class SysfsPwm:
     def __init__(self, sys: Path, config: PwmChannel) -> None:
         chip = find(sys / "class/pwm", "pwmchip*", "PWM chip", config.chip)
         path = exported(chip, config.channel) or _export(chip, config)
+        self.driver = kernel_driver(chip)
         with ExitStack() as opened:
 
             def attribute(name: str) -> Attribute:

@@ -40,7 +40,7 @@ class SysfsSensor:
     def _measure(self) -> float:
         config = self._config
         if isinstance(config, Ambient):
-            return measure_lux(self._sys, config.device)
+            return measure_lux(self._sys, config)
         if isinstance(config, Vout):
             return measure_volts(self._sys, config.device, config.channel)
         return _measure_celsius(self._sys, config)

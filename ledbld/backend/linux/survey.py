@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ledbld.backend.linux.pwm import exported
+from ledbld.backend.linux.iio import LIGHT_CHANNELS, first_channel
+from ledbld.backend.linux.pwm import exported, kernel_driver
 from ledbld.backend.linux.sysfs import devices, text_of
+from ledbld.controllers.catalog import KernelDriver
 
 IIO_USES = (
-    ("in_illuminance*", "light sensor"),
     ("in_voltage*", "ADC"),
     ("out_voltage*", "DAC"),
 )
@@ -22,6 +23,7 @@ class PwmChannelUse(NamedTuple):
 
     chip: str
     number: str
+    driver: KernelDriver
     channel: int
     holder: str | None
 
@@ -47,7 +49,7 @@ def _kernel_pwm_holders(sys: Path) -> dict[tuple[str, int], str] | None:
         return None
     holders, chip = {}, ""
     for line in listing.splitlines():
-        if heading := re.search(r"/(\S+), \d+ PWM device", line):
+        if heading := re.search(r"/(\S+), (?:\d+ PWM device|npwm: \d)", line):
             chip = heading[1]
         elif channel := re.match(r" pwm-(\d+)\s+\((.*?)\s*\): requested", line):
             holders[chip, int(channel[1])] = channel[2]
@@ -57,16 +59,21 @@ def _kernel_pwm_holders(sys: Path) -> dict[tuple[str, int], str] | None:
 def pwm_channels(sys: Path) -> Iterator[PwmChannelUse]:
     holders = _kernel_pwm_holders(sys)
     for name, path in _by_stable_name(sys / "class/pwm", "pwmchip*"):
+        driver, device = kernel_driver(path), (path / "device").resolve().name
         for channel in range(int(text_of(path / "npwm") or 0)):
-            holder = None if holders is None else holders.get((name, channel), "")
+            holder = None if holders is None else holders.get((device, channel), "")
             yield PwmChannelUse(
-                name, path.name, channel, EXPORTED if exported(path, channel) else holder
+                name, path.name, driver, channel, EXPORTED if exported(path, channel) else holder
             )
 
 
 def sensors(sys: Path) -> Iterator[NamedDevice]:
     for name, path in _by_stable_name(sys / "bus/iio/devices", "iio:device*"):
-        if uses := [use for pattern, use in IIO_USES if any(path.glob(pattern))]:
+        uses = [use for pattern, use in IIO_USES if any(path.glob(pattern))]
+        if light := first_channel(path, LIGHT_CHANNELS):
+            in_lux = light.rstrip("0") == "in_illuminance"
+            uses.insert(0, "light sensor" + ("" if in_lux else " (not in lux: set lux_per_unit)"))
+        if uses:
             yield NamedDevice("device", name, ", ".join(uses))
     for name, _ in _by_stable_name(sys / "class/thermal", "thermal_zone*"):
         yield NamedDevice("zone", name, "temperature")
@@ -78,3 +85,8 @@ def sensors(sys: Path) -> Iterator[NamedDevice]:
 
 def input_names(sys: Path) -> list[str]:
     return sorted(text_of(path / "device/name") for path in sys.glob("class/input/event*"))
+
+
+def analog_audio_is_on(sys: Path) -> bool:
+    """On a Raspberry Pi up to the 4, it drives the PWM block behind the kernel's back."""
+    return any(text_of(path) == "Headphones" for path in sys.glob("class/sound/card*/id"))

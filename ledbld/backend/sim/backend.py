@@ -1,6 +1,7 @@
 """A simulated board for each panel of a real board's configuration."""
 
 from collections.abc import Callable, Mapping
+from itertools import permutations
 from pathlib import Path
 
 from ledbld.backend.sim.bd81a76 import Bd81a76Model
@@ -12,9 +13,9 @@ from ledbld.backend.sim.ports import (
     SimInput,
     SimInputDevice,
     SimOutput,
-    SimPwm,
     SimSensor,
 )
+from ledbld.backend.sim.pwm.port import SimPwm
 from ledbld.backend.sim.trace import Trace
 from ledbld.clock import Action, Clock
 from ledbld.config.schema import Ambient, Analog, PanelConfig, Pin, PwmChannel, SensorConfig, Vout
@@ -64,6 +65,7 @@ class SimBoard:
 
     def open_pwm(self, role: str, channel: PwmChannel) -> SimPwm:
         self.pwms[role].check()
+        self.pwms[role].hardware.exported = True
         return self.pwms[role]
 
     def open_dac(self, analog: Analog) -> SimDac:
@@ -82,6 +84,10 @@ class SimBackend:
         self, panels: Mapping[str, PanelConfig], clock: Clock, trace_path: Path | None = None
     ) -> None:
         self.boards = {name: SimBoard(config, clock) for name, config in panels.items()}
+        pwms = [pwm for board in self.boards.values() for pwm in board.pwms.values()]
+        for pwm, other in permutations(pwms, 2):
+            if pwm.channel.chip == other.channel.chip:
+                pwm.hardware.siblings.append(other.hardware)
         self.input_devices = {"simulated": SimInputDevice()}
         self.device_listeners: list[Action] = []
         models = {name: board.model for name, board in self.boards.items()}

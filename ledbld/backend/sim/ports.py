@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
-from ledbld.backend.ports import DeviceError, KeyEvent, PwmState
-from ledbld.backend.sim.model import HIGH, LOW, UNDEFINED, ChipModel, Signal
+from ledbld.backend.ports import DeviceError, KeyEvent
+from ledbld.backend.sim.model import HIGH, LOW, ChipModel
 from ledbld.clock import Action
-from ledbld.config.schema import Analog, Pin, PwmChannel
-from ledbld.policy.waveform import Counter
+from ledbld.config.schema import Analog, Pin
 
 
 class SimDevice:
@@ -33,6 +32,7 @@ class SimDevice:
 class SimOutput(SimDevice):
     def __init__(self, role: str, model: ChipModel, pin: Pin) -> None:
         super().__init__(role, model)
+        self.driven = False
         self._inverted = bool(pin.active_low)
 
     def read(self) -> bool:
@@ -41,6 +41,7 @@ class SimOutput(SimDevice):
 
     def write(self, high: bool) -> None:
         self._check_write()
+        self.driven = True
         self._model.drive(self.role, HIGH if high != self._inverted else LOW)
 
 
@@ -77,69 +78,15 @@ class SimInput(SimDevice):
                 self._model.clock.call_later(0, self.on_edge)
 
 
-class SimPwm(SimDevice):
-    """`takes_polarity` is "when-disabled", "never", or "until-enabled" for a driver that stores
-    an inverted polarity but cannot apply it.
-    """
-
-    def __init__(self, role: str, model: ChipModel, channel: PwmChannel) -> None:
-        super().__init__(role, model)
-        self.state = PwmState()
-        self.takes_polarity = "when-disabled"
-        self._board_inverts = channel.inverted
-        self._counter = Counter(channel.resolution_ns)
-
-    def read(self) -> PwmState:
-        self.check()
-        return self.state
-
-    def write_period(self, period_ns: int) -> None:
-        self._apply(self.state._replace(period_ns=period_ns))
-
-    def write_duty(self, duty_ns: int) -> None:
-        self._apply(self.state._replace(duty_ns=duty_ns))
-
-    def write_enabled(self, enabled: bool) -> None:
-        self._apply(self.state._replace(enabled=enabled))
-
-    def write_inversed(self, inversed: bool) -> None:
-        self._apply(self.state._replace(inversed=inversed))
-
-    def leave(self, state: PwmState) -> None:
-        """Sets the channel as a bootloader, or a driver that is bound afresh, leaves it."""
-        self.state = state
-        self._model.preset(**{self.role: self._signal()})
-
-    def _apply(self, state: PwmState) -> None:
-        self._check_write()
-        valid = state.period_ns > 0 and 0 <= state.duty_ns <= state.period_ns
-        if state.inversed != self.state.inversed:
-            valid &= not state.enabled and self.takes_polarity != "never"
-        if state.inversed and state.enabled:
-            valid &= self.takes_polarity != "until-enabled"
-        if not valid:
-            raise DeviceError(f"the simulated {self.role} PWM refuses {state}")
-        was_enabled, self.state = self.state.enabled, state
-        if was_enabled or state.enabled:
-            self._model.drive(self.role, self._signal())
-
-    def _signal(self) -> Signal:
-        period_ns, duty_ns, enabled, inversed = self.state
-        if not enabled:
-            return UNDEFINED
-        period_ns, duty_ns = self._counter.rounded(period_ns), self._counter.rounded(duty_ns)
-        inverted = inversed != self._board_inverts
-        return Signal(period_ns, period_ns - duty_ns if inverted else duty_ns)
-
-
 class SimDac(SimDevice):
     def __init__(self, model: ChipModel, analog: Analog) -> None:
         super().__init__("dac", model)
+        self.readable = True
         self._step_v = analog.step_mv / 1000
 
-    def read(self) -> int:
+    def read(self) -> int | None:
         self.check()
-        return round(self._model.dac_v / self._step_v)
+        return round(self._model.dac_v / self._step_v) if self.readable else None
 
     def write(self, code: int) -> None:
         self._check_write()

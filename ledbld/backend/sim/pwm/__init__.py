@@ -1,0 +1,1 @@
+"""Simulated PWM channels. The drivers' arithmetic is written again here, and none is imported."""

@@ -1,0 +1,82 @@
+"""A PWM channel as sysfs offers it, leading through a driver's model to a chip's pin."""
+
+from math import floor
+
+from ledbld.backend.ports import DeviceError, PwmState
+from ledbld.backend.sim.model import HIGH, LOW, UNDEFINED, ChipModel, Signal
+from ledbld.backend.sim.ports import SimDevice
+from ledbld.backend.sim.pwm.driver import Cycle, DriverModel, IdealCounter, RefusedError
+from ledbld.backend.sim.pwm.models import MODELS
+from ledbld.config.schema import PwmChannel
+from ledbld.controllers.catalog import KernelDriver
+
+
+class SimPwm(SimDevice):
+    def __init__(self, role: str, model: ChipModel, channel: PwmChannel) -> None:
+        super().__init__(role, model)
+        self.channel = channel
+        self.hardware: DriverModel = (
+            MODELS[channel.controller](model.clock, channel.clock_hz)
+            if channel.controller
+            else IdealCounter(model.clock, channel.resolution_ns)
+        )
+
+    @property
+    def driver(self) -> KernelDriver | None:
+        name = self.hardware.DRIVER
+        return KernelDriver(name, self.hardware.COMPATIBLE) if name else None
+
+    def read(self) -> PwmState:
+        self.check()
+        return self.hardware.state
+
+    def write_period(self, period_ns: int) -> None:
+        self._apply(self.hardware.state._replace(period_ns=period_ns))
+
+    def write_duty(self, duty_ns: int) -> None:
+        self._apply(self.hardware.state._replace(duty_ns=duty_ns))
+
+    def write_enabled(self, enabled: bool) -> None:
+        self._apply(self.hardware.state._replace(enabled=enabled))
+
+    def write_inversed(self, inversed: bool) -> None:
+        self._apply(self.hardware.state._replace(inversed=inversed))
+
+    def leave(self, state: PwmState) -> None:
+        """Sets the channel as a bootloader, or a driver that is bound afresh, leaves it."""
+        hardware = self.hardware
+        hardware.state, hardware.registers = state, None
+        if state.enabled:
+            hardware.registers = hardware.program(state.period_ns, state.duty_ns)
+        self._model.preset(**{self.role: self._standing()})
+
+    def _apply(self, state: PwmState) -> None:
+        self._check_write()
+        hardware, before = self.hardware, self.hardware.state
+        if state == before:
+            return
+        try:
+            if state.enabled and not 0 <= state.duty_ns <= state.period_ns > 0:
+                raise RefusedError("EINVAL")
+            odd_cycles = hardware.apply(state)
+        except RefusedError as error:
+            raise DeviceError(f"the simulated {self.role} PWM refuses {state}: {error}") from error
+        if before.enabled or state.enabled:
+            for signal in (*map(self._at_pin, odd_cycles), self._standing()):
+                self._model.drive(self.role, signal)
+        hardware.block(before)
+
+    def _standing(self) -> Signal:
+        if registers := self.hardware.registers:
+            return self._at_pin(self.hardware.cycle(registers))
+        if (level := self.hardware.disabled_level()) is None:
+            return UNDEFINED
+        return HIGH if level != self.channel.inverted else LOW
+
+    def _at_pin(self, cycle: Cycle) -> Signal:
+        period_ns, high_ns = cycle
+        if self.hardware.state.inversed != self.channel.inverted:
+            high_ns = period_ns - high_ns
+        # The shorter part of the cycle is rounded down, so no pulse is made long enough.
+        whole_ns, low_ns = floor(period_ns), period_ns - high_ns
+        return Signal(whole_ns, floor(high_ns) if high_ns < low_ns else whole_ns - floor(low_ns))

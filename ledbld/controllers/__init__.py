@@ -1,0 +1,1 @@
+"""What the kernel's PWM drivers make of a write. Each module opens with the limitations."""

@@ -1,0 +1,32 @@
+"""Microchip's SAM9 and SAMA5.
+
+- A new duty is latched, but a new period stops the channel and starts it again.
+"""
+
+from ledbld.controllers.controller import (
+    MHZ,
+    Controller,
+    Counts,
+    PeriodChange,
+    divided_down,
+    whole_cycles,
+)
+from ledbld.policy.waveform import Waveform
+
+
+class Atmel(Controller):
+    NAME = "atmel"
+    DRIVERS = ("atmel-pwm",)
+    USUAL_CLOCK_HZ = 83 * MHZ
+    COUNTER_TICKS = 1 << 16
+    PERIOD_CHANGE = PeriodChange.STOPS
+
+    def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
+        overflow = whole_cycles(written.period_ns, clock_hz) // self.COUNTER_TICKS
+        return [divided_down(written, clock_hz, 1 << overflow.bit_length())]
+
+
+class Sam9x60(Atmel):
+    NAME = "atmel-sam9x60"
+    COMPATIBLE = ("microchip,sam9x60-pwm",)
+    COUNTER_TICKS = 1 << 32

@@ -1,0 +1,57 @@
+"""The known controllers, and which of them a PWM channel has."""
+
+from typing import NamedTuple
+
+from ledbld.config.schema import PwmChannel
+from ledbld.controllers.atmel import Atmel, Sam9x60
+from ledbld.controllers.bcm2835 import Bcm2835
+from ledbld.controllers.controller import Controller
+from ledbld.controllers.imx27 import Imx27
+from ledbld.controllers.imx_tpm import ImxTpm
+from ledbld.controllers.mediatek import Mediatek
+from ledbld.controllers.meson import Meson
+from ledbld.controllers.mtk_disp import MtkDisp
+from ledbld.controllers.pca9685 import Pca9685
+from ledbld.controllers.rockchip import Rk2928, Rockchip
+from ledbld.controllers.rp1 import Rp1
+from ledbld.controllers.stm32 import Stm32, Stm32Wide
+from ledbld.controllers.sun4i import Sun4i, Sun4iA10
+from ledbld.controllers.tegra import Tegra, Tegra186
+from ledbld.controllers.tiecap import TiEcap
+from ledbld.controllers.tiehrpwm import TiEhrpwm
+from ledbld.controllers.unknown import Unknown
+
+# A variant comes after the controller that stands for its driver.
+_KINDS: tuple[type[Controller], ...] = (
+    *(Atmel, Sam9x60, Bcm2835, Imx27, ImxTpm, Mediatek, Meson, MtkDisp, Pca9685, Rockchip),
+    *(Rk2928, Rp1, Stm32, Stm32Wide, Sun4i, Sun4iA10, Tegra, Tegra186, TiEcap, TiEhrpwm),
+)
+CONTROLLERS = {kind.NAME: kind for kind in _KINDS}
+
+
+class KernelDriver(NamedTuple):
+    """Its name in sysfs, and the device tree's strings for the device."""
+
+    name: str
+    compatible: tuple[str, ...] = ()
+
+
+def recognise(driver: KernelDriver) -> type[Controller] | None:
+    kinds = [kind for kind in _KINDS if driver.name in kind.DRIVERS]
+    variants = [kind for kind in kinds if set(kind.COMPATIBLE) & set(driver.compatible)]
+    return next(iter(variants or kinds), None)
+
+
+def controller_for(channel: PwmChannel, driver: KernelDriver | None = None) -> Controller | None:
+    """The kernel's word goes before the configuration's. With neither, the counter is ideal."""
+    kind = named = CONTROLLERS.get(channel.controller or "")
+    clock_hz = channel.clock_hz
+    if driver and (found := recognise(driver)):
+        if named and named.DRIVERS != found.DRIVERS:
+            # The clock, too, was meant for some other hardware.
+            kind, clock_hz = found, None
+        elif found.COMPATIBLE or not named:
+            kind = found
+    elif driver and not named:
+        kind, clock_hz = Unknown, None
+    return kind(clock_hz, channel.stated_resolution_ns) if kind else None

@@ -1,0 +1,214 @@
+"""What all controllers share: from a driver's arithmetic to the bounds on a real waveform."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from math import ceil, floor
+from typing import ClassVar, NamedTuple, Self
+
+from ledbld.clock import SECOND
+from ledbld.policy.spread import Span, Spread
+from ledbld.policy.waveform import Waveform
+
+MHZ = 1_000_000
+# A real time less the written one, in ticks.
+ROUNDS_DOWN = Span(-1, 0)
+ROUNDS_TO_NEAREST = Span(-0.5, 0.5)
+UNSCALED = Span(1, 1)
+
+
+class PeriodChange(Enum):
+    """What a change of period does to a running output."""
+
+    LATCHED = auto()
+    """Nothing: it waits for the end of the period."""
+    RESCALES = auto()
+    """A new prescaler acts at once, so one cycle has the old counts at the new tick."""
+    KEEPS_PRESCALER = auto()
+    """It is latched, but a new prescaler needs the channel to be disabled."""
+    STOPS = auto()
+    """The output stops for a moment."""
+
+
+class Counts(NamedTuple):
+    """`period` and `high` are in ticks, and a tick is `prescaler` cycles of the clock."""
+
+    prescaler: int
+    period: int
+    high: int
+
+
+def whole_cycles(time_ns: int, clock_hz: int) -> int:
+    return time_ns * clock_hz // SECOND
+
+
+def nearest(dividend: int, divisor: int) -> int:
+    return (dividend + divisor // 2) // divisor
+
+
+def divided_down(written: Waveform, clock_hz: int, prescaler: int) -> Counts:
+    return Counts(prescaler, *(whole_cycles(time, clock_hz) // prescaler for time in written))
+
+
+def divided_to_nearest(written: Waveform, clock_hz: int, prescaler: int) -> Counts:
+    return Counts(prescaler, *(nearest(time * clock_hz, prescaler * SECOND) for time in written))
+
+
+def at_clock(counts: Counts, clock_hz: float) -> Spread:
+    prescaler, period, high = counts
+    high = min(high, period)
+    times = (ticks * prescaler * SECOND / clock_hz for ticks in (period, high, period - high))
+    return Spread(*(Span(value, value) for value in (*times, high / period)))
+
+
+@dataclass(frozen=True)
+class Controller(ABC):
+    """With `clock_hz` it follows the driver to the tick. Without, it bounds every clock in
+    `CLOCKS_HZ`, and a tick of `resolution_ns` too. `inversed` is the polarity in sysfs.
+    """
+
+    clock_hz: int | None = None
+    resolution_ns: float | None = None
+    inversed: bool = False
+
+    NAME: ClassVar[str]
+    DRIVERS: ClassVar[tuple[str, ...]]
+    COMPATIBLE: ClassVar[tuple[str, ...]] = ()
+    """Tells a variant from the others that have its driver."""
+    USUAL_CLOCK_HZ: ClassVar[int]
+    CLOCKS_HZ: ClassVar[Span] = Span(4 * MHZ, 400 * MHZ)
+    COUNTER_TICKS: ClassVar[int | None] = None
+    """The most that the counter holds, where a prescaler makes up the rest."""
+    ROUNDING: ClassVar[Span] = ROUNDS_DOWN
+    SCALE: ClassVar[Span] = UNSCALED
+    """The real tick over the one that the driver reckons with."""
+    PERIOD_CHANGE: ClassVar[PeriodChange] = PeriodChange.LATCHED
+    INVERTS: ClassVar[bool] = True
+    SWAPS_TO_INVERT: ClassVar[bool] = False
+    """Some version of the driver inverts by rounding the rest of the period instead."""
+    HOLDS_LOW: ClassVar[bool] = True
+    HOLDS_HIGH: ClassVar[bool] = True
+    SHARES_PERIOD: ClassVar[bool] = False
+    GLITCH: ClassVar[str] = ""
+    """What every write does to the running cycle, where no write is safe."""
+
+    @abstractmethod
+    def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
+        """One for each form of the hardware, the commonest first. Empty for a refusal."""
+
+    def ticks_ns(self, period_ns: int) -> Span:
+        """The tick at any clock. A prescaler leaves a period over half of the counter."""
+        finest, coarsest = SECOND / self.CLOCKS_HZ.most, SECOND / self.CLOCKS_HZ.least
+        if not self.COUNTER_TICKS:
+            return Span(finest, coarsest)
+        return Span(
+            max(finest, period_ns / (self.COUNTER_TICKS + 1)),
+            max(coarsest, 2 * period_ns / (self.COUNTER_TICKS - 1)),
+        )
+
+    def errors(self, written: Waveform) -> tuple[Span, Span]:
+        """Of the period and of the high time, in ticks."""
+        return self.ROUNDING, self.ROUNDING
+
+    def with_polarity(self, inversed: bool) -> Self:
+        return replace(self, inversed=inversed)
+
+    def nearest_period(self, period_ns: int) -> int:
+        return period_ns
+
+    def usual(self, written: Waveform) -> Spread | None:
+        clock_hz = self.clock_hz or self.USUAL_CLOCK_HZ
+        forms = self.counts(written, clock_hz)
+        return at_clock(forms[0], clock_hz) if forms and forms[0].period else None
+
+    def spread(self, written: Waveform) -> Spread | None:
+        spread = self._spread(written)
+        if spread and self.inversed and self.SWAPS_TO_INVERT:
+            swapped = self._spread(written.inverted())
+            return swapped and spread.including(swapped.inverted())
+        return spread
+
+    def _spread(self, written: Waveform) -> Spread | None:
+        if not self.clock_hz:
+            refused = any(not self.counts(written, int(clock_hz)) for clock_hz in self.CLOCKS_HZ)
+            return None if refused else self.at_any_clock(written)
+        return self.at_clocks(written, self.clock_hz)
+
+    def at_clocks(self, written: Waveform, *clocks_hz: int) -> Spread | None:
+        spread = None
+        for clock_hz in clocks_hz:
+            for counts in self.counts(written, clock_hz):
+                if not counts.period:
+                    return None
+                exact = at_clock(counts, clock_hz)
+                spread = spread.including(exact) if spread else exact
+        return spread
+
+    def at_any_clock(self, written: Waveform) -> Spread | None:
+        period_ns, duty_ns = written
+        finest, coarsest = self.ticks_ns(period_ns)
+        coarsest = max(coarsest, self.resolution_ns or 0)
+
+        def real(time_ns: int, error: Span) -> Span:
+            # Bounded by the error of a coarse tick, and by being a whole number of ticks.
+            fewest = max(ceil(time_ns / coarsest + error.least), 0)
+            most = floor(time_ns / finest + error.most)
+            least_ns = max(time_ns + min(error.least, 0) * coarsest, fewest * finest)
+            most_ns = min(time_ns + max(error.most, 0) * coarsest, most * coarsest)
+            return Span(least_ns * self.SCALE.least, most_ns * self.SCALE.most)
+
+        period_error, high_error = self.errors(written)
+        low_error = Span(period_error.least - high_error.most, period_error.most - high_error.least)
+        period, high = real(period_ns, period_error), real(duty_ns, high_error)
+        low = real(period_ns - duty_ns, low_error)
+        if not period.least:
+            return None
+        if duty_ns == 0 and self.HOLDS_LOW:
+            return Spread(period, Span(0, 0), period, Span(0, 0))
+        if duty_ns == period_ns and self.HOLDS_HIGH:
+            return Spread(period, period, Span(0, 0), Span(1, 1))
+        # A scaled tick moves all the times alike.
+        drift = self.SCALE.most / self.SCALE.least
+        light = Span(high.least / period.most * drift, high.most / period.least / drift)
+        return Spread(period, high, low, light)
+
+    def prescaler(self, period_ns: int, clock_hz: float) -> int | None:
+        forms = self.counts(Waveform(period_ns, 0), int(clock_hz))
+        return forms[0].prescaler if forms else None
+
+    def rescaling(self, old_ns: int, new_ns: int) -> Span | None:
+        if self.PERIOD_CHANGE is PeriodChange.LATCHED or old_ns == new_ns:
+            return UNSCALED
+        if self.PERIOD_CHANGE is PeriodChange.STOPS:
+            return None
+        shorter_ns, longer_ns = sorted((old_ns, new_ns))
+        # A prescaler never falls as the period or the clock grows.
+        slowest_hz, fastest_hz = (self.clock_hz,) * 2 if self.clock_hz else self.CLOCKS_HZ
+        least, most = self.prescaler(shorter_ns, slowest_hz), self.prescaler(longer_ns, fastest_hz)
+        if not least or not most:
+            return None
+        if least == most:
+            return UNSCALED
+        # Twice the cycles need at most twice the prescaler, whatever the clock.
+        within_double = longer_ns <= 2 * (shorter_ns - SECOND / slowest_hz)
+        if self.PERIOD_CHANGE is PeriodChange.KEEPS_PRESCALER or not within_double:
+            return None
+        factor = most / least if self.clock_hz else 2
+        return Span(1, factor) if new_ns > old_ns else Span(1 / factor, 1)
+
+    def passing(self, standing: Waveform, period_ns: int) -> Spread | None:
+        factor = self.rescaling(standing.period_ns, period_ns)
+        old, new = self.spread(standing), self.spread(Waveform(period_ns, standing.duty_ns))
+        if not (factor and old and new):
+            return None
+        if self.PERIOD_CHANGE is PeriodChange.LATCHED:
+            return new
+
+        def scaled(span: Span) -> Span:
+            return Span(span.least * factor.least, span.most * factor.most)
+
+        # The old high count runs, in the old period's count or in the new one's.
+        high = scaled(old.high)
+        rest = Span(new.period.least - high.most, new.period.most - high.least)
+        period = scaled(old.period).including(new.period)
+        return Spread(period, high, scaled(old.low).including(rest), old.light.including(new.light))

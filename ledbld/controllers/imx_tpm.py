@@ -1,0 +1,54 @@
+"""NXP's i.MX 7ULP, 8ULP and 9.
+
+- It refuses a new prescaler while it runs, and any new period once a second channel is exported.
+- The high time is scaled by one tick less than the period, so 100% is not steady.
+- Each write spins until the period ends.
+- Its period reads 0 at boot, even when a bootloader has left it running.
+"""
+
+from ledbld.clock import SECOND
+from ledbld.controllers.controller import (
+    MHZ,
+    ROUNDS_TO_NEAREST,
+    Controller,
+    Counts,
+    PeriodChange,
+    nearest,
+)
+from ledbld.policy.spread import Span, Spread
+from ledbld.policy.waveform import Waveform
+
+MAX_PRESCALER = 128
+
+
+class ImxTpm(Controller):
+    NAME = "imx-tpm"
+    DRIVERS = ("imx7ulp-tpm-pwm",)
+    USUAL_CLOCK_HZ = 24 * MHZ
+    COUNTER_TICKS = 1 << 16
+    PERIOD_CHANGE = PeriodChange.KEEPS_PRESCALER
+    HOLDS_HIGH = False
+    SHARES_PERIOD = True
+
+    def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
+        cycles = nearest(written.period_ns * clock_hz, SECOND)
+        prescaler = 1 << max(cycles.bit_length() - 16, 0)
+        if not cycles or prescaler > MAX_PRESCALER:
+            return []
+        period = nearest(cycles, prescaler)
+        real_ns = nearest(period * prescaler * SECOND, clock_hz)
+        return [Counts(prescaler, period, nearest((period - 1) * written.duty_ns, real_ns))]
+
+    def errors(self, written: Waveform) -> tuple[Span, Span]:
+        # The period is rounded twice. The high time loses up to a tick, and half a nanosecond.
+        least, most = ROUNDS_TO_NEAREST
+        share = written.fraction
+        return Span(-0.75, 0.75), Span(least - 1.25 * share, most)
+
+    def passing(self, standing: Waveform, period_ns: int) -> Spread | None:
+        # The driver skips a duty that reads back the same, and then waits in vain for its new
+        # count. Near half of the period, that count moves while the duty stands.
+        shorter_ns, longer_ns = sorted((standing.period_ns, period_ns))
+        if 0.49 * shorter_ns < standing.duty_ns < 0.51 * longer_ns:
+            return None
+        return super().passing(standing, period_ns)

@@ -1,0 +1,35 @@
+"""Amlogic.
+
+- The hardware adds a tick to the high time and to the low time, so neither 0% nor 100% is steady.
+  Only a disabled channel is low.
+- Each write restarts the output.
+- It has no polarity: the driver swaps the two times.
+- The kernel may pick among several clocks, each with a divider of up to 128.
+"""
+
+from ledbld.clock import SECOND
+from ledbld.controllers.controller import MHZ, Controller, Counts, whole_cycles
+from ledbld.policy.spread import Span
+from ledbld.policy.waveform import Waveform
+
+MAX_DIVIDER = 128
+
+
+class Meson(Controller):
+    NAME = "meson"
+    DRIVERS = ("meson-pwm",)
+    USUAL_CLOCK_HZ = 24 * MHZ
+    COUNTER_TICKS = 0xFFFF
+    INVERTS = False
+    SWAPS_TO_INVERT = True
+    HOLDS_LOW = HOLDS_HIGH = False
+    GLITCH = "restarts the output"
+
+    def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
+        divider = -(-clock_hz // (self.COUNTER_TICKS * SECOND // written.period_ns))
+        period, high = (whole_cycles(time_ns, -(-clock_hz // divider)) for time_ns in written)
+        return [Counts(divider, period + 2, high + 1)] if divider <= MAX_DIVIDER else []
+
+    def errors(self, written: Waveform) -> tuple[Span, Span]:
+        # The divided clock is rounded up to a whole hertz.
+        return Span(1, 2.02), Span(0, 1.02)

@@ -1,0 +1,37 @@
+"""Rockchip.
+
+- It rounds to the nearest tick of a 32-bit counter.
+"""
+
+from ledbld.controllers.controller import (
+    MHZ,
+    ROUNDS_TO_NEAREST,
+    Controller,
+    Counts,
+    divided_to_nearest,
+)
+from ledbld.policy.spread import Span
+from ledbld.policy.waveform import Waveform
+
+
+class Rockchip(Controller):
+    NAME = "rockchip"
+    DRIVERS = ("rockchip-pwm",)
+    USUAL_CLOCK_HZ = 24 * MHZ
+    ROUNDING = ROUNDS_TO_NEAREST
+    PRESCALER = 1
+
+    def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
+        return [divided_to_nearest(written, clock_hz, self.PRESCALER)]
+
+    def ticks_ns(self, period_ns: int) -> Span:
+        return Span(*(self.PRESCALER * tick_ns for tick_ns in super().ticks_ns(period_ns)))
+
+
+class Rk2928(Rockchip):
+    """It halves its clock, and cannot invert."""
+
+    NAME = "rockchip-rk2928"
+    COMPATIBLE = ("rockchip,rk2928-pwm",)
+    PRESCALER = 2
+    INVERTS = False

@@ -1,0 +1,62 @@
+"""Allwinner's A10 to H6.
+
+- Past 65,536 cycles the prescaler jumps from 1 to 120: a tick of 5 µs, from 2.73 ms up.
+- A new prescaler gates the clock in mid-cycle.
+- A high count of 65,536 wraps to 0, so 100% of the longest count is dark.
+- A write sleeps for a period or two while the channel is disabled.
+"""
+
+from ledbld.clock import SECOND
+from ledbld.controllers.controller import MHZ, Controller, Counts, PeriodChange, nearest
+from ledbld.policy.spread import Span, Spread
+from ledbld.policy.waveform import Waveform
+
+MAX_TICKS = 1 << 16
+PRESCALERS = (120, 180, 240, 360, 480, 12_000, 24_000, 36_000, 48_000, 72_000)
+
+
+class Sun4i(Controller):
+    NAME = "sun4i"
+    DRIVERS = ("sun4i-pwm",)
+    # Every board in the kernel's tree feeds it from the 24 MHz crystal.
+    USUAL_CLOCK_HZ = 24 * MHZ
+    CLOCKS_HZ = Span(16 * MHZ, 32 * MHZ)
+    PERIOD_CHANGE = PeriodChange.KEEPS_PRESCALER
+    BYPASSES_PRESCALER = True
+
+    def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
+        period_ns, duty_ns = written
+        prescaler, period = 1, nearest(period_ns * clock_hz, SECOND)
+        if not (self.BYPASSES_PRESCALER and 0 < period <= MAX_TICKS):
+            for prescaler in PRESCALERS:
+                if 0 < (period := clock_hz // prescaler * period_ns // SECOND) <= MAX_TICKS:
+                    break
+            else:
+                return []
+        return [Counts(prescaler, period, period * duty_ns // period_ns % MAX_TICKS)]
+
+    def ticks_ns(self, period_ns: int) -> Span:
+        slowest_hz, fastest_hz = self.CLOCKS_HZ
+        least, most = (self.prescaler(period_ns, clock_hz) or 1 for clock_hz in self.CLOCKS_HZ)
+        return Span(least * SECOND / fastest_hz, most * SECOND / slowest_hz)
+
+    def errors(self, written: Waveform) -> tuple[Span, Span]:
+        # The clock is divided down before the period is, and the high time follows the period.
+        period = Span(-1.02, 0.5)
+        return period, Span(period.least * written.fraction - 1, period.most * written.fraction)
+
+    def at_any_clock(self, written: Waveform) -> Spread | None:
+        period_ns, duty_ns = written
+        slowest_hz, fastest_hz = self.CLOCKS_HZ
+        may_fill = period_ns * fastest_hz >= (MAX_TICKS - 1) * SECOND
+        if duty_ns == period_ns and may_fill and self.prescaler(period_ns, slowest_hz) == 1:
+            return None
+        return super().at_any_clock(written)
+
+
+class Sun4iA10(Sun4i):
+    """Its prescaler is 120 at the least."""
+
+    NAME = "sun4i-a10"
+    COMPATIBLE = ("allwinner,sun4i-a10-pwm",)
+    BYPASSES_PRESCALER = False

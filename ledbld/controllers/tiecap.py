@@ -1,0 +1,16 @@
+"""TI's eCAP.
+
+- It rounds down to a tick of a 32-bit counter.
+"""
+
+from ledbld.controllers.controller import MHZ, Controller, Counts, divided_down
+from ledbld.policy.waveform import Waveform
+
+
+class TiEcap(Controller):
+    NAME = "tiecap"
+    DRIVERS = ("ecap",)
+    USUAL_CLOCK_HZ = 100 * MHZ
+
+    def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
+        return [divided_down(written, clock_hz, 1)]

@@ -1,0 +1,103 @@
+"""The periods at which a panel runs on a real controller.
+
+They are few and fixed. An unknown clock makes every period round differently, so only with room
+between them can more level be sure to give more light.
+"""
+
+from ledbld.clock import SECOND, US
+from ledbld.policy.pulses import Pulses, first_where
+from ledbld.policy.waveform import NoWaveformError, Waveform
+
+# Between neighbours, where a change of period leaves the running cycle alone.
+FINE_RATIO = 1.25
+SEARCH_RATIO = 1.015
+# Of the periods that reach within this of the widest range, the shortest flickers least.
+RANGE_SLACK = 1.001
+# A cycle that a change of prescaler doubles must still be within the chip's longest.
+HEADROOM_NS = 20 * US
+# Below this many shortest pulses, a period that cannot stretch leaves a visible step at the top.
+PULSES_IN_A_FIXED_TOP = 10
+
+
+def nearest_usable(pulses: Pulses, frequency_hz: float) -> int:
+    """The period nearest to a frequency at which the chip can be dimmed."""
+    wanted_ns = int(SECOND / frequency_hz)
+    # A period that comes out a tick too long would miss a frequency chosen against flicker.
+    while (usual := pulses.usual(Waveform(wanted_ns, 0))) and (
+        0 < usual.period.most - SECOND / frequency_hz < wanted_ns / 1000
+    ):
+        wanted_ns -= max(int(usual.period.most - SECOND / frequency_hz), 1)
+
+    def made(offset_ns: int) -> int:
+        return pulses.hardware.nearest_period(wanted_ns + offset_ns)
+
+    def usable(offset_ns: int) -> bool:
+        return wanted_ns + offset_ns > 0 and bool(pulses.duties(made(offset_ns)))
+
+    if usable(0):
+        return made(0)
+    reach_ns = 1
+    while not (usable(reach_ns) or usable(-reach_ns)):
+        reach_ns += max(reach_ns // 2, 1)
+        if reach_ns > SECOND / pulses.limits.min_frequency_hz:
+            raise NoWaveformError
+    direction = 1 if usable(reach_ns) else -1
+    return made(direction * first_where(lambda far: usable(direction * far), 1, reach_ns))
+
+
+def choose_periods(
+    pulses: Pulses, frequency_hz: float, min_frequency_hz: float | None
+) -> list[int]:
+    """From the shortest up. Range comes first: where the running PWM cannot get from the period
+    that dims furthest to the configured one, the list begins as near to that as it can get.
+    """
+    shortest_ns = nearest_usable(pulses, frequency_hz)
+    longest_ns = nearest_usable(pulses, min_frequency_hz or frequency_hz)
+    if longest_ns <= shortest_ns:
+        return [shortest_ns]
+    factor = pulses.hardware.rescaling(_half(longest_ns), longest_ns)
+    if factor and factor.most > 1:
+        longest_ns = max(longest_ns - HEADROOM_NS, shortest_ns)
+    periods = [_dimming_furthest(pulses, shortest_ns, longest_ns)]
+    while shorter_ns := _next_shorter(pulses, periods[-1], shortest_ns):
+        periods.append(shorter_ns)
+    return periods[::-1]
+
+
+def _half(period_ns: int) -> int:
+    """A little over, so that the whole has no more than twice its cycles."""
+    return period_ns // 2 + 1 * US
+
+
+def _dimming_furthest(pulses: Pulses, shortest_ns: int, longest_ns: int) -> int:
+    """A longer period may have a coarser tick, and so dim no further."""
+    best_ns, least_share = longest_ns, 1.0
+    trial_ns = longest_ns
+    while pulses.limits.min_pulse_ns / trial_ns <= least_share * RANGE_SLACK:
+        period_ns = pulses.hardware.nearest_period(trial_ns)
+        share = pulses.shares(period_ns, pulses.shortest_duty(period_ns)).most
+        if share <= least_share * RANGE_SLACK:
+            best_ns, least_share = period_ns, min(share, least_share)
+        if trial_ns == shortest_ns:
+            break
+        trial_ns = max(int(trial_ns / SEARCH_RATIO), shortest_ns)
+    return best_ns if pulses.duties(best_ns) else shortest_ns
+
+
+def _next_shorter(pulses: Pulses, period_ns: int, shortest_ns: int) -> int | None:
+    """Where a change of period rescales a cycle, halving makes the fewest of them."""
+    fine_ns = max(int(period_ns / FINE_RATIO), shortest_ns)
+    half_ns = max(_half(period_ns), shortest_ns)
+    if (
+        not pulses.seamless(period_ns, half_ns)
+        # It takes a low duty, which behind an inverter would be a flash.
+        and not pulses.inverted
+        and half_ns >= PULSES_IN_A_FIXED_TOP * pulses.limits.min_pulse_ns
+        and pulses.duties(half_ns)
+        and pulses.standing_extremes(period_ns, half_ns)
+        and pulses.standing_extremes(half_ns, period_ns)
+    ):
+        return half_ns
+    if fine_ns < period_ns and pulses.seamless(period_ns, fine_ns) and pulses.duties(fine_ns):
+        return fine_ns
+    return None
