@@ -24,6 +24,7 @@ test: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest --numprocesses=auto
 
 deb:
@@ -37,6 +38,7 @@ test-kernel: deb
 	$(AS_ROOT) tests/kernel/vm/run "$(CACHE)" -m "not benchmark" $(TESTS)
 
 soak: .venv/dev
+	$(BIN)/pytest --numprocesses=auto -m exhaustive
 	$(BIN)/python -m tests.soak
 
 bench: .venv/dev deb
@@ -57,6 +59,6 @@ pictures: .venv/dev
 	@touch $@
 
 .venv/dev: .venv/run
-	@echo "Installing pytest, Hypothesis, ruff, mypy, build and matplotlib into .venv"
+	@echo "Installing pytest, Hypothesis, the linters, build and matplotlib into .venv"
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	@touch $@

@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 
 from ledbld.backend.sim.model import FAULT_KINDS
-from ledbld.errors import IoError
+from ledbld.base.errors import IoError
 from tests.support.boards import EVERY_BOARD, config_of, merged
 from tests.support.rig import Rig
 

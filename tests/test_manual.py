@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from ledbld.backend.sim.pwm.models import MODELS
-from ledbld.review import review
+from ledbld.review.figures import review
 from tests.support.boards import config_of, on_controller
 from tests.support.controllers import CLOCKS_HZ, MHZ
 from tests.support.datasheets import DIMMING_PINS

@@ -6,7 +6,7 @@ None blocks, but for a PWM's write, which may take a cycle or two.
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from ledbld.clock import Action
+from ledbld.base.clock import Action
 from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
 from ledbld.controllers.catalog import KernelDriver
 

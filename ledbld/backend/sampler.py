@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ledbld.backend.ports import DeviceError, Sensor
-from ledbld.clock import MS, SECOND, Clock, Timer
+from ledbld.base.clock import MS, SECOND, Clock, Timer
 
 PATIENCE_S = 5
 

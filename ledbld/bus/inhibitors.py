@@ -5,9 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from itertools import count
 
+from ledbld.base.clock import Action
+from ledbld.base.errors import InvalidArgsError, LimitExceededError
 from ledbld.bus.connection import Connection
-from ledbld.clock import Action
-from ledbld.errors import InvalidArgsError, LimitExceededError
 
 log = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ from typing import Any, ClassVar, NamedTuple
 
 from dasbus.specification import DBusSpecification
 
+from ledbld.base.clock import MS, Clock
+from ledbld.base.names import PROPERTIES, panel_path
 from ledbld.bus.connection import Connection, Variant
-from ledbld.clock import MS, Clock
-from ledbld.names import PROPERTIES, panel_path
-from ledbld.panel import Panel
+from ledbld.panel.panel import Panel
 
 FADE_ANNOUNCEMENT_NS = 100 * MS
 

@@ -6,9 +6,10 @@ chip has to be in reset before the lock is let go.
 
 import logging
 import os
+from typing import Protocol
 
+from ledbld.base.clock import Action
 from ledbld.bus.connection import BusError, Connection, Remote, Variant
-from ledbld.daemon import Daemon
 
 log = logging.getLogger(__name__)
 
@@ -18,10 +19,15 @@ LOGIND = Remote(
 LOCK = ("sleep", "ledbld", "The backlight must be in reset before sleep", "delay")
 
 
+class Sleeper(Protocol):
+    def suspend(self, done: Action) -> None: ...
+    def resume(self) -> None: ...
+
+
 class SleepWatch:
     """Follows logind as it comes and goes. Without it, nothing happens."""
 
-    def __init__(self, connection: Connection, daemon: Daemon) -> None:
+    def __init__(self, connection: Connection, daemon: Sleeper) -> None:
         self._connection = connection
         self._daemon = daemon
         self._lock: int | None = None

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ledbld.base.names import OBJECT_MANAGER, ROOT_PATH
 from ledbld.bus.connection import Connection
 from ledbld.bus.interface import Interface, parse
-from ledbld.names import OBJECT_MANAGER, ROOT_PATH
 
 XML = f"""
 <node>

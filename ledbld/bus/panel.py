@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from ledbld.base.clock import Clock
+from ledbld.base.names import PANEL
 from ledbld.bus.connection import Connection
 from ledbld.bus.inhibitors import Inhibitors
 from ledbld.bus.interface import Interface
-from ledbld.clock import Clock
 from ledbld.inputs.panel_inputs import PanelInputs
-from ledbld.names import PANEL
-from ledbld.panel import Panel
+from ledbld.panel.panel import Panel
 from ledbld.watchdog.log import FaultRecord
 
 

@@ -3,12 +3,12 @@
 from typing import Any
 
 from ledbld.backend.sim.backend import SimBoard
+from ledbld.base.clock import Clock
+from ledbld.base.errors import InvalidArgsError
+from ledbld.base.names import SIMULATOR
 from ledbld.bus.connection import Connection
 from ledbld.bus.interface import Interface
-from ledbld.clock import Clock
-from ledbld.errors import InvalidArgsError
-from ledbld.names import SIMULATOR
-from ledbld.panel import Panel
+from ledbld.panel.panel import Panel
 
 
 def _within(value: float, low: float, high: float) -> float:

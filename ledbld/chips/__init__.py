@@ -1,1 +1,1 @@
-"""What each chip requires of the host, and the driver that obeys it."""
+"""What the datasheets say, as data and small formulas."""

@@ -1,22 +1,13 @@
 """What a chip family has to say about itself."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Set
-from dataclasses import dataclass, field
-from math import floor
+from collections.abc import Mapping, Set
 from typing import ClassVar, NamedTuple
 
-from ledbld.clock import MS
+from ledbld.base.clock import MS
 from ledbld.config.schema import PanelConfig
 from ledbld.policy.analog import CurrentDac
 from ledbld.policy.waveform import PulseLimits, Waveform
-
-
-class Problem(NamedTuple):
-    """`key` is relative to the panel's table. `text` gives the limit and the fix."""
-
-    key: str
-    text: str
 
 
 class Quantity(NamedTuple):
@@ -40,16 +31,6 @@ class Wait(NamedTuple):
     on_time_ns: float = 0
 
 
-@dataclass
-class Review:
-    figures: dict[str, float] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-    def note(self, name: str, value: float) -> float:
-        self.figures[name] = value
-        return value
-
-
 COMMON_BOARD_KEYS: dict[str, Quantity | tuple[str, ...]] = {
     "strings": Quantity(1, 6, typical=6, whole=True),
     "vf_v": Quantity(1, 10, typical=3.2),
@@ -61,7 +42,7 @@ COMMON_BOARD_KEYS: dict[str, Quantity | tuple[str, ...]] = {
 
 
 class Chip(ABC):
-    """One chip on one board. Only `problems` may be asked before it has returned none."""
+    """One chip on one board. Its configuration must have passed the rules."""
 
     PARTS: ClassVar[tuple[str, ...]]
     RESET_PIN: ClassVar[str]
@@ -75,13 +56,6 @@ class Chip(ABC):
         self.config = config
         self.neighbours: list[Chip] = []
         """The other panels' chips that the same PWM chip dims."""
-
-    @abstractmethod
-    def problems(self) -> Iterator[Problem]:
-        """What the datasheet forbids, beyond what the family's tables already say."""
-
-    @abstractmethod
-    def review(self) -> Review: ...
 
     @property
     @abstractmethod
@@ -142,17 +116,6 @@ class Chip(ABC):
     def monitored(self) -> bool:
         return bool(self.config.vout or self.FAULT_PINS.keys() & self.config.pins.keys())
 
-    def pwm_delay_problems(self, low_limit_ms: float, outcome: str) -> Iterator[Problem]:
-        """A controller may finish a whole low period before it sends the first pulse."""
-        pwm = self.config.pwm
-        period_ms = 1000 / (pwm.min_frequency_hz or pwm.frequency_hz) if pwm else 0
-        if self.config.timing.pwm_delay_ms > (most_ms := max(low_limit_ms - period_ms, 0)):
-            yield Problem(
-                "timing.pwm_delay_ms",
-                f"with one period added, the PWM can be low for over {low_limit_ms:.0f} ms, which "
-                f"{outcome}; use {floor(10 * most_ms) / 10:g} or less",
-            )
-
     def given(self, *keys: str) -> bool:
         return all(key in self.config.board for key in keys)
 
@@ -173,15 +136,3 @@ class Chip(ABC):
             return None
         led_v = self.value("vf_v") + self.value("vf_tolerance_v")
         return self.value("leds_in_series") * led_v + driver_drop_v
-
-    def review_vf_spread(self, review: Review, limit_v: float, outcome: str) -> float:
-        """How far the voltage of two strings can differ; 0 if the board's values do not tell."""
-        if not self.given("leds_in_series", "vf_tolerance_v"):
-            return 0
-        spread_v = 2 * self.value("vf_tolerance_v") * self.value("leds_in_series")
-        if review.note("vf_spread_v", spread_v) >= review.note("vf_spread_limit_v", limit_v):
-            review.warnings.append(
-                f"Strings can differ by {spread_v:.1f} V, and from {limit_v:g} V the chip takes "
-                f"the lowest for shorted: expect {outcome}. Use closer Vf bins or shorter strings."
-            )
-        return spread_v

@@ -4,13 +4,13 @@ import json
 from pathlib import Path
 from textwrap import fill
 
-from ledbld.chips.chip import Review
 from ledbld.cli.common import CommandError
-from ledbld.config.load import load
 from ledbld.config.schema import Config, PanelConfig, PwmChannel
 from ledbld.controllers.catalog import controller_for
 from ledbld.controllers.controller import MHZ
-from ledbld.review import review
+from ledbld.review.design import Review
+from ledbld.review.figures import review
+from ledbld.review.rules import load
 
 
 def check(path: Path, as_json: bool, plot_path: Path | None) -> None:
@@ -53,7 +53,7 @@ def _basis(pwm: PwmChannel) -> str:
 
 def _plot(config: Config, path: Path) -> None:
     try:
-        from ledbld.cli.plot import plot
+        from ledbld.review.plot import plot
     except ImportError as error:
         raise CommandError(
             "--plot needs matplotlib; install python3-matplotlib, or ledbld's `plot` extra"

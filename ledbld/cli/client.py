@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from ledbld.bus.connection import BusError, Connection, Remote, Variant
-from ledbld.cli.common import CommandError
-from ledbld.names import (
+from ledbld.base.names import (
     OBJECT_MANAGER,
     PANEL,
     PROPERTIES,
@@ -13,6 +11,8 @@ from ledbld.names import (
     SIMULATOR,
     panel_path,
 )
+from ledbld.bus.connection import BusError, Connection, Remote, Variant
+from ledbld.cli.common import CommandError
 
 Properties = dict[str, Any]
 

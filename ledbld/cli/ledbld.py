@@ -51,8 +51,8 @@ def _run(options: argparse.Namespace) -> int:
     from ledbld.backend.ports import DeviceError
     from ledbld.bus.connection import BusError
     from ledbld.config.load import DEMO_PATH
-    from ledbld.journal import start_logging
-    from ledbld.service import Paths, Service
+    from ledbld.service.journal import start_logging
+    from ledbld.service.process import Paths, Service
 
     start_logging()
     config, state_dir = (

@@ -7,12 +7,12 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 
+from ledbld.base.loop import Loop
+from ledbld.base.names import PANEL, PROPERTIES, SERVICE
 from ledbld.bus.connection import BusError, Connection, Remote
 from ledbld.cli import report
 from ledbld.cli.client import Properties, RemotePanel
 from ledbld.cli.common import CommandError
-from ledbld.loop import Loop
-from ledbld.names import PANEL, PROPERTIES, SERVICE
 
 BAR_CELLS = 30
 CLEAR_LINE = "\r\x1b[K"

@@ -1,1 +1,1 @@
-"""The configuration file: its shape, its rules and its loading."""
+"""The configuration file: its shape and its loading."""

@@ -1,4 +1,4 @@
-"""From a file, however it was saved, to a configuration that the chips allow."""
+"""From a file, however it was saved, to a well-formed configuration."""
 
 import codecs
 import re
@@ -9,7 +9,6 @@ from typing import Any
 from pydantic import ValidationError
 
 from ledbld.config.errors import ConfigError, describe
-from ledbld.config.rules import problems
 from ledbld.config.schema import Config
 
 DEMO_PATH = Path(__file__).with_name("demo.toml")
@@ -32,7 +31,7 @@ _SYNTAX_HINTS = (
 )
 
 
-def load(path: Path) -> Config:
+def read_tables(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_KIB * 1024 + 1)
@@ -41,17 +40,14 @@ def load(path: Path) -> Config:
         raise ConfigError(path, [f"cannot be read: {error.strerror}; {fix}"]) from error
     if len(data) > MAX_FILE_KIB * 1024:
         raise ConfigError(path, [f"is over the limit of {MAX_FILE_KIB} KiB; check the path"])
-    return validate(path, _parse(path, _decode(path, data)))
+    return _parse(path, _decode(path, data))
 
 
-def validate(path: Path, tables: dict[str, Any]) -> Config:
+def well_formed(path: Path, tables: dict[str, Any]) -> Config:
     try:
-        config = Config.model_validate(tables)
+        return Config.model_validate(tables)
     except ValidationError as error:
         raise ConfigError(path, describe(error)) from error
-    if found := problems(config):
-        raise ConfigError(path, found)
-    return config
 
 
 def _decode(path: Path, data: bytes) -> str:

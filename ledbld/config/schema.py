@@ -1,4 +1,4 @@
-"""The shape of the configuration. What a given chip forbids is in `rules`."""
+"""The shape of the configuration. What a given chip forbids is in `review.rules`."""
 
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self

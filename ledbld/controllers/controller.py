@@ -6,7 +6,7 @@ from enum import Enum, auto
 from math import ceil, floor
 from typing import ClassVar, NamedTuple, Self
 
-from ledbld.clock import SECOND
+from ledbld.base.clock import SECOND
 from ledbld.policy.spread import Span, Spread
 from ledbld.policy.waveform import Waveform
 

@@ -6,7 +6,7 @@
 - Its period reads 0 at boot, even when a bootloader has left it running.
 """
 
-from ledbld.clock import SECOND
+from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import (
     MHZ,
     ROUNDS_TO_NEAREST,

@@ -6,7 +6,7 @@
 - It cannot invert.
 """
 
-from ledbld.clock import SECOND
+from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import (
     MHZ,
     ROUNDS_TO_NEAREST,

@@ -7,7 +7,7 @@
 - The kernel may pick among several clocks, each with a divider of up to 128.
 """
 
-from ledbld.clock import SECOND
+from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import MHZ, Controller, Counts, whole_cycles
 from ledbld.policy.spread import Span
 from ledbld.policy.waveform import Waveform

@@ -5,7 +5,7 @@
 - The driver proposed for mainline has neither fault, and rounds down.
 """
 
-from ledbld.clock import SECOND
+from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import MHZ, Controller, Counts, divided_down, nearest
 from ledbld.policy.spread import Span
 from ledbld.policy.waveform import Waveform

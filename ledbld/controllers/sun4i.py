@@ -6,7 +6,7 @@
 - A write sleeps for a period or two while the channel is disabled.
 """
 
-from ledbld.clock import SECOND
+from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import MHZ, Controller, Counts, PeriodChange, nearest
 from ledbld.policy.spread import Span, Spread
 from ledbld.policy.waveform import Waveform

@@ -5,7 +5,7 @@
 - It cannot invert.
 """
 
-from ledbld.clock import SECOND
+from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import MHZ, Controller, Counts, nearest, whole_cycles
 from ledbld.policy.spread import Span, Spread
 from ledbld.policy.waveform import Waveform

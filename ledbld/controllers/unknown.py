@@ -5,7 +5,7 @@
 - Any new period may bring a new prescaler, which may act at once.
 """
 
-from ledbld.clock import SECOND
+from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import Controller, Counts, PeriodChange
 from ledbld.policy.spread import Span
 from ledbld.policy.waveform import Waveform

@@ -3,10 +3,10 @@
 import logging
 
 from ledbld.backend.ports import Backend, DeviceError, Led
-from ledbld.clock import Clock, Timer
+from ledbld.base.clock import Clock, Timer
 from ledbld.config import schema
 from ledbld.inputs.hub import UDEV_PATIENCE_NS
-from ledbld.panel import Panel
+from ledbld.panel.panel import Panel
 
 log = logging.getLogger(__name__)
 

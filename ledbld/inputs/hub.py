@@ -7,7 +7,7 @@ from functools import partial
 from typing import Protocol
 
 from ledbld.backend.ports import Backend, DeviceError, InputDevice, KeyEvent
-from ledbld.clock import SECOND, Clock, Timer
+from ledbld.base.clock import SECOND, Clock, Timer
 
 log = logging.getLogger(__name__)
 

@@ -3,10 +3,10 @@
 import logging
 
 from ledbld.backend.ports import DeviceError, InputDevice
-from ledbld.clock import SECOND, Clock, Timer
+from ledbld.base.clock import SECOND, Clock, Timer
 from ledbld.config import schema
 from ledbld.inputs.hub import InputHub, matches
-from ledbld.panel import Panel
+from ledbld.panel.panel import Panel
 from ledbld.policy.limits import level_at_percent
 
 log = logging.getLogger(__name__)

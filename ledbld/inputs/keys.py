@@ -1,10 +1,10 @@
 """The brightness keys."""
 
 from ledbld.backend.ports import InputDevice, KeyEvent
-from ledbld.clock import MS, Clock, Timer
+from ledbld.base.clock import MS, Clock, Timer
 from ledbld.config import schema
 from ledbld.inputs.hub import matches
-from ledbld.panel import Panel
+from ledbld.panel.panel import Panel
 
 HOLD_NS = 400 * MS
 RAMP_STEP_MS = 100

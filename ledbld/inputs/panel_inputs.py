@@ -4,14 +4,14 @@ from collections.abc import Callable
 from typing import Protocol, TypeVar
 
 from ledbld.backend.ports import Backend, InputDevice, KeyEvent
-from ledbld.clock import Clock
+from ledbld.base.clock import Clock
 from ledbld.config.schema import Table
 from ledbld.inputs.desktop import DesktopLed
 from ledbld.inputs.hub import InputHub
 from ledbld.inputs.idle import Idle
 from ledbld.inputs.keys import Keys
 from ledbld.inputs.sensors import AmbientLight, Heat
-from ledbld.panel import Panel
+from ledbld.panel.panel import Panel
 
 
 class Input(Protocol):

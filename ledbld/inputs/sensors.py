@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 
 from ledbld.backend.ports import Board, DeviceError
 from ledbld.backend.sampler import Sample, Sampler
-from ledbld.clock import SECOND, Clock, Timer
+from ledbld.base.clock import SECOND, Clock, Timer
 from ledbld.config import schema
-from ledbld.panel import Panel
+from ledbld.panel.panel import Panel
 from ledbld.policy.ambient import LuxFilter, percent_for
 from ledbld.policy.limits import level_at_percent
 from ledbld.policy.thermal import ThermalRamp

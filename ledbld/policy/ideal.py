@@ -3,7 +3,7 @@
 from fractions import Fraction
 from math import ceil, floor
 
-from ledbld.clock import SECOND
+from ledbld.base.clock import SECOND
 from ledbld.policy.route import route
 from ledbld.policy.waveform import Light, NoWaveformError, PulseLimits, Waveform
 

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from itertools import pairwise
 from typing import NamedTuple
 
-from ledbld.clock import SECOND
+from ledbld.base.clock import SECOND
 from ledbld.policy.pulses import Pulses, first_where
 from ledbld.policy.route import route
 from ledbld.policy.spread import Span

@@ -4,7 +4,7 @@ They are few and fixed. An unknown clock makes every period round differently, s
 between them can more level be sure to give more light.
 """
 
-from ledbld.clock import SECOND, US
+from ledbld.base.clock import SECOND, US
 from ledbld.policy.pulses import Pulses, first_where
 from ledbld.policy.waveform import NoWaveformError, Waveform
 

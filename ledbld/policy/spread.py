@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from ledbld.clock import SECOND
+from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import PulseLimits, Waveform
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from ledbld.clock import SECOND
+from ledbld.base.clock import SECOND
 
 
 class Waveform(NamedTuple):

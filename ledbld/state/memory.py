@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ledbld.config.schema import PanelConfig
-from ledbld.panel import Panel
+from ledbld.panel.panel import Panel
 from ledbld.policy.limits import Facts, level_at_percent
 from ledbld.state.choice import Choice
 from ledbld.state.live import LiveCopy

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
-from ledbld.clock import SECOND, Clock, Timer
+from ledbld.base.clock import SECOND, Clock, Timer
 from ledbld.state.choice import Choice
 
 log = logging.getLogger(__name__)

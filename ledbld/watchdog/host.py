@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 
 from ledbld.backend.ports import DeviceError
-from ledbld.clock import MS, SECOND, Action, Backoff, Clock, Timer
+from ledbld.base.clock import MS, SECOND, Action, Backoff, Clock, Timer
 from ledbld.watchdog.log import IO_ERROR, FaultLog
 from ledbld.watchdog.recovery import hold_off
 

@@ -1,7 +1,7 @@
 """Waiting on a chip whose own timers run only while the PWM is high."""
 
+from ledbld.base.clock import Action, Clock, Timer
 from ledbld.chips.chip import Wait
-from ledbld.clock import Action, Clock, Timer
 
 
 class OnTimeTimer:

@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Callable
 
+from ledbld.base.clock import MS, SECOND, Backoff, Clock, Timer
 from ledbld.chips.chip import Chip, Wait
-from ledbld.clock import MS, SECOND, Backoff, Clock, Timer
 from ledbld.config import schema
 from ledbld.watchdog.log import FaultLog
 from ledbld.watchdog.ontime import OnTimeTimer

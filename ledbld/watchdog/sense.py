@@ -7,8 +7,8 @@ from functools import partial
 from ledbld.backend.claims import Claims
 from ledbld.backend.ports import Board, DeviceError
 from ledbld.backend.sampler import Sample, Sampler
+from ledbld.base.clock import MS, Action, Clock, Timer
 from ledbld.chips.chip import Chip
-from ledbld.clock import MS, Action, Clock, Timer
 from ledbld.watchdog.ontime import OnTimeTimer
 
 Reading = Mapping[str, str]

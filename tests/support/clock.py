@@ -1,7 +1,7 @@
 from heapq import heappop, heappush
 from itertools import count
 
-from ledbld.clock import MS
+from ledbld.base.clock import MS
 
 
 class VirtualClock:

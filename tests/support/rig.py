@@ -4,9 +4,9 @@ import pytest
 
 from ledbld.backend.sim.backend import SimBackend
 from ledbld.chips.catalog import chip_for
-from ledbld.chips.modulation import configured_mixer
-from ledbld.daemon import Daemon
 from ledbld.policy.dimmer import Dimmer
+from ledbld.review.modulation import configured_mixer
+from ledbld.service.daemon import Daemon
 from ledbld.state.memory import Memory
 from tests.support.boards import config_of
 from tests.support.clock import VirtualClock

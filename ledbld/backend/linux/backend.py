@@ -12,9 +12,9 @@ from ledbld.backend.linux.sysfs import PERMISSION_FIX, SYS
 from ledbld.backend.linux.uevent import watch_uevents
 from ledbld.backend.linux.uleds import UserLed
 from ledbld.backend.ports import Board, DeviceError, InputDevice, InputLine, OutputLine
-from ledbld.clock import Action
+from ledbld.base.clock import Action
+from ledbld.base.loop import Loop
 from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
-from ledbld.loop import Loop
 
 
 class LinuxBackend:

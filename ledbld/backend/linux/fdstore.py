@@ -4,7 +4,7 @@ import os
 
 from systemd.daemon import listen_fds_with_names
 
-from ledbld.notify import notify
+from ledbld.base.notify import notify
 
 
 class FdStore:

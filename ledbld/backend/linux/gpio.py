@@ -16,9 +16,9 @@ from ledbld.backend.linux.fdstore import FdStore
 from ledbld.backend.linux.gpiochips import FoundLine, find_line
 from ledbld.backend.linux.sysfs import failure
 from ledbld.backend.ports import DeviceError
-from ledbld.clock import Action
+from ledbld.base.clock import Action
+from ledbld.base.loop import Loop
 from ledbld.config.schema import Pin
-from ledbld.loop import Loop
 
 log = logging.getLogger(__name__)
 

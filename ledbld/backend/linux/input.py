@@ -9,8 +9,8 @@ from evdev import ecodes
 
 from ledbld.backend.linux.sysfs import failure
 from ledbld.backend.ports import DeviceError, KeyEvent
-from ledbld.clock import Action
-from ledbld.loop import Loop
+from ledbld.base.clock import Action
+from ledbld.base.loop import Loop
 
 KEYS = {
     ecodes.KEY_BRIGHTNESSUP: "up",

@@ -7,8 +7,8 @@ from pathlib import Path
 from ledbld.backend.linux.iio import measure_lux, measure_volts
 from ledbld.backend.linux.sysfs import failure, find
 from ledbld.backend.ports import DeviceError
+from ledbld.base.loop import Loop, Worker
 from ledbld.config.schema import Ambient, SensorConfig, Thermal, Vout
-from ledbld.loop import Loop, Worker
 
 
 def _measure_celsius(sys: Path, config: Thermal) -> float:

@@ -4,8 +4,8 @@ import logging
 import re
 import socket
 
-from ledbld.clock import Action
-from ledbld.loop import Loop
+from ledbld.base.clock import Action
+from ledbld.base.loop import Loop
 
 log = logging.getLogger(__name__)
 

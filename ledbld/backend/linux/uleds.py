@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ledbld.backend.linux.sysfs import Attribute, failure
 from ledbld.backend.ports import DeviceError
-from ledbld.loop import Loop
+from ledbld.base.loop import Loop
 
 # struct uleds_user_dev, from <linux/uleds.h>, and what a read returns.
 SETUP = struct.Struct("64si")

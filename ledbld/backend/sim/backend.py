@@ -17,7 +17,7 @@ from ledbld.backend.sim.ports import (
 )
 from ledbld.backend.sim.pwm.port import SimPwm
 from ledbld.backend.sim.trace import Trace
-from ledbld.clock import Action, Clock
+from ledbld.base.clock import Action, Clock
 from ledbld.config.schema import Ambient, Analog, PanelConfig, Pin, PwmChannel, SensorConfig, Vout
 
 MODELS: dict[str, Callable[[PanelConfig, Clock], ChipModel]] = {

@@ -3,7 +3,7 @@
 from math import inf
 
 from ledbld.backend.sim.model import ChipModel, Count
-from ledbld.clock import MS, US, Clock
+from ledbld.base.clock import MS, US, Clock
 from ledbld.config.schema import PanelConfig
 
 CONTROL_PINS = ("rstb", "pwmpow", "pwmdrv", "failsel")

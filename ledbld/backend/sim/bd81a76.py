@@ -1,11 +1,11 @@
 """The BD81A76EFV-M, with its FAIL pins pulled up to VREG."""
 
+from itertools import pairwise
 from math import inf
 
 from ledbld.backend.sim.model import ChipModel, Count
-from ledbld.clock import MS, US, Clock
+from ledbld.base.clock import MS, US, Clock
 from ledbld.config.schema import PanelConfig
-from ledbld.policy.curve import interpolate
 
 CHANNELS = {(False, False): 6, (True, False): 5, (False, True): 4, (True, True): 1}
 RT_COEFFICIENT = ((3.6, 0.9), (3.9, 0.91), (10, 0.96), (18, 0.98), (27, 1.0), (41, 1.01))
@@ -41,7 +41,11 @@ class Bd81a76Model(ChipModel):
     @property
     def _oscillator_khz(self) -> float:
         rrt_kohm = self.board("rrt_kohm", 27)
-        return 81e5 / (rrt_kohm * 1000) * interpolate(RT_COEFFICIENT, rrt_kohm)
+        (low_kohm, low), (high_kohm, high) = next(
+            pair for pair in pairwise(RT_COEFFICIENT) if rrt_kohm <= pair[1][0]
+        )
+        coefficient = low + (high - low) * (rrt_kohm - low_kohm) / (high_kohm - low_kohm)
+        return 81e5 / (rrt_kohm * 1000) * coefficient
 
     def judge(self) -> None:
         if self.fell("en"):

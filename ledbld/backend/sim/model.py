@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from functools import partial
 from typing import ClassVar, NamedTuple
 
-from ledbld.clock import MS, SECOND, Action, Clock, Timer
+from ledbld.base.clock import MS, SECOND, Action, Clock, Timer
+from ledbld.base.errors import InvalidArgsError
 from ledbld.config.schema import PanelConfig
-from ledbld.errors import InvalidArgsError
 
 FAULT_KINDS = (
     "led-open",

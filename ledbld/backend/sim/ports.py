@@ -5,7 +5,7 @@ from functools import partial
 
 from ledbld.backend.ports import DeviceError, KeyEvent
 from ledbld.backend.sim.model import HIGH, LOW, ChipModel
-from ledbld.clock import Action
+from ledbld.base.clock import Action
 from ledbld.config.schema import Analog, Pin
 
 

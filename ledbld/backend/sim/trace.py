@@ -14,7 +14,7 @@ from typing import IO
 
 from ledbld.backend.ports import DeviceError
 from ledbld.backend.sim.model import HIGH, LOW, ChipModel, Signal
-from ledbld.clock import Clock
+from ledbld.base.clock import Clock
 
 Changes = list[tuple[int, Signal]]
 

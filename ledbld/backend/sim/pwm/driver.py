@@ -6,7 +6,7 @@ from math import ceil, floor
 from typing import ClassVar, NamedTuple
 
 from ledbld.backend.ports import PwmState
-from ledbld.clock import SECOND, Clock
+from ledbld.base.clock import SECOND, Clock
 
 
 class RefusedError(Exception):

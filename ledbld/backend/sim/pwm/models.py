@@ -6,7 +6,7 @@ from math import ceil, floor
 
 from ledbld.backend.ports import PwmState
 from ledbld.backend.sim.pwm.driver import DriverModel, RefusedError, Registers, half_up
-from ledbld.clock import MS, SECOND
+from ledbld.base.clock import MS, SECOND
 
 
 def at_once(old: Registers, new: Registers) -> list[Registers]:

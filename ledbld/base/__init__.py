@@ -1,0 +1,1 @@
+"""What every layer may use: time, the main loop, names and errors."""

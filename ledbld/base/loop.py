@@ -1,0 +1,104 @@
+"""The GLib main loop: the real clock, file descriptors, signals and worker threads."""
+
+import logging
+import queue
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from gi.repository import GLib
+
+from ledbld.base.clock import MS, SECOND, Action
+
+log = logging.getLogger(__name__)
+
+# Ahead of D-Bus calls, so that busy clients cannot hold up a fade or a reset.
+PRIORITY = GLib.PRIORITY_HIGH
+
+
+class Loop:
+    """Runs every callback on one thread.
+
+    GLib drops a source whose callback raises, and carries on in silence. Here the source stays,
+    the exception is logged, and `sound` turns false.
+    """
+
+    def __init__(self) -> None:
+        self.sound = True
+        self._main = GLib.MainLoop()
+
+    now_ns = staticmethod(time.monotonic_ns)
+
+    def sleep(self, delay_ns: int) -> None:
+        if delay_ns > 0:
+            time.sleep(delay_ns / SECOND)
+
+    def run(self) -> None:
+        self._main.run()
+
+    def quit(self) -> None:
+        self._main.quit()
+
+    def call_later(self, delay_ns: int, action: Action) -> Action:
+        source = GLib.timeout_add(
+            -(-delay_ns // MS), self._dispatch, action, GLib.SOURCE_REMOVE, priority=PRIORITY
+        )
+        return lambda: GLib.source_remove(source)
+
+    def watch(self, fd: int, action: Action) -> Action:
+        """Runs `action` whenever `fd` is readable or broken. Returns what ends the watch."""
+        source = GLib.unix_fd_add_full(
+            PRIORITY,
+            fd,
+            GLib.IOCondition.IN | GLib.IOCondition.ERR | GLib.IOCondition.HUP,
+            lambda _fd, _condition: self._dispatch(action, GLib.SOURCE_CONTINUE),
+        )
+        return lambda: GLib.source_remove(source)
+
+    def on_signal(self, number: int, action: Action) -> None:
+        GLib.unix_signal_add(PRIORITY, number, self._dispatch, action, GLib.SOURCE_CONTINUE)
+
+    def call(self, action: Action) -> None:
+        """Runs `action` now, under the same guard as the loop's own callbacks."""
+        try:
+            action()
+        except Exception:
+            self.sound = False
+            log.exception("Internal error")
+
+    def _dispatch(self, action: Action, keep_source: bool) -> bool:
+        self.call(action)
+        return keep_source
+
+
+class Worker:
+    """A thread for jobs that may block. It does not hold up the exit, even if a job hangs."""
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop = loop
+        self._jobs: queue.SimpleQueue[Action | None] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._work, daemon=True)
+
+    def submit(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
+        """Calls `done` on the loop with the job's result, or with the exception that it raised."""
+
+        def run() -> None:
+            try:
+                result = job()
+            except Exception as error:
+                result = error
+            self._loop.call_later(0, lambda: done(result))
+
+        if self._thread.ident is None:
+            self._thread.start()
+        self._jobs.put(run)
+
+    def close(self, wait_s: float = 0) -> None:
+        self._jobs.put(None)
+        if self._thread.ident is not None:
+            self._thread.join(wait_s)
+
+    def _work(self) -> None:
+        while job := self._jobs.get():
+            job()

@@ -1,0 +1,1 @@
+"""The start and stop sequences, and the order of writes to the pins."""

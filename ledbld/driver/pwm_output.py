@@ -1,0 +1,172 @@
+"""One PWM channel: its polarity, its dark state, and the pace of its writes."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from math import ceil
+
+from ledbld.backend.ports import DeviceError, Pwm
+from ledbld.base.clock import SECOND, US, Clock
+from ledbld.config.schema import PwmChannel
+from ledbld.controllers.catalog import controller_for
+from ledbld.controllers.controller import PeriodChange
+from ledbld.policy.waveform import Waveform
+
+# The deepest queue of duties that a controller has, and the cycle that is running.
+MOST_PENDING_CYCLES = 5
+# A real period over the written one.
+LONGEST_ROUNDING = 1.1
+
+
+class PwmOutput:
+    """`written` is the state in sysfs. By `latched_ns` the pin shows it."""
+
+    def __init__(self, port: Pwm, config: PwmChannel, clock: Clock, latched_ns: int = 0) -> None:
+        self._port = port
+        self._clock = clock
+        self._board_inverts = config.inverted
+        self._controller = controller = controller_for(config, port.driver)
+        self._wants_inversed = config.inverted and (not controller or controller.INVERTS)
+        self._change = controller.PERIOD_CHANGE if controller else PeriodChange.LATCHED
+        self._polarity_tried = False
+        self.latched_ns = latched_ns
+        self.warnings: list[str] = []
+        named = controller_for(config)
+        if named and controller and named.DRIVERS != controller.DRIVERS:
+            self.warnings.append(
+                f"pwm.controller is {named.NAME}, but the kernel's driver is that of "
+                f"{controller.NAME}, which ledbld follows. Correct the key, and any clock_hz."
+            )
+        self._read()
+
+    def _read(self) -> None:
+        state = self._port.read()
+        self.written = Waveform(state.period_ns, state.duty_ns)
+        self._enabled, self._inversed = state.enabled, state.inversed
+        self.inverted = state.inversed != self._board_inverts
+        self.controller = self._controller and self._controller.with_polarity(state.inversed)
+
+    @property
+    def waveform(self) -> Waveform | None:
+        """None while the pin has no known level."""
+        if self._enabled and self.written.period_ns:
+            return self.written.inverted(self.inverted)
+        return Waveform(self.written.period_ns, 0) if self._dark_when_disabled else None
+
+    @property
+    def polarity_is_final(self) -> bool:
+        return self._inversed == self._wants_inversed or self._polarity_tried
+
+    @property
+    def _dark_when_disabled(self) -> bool:
+        """Elsewhere a disabled PWM has no defined level, so dark is enabled at duty 0."""
+        holds_low = not self.controller or self.controller.HOLDS_LOW
+        return not (holds_low or self._inversed or self._board_inverts)
+
+    def follow(self, states: Iterable[Waveform]) -> None:
+        """Writes each state in turn, on a channel that has been parked or found running."""
+        for state in states:
+            if self._change is PeriodChange.RESCALES and state.period_ns != self.written.period_ns:
+                # The route is legal only if the duty before it is what the counter has.
+                self._clock.sleep(self.latched_ns - self._clock.now_ns())
+            self._write(state)
+        self._enable(True)
+
+    def rest(self, period_ns: int) -> None:
+        """From any state to low. `period_ns` serves if it has none. For a chip in reset."""
+        self._read()
+        if not self.polarity_is_final:
+            self._ask_for_polarity(period_ns)
+        running = self._enabled and self.written.period_ns
+        self.park(self.written.period_ns if running else period_ns)
+
+    def park(self, period_ns: int) -> None:
+        """Low, at this period. For a chip that is in reset."""
+        controller, running_ns = self.controller, self.written.period_ns
+        if self._dark_when_disabled:
+            self._enable(False)
+        elif self._enabled and not running_ns:
+            self._stop_unseen(period_ns)
+        elif self._enabled:
+            self._write(Waveform(running_ns, 0).inverted(self.inverted))
+            locked = self._change is PeriodChange.KEEPS_PRESCALER
+            if locked and controller and not controller.rescaling(running_ns, period_ns):
+                self._enable(False)
+        self._set_times(Waveform(period_ns, 0).inverted(self.inverted))
+        self._enable(not self._dark_when_disabled)
+
+    def _stop_unseen(self, period_ns: int) -> None:
+        """Stops a channel that runs at a period which its driver does not report.
+
+        The driver takes no write but one with the running prescaler, so that has to be found.
+        """
+        guess_ns, next_ns = period_ns, max(self.written.duty_ns, 10 * US)
+        while True:
+            try:
+                self._write(Waveform(guess_ns, self.written.duty_ns))
+                self._enable(False)
+                return
+            except DeviceError:
+                if next_ns > SECOND:
+                    raise
+            guess_ns, next_ns = next_ns, 2 * next_ns
+
+    def _ask_for_polarity(self, period_ns: int) -> None:
+        """Some drivers take a polarity only while disabled, and some never do."""
+        if self._enabled and not self.written.period_ns:
+            self._stop_unseen(period_ns)
+        self._enable(False)
+        self._set_times(Waveform(period_ns, 0))
+        if self._controller and self._controller.DRIVERS:
+            self._port.write_inversed(self._wants_inversed)
+        else:
+            self._try_polarity()
+        self._polarity_tried = True
+        self._read()
+
+    def _try_polarity(self) -> None:
+        with suppress(DeviceError):
+            self._port.write_inversed(self._wants_inversed)
+            # Others take it while disabled, and refuse it only when they have to apply it.
+            try:
+                self._port.write_enabled(True)
+            except DeviceError:
+                self._port.write_inversed(not self._wants_inversed)
+
+    def _set_times(self, state: Waveform) -> None:
+        """Older kernels refuse a duty above the period, and any write before a period."""
+        if self.written.period_ns and self.written.duty_ns > state.period_ns:
+            self._write(Waveform(self.written.period_ns, state.duty_ns))
+        self._write(Waveform(state.period_ns, self.written.duty_ns))
+        self._write(state)
+
+    def _enable(self, enabled: bool) -> None:
+        if enabled != self._enabled:
+            self._port.write_enabled(enabled)
+            self._enabled = enabled
+
+    def _write(self, state: Waveform) -> None:
+        """`state` differs from the present one in one of its times at most."""
+        running_ns = self.written.period_ns
+        if state.period_ns != running_ns:
+            self._port.write_period(state.period_ns)
+        elif state.duty_ns != self.written.duty_ns:
+            self._port.write_duty(state.duty_ns)
+        else:
+            return
+        self.written = state
+        if self._controller and self._enabled:
+            self._expect_latch(
+                *(ceil(ns * LONGEST_ROUNDING) for ns in (running_ns, state.period_ns))
+            )
+
+    def _expect_latch(self, old_ns: int, new_ns: int) -> None:
+        now_ns = self._clock.now_ns()
+        if self._change is not PeriodChange.RESCALES:
+            self.latched_ns = now_ns + max(old_ns, new_ns)
+            return
+        # A slower tick can stretch the running cycle to twice the new period.
+        cycle_ns = 2 * new_ns if new_ns > old_ns else old_ns
+        queued_ns = min(
+            max(self.latched_ns, now_ns) + cycle_ns, now_ns + MOST_PENDING_CYCLES * cycle_ns
+        )
+        self.latched_ns = max(self.latched_ns, queued_ns)

@@ -1,0 +1,1 @@
+"""All panels and one panel: facts in, one output."""

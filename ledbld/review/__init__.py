@@ -1,0 +1,1 @@
+"""What can be said without hardware: rules, design formulas and plots."""

@@ -1,0 +1,80 @@
+"""What a user should know about the way that a PWM dims a chip."""
+
+from collections.abc import Iterator
+
+from ledbld.chips.chip import Chip
+from ledbld.controllers.controller import Controller, PeriodChange
+from ledbld.controllers.unknown import Unknown
+from ledbld.policy.dimmer import Mixer
+from ledbld.review.modulation import configured_controller, configured_mixer, inverts_in_software
+
+NARROW_RANGE = 20
+NOTABLE_FREQUENCY_RATIO = 1.3
+
+
+def configured_warnings(chip: Chip) -> Iterator[str]:
+    controller = configured_controller(chip)
+    return dimming_warnings(
+        chip, controller, configured_mixer(chip), inverts_in_software(chip, controller)
+    )
+
+
+def dimming_warnings(
+    chip: Chip, controller: Controller | None, mixer: Mixer, inverted: bool
+) -> Iterator[str]:
+    if not (pwm := chip.config.pwm):
+        return
+    if inverted and mixer.modulator and mixer.modulator.stretches:
+        yield (
+            "The PWM driver cannot invert its output, so a change of period can flash for one "
+            "cycle. Remove pwm.min_frequency_hz if that shows."
+        )
+    if isinstance(controller, Unknown):
+        yield (
+            f"The driver of PWM chip {pwm.chip!r} is not one that ledbld knows, so pulses get a "
+            "safe margin. If it works like a known one, set pwm.controller; otherwise "
+            "pwm.resolution_ns narrows the margin to one tick."
+        )
+    elif controller:
+        yield from _controller_warnings(chip, controller, mixer)
+    reach = mixer.light(mixer.drive(1)).share / mixer.light(mixer.drive(0)).share
+    if round(reach, 6) < NARROW_RANGE * (0.95 if controller else 1):
+        yield (
+            f"This frequency leaves a dimming range of only {reach:.3g}:1. Lower "
+            "pwm.frequency_hz, or let the period stretch with pwm.min_frequency_hz."
+        )
+
+
+def _controller_warnings(chip: Chip, controller: Controller, mixer: Mixer) -> Iterator[str]:
+    pwm, modulator, name = chip.config.pwm, mixer.modulator, controller.NAME
+    assert pwm
+    assert modulator
+    if controller.GLITCH:
+        yield (
+            f"Each write to the {name} controller {controller.GLITCH}, so a change of level can "
+            "glitch for one cycle, and no order of writes avoids that. brightness.fade_ms = 0 "
+            "makes the fewest writes."
+        )
+    if pwm.inverted and not controller.INVERTS and not controller.HOLDS_HIGH:
+        yield (
+            f"The {name} controller cannot hold its output high, so behind an inverter the chip "
+            "gets pulses of one tick as it starts. Remove the inverter."
+        )
+    made_hz = modulator.light(modulator.waveform(0.5)).frequency_hz or pwm.frequency_hz
+    if 1 / NOTABLE_FREQUENCY_RATIO < made_hz / pwm.frequency_hz < NOTABLE_FREQUENCY_RATIO:
+        return
+    if controller.SHARES_PERIOD and chip.neighbours:
+        cause = "has one period for all its panels. Give each a PWM chip of its own"
+    elif controller.PERIOD_CHANGE is not PeriodChange.LATCHED and (
+        made_hz < pwm.frequency_hz > (pwm.min_frequency_hz or pwm.frequency_hz)
+    ):
+        cause = (
+            "cannot get from there to the period that dims furthest while the panel is lit. To "
+            "trade range for less flicker, raise or remove pwm.min_frequency_hz"
+        )
+    else:
+        cause = "cannot make that frequency. Set pwm.frequency_hz to one that it can"
+    yield (
+        f"Most levels run at {made_hz:.0f} Hz and not {pwm.frequency_hz:g} Hz: the {name} "
+        f"controller {cause}."
+    )

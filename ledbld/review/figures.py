@@ -1,0 +1,69 @@
+"""The figures and the warnings for one panel of a configuration."""
+
+from collections.abc import Iterator
+
+from ledbld.base.clock import MS
+from ledbld.chips.catalog import chips_for
+from ledbld.chips.chip import Chip
+from ledbld.config.schema import Config
+from ledbld.controllers.catalog import controller_for
+from ledbld.policy.dimmer import Dimmer
+from ledbld.policy.waveform import Light
+from ledbld.review.design import Review
+from ledbld.review.designs import design_of
+from ledbld.review.dimming import configured_warnings
+from ledbld.review.modulation import configured_mixer
+
+# IEEE 1789-2015, for fully modulated light.
+LOW_RISK_HZ = 1250
+NO_EFFECT_HZ = 3000
+
+
+def levels(config: Config, name: str) -> list[Light]:
+    """From level 1 up, at the controller's stated clock or else at its commonest."""
+    mixer = configured_mixer(chips_for(config)[name])
+    dimmer = Dimmer(mixer, config.panel[name].brightness)
+    return [mixer.light(dimmer.drive(level)) for level in range(1, dimmer.max_level + 1)]
+
+
+def warnings(config: Config, name: str) -> list[str]:
+    chip = chips_for(config)[name]
+    return _pwm_warnings(config, name, chip) + design_of(chip).review().warnings
+
+
+def review(config: Config, name: str) -> Review:
+    chip, lit = chips_for(config)[name], levels(config, name)
+    low_risk = sum((level.frequency_hz or LOW_RISK_HZ) >= LOW_RISK_HZ for level in lit)
+    figures = {
+        "dimming_range": lit[-1].share / lit[0].share,
+        "distinct_levels": len({level.share for level in lit}),
+        "low_flicker_percent": 100 * low_risk / len(lit),
+        "reset_low_ms": chip.reset_ns / MS,
+    }
+    design = design_of(chip).review()
+    return Review(figures | design.figures, _pwm_warnings(config, name, chip) + design.warnings)
+
+
+def _pwm_warnings(config: Config, name: str, chip: Chip) -> list[str]:
+    return [*configured_warnings(chip), *_sharing_warnings(config, name)]
+
+
+def _sharing_warnings(config: Config, name: str) -> Iterator[str]:
+    if not (pwm := config.panel[name].pwm):
+        return
+    controller = controller_for(pwm)
+    if controller and not controller.SHARES_PERIOD:
+        return
+    stretches = (pwm.min_frequency_hz or pwm.frequency_hz) < pwm.frequency_hz
+    for other_name, panel in config.panel.items():
+        for key, other in (("pwm", panel.pwm), ("sync", panel.sync)):
+            # Panels on a known controller agree on one period.
+            agreed = controller and key == "pwm"
+            shares = other and other is not pwm and other.chip == pwm.chip and not agreed
+            if other and shares and (stretches or other.frequency_hz != pwm.frequency_hz):
+                yield (
+                    f"panel.{other_name}.{key} uses PWM chip {pwm.chip!r} at another period. If "
+                    "its channels share one period, expect io-error or a wrong waveform: use "
+                    "one fixed frequency, or another chip."
+                )
+                return

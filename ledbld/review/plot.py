@@ -1,0 +1,41 @@
+"""Light and frequency against level, with the bands of IEEE 1789."""
+
+from math import nan
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ledbld.config.schema import Config
+from ledbld.review.figures import LOW_RISK_HZ, NO_EFFECT_HZ, levels
+
+LOWEST_HZ, HIGHEST_HZ = 80, 30_000
+BANDS = (
+    (LOWEST_HZ, LOW_RISK_HZ, "#f6d6d2", "flicker risk"),
+    (LOW_RISK_HZ, NO_EFFECT_HZ, "#fbf0c8", "low risk"),
+    (NO_EFFECT_HZ, HIGHEST_HZ, "#d9edd4", "no observable effect"),
+)
+
+
+def plot(config: Config, path: Path) -> None:
+    figure = Figure(figsize=(8, 6), layout="constrained")
+    light = figure.add_subplot(2, 1, 1, yscale="log", ylabel="Light (% of full)")
+    frequency = figure.add_subplot(2, 1, 2, sharex=light, yscale="log", ylabel="Frequency (Hz)")
+    _draw_bands(frequency)
+    for name, panel in config.panel.items():
+        lit = levels(config, name)
+        percents = [100 * level / len(lit) for level in range(1, len(lit) + 1)]
+        light.plot(percents, [100 * level.share for level in lit], label=f"{name} ({panel.chip})")
+        frequency.plot(percents, [level.frequency_hz or nan for level in lit])
+    light.legend(loc="lower right")
+    light.grid(alpha=0.3)
+    frequency.set_xlabel("Level (% of maximum). A gap in the frequency is steady light.")
+    figure.savefig(path, format=path.suffix[1:] or "png", dpi=100)
+
+
+def _draw_bands(axes: Axes) -> None:
+    for low_hz, high_hz, colour, label in BANDS:
+        axes.axhspan(low_hz, high_hz, color=colour, zorder=0)
+        axes.text(50, low_hz * 1.1, f"IEEE 1789: {label}", ha="center", color="#555555")
+    axes.set_xlim(0, 100)
+    axes.set_ylim(LOWEST_HZ, HIGHEST_HZ)

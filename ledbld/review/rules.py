@@ -1,0 +1,174 @@
+"""What a well-formed configuration may still get wrong: the chip's limits, and clashes."""
+
+import re
+from collections.abc import Hashable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ledbld.base.names import panel_path
+from ledbld.chips.catalog import FAMILIES, chip_for, chips_for
+from ledbld.chips.chip import Chip, Quantity
+from ledbld.config.errors import ConfigError, suggest
+from ledbld.config.load import read_tables, well_formed
+from ledbld.config.schema import Config, PanelConfig
+from ledbld.controllers.catalog import CONTROLLERS
+from ledbld.policy.waveform import NoWaveformError
+from ledbld.review.design import Problem
+from ledbld.review.designs import design_of
+from ledbld.review.modulation import configured_mixer
+
+_FAMILY_KEYS = sorted({key for family in FAMILIES.values() for key in family.OPTIONAL_KEYS})
+
+
+def load(path: Path) -> Config:
+    return validate(path, read_tables(path))
+
+
+def validate(path: Path, tables: dict[str, Any]) -> Config:
+    config = well_formed(path, tables)
+    if found := _problems(config):
+        raise ConfigError(path, found)
+    return config
+
+
+def _problems(config: Config) -> list[str]:
+    return list(_own_problems(config)) or [
+        f"panel.{name}.{key}: {text}"
+        for name, chip in chips_for(config).items()
+        for key, text in _waveform_problems(chip)
+    ]
+
+
+def _own_problems(config: Config) -> Iterator[str]:
+    users: dict[Hashable, str] = {}
+    for name, panel in config.panel.items():
+        if not re.fullmatch(r"[A-Za-z0-9_-]{1,32}", name):
+            yield f"panel.{name!r}: name a panel with 1 to 32 ASCII letters, digits, _ and -"
+        for key, text in _panel_problems(panel):
+            yield f"panel.{name}.{key}: {text}"
+        for suffix, resource in _resources(name, panel):
+            key = f"panel.{name}{suffix}"
+            if (first := users.setdefault(resource, key)) != key:
+                yield f"{key}: {resource} is already used by {first}; give each its own"
+
+
+def _resources(name: str, panel: PanelConfig) -> Iterator[tuple[str, str]]:
+    yield "", f"the D-Bus path {panel_path(name)}"
+    for role, pin in panel.pins.items():
+        if pin.tied is None:
+            yield f".pins.{role}", str(pin)
+    for key, pwm in (("pwm", panel.pwm), ("sync", panel.sync)):
+        if pwm:
+            yield f".{key}", f"PWM channel {pwm.channel} of {pwm.chip!r}"
+    if panel.analog:
+        yield ".analog", f"DAC channel {panel.analog.channel} of {panel.analog.device!r}"
+    if panel.uleds and panel.uleds.name:
+        yield ".uleds", f"the LED name {panel.uleds.name!r}"
+
+
+def _panel_problems(panel: PanelConfig) -> list[Problem]:
+    if panel.chip not in FAMILIES:
+        return [Problem("chip", f"unknown part {panel.chip!r}; {suggest(panel.chip, FAMILIES)}")]
+    chip = chip_for(panel)
+    # Each stage relies on those before it.
+    return (
+        [*_key_problems(chip), *_pin_problems(chip), *_board_problems(chip)]
+        or list(design_of(chip).problems())
+        or list(_pwm_problems(chip))
+    )
+
+
+def _key_problems(chip: Chip) -> Iterator[Problem]:
+    config = chip.config
+    for key in _FAMILY_KEYS:
+        if getattr(config, key) is not None and key not in chip.OPTIONAL_KEYS:
+            yield Problem(key, f"does not apply to the {config.chip}; remove it")
+    for key, pwm in (("pwm", config.pwm), ("sync", config.sync)):
+        if pwm and pwm.controller and pwm.controller not in CONTROLLERS:
+            fix = suggest(pwm.controller, CONTROLLERS)
+            yield Problem(f"{key}.controller", f"unknown controller {pwm.controller!r}; {fix}")
+    if not config.pwm and not config.analog:
+        yield Problem("pwm", "missing; add the table, with chip, channel and frequency_hz")
+
+
+def _pin_problems(chip: Chip) -> Iterator[Problem]:
+    pins = chip.config.pins
+    known = (chip.RESET_PIN, "supply", *chip.STRAP_PINS, *chip.FAULT_PINS)
+    for role, pin in pins.items():
+        key = f"pins.{role}"
+        if role not in known:
+            yield Problem(key, f"the {chip.config.chip} has no such pin; {suggest(role, known)}")
+        elif pin.bias and role not in chip.FAULT_PINS:
+            yield Problem(f"{key}.bias", "applies to inputs only; remove it")
+        elif pin.tied is None:
+            continue
+        elif role == chip.RESET_PIN:
+            yield Problem(
+                key,
+                "cannot be tied off: only this pin darkens the panel safely and clears a fault; "
+                "wire it to a GPIO line and name that",
+            )
+        elif role in chip.FAULT_PINS or (role == "supply" and not pin.tied):
+            yield Problem(key, "is of no use when tied off; name its line, or remove the key")
+    if chip.RESET_PIN not in pins:
+        yield Problem(f"pins.{chip.RESET_PIN}", "missing; name the GPIO line that drives it")
+
+
+def _board_problems(chip: Chip) -> Iterator[Problem]:
+    for name, value in chip.config.board.items():
+        key, allowed = f"board.{name}", chip.BOARD_KEYS.get(name)
+        if allowed is None:
+            yield Problem(key, f"unknown key for this chip; {suggest(name, chip.BOARD_KEYS)}")
+        elif not isinstance(allowed, Quantity):
+            if value not in allowed:
+                yield Problem(key, f"found {value!r}; this chip allows {', '.join(allowed)}")
+        elif isinstance(value, str) or (allowed.whole and value % 1):
+            kind = "whole" if allowed.whole else "plain"
+            yield Problem(key, f"found {value!r}; write a {kind} number, with no quotes or unit")
+        elif not allowed.low <= value <= allowed.high:
+            yield Problem(
+                key,
+                f"found {value:g}, outside what the {chip.config.chip} allows; use "
+                f"{allowed.low:g} to {allowed.high:g}",
+            )
+
+
+def _pwm_problems(chip: Chip) -> Iterator[Problem]:
+    if not (pwm := chip.config.pwm):
+        return
+    low_hz, high_hz = chip.limits.min_frequency_hz, chip.limits.max_frequency_hz
+    pin = f"{chip.dimming_pin.upper()} of the {chip.config.chip}"
+    if not low_hz <= pwm.frequency_hz <= high_hz:
+        yield Problem(
+            "pwm.frequency_hz",
+            f"found {pwm.frequency_hz:g}, but {pin} takes {low_hz} to {high_hz} Hz; choose a "
+            "frequency in that range",
+        )
+    elif pwm.min_frequency_hz and not low_hz <= pwm.min_frequency_hz <= pwm.frequency_hz:
+        yield Problem(
+            "pwm.min_frequency_hz",
+            f"found {pwm.min_frequency_hz:g}; use from {low_hz}, the limit for {pin}, up to "
+            f"frequency_hz, {pwm.frequency_hz:g}",
+        )
+
+
+def _waveform_problems(chip: Chip) -> Iterator[Problem]:
+    if not (pwm := chip.config.pwm):
+        return
+    for other in (neighbour.config.pwm for neighbour in chip.neighbours):
+        if other and (other.controller, other.clock_hz) != (pwm.controller, pwm.clock_hz):
+            yield Problem(
+                "pwm.controller",
+                f"another panel describes PWM chip {pwm.chip!r} differently; give both the same "
+                "controller and clock_hz",
+            )
+            return
+    try:
+        configured_mixer(chip)
+    except NoWaveformError:
+        yield Problem(
+            "pwm.clock_hz" if pwm.controller else "pwm.resolution_ns",
+            f"a counter this coarse makes no waveform of {chip.limits.min_frequency_hz} Hz or more "
+            f"for {chip.dimming_pin.upper()} of the {chip.config.chip}; check the value, or use a "
+            "faster counter",
+        )

@@ -1,0 +1,1 @@
+"""The process: its loop, its signals, systemd and the journal."""

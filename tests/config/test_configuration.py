@@ -1,0 +1,214 @@
+import codecs
+import re
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ledbld.chips.catalog import FAMILIES
+from ledbld.config.errors import ConfigError
+from ledbld.config.schema import Config
+from ledbld.review.figures import review
+from ledbld.review.rules import load
+from tests.support.boards import ANALOG, BOARDS, apart, bd81a76, bd658x, config_of, merged
+from tests.support.process import PROJECT
+from tests.support.rig import Rig
+
+EXAMPLES = sorted((PROJECT / "etc").glob("*.toml"))
+CLEAN = (PROJECT / "etc/bd6583muv-a-pwmpow.toml").read_text()
+GU = bd658x("BD6581GU", "pwmdrv")
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_each_example_has_no_warning_and_lights_a_simulated_panel(path):
+    config = load(path)
+    assert review(config, "main").warnings == []
+    rig = Rig(config.panel["main"].model_dump(exclude_unset=True))
+    rig.advance(2000)
+    assert (rig.panel.state, rig.chip.violations) == ("on", {})
+    assert rig.current_ma > 0
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (
+            bd658x("BD6581GU", "pwmpow", pwm={"frequency_hz": 1001}),
+            "pwm.frequency_hz: found 1001, but PWMPOW of the BD6581GU takes 100 to 1000 Hz; choose",
+        ),
+        (bd81a76(pwm={"frequency_hz": 25_000}), "pwm.frequency_hz: .* 100 to 20000 Hz"),
+        (bd81a76(pwm={"min_frequency_hz": 99}), "pwm.min_frequency_hz: found 99; use from 100"),
+        (bd81a76(pwm={"resolution_ns": 6e6}), "pwm.resolution_ns: a counter this coarse"),
+        (bd81a76(pwm=None), "pwm: missing; add the table"),
+        (
+            bd658x("BD6581GU", "pwmdrv", "tied-high"),
+            "pins.failsel: FAILSEL high cannot be used with PWMDRV dimming; hold FAILSEL low",
+        ),
+        (bd658x("BD6581GU", "pwmdrv", "LINE", latch_faults=True), "latch_faults: FAILSEL high"),
+        (merged(GU, {"pins": {"rstb": "tied-high"}}), "pins.rstb: cannot be tied off"),
+        (bd81a76(timing={"pwm_delay_ms": 70}), "timing.pwm_delay_ms: .* use 69 or less"),
+        (
+            bd658x(
+                "BD6581GU",
+                "pwmpow",
+                "tied-high",
+                pwm={"frequency_hz": 125},
+                timing={"pwm_delay_ms": 5},
+            ),
+            "timing.pwm_delay_ms: .* use 2 or less",
+        ),
+        (merged(GU, {"board": {"ambient_c": 105}}), "board.ambient_c: .* use -30 to 85"),
+        (bd81a76(pins={"en": None}), "pins.en: missing"),
+        (bd81a76(pins={"fail2": "FAIL1"}), "pins.fail2: .* already used by panel.main.pins.fail1"),
+        (bd81a76(pins={"fail": "X"}), r"pins.fail: .* no such pin; did you mean fail1\?"),
+        (bd81a76(pins={"en": {"line": 3}}), "pins.en: a line number needs its chip"),
+        (
+            bd81a76(pwm={"frequncy_hz": 1}),
+            r"pwm.frequncy_hz: unknown key; did you mean frequency_hz",
+        ),
+        (bd81a76(recovry={}), r"recovry: unknown key; did you mean recovery\?"),
+        (bd81a76(board={"riseth_kohm": 24}), r"board.riseth_kohm: .* did you mean riset_kohm\?"),
+        (bd81a76(board={"riset_kohm": 40}), "board.riset_kohm: found 40, .* use 41 to 250"),
+        (bd81a76(board={"strings": 3}), "board.strings: LEDEN1 and LEDEN2"),
+        (bd81a76(chip="BD81A76"), r"chip: unknown part 'BD81A76'; did you mean BD81A76EFV-M\?"),
+        (bd81a76(dimming="pwmdrv"), "dimming: does not apply"),
+        (merged(GU, {"dimming": None}), "dimming: missing"),
+        (merged(GU, {"pins": {"pwmpow": "tied-low"}}), "pins.pwmpow: gives no light"),
+        (merged(GU, {"board": {"topology": "buck"}}), "board.topology: .* allows boost"),
+        (
+            merged(GU, {"analog": ANALOG | {"max_current_ma": 26}}),
+            "analog.max_current_ma: .* 25 mA",
+        ),
+        (
+            merged(BOARDS["BD81A76EFV-M"], {"sync": {"frequency_hz": 370_000}}),
+            "sync.frequency_hz: .* use 240000 to 360000",
+        ),
+        (bd81a76(brightness={"max": 65_536}), "brightness.max: found 65536; use 65535 or less"),
+        (bd81a76(brightness={"curve": [[0, 0], [100, 90]]}), "brightness.curve: .* must run from"),
+        (bd81a76(idle={"dim_s": 9, "off_s": 5}), "idle: off_s counts from the last input"),
+    ],
+)
+def test_a_refusal_gives_file_key_limit_and_fix(table, message):
+    with pytest.raises(ConfigError, match=f"^test.toml: panel.main.{message}"):
+        config_of(main=table)
+
+
+def test_panels_cannot_share_a_channel_or_a_path_or_be_too_many():
+    rear = merged(apart(GU, "rear"), {"pwm": {"chip": "pwm"}})
+    with pytest.raises(ConfigError, match=r"panel.rear.pwm: .* already used by panel.main.pwm"):
+        config_of(main=GU, rear=rear)
+    with pytest.raises(ConfigError, match=r"panel.a_b: the D-Bus path"):
+        config_of(**{name: apart(GU, name) for name in ("a-b", "a_b")})
+    with pytest.raises(ConfigError, match="has too many entries; the limit is 16"):
+        config_of(**{f"p{n}": apart(GU, n) for n in range(17)})
+
+
+@pytest.fixture
+def load_bytes(tmp_path):
+    def load_(data):
+        (tmp_path / "board.toml").write_bytes(data)
+        return load(tmp_path / "board.toml")
+
+    return load_
+
+
+SAVED_AS = {
+    "mark": CLEAN.encode("utf-8-sig"),
+    "crlf": CLEAN.replace("\n", "\r\n").encode(),
+    "utf-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
+    "utf-16-be": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
+    "utf-16-unmarked": CLEAN.encode("utf-16-le"),
+    "latin-1": f"# 50 µs\n{CLEAN}".encode("latin-1"),
+    "case": CLEAN.replace("BD6583MUV-A", "bd6583muv-a")
+    .replace('"pwmpow"', '"PWMPOW"')
+    .replace('"tied-high"', '"Tied-High"')
+    .replace('"cie1931"', '"CIE1931"')
+    .encode(),
+}
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_a_file_reads_the_same_however_it_was_saved(load_bytes, form):
+    assert load_bytes(SAVED_AS[form]) == load_bytes(CLEAN.encode())
+
+
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [
+        ("1,5", r"at line 10, .* a comma is ambiguous"),
+        ("2 kHz", r"at line 10, .* write a plain number"),
+        ('"2 kHz"', r"panel.main.pwm.frequency_hz: found '2 kHz'; write a plain number"),
+        ("nan", r"panel.main.pwm.frequency_hz: found nan; write a finite number"),
+        ("true", r"panel.main.pwm.frequency_hz: found True; write a plain number"),
+    ],
+)
+def test_what_is_ambiguous_gets_place_and_cause(load_bytes, value, message):
+    with pytest.raises(ConfigError, match=message):
+        load_bytes(CLEAN.replace("frequency_hz = 1000", f"frequency_hz = {value}").encode())
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (b"", "no panel is configured"),
+        (f"```toml\n{CLEAN}```".encode(), "remove the Markdown fence"),
+        (b"#" * 300_000, "over the limit of 256 KiB"),
+        (CLEAN.replace("BL_RSTB", "BL_µ").encode("latin-1"), "pins.rstb: is not UTF-8"),
+        (b"a = " + b"[" * 50_000, "correct the TOML"),
+    ],
+    ids=range(5),
+)
+def test_an_unusable_file(load_bytes, data, message):
+    with pytest.raises(ConfigError, match=message):
+        load_bytes(data)
+
+
+def places(table, prefix=()):
+    for key, value in table.items():
+        yield (*prefix, key)
+        if isinstance(value, dict):
+            yield from places(value, (*prefix, key))
+
+
+ODD_VALUES = [0, -1, 1, 0.5, 1e-9, 1e9, 10**30, "", "x", "tied-low", True, [], [[1]], {}, {"x": 1}]
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+@given(data=st.data())
+def test_any_value_anywhere_is_refused_clearly_or_works(path, data):
+    table = load(path).panel["main"].model_dump(exclude_none=True)
+    change = data.draw(st.sampled_from(ODD_VALUES))
+    for key in reversed(data.draw(st.sampled_from(list(places(table))))):
+        change = {key: change}
+    try:
+        config = config_of(main=merged(table, change))
+    except ConfigError as error:
+        refusal = str(error)
+    else:
+        assert review(config, "main").figures["dimming_range"] >= 1
+        return
+    assert re.match(r"test.toml: panel.main\S*: \w", refusal)
+
+
+def test_a_reload_takes_what_it_can_and_names_the_rest():
+    changes = {"brightness": {"max": 50, "curve": "linear"}, "pwm": {"frequency_hz": 500}}
+    loaded = config_of(main=merged(GU, changes), rear=apart(GU, "rear"))
+    rig = Rig(GU)
+    assert rig.daemon.reload(loaded) == [
+        "panel.rear",
+        "panel.main.pwm",
+        "panel.main.brightness.max",
+    ]
+    assert (rig.panel.max_level, rig.panel.waveform) == (1000, (1_000_000, 619_620))
+    assert rig.daemon.reload(rig.config) == []
+
+
+def keys_of(model):
+    schema = model.model_json_schema()
+    return {key for table in schema["$defs"].values() for key in table.get("properties", ())}
+
+
+def test_the_manual_names_every_key():
+    manual = (PROJECT / "docs/configuration.md").read_text()
+    keys = keys_of(Config) | {key for family in FAMILIES.values() for key in family.BOARD_KEYS}
+    assert {key for key in keys if not re.search(rf"[`.\[]{key}[`\]]", manual)} == set()

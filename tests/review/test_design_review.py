@@ -1,0 +1,146 @@
+"""The datasheets' worked examples, and the fault that each bad value will cause."""
+
+import json
+import re
+
+import pytest
+
+from ledbld.review.bd81a76 import dissipation_w
+from ledbld.review.figures import review
+from tests.support.boards import apart, bd81a76, bd658x, config_of, merged, stretching, write_config
+from tests.support.process import PROJECT, command
+
+
+def boost(**board):
+    return bd658x("BD6583MUV-A", "pwmdrv", board=board)
+
+
+def automotive(**board):
+    return bd81a76(board=board)
+
+
+COIL = {"vout_v": 39, "riseth_kohm": 24, "strings": 4, "inductor_uh": 4.7, "efficiency_percent": 85}
+LEDS = {"vf_v": 3.2, "vf_tolerance_v": 0.3, "rovp1_kohm": 20}
+CONVERTER = {"riset_kohm": 100, "rrt_kohm": 27, "strings": 4, "inductor_uh": 22, "vin_v": 12}
+
+
+@pytest.mark.parametrize(
+    ("table", "figure", "value", "within"),
+    [
+        (boost(vin_v=6, **COIL), "peak_coil_current_a", 1.15, 0.005),
+        (boost(vin_v=12, **COIL), "peak_coil_current_a", 1.04, 0.005),
+        (boost(vin_v=12, rsense_mohm=70, **COIL), "current_limit_a", 1, 0),
+        (boost(vin_v=12, rsense_mohm=70, **COIL), "current_limit_max_a", 1.86, 0.005),
+        (boost(rstb_supply_v=2.9, strings=6), "rstb_series_max_kohm", 6.45, 0.005),
+        (boost(rstb_supply_v=2.9, strings=3), "rstb_series_max_kohm", 1.86, 0.005),
+        (boost(riseth_kohm=24), "led_current_ma", 20, 0),
+        (boost(riseth_kohm=27), "led_current_ma", 17.8, 0.05),
+        (boost(riseth_kohm=30), "led_current_ma", 16, 0),
+        (boost(riseth_kohm=33), "led_current_ma", 14.5, 0.05),
+        (boost(risetl_kohm=6), "starting_current_ua", 100, 0),
+        (automotive(leds_in_series=8, **LEDS), "rovp2_min_kohm", 286.3, 0.05),
+        (automotive(leds_in_series=3, **LEDS), "rovp2_min_kohm", 102.1, 0.05),
+        (automotive(rovp1_kohm=22, rovp2_kohm=330), "overvoltage_v", 32, 0),
+        (automotive(riset_kohm=100), "led_current_ma", 50, 0),
+        (automotive(rrt_kohm=27), "oscillator_khz", 300, 0),
+        (automotive(rrt_kohm=3.9), "oscillator_khz", 1890, 0.5),
+        (automotive(rrt_kohm=27), "latch_delay_ms", 109, 0.5),
+        (automotive(css_uf=0.1), "soft_start_ms", 66, 0),
+        (automotive(cout_uf=40, vout_v=20), "discharge_ms", 7.89, 0.005),
+        (automotive(rrt_kohm=27, csscg_nf=10), "spread_spectrum_khz", 2.78, 0.005),
+        # By hand: 210 mA at 80% efficiency, through 22 µH at 300 kHz.
+        (automotive(topology="boost", vout_v=24, **CONVERTER), "peak_coil_current_a", 0.98, 0.005),
+        (automotive(topology="buck", vout_v=6, **CONVERTER), "peak_coil_current_a", 0.49, 0.005),
+        (automotive(vout_v=12, **CONVERTER), "peak_coil_current_a", 0.98, 0.005),
+    ],
+)
+def test_figure(table, figure, value, within):
+    found = review(config_of(main=table), "main").figures[figure]
+    assert found == pytest.approx(value, abs=within + 1e-9)
+
+
+def test_the_datasheets_power_example():
+    """Its 150 mA is more than the chip allows, so no configuration can state it."""
+    lost_w = dissipation_w(
+        supply_v=12,
+        gates_pf=4000,
+        switching_khz=2200,
+        led_pin_v=0.9,
+        channels=6,
+        spread_v=0.2,
+        channel_ma=150,
+    )
+    assert lost_w == pytest.approx(1.30, abs=0.005)
+    table = automotive(**CONVERTER)
+    figures = review(config_of(main=table), "main").figures
+    rise_per_w = figures["temperature_rise_c"] / figures["dissipation_w"]
+    assert 1.30 * rise_per_w == pytest.approx(31.8, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("table", "warning"),
+    [
+        (bd658x("BD6581GU", "pwmdrv", pwm={"frequency_hz": 1250}), "range of only 16:1"),
+        (boost(leds_in_series=14, vf_v=3.2), r"over-voltage protection \(no-output\)"),
+        (boost(vin_v=6, rsense_mohm=100, **COIL), r"over-current \(no-output\).* below 61"),
+        (boost(leds_in_series=12, vf_tolerance_v=0.4), "takes the lowest for shorted"),
+        (boost(rstb_supply_v=2.9, rstb_series_kohm=10), "stays in reset"),
+        (
+            boost(vin_v=30, riseth_kohm=20, leds_in_series=11, vf_tolerance_v=0.3),
+            "thermal shutdown",
+        ),
+        (bd658x("BD6581GU", "pwmpow", "tied-high", pins={"fault": None}), "dark unnoticed"),
+        (automotive(leds_in_series=8, vf_tolerance_v=0.3), r"a false LED short \(fail2\)"),
+        (automotive(vout_v=29, rovp1_kohm=20, rovp2_kohm=270), "a false open string"),
+        (automotive(rovp1_kohm=10, rovp2_kohm=270), "past the 40 V"),
+        (automotive(vout_v=8, rovp1_kohm=20, rovp2_kohm=300), "a false short circuit"),
+        (automotive(topology="buck", vout_v=20, vin_v=12), "cannot give 20.0 V from 12 V"),
+        (automotive(vout_v=24, rcs_mohm=150, **CONVERTER), r"over-current \(fail1\)"),
+        (automotive(vout_v=24, rcs_mohm=30, **CONVERTER), "current loop can be unstable"),
+        (automotive(riset_kohm=45), "pulse is specified up to 100 mA"),
+        (automotive(css_uf=1), "reverse current"),
+        (automotive(rrt_kohm=41, csscg_nf=47), "Spread spectrum at 0.39 kHz"),
+        (automotive(rovp1_kohm=20, rovp2_kohm=380), "42.0 V, past the 40 V"),
+        (automotive(leds_in_series=14, vf_v=3.2), "need 45.9 V"),
+        (automotive(riset_kohm=41), "absolute maximum of 120 mA"),
+        (automotive(topology="boost"), "Set timing.reset_ms"),
+        (
+            automotive(vout_v=39, **CONVERTER | {"vin_v": 4.5, "inductor_uh": 100}),
+            "coil is too large",
+        ),
+        (boost(vin_v=28), "VBAT takes at most 22 V"),
+        (automotive(ambient_c=125, theta_ja_c_per_w=107, **CONVERTER), "raises no flag"),
+        (automotive(strings=5), "5 channels need leden1 high"),
+    ],
+)
+def test_warning(table, warning):
+    assert re.search(warning, "\n".join(review(config_of(main=table), "main").warnings))
+
+
+def test_a_stretching_period_on_a_shared_pwm_chip_is_warned_of():
+    rear = merged(apart(bd81a76(), "rear"), {"pwm": {"chip": "pwm", "channel": 1}})
+    assert review(config_of(main=bd81a76(), rear=rear), "main").warnings == []
+    (warning,) = review(config_of(main=bd81a76(pwm=stretching()), rear=rear), "main").warnings
+    assert "share one period" in warning
+
+
+def test_check_prints_json_and_draws_a_plot(tmp_path):
+    example, plot = PROJECT / "etc/bd81a76efv-m.toml", tmp_path / "plot.png"
+    result = command("ledbld", "check", "--config", example, "--json", "--plot", plot)
+    panel = json.loads(result.stdout)["panels"]["main"]
+    expected = {"warnings": [], "dimming_range": 10_000, "led_current_ma": 50, "soft_start_ms": 66}
+    assert panel.items() >= expected.items()
+    assert plot.read_bytes().startswith(b"\x89PNG")
+
+    result = command("ledbld", "check", "--config", example, "--plot", tmp_path / "no/plot.png")
+    assert result.returncode == 1
+    assert "give --plot another path" in result.stderr
+
+
+@pytest.mark.parametrize("words", [["check"], ["run"], ["run", "--simulate"]])
+def test_a_bad_configuration_exits_78(words, tmp_path):
+    path = write_config(tmp_path / "bad.toml", main=bd81a76(pins={"en": "tied-high"}))
+    result = command("ledbld", *words, "--config", path)
+    assert result.returncode == 78
+    assert result.stderr.startswith(f"{path}: panel.main.pins.en: cannot be tied off")
+    assert command("ledbld", *words, "--config", tmp_path / "none.toml").returncode == 78

@@ -1,0 +1,217 @@
+"""The daemon as a process: signals, systemd's protocol, logind, and being killed."""
+
+import json
+import os
+import random
+import signal
+import socket
+import sys
+import threading
+import time
+from contextlib import closing
+
+import pytest
+
+from ledbld.base.clock import SECOND
+from ledbld.base.loop import Loop, Worker
+from ledbld.service.systemd_link import SystemdLink
+from ledbld.state.choice import Choice
+from ledbld.state.saved import SavedState
+from tests.support.boards import bd81a76, bd658x, write_config
+from tests.support.busctl import SIMULATOR
+from tests.support.clock import VirtualClock
+from tests.support.process import BIN, command
+from tests.support.waiting import PATIENCE_S, wait_until
+
+
+class Manager:
+    """Listens where systemd would. A thread reads, since a full socket would block the daemon."""
+
+    def __init__(self, path):
+        self.env = {"NOTIFY_SOCKET": str(path), "WATCHDOG_USEC": "300000"}
+        self.messages = []
+        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self._socket.bind(str(path))
+        self._reader = threading.Thread(target=self._read)
+        self._reader.start()
+
+    def _read(self):
+        with self._socket:
+            while message := self._socket.recv(4096):
+                self.messages.append(message.decode())
+
+    def wait_for(self, text, times=1):
+        wait_until(lambda: self.messages.count(text) >= times, lambda: self.messages)
+
+    def close(self):
+        if self._reader.is_alive():
+            self._socket.shutdown(socket.SHUT_RD)
+        self._reader.join()
+
+
+@pytest.fixture
+def manager(tmp_path):
+    with closing(Manager(tmp_path / "notify")) as listening:
+        yield listening
+
+
+def test_a_second_daemon_fails_and_leaves_the_first_alone(bus, tmp_path):
+    first = bus.daemon()
+    trace = tmp_path / "kept.vcd"
+    trace.write_text("an earlier trace")
+    second = command(
+        "ledbld", "run", "--simulate", "--bus", "session", "--trace", trace, env=bus.env
+    )
+    assert second.returncode == 1
+    assert "already running" in second.stderr
+    assert (bus.busctl["State"], trace.read_text()) == ("on", "an earlier trace")
+    assert first.stop() == 0
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        (["--simulate"], 1, "cannot connect to the system bus"),
+        (["--simulate", "--bus", "session", "--trace", "/no/such.vcd"], 1, "cannot write /no/such"),
+        (["--trace", "pins.vcd"], 2, "add --simulate"),
+    ],
+)
+def test_a_start_that_cannot_work_says_why(bus, words, status, message):
+    result = command("ledbld", "run", *words, env=bus.env)
+    assert result.returncode == status
+    assert message in result.stderr
+
+
+def test_real_hardware_never_falls_back_to_simulation(bus, tmp_path):
+    table = bd81a76(pins={"en": "NO-SUCH-LINE", "fail1": None, "fail2": None})
+    table["pwm"]["chip"] = "no-such.pwm"
+    options = [
+        "--config",
+        write_config(tmp_path / "real.toml", main=table),
+        "--state-dir",
+        tmp_path,
+    ]
+    daemon = bus.spawn(BIN / "ledbld", "run", "--bus", "session", *options)
+    bus.busctl.wait(State="recovering", Faults=["io-error"], ActualBrightness=0)
+    assert "NO-SUCH-LINE" in daemon.log
+    assert "this panel is real" in bus.ledblctl("inject", "thermal").stderr
+    assert daemon.stop() == 0
+
+
+def test_run_warns_of_a_narrow_range(bus):
+    daemon = bus.daemon(main=bd658x("BD6581GU", "pwmdrv", pwm={"frequency_hz": 2000}))
+    assert "a dimming range of only 10:1" in daemon.log
+
+
+def test_losing_the_bus_ends_the_daemon_with_a_failure(bus):
+    daemon = bus.daemon()
+    bus.process.terminate()
+    assert daemon.wait(PATIENCE_S) == 1
+    assert "The bus has gone" in daemon.log
+
+
+def test_reload(bus, tmp_path):
+    daemon = bus.daemon(main=bd81a76())
+    (tmp_path / "ledbld.toml").write_text("[panel.main")
+    daemon.send_signal(signal.SIGHUP)
+    daemon.wait_for_log("The old settings stay")
+    assert bus.busctl["DutyNs"] == 281_873
+
+    changed = bd81a76(brightness={"curve": "linear"}, pins={"en": "OTHER"})
+    write_config(tmp_path / "ledbld.toml", main=changed)
+    daemon.send_signal(signal.SIGHUP)
+    daemon.wait_for_log("a restart is needed for panel.main.pins")
+    bus.busctl.wait(DutyNs=600_000, State="on")
+
+
+def test_the_level_is_saved_at_exit(bus, tmp_path):
+    daemon = bus.daemon("--state-dir", tmp_path / "state")
+    bus.busctl.set("Brightness", "u", 333)
+    assert daemon.stop() == 0
+    bus.daemon("--state-dir", tmp_path / "state")
+    assert bus.busctl["Brightness"] == 333
+
+
+def test_readiness_status_and_watchdog(bus, manager):
+    daemon = bus.daemon(env=manager.env)
+    manager.wait_for("READY=1")
+    bus.busctl.call("InjectFault", "su", "over-current", 0, interface=SIMULATOR)
+    manager.wait_for("STATUS=main: faulted, 600/1000, fail1")
+    manager.wait_for("WATCHDOG=1", 3)
+    daemon.terminate()
+    manager.wait_for("STOPPING=1")
+    assert daemon.wait(PATIENCE_S) == 0
+
+
+def test_the_watchdog_is_not_fed_after_an_exception(manager, monkeypatch):
+    for name, value in manager.env.items():
+        monkeypatch.setenv(name, value)
+    loop = Loop()
+    SystemdLink(loop, []).ready()
+    loop.call(lambda: 1 / 0)
+    loop.call_later(SECOND // 2, loop.quit)
+    loop.run()
+    manager.close()
+    assert manager.messages == ["READY=1", "WATCHDOG=1"]
+
+
+def test_a_service_manager_that_has_gone_does_not_prevent_the_stop(bus, manager):
+    daemon = bus.daemon(env=manager.env)
+    manager.close()
+    assert daemon.stop() == 0
+
+
+def test_eight_busy_clients_stop_neither_recovery_nor_the_watchdog(bus, manager):
+    bus.daemon(env=manager.env)
+    clients = [bus.spawn(sys.executable, "-m", "tests.support.flood") for _ in range(8)]
+    for client in clients:
+        client.wait_for_log("calling")
+    bus.busctl.call("InjectFault", "su", "over-current", 1, interface=SIMULATOR)
+    bus.busctl.wait(State="on", ResetCount=1)
+    manager.wait_for("WATCHDOG=1", manager.messages.count("WATCHDOG=1") + 10)
+    assert [client.poll() for client in clients] == [None] * 8
+
+
+def test_sleep_with_a_logind_that_comes_late_and_goes(bus):
+    bus.daemon()
+    logind = bus.spawn(sys.executable, "-W", "ignore", "-m", "tests.support.logind")
+    logind.wait_for_log("taken sleep delay\n")
+    logind.send_signal(signal.SIGUSR1)
+    logind.wait_for_log("released\n")
+    assert (bus.busctl["State"], bus.busctl["LimitedBy"]) == ("off", "suspend")
+    logind.send_signal(signal.SIGUSR1)
+    logind.wait_for_log("released\ntaken sleep delay\n")
+    bus.busctl.wait(State="on", ActualBrightness=600, FaultCount=0)
+
+    logind.send_signal(signal.SIGUSR1)
+    bus.busctl.wait(State="off")
+    logind.stop()
+    bus.busctl.wait(State="on")
+
+
+def save_for_ever(directory):
+    """The daemon's own saving, without the second's pause that would make a hit so rare."""
+    for level in range(10**9):
+        saved = SavedState(directory, VirtualClock(), Worker(VirtualClock()))
+        saved.record("main", Choice(level % 1000, 1000, None, 0))
+        saved.close()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_200_kills_never_leave_an_unreadable_state(tmp_path):
+    moments, file, mid_write = random.Random(0), tmp_path / "state.json", 0
+    for _ in range(200):
+        if (pid := os.fork()) == 0:
+            try:
+                save_for_ever(tmp_path)
+            finally:
+                os._exit(1)
+        before = file.exists() and file.stat().st_mtime_ns
+        wait_until(lambda before=before: file.exists() and file.stat().st_mtime_ns != before)
+        time.sleep(moments.uniform(0, 0.01))
+        os.kill(pid, signal.SIGKILL)
+        os.waitpid(pid, 0)
+        mid_write += file.with_suffix(".new").exists()
+        assert json.loads(file.read_text())["panels"]["main"]["max"] == 1000
+    assert mid_write >= 10
+    assert not file.with_suffix(".corrupt").exists()
