@@ -23,7 +23,13 @@
     <!-- Brightness: The user's level. 0 is dark, 1 the dimmest legal light. A write fades. -->
     <property name="Brightness" type="u" access="readwrite"/>
 
-    <!-- ActualBrightness: The level driven now, after fade, limits and power. -->
+    <!--
+      TargetBrightness: The level in force: Brightness, or the light sensor's level while it rules.
+      No fade or ceiling is in it.
+    -->
+    <property name="TargetBrightness" type="u" access="read"/>
+
+    <!-- ActualBrightness: The level driven now: the lowest of the fading level and each ceiling. -->
     <property name="ActualBrightness" type="u" access="read"/>
 
     <!-- MaxBrightness: The highest level. -->
@@ -32,18 +38,23 @@
     <!-- FadeMs: The length of a fade for which the caller gives none. -->
     <property name="FadeMs" type="u" access="read"/>
 
-    <!-- Power: Off and on again keeps Brightness. Writing true also counts as activity. -->
+    <!--
+      Power: Off and on again keeps Brightness. Writing true counts as activity, and brings back
+      the last lit level if Brightness is 0.
+    -->
     <property name="Power" type="b" access="readwrite"/>
 
     <!--
-      AutoBrightness: Follow the light sensor. While it is true, a change of Brightness shifts
-      the sensor's curve; turning it off and on removes the shift. NotSupported with no sensor.
+      AutoBrightness: Follow the light sensor. While it is true, a change of Brightness corrects
+      the sensor's curve in the present light. Turning it off and on removes all corrections.
+      NotSupported with no sensor.
     -->
     <property name="AutoBrightness" type="b" access="readwrite"/>
 
     <!--
-      LimitedBy: Empty, or why the panel is darker than asked: power, suspend, fault, thermal,
-      idle or ambient.
+      LimitedBy: The ceiling that holds the light below TargetBrightness, or below a fade on its
+      way there: power, suspend, fault, thermal or idle. With none, it is ambient while the light
+      sensor asks for less than Brightness, and otherwise empty.
     -->
     <property name="LimitedBy" type="s" access="read"/>
 
@@ -83,8 +94,8 @@
 
     <!--
       StepBrightness:
-      @steps: Steps of 5% from the target. They always change the light, and never reach dark.
-      @level: The new Brightness.
+      @steps: Steps of 5% from TargetBrightness, whatever ceiling holds. They never reach dark.
+      @level: The new TargetBrightness.
     -->
     <method name="StepBrightness">
       <arg name="steps" type="i" direction="in"/>
@@ -95,7 +106,7 @@
       AdjustBrightness:
       @levels: As for StepBrightness, but counted in levels.
       @fade_ms: As for SetBrightness.
-      @level: The new Brightness.
+      @level: The new TargetBrightness.
     -->
     <method name="AdjustBrightness">
       <arg name="levels" type="i" direction="in"/>

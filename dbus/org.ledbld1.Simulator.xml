@@ -30,6 +30,20 @@
       <arg name="duration_ms" type="u" direction="in"/>
     </method>
 
+    <!--
+      SendInput:
+      @key: touch, up, down or toggle.
+      @phase: press or release.
+      @delivered: Whether applications got it.
+
+      It comes from a device that has the name which the panel's [idle] or [keys] gives first.
+    -->
+    <method name="SendInput">
+      <arg name="key" type="s" direction="in"/>
+      <arg name="phase" type="s" direction="in"/>
+      <arg name="delivered" type="b" direction="out"/>
+    </method>
+
     <!-- ClearFaults: Removes the causes. A latch stays until the chip is reset. -->
     <method name="ClearFaults"/>
   </interface>

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from ledbld.backend.sim.model import FAULT_KINDS
 from ledbld.base.errors import IoError
+from ledbld.policy.rule import Limit
 from tests.support.boards import EVERY_BOARD, config_of, merged
 from tests.support.rig import Rig
 
@@ -78,10 +79,10 @@ class Soak:
             line.disturb(self.random.random() < 0.2)
 
     def suspend(self):
-        if self.rig.panel.facts.suspended:
-            self.rig.daemon.resume()
+        if self.rig.panel.ceiling(Limit.SUSPEND) == 0:
+            self.rig.daemon.panels.resume()
         elif self.random.random() < 0.3:
-            self.rig.daemon.suspend(lambda: None)
+            self.rig.daemon.panels.suspend(lambda: None)
 
     def reset(self):
         with suppress(IoError):
@@ -102,9 +103,9 @@ class Soak:
             line.disturb(False)
         for key in ("up", "down", "toggle"):
             rig.input_device.send(key, "release")
-        rig.daemon.resume()
+        rig.daemon.panels.resume()
         panel.set_power(True)
-        if not panel.facts.level:
+        if not panel.setting.level:
             panel.set_level(500)
         # The longest wait is the minute for which a flapping fault has to stay away.
         rig.advance(1000)
@@ -115,7 +116,7 @@ class Soak:
         else:
             self.lit_checks += 1
         rig.advance(1000)
-        rig.assert_lit_at(panel.facts.level)
+        rig.assert_lit_at(panel.setting.level)
         assert not any("internal" in record.detail for record in panel.faults.history)
         rig.log.clear()
 

@@ -107,13 +107,27 @@ class InputDevice(Protocol):
     def has_brightness_keys(self) -> bool: ...
 
     @property
+    def operated(self) -> bool:
+        """False for what no person may be behind, such as an accelerometer."""
+
+    @property
+    def points(self) -> bool:
+        """Whether it aims at a place on the screen."""
+
+    @property
     def held(self) -> bool:
         """Whether a key or a finger is down."""
+
+    @property
+    def touched(self) -> bool:
+        """Whether a finger or a pointer's button is down."""
 
     def listen(self, on_input: Callable[[list[KeyEvent]], None], on_gone: Action) -> None:
         """`on_input` is called for input of any kind, with the brightness keys in it."""
 
-    def grab(self, exclusive: bool) -> None: ...
+    def grab(self, exclusive: bool) -> None:
+        """Others still get its power keys and switches, and the release of a key they saw down."""
+
     def close(self) -> None: ...
 
 
@@ -133,8 +147,7 @@ class Backend(Protocol):
     def list_inputs(self) -> list[str]:
         """A path for each input device. One that is plugged in again has a new path."""
 
-    def open_input_device(self, path: str) -> InputDevice | None:
-        """None for a device that no person operates, such as an accelerometer."""
+    def open_input_device(self, path: str) -> InputDevice: ...
 
     def open_led(self, name: str, max_level: int, on_request: Callable[[int], None]) -> Led | None:
         """None where the backend offers nothing to desktops."""

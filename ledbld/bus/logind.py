@@ -6,10 +6,9 @@ chip has to be in reset before the lock is let go.
 
 import logging
 import os
-from typing import Protocol
 
-from ledbld.base.clock import Action
 from ledbld.bus.connection import BusError, Connection, Remote, Variant
+from ledbld.panel.panels import Panels
 
 log = logging.getLogger(__name__)
 
@@ -19,17 +18,12 @@ LOGIND = Remote(
 LOCK = ("sleep", "ledbld", "The backlight must be in reset before sleep", "delay")
 
 
-class Sleeper(Protocol):
-    def suspend(self, done: Action) -> None: ...
-    def resume(self) -> None: ...
-
-
 class SleepWatch:
     """Follows logind as it comes and goes. Without it, nothing happens."""
 
-    def __init__(self, connection: Connection, daemon: Sleeper) -> None:
+    def __init__(self, connection: Connection, panels: Panels) -> None:
         self._connection = connection
-        self._daemon = daemon
+        self._panels = panels
         self._lock: int | None = None
         self._asleep = False
         connection.subscribe(LOGIND, "PrepareForSleep", self._on_sleep)
@@ -45,7 +39,7 @@ class SleepWatch:
     def _on_sleep(self, going: bool) -> None:
         if going:
             self._asleep = True
-            self._daemon.suspend(self._release)
+            self._panels.suspend(self._release)
         else:
             self._wake()
             self._take_lock()
@@ -53,7 +47,7 @@ class SleepWatch:
     def _wake(self) -> None:
         if self._asleep:
             self._asleep = False
-            self._daemon.resume()
+            self._panels.resume()
 
     def _take_lock(self) -> None:
         self._connection.request_fd(LOGIND, "Inhibit", Variant("(ssss)", LOCK), self._on_lock)
@@ -69,7 +63,7 @@ class SleepWatch:
         self._release()
         self._lock = result
         if self._asleep:
-            self._daemon.suspend(self._release)
+            self._panels.suspend(self._release)
 
     def _release(self) -> None:
         if self._lock is not None:

@@ -7,7 +7,6 @@ from ledbld.base.names import PANEL
 from ledbld.bus.connection import Connection
 from ledbld.bus.inhibitors import Inhibitors
 from ledbld.bus.interface import Interface
-from ledbld.inputs.panel_inputs import PanelInputs
 from ledbld.panel.panel import Panel
 from ledbld.watchdog.log import FaultRecord
 
@@ -15,26 +14,23 @@ from ledbld.watchdog.log import FaultRecord
 class PanelInterface(Interface):
     NAME = PANEL
 
-    def __init__(
-        self, connection: Connection, panel: Panel, inputs: PanelInputs, clock: Clock
-    ) -> None:
+    def __init__(self, connection: Connection, panel: Panel, clock: Clock) -> None:
         super().__init__(connection, panel, clock)
-        self._inputs = inputs
         self._milestone = self._present_milestone()
-        inhibitors = Inhibitors(connection, panel.name, inputs.set_inhibited)
+        inhibitors = Inhibitors(connection, panel.name, panel.set_inhibited)
         self.methods = {
             "SetBrightness": lambda _, level, fade_ms: panel.set_level(level, fade_ms),
             "StepBrightness": lambda _, steps: panel.adjust(steps * panel.step_levels),
             "AdjustBrightness": lambda _, levels, fade_ms: panel.adjust(levels, fade_ms),
             "Reset": lambda _: panel.reset(),
             "GetFaultHistory": lambda _: self._history(),
-            "ReportActivity": lambda _: inputs.report_activity(),
+            "ReportActivity": lambda _: panel.report_activity(),
             "Inhibit": inhibitors.add,
             "Uninhibit": inhibitors.remove,
         }
         self.setters = {
             "Brightness": panel.set_level,
-            "Power": self._set_power,
+            "Power": panel.set_power,
             "AutoBrightness": panel.set_auto,
         }
         panel.listeners.append(self._on_event)
@@ -46,12 +42,13 @@ class PanelInterface(Interface):
         return {
             "Name": panel.name,
             "Chip": panel.config.chip,
-            "Brightness": panel.facts.level,
+            "Brightness": panel.setting.level,
+            "TargetBrightness": panel.target_level,
             "ActualBrightness": panel.actual_level,
             "MaxBrightness": panel.max_level,
             "FadeMs": panel.config.brightness.fade_ms,
-            "Power": panel.facts.power,
-            "AutoBrightness": panel.facts.auto,
+            "Power": panel.setting.power,
+            "AutoBrightness": panel.setting.auto,
             "LimitedBy": panel.limited_by,
             "State": panel.state,
             "Faults": list(panel.faults.active),
@@ -62,11 +59,6 @@ class PanelInterface(Interface):
             "DutyNs": duty_ns,
         }
 
-    def _set_power(self, power: bool) -> None:
-        if power:
-            self._inputs.report_activity()
-        self.panel.set_power(power)
-
     def _history(self) -> list[tuple[int, str, str, str]]:
         return [
             (record.time_us, record.fault, record.detail, record.outcome)
@@ -74,8 +66,8 @@ class PanelInterface(Interface):
         ]
 
     def _present_milestone(self) -> tuple[object, ...]:
-        panel, facts = self.panel, self.panel.facts
-        return facts.level, facts.power, facts.auto, panel.state, panel.limited_by
+        panel = self.panel
+        return panel.setting, panel.target_level, panel.state, panel.limited_by
 
     def _on_event(self) -> None:
         before, self._milestone = self._milestone, self._present_milestone()

@@ -25,6 +25,7 @@ class SimulatorInterface(Interface):
         super().__init__(connection, panel, clock)
         self.methods = {
             "InjectFault": lambda _, kind, duration_ms: board.model.inject(kind, duration_ms),
+            "SendInput": lambda _, key, phase: board.send_input(key, phase),
             "ClearFaults": lambda _: board.model.clear_faults(),
         }
         self.setters = {"AmbientLux": self._set_lux, "TemperatureC": self._set_temperature}

@@ -142,7 +142,9 @@ def _obey(options: argparse.Namespace) -> None:
             _faults(panels, options)
         case "get" | "max":
             print(
-                panels[0].properties["Brightness" if options.command == "get" else "MaxBrightness"]
+                panels[0].properties[
+                    "TargetBrightness" if options.command == "get" else "MaxBrightness"
+                ]
             )
         case "monitor":
             _monitor(connection, panels[0], options)

@@ -11,7 +11,7 @@ History = Sequence[tuple[int, str, str, str]]
 
 
 def percent(panel: Properties) -> int:
-    return int(100 * panel["Brightness"] / panel["MaxBrightness"] + 0.5)
+    return int(100 * panel["TargetBrightness"] / panel["MaxBrightness"] + 0.5)
 
 
 def as_json(panel: Properties) -> dict[str, Any]:
@@ -20,7 +20,7 @@ def as_json(panel: Properties) -> dict[str, Any]:
 
 
 def machine_line(panel: Properties) -> str:
-    level, highest = panel["Brightness"], panel["MaxBrightness"]
+    level, highest = panel["TargetBrightness"], panel["MaxBrightness"]
     return f"{panel['Name']},backlight,{level},{percent(panel)}%,{highest}"
 
 
@@ -36,7 +36,7 @@ def _fault_summary(panel: Properties) -> str:
 
 
 def info_lines(panel: Properties) -> Iterator[str]:
-    level, highest = panel["Brightness"], panel["MaxBrightness"]
+    level, highest = panel["TargetBrightness"], panel["MaxBrightness"]
     auto = ", automatic" if panel["AutoBrightness"] else ""
     yield f"{panel['Name']} ({panel['Chip']}): {condition(panel)}"
     yield f"  Brightness: {level} of {highest} ({percent(panel)}%){auto}"

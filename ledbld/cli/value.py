@@ -4,7 +4,7 @@ import re
 from argparse import ArgumentTypeError
 from typing import NamedTuple
 
-from ledbld.policy.limits import level_at_percent
+from ledbld.policy.curve import level_at_percent
 
 FORM = re.compile(r"(\+)?([0-9]{1,9}(?:\.[0-9]+(?=%))?)(%)?(?(1)|([+-])?)")
 

@@ -242,6 +242,8 @@ class Ambient(Table):
     interval_ms: IntervalMs = 500
     smoothing_s: Annotated[float, Field(ge=0, le=3600)] = 1
     hysteresis_percent: Percent = 20
+    hysteresis_lux: Annotated[float, Field(ge=0, le=1e6)] = 2
+    min_percent: LitPercent = 5
     dwell_s: Annotated[float, Field(ge=0, le=3600)] = 3
     fade_ms: FadeMs = 1000
 

@@ -40,6 +40,10 @@ class Driver:
         return self._sequence is None
 
     @property
+    def in_reset(self) -> bool:
+        return self._outputs.level(self._chip.RESET_PIN) is False
+
+    @property
     def duty(self) -> float:
         return self._outputs.drive.duty
 

@@ -13,8 +13,7 @@ log = logging.getLogger(__name__)
 
 class DesktopLed:
     def __init__(self, config: schema.Uleds, panel: Panel, backend: Backend, clock: Clock) -> None:
-        # KDE takes an LED for a backlight if its name holds "lcd".
-        self._name = config.name or f"ledbld-{panel.name}::lcd"
+        self.config = config
         self._panel = panel
         self._backend = backend
         self._led: Led | None = None
@@ -23,11 +22,19 @@ class DesktopLed:
         panel.listeners.append(self._show)
         self.retry()
 
+    def reconfigure(self, config: schema.Uleds) -> None:
+        if self._led:
+            self._led.close()
+        self.config, self._led = config, None
+        self.retry()
+
     def retry(self) -> None:
         if not self._led:
+            panel = self._panel
+            # KDE takes an LED for a backlight if its name holds "lcd".
+            name = self.config.name or f"ledbld-{panel.name}::lcd"
             try:
-                panel = self._panel
-                self._led = self._backend.open_led(self._name, panel.max_level, panel.set_level)
+                self._led = self._backend.open_led(name, panel.max_level, panel.set_level)
             except DeviceError as error:
                 self._fail(error)
         self._show()
@@ -42,7 +49,7 @@ class DesktopLed:
         if not self._led:
             return
         try:
-            self._led.show(self._panel.facts.level)
+            self._led.show(self._panel.target_level)
         except DeviceError as error:
             self._fail(error)
         else:

@@ -1,7 +1,7 @@
 """The input devices, which all panels share."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
 from functools import partial
 from typing import Protocol
@@ -15,8 +15,14 @@ log = logging.getLogger(__name__)
 UDEV_PATIENCE_NS = 2 * SECOND
 
 
-def matches(device: InputDevice, patterns: Iterable[str]) -> bool:
-    return any(device.name == pattern or fnmatchcase(device.name, pattern) for pattern in patterns)
+def names(device: InputDevice, patterns: Iterable[str]) -> bool:
+    """Whether a pattern other than the default picks it out."""
+    name = device.name
+    return any(name == each or fnmatchcase(name, each) for each in patterns if each != "*")
+
+
+def matches(device: InputDevice, patterns: Collection[str]) -> bool:
+    return ("*" in patterns and device.operated) or names(device, patterns)
 
 
 class Subscriber(Protocol):
@@ -35,7 +41,6 @@ class InputHub:
         self._unwanted: set[str] = set()
         self._errors: dict[str, DeviceError] = {}
         self._complaint = Timer(clock, self._complain)
-        self._grabs: dict[InputDevice, set[object]] = {}
 
     @property
     def devices(self) -> list[InputDevice]:
@@ -65,35 +70,20 @@ class InputHub:
             self._complaint.start(UDEV_PATIENCE_NS)
         self._announce()
 
-    def grab(self, device: InputDevice, holder: object) -> None:
-        if device not in self._grabs:
-            device.grab(True)
-        self._grabs.setdefault(device, set()).add(holder)
-
-    def release(self, device: InputDevice, holder: object) -> None:
-        if holders := self._grabs.get(device):
-            holders.discard(holder)
-            if not holders:
-                del self._grabs[device]
-                device.grab(False)
-
     def _wanted(self, device: InputDevice) -> bool:
         return any(subscriber.wants(device) for subscriber in self._subscribers)
 
     def _open(self, path: str) -> None:
         device = self._backend.open_input_device(path)
-        if device and self._wanted(device):
+        if self._wanted(device):
             self._devices[path] = device
             device.listen(partial(self._deliver, device), partial(self._on_gone, path))
             return
         self._unwanted.add(path)
-        if device:
-            device.close()
+        device.close()
 
     def _close(self, path: str) -> None:
-        device = self._devices.pop(path)
-        self._grabs.pop(device, None)
-        device.close()
+        self._devices.pop(path).close()
 
     def _deliver(self, device: InputDevice, keys: list[KeyEvent]) -> None:
         for subscriber in self._subscribers:

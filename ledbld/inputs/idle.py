@@ -2,108 +2,114 @@
 
 import logging
 
-from ledbld.backend.ports import DeviceError, InputDevice
+from ledbld.backend.ports import InputDevice
 from ledbld.base.clock import SECOND, Clock, Timer
 from ledbld.config import schema
+from ledbld.inputs.guard import STILL_HELD_NS, TouchGuard
 from ledbld.inputs.hub import InputHub, matches
 from ledbld.panel.panel import Panel
-from ledbld.policy.limits import level_at_percent
+from ledbld.policy.curve import level_at_percent
+from ledbld.policy.rule import Limit
 
 log = logging.getLogger(__name__)
 
-# A switch that latches would otherwise keep its whole device from the application.
-STILL_HELD_NS = 10 * SECOND
+# No person keeps a device moving for so long with no pause.
+RESTLESS_NS = 600 * SECOND
+PAUSE_NS = 2 * SECOND
 
 
 class Idle:
-    """While the panel is dark its devices are grabbed, so that the waking touch goes nowhere."""
+    """Time only lowers the ceiling. Activity lifts it, and a new table alone does not."""
 
-    def __init__(self, config: schema.Idle, panel: Panel, hub: InputHub, clock: Clock) -> None:
-        self._config = config
+    def __init__(
+        self, config: schema.Idle, panel: Panel, hub: InputHub, guard: TouchGuard, clock: Clock
+    ) -> None:
+        self.config = config
+        self.dark = panel.ceiling(Limit.IDLE) == 0
         self._panel = panel
         self._hub = hub
+        self._guard = guard
         self._clock = clock
         self._timer = Timer(clock, self._review)
-        self._let_go = Timer(clock, self._release_all)
-        self._grabbed: set[InputDevice] = set()
-        self._active_ns = clock.now_ns()
-        self._inhibited = self._paused = self._warned = False
+        self._counted_from_ns = 0
+        self._paused = self._past_first_stage = False
+        self._busy_ns: dict[str, tuple[int, int]] = {}
+        """By device: the first and the last input with no pause between."""
+        self._named: set[str] = set()
+        panel.activity_listeners.append(self._on_activity)
 
     def wants(self, device: InputDevice) -> bool:
-        return matches(device, self._config.devices)
+        return matches(device, self.config.devices)
 
-    def report_activity(self) -> None:
-        self._active_ns = self._clock.now_ns()
-        # A moving finger sends hundreds of events a second. The timer catches up when it fires.
-        if self._panel.facts.idle_ceiling is not None or self._grabbed:
-            self._let_go.cancel()
-            self._review()
+    def reconfigure(self, config: schema.Idle) -> None:
+        """The hub then tells which devices there are for it."""
+        self.config = config
 
-    def set_inhibited(self, inhibited: bool) -> None:
-        self._inhibited = inhibited
-        self._review()
+    def on_input(self, device: InputDevice) -> None:
+        now_ns = self._clock.now_ns()
+        first_ns, last_ns = self._busy_ns.get(device.name, (now_ns, now_ns))
+        self._busy_ns[device.name] = first_ns if now_ns - last_ns < PAUSE_NS else now_ns, now_ns
+        if now_ns - self._busy_ns[device.name][0] >= RESTLESS_NS:
+            self._name(device, "has not been still for ten minutes")
+
+    def stay_dim(self) -> None:
+        """Someone is there, but has asked for less light."""
+        self._counted_from_ns = self._clock.now_ns() - round((self.config.dim_s or 0) * SECOND)
 
     def on_devices_changed(self) -> None:
-        self._grabbed &= set(self._devices)
         self._review()
 
     def close(self) -> None:
         self._timer.cancel()
-        self._release_all()
-        self._limit(None)
+        self._panel.activity_listeners.remove(self._on_activity)
+        self.dark = False
+        self._panel.limit(Limit.IDLE, None)
 
-    @property
-    def _devices(self) -> list[InputDevice]:
-        return [device for device in self._hub.devices if self.wants(device)]
+    def _on_activity(self) -> None:
+        # A moving finger sends hundreds of events a second. The timer catches up when it fires.
+        if self._past_first_stage or self._paused or self._panel.inhibited:
+            self._review()
 
     def _review(self) -> None:
-        config, now_ns, devices = self._config, self._clock.now_ns(), self._devices
+        config, panel, now_ns = self.config, self._panel, self._clock.now_ns()
+        devices = [device for device in self._hub.devices if self.wants(device)]
         # With its devices missing, nothing could wake the panel.
-        paused = self._inhibited or (bool(config.devices) and not devices)
-        # Held counts as in use: a grab would hide from the application that it has been let go.
-        if paused or self._paused or any(device.held for device in devices):
-            self._active_ns = now_ns
+        paused = panel.inhibited or (bool(config.devices) and not devices)
+        if paused or self._paused or self._any_held(devices):
+            self._counted_from_ns = now_ns
         self._paused = paused
-        idle_ns = now_ns - self._active_ns
+        idle_ns = now_ns - max(panel.active_ns, self._counted_from_ns)
         stages_ns = [round(seconds * SECOND) for seconds in (config.dim_s, config.off_s) if seconds]
+        reached = None if paused else panel.ceiling(Limit.IDLE)
+        dimmed = reached is not None or idle_ns >= stages_ns[0]
+        self.dark = bool(config.off_s) and (reached == 0 or idle_ns >= stages_ns[-1])
+
+        self._past_first_stage = dimmed
         self._timer.cancel()
-        if not paused and (ahead_ns := [stage for stage in stages_ns if stage > idle_ns]):
+        if not (paused or self.dark) and (ahead_ns := [ns for ns in stages_ns if ns > idle_ns]):
             self._timer.start(ahead_ns[0] - idle_ns)
+        # Where a touch cannot be kept from the application, the panel had better stay dim.
+        if any(map(self.wants, self._guard.review())) and self.dark:
+            self.dark = False
+            self._guard.review()
+        dim_level = level_at_percent(config.dim_percent, panel.max_level)
+        panel.limit(Limit.IDLE, 0 if self.dark else dim_level if dimmed else None)
 
-        if config.off_s and idle_ns >= stages_ns[-1] and self._grab(devices):
-            self._limit(0)
-            return
-        dimmed = idle_ns >= stages_ns[0]
-        self._limit(level_at_percent(config.dim_percent, self._panel.max_level) if dimmed else None)
-        self._release_lifted()
+    def _any_held(self, devices: list[InputDevice]) -> bool:
+        """Held counts as in use."""
+        now_ns, held = self._clock.now_ns(), [device for device in devices if device.held]
+        for device in held:
+            first_ns, _ = self._busy_ns.setdefault(device.name, (now_ns, now_ns))
+            if now_ns - first_ns >= STILL_HELD_NS:
+                self._name(device, "has a key or a switch that stays down")
+        return bool(held)
 
-    def _grab(self, devices: list[InputDevice]) -> bool:
-        """Where a touch cannot be kept from the application, the panel had better stay dim."""
-        self._let_go.cancel()
-        try:
-            for device in devices:
-                self._hub.grab(device, self)
-                self._grabbed.add(device)
-        except DeviceError as error:
-            if not self._warned:
-                log.warning("%s: stays dim and not dark: %s", self._panel.name, error)
-            self._warned = True
-            return False
-        return True
-
-    def _release_lifted(self) -> None:
-        for device in [device for device in self._grabbed if not device.held]:
-            self._grabbed.remove(device)
-            self._hub.release(device, self)
-        if self._grabbed and not self._let_go.pending:
-            self._let_go.start(STILL_HELD_NS)
-
-    def _release_all(self) -> None:
-        self._let_go.cancel()
-        while self._grabbed:
-            self._hub.release(self._grabbed.pop(), self)
-
-    def _limit(self, ceiling: int | None) -> None:
-        if ceiling != self._panel.facts.idle_ceiling:
-            self._panel.facts.idle_ceiling = ceiling
-            self._panel.update()
+    def _name(self, device: InputDevice, doing: str) -> None:
+        if device.name not in self._named:
+            self._named.add(device.name)
+            log.warning(
+                "%s: %r %s, and keeps the panel awake; mend it, or leave it out of idle.devices",
+                self._panel.name,
+                device.name,
+                doing,
+            )

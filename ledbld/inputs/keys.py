@@ -5,6 +5,7 @@ from ledbld.base.clock import MS, Clock, Timer
 from ledbld.config import schema
 from ledbld.inputs.hub import matches
 from ledbld.panel.panel import Panel
+from ledbld.policy.rule import Limit
 
 HOLD_NS = 400 * MS
 RAMP_STEP_MS = 100
@@ -18,14 +19,17 @@ class Keys:
     """
 
     def __init__(self, config: schema.Keys, panel: Panel, clock: Clock) -> None:
-        self._config = config
+        self.config = config
         self._panel = panel
         self._ramp = Timer(clock, self._ramp_on)
         self._held: tuple[InputDevice, str] | None = None
         self._ramping = False
 
     def wants(self, device: InputDevice) -> bool:
-        return device.has_brightness_keys and matches(device, self._config.devices)
+        return device.has_brightness_keys and matches(device, self.config.devices)
+
+    def reconfigure(self, config: schema.Keys) -> None:
+        self.config = config
 
     def on_key(self, device: InputDevice, event: KeyEvent) -> None:
         """Called before the input ends an idle dimming, so the panel is as the user saw it."""
@@ -48,20 +52,18 @@ class Keys:
 
     def _press(self, device: InputDevice, key: str) -> None:
         self.close()
-        panel, facts = self._panel, self._panel.facts
-        if not facts.power or not facts.level:
+        panel = self._panel
+        if not panel.setting.power or not panel.target_level:
+            if key == "up" and not panel.target_level:
+                panel.adjust(panel.step_levels)
             if key != "down":
                 panel.set_power(True)
-                if not facts.level:
-                    panel.adjust(panel.step_levels)
-        elif panel.limited_by == "idle" and facts.idle_ceiling == 0:
+        elif panel.ceiling(Limit.IDLE) == 0:
             return
         elif key == "toggle":
             panel.set_power(False)
         else:
-            # Down must not brighten a dimmed panel, so it starts from what is shown.
-            dimmed = key == "down" and panel.limited_by == "idle"
-            panel.adjust(self._step(key), start=facts.idle_ceiling if dimmed else None)
+            panel.adjust(self._step(key))
             self._held = (device, key)
             self._ramp.start(HOLD_NS)
 
@@ -69,7 +71,7 @@ class Keys:
         assert self._held
         device, key = self._held
         self._ramping = True
-        before = self._panel.facts.level
+        before = self._panel.target_level
         self._ramp.cancel()
         if device.held and self._panel.adjust(self._step(key), RAMP_STEP_MS) != before:
             self._ramp.start(RAMP_STEP_MS * MS)

@@ -1,89 +1,91 @@
 """The inputs that one panel's configuration asks for."""
 
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from ledbld.backend.ports import Backend, InputDevice, KeyEvent
 from ledbld.base.clock import Clock
-from ledbld.config.schema import Table
 from ledbld.inputs.desktop import DesktopLed
-from ledbld.inputs.hub import InputHub
+from ledbld.inputs.guard import TouchGuard
+from ledbld.inputs.hub import InputHub, names
 from ledbld.inputs.idle import Idle
 from ledbld.inputs.keys import Keys
 from ledbld.inputs.sensors import AmbientLight, Heat
 from ledbld.panel.panel import Panel
+from ledbld.policy.rule import Limit
 
 
 class Input(Protocol):
+    config: Any
+
+    def reconfigure(self, config: Any) -> None:
+        """Keeps whatever fact it has told the panel."""
+
     def close(self) -> None:
-        """Also withdraws whatever fact it has recorded."""
+        """Withdraws it."""
 
 
 InputT = TypeVar("InputT", bound=Input)
-TableT = TypeVar("TableT", bound=Table)
+TableT = TypeVar("TableT")
+
+
+def _renew(
+    running: InputT | None, table: TableT | None, start: Callable[[TableT], InputT]
+) -> InputT | None:
+    if not running:
+        return start(table) if table else None
+    if not table:
+        running.close()
+        return None
+    if table != running.config:
+        running.reconfigure(table)
+    return running
 
 
 class PanelInputs:
-    def __init__(self, panel: Panel, backend: Backend, hub: InputHub, clock: Clock) -> None:
+    def __init__(
+        self, panel: Panel, backend: Backend, hub: InputHub, guard: TouchGuard, clock: Clock
+    ) -> None:
         self._panel = panel
         self._backend = backend
         self._hub = hub
+        self._guard = guard
         self._clock = clock
-        self._tables: dict[Input, Table] = {}
         self._keys: Keys | None = None
         self._idle: Idle | None = None
         self._led: DesktopLed | None = None
         self._ambient: AmbientLight | None = None
         self._heat: Heat | None = None
-        self._inhibited = False
+        self._was_dark = False
+        guard.watchers.append(self)
+        panel.listeners.append(self._follow_darkness)
 
     @property
     def needs_devices(self) -> bool:
         return bool(self._keys or self._idle)
 
     def configure(self) -> None:
-        """Follows the panel's configuration. An input whose table is unchanged runs on."""
+        """Follows the panel's configuration."""
         panel, hub, clock, backend = self._panel, self._hub, self._clock, self._backend
-        config, board, renew = panel.config, backend.board(panel.name), self._renew
-        self._keys = renew(self._keys, config.keys, lambda table: Keys(table, panel, clock))
-        self._idle = renew(self._idle, config.idle, lambda table: Idle(table, panel, hub, clock))
-        self._led = renew(
+        config, board = panel.config, backend.board(panel.name)
+        self._keys = _renew(self._keys, config.keys, lambda table: Keys(table, panel, clock))
+        self._idle = _renew(
+            self._idle, config.idle, lambda table: Idle(table, panel, hub, self._guard, clock)
+        )
+        self._led = _renew(
             self._led, config.uleds, lambda table: DesktopLed(table, panel, backend, clock)
         )
-        self._ambient = renew(
+        self._ambient = _renew(
             self._ambient, config.ambient, lambda table: AmbientLight(table, panel, board, clock)
         )
-        self._heat = renew(
+        self._heat = _renew(
             self._heat, config.thermal, lambda table: Heat(table, panel, board, clock)
         )
-        self.set_inhibited(self._inhibited)
-
-    def _renew(
-        self, running: InputT | None, table: TableT | None, start: Callable[[TableT], InputT]
-    ) -> InputT | None:
-        if running:
-            if self._tables[running] == table:
-                return running
-            del self._tables[running]
-            running.close()
-        if not table:
-            return None
-        started = start(table)
-        self._tables[started] = table
-        return started
 
     def close(self) -> None:
-        for running in self._tables:
-            running.close()
-
-    def report_activity(self) -> None:
-        if self._idle:
-            self._idle.report_activity()
-
-    def set_inhibited(self, inhibited: bool) -> None:
-        self._inhibited = inhibited
-        if self._idle:
-            self._idle.set_inhibited(inhibited)
+        for running in (self._keys, self._idle, self._led, self._ambient, self._heat):
+            if running:
+                running.close()
 
     def retry_devices(self) -> None:
         if self._led:
@@ -92,17 +94,41 @@ class PanelInputs:
     def wants(self, device: InputDevice) -> bool:
         return any(user and user.wants(device) for user in (self._keys, self._idle))
 
+    def names(self, device: InputDevice) -> bool:
+        return bool(self._idle and names(device, self._idle.config.devices))
+
+    def hides(self, device: InputDevice, named: bool) -> bool | None:
+        if not self._idle:
+            # A touch that belongs to no panel in particular may be meant for this lit one.
+            return None if named or self._panel.dark else False
+        if not self._idle.wants(device):
+            return None
+        # A keyboard may be the only way to switch the panel on again.
+        return self._idle.dark or (self._panel.dark and device.points)
+
     def on_input(self, device: InputDevice, keys: list[KeyEvent]) -> None:
-        keyed = False
-        if self._keys and self._keys.wants(device):
-            for event in keys:
+        panel, idle = self._panel, self._idle
+        own_keys = keys if self._keys and self._keys.wants(device) else []
+        if self._keys:
+            for event in own_keys:
                 self._keys.on_key(device, event)
-                keyed = True
-        if self._idle and (keyed or self._idle.wants(device)):
-            self._idle.report_activity()
+        if idle and (own_keys or idle.wants(device)):
+            idle.on_input(device)
+            # Waking a dimmed panel would make Down brighten it.
+            if panel.ceiling(Limit.IDLE) and {event.key for event in own_keys} == {"down"}:
+                idle.stay_dim()
+            else:
+                panel.report_activity()
+        if self._guard.waiting:
+            self._guard.review()
 
     def on_devices_changed(self) -> None:
         if self._keys:
             self._keys.on_devices_changed(self._hub.devices)
         if self._idle:
             self._idle.on_devices_changed()
+
+    def _follow_darkness(self) -> None:
+        if self._panel.dark != self._was_dark:
+            self._was_dark = not self._was_dark
+            self._guard.review()

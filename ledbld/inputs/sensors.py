@@ -2,14 +2,15 @@
 
 import logging
 from abc import ABC, abstractmethod
+from typing import Generic, TypeVar
 
 from ledbld.backend.ports import Board, DeviceError
 from ledbld.backend.sampler import Sample, Sampler
 from ledbld.base.clock import SECOND, Clock, Timer
 from ledbld.config import schema
 from ledbld.panel.panel import Panel
-from ledbld.policy.ambient import LuxFilter, percent_for
-from ledbld.policy.limits import level_at_percent
+from ledbld.policy.ambient import LuxFilter
+from ledbld.policy.rule import Limit
 from ledbld.policy.thermal import ThermalRamp
 
 log = logging.getLogger(__name__)
@@ -18,19 +19,19 @@ log = logging.getLogger(__name__)
 LOST_AFTER_NS = 5 * SECOND
 THERMAL_FADE_MS = 1000
 
+TableT = TypeVar("TableT", schema.Ambient, schema.Thermal)
 
-class SensorInput(ABC):
-    """A sensor that keeps failing loses its say, and gets it back with its next reading."""
 
-    def __init__(
-        self, config: schema.Ambient | schema.Thermal, panel: Panel, board: Board, clock: Clock
-    ) -> None:
+class SensorInput(ABC, Generic[TableT]):
+    """What a sensor has told the panel stands through a reload, until its next reading."""
+
+    def __init__(self, config: TableT, panel: Panel, board: Board, clock: Clock) -> None:
         self.panel = panel
         self.clock = clock
-        self._sampler = Sampler(board.open_sensor(config), clock, config.interval_ms, self._take)
+        self._board = board
         self._patience = Timer(clock, self._give_up)
         self._error: DeviceError | None = None
-        self._sampler.start()
+        self._start(config)
 
     @abstractmethod
     def record(self, value: float) -> None: ...
@@ -38,10 +39,20 @@ class SensorInput(ABC):
     @abstractmethod
     def withdraw(self) -> None: ...
 
+    def reconfigure(self, config: TableT) -> None:
+        self._sampler.close()
+        self._start(config)
+
     def close(self) -> None:
         self._sampler.close()
         self._patience.cancel()
         self.withdraw()
+
+    def _start(self, config: TableT) -> None:
+        self.config: TableT = config
+        sensor = self._board.open_sensor(config)
+        self._sampler: Sampler = Sampler(sensor, self.clock, config.interval_ms, self._take)
+        self._sampler.start()
 
     def _take(self, sample: Sample) -> None:
         if isinstance(sample, DeviceError):
@@ -60,50 +71,38 @@ class SensorInput(ABC):
         self.withdraw()
 
 
-class AmbientLight(SensorInput):
-    def __init__(self, config: schema.Ambient, panel: Panel, board: Board, clock: Clock) -> None:
-        self._config = config
-        self._filter = self._new_filter()
-        self._level_when_lost = panel.facts.level
-        super().__init__(config, panel, board, clock)
+class AmbientLight(SensorInput[schema.Ambient]):
+    _filter: LuxFilter | None = None
 
-    def _new_filter(self) -> LuxFilter:
-        config = self._config
-        hysteresis = config.hysteresis_percent / 100
-        return LuxFilter(config.smoothing_s * SECOND, hysteresis, config.dwell_s * SECOND)
+    def reconfigure(self, config: schema.Ambient) -> None:
+        self._filter = None
+        super().reconfigure(config)
 
     def record(self, value: float) -> None:
-        facts = self.panel.facts
-        percent = percent_for(self._filter.update(value, self.clock.now_ns()), self._config.curve)
-        level = max(level_at_percent(percent, self.panel.max_level), 1)
-        # A level that was set while there was no reading shifts the curve like any other.
-        if facts.ambient_level is None and facts.level not in (0, self._level_when_lost):
-            facts.ambient_shift = facts.level - level
-        if level != facts.ambient_level:
-            facts.ambient_level = level
-            self.panel.update(self._config.fade_ms)
-
-    def withdraw(self) -> None:
-        self._filter = self._new_filter()
-        self._level_when_lost = self.panel.facts.level
-        self.panel.facts.ambient_level = None
-        self.panel.update(self._config.fade_ms)
-
-
-class Heat(SensorInput):
-    def __init__(self, config: schema.Thermal, panel: Panel, board: Board, clock: Clock) -> None:
-        self._ramp = ThermalRamp(
-            config.start_c, config.end_c, config.min_percent, config.hysteresis_c
+        config = self.config
+        self._filter = self._filter or LuxFilter(
+            config.smoothing_s * SECOND,
+            config.hysteresis_percent / 100,
+            config.hysteresis_lux,
+            config.dwell_s * SECOND,
+            self.panel.setting.lux,
         )
-        super().__init__(config, panel, board, clock)
-
-    def record(self, value: float) -> None:
-        self._limit(level_at_percent(self._ramp.ceiling_percent(value), self.panel.max_level))
+        self.panel.set_lux(self._filter.update(value, self.clock.now_ns()))
 
     def withdraw(self) -> None:
-        self._limit(None)
+        self._filter = None
+        self.panel.set_lux(None)
 
-    def _limit(self, ceiling: int | None) -> None:
-        if ceiling != self.panel.facts.thermal_ceiling:
-            self.panel.facts.thermal_ceiling = ceiling
-            self.panel.update(THERMAL_FADE_MS)
+
+class Heat(SensorInput[schema.Thermal]):
+    def record(self, value: float) -> None:
+        config, panel = self.config, self.panel
+        ramp = ThermalRamp(
+            config.start_c, config.end_c, config.min_percent, config.hysteresis_c, panel.max_level
+        )
+        panel.limit(
+            Limit.THERMAL, ramp.ceiling(value, panel.ceiling(Limit.THERMAL)), THERMAL_FADE_MS
+        )
+
+    def withdraw(self) -> None:
+        self.panel.limit(Limit.THERMAL, None, THERMAL_FADE_MS)

@@ -1,64 +1,73 @@
-"""One panel. Events record facts; `run` then brings the pins into line with them."""
+"""One panel's facts. Each has one method that writes it, and the light follows from them all."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 from ledbld.backend.ports import Board
-from ledbld.base.clock import MS, Action, Clock, Timer
-from ledbld.base.errors import InvalidArgsError, IoError, NotSupportedError
+from ledbld.base.clock import MS, Action, Clock
+from ledbld.base.errors import InvalidArgsError, NotSupportedError
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import PanelConfig
-from ledbld.driver.sequences import Driver
+from ledbld.panel.lamp import Lamp
+from ledbld.policy.curve import level_at_percent
 from ledbld.policy.fade import MAX_FADE_MS, Fade
-from ledbld.policy.limits import Facts, derive, level_at_percent, lit_level
-from ledbld.policy.waveform import Waveform
-from ledbld.watchdog.host import HostWatch
-from ledbld.watchdog.log import IO_ERROR, FaultLog
-from ledbld.watchdog.recovery import Recovery
-from ledbld.watchdog.sense import Sense
+from ledbld.policy.rule import Limit, Rule
+from ledbld.policy.setting import AutoScale, Setting
 
 STEP_PERCENT = 5
 
 
-class _RunningClock(NamedTuple):
-    """A clock whose timers all enter the panel through `run`."""
-
-    clock: Clock
-    run: Callable[[Action], None]
-
-    def now_ns(self) -> int:
-        return self.clock.now_ns()
-
-    def sleep(self, delay_ns: int) -> None:
-        self.clock.sleep(delay_ns)
-
-    def call_later(self, delay_ns: int, action: Action) -> Action:
-        return self.clock.call_later(delay_ns, partial(self.run, action))
+def auto_scale(config: PanelConfig) -> AutoScale | None:
+    if not (ambient := config.ambient):
+        return None
+    highest = config.brightness.max
+    floors = (ambient.min_percent, config.brightness.restore_min_percent)
+    return AutoScale(ambient.curve, highest, *(level_at_percent(each, highest) for each in floors))
 
 
-class Panel:
-    def __init__(self, name: str, chip: Chip, board: Board, clock: Clock, facts: Facts) -> None:
-        self.name = name
-        self.config = config = chip.config
-        self.facts = facts
-        self.faults = FaultLog(name)
-        self.listeners: list[Action] = []
-        self.actual_level = 0
-        self._clock = clock
-        timers = _RunningClock(clock, self.run)
-        self._chip = chip
-        self._driver = Driver(name, chip, board, timers)
-        self._sense = Sense(chip, board, timers, self.run)
-        self._recovery = Recovery(chip, timers, self.faults, self._restart_chip)
-        self._host = HostWatch(
-            timers, self.faults, config.timing.device_wait_ms * MS, self._connect, self._working
-        )
-        self._tick = Timer(timers, lambda: None)
-        self._output = derive(facts, self.max_level)
-        self._fade = Fade(self._output.level, self._output.level)
-        self._faded_level: float = 0
-        self._taken_over = self._closed = False
+class Moment(NamedTuple):
+    """All that decides a panel's light. A boot has only the setting."""
+
+    setting: Setting
+    fade: Fade | None = None
+    ceilings: tuple[tuple[Limit, Fade], ...] = ()
+    active_ns: int | None = None
+
+
+class Panel(Lamp):
+    """`activity_listeners` hear of each sign of use, and of each change of `inhibited`."""
+
+    def __init__(self, name: str, chip: Chip, board: Board, clock: Clock, moment: Moment) -> None:
+        self._setting = setting = moment.setting
+        self._scale = auto_scale(chip.config)
+        self._target = target = setting.target(self._scale)
+        fade = moment.fade if moment.fade and moment.fade.target == target else Fade(target, target)
+        super().__init__(name, chip, board, clock, Rule(fade, dict(moment.ceilings)))
+        self.activity_listeners: list[Action] = []
+        self._active_ns = min(moment.active_ns or clock.now_ns(), clock.now_ns())
+        self._inhibited = self._stopping = False
+        self._set_ceiling(Limit.POWER, None if setting.power else 0, 0)
+
+    @property
+    def moment(self) -> Moment:
+        ceilings = tuple(self._rule.ceilings.items())
+        return Moment(self._setting, self._rule.fade, ceilings, self._active_ns)
+
+    @property
+    def setting(self) -> Setting:
+        return self._setting
+
+    @property
+    def target_level(self) -> int:
+        """The level in force, before any fade or ceiling."""
+        return self._target
+
+    @property
+    def active_ns(self) -> int:
+        return self._active_ns
+
+    @property
+    def inhibited(self) -> bool:
+        return self._inhibited
 
     @property
     def max_level(self) -> int:
@@ -69,209 +78,104 @@ class Panel:
         return level_at_percent(STEP_PERCENT, self.max_level)
 
     @property
-    def monitored(self) -> bool:
-        return self._chip.monitored
-
-    @property
-    def reset_count(self) -> int:
-        return self._recovery.reset_count
-
-    @property
-    def fading(self) -> bool:
-        return self._tick.pending
-
-    @property
-    def at_rest(self) -> bool:
-        """No fade, and no start or stop sequence, is under way."""
-        return self._driver.settled and not self.fading
-
-    @property
-    def waveform(self) -> Waveform:
-        return self._driver.waveform
-
-    @property
-    def state(self) -> str:
-        dark = not self._output.level and not self._driver.lit
-        if IO_ERROR in self.faults.active:
-            return "recovering"
-        if self._recovery.holds_reset or (self._recovery.gave_up and not dark):
-            return "faulted"
-        if dark:
-            return "off"
-        if self.faults.active:
-            return "recovering"
-        return "on" if self._sense.started else "starting"
-
-    @property
     def limited_by(self) -> str:
-        level, cause = self._output
-        held_back = not self._driver.lit or not self._driver.connected
-        if held_back and self.faults.active and self.actual_level < level:
-            return "fault"
-        return cause
+        if self.held_back_by_fault:
+            return Limit.FAULT
+        by_sensor = "ambient" if self._target < self._setting.level else ""
+        return self._rule.limited_by(self._clock.now_ns()) or by_sensor
 
-    def start(self) -> None:
-        self.run(self._connect)
-
-    def close(self) -> None:
-        """Lets go of the pins as they are."""
-        self._closed = True
-        self._sense.close()
-        self._driver.close()
+    def ceiling(self, limit: Limit) -> int | None:
+        return self._rule.ceiling(limit)
 
     def set_level(self, level: int, fade_ms: int | None = None) -> None:
         if level > self.max_level:
             raise InvalidArgsError(f"level {level} is too high; use 0 to {self.max_level}")
         self._check_fade(fade_ms)
-        facts = self.facts
-        facts.level = level
-        if level and facts.auto and facts.ambient_level is not None:
-            facts.ambient_shift = level - facts.ambient_level
-        self.run(partial(self._fade_to_output, fade_ms))
+        self._take(self._setting.with_level(level, self._scale), fade_ms, again=True)
 
-    def adjust(self, levels: int, fade_ms: int | None = None, start: int | None = None) -> int:
-        """Moves from `start`, or else from the level in force. Returns the new level."""
+    def adjust(self, levels: int, fade_ms: int | None = None) -> int:
+        """Moves from the level in force, whatever ceiling holds. Returns the new one."""
         self._check_fade(fade_ms)
-        if start is None:
-            start, cause = lit_level(self.facts, self.max_level)
-            # Asking for more while heat holds the panel back must not lower the user's level.
-            if cause == "thermal" and levels > 0:
-                start = max(start, self.facts.level)
-        if levels:
-            self.set_level(self._driver.dimmer.moved(start, levels), fade_ms)
-        return self.facts.level
+        if levels > 0 and self._setting.auto and not self._target:
+            # A first step from dark would be taken for a deep correction.
+            self._take(self._setting._replace(level=self._setting.last_lit), fade_ms)
+        elif levels:
+            self.set_level(self._driver.dimmer.moved(self._target, levels), fade_ms)
+        return self._target
 
     def set_power(self, power: bool) -> None:
-        self.facts.power = power
-        self.update()
+        """On means light, so it ends a level of 0 and idling too."""
+        setting = self._setting._replace(power=power)
+        self._take(setting._replace(level=setting.level or setting.last_lit) if power else setting)
+        if power:
+            self.report_activity()
 
     def set_auto(self, auto: bool) -> None:
         if auto and not self.config.ambient:
             raise NotSupportedError(
                 f"no light sensor is configured; add [panel.{self.name}.ambient]"
             )
-        if auto and not self.facts.auto:
-            self.facts.ambient_shift = 0
-        self.facts.auto = auto
-        self.update()
+        self._take(self._setting.with_auto(auto))
 
-    def update(self, fade_ms: int | None = None) -> None:
-        """Follows a change of facts. A fade that still has the right target runs on."""
-        output = derive(self.facts, self.max_level)
-        if output.level != self._output.level or fade_ms == 0:
-            self.run(partial(self._fade_to_output, fade_ms))
-        else:
-            self._output = output
-            self._notify()
+    def set_lux(self, lux: float | None) -> None:
+        """None while the light is not known."""
+        if lux != self._setting.lux:
+            ambient = self.config.ambient
+            self._take(
+                self._setting.with_lux(lux, self._scale), ambient.fade_ms if ambient else None
+            )
 
-    def reset(self) -> None:
-        self.devices_changed()
-        if not self._driver.connected:
-            raise IoError(self._host.error)
-        self.run(self._recovery.start_afresh)
+    def limit(self, limit: Limit, level: int | None, fade_ms: int | None = None) -> None:
+        """None lifts the ceiling."""
+        if self._set_ceiling(limit, level, fade_ms):
+            self._follow_rule()
 
-    def devices_changed(self) -> None:
-        self.run(self._check_devices)
-        if self._host.error:
-            self.run(self._host.retry)
+    def report_activity(self) -> None:
+        self._active_ns = self._clock.now_ns()
+        self.limit(Limit.IDLE, None)
+        for listener in self.activity_listeners:
+            listener()
+
+    def set_inhibited(self, inhibited: bool) -> None:
+        self._inhibited = inhibited
+        self.report_activity()
+
+    def stop(self) -> None:
+        """Off, or else lit for good: nothing will be left to wake it."""
+        self._stopping = self.config.on_stop == "off"
+        self._take(self._setting)
+        if not self._stopping:
+            self.set_inhibited(True)
 
     def reconfigure(self, config: PanelConfig) -> None:
         """`config` differs only in what can change while the chip runs."""
-        if not (config.ambient and self.config.ambient):
-            self.facts.auto = bool(config.ambient and config.ambient.auto)
-        self.config = config
+        setting, old, new = self._setting, self.config.ambient, config.ambient
+        if (old and old.auto) != (new and new.auto):
+            setting = setting._replace(auto=bool(new and new.auto))
+        self.config, self._scale = config, auto_scale(config)
         self._driver.rescale(config.brightness)
         self._recovery.reconfigure(config.recovery)
-        self.run(lambda: None)
-        self.update()
+        self._take(setting.with_lux(setting.lux if new else None, self._scale))
 
-    def run(self, event: Action) -> None:
-        """Every event ends here. An exception in any step is published, and the rest go on."""
-        if self._closed:
-            return
-        self._guard(event)
-        while True:
-            self._guard(self._show)
-            self._guard(self._follow_chip)
-            if self._sense.reading == self._recovery.reading:
-                break
-            self._guard(lambda: self._recovery.observe(self._sense.reading))
-        self._notify()
+    def _take(self, setting: Setting, fade_ms: int | None = None, *, again: bool = False) -> None:
+        """A fade that still has the right target runs on, unless it is asked for `again`."""
+        self._setting = setting
+        before, self._target = self._target, setting.target(self._scale)
+        if again or self._target != before:
+            self._rule.aim(self._target, self._clock.now_ns(), self._fade_ns(fade_ms))
+        self._set_ceiling(Limit.POWER, None if setting.power and not self._stopping else 0, None)
+        self._follow_rule()
 
-    def _guard(self, step: Action) -> None:
-        try:
-            step()
-        except Exception as error:
-            self._host.failed(error)
+    def _set_ceiling(self, limit: Limit, level: int | None, fade_ms: int | None) -> bool:
+        """Returns whether that changed it."""
+        if changes := level != self._rule.ceiling(limit):
+            self._rule.limit(limit, level, self._clock.now_ns(), self._fade_ns(fade_ms))
+        return changes
 
-    def _notify(self) -> None:
-        for listener in self.listeners:
-            listener()
+    def _fade_ns(self, fade_ms: int | None) -> int:
+        return (self.config.brightness.fade_ms if fade_ms is None else fade_ms) * MS
 
     @staticmethod
     def _check_fade(fade_ms: int | None) -> None:
         if fade_ms is not None and fade_ms > MAX_FADE_MS:
             raise InvalidArgsError(f"a fade of {fade_ms} ms is too long; use 0 to {MAX_FADE_MS}")
-
-    def _fade_to_output(self, fade_ms: int | None) -> None:
-        if fade_ms is None:
-            fade_ms = self.config.brightness.fade_ms
-        self._output = derive(self.facts, self.max_level)
-        self._fade = self._fade.toward(self._output.level, self._clock.now_ns(), fade_ms * MS)
-        self._tick.cancel()
-
-    def _show(self) -> None:
-        now_ns = self._clock.now_ns()
-        # What is left of a fade to dark is no reason to light a chip again.
-        if not self._fade.target and not self._driver.lit:
-            self._fade = Fade(0, 0)
-        if self._fade.done(now_ns):
-            self._tick.cancel()
-        # A write can block, so a fade moves at its ticks only, and not on the way to a reset.
-        moving = not self._tick.pending
-        if moving:
-            self._faded_level = self._fade.level(now_ns)
-        level = 0 if self._recovery.holds_reset else self._faded_level
-        try:
-            self._driver.show(level)
-        finally:
-            if moving and not self._fade.done(now_ns):
-                self._tick.start(self._fade.rest_ns(now_ns, self._clock.now_ns()))
-        if self._driver.connected and self._driver.lit:
-            self.actual_level = round(level)
-
-    def _follow_chip(self) -> None:
-        driver = self._driver
-        if not driver.lit:
-            self.actual_level = 0
-        duty = driver.duty if driver.connected and driver.lit else None
-        self._sense.follow(duty)
-        if duty:
-            self._recovery.set_duty(duty)
-
-    def _restart_chip(self) -> bool:
-        if not self._output.level:
-            self._fade = Fade(0, 0)
-            return False
-        self._guard(self._driver.restart)
-        return True
-
-    def _connect(self) -> None:
-        self._guard(self._connect_driver)
-        self._guard(self._sense.connect)
-        if not self._host.error:
-            self._host.end_device_wait()
-
-    def _connect_driver(self) -> None:
-        level = self._driver.connect(self._output.level)
-        if not self._taken_over:
-            self._taken_over = True
-            self._fade = Fade(level, round(level))
-            self._fade_to_output(None)
-
-    def _check_devices(self) -> None:
-        self._guard(self._driver.check)
-        self._sense.check()
-
-    def _working(self) -> bool:
-        return self._driver.settled and (not self._driver.lit or self._sense.reading is not None)

@@ -8,6 +8,11 @@ Points = Sequence[tuple[float, float]]
 CurveShape = Literal["cie1931", "linear"] | Points
 
 
+def level_at_percent(percent: float, max_level: int) -> int:
+    """Only 0% is dark."""
+    return max(round(percent * max_level / 100), 1) if percent else 0
+
+
 def interpolate(points: Points, x: float) -> float:
     """Straight lines between points sorted by x, and flat beyond both ends."""
     after = bisect_right(points, x, key=lambda point: point[0])

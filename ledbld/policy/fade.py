@@ -13,12 +13,16 @@ class Fade(NamedTuple):
     """Worked out from the clock, so a late tick makes a fade coarser but never longer."""
 
     start: float
-    target: int
+    target: float
     began_ns: int = 0
     duration_ns: int = 0
 
+    @property
+    def ends_ns(self) -> int:
+        return self.began_ns + self.duration_ns
+
     def done(self, now_ns: int) -> bool:
-        return self.start == self.target or now_ns >= self.began_ns + self.duration_ns
+        return self.start == self.target or now_ns >= self.ends_ns
 
     def level(self, now_ns: int) -> float:
         if self.done(now_ns):
@@ -27,11 +31,7 @@ class Fade(NamedTuple):
         start, target = max(self.start, 1), max(self.target, 1)
         return start + (target - start) * (now_ns - self.began_ns) / self.duration_ns
 
-    def rest_ns(self, tick_began_ns: int, now_ns: int) -> int:
-        """Until the next tick. Writes that block get no more than half of the time."""
-        due_ns = min(tick_began_ns + TICK_NS, self.began_ns + self.duration_ns)
-        return max(due_ns - now_ns, now_ns - tick_began_ns)
 
-    def toward(self, target: int, now_ns: int, duration_ns: int) -> "Fade":
-        # Each tick shows the level that is due at its end, so the light answers at once.
-        return Fade(self.level(now_ns), target, now_ns - TICK_NS, duration_ns)
+def fade_from(start: float, target: float, now_ns: int, duration_ns: int) -> Fade:
+    # Each tick shows the level that is due at its end, so the light answers at once.
+    return Fade(start, target, now_ns - TICK_NS, duration_ns)

@@ -53,7 +53,7 @@ class Service:
 
         def stop() -> None:
             systemd.stopping()
-            daemon.stop(loop.quit)
+            daemon.panels.stop(loop.quit)
 
         loop.on_signal(signal.SIGTERM, stop)
         loop.on_signal(signal.SIGINT, stop)
@@ -64,7 +64,7 @@ class Service:
         # that a second daemon touches none.
         self._own_name()
         daemon.start()
-        SleepWatch(self._connection, daemon)
+        SleepWatch(self._connection, daemon.panels)
         systemd.ready()
         loop.run()
         self._connection.flush()
@@ -86,9 +86,7 @@ class Service:
     def _export(self, daemon: Daemon, simulation: "SimBackend | None") -> None:
         interfaces: list[Interface] = []
         for name, panel in daemon.panels.items():
-            interfaces.append(
-                PanelInterface(self._connection, panel, daemon.inputs[name], self.loop)
-            )
+            interfaces.append(PanelInterface(self._connection, panel, self.loop))
             if simulation:
                 from ledbld.bus.simulator import SimulatorInterface
 

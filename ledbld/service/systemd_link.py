@@ -12,7 +12,7 @@ STATUS_DELAY_NS = 1 * SECOND
 
 
 def _status(panel: Panel) -> str:
-    parts = [panel.state, f"{panel.facts.level}/{panel.max_level}", *panel.faults.active]
+    parts = [panel.state, f"{panel.target_level}/{panel.max_level}", *panel.faults.active]
     return f"{panel.name}: {', '.join(parts)}"
 
 

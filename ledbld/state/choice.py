@@ -1,23 +1,33 @@
 """The user's own settings for a panel, as they are stored. No dimming is ever part of them."""
 
+from math import isfinite
 from typing import Any, NamedTuple
 
 from ledbld.config.schema import PanelConfig
-from ledbld.policy.limits import Facts, level_at_percent
+from ledbld.policy.corrections import KNOTS, Corrections
+from ledbld.policy.curve import level_at_percent
+from ledbld.policy.setting import Setting
+
+NO_CORRECTIONS = Corrections()
 
 
 class Choice(NamedTuple):
-    """`auto` is None for a panel that had no light sensor."""
+    """`auto` is None for a panel that had no light sensor, and `auto_default` is what its file
+    said at the time. The first release stored only the first four.
+    """
 
     level: int
     max: int
     auto: bool | None
     ambient_shift: int
+    auto_default: bool | None = None
+    corrections: Corrections = NO_CORRECTIONS
 
     @classmethod
-    def of(cls, facts: Facts, config: PanelConfig) -> "Choice":
-        auto = facts.auto if config.ambient else None
-        return cls(facts.level, config.brightness.max, auto, facts.ambient_shift)
+    def of(cls, setting: Setting, config: PanelConfig) -> "Choice":
+        auto, default = (setting.auto, config.ambient.auto) if config.ambient else (None, None)
+        highest = config.brightness.max
+        return cls(setting.level, highest, auto, setting.shift, default, setting.corrections)
 
     @classmethod
     def default(cls, config: PanelConfig) -> "Choice":
@@ -34,15 +44,46 @@ class Choice(NamedTuple):
                 "auto": bool() | None as auto,
                 "ambient_shift": int(shift),
             } if 0 <= level <= highest > 0 and abs(shift) <= highest:
-                return cls(level, highest, auto, shift)
+                if isinstance(default := stored.get("auto_default"), bool | None):
+                    return cls(level, highest, auto, shift, default, _parse_corrections(stored))
         raise ValueError("a panel's entry is incomplete or out of range")
 
-    def facts(self, config: PanelConfig) -> Facts:
-        """Scaled to today's maximum."""
-        highest = config.brightness.max
-        auto = config.ambient and (config.ambient.auto if self.auto is None else self.auto)
-        return Facts(
-            level_at_percent(100 * self.level / self.max, highest),
-            auto=bool(auto),
-            ambient_shift=round(self.ambient_shift * highest / self.max),
+    def stored(self) -> dict[str, Any]:
+        entry = {"level": self.level, "max": self.max, "auto": self.auto}
+        entry["ambient_shift"] = self.ambient_shift
+        if self.auto_default is not None:
+            entry["auto_default"] = self.auto_default
+        if self.corrections != NO_CORRECTIONS:
+            return entry | {"corrections": self.corrections._asdict()}
+        return entry
+
+    def scaled(self, level: float, config: PanelConfig) -> int:
+        """To today's maximum."""
+        return level_at_percent(100 * level / self.max, config.brightness.max)
+
+    def setting(self, config: PanelConfig) -> Setting:
+        auto = False
+        if ambient := config.ambient:
+            edited = self.auto_default not in (None, ambient.auto)
+            auto = ambient.auto if self.auto is None or edited else self.auto
+        level = self.scaled(self.level, config)
+        return Setting(
+            level,
+            last_lit=level or Choice.default(config).level,
+            auto=auto,
+            corrections=self.corrections,
+            shift=round(self.ambient_shift * config.brightness.max / self.max),
         )
+
+
+def _parse_corrections(stored: dict[str, Any]) -> Corrections:
+    match stored.get("corrections"):
+        case None:
+            return NO_CORRECTIONS
+        case {"percents": [*percents], "anchors": [*anchors]} if (
+            len(percents) == KNOTS
+            and all(isinstance(percent, float) and isfinite(percent) for percent in percents)
+            and all(isinstance(anchor, int) for anchor in anchors)
+        ):
+            return Corrections(tuple(percents), tuple(anchors))
+    raise ValueError("a panel's corrections are incomplete")

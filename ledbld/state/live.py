@@ -1,40 +1,61 @@
-"""A copy of the user's choices in RAM, so that a restart or a crash changes nothing at all."""
+"""Records in RAM, through which a restart or a crash changes nothing at all."""
 
+import json
 import logging
 import os
 import struct
 from contextlib import suppress
 from pathlib import Path
-
-from ledbld.state.choice import Choice
+from typing import Any
 
 log = logging.getLogger(__name__)
 
-# Level, maximum, auto (an index into AUTO), shift and power. It is rewritten on every change,
-# so it is one small write that a signal cannot tear. Another layout needs another file name.
-RECORD = struct.Struct("<IIBi?")
+MAX_RECORD_BYTES = 1 << 18
+# Level, maximum, auto (an index into AUTO), shift and power.
+FORMAT_1 = struct.Struct("<IIBi?")
 AUTO = (False, True, None)
 
 
-class LiveCopy:
-    def __init__(self, directory: Path, panel_name: str) -> None:
+class LiveRecord:
+    """A JSON value, rewritten in place by one write that no signal can tear.
+
+    What a longer one has left behind it is ignored. Another layout needs another file name.
+    """
+
+    def __init__(self, path: Path) -> None:
         self._fd: int | None = None
         try:
-            directory.mkdir(parents=True, exist_ok=True)
-            self._fd = os.open(directory / f"{panel_name}.1", os.O_RDWR | os.O_CREAT, 0o644)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._fd = os.open(path, os.O_RDWR | os.O_CREAT, 0o644)
         except OSError as error:
-            log.warning("A restart may change the level: %s. Correct --runtime-dir.", error)
+            log.warning("A restart may change the light: %s. Correct --runtime-dir.", error)
 
-    def read(self) -> tuple[Choice, bool] | None:
-        """The choice and the power, or None at the first start since boot."""
+    def read(self) -> Any:
+        """None at the first start since boot."""
         if self._fd is not None:
-            with suppress(OSError, struct.error, ValueError, IndexError):
-                level, highest, auto, shift, power = RECORD.unpack(os.pread(self._fd, 64, 0))
-                return Choice.parse(Choice(level, highest, AUTO[auto], shift)._asdict()), power
+            with suppress(OSError, ValueError, RecursionError):
+                text = os.pread(self._fd, MAX_RECORD_BYTES, 0).decode()
+                return json.JSONDecoder().raw_decode(text)[0]
         return None
 
-    def write(self, choice: Choice, power: bool) -> None:
-        level, highest, auto, shift = choice
+    def write(self, value: Any) -> None:
         if self._fd is not None:
             with suppress(OSError):
-                os.pwrite(self._fd, RECORD.pack(level, highest, AUTO.index(auto), shift, power), 0)
+                os.pwrite(self._fd, json.dumps(value).encode(), 0)
+
+    def close(self) -> None:
+        if self._fd is not None:
+            os.close(self._fd)
+            self._fd = None
+
+
+def read_format_1(path: Path) -> dict[str, Any] | None:
+    """As the record of format 2 has it. Empty if the first release ran and nothing was changed."""
+    try:
+        level, highest, auto, shift, power = FORMAT_1.unpack(path.read_bytes())
+        choice = {"level": level, "max": highest, "auto": AUTO[auto], "ambient_shift": shift}
+    except OSError:
+        return None
+    except (struct.error, IndexError):
+        return {}
+    return {"choice": choice, "power": power}

@@ -95,7 +95,7 @@ class SavedState:
         """On the writer's thread, which alone uses `_on_disk` and `_failing`."""
         if choices == self._on_disk:
             return
-        panels = {name: choice._asdict() for name, choice in choices.items()}
+        panels = {name: choice.stored() for name, choice in choices.items()}
         try:
             _replace(self._path, json.dumps({"version": VERSION, "panels": panels}) + "\n")
         except OSError as error:

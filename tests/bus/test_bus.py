@@ -125,7 +125,7 @@ def test_the_object_manager_lists_what_the_xml_defines(bus):
 
 
 def test_inhibitors_end_with_their_client_and_have_a_limit(bus):
-    bus.daemon(main=bd81a76(idle={"dim_s": 2}))
+    bus.daemon(main=bd81a76(idle={"dim_s": 1}))
     panel, client = bus.busctl, bus.client()
     panel.wait(LimitedBy="idle")
     client.call(PANEL, "ReportActivity")
@@ -178,3 +178,22 @@ def test_an_idle_simulated_daemon_comes_to_rest(bus):
         return process_status(daemon.pid, "voluntary_ctxt_switches") == wakeups
 
     assert wait_until(sleeps_through_a_second)
+
+
+def test_keys_and_waking_can_be_tried_without_hardware(bus):
+    named = {"devices": ["ILI210x*"]}
+    bus.daemon(main=bd81a76(keys={"devices": ["gpio-keys"]}, idle={"off_s": 600, **named}))
+
+    def tap(key):
+        phases = ("press", "release")
+        return [
+            bus.busctl.call("SendInput", "ss", key, each, interface=SIMULATOR) for each in phases
+        ]
+
+    assert tap("up") == tap("touch") == [True, True]
+    bus.busctl.wait(ActualBrightness=650)
+    tap("toggle")
+    bus.busctl.wait(State="off")
+    assert tap("touch") == [False, False]
+    with pytest.raises(RefusedError, match="use touch, up, down, toggle"):
+        tap("enter")

@@ -136,3 +136,12 @@ def test_it_imports_neither_pydantic_nor_gpiod():
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "dasbus" in modules
     assert not {"pydantic", "gpiod"} & set(modules)
+
+
+def test_every_command_shows_and_moves_the_level_in_force(bus):
+    bus.daemon(main=bd81a76(ambient={"device": "als", "curve": [[0, 20], [1000, 20]]}))
+    monitor = bus.spawn(*MONITOR)
+    assert (bus.busctl["Brightness"], bus.ledblctl("get").stdout) == (600, "200\n")
+    assert "200 of 1000 (20%), automatic" in bus.ledblctl("info").stdout
+    monitor.wait_for_log("main 20% on")
+    assert bus.ledblctl("-m", "set", "5%-").stdout == "main,backlight,150,15%,1000\n"

@@ -90,9 +90,8 @@ def test_the_low_time_is_the_longest_that_anything_asks(changes, low_ms, cause):
     ],
 )
 def test_no_flash_whatever_state_the_pwm_was_left_in(board, left):
-    rig = Rig(BOARDS[board], start=False)
-    next(iter(rig.board.pwms.values())).leave(left)
-    rig.panel.facts.level = 30
+    rig = Rig(merged(BOARDS[board], {"brightness": {"default_percent": 3}}), start=False)
+    rig.pwm.leave(left)
     currents = []
     rig.chip.listeners.append(lambda: currents.append(rig.current_ma))
     rig.start()
@@ -110,7 +109,7 @@ def test_the_supply_outlasts_the_last_pwm_period():
 def test_a_panel_that_starts_dark_has_its_pwm_held_low():
     rig = Rig(bd81a76(pwm={"inverted": True}), start=False)
     rig.board.pwms["pwm"].leave(PwmState())
-    rig.panel.facts.power = False
+    rig.panel.set_power(False)
     rig.start()
     assert rig.chip.pins["pwm"] == (1_000_000, 0, True)
 
@@ -145,7 +144,7 @@ def test_stop_waits_for_the_sequence(on_stop):
     rig = Rig(merged(BOARDS["BD6581GU-pwmpow"], {"on_stop": on_stop}))
     rig.panel.reset()
     at_exit = []
-    rig.daemon.stop(lambda: at_exit.append((rig.enabled, rig.chip.high("supply"))))
+    rig.daemon.panels.stop(lambda: at_exit.append((rig.enabled, rig.chip.high("supply"))))
     rig.advance(100)
     assert at_exit == [(on_stop == "keep", on_stop == "keep")]
 
@@ -155,14 +154,14 @@ def test_suspend(board):
     rig = Rig(BOARDS[board])
     rig.panel.set_level(300, 5000)
     at_sleep = []
-    rig.daemon.suspend(lambda: at_sleep.append((rig.enabled, rig.panel.limited_by)))
+    rig.daemon.panels.suspend(lambda: at_sleep.append((rig.enabled, rig.panel.limited_by)))
     rig.advance(100)
     assert at_sleep == [(False, "suspend")]
     rig.chip.inject("undervoltage", 500)
     if rig.board.dac:
         rig.chip.set_dac(0)
     rig.advance(1000)
-    rig.daemon.resume()
+    rig.daemon.panels.resume()
     rig.advance(1000)
     rig.assert_lit_at(300)
     assert rig.panel.faults.count == 0

@@ -27,7 +27,7 @@ def test_dim_then_off_counted_from_the_last_input():
     rig.advance(500)
     assert shown(rig) == (100, "idle")
     rig.advance(20_000)
-    assert (shown(rig), rig.enabled, rig.panel.facts.level) == ((0, "idle"), False, 600)
+    assert (shown(rig), rig.enabled, rig.panel.setting.level) == ((0, "idle"), False, 600)
     assert rig.clock.idle
 
 
@@ -44,7 +44,7 @@ def test_a_level_set_while_idle_is_the_one_that_comes_back(after_ms):
     rig.panel.set_level(800)
     rig.advance(1000)
     assert rig.panel.actual_level <= 100
-    rig.inputs.report_activity()
+    rig.panel.report_activity()
     rig.advance(1000)
     rig.assert_lit_at(800)
 
@@ -89,12 +89,114 @@ def test_a_switch_that_latches_does_not_keep_its_device_grabbed():
     assert not rig.input_device.grabbed
 
 
-def test_two_panels_share_a_grab():
+def test_a_touch_is_swallowed_only_if_every_panel_that_watches_it_is_dark():
     rig = Rig(IDLING, rear=apart(IDLING, "rear"))
     rig.advance(40_000)
-    rig.inputs.report_activity()
     assert touch(rig) == (False, False)
+    rig.advance(40_000)
+    rig.panel.report_activity()
     assert touch(rig) == (True, True)
+
+
+@pytest.mark.parametrize(("devices", "delivered"), [(["*"], True), (["rear touch"], False)])
+def test_a_lit_panel_that_never_idles_gets_the_touches_that_are_nobodys(devices, delivered):
+    rear = apart(merged(IDLING, {"idle": {"devices": devices}}), "rear")
+    rig = Rig(bd81a76(), rear=rear)
+    rig.advance(40_000)
+    assert rig.daemon.panels["rear"].limited_by == "idle"
+    assert rig.backend.board("rear").send_input("touch", "press") == delivered
+
+
+@pytest.mark.parametrize(
+    "darken",
+    [
+        lambda rig: rig.panel.set_power(False),
+        lambda rig: rig.panel.set_level(0),
+        lambda rig: rig.input_device.send("toggle", "press"),
+        lambda rig: rig.daemon.panels.suspend(lambda: None),
+        lambda rig: rig.chip.inject("over-current", 0),
+    ],
+    ids=["off", "level-0", "toggle", "suspend", "fault"],
+)
+def test_a_dark_panel_takes_no_touch_whatever_made_it_dark(darken):
+    rig = Rig(merged(IDLING, {"recovery": {"give_up": "off"}}))
+    darken(rig)
+    rig.advance(3000)
+    assert (touch(rig), touch(rig), rig.enabled) == ((False, False), (False, False), False)
+
+
+def test_a_panel_that_is_still_fading_to_dark_takes_a_touch():
+    rig = Rig(IDLING)
+    rig.panel.set_level(0, 5000)
+    assert touch(rig) == (True, True)
+
+
+@pytest.mark.parametrize("key", ["touch", "toggle"])
+def test_what_was_down_as_the_panel_went_dark_is_seen_to_lift(key):
+    rig = Rig(IDLING)
+    assert rig.input_device.send(key, "press")
+    rig.panel.set_power(False)
+    rig.advance(1000)
+    assert rig.input_device.send(key, "release")
+    assert touch(rig) == (False, False)
+
+
+def test_a_keyboard_can_still_reach_whatever_switches_the_panel_on():
+    rig = Rig(bd81a76(idle={"off_s": 30}))
+    rig.input_device.points = False
+    rig.panel.set_power(False)
+    assert rig.input_device.send("up", "press")
+
+
+def test_a_device_that_keeps_the_panel_awake_is_named_once(caplog):
+    rig = Rig(IDLING)
+    rig.input_device.send("touch", "press")
+    rig.advance(100_000)
+    assert caplog.text.count("'ledbld simulated input' has a key or a switch that stays down") == 1
+
+
+def test_a_device_that_is_never_still_is_named(caplog):
+    rig = Rig(IDLING)
+    for _ in range(601):
+        assert "has not been still" not in caplog.text
+        rig.input_device.send("touch", "release")
+        rig.advance(1000)
+    assert "has not been still" in caplog.text
+
+
+def test_down_on_a_dimmed_panel_puts_off_the_dark():
+    rig = Rig(IDLING)
+    rig.advance(25_000)
+    for phase in ("press", "release"):
+        rig.input_device.send("down", phase)
+    rig.advance(19_000)
+    assert shown(rig) == (100, "idle")
+    rig.advance(2000)
+    assert shown(rig) == (0, "idle")
+
+
+@pytest.mark.parametrize("idle", [{"dim_s": 20}, {"off_s": 900}, {"devices": ["ledbld*"]}])
+def test_a_reload_leaves_a_dark_panel_dark(idle):
+    rig = Rig(IDLING)
+    rig.advance(40_000)
+    rig.log.clear()
+    rig.daemon.reload(config_of(main=merged(IDLING, {"idle": idle})))
+    rig.advance(1000)
+    assert rig.log == []
+    assert touch(rig) == (False, False)
+
+
+@pytest.mark.parametrize("event", ["resume", "power"])
+def test_a_resume_and_power_on_are_activity(event):
+    rig = Rig(IDLING)
+    rig.advance(40_000)
+    if event == "power":
+        rig.panel.set_power(True)
+    else:
+        rig.daemon.panels.suspend(lambda: None)
+        rig.daemon.panels.resume()
+    rig.advance(9000)
+    rig.assert_lit_at(600)
 
 
 def test_a_panel_that_nothing_could_wake_stays_lit():
@@ -124,9 +226,9 @@ def test_without_a_grab_the_panel_only_dims(monkeypatch, caplog):
 def test_an_inhibitor_wakes_the_panel_and_its_end_starts_the_time_afresh():
     rig = Rig(IDLING)
     rig.advance(40_000)
-    rig.inputs.set_inhibited(True)
+    rig.panel.set_inhibited(True)
     rig.advance(100_000)
-    rig.inputs.set_inhibited(False)
+    rig.panel.set_inhibited(False)
     rig.advance(9000)
     assert (shown(rig), rig.input_device.grabbed) == ((600, ""), False)
     rig.advance(2000)

@@ -62,7 +62,7 @@ def test_every_step_changes_the_light_and_down_never_reaches_dark(table):
 @pytest.mark.parametrize("highest", [100, 255, 1000, 65_535])
 def test_five_up_and_five_down_is_where_it_began(highest):
     rig = Rig(merged(KEYED, {"brightness": {"default_percent": 50, "max": highest}}))
-    began = rig.panel.facts.level
+    began = rig.panel.setting.level
     for key in ["up"] * 5 + ["down"] * 5:
         tap(rig, key)
     rig.advance(300)
@@ -70,21 +70,21 @@ def test_five_up_and_five_down_is_where_it_began(highest):
 
 
 @pytest.mark.parametrize(
-    "held_down_by",
+    ("held_down_by", "target", "shown"),
     [
-        {"idle": {"dim_s": 1}},
-        {"thermal": {"zone": "soc", "start_c": 0, "end_c": 10}},
-        {"ambient": {"device": "als", "curve": [[0, 20], [1000, 20]]}},
+        ({"idle": {"dim_s": 1}}, 550, [100]),
+        ({"thermal": {"zone": "soc", "start_c": 0, "end_c": 10}}, 550, [300]),
+        ({"ambient": {"device": "als", "curve": [[0, 20], [1000, 20]]}}, 150, [200, 150]),
     ],
 )
-def test_down_never_brightens_a_limited_panel(held_down_by):
+def test_down_takes_one_step_and_never_brightens_a_limited_panel(held_down_by, target, shown):
     rig = Rig(merged(KEYED, held_down_by))
     rig.advance(3000)
-    shown = rig.record(lambda: rig.panel.actual_level)
+    seen = rig.record(lambda: rig.panel.actual_level)
     tap(rig, "down")
     rig.advance(500)
-    assert shown == sorted(shown, reverse=True)
-    assert shown[-1] == shown[0] - 50
+    assert seen == sorted(seen, reverse=True)
+    assert (rig.panel.target_level, sorted({seen[0], seen[-1]}, reverse=True)) == (target, shown)
 
 
 @pytest.mark.parametrize("key", ["toggle", "up"])
@@ -102,4 +102,4 @@ def test_toggle_turns_off_and_a_key_turns_on_again(key):
 def test_only_the_named_devices_count():
     rig = Rig(bd81a76(keys={"devices": ["gpio-keys*"]}))
     tap(rig, "up")
-    assert rig.panel.facts.level == 600
+    assert rig.panel.setting.level == 600

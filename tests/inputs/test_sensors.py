@@ -11,8 +11,8 @@ from tests.support.rig import Rig
 THERMAL = {"zone": "soc"}
 
 
-def in_light(lux, **more):
-    rig = Rig(bd81a76(ambient={"device": "als"}, **more), start=False)
+def in_light(lux, **ambient):
+    rig = Rig(bd81a76(ambient={"device": "als", **ambient}), start=False)
     rig.board.ambient_lux = lux
     rig.start()
     rig.advance(2000)
@@ -52,15 +52,46 @@ def test_a_passing_shadow_or_flash_changes_nothing(lux):
     assert rig.log == []
 
 
-def test_a_manual_change_shifts_the_curve_and_stays():
-    rig = in_light(500)
-    rig.panel.set_level(800)
-    assert settle(rig) == (800, "")
-    assert settle(rig, ambient_lux=50)[0] == pytest.approx(500, abs=25)
-    assert settle(rig, ambient_lux=500)[0] == pytest.approx(800, abs=30)
+def test_a_correction_holds_in_its_light_and_fades_with_the_distance():
+    rig = in_light(5000)
+    rig.panel.set_level(600)
+    assert settle(rig) == (600, "")
+    plain_at_500, plain_at_50 = 650, 350
+    assert plain_at_500 - 200 < settle(rig, ambient_lux=500)[0] < plain_at_500 - 100
+    assert settle(rig, ambient_lux=50)[0] == pytest.approx(plain_at_50, abs=25)
+    assert settle(rig, ambient_lux=5000)[0] == pytest.approx(600, abs=25)
     rig.panel.set_auto(False)
     rig.panel.set_auto(True)
-    assert settle(rig)[0] == pytest.approx(650, abs=30)
+    assert settle(rig)[0] == pytest.approx(1000, abs=25)
+
+
+def test_a_correction_leaves_an_earlier_one_as_it_was():
+    rig = in_light(500, smoothing_s=0)
+    rig.panel.set_level(800)
+    settle(rig, ambient_lux=60)
+    rig.panel.set_level(200)
+    assert [settle(rig, ambient_lux=lux)[0] for lux in (500, 60)] == [800, 200]
+
+
+@pytest.mark.parametrize(("min_percent", "floor"), [(5, 50), (20, 200)])
+def test_only_a_level_set_in_this_light_is_under_the_floor(min_percent, floor):
+    rig = in_light(50, min_percent=min_percent)
+    rig.panel.set_level(3)
+    assert settle(rig)[0] == 3
+    assert settle(rig, ambient_lux=20)[0] == floor
+
+
+def test_a_curve_that_reaches_zero_never_darkens_the_panel():
+    rig = in_light(0, curve=[[0, 0], [100, 100]], min_percent=0.001)
+    assert settle(rig) == (1, "ambient")
+
+
+def test_one_count_of_noise_in_the_dark_changes_nothing():
+    rig = in_light(0)
+    for turn in range(60):
+        rig.board.ambient_lux = 1 - turn % 2
+        rig.advance(5000)
+    assert rig.log == []
 
 
 def test_a_failed_light_sensor_leaves_the_panel_lit_and_under_control(caplog):
@@ -104,12 +135,6 @@ def test_heat_lowers_the_ceiling_with_hysteresis():
         (300, "thermal"),
         (1000, ""),
     ]
-
-
-def test_heat_outranks_the_light_sensor_and_a_step_up_does_not_lower_the_users_level():
-    rig = in_light(50_000, thermal=THERMAL)
-    assert settle(rig, temperature_c=95) == (300, "thermal")
-    assert rig.panel.adjust(50) == 650
 
 
 def test_a_failed_temperature_sensor_lifts_the_ceiling():

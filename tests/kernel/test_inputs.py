@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+from itertools import cycle
 from pathlib import Path
 
 from evdev import ecodes
@@ -60,6 +62,48 @@ def test_the_waking_touch_reaches_nobody_and_a_crash_leaves_no_grab(service):
         assert application.touches() == [1, 0]
 
 
+def test_a_panel_that_is_off_takes_no_touch_and_logind_still_hears_its_controls(service):
+    def heard(text):
+        return run("journalctl", "-u", "systemd-logind", "-ocat").count(text)
+
+    # logind then logs them, and does nothing.
+    lock = ["systemd-inhibit", "--what=handle-power-key:handle-lid-switch", "--who=test", "cat"]
+    with (
+        subprocess.Popen(lock, stdin=subprocess.PIPE),
+        uinput.touchscreen([ecodes.KEY_POWER], [ecodes.SW_LID]) as screen,
+    ):
+        wait_until(lambda: "handle-power-key" in run("systemd-inhibit", "--list"))
+        wait_until(lambda: heard("(touchscreen)"))
+        application = uinput.Application(screen.device.path)
+        service.light(board(more="idle = { off_s = 600 }"))
+        run("ledblctl", "off")
+        wait_until(application.shut_out)
+        for times in (1, 2):
+            screen.key(ecodes.BTN_TOUCH)
+            screen.key(ecodes.KEY_POWER)
+            wait_until(lambda times=times: heard("Power key pressed") == times)
+        for closed, text in ((1, "Lid closed"), (0, "Lid opened")):
+            screen.report(ecodes.EV_SW, ecodes.SW_LID, closed)
+            wait_until(lambda text=text: heard(text))
+        assert (heard("Lid closed"), heard("Power key pressed")) == (1, 2)
+        assert (application.touches(), application.shut_out()) == ([], True)
+
+
+def test_a_named_stick_counts_and_its_jitter_does_not(service):
+    with uinput.stick() as stick:
+        settle()
+        service.start(board(more='idle = { dim_s = 5, devices = ["stick"] }'))
+        positions = cycle((500, 501))
+
+        def dims_while_it_jitters():
+            stick.report(ecodes.EV_ABS, ecodes.ABS_X, next(positions))
+            return service.bus.wait()["LimitedBy"] == "idle"
+
+        wait_until(dims_while_it_jitters)
+        stick.report(ecodes.EV_ABS, ecodes.ABS_X, 700)
+        service.bus.wait(LimitedBy="")
+
+
 def led_level():
     return int(run("brightnessctl", "-d", LED, "get"))
 
@@ -97,9 +141,13 @@ def test_real_light_and_temperature_sensors(service):
     sensors = """
         ambient = { device = "al3320a", dwell_s = 0, curve = [[0, 10], [999, 100]] }
         thermal = { hwmon = "lm75", interval_ms = 500 }
+        uleds = {}
     """
     service.light(board(more=sensors), level=100)
+    wait_until(lambda: led_level() == 100)
+    run("brightnessctl", "-d", LED, "set", "2%-")
+    service.bus.wait(ActualBrightness=80)
     set_light(60_000)
     service.bus.wait(ActualBrightness=1000)
     set_temperature(80)
-    service.bus.wait(ActualBrightness=650, Brightness=600)
+    service.bus.wait(ActualBrightness=650, TargetBrightness=1000, Brightness=80)

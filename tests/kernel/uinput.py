@@ -14,8 +14,11 @@ UP, DOWN, TOGGLE = ecodes.KEY_BRIGHTNESSUP, ecodes.KEY_BRIGHTNESSDOWN, ecodes.KE
 class Device(UInput):
     def key(self, code, *values):
         for value in values or (1, 0):
-            self.write(ecodes.EV_KEY, code, value)
-            self.syn()
+            self.report(ecodes.EV_KEY, code, value)
+
+    def report(self, kind, code, value):
+        self.write(kind, code, value)
+        self.syn()
 
     def wait_until_opened_by(self, pid):
         settle()
@@ -26,9 +29,15 @@ def keyboard():
     return Device({ecodes.EV_KEY: [UP, DOWN, TOGGLE]}, name="panel keys")
 
 
-def touchscreen():
+def stick():
+    """It has no buttons, and rests at 500, give or take 8."""
+    return Device({ecodes.EV_ABS: [(ecodes.ABS_X, AbsInfo(500, 0, 1000, 0, 8, 0))]}, name="stick")
+
+
+def touchscreen(keys=(), switches=()):
     axes = [(axis, AbsInfo(0, 0, 1000, 0, 0, 0)) for axis in (ecodes.ABS_X, ecodes.ABS_Y)]
-    return Device({ecodes.EV_KEY: [ecodes.BTN_TOUCH], ecodes.EV_ABS: axes}, name="touchscreen")
+    events = {ecodes.EV_KEY: [ecodes.BTN_TOUCH, *keys], ecodes.EV_ABS: axes}
+    return Device(events | ({ecodes.EV_SW: switches} if switches else {}), name="touchscreen")
 
 
 class Application(InputDevice):

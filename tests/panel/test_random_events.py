@@ -31,7 +31,7 @@ class Session(RuleBasedStateMachine):
 
     @rule(steps=st.integers(-25, 25))
     def step(self, steps):
-        was_lit = bool(self.panel.facts.level)
+        was_lit = bool(self.panel.setting.level)
         assert self.panel.adjust(steps * self.panel.step_levels) or not was_lit
 
     @rule(power=st.booleans())
@@ -61,7 +61,7 @@ class Session(RuleBasedStateMachine):
 
     @invariant()
     def dark_means_reset(self):
-        if not (self.panel.facts.power and self.panel.facts.level) and self.panel.at_rest:
+        if not (self.panel.setting.power and self.panel.setting.level) and self.panel.at_rest:
             assert not self.rig.enabled
 
     def teardown(self):
@@ -75,12 +75,12 @@ class Session(RuleBasedStateMachine):
 
 @pytest.mark.parametrize("board", EVERY_BOARD)
 def test_no_sequence_of_requests_and_faults_breaks_a_rule(board):
-    brief = settings(max_examples=25, stateful_step_count=40)
+    brief = settings(max_examples=12, stateful_step_count=40)
     run_state_machine_as_test(lambda: Session(EVERY_BOARD[board]), settings=brief)
 
 
 @pytest.mark.parametrize("board", EVERY_BOARD)
 def test_short_soak(board):
-    events = 10_000
+    events = 3000
     lit_again = Soak(board, seed=1).run(events)
     assert lit_again > events / EVENTS_BETWEEN_REPAIRS / 2

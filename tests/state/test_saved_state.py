@@ -1,29 +1,19 @@
 import json
+import shutil
+from pathlib import Path
 
 import pytest
 
-from ledbld.state.memory import Memory
-from ledbld.state.saved import SavedState
 from tests.support.boards import bd81a76
-from tests.support.clock import VirtualClock
 from tests.support.rig import Rig
 
-# As the first release wrote it. Every later release must read this.
+SENSOR = {"device": "als", "smoothing_s": 0}
+# As the first release wrote them. Every later release must read both.
+# What it left on etc/kiosk.toml after a change to 450 at 300 lux.
+FIRST_RELEASE = Path(__file__).with_name("format_1")
 VERSION_1 = """{"version": 1, "panels": {
     "main": {"level": 250, "max": 1000, "auto": false, "ambient_shift": -40},
     "unplugged": {"level": 7, "max": 10, "auto": null, "ambient_shift": 0}}}"""
-
-
-class InlineWriter:
-    def __init__(self):
-        self.jobs = 0
-
-    def submit(self, job, done):
-        self.jobs += 1
-        done(job())
-
-    def close(self, wait_s):
-        pass
 
 
 @pytest.fixture
@@ -31,11 +21,10 @@ def file(tmp_path):
     return tmp_path / "state.json"
 
 
-def boot(file, runtime_dir=None, **changes):
-    clock, writer = VirtualClock(), InlineWriter()
-    memory = Memory(SavedState(file.parent, clock, writer), runtime_dir)
-    rig = Rig(bd81a76(**changes), memory=memory, clock=clock)
-    rig.writer = writer
+def boot(file, runtime_dir=None, lux=300, **changes):
+    rig = Rig(bd81a76(**changes), state_dir=file.parent, runtime_dir=runtime_dir, start=False)
+    rig.board.ambient_lux = lux
+    rig.start()
     return rig
 
 
@@ -74,7 +63,7 @@ def test_only_the_users_level_is_saved_and_also_at_exit(file):
 def test_version_1_opens_whole(file):
     file.write_text(VERSION_1)
     rig = boot(file, ambient={"device": "als"})
-    assert (rig.panel.facts.auto, rig.panel.facts.ambient_shift) == (False, -40)
+    assert (rig.panel.setting.auto, rig.panel.setting.shift) == (False, -40)
     rig.assert_lit_at(250)
     rig.panel.set_level(251)
     rig.daemon.close()
@@ -101,7 +90,7 @@ def test_a_restart_is_exact_even_before_the_save(file, tmp_path):
     rig.panel.set_level(3)
     rig.panel.set_power(False)
     rig = boot(file, tmp_path / "run")
-    assert (rig.panel.facts.level, rig.panel.state) == (3, "off")
+    assert (rig.panel.setting.level, rig.panel.state) == (3, "off")
     rig.advance(1000)
     assert saved(file)["level"] == 3
 
@@ -116,9 +105,10 @@ def test_a_restart_is_exact_even_before_the_save(file, tmp_path):
         "[" * 100_000,
         VERSION_1.replace("250", "2500"),
         VERSION_1.replace("250", "2.5"),
+        VERSION_1.replace("-40", '0, "corrections": {"percents": [1.0], "anchors": []}'),
         VERSION_1.replace('250, "max": 1000', '0, "max": 0'),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_corrupt_file_is_set_aside(file, content, caplog):
     file.write_text(content)
@@ -148,3 +138,59 @@ def test_a_full_disk_warns_once_and_keeps_the_old_file(file, caplog):
     file.with_suffix(".new").unlink()
     rig.daemon.close()
     assert saved(file)["level"] == 20
+
+
+def level_in(rig, lux):
+    rig.board.ambient_lux = lux
+    rig.advance(10_000)
+    return rig.panel.actual_level
+
+
+@pytest.mark.parametrize("name", ["state.json", "main.1"])
+def test_the_first_releases_shift_becomes_a_correction_in_the_present_light(file, tmp_path, name):
+    shutil.copy(FIRST_RELEASE / name, tmp_path)
+    for _ in range(2):
+        rig = boot(file, tmp_path, ambient=SENSOR)
+        assert [level_in(rig, lux) for lux in (300, 50_000, 300)] == [450, 1000, 450]
+        rig.daemon.close()
+        (tmp_path / "main.2").unlink()
+    assert (saved(file)["ambient_shift"], (tmp_path / "main.1").exists()) == (0, False)
+
+
+def test_corrections_are_saved_and_follow_a_new_maximum(file):
+    rig = boot(file, ambient=SENSOR)
+    rig.panel.set_level(800)
+    level_in(rig, 5)
+    rig.panel.set_level(70)
+    rig.daemon.close()
+    rig = boot(file, ambient=SENSOR, brightness={"max": 100})
+    assert [level_in(rig, lux) for lux in (300, 5)] == [80, 7]
+
+
+@pytest.mark.parametrize(("set_to", "boot_lux"), [(300, 300), (30, 50_000), (0, 50_000)])
+def test_no_correction_takes_a_boot_under_its_floor(file, set_to, boot_lux):
+    table = {"ambient": SENSOR, "brightness": {"restore_min_percent": 20}}
+    rig = boot(file, lux=50_000, **table)
+    rig.panel.set_level(set_to)
+    rig.daemon.close()
+    assert level_in(boot(file, lux=boot_lux, **table), boot_lux) >= 200
+
+
+def test_the_shift_behind_a_level_under_the_floor_is_dropped(file):
+    file.write_text(VERSION_1.replace("250", "3").replace("false", "true").replace("-40", "-500"))
+    assert level_in(boot(file, lux=500, ambient=SENSOR), 500) == 650
+
+
+@pytest.mark.parametrize("runtime", [False, True], ids=["boot", "restart"])
+def test_an_edit_of_auto_wins_over_the_saved_choice_and_nothing_else_does(file, tmp_path, runtime):
+    def auto_after_start(configured, chosen=None):
+        rig = boot(file, tmp_path if runtime else None, ambient=SENSOR | {"auto": configured})
+        found = rig.panel.setting.auto
+        rig.panel.set_level(500)
+        rig.panel.set_auto(found if chosen is None else chosen)
+        rig.daemon.close()
+        return found
+
+    assert auto_after_start(True)
+    assert not auto_after_start(False, chosen=True)
+    assert auto_after_start(False)

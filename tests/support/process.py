@@ -81,7 +81,9 @@ class PrivateBus(ExitStack):
         words = [BIN / "ledbld", "run", "--simulate", "--bus", "session", *arguments]
         process = self.spawn(*words, env=env)
         self.busctl.wait(State="on")
-        wait_until(lambda: (now := self.busctl.all())["ActualBrightness"] == now["Brightness"])
+        wait_until(
+            lambda: (now := self.busctl.all())["ActualBrightness"] == now["TargetBrightness"]
+        )
         return process
 
     def client(self, panel="main"):

@@ -2,40 +2,58 @@
 
 import pytest
 
-from ledbld.backend.sim.backend import SimBackend
+from ledbld.backend.sim.backend import ANY_INPUT, SimBackend
 from ledbld.chips.catalog import chip_for
 from ledbld.policy.dimmer import Dimmer
 from ledbld.review.modulation import configured_mixer
 from ledbld.service.daemon import Daemon
 from ledbld.state.memory import Memory
+from ledbld.state.saved import SavedState
 from tests.support.boards import config_of
 from tests.support.clock import VirtualClock
+
+
+class InlineWriter:
+    def __init__(self):
+        self.jobs = 0
+
+    def submit(self, job, done):
+        self.jobs += 1
+        done(job())
+
+    def close(self, wait_s):
+        pass
 
 
 class Rig:
     """`log` has each change of a pin of the panel `main`, as (milliseconds, pin, signal)."""
 
-    def __init__(self, table, *, start=True, memory=None, clock=None, trace=None, **others):
-        self.clock = clock or VirtualClock()
+    def __init__(
+        self, table, *, start=True, state_dir=None, runtime_dir=None, trace=None, **others
+    ):
+        self.clock = VirtualClock()
+        self._dirs = state_dir, runtime_dir
         self.config = config_of(main=table, **others)
         self.backend = SimBackend(self.config.panel, self.clock, trace)
         self.board = self.backend.board("main")
         self.chip = self.board.model
         self.pwm = next(iter(self.board.pwms.values()), None)
         self.reset_pin = "en" if "en" in self.chip.pins else "rstb"
-        self.input_device = self.backend.input_devices["simulated"]
+        self.input_device = self.backend.input_devices[ANY_INPUT]
         self.log = []
         self._pins = dict(self.chip.pins)
         self.chip.listeners.append(self._record)
-        self.new_daemon(memory)
+        self.new_daemon()
         if start:
             self.start()
 
-    def new_daemon(self, memory=None):
+    def new_daemon(self):
+        state_dir, runtime_dir = self._dirs
+        self.writer = InlineWriter()
+        memory = Memory(state_dir and SavedState(state_dir, self.clock, self.writer), runtime_dir)
         self.backend.device_listeners.clear()
-        self.daemon = Daemon(self.config, self.backend, self.clock, memory or Memory())
+        self.daemon = Daemon(self.config, self.backend, self.clock, memory)
         self.panel = self.daemon.panels["main"]
-        self.inputs = self.daemon.inputs["main"]
 
     def start(self):
         self.daemon.start()

@@ -61,15 +61,11 @@ class LinuxBackend:
     def list_inputs(self) -> list[str]:
         return [str(path.resolve()) for path in sorted(self._sys.glob("class/input/event*"))]
 
-    def open_input_device(self, path: str) -> InputDevice | None:
+    def open_input_device(self, path: str) -> InputDevice:
         # Imported late: evdev brings asyncio, which a panel with no keys need not pay for.
         from ledbld.backend.linux.input import EvdevInput
 
-        device = EvdevInput(Path("/dev/input") / Path(path).name, self._loop)
-        if device.operated:
-            return device
-        device.close()
-        return None
+        return EvdevInput(Path("/dev/input") / Path(path).name, self._loop)
 
     def open_led(self, name: str, max_level: int, on_request: Callable[[int], None]) -> UserLed:
         return UserLed(self._sys, name, max_level, self._loop, on_request)

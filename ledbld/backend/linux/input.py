@@ -1,5 +1,7 @@
 """Keyboards, pointers and touchscreens, through python-evdev."""
 
+import fcntl
+import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -18,8 +20,14 @@ KEYS = {
     ecodes.KEY_DISPLAYTOGGLE: "toggle",
 }
 PHASES = {0: "release", 1: "press"}
-# A keyboard's LEDs, for one, are events that no person has caused.
-FROM_A_PERSON = (ecodes.EV_KEY, ecodes.EV_REL, ecodes.EV_ABS)
+POWER_KEYS = {
+    *(ecodes.KEY_POWER, ecodes.KEY_POWER2, ecodes.KEY_RESTART),
+    *(ecodes.KEY_SLEEP, ecodes.KEY_SUSPEND),
+}
+POINTER_BUTTONS = {
+    *range(ecodes.BTN_MOUSE, ecodes.BTN_JOYSTICK),
+    *range(ecodes.BTN_DIGI, ecodes.BTN_WHEEL),
+}
 
 
 class EvdevInput:
@@ -30,6 +38,7 @@ class EvdevInput:
                 self._device = device = evdev.InputDevice(str(node))
                 opened.callback(device.close)
                 codes = device.capabilities(absinfo=False)
+                axes = {code: device.absinfo(code) for code in codes.get(ecodes.EV_ABS, ())}
                 moved_by_itself = ecodes.INPUT_PROP_ACCELEROMETER in device.input_props()
                 # Followed by events from here on: asking again drops those that are queued.
                 self._down = set(device.active_keys())
@@ -39,16 +48,25 @@ class EvdevInput:
                 raise failure(f"open {node}", error) from error
             self._opened = opened.pop_all()
         self.name = device.name
-        self.has_brightness_keys = not KEYS.keys().isdisjoint(codes.get(ecodes.EV_KEY, ()))
+        keys = set(codes.get(ecodes.EV_KEY, ()))
+        self.has_brightness_keys = not keys.isdisjoint(KEYS)
+        self.points = ecodes.ABS_MT_POSITION_X in axes or not keys.isdisjoint(POINTER_BUTTONS)
         self.operated = not moved_by_itself and (
-            ecodes.EV_KEY in codes
-            or ecodes.EV_REL in codes
-            or ecodes.ABS_MT_POSITION_X in codes.get(ecodes.EV_ABS, ())
+            self.points or bool(keys) or ecodes.EV_REL in codes
         )
+        self._has_power_controls = ecodes.EV_SW in codes or not keys.isdisjoint(POWER_KEYS)
+        self._flats = {code: axis.flat for code, axis in axes.items() if axis.flat}
+        self._positions = {code: axis.value for code, axis in axes.items()}
+        self._grabbed = False
+        self._down_for_others: set[int] = set()
 
     @property
     def held(self) -> bool:
         return bool(self._down)
+
+    @property
+    def touched(self) -> bool:
+        return not self._down.isdisjoint(POINTER_BUTTONS)
 
     def listen(self, on_input: Callable[[list[KeyEvent]], None], on_gone: Action) -> None:
         def read() -> None:
@@ -65,28 +83,74 @@ class EvdevInput:
         self._opened.callback(self._loop.watch(self._device.fd, read))
 
     def _read(self) -> list[KeyEvent] | None:
-        keys = []
+        """None if no person has caused any of it."""
         events = list(self._device.read())
+        if self._grabbed:
+            events += self._pass_on([event for event in events if self._is_for_others(event)])
+        keys, from_a_person = [], False
         for event in events:
             if event.type == ecodes.EV_KEY:
                 (self._down.add if event.value else self._down.discard)(event.code)
                 if event.code in KEYS:
                     keys.append(KeyEvent(KEYS[event.code], PHASES.get(event.value, "repeat")))
+            from_a_person |= event.type in (ecodes.EV_KEY, ecodes.EV_REL) or self._moves(event)
         if any((event.type, event.code) == (ecodes.EV_SYN, ecodes.SYN_DROPPED) for event in events):
             self._down = set(self._device.active_keys())
-        return keys if any(event.type in FROM_A_PERSON for event in events) else None
+        return keys if from_a_person else None
+
+    def _moves(self, event: evdev.InputEvent) -> bool:
+        """An axis that stays within its `flat` is only jittering."""
+        if event.type != ecodes.EV_ABS or event.code not in self._flats:
+            return bool(event.type == ecodes.EV_ABS)
+        if moves := abs(event.value - self._positions[event.code]) > self._flats[event.code]:
+            self._positions[event.code] = event.value
+        return bool(moves)
+
+    def _is_for_others(self, event: evdev.InputEvent) -> bool:
+        if event.type != ecodes.EV_KEY or event.value not in PHASES:
+            return bool(event.type == ecodes.EV_SW)
+        return event.code in POWER_KEYS or event.code in self._down_for_others
+
+    def _pass_on(self, events: list[evdev.InputEvent]) -> list[evdev.InputEvent]:
+        """Plays events again with the grab let go. Returns what else has come meanwhile."""
+        device = self._device
+        if not events or not self._writable:
+            return []
+        for event in events:
+            self._down_for_others.discard(event.code)
+            # The kernel drops an event that changes nothing, so the state is first put back.
+            device.write(event.type, event.code, int(not event.value))
+            device.write(ecodes.EV_SYN, ecodes.SYN_REPORT, 0)
+            device.ungrab()
+            device.write(event.type, event.code, event.value)
+            device.write(ecodes.EV_SYN, ecodes.SYN_REPORT, 0)
+            device.grab()
+        echoes = {(event.type, event.code) for event in events}
+        later = iter(device.read_one, None)
+        return [event for event in later if (event.type, event.code) not in echoes]
+
+    @property
+    def _writable(self) -> bool:
+        return bool(fcntl.fcntl(self._device.fd, fcntl.F_GETFL) & os.O_RDWR)
 
     def grab(self, exclusive: bool) -> None:
         """The kernel ends a grab when the descriptor closes, so a crash leaves none behind."""
         if not exclusive:
+            self._grabbed = False
             with suppress(OSError):
                 self._device.ungrab()
             return
+        if self._has_power_controls and not self._writable:
+            raise DeviceError(
+                f"a grab of {self.name!r} would keep its power key or switch from logind; let "
+                "ledbld write to the device, or leave it out of idle.devices"
+            )
         try:
             self._device.grab()
         except OSError as error:
             fix = "stop the program that has grabbed it, or leave it out of idle.devices"
             raise failure(f"grab {self.name!r}", error, fix) from error
+        self._grabbed, self._down_for_others = True, set(self._down)
 
     def close(self) -> None:
         self._opened.close()

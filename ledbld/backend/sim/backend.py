@@ -18,17 +18,38 @@ from ledbld.backend.sim.ports import (
 from ledbld.backend.sim.pwm.port import SimPwm
 from ledbld.backend.sim.trace import Trace
 from ledbld.base.clock import Action, Clock
-from ledbld.config.schema import Ambient, Analog, PanelConfig, Pin, PwmChannel, SensorConfig, Vout
+from ledbld.base.errors import InvalidArgsError
+from ledbld.config.schema import (
+    Ambient,
+    Analog,
+    Idle,
+    Keys,
+    PanelConfig,
+    Pin,
+    PwmChannel,
+    SensorConfig,
+    Vout,
+)
 
 MODELS: dict[str, Callable[[PanelConfig, Clock], ChipModel]] = {
     part: model for model in (Bd658xModel, Bd81a76Model) for part in model.PARTS
 }
+ANY_INPUT = "ledbld simulated input"
+
+
+def _name_for(table: Idle | Keys | None) -> str:
+    """A real board's file names its devices, so the simulated ones take those names."""
+    return next((name for name in (table.devices if table else ()) if name != "*"), ANY_INPUT)
 
 
 class SimBoard:
     """Its devices exist before the host opens them, and keep their state when it lets go."""
 
-    def __init__(self, config: PanelConfig, clock: Clock) -> None:
+    def __init__(
+        self, config: PanelConfig, clock: Clock, input_device: Callable[[str], SimInputDevice]
+    ) -> None:
+        self._touchscreen = input_device(_name_for(config.idle))
+        self._keyboard = input_device(_name_for(config.keys or config.idle))
         self.model = model = MODELS[config.chip](config, clock)
         self.ambient_lux = 300.0
         self.temperature_c = 25.0
@@ -53,6 +74,16 @@ class SimBoard:
     def devices(self) -> Mapping[str, SimDevice]:
         dacs = {"dac": self.dac} if self.dac else {}
         return {**self.outputs, **self.inputs, **self.pwms, **dacs, **self.sensors}
+
+    def send_input(self, key: str, phase: str) -> bool:
+        """Returns whether applications got it."""
+        for word, known in (
+            (key, ("touch", "up", "down", "toggle")),
+            (phase, ("press", "release")),
+        ):
+            if word not in known:
+                raise InvalidArgsError(f"unknown input {word!r:.40}; use {', '.join(known)}")
+        return (self._touchscreen if key == "touch" else self._keyboard).send(key, phase)
 
     def open_output(self, role: str, pin: Pin) -> SimOutput:
         self.outputs[role].check()
@@ -83,15 +114,20 @@ class SimBackend:
     def __init__(
         self, panels: Mapping[str, PanelConfig], clock: Clock, trace_path: Path | None = None
     ) -> None:
-        self.boards = {name: SimBoard(config, clock) for name, config in panels.items()}
+        self.input_devices = {ANY_INPUT: SimInputDevice(ANY_INPUT)}
+        self.boards = {
+            name: SimBoard(config, clock, self._input_device) for name, config in panels.items()
+        }
         pwms = [pwm for board in self.boards.values() for pwm in board.pwms.values()]
         for pwm, other in permutations(pwms, 2):
             if pwm.channel.chip == other.channel.chip:
                 pwm.hardware.siblings.append(other.hardware)
-        self.input_devices = {"simulated": SimInputDevice()}
         self.device_listeners: list[Action] = []
         models = {name: board.model for name, board in self.boards.items()}
         self._trace = trace_path and Trace(trace_path, models, clock)
+
+    def _input_device(self, name: str) -> SimInputDevice:
+        return self.input_devices.setdefault(name, SimInputDevice(name))
 
     def board(self, panel_name: str) -> SimBoard:
         return self.boards[panel_name]

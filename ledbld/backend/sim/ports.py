@@ -111,18 +111,23 @@ class SimSensor(SimDevice):
 class SimInputDevice:
     """A touchscreen with brightness keys."""
 
-    name = "ledbld simulated input"
-    has_brightness_keys = True
+    has_brightness_keys = operated = points = True
 
-    def __init__(self) -> None:
+    def __init__(self, name: str) -> None:
+        self.name = name
         self.grabbed = False
         self._down: set[str] = set()
+        self._down_for_others: set[str] = set()
         self._on_input: Callable[[list[KeyEvent]], None] | None = None
         self._on_gone: Action | None = None
 
     @property
     def held(self) -> bool:
         return bool(self._down)
+
+    @property
+    def touched(self) -> bool:
+        return "touch" in self._down
 
     def listen(self, on_input: Callable[[list[KeyEvent]], None], on_gone: Action) -> None:
         self._on_input, self._on_gone = on_input, on_gone
@@ -137,7 +142,11 @@ class SimInputDevice:
     def send(self, key: str, phase: str) -> bool:
         """`key` may also be "touch". Returns whether applications got the event too."""
         (self._down.discard if phase == "release" else self._down.add)(key)
-        delivered = not self.grabbed
+        delivered = not self.grabbed or (phase == "release" and key in self._down_for_others)
+        if phase == "release":
+            self._down_for_others.discard(key)
+        elif delivered:
+            self._down_for_others.add(key)
         if self._on_input:
             self._on_input([] if key == "touch" else [KeyEvent(key, phase)])
         return delivered

@@ -1,0 +1,75 @@
+"""Keeps input from applications while nobody can see what it would do."""
+
+import logging
+from typing import Protocol
+
+from ledbld.backend.ports import DeviceError, InputDevice
+from ledbld.base.clock import SECOND, Clock, Timer
+from ledbld.inputs.hub import InputHub
+
+log = logging.getLogger(__name__)
+
+# A grab waits for a finger to lift before it begins or ends, but not for a switch that latches.
+STILL_HELD_NS = 10 * SECOND
+
+
+class Watcher(Protocol):
+    def names(self, device: InputDevice) -> bool:
+        """Whether its configuration picks the device out."""
+
+    def hides(self, device: InputDevice, named: bool) -> bool | None:
+        """Whether its panel is too dark for the device's input. None if it has no say."""
+
+
+class TouchGuard:
+    """Grabs a device while every panel that watches it is dark."""
+
+    def __init__(self, hub: InputHub, clock: Clock) -> None:
+        self.watchers: list[Watcher] = []
+        self._hub = hub
+        self._clock = clock
+        self._grabbed: set[InputDevice] = set()
+        self._waiting_until_ns: dict[InputDevice, int] = {}
+        self._patience = Timer(clock, self._review_again)
+        self._warned: set[str] = set()
+
+    @property
+    def waiting(self) -> bool:
+        return self._patience.pending
+
+    def review(self) -> list[InputDevice]:
+        """Returns the devices that should be grabbed, and cannot be."""
+        devices, now_ns = self._hub.devices, self._clock.now_ns()
+        self._grabbed &= set(devices)
+        waited, self._waiting_until_ns = self._waiting_until_ns, {}
+        refused = []
+        for device in devices:
+            if (hidden := self._hidden(device)) == (device in self._grabbed):
+                continue
+            until_ns = waited.get(device, now_ns + STILL_HELD_NS)
+            if (device.touched if hidden else device.held) and now_ns < until_ns:
+                self._waiting_until_ns[device] = until_ns
+            elif not self._grab(device, hidden):
+                refused.append(device)
+        self._patience.cancel()
+        if self._waiting_until_ns:
+            self._patience.start(min(self._waiting_until_ns.values()) - now_ns)
+        return refused
+
+    def _review_again(self) -> None:
+        self.review()
+
+    def _hidden(self, device: InputDevice) -> bool:
+        named = any(watcher.names(device) for watcher in self.watchers)
+        return {watcher.hides(device, named) for watcher in self.watchers} - {None} == {True}
+
+    def _grab(self, device: InputDevice, exclusive: bool) -> bool:
+        try:
+            device.grab(exclusive)
+        except DeviceError as error:
+            if device.name not in self._warned:
+                self._warned.add(device.name)
+                log.warning("A dark panel would take input, so idling only dims it: %s", error)
+            return False
+        (self._grabbed.add if exclusive else self._grabbed.discard)(device)
+        return True

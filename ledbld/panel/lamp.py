@@ -1,0 +1,230 @@
+"""One chip, kept in line with the rule and watched for faults."""
+
+from collections.abc import Callable
+from enum import StrEnum
+from functools import partial
+from typing import NamedTuple
+
+from ledbld.backend.ports import Board
+from ledbld.base.clock import MS, Action, Clock, Timer
+from ledbld.base.errors import IoError
+from ledbld.chips.chip import Chip
+from ledbld.driver.sequences import Driver
+from ledbld.policy.fade import TICK_NS, fade_from
+from ledbld.policy.rule import Rule
+from ledbld.policy.waveform import Waveform
+from ledbld.watchdog.host import HostWatch
+from ledbld.watchdog.log import IO_ERROR, FaultLog
+from ledbld.watchdog.recovery import Recovery
+from ledbld.watchdog.sense import Sense
+
+
+class State(StrEnum):
+    OFF = "off"
+    STARTING = "starting"
+    ON = "on"
+    RECOVERING = "recovering"
+    FAULTED = "faulted"
+
+
+class _RunningClock(NamedTuple):
+    """A clock whose timers all enter the lamp through `run`."""
+
+    clock: Clock
+    run: Callable[[Action], None]
+
+    def now_ns(self) -> int:
+        return self.clock.now_ns()
+
+    def sleep(self, delay_ns: int) -> None:
+        self.clock.sleep(delay_ns)
+
+    def call_later(self, delay_ns: int, action: Action) -> Action:
+        return self.clock.call_later(delay_ns, partial(self.run, action))
+
+
+class Lamp:
+    def __init__(self, name: str, chip: Chip, board: Board, clock: Clock, rule: Rule) -> None:
+        self.name = name
+        self.config = chip.config
+        self.faults = FaultLog(name)
+        self.listeners: list[Action] = []
+        self.actual_level = 0
+        self.fading = False
+        self._clock = clock
+        self._rule = rule
+        self._chip = chip
+        timers = _RunningClock(clock, self._run)
+        self._driver = Driver(name, chip, board, timers)
+        self._sense = Sense(chip, board, timers, self._run)
+        self._recovery = Recovery(chip, timers, self.faults, self._restart_chip)
+        device_wait_ns = chip.config.timing.device_wait_ms * MS
+        self._host = HostWatch(timers, self.faults, device_wait_ns, self._connect, self._working)
+        self._tick = Timer(timers, lambda: None)
+        self._level: float = 0
+        self._taken_over = self._closed = False
+
+    @property
+    def monitored(self) -> bool:
+        return self._chip.monitored
+
+    @property
+    def reset_count(self) -> int:
+        return self._recovery.reset_count
+
+    @property
+    def at_rest(self) -> bool:
+        """No fade, and no start or stop sequence, is under way."""
+        return self._driver.settled and not self.fading
+
+    @property
+    def waveform(self) -> Waveform:
+        return self._driver.waveform
+
+    @property
+    def state(self) -> State:
+        dark = not self._driver.lit and not self._rule.target
+        if IO_ERROR in self.faults.active:
+            return State.RECOVERING
+        if self._recovery.holds_reset or (self._recovery.gave_up and not dark):
+            return State.FAULTED
+        if dark:
+            return State.OFF
+        if self.faults.chip_faults:
+            return State.RECOVERING
+        return State.ON if self._sense.started else State.STARTING
+
+    @property
+    def held_back_by_fault(self) -> bool:
+        working = self._driver.lit and self._driver.connected
+        return not working and self._has_fault and self.actual_level < self._rule.target
+
+    @property
+    def dark(self) -> bool:
+        """For sure, or on its way there under a ceiling. A lost device may leave a panel lit."""
+        if self._rule.target:
+            return self._driver.in_reset and self._has_fault
+        return not self._driver.lit or bool(self._rule.fade.target)
+
+    @property
+    def _has_fault(self) -> bool:
+        return IO_ERROR in self.faults.active or bool(self.faults.chip_faults)
+
+    def start(self) -> None:
+        self._run(self._connect)
+
+    def close(self) -> None:
+        """Lets go of the pins as they are."""
+        self._closed = True
+        self._sense.close()
+        self._driver.close()
+
+    def reset(self) -> None:
+        self.devices_changed()
+        if not self._driver.connected:
+            raise IoError(self._host.error)
+        self._run(self._recovery.start_afresh)
+
+    def devices_changed(self) -> None:
+        self._run(self._check_devices)
+        if self._host.error:
+            self._run(self._host.retry)
+
+    def finish_fades(self) -> None:
+        self._rule.finish()
+        self._follow_rule()
+
+    def _follow_rule(self) -> None:
+        """After a change to it."""
+        self._run(self._tick.cancel)
+
+    def _run(self, event: Action) -> None:
+        """Every event ends here. An exception in any step is published, and the rest go on."""
+        if self._closed:
+            return
+        self._guard(event)
+        while True:
+            self._guard(self._show)
+            self._guard(self._follow_chip)
+            if self._sense.reading == self._recovery.reading:
+                break
+            self._guard(lambda: self._recovery.observe(self._sense.reading))
+        self._notify()
+
+    def _guard(self, step: Action) -> None:
+        try:
+            step()
+        except Exception as error:
+            self._host.failed(error)
+
+    def _notify(self) -> None:
+        for listener in self.listeners:
+            listener()
+
+    def _show(self) -> None:
+        now_ns, rule = self._clock.now_ns(), self._rule
+        # What is left of a fade to dark is no reason to light a chip again.
+        if not self._driver.lit and not rule.target:
+            rule.finish(only_to_dark=True)
+            self._tick.cancel()
+        # A write can block, so a fade moves at its ticks only, and not on the way to a reset.
+        ticks = not self._tick.pending
+        if ticks:
+            rule.drop_lifted(now_ns)
+            self._level, self.fading = rule.level(now_ns), rule.moving(now_ns)
+        level = 0 if self._recovery.holds_reset else self._level
+        try:
+            self._driver.show(level)
+        finally:
+            if ticks:
+                self._plan_tick(now_ns)
+        if self._driver.connected and self._driver.lit:
+            self.actual_level = round(level)
+
+    def _plan_tick(self, began_ns: int) -> None:
+        if (due_ns := self._rule.next_end_ns(began_ns)) is None:
+            return
+        if self.fading:
+            due_ns = min(due_ns, began_ns + TICK_NS)
+        # Writes that block get no more than half of the time.
+        now_ns = self._clock.now_ns()
+        self._tick.start(max(due_ns - now_ns, now_ns - began_ns))
+
+    def _follow_chip(self) -> None:
+        driver = self._driver
+        if not driver.lit:
+            self.actual_level = 0
+        duty = driver.duty if driver.connected and driver.lit else None
+        self._sense.follow(duty)
+        if duty:
+            self._recovery.set_duty(duty)
+
+    def _restart_chip(self) -> bool:
+        if not self._rule.target:
+            self._rule.finish(only_to_dark=True)
+            self._tick.cancel()
+            return False
+        self._guard(self._driver.restart)
+        return True
+
+    def _connect(self) -> None:
+        self._guard(self._connect_driver)
+        self._guard(self._sense.connect)
+        if not self._host.error:
+            self._host.end_device_wait()
+
+    def _connect_driver(self) -> None:
+        rule, now_ns = self._rule, self._clock.now_ns()
+        found = self._driver.connect(rule.target)
+        if not self._taken_over:
+            self._taken_over = True
+            duration_ns = self.config.brightness.fade_ms * MS
+            rule.fade = fade_from(found, rule.fade.target, now_ns, duration_ns)
+            self._tick.cancel()
+
+    def _check_devices(self) -> None:
+        self._guard(self._driver.check)
+        self._sense.check()
+
+    def _working(self) -> bool:
+        return self._driver.settled and (not self._driver.lit or self._sense.reading is not None)

@@ -1,0 +1,98 @@
+"""The one rule: the light is the lowest of the user's fading level and each ceiling."""
+
+from enum import StrEnum
+
+from ledbld.policy.fade import Fade, fade_from
+
+# Above any level.
+LIFTED = 1 << 32
+
+
+class Limit(StrEnum):
+    """What can set a ceiling. Of two at the same level, the first is named."""
+
+    POWER = "power"
+    SUSPEND = "suspend"
+    FAULT = "fault"
+    THERMAL = "thermal"
+    IDLE = "idle"
+
+
+def _ceiling_at(ceiling: Fade, now_ns: int, wanted: float) -> float:
+    """A ceiling that rises heads for the level that it will uncover, and so takes its full time."""
+    if ceiling.done(now_ns):
+        return ceiling.target
+    return ceiling._replace(target=min(ceiling.target, wanted)).level(now_ns)
+
+
+class Rule:
+    """Each ceiling fades on its own, and none knows of the user's fade or of another."""
+
+    def __init__(self, fade: Fade, ceilings: dict[Limit, Fade]) -> None:
+        self.fade = fade
+        self.ceilings = ceilings
+
+    def level(self, now_ns: int) -> float:
+        level = wanted = self.fade.level(now_ns)
+        for ceiling in self.ceilings.values():
+            level = min(level, _ceiling_at(ceiling, now_ns, wanted))
+        return level
+
+    @property
+    def target(self) -> int:
+        """Where the light will come to rest."""
+        return round(min(fade.target for fade in (self.fade, *self.ceilings.values())))
+
+    def ceiling(self, limit: Limit) -> int | None:
+        ceiling = self.ceilings.get(limit)
+        return round(ceiling.target) if ceiling and ceiling.target != LIFTED else None
+
+    def limited_by(self, now_ns: int) -> Limit | None:
+        """The lowest ceiling that is under the user's level, or under its target."""
+        if not self.ceilings:
+            return None
+        lowest = min(
+            (limit for limit in Limit if limit in self.ceilings),
+            key=lambda limit: self.ceilings[limit].target,
+        )
+        wanted = max(self.fade.level(now_ns), self.fade.target)
+        return lowest if self.ceilings[lowest].target < wanted else None
+
+    def moving(self, now_ns: int) -> bool:
+        """Whether the light may be changing. A ceiling at rest can hide a whole fade."""
+        if not all(ceiling.done(now_ns) for ceiling in self.ceilings.values()):
+            return True
+        if self.fade.done(now_ns):
+            return False
+        lowest = min(self.fade.level(now_ns), self.fade.target)
+        return all(ceiling.target > lowest for ceiling in self.ceilings.values())
+
+    def next_end_ns(self, now_ns: int) -> int | None:
+        fades = (self.fade, *self.ceilings.values())
+        return min((fade.ends_ns for fade in fades if not fade.done(now_ns)), default=None)
+
+    def aim(self, target: int, now_ns: int, duration_ns: int) -> None:
+        self.fade = fade_from(self.fade.level(now_ns), target, now_ns, duration_ns)
+
+    def limit(self, limit: Limit, level: int | None, now_ns: int, duration_ns: int) -> None:
+        target, wanted = LIFTED if level is None else level, self.fade.level(now_ns)
+        old = self.ceilings.get(limit)
+        start = _ceiling_at(old, now_ns, wanted) if old else LIFTED
+        if target < start:
+            # It takes hold of the light where that is.
+            start = max(self.level(now_ns), target)
+        elif start >= wanted:
+            start = target
+        self.ceilings[limit] = fade_from(start, target, now_ns, duration_ns)
+
+    def drop_lifted(self, now_ns: int) -> None:
+        for limit, ceiling in list(self.ceilings.items()):
+            if ceiling.target == LIFTED and ceiling.done(now_ns):
+                del self.ceilings[limit]
+
+    def finish(self, *, only_to_dark: bool = False) -> None:
+        def finished(fade: Fade) -> Fade:
+            return fade if only_to_dark and fade.target else Fade(fade.target, fade.target)
+
+        self.fade = finished(self.fade)
+        self.ceilings = {limit: finished(fade) for limit, fade in self.ceilings.items()}

@@ -1,0 +1,134 @@
+"""Stories on the kiosk example, in which several features act at once."""
+
+import tomllib
+from itertools import pairwise
+
+import pytest
+
+from tests.support.boards import config_of, merged
+from tests.support.process import PROJECT
+from tests.support.rig import Rig
+
+KIOSK = tomllib.loads((PROJECT / "etc/kiosk.toml").read_text())["panel"]["main"]
+AWAKE = merged(KIOSK, {"idle": None, "ambient": {"smoothing_s": 0}})
+BY_HAND = merged(AWAKE, {"ambient": {"auto": False}})
+
+
+def settle(rig, **world):
+    vars(rig.board).update(world)
+    rig.advance(10_000)
+    return rig.panel.actual_level
+
+
+def test_up_on_a_hot_and_sunny_day_does_not_darken_the_evening():
+    rig = Rig(AWAKE)
+    evening = settle(rig, ambient_lux=40)
+    assert settle(rig, ambient_lux=50_000, temperature_c=95) == 300
+    assert (rig.panel.adjust(50), rig.panel.limited_by) == (1000, "thermal")
+    assert settle(rig, ambient_lux=40, temperature_c=25) == evening
+
+
+@pytest.mark.parametrize(
+    "held_by", [{"thermal": {"start_c": 0, "end_c": 9}}, {"idle": {"dim_s": 1}}]
+)
+def test_down_under_a_ceiling_moves_the_curve_by_one_step(held_by):
+    rig = Rig(merged(AWAKE, held_by))
+    settle(rig, ambient_lux=50_000)
+    for phase in ("press", "release"):
+        rig.input_device.send("down", phase)
+    rig.daemon.reload(config_of(main=AWAKE))
+    assert settle(rig) == 950
+
+
+def test_up_from_dark_is_no_correction():
+    rig = Rig(AWAKE)
+    level = settle(rig)
+    rig.panel.set_level(0, 0)
+    rig.input_device.send("up", "press")
+    rig.input_device.send("up", "release")
+    assert settle(rig) == level
+
+
+def fading(start, target):
+    rig = Rig(BY_HAND)
+    rig.panel.set_level(start, 0)
+    rig.advance(1000)
+    rig.panel.set_level(target, 600_000)
+    return rig
+
+
+def test_a_long_fade_does_not_defeat_the_thermal_ceiling():
+    rig = fading(1000, 200)
+    rig.board.temperature_c = 120
+    rig.advance(2000 + 1000)
+    assert (rig.panel.actual_level, rig.panel.limited_by) == (300, "thermal")
+    rig.advance(560_000)
+    assert (rig.panel.actual_level, rig.panel.limited_by) == (pytest.approx(249, abs=1), "")
+
+
+def test_a_long_fade_does_not_defeat_off():
+    rig = fading(1000, 0)
+    rig.panel.set_power(False)
+    rig.advance(200)
+    assert (rig.current_ma, rig.panel.state) == (0, "off")
+
+
+def test_a_ceiling_does_not_speed_a_rise():
+    rig = fading(10, 1000)
+    shown = rig.record(lambda: rig.panel.actual_level)
+    rig.board.temperature_c = 71
+    rig.advance(60_000)
+    assert (shown[-1], max(after - before for before, after in pairwise(shown))) == (109, 1)
+
+
+def test_a_ceiling_takes_its_whole_fade_however_low_the_level():
+    rig = Rig(merged(BY_HAND, {"brightness": {"default_percent": 10}}))
+    for power, halfway in ((False, 50), (True, 50)):
+        rig.panel.set_power(power)
+        rig.advance(75)
+        assert rig.panel.actual_level == halfway
+        rig.advance(1000)
+
+
+def test_heat_is_named_when_the_sensor_asks_for_more_than_the_user_did():
+    rig = Rig(merged(AWAKE, {"brightness": {"default_percent": 15}}))
+    assert settle(rig, ambient_lux=50_000, temperature_c=95) == 300
+    assert (rig.panel.target_level, rig.panel.limited_by) == (1000, "thermal")
+
+
+def test_on_after_level_0_gives_the_last_light():
+    rig = Rig(BY_HAND)
+    for level in (420, 0):
+        rig.panel.set_level(level)
+    rig.panel.set_power(True)
+    assert settle(rig) == 420
+
+
+@pytest.mark.parametrize(
+    "change", [{"thermal": {"interval_ms": 500}}, {"ambient": {"dwell_s": 1}}, {"keys": None}]
+)
+@pytest.mark.parametrize("world", [{"ambient_lux": 0}, {"ambient_lux": 9000, "temperature_c": 80}])
+def test_a_reload_lifts_nothing_for_an_instant(change, world):
+    rig = Rig(AWAKE)
+    settle(rig, **world)
+    rig.log.clear()
+    rig.daemon.reload(config_of(main=merged(AWAKE, change)))
+    settle(rig)
+    assert rig.log == []
+
+
+def test_a_reload_follows_an_edit_of_auto_and_otherwise_the_user():
+    rig = Rig(AWAKE)
+    rig.daemon.reload(config_of(main=BY_HAND))
+    assert settle(rig, ambient_lux=0) == 600
+    rig.panel.set_auto(True)
+    rig.daemon.reload(config_of(main=merged(BY_HAND, {"ambient": {"dwell_s": 1}})))
+    assert settle(rig) == 100
+
+
+def test_a_reload_takes_a_new_recovery_table():
+    rig = Rig(AWAKE)
+    rig.daemon.reload(config_of(main=merged(AWAKE, {"recovery": {"attempts": 1}})))
+    rig.chip.inject("over-current", 0)
+    settle(rig)
+    assert (rig.panel.state, rig.panel.reset_count) == ("faulted", 1)

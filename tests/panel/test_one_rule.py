@@ -1,0 +1,200 @@
+"""Everything that bears on the light, in any order, judged by what a person would expect."""
+
+import logging
+from bisect import bisect_left
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pytest
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
+
+from ledbld.panel.panel import auto_scale
+from tests.support.boards import bd81a76, config_of, merged, stretching
+from tests.support.rig import Rig
+
+FADE_MS, SENSOR_FADE_MS, TICK_MS, READ_MS = 200, 1000, 25, 500
+DIM_MS, OFF_MS, DIM_LEVEL, FLOOR = 20_000, 60_000, 100, 50
+TABLE = bd81a76(
+    pwm=stretching(),
+    keys={},
+    idle={"dim_s": DIM_MS / 1000, "off_s": OFF_MS / 1000},
+    ambient={"device": "als", "smoothing_s": 0, "dwell_s": 0},
+    thermal={"zone": "soc", "interval_ms": READ_MS, "hysteresis_c": 0},
+    brightness={"curve": "linear"},
+)
+RELOADS = [
+    config_of(main=merged(TABLE, change))
+    for change in (
+        {},
+        {"idle": {"devices": ["*", "other"]}},
+        {"thermal": {"channel": 2}, "ambient": {"hysteresis_percent": 19}},
+    )
+]
+LIGHTS = [0, 3, 40, 300, 500, 5000, 50_000]
+CEILING_AT = {25: 1000, 71: 965, 80: 650, 120: 300}
+LEVELS = st.sampled_from([0, 1, 10, 1000]) | st.integers(0, 1000)
+FADES_MS = st.sampled_from([0, 200, 600_000, 3_600_000]) | st.integers(0, 20_000)
+
+
+class Kiosk(RuleBasedStateMachine):
+    """It keeps its own account of the world, and takes from the daemon only what is published."""
+
+    def __init__(self):
+        super().__init__()
+        self.directory = TemporaryDirectory()
+        self.lux, self.celsius = 300, 25
+        self.rig = None
+        self.reboot()
+
+    def teardown(self):
+        self.directory.cleanup()
+
+    @property
+    def now_ms(self):
+        return self.rig.now_ms
+
+    @rule()
+    def reboot(self):
+        if self.rig:
+            self.rig.daemon.panels.stop(lambda: None)
+            self.rig.daemon.close()
+        self.rig = rig = Rig(TABLE, state_dir=Path(self.directory.name), start=False)
+        rig.board.ambient_lux, rig.board.temperature_c = self.lux, self.celsius
+        rig.start()
+        rig.advance(SENSOR_FADE_MS)
+        self.panel = rig.panel
+        self.used_ms = self.heated_ms = self.switched_ms = self.asked_ms = 0
+        self.fade_ms, self.low_by_hand = 0, False
+        self.shown = (self.now_ms, self.panel.actual_level)
+        self.leaps, self.jumping = [], False
+        self.panel.listeners.append(self.watch)
+        assert self.panel.actual_level >= FLOOR
+
+    def watch(self):
+        (then_ms, before), level = self.shown, self.panel.actual_level
+        # The quickest fade that can be running, over the whole range. Each event may add a tick.
+        quickest_ms = min(FADE_MS, self.fade_ms or FADE_MS)
+        most = 2 * 1000 * (self.now_ms - then_ms + TICK_MS) / quickest_ms
+        starting = before == 0 and level <= 1000 * 3 * TICK_MS / quickest_ms
+        if abs(level - before) > min(most, 4000 * TICK_MS / quickest_ms) and not starting:
+            self.leaps += [] if self.jumping or not before else [(before, level)]
+        self.shown = (self.now_ms, level)
+
+    def ask(self, request, fade_ms=FADE_MS):
+        self.fade_ms, self.jumping = fade_ms, fade_ms <= TICK_MS
+        self.asked_ms = self.now_ms
+        request()
+        self.jumping = False
+        self.low_by_hand |= self.panel.setting.level < FLOOR
+
+    def in_every_light(self):
+        scale = auto_scale(self.panel.config)
+        return [self.panel.setting._replace(lux=lux).target(scale) for lux in LIGHTS]
+
+    @rule(level=LEVELS, fade_ms=FADES_MS)
+    def set_level(self, level, fade_ms):
+        self.ask(lambda: self.panel.set_level(level, fade_ms), fade_ms)
+        assert self.panel.target_level == level
+
+    @rule(key=st.sampled_from(["up", "down", "toggle", "touch"]))
+    def press(self, key):
+        panel, send = self.panel, self.rig.input_device.send
+        target, levels, power = panel.target_level, self.in_every_light(), panel.setting.power
+        shown, limit, resting = panel.actual_level, panel.limited_by, panel.at_rest
+        fade_ms, delivered = self.fade_ms, []
+        self.ask(lambda: delivered.extend(send(key, phase) for phase in ("press", "release")))
+        self.fade_ms = min(fade_ms or FADE_MS, FADE_MS)
+        self.used_ms = self.now_ms
+        if panel.setting.power != power:
+            self.switched_ms = self.now_ms
+        if key == "touch" and resting:
+            assert delivered == [shown > 0] * 2
+        elif key == "up":
+            assert panel.target_level >= target
+            assert all(new >= old for old, new in zip(levels, self.in_every_light(), strict=True))
+            assert not resting or panel.actual_level >= shown
+        elif key == "down":
+            assert target - 50 <= panel.target_level <= target
+            assert all(new <= old for old, new in zip(levels, self.in_every_light(), strict=True))
+            # On a panel that is dark by idling, any key only wakes it.
+            if resting and (shown or limit != "idle"):
+                self.rig.advance(FADE_MS)
+                assert panel.actual_level <= shown or self.now_ms - self.heated_ms < 2000
+
+    @rule(lux=st.sampled_from(LIGHTS))
+    def light(self, lux):
+        self.rig.board.ambient_lux = self.lux = lux
+        self.heated_ms = self.now_ms
+
+    @rule(celsius=st.sampled_from(list(CEILING_AT)))
+    def heat(self, celsius):
+        self.rig.board.temperature_c = self.celsius = celsius
+        self.heated_ms = self.now_ms
+
+    @rule(on=st.booleans())
+    def power(self, on):
+        self.panel.set_power(on)
+        self.switched_ms = self.now_ms
+        if on:
+            self.used_ms = self.now_ms
+            assert self.panel.target_level
+
+    @rule(on=st.booleans())
+    def auto(self, on):
+        self.panel.set_auto(on)
+
+    @rule(config=st.sampled_from(RELOADS))
+    def reload(self, config):
+        shown = self.panel.actual_level
+        self.rig.daemon.reload(config)
+        assert self.panel.actual_level == shown or self.panel.fading
+
+    @rule(ms=st.sampled_from([1, 30, 250, 2500, 2500, 21_000, 61_000]))
+    def wait(self, ms):
+        self.rig.advance(ms)
+
+    @invariant()
+    def no_ceiling_is_exceeded_beyond_its_own_fade(self):
+        level, unused_ms = self.panel.actual_level, self.now_ms - self.used_ms
+        if self.now_ms - self.heated_ms > READ_MS + SENSOR_FADE_MS:
+            assert level <= CEILING_AT[self.celsius]
+        if not self.panel.setting.power and self.now_ms - self.switched_ms >= FADE_MS:
+            assert level == 0
+        stage = bisect_left([DIM_MS + FADE_MS, OFF_MS + FADE_MS], unused_ms)
+        assert level <= (1000, DIM_LEVEL, 0)[stage]
+
+    @invariant()
+    def nothing_leaps(self):
+        assert self.leaps == []
+
+    @invariant()
+    def a_wanted_panel_is_never_under_its_floor(self):
+        panel = self.panel
+        if not self.low_by_hand:
+            assert panel.target_level >= FLOOR
+        wanted = panel.setting.power and panel.setting.level and panel.limited_by != "idle"
+        if wanted and panel.at_rest:
+            assert panel.actual_level >= min(panel.target_level, CEILING_AT[120])
+
+    @invariant()
+    def what_is_published_is_what_is_shown(self):
+        panel, rig = self.panel, self.rig
+        assert rig.chip.violations == {}
+        assert rig.enabled == (panel.actual_level > 0)
+        assert rig.chip.pins["pwm"].duty == pytest.approx(panel.actual_level / 1000, abs=0.002)
+        if panel.at_rest and panel.actual_level < panel.target_level:
+            assert panel.limited_by in ("power", "thermal", "idle")
+        if panel.at_rest and self.now_ms - self.asked_ms > self.fade_ms:
+            held = panel.limited_by not in ("", "ambient")
+            assert held or panel.actual_level == panel.target_level
+
+
+@pytest.mark.parametrize("examples", [150, pytest.param(5000, marks=pytest.mark.exhaustive)])
+@pytest.mark.timeout(3600)
+def test_the_light_is_always_what_a_person_would_expect(examples, caplog):
+    caplog.set_level(logging.CRITICAL)
+    run_state_machine_as_test(
+        Kiosk, settings=settings(max_examples=examples, stateful_step_count=40)
+    )
