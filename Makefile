@@ -6,8 +6,10 @@ BIN := .venv/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/ledbld
 
+# The PyGObject that pyproject.toml picks for Debian 12's Python needs the older library.
+GIREPOSITORY := $(if $(filter 12%,$(shell cat /etc/debian_version)),1.0,-2.0)
 # systemd is there for busctl.
-RUN_PACKAGES := python3-venv python3-dev gcc pkg-config libgirepository1.0-dev libcairo2-dev \
+RUN_PACKAGES := python3-venv python3-dev gcc pkg-config libgirepository$(GIREPOSITORY)-dev libcairo2-dev \
 	libsystemd-dev dbus-daemon systemd
 TEST_PACKAGES := git sigrok-cli
 ROOT_PACKAGES := mmdebstrap debian-archive-keyring git

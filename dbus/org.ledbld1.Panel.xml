@@ -62,8 +62,9 @@
     <property name="State" type="s" access="read"/>
 
     <!--
-      Faults: Any of fail1, fail2, no-output and io-error. A fault stays until the chip has been
-      seen to run without it, so turning the panel off does not hide one.
+      Faults: Any of fail1, fail2, no-output, io-error and thermal-sensor. A fault stays until the
+      chip has run for long enough to show it again, so turning the panel off does not hide one.
+      thermal-sensor leaves State as it is.
     -->
     <property name="Faults" type="as" access="read"/>
 
@@ -125,10 +126,19 @@
     <!--
       GetFaultHistory:
       @history: The last 64 faults, oldest first: microseconds since 1970, fault, detail, and the
-        outcome. That is active, gave-up, recovered (by a reset or a retry) or cleared (by itself).
+        outcome. That is active, gave-up, recovered (by a reset or a retry), cleared (by itself) or
+        interrupted (by a stop or a boot). It outlives both.
     -->
     <method name="GetFaultHistory">
       <arg name="history" type="a(tsss)" direction="out"/>
+    </method>
+
+    <!--
+      GetLifetime:
+      @counts: faults, resets and lit_seconds, over every boot.
+    -->
+    <method name="GetLifetime">
+      <arg name="counts" type="a{st}" direction="out"/>
     </method>
 
     <!-- ReportActivity: Wakes an idle panel, and starts its idle time afresh. -->

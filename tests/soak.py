@@ -1,18 +1,22 @@
-"""Random events on the virtual clock. `make soak` runs a million of them for each board."""
+"""Random events on the virtual clock. `make soak` runs millions of them."""
 
 import logging
 import random
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from ledbld.backend.sim.model import FAULT_KINDS
 from ledbld.base.errors import IoError
 from ledbld.policy.rule import Limit
-from tests.support.boards import EVERY_BOARD, config_of, merged
+from tests.support.boards import BOARDS, EVERY_BOARD, config_of, merged
 from tests.support.rig import Rig
+from tests.support.scripted_bus import ScriptedBus
 
 EVENTS = 1_000_000
+EVENTS_ON_A_CONTROLLER = 100_000
 EVENTS_BETWEEN_REPAIRS = 40
 
 
@@ -20,7 +24,11 @@ class Soak:
     def __init__(self, board, seed):
         self.random = random.Random(f"{board} {seed}")
         self.table = merged(EVERY_BOARD[board], {"keys": {}})
-        self.rig = Rig(self.table)
+        # In RAM, as the service's is.
+        self._directory = TemporaryDirectory(dir="/dev/shm")
+        self.rig = Rig(self.table, runtime_dir=Path(self._directory.name))
+        self._excused = False
+        self._bus = None
         self.lit_checks = 0
         self._events = [
             *[self.wait] * 6,
@@ -34,6 +42,8 @@ class Soak:
             self.suspend,
             self.reset,
             self.reload,
+            self.restart,
+            self.bus_comes_or_goes,
         ]
         self._configs = [
             config_of(main=merged(self.table, {"brightness": light, "recovery": recovery}))
@@ -44,6 +54,7 @@ class Soak:
     def run(self, events):
         for done in range(1, events + 1):
             self.random.choice(self._events)()
+            self._excuse_the_impossible()
             assert not self.rig.chip.violations, f"after {done}: {self.rig.chip.violations}"
             if done % EVENTS_BETWEEN_REPAIRS == 0:
                 self.repair_and_check()
@@ -67,29 +78,61 @@ class Soak:
         self.rig.chip.inject(self.random.choice(FAULT_KINDS), self.random.choice((0, 1, 20, 500)))
 
     def failed_write(self):
-        """One device at a time: with the reset pin and the PWM both dead, no host can act."""
         board = self.rig.board
         self._mend_devices()
-        if self.random.random() < 0.5:
-            role = self.random.choice([*board.outputs, *board.pwms, *(["dac"] * bool(board.dac))])
+        roles = [*board.outputs, *board.pwms, *(["dac"] * bool(board.dac))]
+        for role in self.random.sample(roles, min(self.random.choice((0, 0, 1, 2)), len(roles))):
             board.devices[role].writable = False
+
+    def _excuse_the_impossible(self):
+        """With the reset pin and the PWM both dead, no host can end a PWM that is low."""
+        rig = self.rig
+        if rig.pwm and not rig.pwm.writable and not rig.board.outputs[rig.reset_pin].writable:
+            self._excused |= rig.enabled and not rig.chip.high(rig.pwm.role)
+        if self._excused:
+            for rule in ("pwm-low", "pwmpow-low", "no-soft-start"):
+                rig.chip.violations.pop(rule, None)
+
+    def restart(self):
+        if self.random.random() > 0.1:
+            return
+        rig = self.rig
+        rig.advance_until(lambda: rig.daemon.panels["main"]._driver.settled)
+        still = rig.panel.at_rest and rig.panel.state == "on" and not rig.chip.causes
+        still &= not any(line.noise for line in rig.board.inputs.values())
+        still &= not any(rig.chip.outputs.values()) and not rig.input_device.held
+        rig.log.clear()
+        rig.restart(self.random.choice((1, 300)), crash=self.random.random() < 0.5)
+        self._bus = None
+        assert not (still and rig.log), rig.log
+
+    def bus_comes_or_goes(self):
+        if self._bus:
+            self._bus.lose()
+            self._bus = None
+        elif self.random.random() < 0.1:
+            self._bus = ScriptedBus(self.rig)
 
     def noise(self):
         for line in self.rig.board.inputs.values():
             line.disturb(self.random.random() < 0.2)
 
     def suspend(self):
-        if self.rig.panel.ceiling(Limit.SUSPEND) == 0:
-            self.rig.daemon.panels.resume()
-        elif self.random.random() < 0.3:
-            self.rig.daemon.panels.suspend(lambda: None)
+        asleep = self.rig.panel.ceiling(Limit.SUSPEND) == 0
+        if not asleep and self.random.random() > 0.3:
+            return
+        if self._bus:
+            self._bus.prepare_for_sleep(not asleep)
+        elif not asleep:
+            self._bus = ScriptedBus(self.rig)
 
     def reset(self):
         with suppress(IoError):
             self.rig.panel.reset()
 
     def reload(self):
-        assert self.rig.daemon.reload(self.random.choice(self._configs)) == []
+        self.rig.config = self.random.choice(self._configs)
+        assert self.rig.daemon.reload(self.rig.config) == []
 
     def _mend_devices(self):
         for device in self.rig.board.devices.values():
@@ -97,25 +140,34 @@ class Soak:
 
     def repair_and_check(self):
         rig, panel = self.rig, self.rig.panel
+
+        def hopeless():
+            return panel.state == "faulted" and (
+                not rig.current_ma or any(rig.chip.outputs.values())
+            )
+
         self._mend_devices()
         rig.chip.clear_faults()
         for line in rig.board.inputs.values():
             line.disturb(False)
         for key in ("up", "down", "toggle"):
             rig.input_device.send(key, "release")
-        rig.daemon.panels.resume()
+        # Its loss must end a sleep, and all inhibitors.
+        if self._bus:
+            self.bus_comes_or_goes()
+        assert not panel.inhibited
         panel.set_power(True)
-        if not panel.setting.level:
-            panel.set_level(500)
-        # The longest wait is the minute for which a flapping fault has to stay away.
+        # At a low duty a shorted string takes up to 24 minutes to be ruled out.
         rig.advance(1000)
-        rig.clock.advance(130_000, lambda: panel.state == "on" and panel.at_rest)
-        if panel.state == "faulted":
+        rig.clock.advance(1_600_000, lambda: panel.at_rest and (panel.state == "on" or hopeless()))
+        if panel.state == "faulted" or self._excused:
             panel.reset()
-            rig.advance_until(lambda: panel.state == "on", 130_000)
+            rig.advance_until(lambda: panel.state == "on", 1_600_000)
         else:
             self.lit_checks += 1
         rig.advance(1000)
+        self._excuse_the_impossible()
+        self._excused = False
         rig.assert_lit_at(panel.setting.level)
         assert not any("internal" in record.detail for record in panel.faults.history)
         rig.log.clear()
@@ -123,8 +175,9 @@ class Soak:
 
 def _soak(board):
     logging.disable()
-    checks = Soak(board, seed=0).run(EVENTS)
-    return f"{board}: {EVENTS} events, no violation, lit again unaided {checks} times"
+    events = EVENTS if board in BOARDS else EVENTS_ON_A_CONTROLLER
+    checks = Soak(board, seed=0).run(events)
+    return f"{board}: {events} events, no violation, lit again unaided {checks} times"
 
 
 if __name__ == "__main__":

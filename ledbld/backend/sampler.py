@@ -32,6 +32,11 @@ class Sampler:
         self._run += 1
         self._read()
 
+    def read_within(self, delay_ns: int) -> None:
+        """For a doubtful sample, which should not stand for a long interval."""
+        if self._next.pending:
+            self._next.start(min(delay_ns, self._interval_ns))
+
     def stop(self) -> None:
         self._running = False
         self._next.cancel()

@@ -2,11 +2,13 @@
 
 import logging
 import queue
+import signal
 import threading
 import time
 from collections.abc import Callable
 from typing import Any
 
+import gi
 from gi.repository import GLib
 
 from ledbld.base.clock import MS, SECOND, Action
@@ -15,6 +17,22 @@ log = logging.getLogger(__name__)
 
 # Ahead of D-Bus calls, so that busy clients cannot hold up a fade or a reset.
 PRIORITY = GLib.PRIORITY_HIGH
+
+
+def _unix_functions() -> tuple[Any, Any]:
+    """GLib 2.80 gave them a namespace of their own, and 2.88 took them out of the old one."""
+    try:
+        gi.require_version("GLibUnix", "2.0")
+        from gi.repository import GLibUnix
+
+        return GLibUnix.fd_add_full, getattr(
+            GLibUnix, "signal_add", None
+        ) or GLibUnix.signal_add_full
+    except (ValueError, ImportError, AttributeError):
+        return GLib.unix_fd_add_full, GLib.unix_signal_add
+
+
+watch_fd, watch_signal = _unix_functions()
 
 
 class Loop:
@@ -48,7 +66,7 @@ class Loop:
 
     def watch(self, fd: int, action: Action) -> Action:
         """Runs `action` whenever `fd` is readable or broken. Returns what ends the watch."""
-        source = GLib.unix_fd_add_full(
+        source = watch_fd(
             PRIORITY,
             fd,
             GLib.IOCondition.IN | GLib.IOCondition.ERR | GLib.IOCondition.HUP,
@@ -57,7 +75,9 @@ class Loop:
         return lambda: GLib.source_remove(source)
 
     def on_signal(self, number: int, action: Action) -> None:
-        GLib.unix_signal_add(PRIORITY, number, self._dispatch, action, GLib.SOURCE_CONTINUE)
+        """One that has been kept waiting by a block is delivered now."""
+        watch_signal(PRIORITY, number, self._dispatch, action, GLib.SOURCE_CONTINUE)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [number])
 
     def call(self, action: Action) -> None:
         """Runs `action` now, under the same guard as the loop's own callbacks."""

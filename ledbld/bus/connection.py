@@ -9,7 +9,7 @@ import operator
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import gi
 from dasbus.client.handler import GLibClient
@@ -27,6 +27,7 @@ CALL_TIMEOUT_MS = 10_000
 DO_NOT_QUEUE = 4
 PRIMARY_OWNER = 1
 
+ListenerT = TypeVar("ListenerT")
 Variant = GLib.Variant
 Dispatch = Callable[[str, str, str, Any], Any]
 """Takes sender, interface, member and the arguments' variant. Returns a variant, or None."""
@@ -65,19 +66,50 @@ def _leaks_invocations() -> bool:
     )
 
 
+def _unreachable(kind: str, error: Any) -> BusError:
+    return BusError(f"cannot connect to the {kind} bus ({error.message})")
+
+
+def connect(kind: str) -> "Connection":
+    try:
+        return Connection(
+            (SystemMessageBus if kind == "system" else SessionMessageBus)().connection
+        )
+    except GLib.Error as error:
+        raise BusError(
+            f"{_unreachable(kind, error)}; start it, or choose another with --bus"
+        ) from error
+
+
+def connect_later(
+    kind: str, guard: Callable[[Action], None], done: Callable[["Connection | BusError"], None]
+) -> None:
+    """Early in a boot, the bus's socket takes a connection long before anything answers on it."""
+
+    def finish(_source: Any, pending: Any) -> None:
+        result: Connection | BusError
+        try:
+            result = Connection(Gio.DBusConnection.new_for_address_finish(pending), guard)
+        except GLib.Error as error:
+            result = _unreachable(kind, error)
+        guard(partial(done, result))
+
+    flags = Gio.DBusConnectionFlags
+    try:
+        address = Gio.dbus_address_get_for_bus_sync(getattr(Gio.BusType, kind.upper()), None)
+    except GLib.Error as error:
+        done(_unreachable(kind, error))
+        return
+    as_client = flags.AUTHENTICATION_CLIENT | flags.MESSAGE_BUS_CONNECTION
+    Gio.DBusConnection.new_for_address(address, as_client, None, None, finish)
+
+
 class Connection:
     """Every callback goes through `guard`, since GLib would only print what it raises."""
 
-    def __init__(self, kind: str, guard: Callable[[Action], None] = operator.call) -> None:
-        self.kind = kind
+    def __init__(self, gio: Any, guard: Callable[[Action], None] = operator.call) -> None:
+        self._gio = gio
         self._guard = guard
-        try:
-            self._gio = (SystemMessageBus if kind == "system" else SessionMessageBus)().connection
-        except GLib.Error as error:
-            raise BusError(
-                f"cannot connect to the {kind} bus ({error.message}); start it, or choose "
-                "another with --bus"
-            ) from error
         # Gio would raise SIGTERM, which means "turn the panel off".
         self._gio.set_exit_on_close(False)
         self._leaks = _leaks_invocations()
@@ -85,6 +117,14 @@ class Connection:
 
     def on_closed(self, action: Action) -> None:
         self._gio.connect("closed", lambda *_: self._guard(action))
+
+    def listen(self, listeners: list[ListenerT], listener: ListenerT) -> None:
+        """Keeps it in the list for as long as the connection lasts."""
+        listeners.append(listener)
+        self.on_closed(partial(listeners.remove, listener))
+
+    def close(self) -> None:
+        self._gio.close(None, None)
 
     def own(self, name: str) -> bool:
         """False if the name is taken."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ledbld.base.clock import Clock
+from ledbld.base.clock import SECOND, Clock
 from ledbld.base.names import PANEL
 from ledbld.bus.connection import Connection
 from ledbld.bus.inhibitors import Inhibitors
@@ -24,6 +24,7 @@ class PanelInterface(Interface):
             "AdjustBrightness": lambda _, levels, fade_ms: panel.adjust(levels, fade_ms),
             "Reset": lambda _: panel.reset(),
             "GetFaultHistory": lambda _: self._history(),
+            "GetLifetime": lambda _: self._lifetime(),
             "ReportActivity": lambda _: panel.report_activity(),
             "Inhibit": inhibitors.add,
             "Uninhibit": inhibitors.remove,
@@ -33,8 +34,8 @@ class PanelInterface(Interface):
             "Power": panel.set_power,
             "AutoBrightness": panel.set_auto,
         }
-        panel.listeners.append(self._on_event)
-        panel.faults.listeners.append(self._on_fault)
+        connection.listen(panel.listeners, self._on_event)
+        connection.listen(panel.faults.listeners, self._on_fault)
 
     def values(self) -> dict[str, Any]:
         panel = self.panel
@@ -64,6 +65,10 @@ class PanelInterface(Interface):
             (record.time_us, record.fault, record.detail, record.outcome)
             for record in self.panel.faults.history
         ]
+
+    def _lifetime(self) -> dict[str, int]:
+        faults, resets, lit_ns = self.panel.faults.lifetime
+        return {"faults": faults, "resets": resets, "lit_seconds": lit_ns // SECOND}
 
     def _present_milestone(self) -> tuple[object, ...]:
         panel = self.panel

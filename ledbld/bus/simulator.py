@@ -30,7 +30,7 @@ class SimulatorInterface(Interface):
         }
         self.setters = {"AmbientLux": self._set_lux, "TemperatureC": self._set_temperature}
         for listeners in (board.model.listeners, panel.listeners):
-            listeners.append(lambda: self.changed(in_passing=panel.fading))
+            connection.listen(listeners, lambda: self.changed(in_passing=panel.fading))
 
     def values(self) -> dict[str, Any]:
         model = self._board.model

@@ -25,6 +25,7 @@ MAX_VBAT_V = 22
 MAX_OUTPUT_V = 42.5
 MIN_OVERVOLTAGE_V = 43.0
 MIN_LED_PIN_PROTECTION_V = 10.0
+MAX_LED_PIN_PROTECTION_V = 13.0
 CURRENT_LIMIT_MV = (70, 130)
 SWITCHING_MHZ = 1.0
 MAX_SUPPLY_CURRENT_MA = 5.1
@@ -90,6 +91,30 @@ class Bd658x(Chip):
             max_ma=analog.max_current_ma or MAX_CURRENT_MA,
             min_ma=analog.min_current_ma,
         )
+
+    @property
+    def channel_ma(self) -> float | None:
+        """At the full light, if the board's values tell."""
+        if dac := self.dac:
+            return dac.current_ma(dac.brightest_code)
+        return (
+            ISETH_GAIN * ISET_V / self.value("riseth_kohm") if self.given("riseth_kohm") else None
+        )
+
+    @property
+    def dissipation_limit_mw(self) -> float:
+        rated_mw, derating_mw = DISSIPATION_MW[self.config.chip]
+        return rated_mw - derating_mw * max(self.value("ambient_c") - 25, 0)
+
+    @property
+    def bearable_share(self) -> float:
+        """With an open string, the boost rises until the other LED pins reach their protection."""
+        if not self.restarts_itself:
+            return 1
+        supply_v = min(self.value("vin_v"), MAX_VBAT_V) if self.given("vin_v") else MAX_VBAT_V
+        lit_ma = (self.channel_ma or MAX_CURRENT_MA) * max(self.value("strings") - 1, 1)
+        spare_mw = self.dissipation_limit_mw - MAX_SUPPLY_CURRENT_MA * supply_v
+        return spare_mw / (MAX_LED_PIN_PROTECTION_V * lit_ma)
 
     def explain(self, fault: str, together: Set[str]) -> str:
         return (

@@ -101,6 +101,10 @@ class Bd81a76(Chip):
         ticks = max(round(counter.period_ticks(sync.frequency_hz)), 1)
         return Waveform(counter.ns(ticks), counter.ns(ticks // 2))
 
+    def time_to_return(self, faults: Set[str]) -> Wait:
+        # Only a shorted string is counted in the PWM's high time, and it shows on FAIL2.
+        return Wait(self.latch_delay_ns, self.latch_delay_ns if "fail2" in faults else 0)
+
     def explain(self, fault: str, together: Set[str]) -> str:
         if len(together) > 1:
             return CAUSES["fail1", True]

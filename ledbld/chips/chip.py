@@ -92,6 +92,15 @@ class Chip(ABC):
             "diode or a low supply"
         )
 
+    def time_to_return(self, faults: Set[str]) -> Wait:
+        """After a start, until these faults would have shown again."""
+        return Wait(self.latch_delay_ns, self.latch_delay_ns)
+
+    @property
+    def bearable_share(self) -> float:
+        """Of the full light, for a chip that runs on through a fault."""
+        return 1
+
     @property
     def min_reset_ns(self) -> float:
         return 0

@@ -1,11 +1,15 @@
 """What the two commands share."""
 
 import argparse
+import io
 import os
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
+STDOUT = 1
 EXIT_FAILED = 1
 EXIT_CONFIG = 78
 
@@ -20,17 +24,58 @@ def add_bus_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+class OutputError(Exception):
+    """Not an OSError, which argparse would swallow and which anything else may raise too."""
+
+
+class _Output(io.RawIOBase):
+    """After its first failure it drops the rest, so that the exit does not try again."""
+
+    _failed = False
+
+    def writable(self) -> bool:
+        return True
+
+    def isatty(self) -> bool:
+        return os.isatty(STDOUT)
+
+    def write(self, data: Any) -> int:
+        try:
+            return len(data) if self._failed else os.write(STDOUT, data)
+        except OSError as error:
+            self._failed = True
+            raise OutputError(error.strerror) from error
+
+
+def _open_standard_streams() -> None:
+    """A closed descriptor would go to the next file that is opened, along with all the output."""
+    for fd in range(3):
+        try:
+            os.fstat(fd)
+        except OSError:
+            # Read-only, so that a write still fails.
+            os.open(os.devnull, os.O_RDONLY if fd <= STDOUT else os.O_WRONLY)
+    sys.stderr = sys.stderr or os.fdopen(2, "w")
+    encoding = sys.stdout.encoding if sys.stdout else None
+    sys.stdout = io.TextIOWrapper(io.BufferedWriter(_Output()), encoding, "backslashreplace")
+
+
 def run_command(program: str, command: Callable[[], int]) -> int:
+    _open_standard_streams()
     try:
-        status = command()
-        sys.stdout.flush()
+        try:
+            return command()
+        finally:
+            sys.stdout.flush()
     except CommandError as error:
-        print(f"{program}: {error}", file=sys.stderr)
-        return EXIT_FAILED
+        message = str(error)
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
-    except BrokenPipeError:
-        # The reader has had enough. Without this, Python tries the pipe again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    return status
+    except OutputError as error:
+        if isinstance(error.__cause__, BrokenPipeError):
+            # The reader has had enough.
+            return 0
+        message = f"cannot write to standard output: {error}; send it somewhere else"
+    with suppress(OSError):
+        print(f"{program}: {message}", file=sys.stderr, flush=True)
+    return EXIT_FAILED

@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 from ledbld import __version__
-from ledbld.bus.connection import BusError, Connection
+from ledbld.bus.connection import BusError, Connection, connect
 from ledbld.cli import report
 from ledbld.cli.client import RemotePanel, explain, list_panels
 from ledbld.cli.common import CommandError, add_bus_option, run_command
@@ -116,9 +116,12 @@ def _info(panels: list[RemotePanel], options: argparse.Namespace) -> None:
 
 
 def _faults(panels: list[RemotePanel], options: argparse.Namespace) -> None:
-    every = [(panel.properties, panel.call("GetFaultHistory")[0]) for panel in panels]
+    every = [
+        (panel.properties, *panel.call("GetFaultHistory"), *panel.call("GetLifetime"))
+        for panel in panels
+    ]
     if options.json:
-        _print_json({panel["Name"]: report.faults_as_json(panel, past) for panel, past in every})
+        _print_json({panel[0]["Name"]: report.faults_as_json(*panel) for panel in every})
     else:
         print(*(line for panel in every for line in report.fault_lines(*panel)), sep="\n")
 
@@ -133,7 +136,7 @@ def _monitor(connection: Connection, panel: RemotePanel, options: argparse.Names
 
 
 def _obey(options: argparse.Namespace) -> None:
-    connection = Connection(options.bus)
+    connection = connect(options.bus)
     panels = list_panels(connection, options.device)
     match options.command:
         case "info":

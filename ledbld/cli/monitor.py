@@ -12,7 +12,7 @@ from ledbld.base.names import PANEL, PROPERTIES, SERVICE
 from ledbld.bus.connection import BusError, Connection, Remote
 from ledbld.cli import report
 from ledbld.cli.client import Properties, RemotePanel
-from ledbld.cli.common import CommandError
+from ledbld.cli.common import CommandError, OutputError
 
 BAR_CELLS = 30
 CLEAR_LINE = "\r\x1b[K"
@@ -83,7 +83,7 @@ class Monitor:
             try:
                 sys.stdout.write(self._shown)
                 sys.stdout.flush()
-            except BrokenPipeError as error:
+            except OutputError as error:
                 self._end(error)
 
     def _end(self, failure: Exception) -> None:

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ledbld.cli.client import Properties
@@ -55,14 +55,19 @@ def _time(time_us: int) -> str:
     return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(time_us // 1_000_000))
 
 
-def fault_lines(panel: Properties, history: History) -> Iterator[str]:
+def fault_lines(panel: Properties, history: History, lifetime: Mapping[str, int]) -> Iterator[str]:
     yield f"{panel['Name']}: {panel['State']}; faults: {_fault_summary(panel)}"
     for time_us, fault, detail, outcome in history:
         yield f"  {_time(time_us)}  {fault:<9}  {outcome:<9}  {detail}"
+    raised, resets, hours = lifetime["faults"], lifetime["resets"], lifetime["lit_seconds"] / 3600
+    yield f"  In its life: {raised} raised, {resets} resets, {hours:.1f} hours lit"
 
 
-def faults_as_json(panel: Properties, history: History) -> dict[str, Any]:
+def faults_as_json(
+    panel: Properties, history: History, lifetime: Mapping[str, int]
+) -> dict[str, Any]:
     kept = ("state", "faults", "fault_monitoring", "fault_count", "reset_count")
     fields = ("time_us", "fault", "detail", "outcome")
     records = [dict(zip(fields, record, strict=True)) for record in history]
-    return {name: as_json(panel)[name] for name in kept} | {"history": records}
+    named = as_json(panel)
+    return {name: named[name] for name in kept} | {"history": records, "lifetime": lifetime}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 from typing import Any, get_args
 
@@ -10,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from ledbld.config.schema import Config
 
+MOST_PROBLEMS = 40
 _NUMBER = "write a plain number with no quotes; its unit is in the key's name"
 _FIXES = {
     "missing": "missing; add it",
@@ -37,12 +39,15 @@ class ConfigError(Exception):
     """One line for each problem: the file, the key, the cause and the fix."""
 
     def __init__(self, path: Path, problems: Iterable[str]) -> None:
-        super().__init__("\n".join(f"{path}: {problem}" for problem in problems))
+        shown = list(islice(problems, MOST_PROBLEMS + 1))
+        if len(shown) > MOST_PROBLEMS:
+            shown[-1] = "has more problems; correct these first"
+        super().__init__("\n".join(f"{path}: {problem:.1000}" for problem in shown))
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
     by_lower_case = {name.lower(): name for name in known}
-    lower = word.lower()
+    lower = word[:100].lower()
     near = [name for name in by_lower_case if name.startswith(lower)] if len(lower) > 2 else []
     if near := near or get_close_matches(lower, by_lower_case, n=1):
         return f"did you mean {by_lower_case[near[0]]}?"
@@ -50,7 +55,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def describe(error: ValidationError) -> Iterator[str]:
-    for detail in error.errors():
+    for detail in error.errors(include_url=False):
         # The tags of a union, such as "<name>", are no part of the key.
         place = [part for part in detail["loc"] if not str(part).startswith("<")]
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)

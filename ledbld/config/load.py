@@ -3,16 +3,20 @@
 import codecs
 import re
 import tomllib
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from ledbld.config.errors import ConfigError, describe
+from ledbld.config.errors import MOST_PROBLEMS, ConfigError, describe
 from ledbld.config.schema import Config
 
 DEMO_PATH = Path(__file__).with_name("demo.toml")
 MAX_FILE_KIB = 256
+MAX_KEY_PARTS = 8
+MAX_KEY_LENGTH = 255
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -20,6 +24,13 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)"""
+# Comments and long strings are matched only to be passed over.
+_TOKEN = re.compile(
+    r'''#.*|"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}'''
+    r"""|'''(?:[^']|'(?!''))*+'{0,5}"""
+    rf"|{_KEY_PART}(?:[ \t]*+\.[ \t]*+{_KEY_PART}){{0,{MAX_KEY_PARTS - 1}}}+(?P<more>[ \t]*+\.)?"
 )
 _SYNTAX_HINTS = (
     (r"=\s*[-+]?\d+,\d", "a comma is ambiguous in a number; write 1.5, or 1500"),
@@ -63,12 +74,18 @@ def _decode(path: Path, data: bytes) -> str:
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
+    # The parser's time and memory grow with the square of a key's parts.
+    for token in _TOKEN.finditer(text):
+        if token["more"] and token[0].count(".") >= MAX_KEY_PARTS:
+            line = text.count("\n", 0, token.start()) + 1
+            problem = f"the key at line {line} has over {MAX_KEY_PARTS} parts; no key is so deep"
+            raise ConfigError(path, [f"{problem}, so remove it"])
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise ConfigError(path, [_syntax_problem(str(error), text)]) from error
-    if stray := _undecoded(tables, ""):
-        raise ConfigError(path, [f"{key}: is not UTF-8; save the file as UTF-8" for key in stray])
+        raise ConfigError(path, [_syntax_problem(f"{error!s:.200}", text)]) from error
+    if found := list(islice(_oddities(tables, "", 0), MOST_PROBLEMS + 1)):
+        raise ConfigError(path, found)
     return tables
 
 
@@ -77,17 +94,24 @@ def _syntax_problem(message: str, text: str) -> str:
         line = text.split("\n")[int(match[1]) - 1].strip()
     else:
         line = text.strip().rpartition("\n")[2]
-    hints = (hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line))
+    hints = (hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line[:1000]))
     return f"{message} in {line[:80]!r}; {next(hints, 'correct the TOML there')}"
 
 
-def _undecoded(value: Any, key: str) -> list[str]:
-    if isinstance(value, dict):
-        return [
-            found
-            for name, inner in value.items()
-            for found in _undecoded(name, key) + _undecoded(inner, f"{key}.{name}".lstrip("."))
-        ]
-    if isinstance(value, list):
-        return [found for inner in value for found in _undecoded(inner, key)]
-    return [key] if isinstance(value, str) and re.search("[\udc80-\udcff]", value) else []
+def _oddities(value: Any, key: str, depth: int) -> Iterator[str]:
+    """What is valid TOML, but unfit to be looked at any further."""
+    if depth > MAX_KEY_PARTS:
+        yield f"{key}: is nested over {MAX_KEY_PARTS} deep; no key is, so remove it"
+    elif isinstance(value, dict):
+        for name, inner in value.items():
+            if len(name) > MAX_KEY_LENGTH:
+                too_long = f"{key}.{name:.20}...".lstrip(".")
+                yield f"{too_long}: is over {MAX_KEY_LENGTH} characters; no key is, so remove it"
+                continue
+            yield from _oddities(name, key, depth)
+            yield from _oddities(inner, f"{key}.{name}".lstrip("."), depth + 1)
+    elif isinstance(value, list):
+        for inner in value:
+            yield from _oddities(inner, key, depth + 1)
+    elif isinstance(value, str) and re.search("[\udc80-\udcff]", value):
+        yield f"{key}: is not UTF-8; save the file as UTF-8"

@@ -30,6 +30,7 @@ class Driver:
         self._sequence: Sequence | None = None
         self._level: float = 0
         self._asked: Drive | None = None
+        self._measured: tuple[Waveform | None, float] = None, 1
         self._reset_began_ns = self._supply_rose_ns = 0
         self._parked = False
         self.connected = False
@@ -45,7 +46,11 @@ class Driver:
 
     @property
     def duty(self) -> float:
-        return self._outputs.drive.duty
+        """As the controller rounds it, since that is what the chip's own timers count."""
+        waveform, modulator = self._outputs.drive.waveform, self._outputs.mixer.modulator
+        if waveform != self._measured[0] and waveform and modulator:
+            self._measured = waveform, modulator.light(waveform).share or waveform.fraction
+        return self._measured[1]
 
     @property
     def waveform(self) -> Waveform:
@@ -69,8 +74,8 @@ class Driver:
                 self._disconnect()
                 raise
 
-    def connect(self, likely_level: int) -> float:
-        """Takes over a lit chip as it is and returns its level. Any other goes into reset."""
+    def connect(self, likely_level: int) -> None:
+        """Takes over a lit chip as it is. Any other goes into reset."""
         if not self.connected:
             # Nobody knows how long the pins have been as they are.
             self._reset_began_ns = self._supply_rose_ns = self._clock.now_ns()
@@ -85,12 +90,14 @@ class Driver:
             if self._found_running():
                 self._outputs.hold()
                 self.lit, self._asked = True, self._outputs.drive
-                self._level = self.dimmer.level_of(self._asked, likely_level)
+                self._level = self.shown_level(likely_level)
             else:
                 self._level = 0
                 self._take_over_dark()
             self.connected, self._parked = True, False
-        return self._level
+
+    def shown_level(self, likely: int) -> int:
+        return self.dimmer.level_of(self._outputs.drive, likely) if self.lit else 0
 
     def show(self, level: float) -> None:
         """0 is dark. The first call after `connect` completes the take-over."""

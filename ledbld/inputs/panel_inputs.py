@@ -75,12 +75,11 @@ class PanelInputs:
         self._led = _renew(
             self._led, config.uleds, lambda table: DesktopLed(table, panel, backend, clock)
         )
+        sensing = panel, board, clock, self._on_answer
         self._ambient = _renew(
-            self._ambient, config.ambient, lambda table: AmbientLight(table, panel, board, clock)
+            self._ambient, config.ambient, lambda table: AmbientLight(table, *sensing)
         )
-        self._heat = _renew(
-            self._heat, config.thermal, lambda table: Heat(table, panel, board, clock)
-        )
+        self._heat = _renew(self._heat, config.thermal, lambda table: Heat(table, *sensing))
 
     def close(self) -> None:
         for running in (self._keys, self._idle, self._led, self._ambient, self._heat):
@@ -127,6 +126,10 @@ class PanelInputs:
             self._keys.on_devices_changed(self._hub.devices)
         if self._idle:
             self._idle.on_devices_changed()
+
+    def _on_answer(self) -> None:
+        if all(sensor.answered for sensor in (self._ambient, self._heat) if sensor):
+            self._panel.sensors_answered()
 
     def _follow_darkness(self) -> None:
         if self._panel.dark != self._was_dark:

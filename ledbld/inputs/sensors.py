@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 from ledbld.backend.ports import Board, DeviceError
 from ledbld.backend.sampler import Sample, Sampler
-from ledbld.base.clock import SECOND, Clock, Timer
+from ledbld.base.clock import SECOND, Action, Clock, Timer
 from ledbld.config import schema
 from ledbld.panel.panel import Panel
 from ledbld.policy.ambient import LuxFilter
@@ -17,7 +17,11 @@ log = logging.getLogger(__name__)
 
 # A read that fails now and then is no reason to change the light.
 LOST_AFTER_NS = 5 * SECOND
-THERMAL_FADE_MS = 1000
+SECOND_LOOK_NS = 1 * SECOND
+# Outside this no panel works, and a thermometer that has lost its wire or its supply reads there.
+PLAUSIBLE_C = (-60, 200)
+# Nothing cools by so much between two readings, so a second must agree.
+SUDDEN_FALL_C = 15
 
 TableT = TypeVar("TableT", schema.Ambient, schema.Thermal)
 
@@ -25,7 +29,11 @@ TableT = TypeVar("TableT", schema.Ambient, schema.Thermal)
 class SensorInput(ABC, Generic[TableT]):
     """What a sensor has told the panel stands through a reload, until its next reading."""
 
-    def __init__(self, config: TableT, panel: Panel, board: Board, clock: Clock) -> None:
+    def __init__(
+        self, config: TableT, panel: Panel, board: Board, clock: Clock, on_answer: Action
+    ) -> None:
+        self.answered = False
+        self._on_answer = on_answer
         self.panel = panel
         self.clock = clock
         self._board = board
@@ -34,7 +42,12 @@ class SensorInput(ABC, Generic[TableT]):
         self._start(config)
 
     @abstractmethod
-    def record(self, value: float) -> None: ...
+    def record(self, value: float) -> None:
+        """Raises DeviceError for nonsense."""
+
+    @abstractmethod
+    def lose(self, error: DeviceError) -> None:
+        """The sensor has kept failing."""
 
     @abstractmethod
     def withdraw(self) -> None: ...
@@ -55,20 +68,28 @@ class SensorInput(ABC, Generic[TableT]):
         self._sampler.start()
 
     def _take(self, sample: Sample) -> None:
-        if isinstance(sample, DeviceError):
+        try:
+            if isinstance(sample, DeviceError):
+                raise sample
+            self.record(sample)
+        except DeviceError as error:
             if not self._error:
                 self._patience.start(LOST_AFTER_NS)
-            self._error = sample
-            return
-        if self._error and not self._patience.pending:
-            log.info("%s: the sensor answers again", self.panel.name)
-        self._error = None
-        self._patience.cancel()
-        self.record(sample)
+            if self._patience.pending:
+                self._sampler.read_within(SECOND_LOOK_NS)
+            self._error = error
+        else:
+            if self._error and not self._patience.pending:
+                log.info("%s: the sensor answers again", self.panel.name)
+            self._error = None
+            self._patience.cancel()
+        if not self.answered:
+            self.answered = True
+            self._on_answer()
 
     def _give_up(self) -> None:
-        log.warning("%s: going on without a sensor: %s", self.panel.name, self._error)
-        self.withdraw()
+        assert self._error
+        self.lose(self._error)
 
 
 class AmbientLight(SensorInput[schema.Ambient]):
@@ -89,20 +110,40 @@ class AmbientLight(SensorInput[schema.Ambient]):
         )
         self.panel.set_lux(self._filter.update(value, self.clock.now_ns()))
 
+    def lose(self, error: DeviceError) -> None:
+        log.warning("%s: going on without a sensor: %s", self.panel.name, error)
+        self.withdraw()
+
     def withdraw(self) -> None:
         self._filter = None
         self.panel.set_lux(None)
 
 
 class Heat(SensorInput[schema.Thermal]):
+    """A thermometer that fails keeps its last ceiling."""
+
+    _last_c: float | None = None
+
     def record(self, value: float) -> None:
         config, panel = self.config, self.panel
+        if not PLAUSIBLE_C[0] <= value <= PLAUSIBLE_C[1]:
+            raise DeviceError(f"the thermometer reads {value:g} °C; check its wiring")
+        panel.set_thermometer_fault(None)
+        last_c, self._last_c = self._last_c, value
         ramp = ThermalRamp(
             config.start_c, config.end_c, config.min_percent, config.hysteresis_c, panel.max_level
         )
-        panel.limit(
-            Limit.THERMAL, ramp.ceiling(value, panel.ceiling(Limit.THERMAL)), THERMAL_FADE_MS
-        )
+        standing = panel.ceiling(Limit.THERMAL)
+        ceiling = ramp.ceiling(value, standing)
+        doubtful = last_c is None or value < last_c - SUDDEN_FALL_C
+        if standing and doubtful and (ceiling is None or ceiling > standing):
+            self._sampler.read_within(SECOND_LOOK_NS)
+        else:
+            panel.set_thermal_ceiling(ceiling)
+
+    def lose(self, error: DeviceError) -> None:
+        self.panel.set_thermometer_fault(f"{error}. The last ceiling stands")
 
     def withdraw(self) -> None:
-        self.panel.limit(Limit.THERMAL, None, THERMAL_FADE_MS)
+        self.panel.set_thermometer_fault(None)
+        self.panel.set_thermal_ceiling(None)

@@ -1,22 +1,25 @@
 """One chip, kept in line with the rule and watched for faults."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import StrEnum
 from functools import partial
 from typing import NamedTuple
 
 from ledbld.backend.ports import Board
-from ledbld.base.clock import MS, Action, Clock, Timer
+from ledbld.base.clock import MS, SECOND, Action, Clock, Timer
 from ledbld.base.errors import IoError
 from ledbld.chips.chip import Chip
 from ledbld.driver.sequences import Driver
-from ledbld.policy.fade import TICK_NS, fade_from
-from ledbld.policy.rule import Rule
+from ledbld.policy.fade import TICK_NS
+from ledbld.policy.rule import Limit, Rule
 from ledbld.policy.waveform import Waveform
 from ledbld.watchdog.host import HostWatch
 from ledbld.watchdog.log import IO_ERROR, FaultLog
-from ledbld.watchdog.recovery import Recovery
+from ledbld.watchdog.recovery import Budget, Recovery
 from ledbld.watchdog.sense import Sense
+
+SENSOR_WAIT_NS = 1 * SECOND
 
 
 class State(StrEnum):
@@ -43,11 +46,11 @@ class _RunningClock(NamedTuple):
         return self.clock.call_later(delay_ns, partial(self.run, action))
 
 
-class Lamp:
+class Lamp(ABC):
     def __init__(self, name: str, chip: Chip, board: Board, clock: Clock, rule: Rule) -> None:
         self.name = name
         self.config = chip.config
-        self.faults = FaultLog(name)
+        self.faults = FaultLog(name, clock)
         self.listeners: list[Action] = []
         self.actual_level = 0
         self.fading = False
@@ -62,7 +65,8 @@ class Lamp:
         self._host = HostWatch(timers, self.faults, device_wait_ns, self._connect, self._working)
         self._tick = Timer(timers, lambda: None)
         self._level: float = 0
-        self._taken_over = self._closed = False
+        self._sensor_wait = Timer(timers, lambda: None)
+        self._found = self._taken_over = self._closed = False
 
     @property
     def monitored(self) -> bool:
@@ -70,7 +74,7 @@ class Lamp:
 
     @property
     def reset_count(self) -> int:
-        return self._recovery.reset_count
+        return self.faults.reset_count
 
     @property
     def at_rest(self) -> bool:
@@ -110,8 +114,23 @@ class Lamp:
     def _has_fault(self) -> bool:
         return IO_ERROR in self.faults.active or bool(self.faults.chip_faults)
 
+    @property
+    def budget(self) -> Budget:
+        return self._recovery.budget
+
+    def carry_on(self, budget: Budget) -> None:
+        """Before `start`, with the recovery of an earlier daemon."""
+        self._recovery.carry_on(budget)
+
     def start(self) -> None:
-        self._run(self._connect)
+        """With a sensor, the light stays as it is until `sensors_answered`, or for a second."""
+        if self.config.ambient or self.config.thermal:
+            self._sensor_wait.start(SENSOR_WAIT_NS)
+        self._run(self._host.retry)
+
+    def sensors_answered(self) -> None:
+        if self._sensor_wait.pending:
+            self._run(self._sensor_wait.cancel)
 
     def close(self) -> None:
         """Lets go of the pins as they are."""
@@ -131,6 +150,7 @@ class Lamp:
             self._run(self._host.retry)
 
     def finish_fades(self) -> None:
+        self.sensors_answered()
         self._rule.finish()
         self._follow_rule()
 
@@ -163,6 +183,11 @@ class Lamp:
 
     def _show(self) -> None:
         now_ns, rule = self._clock.now_ns(), self._rule
+        self._spare_the_chip(now_ns)
+        if not self._taken_over and self._driver.connected:
+            if self._sensor_wait.pending and rule.target and not self._recovery.holds_reset:
+                return
+            self._take_over(now_ns)
         # What is left of a fade to dark is no reason to light a chip again.
         if not self._driver.lit and not rule.target:
             rule.finish(only_to_dark=True)
@@ -181,6 +206,28 @@ class Lamp:
         if self._driver.connected and self._driver.lit:
             self.actual_level = round(level)
 
+    def _spare_the_chip(self, now_ns: int) -> None:
+        """A chip that runs on through a fault gets no more than its package can bear."""
+        level = None
+        if (
+            self.faults.active
+            and self.faults.chip_faults
+            and (share := self._chip.bearable_share) < 1
+        ):
+            level = self._driver.dimmer.level_within(share)
+        if level != self._rule.ceiling(Limit.FAULT):
+            self._rule.limit(Limit.FAULT, level, now_ns, 0 if level else self._fade_ns())
+            self._tick.cancel()
+
+    def _take_over(self, now_ns: int) -> None:
+        self._taken_over = True
+        found = self._driver.shown_level(round(self._rule.level(now_ns)))
+        self._rule.carry_on_from(found, now_ns, self._fade_ns())
+        self._tick.cancel()
+
+    def _fade_ns(self, fade_ms: int | None = None) -> int:
+        return (self.config.brightness.fade_ms if fade_ms is None else fade_ms) * MS
+
     def _plan_tick(self, began_ns: int) -> None:
         if (due_ns := self._rule.next_end_ns(began_ns)) is None:
             return
@@ -194,6 +241,7 @@ class Lamp:
         driver = self._driver
         if not driver.lit:
             self.actual_level = 0
+        self.faults.set_lit(driver.lit)
         duty = driver.duty if driver.connected and driver.lit else None
         self._sense.follow(duty)
         if duty:
@@ -214,13 +262,16 @@ class Lamp:
             self._host.end_device_wait()
 
     def _connect_driver(self) -> None:
-        rule, now_ns = self._rule, self._clock.now_ns()
-        found = self._driver.connect(rule.target)
-        if not self._taken_over:
-            self._taken_over = True
-            duration_ns = self.config.brightness.fade_ms * MS
-            rule.fade = fade_from(found, rule.fade.target, now_ns, duration_ns)
-            self._tick.cancel()
+        likely = round(self._rule.level(self._clock.now_ns()))
+        self._driver.connect(likely)
+        if not self._found:
+            self._found = True
+            self.actual_level = self._driver.shown_level(likely)
+            self._on_found()
+
+    @abstractmethod
+    def _on_found(self) -> None:
+        """Called once, with the chip as it was found."""
 
     def _check_devices(self) -> None:
         self._guard(self._driver.check)

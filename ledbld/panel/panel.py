@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ledbld.backend.ports import Board
-from ledbld.base.clock import MS, Action, Clock
+from ledbld.base.clock import Action, Clock
 from ledbld.base.errors import InvalidArgsError, NotSupportedError
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import PanelConfig
@@ -12,8 +12,10 @@ from ledbld.policy.curve import level_at_percent
 from ledbld.policy.fade import MAX_FADE_MS, Fade
 from ledbld.policy.rule import Limit, Rule
 from ledbld.policy.setting import AutoScale, Setting
+from ledbld.watchdog.log import THERMAL_SENSOR, Outcome
 
 STEP_PERCENT = 5
+THERMAL_FADE_MS = 1000
 
 
 def auto_scale(config: PanelConfig) -> AutoScale | None:
@@ -31,6 +33,8 @@ class Moment(NamedTuple):
     fade: Fade | None = None
     ceilings: tuple[tuple[Limit, Fade], ...] = ()
     active_ns: int | None = None
+    """Only for a panel that is idle: no record keeps up with one that is in use."""
+    idling_unknown: bool = False
 
 
 class Panel(Lamp):
@@ -43,14 +47,16 @@ class Panel(Lamp):
         fade = moment.fade if moment.fade and moment.fade.target == target else Fade(target, target)
         super().__init__(name, chip, board, clock, Rule(fade, dict(moment.ceilings)))
         self.activity_listeners: list[Action] = []
-        self._active_ns = min(moment.active_ns or clock.now_ns(), clock.now_ns())
+        self._active_ns = clock.now_ns() if moment.active_ns is None else moment.active_ns
+        self._idling_unknown = moment.idling_unknown
         self._inhibited = self._stopping = False
         self._set_ceiling(Limit.POWER, None if setting.power else 0, 0)
 
     @property
     def moment(self) -> Moment:
         ceilings = tuple(self._rule.ceilings.items())
-        return Moment(self._setting, self._rule.fade, ceilings, self._active_ns)
+        active_ns = None if self.ceiling(Limit.IDLE) is None else self._active_ns
+        return Moment(self._setting, self._rule.fade, ceilings, active_ns)
 
     @property
     def setting(self) -> Setting:
@@ -120,10 +126,25 @@ class Panel(Lamp):
     def set_lux(self, lux: float | None) -> None:
         """None while the light is not known."""
         if lux != self._setting.lux:
-            ambient = self.config.ambient
-            self._take(
-                self._setting.with_lux(lux, self._scale), ambient.fade_ms if ambient else None
+            fade_ms = (
+                self._sensor_fade_ms(self.config.ambient.fade_ms) if self.config.ambient else None
             )
+            self._take(self._setting.with_lux(lux, self._scale), fade_ms)
+
+    def set_thermal_ceiling(self, level: int | None) -> None:
+        self.limit(Limit.THERMAL, level, self._sensor_fade_ms(THERMAL_FADE_MS))
+
+    def set_thermometer_fault(self, detail: str | None) -> None:
+        """None when it works."""
+        if detail:
+            self._run(lambda: self.faults.raise_(THERMAL_SENSOR, detail))
+        elif THERMAL_SENSOR in self.faults.active:
+            self._run(lambda: self.faults.clear(THERMAL_SENSOR, Outcome.CLEARED))
+
+    def restore(self, setting: Setting) -> None:
+        """Takes a saved setting that has come late."""
+        present = self._setting
+        self._take(setting._replace(power=present.power).with_lux(present.lux, self._scale))
 
     def limit(self, limit: Limit, level: int | None, fade_ms: int | None = None) -> None:
         """None lifts the ceiling."""
@@ -172,8 +193,19 @@ class Panel(Lamp):
             self._rule.limit(limit, level, self._clock.now_ns(), self._fade_ns(fade_ms))
         return changes
 
-    def _fade_ns(self, fade_ms: int | None) -> int:
-        return (self.config.brightness.fade_ms if fade_ms is None else fade_ms) * MS
+    def _sensor_fade_ms(self, fade_ms: int) -> int:
+        """A first reading is where things stand, and no change."""
+        return fade_ms if self._taken_over else 0
+
+    def _on_found(self) -> None:
+        """The first release left no record of idling, but its pins tell."""
+        if not (self._idling_unknown and (idle := self.config.idle) and self._rule.target):
+            return
+        dim_level = level_at_percent(idle.dim_percent, self.max_level)
+        if idle.off_s and not self._driver.lit and self.waveform.period_ns:
+            self._set_ceiling(Limit.IDLE, 0, 0)
+        elif idle.dim_s and self._driver.shown_level(dim_level) == dim_level < self._target:
+            self._set_ceiling(Limit.IDLE, dim_level, 0)
 
     @staticmethod
     def _check_fade(fade_ms: int | None) -> None:

@@ -1,6 +1,6 @@
 """From a level to what the PWM and the DAC must put out."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from typing import NamedTuple, Protocol
 
 from ledbld.policy.analog import CurrentDac
@@ -89,6 +89,10 @@ class Dimmer:
         if likely and (unread or share == self.light(likely)):
             return likely
         return 1 + bisect_left(range(1, self.max_level), share, key=self.light)
+
+    def level_within(self, share: float) -> int:
+        """The highest that gives no more light, or else the dimmest."""
+        return max(bisect_right(range(1, self.max_level + 1), share, key=self.light), 1)
 
     def moved(self, level: int, levels: int) -> int:
         """`levels` away, and further if the light would not change. Never down to dark."""

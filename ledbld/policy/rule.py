@@ -85,6 +85,25 @@ class Rule:
             start = target
         self.ceilings[limit] = fade_from(start, target, now_ns, duration_ns)
 
+    def carry_on_from(self, found: int, now_ns: int, duration_ns: int) -> None:
+        """Leads from the level that a chip was found at. A fade under way keeps its end."""
+        if found == round(self.level(now_ns)):
+            return
+        if not found:
+            if self.ceiling(Limit.POWER) is None:
+                self.ceilings[Limit.POWER] = fade_from(0, LIFTED, now_ns, duration_ns)
+            return
+
+        def resumed(fade: Fade, start: float) -> Fade:
+            if fade.done(now_ns):
+                return fade_from(start, fade.target, now_ns, duration_ns)
+            return Fade(start, fade.target, now_ns, fade.ends_ns - now_ns)
+
+        self.fade = resumed(self.fade, found)
+        for limit, ceiling in self.ceilings.items():
+            if not ceiling.done(now_ns) or ceiling.target < found:
+                self.ceilings[limit] = resumed(ceiling, found)
+
     def drop_lifted(self, now_ns: int) -> None:
         for limit, ceiling in list(self.ceilings.items()):
             if ceiling.target == LIFTED and ceiling.done(now_ns):

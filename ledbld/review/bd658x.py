@@ -7,9 +7,7 @@ from ledbld.base.clock import MS
 from ledbld.chips.bd658x import (
     CURRENT_LIMIT_MV,
     DIMMING_PINS,
-    DISSIPATION_MW,
     ISET_V,
-    ISETH_GAIN,
     LED_PIN_V,
     MAX_CURRENT_MA,
     MAX_OUTPUT_V,
@@ -116,16 +114,13 @@ class Bd658xDesign(Design[Bd658x]):
     def _review_currents(self, review: Review) -> float | None:
         if self.given("risetl_kohm"):
             review.note("starting_current_ua", 1000 * ISET_V / self.value("risetl_kohm"))
-        if dac := self.chip.dac:
-            if dac.zero_code_ma > MAX_CURRENT_MA:
-                review.warnings.append(
-                    f"A DAC at 0 V asks for {dac.zero_code_ma:.1f} mA. ledbld stays within "
-                    f"{MAX_CURRENT_MA} mA, but a bootloader may not. Raise analog.series_kohm."
-                )
-            return review.note("led_current_ma", dac.current_ma(dac.brightest_code))
-        if self.given("riseth_kohm"):
-            return review.note("led_current_ma", ISETH_GAIN * ISET_V / self.value("riseth_kohm"))
-        return None
+        if (dac := self.chip.dac) and dac.zero_code_ma > MAX_CURRENT_MA:
+            review.warnings.append(
+                f"A DAC at 0 V asks for {dac.zero_code_ma:.1f} mA. ledbld stays within "
+                f"{MAX_CURRENT_MA} mA, but a bootloader may not. Raise analog.series_kohm."
+            )
+        channel_ma = self.chip.channel_ma
+        return channel_ma and review.note("led_current_ma", channel_ma)
 
     def _review_output(self, review: Review) -> float | None:
         if not (output_v := self.chip.max_output_v(LED_PIN_V)):
@@ -188,8 +183,7 @@ class Bd658xDesign(Design[Bd658x]):
         strings = self.value("strings")
         sinks_mw = (LED_PIN_V * strings + spread_v * (strings - 1)) * channel_ma
         lost_mw = MAX_SUPPLY_CURRENT_MA * self.value("vin_v") + sinks_mw
-        rated_mw, derating_mw = DISSIPATION_MW[self.config.chip]
-        limit_mw = rated_mw - derating_mw * max(self.value("ambient_c") - 25, 0)
+        limit_mw = self.chip.dissipation_limit_mw
         review.note("dissipation_w", lost_mw / 1000)
         review.note("dissipation_limit_w", limit_mw / 1000)
         if lost_mw > limit_mw:

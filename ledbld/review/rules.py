@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Hashable, Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from ledbld.base.names import panel_path
 from ledbld.chips.catalog import FAMILIES, chip_for, chips_for
 from ledbld.chips.chip import Chip, Quantity
-from ledbld.config.errors import ConfigError, suggest
+from ledbld.config.errors import MOST_PROBLEMS, ConfigError, suggest
 from ledbld.config.load import read_tables, well_formed
 from ledbld.config.schema import Config, PanelConfig
 from ledbld.controllers.catalog import CONTROLLERS
@@ -32,7 +33,7 @@ def validate(path: Path, tables: dict[str, Any]) -> Config:
 
 
 def _problems(config: Config) -> list[str]:
-    return list(_own_problems(config)) or [
+    return list(islice(_own_problems(config), MOST_PROBLEMS + 1)) or [
         f"panel.{name}.{key}: {text}"
         for name, chip in chips_for(config).items()
         for key, text in _waveform_problems(chip)
@@ -71,8 +72,9 @@ def _panel_problems(panel: PanelConfig) -> list[Problem]:
         return [Problem("chip", f"unknown part {panel.chip!r}; {suggest(panel.chip, FAMILIES)}")]
     chip = chip_for(panel)
     # Each stage relies on those before it.
+    named = chain(_key_problems(chip), _pin_problems(chip), _board_problems(chip))
     return (
-        [*_key_problems(chip), *_pin_problems(chip), *_board_problems(chip)]
+        list(islice(named, MOST_PROBLEMS + 1))
         or list(design_of(chip).problems())
         or list(_pwm_problems(chip))
     )

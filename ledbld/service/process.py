@@ -2,31 +2,34 @@
 
 import logging
 import signal
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from ledbld.backend.ports import Backend
+from ledbld.base.clock import SECOND, Timer
 from ledbld.base.loop import Loop, Worker
-from ledbld.base.names import SERVICE
 from ledbld.bus.connection import BusError, Connection
 from ledbld.bus.interface import Interface
-from ledbld.bus.logind import SleepWatch
-from ledbld.bus.manager import export_manager
 from ledbld.bus.panel import PanelInterface
+from ledbld.bus.presence import NameForbiddenError, NameTakenError, Presence
 from ledbld.config.errors import ConfigError
 from ledbld.config.schema import Config
 from ledbld.review.figures import warnings
 from ledbld.review.rules import load
 from ledbld.service.daemon import Daemon
+from ledbld.service.lock import SERVICE_RUNTIME_DIR, lock
 from ledbld.service.systemd_link import SystemdLink
 from ledbld.state.memory import Memory
-from ledbld.state.saved import SavedState
 
 if TYPE_CHECKING:
     from ledbld.backend.sim.backend import SimBackend
 
 log = logging.getLogger(__name__)
+
+# Where the bus is up, the name is owned before systemd hears that the daemon is ready.
+BUS_PATIENCE_NS = 2 * SECOND
 
 
 class Paths(NamedTuple):
@@ -36,63 +39,89 @@ class Paths(NamedTuple):
 
 
 class Service:
+    """The light comes first. The bus is waited for only to tell whether a daemon runs already."""
+
     def __init__(self, paths: Paths, bus: str) -> None:
         self._paths = paths
+        self._bus = bus
         self.config = load(paths.config)
         self.loop = Loop()
-        self._connection = Connection(bus, self.loop.call)
-        self._exit_status = 0
+        self._patience = Timer(self.loop, self._on_silent_bus)
+        self._refusal: BusError | None = None
+        self._started = False
 
-    def run(self, backend: Backend, simulation: "SimBackend | None" = None) -> int:
+    def run(self, backend: Backend, simulation: "SimBackend | None" = None) -> None:
         loop, paths = self.loop, self._paths
+        self._locked = self._lock(real=not simulation)
         self._log_warnings(self.config)
-        saved = SavedState(paths.state_dir, loop, Worker(loop)) if paths.state_dir else None
-        daemon = Daemon(self.config, backend, loop, Memory(saved, paths.runtime_dir))
-        systemd = SystemdLink(loop, daemon.panels.values())
-        self._export(daemon, simulation)
-
-        def stop() -> None:
-            systemd.stopping()
-            daemon.panels.stop(loop.quit)
-
-        loop.on_signal(signal.SIGTERM, stop)
-        loop.on_signal(signal.SIGINT, stop)
-        loop.on_signal(signal.SIGUSR1, loop.quit)
-        loop.on_signal(signal.SIGHUP, partial(self._reload, daemon))
-        self._connection.on_closed(self._on_bus_lost)
-        # After the objects, so that no call finds the name without them. Before the devices, so
-        # that a second daemon touches none.
-        self._own_name()
-        daemon.start()
-        SleepWatch(self._connection, daemon.panels)
-        systemd.ready()
+        memory = Memory(paths.state_dir, paths.runtime_dir, loop, partial(Worker, loop))
+        self._daemon = daemon = Daemon(self.config, backend, loop, memory)
+        self._systemd = SystemdLink(loop, daemon.panels.values())
+        interfaces = partial(self._interfaces, simulation)
+        self._presence = Presence(self._bus, loop, daemon.panels, interfaces, self._on_attempt)
+        if self._locked:
+            self._start()
+        self._patience.start(BUS_PATIENCE_NS)
+        loop.call_later(0, self._presence.connect)
         loop.run()
-        self._connection.flush()
+        if self._refusal:
+            raise self._refusal
+        self._presence.flush()
         daemon.close()
-        return self._exit_status
 
-    def _own_name(self) -> None:
-        kind = self._connection.kind
-        try:
-            owned = self._connection.own(SERVICE)
-        except BusError as error:
-            raise BusError(
-                f"may not own {SERVICE} on the {kind} bus ({error}); install the bus policy and "
-                "run as ledbld or root, or use --bus session"
-            ) from error
-        if not owned:
-            raise BusError(f"another ledbld is already running on the {kind} bus; stop it first")
+    def _lock(self, real: bool) -> bool:
+        if directory := self._paths.runtime_dir:
+            with suppress(OSError):
+                directory.mkdir(parents=True, exist_ok=True)
+            return lock(directory)
+        return real and self._bus == "system" and lock(SERVICE_RUNTIME_DIR)
 
-    def _export(self, daemon: Daemon, simulation: "SimBackend | None") -> None:
+    def _start(self) -> None:
+        if self._started:
+            return
+        self._started = True
+        self._daemon.start()
+        self.loop.on_signal(signal.SIGTERM, self._stop)
+        self.loop.on_signal(signal.SIGINT, self._stop)
+        self.loop.on_signal(signal.SIGUSR1, self.loop.quit)
+        self.loop.on_signal(signal.SIGHUP, partial(self._reload, self._daemon))
+
+    def _stop(self) -> None:
+        self._systemd.stopping()
+        self._daemon.panels.stop(self.loop.quit)
+
+    def _on_attempt(self, error: BusError | None) -> None:
+        if self._patience.pending:
+            self._patience.cancel()
+            by_hand = isinstance(error, NameForbiddenError) and not self._locked
+            if by_hand or isinstance(error, NameTakenError):
+                self._refusal = error
+                self.loop.quit()
+                return
+            self._become_ready()
+        if error:
+            self._presence.say_absent(error)
+
+    def _on_silent_bus(self) -> None:
+        self._become_ready()
+        self._presence.say_absent(BusError(f"the {self._bus} bus does not answer yet"))
+
+    def _become_ready(self) -> None:
+        self._start()
+        self._systemd.ready()
+
+    def _interfaces(
+        self, simulation: "SimBackend | None", connection: Connection
+    ) -> list[Interface]:
         interfaces: list[Interface] = []
-        for name, panel in daemon.panels.items():
-            interfaces.append(PanelInterface(self._connection, panel, self.loop))
+        for name, panel in self._daemon.panels.items():
+            interfaces.append(PanelInterface(connection, panel, self.loop))
             if simulation:
                 from ledbld.bus.simulator import SimulatorInterface
 
                 board = simulation.board(name)
-                interfaces.append(SimulatorInterface(self._connection, panel, board, self.loop))
-        export_manager(self._connection, interfaces)
+                interfaces.append(SimulatorInterface(connection, panel, board, self.loop))
+        return interfaces
 
     @staticmethod
     def _log_warnings(config: Config) -> None:
@@ -111,8 +140,3 @@ class Service:
             log.warning("Reloaded, but a restart is needed for %s", ", ".join(deferred))
         else:
             log.info("Reloaded %s", self._paths.config)
-
-    def _on_bus_lost(self) -> None:
-        log.error("The bus has gone. Exiting with the pins as they are; start ledbld again.")
-        self._exit_status = 1
-        self.loop.quit()

@@ -3,12 +3,17 @@
 from math import isfinite
 from typing import Any, NamedTuple
 
+from ledbld.base.clock import SECOND
 from ledbld.config.schema import PanelConfig
 from ledbld.policy.corrections import KNOTS, Corrections
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.setting import Setting
+from ledbld.state.saved import SavedFile
 
 NO_CORRECTIONS = Corrections()
+QUIET_NS = 1 * SECOND
+# Changes that never pause are still saved this often.
+LONGEST_WAIT_NS = 60 * SECOND
 
 
 class Choice(NamedTuple):
@@ -87,3 +92,25 @@ def _parse_corrections(stored: dict[str, Any]) -> Corrections:
         ):
             return Corrections(tuple(percents), tuple(anchors))
     raise ValueError("a panel's corrections are incomplete")
+
+
+class SavedChoices(SavedFile[Choice]):
+    NAME = "state.json"
+    HOLDS = "level"
+    _changed_ns = _waiting_since_ns = 0
+
+    def parse(self, stored: Any) -> Choice:
+        return Choice.parse(stored)
+
+    def stored(self, entry: Choice) -> Any:
+        return entry.stored()
+
+    def record(self, panel_name: str, entry: Choice) -> None:
+        self._changed_ns = self.clock.now_ns()
+        if not self.unsaved:
+            self._waiting_since_ns = self._changed_ns
+        super().record(panel_name, entry)
+
+    def wait_ns(self) -> float:
+        due_ns = min(self._changed_ns + QUIET_NS, self._waiting_since_ns + LONGEST_WAIT_NS)
+        return due_ns - self.clock.now_ns()

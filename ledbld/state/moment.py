@@ -54,4 +54,6 @@ def parse(record: dict[str, Any], config: PanelConfig) -> Moment:
         for limit, table in tables.items()
         if table and limit in record["ceilings"]
     )
-    return Moment(setting, fade(*record["fade"]), ceilings, int(record["active_ns"]))
+    return Moment(
+        setting, fade(*record["fade"]), ceilings, record["active_ns"] and int(record["active_ns"])
+    )

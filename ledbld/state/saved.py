@@ -1,25 +1,27 @@
-"""The file that carries the user's choices to the next boot."""
+"""The files that carry something of each panel to the next boot."""
 
+import errno
 import json
 import logging
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
-from ledbld.base.clock import SECOND, Clock, Timer
-from ledbld.state.choice import Choice
+from ledbld.base.clock import MS, SECOND, Backoff, Clock, Timer
 
 log = logging.getLogger(__name__)
 
 VERSION = 1
-MAX_FILE_BYTES = 1 << 20
-QUIET_NS = 1 * SECOND
-# Changes that never pause are still saved this often.
-LONGEST_WAIT_NS = 60 * SECOND
+MAX_FILE_BYTES = 4 << 20
 EXIT_WAIT_S = 5
+# How long after the start a file system may still be mounted.
+LATE_MOUNT_NS = 600 * SECOND
+
+EntryT = TypeVar("EntryT")
 
 
 class Writer(Protocol):
@@ -29,32 +31,95 @@ class Writer(Protocol):
     def close(self, wait_s: float) -> None: ...
 
 
-class SavedState:
-    """`choices` keeps the panels that are not configured today as well."""
+class SavedFile(ABC, Generic[EntryT]):
+    """`entries` keeps the panels that are not configured today as well.
+
+    The file may be on a file system that comes late. `on_late_entry` then gets what it holds, and
+    nothing is written over a file that has not been read.
+    """
+
+    NAME: ClassVar[str]
+    HOLDS: ClassVar[str]
 
     def __init__(self, directory: Path, clock: Clock, writer: Writer) -> None:
-        self._path = directory / "state.json"
-        self._clock = clock
+        self.entries: dict[str, EntryT] = {}
+        self.on_late_entry: Callable[[str, EntryT], None] = lambda name, entry: None
+        self.clock = clock
+        self._path = directory / self.NAME
         self._writer = writer
         self._timer = Timer(clock, self._save)
-        self._changed_ns = self._waiting_since_ns = 0
-        self._from_later_release = self._failing = False
-        self.choices = self._load()
-        self._on_disk = dict(self.choices)
+        self._second_look = Timer(clock, self._look_again)
+        self._looks = Backoff(100 * MS, 5 * SECOND)
+        self._look_until_ns = clock.now_ns() + LATE_MOUNT_NS
+        self._on_disk: dict[str, EntryT] = {}
+        self._seen = self._from_later_release = self._failing = False
+        self._load()
+        try:
+            directory.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            self._report_failure(error.strerror)
+            self._second_look.start(self._looks.next_ns())
+        else:
+            if os.statvfs(directory).f_flag & os.ST_RDONLY:
+                self._report_failure(os.strerror(errno.EROFS))
 
-    def record(self, panel_name: str, choice: Choice) -> None:
-        self.choices[panel_name] = choice
-        self._changed_ns = self._clock.now_ns()
+    @abstractmethod
+    def parse(self, stored: Any) -> EntryT:
+        """Raises ValueError."""
+
+    @abstractmethod
+    def stored(self, entry: EntryT) -> Any: ...
+
+    @abstractmethod
+    def wait_ns(self) -> float:
+        """How much longer the changes so far must wait."""
+
+    @property
+    def awaited(self) -> bool:
+        """Whether its directory has yet to appear."""
+        return not self._seen and not self._path.parent.is_dir()
+
+    @property
+    def unsaved(self) -> bool:
+        return self._timer.pending
+
+    def record(self, panel_name: str, entry: EntryT) -> None:
+        self.entries[panel_name] = entry
         if not self._timer.pending:
-            self._waiting_since_ns = self._changed_ns
-            self._timer.start(QUIET_NS)
+            self._timer.start(self.wait_ns())
 
     def close(self) -> None:
+        self._second_look.cancel()
+        self.submit()
         self._timer.cancel()
-        self._submit()
         self._writer.close(EXIT_WAIT_S)
 
-    def _load(self) -> dict[str, Choice]:
+    def submit(self) -> None:
+        self._load()
+        if not self._from_later_release:
+            self._writer.submit(partial(self._write, dict(self.entries)), lambda _: None)
+
+    def _save(self) -> None:
+        if (wait_ns := self.wait_ns()) > 0:
+            self._timer.start(wait_ns)
+        else:
+            self.submit()
+
+    def _look_again(self) -> None:
+        self._load()
+        if self.awaited and self.clock.now_ns() < self._look_until_ns:
+            self._second_look.start(self._looks.next_ns())
+
+    def _load(self) -> None:
+        if self._seen or not os.path.lexists(self._path):
+            return
+        self._seen = True
+        self._on_disk = found = self._read()
+        for name, entry in found.items():
+            self.on_late_entry(name, entry)
+        self.entries = found | self.entries
+
+    def _read(self) -> dict[str, EntryT]:
         try:
             with self._path.open("rb") as file:
                 stored = json.loads(file.read(MAX_FILE_BYTES))
@@ -64,10 +129,8 @@ class SavedState:
                     self._warn("is from a later release", "upgrade ledbld, or remove the file")
                     return {}
                 case {"version": 1, "panels": dict(panels)}:
-                    return {name: Choice.parse(entry) for name, entry in panels.items()}
+                    return {name: self.parse(entry) for name, entry in panels.items()}
             raise ValueError("it has no version or no panels")
-        except FileNotFoundError:
-            pass
         except OSError as error:
             self._warn(f"cannot be read: {error.strerror}", "check the disk and the permissions")
         except (ValueError, RecursionError) as error:
@@ -78,36 +141,27 @@ class SavedState:
         return {}
 
     def _warn(self, cause: str, fix: str) -> None:
-        log.warning("%s %s; %s. Starting at the default level.", self._path, cause, fix)
+        log.warning("%s %s; %s. Starting without the saved %s.", self._path, cause, fix, self.HOLDS)
 
-    def _save(self) -> None:
-        due_ns = min(self._changed_ns + QUIET_NS, self._waiting_since_ns + LONGEST_WAIT_NS)
-        if (wait_ns := due_ns - self._clock.now_ns()) > 0:
-            self._timer.start(wait_ns)
-        else:
-            self._submit()
-
-    def _submit(self) -> None:
-        if not self._from_later_release:
-            self._writer.submit(partial(self._write, dict(self.choices)), lambda _: None)
-
-    def _write(self, choices: dict[str, Choice]) -> None:
-        """On the writer's thread, which alone uses `_on_disk` and `_failing`."""
-        if choices == self._on_disk:
+    def _write(self, entries: dict[str, EntryT]) -> None:
+        """On the writer's thread, which from then on alone uses `_on_disk` and `_failing`."""
+        if entries == self._on_disk:
             return
-        panels = {name: choice.stored() for name, choice in choices.items()}
+        panels = {name: self.stored(entry) for name, entry in entries.items()}
+        seen, self._seen = self._seen, True
         try:
             _replace(self._path, json.dumps({"version": VERSION, "panels": panels}) + "\n")
         except OSError as error:
-            if not self._failing:
-                log.warning(
-                    "The level is not saved: %s: %s. Free space or make the directory writable.",
-                    self._path,
-                    error.strerror,
-                )
-            self._failing = True
+            self._seen = seen
+            self._report_failure(error.strerror)
         else:
-            self._on_disk, self._failing = choices, False
+            self._on_disk, self._failing = entries, False
+
+    def _report_failure(self, cause: str | None) -> None:
+        if not self._failing:
+            fix = "Free space or make the directory writable."
+            log.warning("The %s is not saved: %s: %s. %s", self.HOLDS, self._path, cause, fix)
+        self._failing = True
 
 
 def _replace(path: Path, text: str) -> None:

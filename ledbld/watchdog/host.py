@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ledbld.backend.ports import DeviceError
 from ledbld.base.clock import MS, SECOND, Action, Backoff, Clock, Timer
-from ledbld.watchdog.log import IO_ERROR, FaultLog
+from ledbld.watchdog.log import IO_ERROR, FaultLog, Outcome
 from ledbld.watchdog.recovery import hold_off
 
 log = logging.getLogger(__name__)
@@ -84,4 +84,4 @@ class HostWatch:
         elif (wait_ns := self._failed_ns + self._quiet_ns - self._clock.now_ns()) > 0:
             self._confirmation.start(wait_ns)
         else:
-            self._faults.clear(IO_ERROR, "recovered")
+            self._faults.clear(IO_ERROR, Outcome.RECOVERED)

@@ -1,15 +1,28 @@
-"""A panel's faults, now and in the recent past."""
+"""A panel's faults, now and in the past, and its counts over its whole life."""
 
 import logging
 import time
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import NamedTuple
+
+from ledbld.base.clock import Clock
 
 log = logging.getLogger(__name__)
 
 HISTORY_LENGTH = 64
 IO_ERROR = "io-error"
+THERMAL_SENSOR = "thermal-sensor"
+
+
+class Outcome(StrEnum):
+    ACTIVE = "active"
+    GAVE_UP = "gave-up"
+    RECOVERED = "recovered"
+    CLEARED = "cleared"
+    INTERRUPTED = "interrupted"
 
 
 @dataclass(slots=True)
@@ -17,20 +30,62 @@ class FaultRecord:
     time_us: int
     fault: str
     detail: str
-    outcome: str = "active"
+    outcome: str = Outcome.ACTIVE
+
+
+class Lifetime(NamedTuple):
+    faults: int = 0
+    resets: int = 0
+    lit_ns: int = 0
 
 
 class FaultLog:
-    def __init__(self, panel_name: str) -> None:
+    """`count` and `reset_count` are since the daemon started. `revision` grows at each change of
+    anything but the time.
+    """
+
+    def __init__(self, panel_name: str, clock: Clock) -> None:
         self.active: dict[str, FaultRecord] = {}
         self.history: deque[FaultRecord] = deque(maxlen=HISTORY_LENGTH)
-        self.count = 0
+        self.count = self.reset_count = self.revision = 0
+        self.lit_since_ns: int | None = None
         self.listeners: list[Callable[[FaultRecord], None]] = []
         self._panel_name = panel_name
+        self._clock = clock
+        self._before = Lifetime()
 
     @property
     def chip_faults(self) -> list[str]:
-        return [fault for fault in self.active if fault != IO_ERROR]
+        return [fault for fault in self.active if fault not in (IO_ERROR, THERMAL_SENSOR)]
+
+    @property
+    def lifetime(self) -> Lifetime:
+        faults, resets, lit_ns = self._before
+        if self.lit_since_ns is not None:
+            lit_ns += self._clock.now_ns() - self.lit_since_ns
+        return Lifetime(faults + self.count, resets + self.reset_count, lit_ns)
+
+    def add_past(
+        self, lifetime: Lifetime, history: Iterable[FaultRecord], active: Iterable[FaultRecord] = ()
+    ) -> None:
+        """What an earlier daemon saw. Those in `active` still stand, and are not raised anew."""
+        self.active |= {record.fault: record for record in active}
+
+        def past(record: FaultRecord) -> FaultRecord:
+            if record == self.active.get(record.fault):
+                return self.active[record.fault]
+            unended = record.outcome == Outcome.ACTIVE
+            return replace(record, outcome=Outcome.INTERRUPTED) if unended else record
+
+        self.history = deque([*map(past, history), *self.history], HISTORY_LENGTH)
+        self._before = Lifetime(*map(sum, zip(self._before, lifetime, strict=True)))
+        self.revision += 1
+
+    def set_lit(self, lit: bool) -> None:
+        if lit != (self.lit_since_ns is not None):
+            self._before = self._before._replace(lit_ns=self.lifetime.lit_ns)
+            self.lit_since_ns = self._clock.now_ns() if lit else None
+            self.revision += 1
 
     def raise_(self, fault: str, detail: str) -> None:
         if fault in self.active:
@@ -41,10 +96,21 @@ class FaultLog:
         self.note(logging.ERROR, "fault-raised", f"{fault}: {detail}", FAULT=fault, DETAIL=detail)
         self._announce(record)
 
-    def clear(self, fault: str, outcome: str) -> None:
+    def mark_chip_faults(self, outcome: Outcome) -> None:
+        for record in map(self.active.__getitem__, self.chip_faults):
+            self.revision += record.outcome != outcome
+            record.outcome = outcome
+
+    def count_reset(self) -> None:
+        self.reset_count += 1
+        self.revision += 1
+        self.note(logging.WARNING, "reset", "resetting the chip", RESETS=self.reset_count)
+
+    def clear(self, fault: str, outcome: Outcome) -> None:
         record = self.active.pop(fault)
         record.outcome = outcome
-        self.note(logging.INFO, "fault-cleared", f"{fault} {outcome}", FAULT=fault, OUTCOME=outcome)
+        text = str(outcome)
+        self.note(logging.INFO, "fault-cleared", f"{fault} {text}", FAULT=fault, OUTCOME=text)
         self._announce(record)
 
     def note(self, level: int, event: str, message: str, **fields: object) -> None:
@@ -54,5 +120,6 @@ class FaultLog:
         log.log(level, "%s: %s", self._panel_name, message, extra=extra)
 
     def _announce(self, record: FaultRecord) -> None:
+        self.revision += 1
         for listener in self.listeners:
             listener(record)

@@ -23,6 +23,15 @@ class OnTimeTimer:
     def cancel(self) -> None:
         self._timer.cancel()
 
+    def pause(self) -> Wait | None:
+        """Cancels it, and returns what was left to wait."""
+        if not self._timer.pending:
+            return None
+        self._timer.cancel()
+        now_ns = self._clock.now_ns()
+        on_time_ns = (now_ns - self._counted_ns) * self._duty
+        return Wait(self._earliest_ns - now_ns, self._on_time_left_ns - on_time_ns)
+
     def set_duty(self, duty: float) -> None:
         """`duty` is above 0: a dark chip is in reset, and nothing waits on it."""
         was_duty, self._duty = self._duty, duty

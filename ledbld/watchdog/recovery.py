@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Callable
+from typing import NamedTuple
 
 from ledbld.base.clock import MS, SECOND, Backoff, Clock, Timer
 from ledbld.chips.chip import Chip, Wait
 from ledbld.config import schema
-from ledbld.watchdog.log import FaultLog
+from ledbld.watchdog.log import FaultLog, Outcome
 from ledbld.watchdog.ontime import OnTimeTimer
 from ledbld.watchdog.sense import Reading
 
@@ -20,6 +21,15 @@ def hold_off() -> Backoff:
     return Backoff(200 * MS, 60 * SECOND)
 
 
+class Budget(NamedTuple):
+    """`owed` is the healthy time that is still wanting, as of the last time the chip stopped."""
+
+    attempts: int = 0
+    gave_up: bool = False
+    owed: Wait | None = None
+    retry_at_ns: int | None = None
+
+
 class Recovery:
     """`restart_chip` returns False, and does nothing, for a panel that should be dark."""
 
@@ -28,37 +38,51 @@ class Recovery:
     ) -> None:
         self._config = chip.config.recovery
         self.reading: Reading | None = None
-        self.reset_count = 0
         self.gave_up = False
         self._chip = chip
         self._faults = faults
         self._restart_chip = restart_chip
+        self._clock = clock
         self._attempts = 0
-        self._outcome = "cleared"
+        self._owed: Wait | None = None
+        self._retry_at_ns: int | None = None
+        self._outcome = Outcome.CLEARED
         self._hold_off = hold_off()
         self._backoff = Timer(clock, self._attempt)
         self._patience = Timer(clock, self._give_up)
-        self._confirmation = Timer(clock, self._confirm)
-        self._slow_retry = Timer(clock, self._try_again)
+        self._confirmation = OnTimeTimer(clock, self._confirm)
+        self._slow_retry = Timer(clock, self._retry_slowly)
         self._renewal = OnTimeTimer(clock, self._renew)
 
     @property
     def holds_reset(self) -> bool:
-        return self.gave_up and self._config.give_up == "off" and not self._chip.restarts_itself
+        return self.gave_up and self._config.give_up == "off"
+
+    @property
+    def budget(self) -> Budget:
+        return Budget(self._attempts, self.gave_up, self._owed, self._retry_at_ns)
+
+    def carry_on(self, budget: Budget) -> None:
+        """From where an earlier daemon was."""
+        self._attempts, self.gave_up, self._owed, retry_at_ns = budget
+        if self.gave_up:
+            self._plan_slow_retry(retry_at_ns)
 
     def reconfigure(self, config: schema.Recovery) -> None:
-        retry_changed = config.retry_s != self._config.retry_s
-        self._config = config
-        if retry_changed and self.gave_up:
+        old, self._config = self._config, config
+        if self.gave_up and (old.retry_s, old.give_up) != (config.retry_s, config.give_up):
             self._plan_slow_retry()
 
     def set_duty(self, duty: float) -> None:
         self._renewal.set_duty(duty)
+        self._confirmation.set_duty(duty)
 
     def observe(self, reading: Reading | None) -> None:
         """Takes each change of the reading. None while nothing can be told."""
         just_started, self.reading = self.reading is None, reading
         self._confirmation.cancel()
+        # Healthy time adds up, however often the panel is dark in between.
+        self._owed = None if reading else self._renewal.pause() or self._owed
         self._renewal.cancel()
         if reading is None:
             self._backoff.cancel()
@@ -75,12 +99,9 @@ class Recovery:
     def _on_fault(self, reading: Reading, just_started: bool) -> None:
         for fault, detail in reading.items():
             self._faults.raise_(fault, detail)
-        if just_started:
-            self._clear_absent("recovered")
-        elif len(self._faults.chip_faults) > len(reading):
-            self._confirmation.start(self._hold_off.next_ns())
+        self._await_confirmation(just_started)
         if self.gave_up:
-            self._mark("gave-up")
+            self._faults.mark_chip_faults(Outcome.GAVE_UP)
         elif self._chip.restarts_itself:
             if not self._patience.pending:
                 self._patience.start(SELF_RESTART_PATIENCE_NS)
@@ -93,13 +114,21 @@ class Recovery:
             self._backoff.start(min(delay_ns, LONGEST_BACKOFF_NS))
 
     def _on_health(self, just_started: bool) -> None:
-        latch_delay_ns = self._chip.latch_delay_ns
         # A shorted string is counted only while the PWM is high, so at a low duty it comes
         # back long after a reset. Renewing sooner would blink the panel for ever.
-        self._renewal.start(Wait(self._config.healthy_s * SECOND, 2 * latch_delay_ns))
-        if self._faults.chip_faults:
-            self._outcome = "recovered" if just_started else "cleared"
-            self._confirmation.start(latch_delay_ns if just_started else self._hold_off.next_ns())
+        in_full = Wait(self._config.healthy_s * SECOND, 2 * self._chip.latch_delay_ns)
+        self._renewal.start(self._owed or in_full)
+        self._await_confirmation(just_started)
+
+    def _await_confirmation(self, just_started: bool) -> None:
+        """A fault that a reset has removed stands until it has had the time to come back."""
+        if not (absent := set(self._faults.chip_faults).difference(self.reading or ())):
+            return
+        if just_started:
+            self._outcome, wait = Outcome.RECOVERED, self._chip.time_to_return(absent)
+        else:
+            self._outcome, wait = Outcome.CLEARED, Wait(self._hold_off.next_ns())
+        self._confirmation.start(wait)
 
     def _attempt(self) -> None:
         if self.reading and self._reset():
@@ -108,15 +137,14 @@ class Recovery:
     def _reset(self) -> bool:
         if not self._restart_chip():
             return False
-        self.reset_count += 1
-        self._faults.note(logging.WARNING, "reset", "resetting the chip", RESETS=self.reset_count)
+        self._faults.count_reset()
         return True
 
     def _give_up(self) -> None:
         if not self.reading:
             return
         self.gave_up = True
-        self._mark("gave-up")
+        self._faults.mark_chip_faults(Outcome.GAVE_UP)
         kept = "held in reset" if self.holds_reset else "left enabled"
         self._faults.note(
             logging.CRITICAL,
@@ -125,14 +153,25 @@ class Recovery:
         )
         self._plan_slow_retry()
 
-    def _plan_slow_retry(self) -> None:
+    def _plan_slow_retry(self, sooner_ns: int | None = None) -> None:
         self._slow_retry.cancel()
-        if self._config.retry_s and not self._chip.restarts_itself:
-            self._slow_retry.start(self._config.retry_s * SECOND)
+        self._retry_at_ns = None
+        if self._config.retry_s and (self.holds_reset or not self._chip.restarts_itself):
+            now_ns = self._clock.now_ns()
+            due_ns = now_ns + round(self._config.retry_s * SECOND)
+            self._retry_at_ns = min(sooner_ns or due_ns, due_ns)
+            self._slow_retry.start(self._retry_at_ns - now_ns)
+
+    def _retry_slowly(self) -> None:
+        # A chip that runs clean is only waiting to be believed, and a reset would blink it.
+        if self.reading == {}:
+            self._plan_slow_retry()
+        else:
+            self._try_again()
 
     def _try_again(self) -> None:
         self._stop_giving_up()
-        self._mark("active")
+        self._faults.mark_chip_faults(Outcome.ACTIVE)
         self._reset()
 
     def _confirm(self) -> None:
@@ -140,21 +179,14 @@ class Recovery:
             self._stop_giving_up()
             self._backoff.cancel()
             self._patience.cancel()
-        self._clear_absent(self._outcome)
-
-    def _clear_absent(self, outcome: str) -> None:
         for fault in self._faults.chip_faults:
             if fault not in (self.reading or ()):
-                self._faults.clear(fault, outcome)
+                self._faults.clear(fault, self._outcome)
 
     def _stop_giving_up(self) -> None:
         self.gave_up = False
         self._slow_retry.cancel()
 
-    def _mark(self, outcome: str) -> None:
-        for fault in self._faults.chip_faults:
-            self._faults.active[fault].outcome = outcome
-
     def _renew(self) -> None:
-        self._attempts = 0
+        self._attempts, self._owed = 0, None
         self._hold_off.reset()

@@ -59,7 +59,9 @@ def test_inject_faults_clear_and_reset(bus):
     bus.busctl.wait(State="on")
     bus.ledblctl("inject", "over-current", "--for", "1")
     bus.busctl.wait(State="on", ResetCount=5)
-    history = json.loads(bus.ledblctl("--json", "faults").stdout)["panels"]["main"]["history"]
+    faults = json.loads(bus.ledblctl("--json", "faults").stdout)["panels"]["main"]
+    history, lifetime = faults["history"], faults["lifetime"]
+    assert (lifetime["faults"], lifetime["resets"]) == (2, 5)
     assert (history[-1]["fault"], history[-1]["outcome"]) == ("fail1", "recovered")
 
 
@@ -145,3 +147,16 @@ def test_every_command_shows_and_moves_the_level_in_force(bus):
     assert "200 of 1000 (20%), automatic" in bus.ledblctl("info").stdout
     monitor.wait_for_log("main 20% on")
     assert bus.ledblctl("-m", "set", "5%-").stdout == "main,backlight,150,15%,1000\n"
+
+
+@pytest.mark.parametrize(
+    ("redirection", "cause"), [(">/dev/full", "No space"), (">&-", "Bad file")]
+)
+def test_an_output_that_cannot_be_written_is_a_plain_error(bus, redirection, cause):
+    bus.daemon()
+    ledblctl = MONITOR[:-1]
+    check = (BIN / "ledbld", "check", "--config", "etc/kiosk.toml")
+    commands = ((*ledblctl, "info"), MONITOR, (*ledblctl, "--help"), check, (*ledblctl, "on"))
+    runs = [bus.spawn("sh", "-c", f'exec "$@" {redirection}', "sh", *words) for words in commands]
+    assert [run.wait(PATIENCE_S) for run in runs] == [1, 1, 1, 1, 0]
+    assert all(f"cannot write to standard output: {cause}" in run.log for run in runs[:-1])

@@ -114,6 +114,7 @@ def load_bytes(tmp_path):
 
 SAVED_AS = {
     "mark": CLEAN.encode("utf-8-sig"),
+    "dots in a comment": f"# {'a.' * 50} it's\n{CLEAN}".encode(),
     "crlf": CLEAN.replace("\n", "\r\n").encode(),
     "utf-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
     "utf-16-be": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),

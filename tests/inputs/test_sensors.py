@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from ledbld.backend.ports import DeviceError
 from ledbld.base.errors import NotSupportedError
 from tests.support.boards import bd81a76
 from tests.support.rig import Rig
@@ -137,8 +138,45 @@ def test_heat_lowers_the_ceiling_with_hysteresis():
     ]
 
 
-def test_a_failed_temperature_sensor_lifts_the_ceiling():
-    rig = Rig(bd81a76(thermal=THERMAL))
-    settle(rig, temperature_c=95)
-    rig.board.sensors["thermal"].present = False
-    assert settle(rig) == (600, "")
+def hot(**thermal):
+    rig = Rig(bd81a76(thermal=THERMAL | thermal))
+    settle(rig, temperature_c=110)
+    rig.log.clear()
+    return rig
+
+
+@pytest.mark.parametrize("failure", ["missing", "hung", -127, 255])
+def test_a_dead_thermometer_keeps_its_ceiling_and_is_a_fault(failure, monkeypatch):
+    rig = hot()
+    sensor, waiting = rig.board.sensors["thermal"], []
+    if failure == "hung":
+        monkeypatch.setattr(sensor, "read", waiting.append)
+    elif failure == "missing":
+        sensor.present = False
+    else:
+        rig.board.temperature_c = failure
+    settle(rig)
+    assert (rig.log, rig.panel.state, list(rig.panel.faults.active)) == (
+        [],
+        "on",
+        ["thermal-sensor"],
+    )
+    monkeypatch.undo()
+    sensor.present = True
+    for done in waiting:
+        done(25)
+    assert settle(rig, temperature_c=25) == (600, "")
+    assert (rig.panel.faults.active, rig.panel.faults.count, rig.panel.reset_count) == ({}, 1, 0)
+
+
+@pytest.mark.parametrize("reading", [DeviceError("a glitch"), -127, 0])
+def test_one_bad_reading_changes_nothing_at_any_interval(reading, monkeypatch):
+    rig = hot(interval_ms=10_000)
+
+    def once(done):
+        monkeypatch.undo()
+        done(reading)
+
+    monkeypatch.setattr(rig.board.sensors["thermal"], "read", once)
+    settle(rig)
+    assert (rig.log, rig.panel.faults.count) == ([], 0)

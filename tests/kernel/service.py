@@ -70,3 +70,4 @@ class Service:
         CONFIG.unlink(missing_ok=True)
         run("umount", STATE.parent, check=False)
         shutil.rmtree(STATE.parent, ignore_errors=True)
+        run("systemd-tmpfiles", "--create", "ledbld.conf")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.kernel.hardware import run
+from tests.kernel.hardware import run, set_temperature
 from tests.kernel.service import LIT, board
 from tests.support.waiting import wait_until
 
@@ -72,3 +72,72 @@ def test_a_line_that_is_no_longer_configured_is_set_free(service, gpio):
     service.systemctl("restart")
     wait_until(lambda: gpio.holders() == {"BL_RESET": "ledbld"})
     assert gpio.high("BL_RESET")
+
+
+def assert_unchanged_by(event, service, trace, **shown):
+    service.bus.wait(**shown)
+    history = service.bus.call("GetFaultHistory")
+    trace.clear()
+    event()
+    service.bus.wait(**shown)
+    # The status line comes last, once it has read its sensors and its fault lines.
+    wait_until(lambda: service.show("StatusText").startswith(f"main: {shown['State']},"))
+    assert (trace.events(), service.bus.call("GetFaultHistory")) == ([], history)
+
+
+def test_a_restart_while_hot(service, trace):
+    set_temperature(95)
+    service.start(board(more='thermal = { hwmon = "lm75" }'))
+    shown = {"State": "on", "ActualBrightness": 300, "LimitedBy": "thermal"}
+    assert_unchanged_by(lambda: service.systemctl("restart"), service, trace, **shown)
+
+
+@pytest.mark.parametrize(("give_up", "level"), [("keep", 600), ("off", 0)])
+def test_a_restart_while_faulted(service, gpio, trace, give_up, level):
+    gpio.pull("BL_FAIL1", False)
+    service.start(board(more=f'recovery.give_up = "{give_up}"'))
+    shown = {"State": "faulted", "Faults": ["fail1"], "ActualBrightness": level}
+    assert_unchanged_by(lambda: service.systemctl("restart"), service, trace, **shown)
+    assert (service.bus["ResetCount"], service.bus.call("GetLifetime")["resets"]) == (0, 3)
+
+    # A stop drops what was in RAM, as a boot does.
+    service.systemctl("stop")
+    gpio.pull("BL_FAIL1", True)
+    service.light()
+    assert [record[3] for record in service.bus.call("GetFaultHistory")] == ["gave-up"]
+
+
+LIT_OR_IDLE = [
+    ("", {"State": "on", "ActualBrightness": 600}),
+    ("idle = { off_s = 3, devices = [] }", {"State": "off", "LimitedBy": "idle"}),
+]
+
+
+@pytest.mark.parametrize(("more", "shown"), LIT_OR_IDLE, ids=["lit", "idle"])
+def test_the_bus_is_restarted(service, trace, more, shown):
+    service.start(board(more=more))
+    pid = service.pid
+
+    def restart_the_bus():
+        run("systemctl", "restart", "dbus.socket", "dbus.service")
+        # They do not come back by themselves, and later tests need them.
+        run("systemctl", "restart", "systemd-logind", "polkit")
+
+    assert_unchanged_by(restart_the_bus, service, trace, **shown)
+    assert (service.pid, service.log().count("the system bus has gone")) == (pid, 1)
+
+
+@pytest.mark.parametrize(("more", "shown"), LIT_OR_IDLE, ids=["lit", "idle"])
+def test_an_upgrade_from_the_first_release(service, trace, pwm, more, shown):
+    try:
+        run("dpkg", "--install", "first-release.deb")
+        service.start(board(more=more))
+        assert "TargetBrightness" not in service.bus.wait(**shown)
+        waveform = pwm.waveform()
+        trace.clear()
+    finally:
+        run("dpkg", "--install", *Path().glob("ledbld_*.deb"))
+    wait_until(lambda: "TargetBrightness" in service.bus.wait(**shown))
+    wait_until(lambda: service.show("StatusText").startswith(f"main: {shown['State']},"))
+    assert trace.order(LIT if shown["State"] == "on" else ()) == []
+    assert pwm.waveform() == pytest.approx(waveform, rel=0.002)

@@ -26,7 +26,6 @@ def test_the_level_survives_a_stop_and_a_new_maximum_but_never_as_dark(service):
 
 
 def test_a_corrupt_file_gives_a_warning_and_light(service):
-    STATE.parent.mkdir()
     STATE.write_bytes(b"\0" * 90)
     service.light()
     service.wait_for_log("is corrupt")
@@ -34,7 +33,6 @@ def test_a_corrupt_file_gives_a_warning_and_light(service):
 
 @pytest.mark.parametrize("cause", ["No space left on device", "Read-only file system"])
 def test_a_bad_disk_gives_a_warning_and_light(service, cause):
-    STATE.parent.mkdir()
     uid, gid = (run("id", option, "ledbld") for option in ("-u", "-g"))
     run("mount", "-t", "tmpfs", "-o", f"size=4k,mode=755,uid={uid},gid={gid}", "disk", STATE.parent)
     if "space" in cause:

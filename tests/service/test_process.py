@@ -9,17 +9,18 @@ import sys
 import threading
 import time
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from ledbld.base.clock import SECOND
 from ledbld.base.loop import Loop, Worker
 from ledbld.service.systemd_link import SystemdLink
-from ledbld.state.choice import Choice
-from ledbld.state.saved import SavedState
+from ledbld.state.choice import Choice, SavedChoices
 from tests.support.boards import bd81a76, bd658x, write_config
-from tests.support.busctl import SIMULATOR
+from tests.support.busctl import PANEL, SIMULATOR
 from tests.support.clock import VirtualClock
+from tests.support.memory import process_status
 from tests.support.process import BIN, command
 from tests.support.waiting import PATIENCE_S, wait_until
 
@@ -71,7 +72,6 @@ def test_a_second_daemon_fails_and_leaves_the_first_alone(bus, tmp_path):
 @pytest.mark.parametrize(
     ("words", "status", "message"),
     [
-        (["--simulate"], 1, "cannot connect to the system bus"),
         (["--simulate", "--bus", "session", "--trace", "/no/such.vcd"], 1, "cannot write /no/such"),
         (["--trace", "pins.vcd"], 2, "add --simulate"),
     ],
@@ -103,11 +103,94 @@ def test_run_warns_of_a_narrow_range(bus):
     assert "a dimming range of only 10:1" in daemon.log
 
 
-def test_losing_the_bus_ends_the_daemon_with_a_failure(bus):
-    daemon = bus.daemon()
-    bus.process.terminate()
-    assert daemon.wait(PATIENCE_S) == 1
-    assert "The bus has gone" in daemon.log
+RUN = (BIN / "ledbld", "run", "--simulate", "--bus", "session")
+
+
+@pytest.mark.parametrize("socket_listens", [False, True])
+def test_the_panel_is_lit_before_there_is_a_bus(bus, manager, socket_listens):
+    bus.process.stop()
+    path = bus.address.partition("=")[2]
+    with socket.socket(socket.AF_UNIX) as unanswered:
+        if socket_listens:
+            unanswered.bind(path)
+            unanswered.listen()
+        daemon = bus.spawn(*RUN, env=manager.env)
+        manager.wait_for("STATUS=main: on, 600/1000")
+        assert "READY=1" in manager.messages
+    Path(path).unlink(missing_ok=True)
+    bus.start()
+    bus.busctl.wait(State="on", ActualBrightness=600)
+    assert daemon.log.count("without D-Bus") == 1
+
+
+def test_the_panel_is_watched_while_the_bus_restarts(bus):
+    daemon = bus.daemon(main=bd81a76(idle={"dim_s": 1, "devices": []}, recovery={"retry_s": 1}))
+    for absences in (1, 2):
+        bus.client().call(PANEL, "Inhibit", "s", "it ends with its bus")
+        bus.busctl.call("InjectFault", "su", "over-current", 300, interface=SIMULATOR)
+        bus.process.stop()
+        wait_until(lambda times=absences: daemon.log.count("fail1 recovered") == times)
+        bus.start()
+        bus.busctl.wait(State="on", LimitedBy="idle", FaultCount=absences)
+        assert daemon.log.count("without D-Bus") == absences
+    signals = bus.client().record_signals()
+    bus.busctl.call("SetBrightness", "uu", 7, 0)
+    assert sum("Brightness" in signal[2] for signal in signals()) == 1
+
+
+def test_with_no_bus_a_second_daemon_is_told_by_the_runtime_directory(bus, tmp_path):
+    bus.process.stop()
+    first = bus.spawn(*RUN, "--runtime-dir", tmp_path)
+    first.wait_for_log("without D-Bus")
+    second = bus.spawn(*RUN, "--runtime-dir", tmp_path)
+    assert (second.wait(PATIENCE_S), "already running" in second.log, first.stop()) == (1, True, 0)
+
+
+@pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGTERM, signal.SIGINT, signal.SIGUSR1])
+def test_a_signal_during_start_up_is_obeyed_once_it_can_be(bus, tmp_path, number):
+    os.mkfifo(path := tmp_path / "slow.toml")
+    daemon = bus.spawn(*RUN, "--config", path)
+    with path.open("w") as reading_it:
+        daemon.send_signal(number)
+        path.unlink()
+        reading_it.write(write_config(path, main=bd81a76()).read_text())
+    if number == signal.SIGHUP:
+        daemon.wait_for_log("Reloaded")
+        bus.busctl.wait(State="on")
+    else:
+        assert daemon.wait(PATIENCE_S) == 0
+
+
+def test_it_runs_with_its_standard_streams_closed(bus):
+    daemon = bus.spawn("sh", "-c", 'exec "$@" <&- >&- 2>&-', "sh", *RUN)
+    bus.busctl.wait(State="on")
+    assert daemon.stop() == 0
+
+
+HOSTILE = {
+    "dotted": "a." * 120_000 + "a = 1",
+    "quoted": "'a' . " * 40_000 + "a = 1",
+    "header": "[" + "a." * 1000 + "a]",
+    "inline": "x = {" + "a." * 100_000 + "a = 1}",
+    "nested": "a = " + "{a.a.a.a = " * 100 + "1" + "}" * 100,
+    "long": "[" + "a" * 120_000 + "]\n" + "".join(f"k{n} = 1\n" for n in range(10_000)),
+    "many": "[panel.main]\n" + "".join(f"k{n}=1\n" for n in range(25_000)),
+    "unclosed": '"' + 'a\\"' * 80_000,
+}
+
+
+def test_a_hostile_file_is_refused_under_a_cap_on_memory_and_time(bus, tmp_path):
+    daemon = bus.daemon(main=bd81a76())
+    before_kib = process_status(daemon.pid, "VmHWM")
+    capped = ("sh", "-c", 'ulimit -d 150000; ulimit -t 5; exec "$@"', "sh")
+    for refusals, text in enumerate(HOSTILE.values(), 1):
+        (tmp_path / "ledbld.toml").write_text(text)
+        check = bus.spawn(*capped, BIN / "ledbld", "check", "--config", tmp_path / "ledbld.toml")
+        daemon.send_signal(signal.SIGHUP)
+        assert (check.wait(PATIENCE_S), len(check.log) < 20_000) == (78, True)
+        wait_until(lambda times=refusals: daemon.log.count("The old settings stay") == times)
+    assert process_status(daemon.pid, "VmHWM") - before_kib < 50 * 1024
+    assert bus.busctl["State"] == "on"
 
 
 def test_reload(bus, tmp_path):
@@ -192,7 +275,7 @@ def test_sleep_with_a_logind_that_comes_late_and_goes(bus):
 def save_for_ever(directory):
     """The daemon's own saving, without the second's pause that would make a hit so rare."""
     for level in range(10**9):
-        saved = SavedState(directory, VirtualClock(), Worker(VirtualClock()))
+        saved = SavedChoices(directory, VirtualClock(), Worker(VirtualClock()))
         saved.record("main", Choice(level % 1000, 1000, None, 0))
         saved.close()
 

@@ -6,6 +6,8 @@ from itertools import cycle
 
 from gi.repository import Gio, GLib
 
+from ledbld.base.loop import watch_fd, watch_signal
+
 PATH, INTERFACE = "/org/freedesktop/login1", "org.freedesktop.login1.Manager"
 XML = f"""<node><interface name="{INTERFACE}"><method name="Inhibit">
     {'<arg type="s" direction="in"/>' * 4}<arg type="h" direction="out"/>
@@ -19,7 +21,7 @@ def inhibit(_connection, _sender, _path, _interface, _method, arguments, invocat
     fds = Gio.UnixFDList.new_from_array([given])
     invocation.return_value_with_unix_fd_list(GLib.Variant("(h)", (0,)), fds)
     print("taken", arguments[0], arguments[3], flush=True)
-    GLib.unix_fd_add_full(0, kept, GLib.IOCondition.HUP, lambda *_: print("released", flush=True))
+    watch_fd(0, kept, GLib.IOCondition.HUP, lambda *_: print("released", flush=True))
 
 
 def toggle():
@@ -29,6 +31,6 @@ def toggle():
 
 
 connection.register_object(PATH, Gio.DBusNodeInfo.new_for_xml(XML).interfaces[0], inhibit)
-GLib.unix_signal_add(0, signal.SIGUSR1, toggle)
+watch_signal(0, signal.SIGUSR1, toggle)
 Gio.bus_own_name_on_connection(connection, "org.freedesktop.login1", 0, None, None)
 GLib.MainLoop().run()

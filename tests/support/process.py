@@ -6,6 +6,7 @@ import sys
 from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from tests.support.boards import write_config
 from tests.support.busctl import Busctl
@@ -49,11 +50,17 @@ class PrivateBus(ExitStack):
         self.directory = directory
         self._numbers = count()
         self.env = dict(os.environ)
-        options = ["--session", "--nofork", "--print-address", "--address=unix:tmpdir=/tmp"]
-        self.process = self.spawn("dbus-daemon", *options, stdout=subprocess.PIPE, text=True)
-        self.address = self.process.stdout.readline().strip()
+        self._socket_dir = self.enter_context(TemporaryDirectory())
+        self.address = f"unix:path={self._socket_dir}/bus"
         self.env["DBUS_SESSION_BUS_ADDRESS"] = self.address
         self.busctl = Busctl(["busctl", f"--address={self.address}"])
+        self.start()
+
+    def start(self):
+        """Also after `process` has been stopped."""
+        options = ["--session", "--nofork", "--print-address", f"--address={self.address}"]
+        self.process = self.spawn("dbus-daemon", *options, stdout=subprocess.PIPE, text=True)
+        self.process.stdout.readline()
 
     def spawn(self, *words, env=None, **options):
         log_path = self.directory / f"process-{next(self._numbers)}.log"

@@ -1,5 +1,7 @@
 """The whole daemon but for its bus, on simulated chips and a virtual clock."""
 
+from contextlib import ExitStack
+
 import pytest
 
 from ledbld.backend.sim.backend import ANY_INPUT, SimBackend
@@ -8,7 +10,6 @@ from ledbld.policy.dimmer import Dimmer
 from ledbld.review.modulation import configured_mixer
 from ledbld.service.daemon import Daemon
 from ledbld.state.memory import Memory
-from ledbld.state.saved import SavedState
 from tests.support.boards import config_of
 from tests.support.clock import VirtualClock
 
@@ -50,10 +51,19 @@ class Rig:
     def new_daemon(self):
         state_dir, runtime_dir = self._dirs
         self.writer = InlineWriter()
-        memory = Memory(state_dir and SavedState(state_dir, self.clock, self.writer), runtime_dir)
+        memory = Memory(state_dir, runtime_dir, self.clock, lambda: self.writer)
         self.backend.device_listeners.clear()
         self.daemon = Daemon(self.config, self.backend, self.clock, memory)
         self.panel = self.daemon.panels["main"]
+
+    def restart(self, down_ms=300, crash=False):
+        """A crash leaves no time for anything, so only the pins are let go."""
+        if crash:
+            self.daemon._memory._closing = ExitStack()
+        self.daemon.close()
+        self.advance(down_ms)
+        self.new_daemon()
+        self.daemon.start()
 
     def start(self):
         self.daemon.start()

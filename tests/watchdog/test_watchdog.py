@@ -5,7 +5,7 @@ import logging
 import pytest
 
 from ledbld.base.errors import IoError
-from tests.support.boards import BOARDS, VOUT, bd81a76, bd658x
+from tests.support.boards import BOARDS, VOUT, bd81a76, bd658x, stretching
 from tests.support.rig import Rig
 
 
@@ -52,6 +52,7 @@ def test_a_fault_that_was_latched_before_the_daemon_started():
     rig.advance(1000)
     rig.new_daemon()
     rig.start()
+    rig.advance(1000)
     assert outcomes(rig) == [("fail1", "recovered"), ("fail2", "recovered")]
 
 
@@ -148,6 +149,64 @@ def test_health_renews_the_budget_and_the_history_is_bounded():
         rig.advance(31_000)
     assert (rig.panel.reset_count, len(rig.panel.faults.history)) == (100, 64)
     rig.assert_lit_at(600)
+
+
+@pytest.mark.parametrize("repaired", [False, True])
+def test_a_shorted_string_stays_published_until_it_could_have_come_back(repaired):
+    rig = Rig(bd81a76(pwm=stretching(), recovery={"retry_s": 45}))
+    rig.chip.inject("led-short", 0)
+    rig.advance_until(lambda: rig.panel.state == "faulted")
+    if repaired:
+        rig.chip.clear_faults()
+    rig.panel.set_level(20, 0)
+    for power in (False, True):
+        rig.panel.set_power(power)
+        rig.advance(1000)
+    # The chip counts 109 ms of high time, which at this duty takes 49 s.
+    rig.advance(50_000)
+    assert outcomes(rig) == [("fail2", "gave-up")]
+    rig.advance(20_000)
+    assert outcomes(rig) == [("fail2", "recovered" if repaired else "gave-up")]
+
+
+@pytest.mark.parametrize(("wakes", "resets"), [(1, 4), (0, 3)])
+def test_healthy_time_adds_up_across_wakes(wakes, resets):
+    rig = Rig(bd81a76(idle={"off_s": 20}))
+    for _ in range(4):
+        rig.panel.report_activity()
+        rig.advance(1000)
+        rig.chip.inject("over-current", 1)
+        for _ in range(wakes):
+            rig.advance(50 * 3_600_000)
+            rig.panel.report_activity()
+        rig.advance(50 * 3_600_000)
+    assert rig.panel.reset_count == resets
+
+
+def with_an_open_string(**recovery):
+    rig = Rig(bd658x("BD6583MUV-A", "pwmdrv", recovery=recovery, board={"riseth_kohm": 24}))
+    rig.panel.set_level(1000, 0)
+    rig.chip.inject("led-open", 0)
+    rig.advance(20_000)
+    assert (rig.panel.state, rig.panel.limited_by) == ("faulted", "fault")
+    return rig
+
+
+def test_a_chip_that_restarts_itself_is_held_in_reset_if_the_user_says_so():
+    rig = with_an_open_string(give_up="off", retry_s=60)
+    assert not rig.enabled
+    rig.chip.clear_faults()
+    rig.advance(60_000)
+    rig.assert_lit_at(1000)
+
+
+def test_a_chip_that_runs_on_with_an_open_string_stays_within_its_dissipation():
+    rig = with_an_open_string(give_up="keep")
+    led_pin_v, allowed_mw = 13, 780
+    assert allowed_mw / 2 < led_pin_v * rig.current_ma < allowed_mw
+    rig.chip.clear_faults()
+    rig.advance(1000)
+    rig.assert_lit_at(1000)
 
 
 def test_a_panel_with_an_open_string_stays_lit_and_obeys():

@@ -51,7 +51,7 @@ class SimInput(SimDevice):
         self.has_edges = True
         self.on_edge: Action | None = None
         self._active_low = role != "fault" if pin.active_low is None else pin.active_low
-        self._noise = False
+        self.noise = False
         self._level = self._sensed()
         model.listeners.append(self._follow)
 
@@ -64,11 +64,11 @@ class SimInput(SimDevice):
 
     def disturb(self, flipped: bool) -> None:
         """Noise on the wire: while `flipped`, the line shows the opposite of the truth."""
-        self._noise = flipped
+        self.noise = flipped
         self._follow()
 
     def _sensed(self) -> bool:
-        return self._model.outputs[self.role] ^ self._active_low ^ self._noise
+        return self._model.outputs[self.role] ^ self._active_low ^ self.noise
 
     def _follow(self) -> None:
         if self._level != self._sensed():

@@ -1,0 +1,99 @@
+"""The subcommands of `ledbld`. Each imports only what it needs."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from ledbld import __version__
+from ledbld.cli.common import EXIT_CONFIG, CommandError, add_bus_option
+
+DEFAULT_CONFIG = Path("/etc/ledbld/ledbld.toml")
+DEFAULT_STATE_DIR = Path("/var/lib/ledbld")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ledbld", description="Backlight daemon for ROHM's BD658x and BD81A76 LED drivers."
+    )
+    parser.add_argument("--version", action="version", version=f"ledbld {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    run = commands.add_parser("run", help="drive the panels")
+    check = commands.add_parser("check", help="review a configuration; touches no hardware")
+    commands.add_parser("probe", help="list this machine's devices, and print a starter file")
+    for command in (run, check):
+        command.add_argument("--config", type=Path, metavar="FILE", help=f"or {DEFAULT_CONFIG}")
+
+    run.add_argument(
+        "--simulate", action="store_true", help="simulate the chips; with no --config, a demo board"
+    )
+    add_bus_option(run)
+    run.add_argument(
+        "--state-dir",
+        type=Path,
+        metavar="DIR",
+        help=f"where the level is saved; or {DEFAULT_STATE_DIR}, or nowhere with --simulate",
+    )
+    run.add_argument(
+        "--runtime-dir",
+        type=Path,
+        metavar="DIR",
+        help="a directory in RAM, through which a restart changes nothing",
+    )
+    run.add_argument(
+        "--trace", type=Path, metavar="FILE.vcd", help="with --simulate, write the pins at exit"
+    )
+    check.add_argument("--json", action="store_true", help="print JSON")
+    check.add_argument("--plot", type=Path, metavar="FILE", help="draw light and frequency")
+    return parser
+
+
+def _run(options: argparse.Namespace) -> None:
+    from ledbld.backend.ports import DeviceError
+    from ledbld.bus.connection import BusError
+    from ledbld.config.load import DEMO_PATH
+    from ledbld.service.journal import start_logging
+    from ledbld.service.process import Paths, Service
+
+    start_logging()
+    config, state_dir = (
+        (DEMO_PATH, None) if options.simulate else (DEFAULT_CONFIG, DEFAULT_STATE_DIR)
+    )
+    paths = Paths(options.config or config, options.state_dir or state_dir, options.runtime_dir)
+    try:
+        service = Service(paths, options.bus)
+        if options.simulate:
+            from ledbld.backend.sim.backend import SimBackend
+
+            simulation = SimBackend(service.config.panel, service.loop, options.trace)
+            service.run(simulation, simulation)
+        else:
+            from ledbld.backend.linux.backend import LinuxBackend
+
+            service.run(LinuxBackend(service.loop))
+    except (BusError, DeviceError) as error:
+        raise CommandError(str(error)) from error
+
+
+def command() -> int:
+    parser = _parser()
+    options = parser.parse_args()
+    if options.command == "run" and options.trace and not options.simulate:
+        parser.error("--trace records simulated pins; add --simulate")
+
+    from ledbld.config.errors import ConfigError
+
+    try:
+        if options.command == "run":
+            _run(options)
+        elif options.command == "check":
+            from ledbld.cli.check import check
+
+            check(options.config or DEFAULT_CONFIG, options.json, options.plot)
+        else:
+            from ledbld.cli.probe import probe
+
+            probe()
+    except ConfigError as error:
+        print(error, file=sys.stderr)
+        return EXIT_CONFIG
+    return 0

@@ -1,0 +1,39 @@
+"""A machine of its own, booted with a read-only root as `prepare` has left it."""
+
+import json
+import os
+from pathlib import Path
+
+from tests.kernel.hardware import run
+from tests.support.busctl import Busctl
+from tests.support.waiting import wait_until
+
+
+def log():
+    return run("journalctl", "-b", "-u", "ledbld", "-ocat")
+
+
+def test_light_comes_before_the_bus_and_var_on_a_read_only_root():
+    assert os.statvfs("/var/lib").f_flag & os.ST_RDONLY
+    assert Path("/run/lit-before-basic-target").exists(), log()
+    wait_until(lambda: "without D-Bus" in log(), log)
+    assert "The level is not saved: /var/lib/ledbld/state.json: Read-only file system" in log()
+    assert run("systemctl", "is-active", "dbus", check=False) == "activating"
+
+    Path("/run/start-the-bus").touch()
+    wait_until(lambda: run("systemctl", "is-active", "dbus", check=False) == "active")
+    bus = Busctl(["busctl", "--system"])
+    bus.wait(State="on", ActualBrightness=600, FaultCount=0)
+
+    # A data partition, mounted at last.
+    state = Path("/run/data/ledbld/state.json")
+    state.parent.mkdir(parents=True)
+    choice = {"level": 250, "max": 1000, "auto": None, "ambient_shift": 0}
+    state.write_text(json.dumps({"version": 1, "panels": {"main": choice}}))
+    run("chown", "-R", "ledbld", state.parent)
+    run("mount", "--bind", "/run/data", "/var/lib")
+    bus.wait(ActualBrightness=250)
+    bus.call("SetBrightness", "uu", 300, 0)
+    wait_until(lambda: '"level": 300' in state.read_text(), log)
+    assert run("systemctl", "show", "--value", "-p", "NRestarts", "ledbld") == "0"
+    assert (log().count("without D-Bus"), "Traceback" in log()) == (1, False)

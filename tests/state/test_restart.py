@@ -1,0 +1,196 @@
+"""A restart changes nothing, whatever the panel was doing."""
+
+from itertools import pairwise
+
+import pytest
+
+from ledbld.backend.ports import PwmState
+from ledbld.backend.sim.model import HIGH
+from tests.support.boards import BOARDS, bd81a76, merged, stretching
+from tests.support.rig import Rig
+
+SENSING = bd81a76(pwm=stretching(), ambient={"device": "als"}, thermal={"zone": "soc"})
+IDLING = bd81a76(idle={"dim_s": 10, "off_s": 30})
+either_way = pytest.mark.parametrize("crash", [False, True], ids=["restart", "crash"])
+
+
+def slow_down(rig, delay_ms=160):
+    for sensor in rig.board.sensors.values():
+        sensor.read = lambda done, read=sensor.read: rig.clock.call_later(
+            delay_ms * 10**6, lambda: read(done)
+        )
+
+
+def published(rig):
+    panel = rig.panel
+    return panel.state, panel.actual_level, panel.limited_by, list(panel.faults.history)
+
+
+def assert_unchanged_by_restart(rig, crash=False, for_ms=5000):
+    before = published(rig)
+    rig.log.clear()
+    rig.restart(crash=crash)
+    rig.advance(for_ms)
+    assert (rig.log, published(rig)) == ([], before)
+
+
+@pytest.mark.parametrize("recorded", [True, False])
+@pytest.mark.parametrize(
+    "world", [{"temperature_c": 95}, {"ambient_lux": 0}, {"ambient_lux": 50_000}], ids=str
+)
+def test_with_slow_sensors(tmp_path, world, recorded):
+    rig = Rig(SENSING, runtime_dir=tmp_path if recorded else None, start=False)
+    vars(rig.board).update(world)
+    slow_down(rig)
+    rig.start()
+    assert_unchanged_by_restart(rig)
+
+
+def test_within_the_sensors_dead_bands(tmp_path):
+    rig = Rig(merged(SENSING, {"ambient": {"curve": [[0, 0], [999, 100]]}}), runtime_dir=tmp_path)
+    for celsius, lux in ((80, 300), (78, 330)):
+        rig.board.temperature_c, rig.board.ambient_lux = celsius, lux
+        rig.advance(10_000)
+    assert_unchanged_by_restart(rig)
+    assert rig.panel.target_level == 826
+
+
+def test_hot_with_a_thermometer_that_has_died(tmp_path):
+    rig = Rig(SENSING, runtime_dir=tmp_path)
+    for celsius in (95, -127):
+        rig.board.temperature_c = celsius
+        rig.advance(10_000)
+    assert_unchanged_by_restart(rig, for_ms=20_000)
+
+
+def test_a_boot_raises_no_light_before_its_sensors_have_answered():
+    rig = Rig(SENSING, start=False)
+    rig.board.temperature_c = 95
+    slow_down(rig)
+    shown = rig.record(lambda: rig.panel.actual_level)
+    rig.start()
+    rig.advance(2000)
+    assert (shown, shown[-1]) == (sorted(shown), 300)
+
+
+def test_a_sensor_that_never_answers_holds_the_light_up_for_a_second():
+    rig = Rig(SENSING, start=False)
+    slow_down(rig, 10**6)
+    rig.daemon.start()
+    rig.advance(1300)
+    rig.assert_lit_at(600)
+
+
+@either_way
+@pytest.mark.parametrize("idle_ms", [15_000, 40_000])
+def test_dimmed_or_dark_by_idling(tmp_path, idle_ms, crash):
+    rig = Rig(IDLING, runtime_dir=tmp_path)
+    rig.advance(idle_ms)
+    assert_unchanged_by_restart(rig, crash)
+    rig.advance(10_000)
+    assert not rig.enabled
+    assert not rig.input_device.send("touch", "press")
+    rig.advance(1000)
+    rig.assert_lit_at(600)
+
+
+@pytest.mark.parametrize("idle_ms", [5000, 15_000, 40_000])
+def test_the_first_release_left_no_record_of_idling(tmp_path, idle_ms):
+    rig = Rig(IDLING, runtime_dir=tmp_path)
+    rig.advance(idle_ms)
+    (tmp_path / "main.1").touch()
+    (tmp_path / "main.2").unlink()
+    assert_unchanged_by_restart(rig)
+
+
+def test_a_panel_in_use_does_not_go_dark_after_a_crash(tmp_path):
+    rig = Rig(IDLING, runtime_dir=tmp_path)
+    for _ in range(20):
+        rig.advance(5000)
+        rig.panel.report_activity()
+    assert_unchanged_by_restart(rig, crash=True)
+
+
+@either_way
+@pytest.mark.parametrize("target", [0, 1000])
+def test_in_mid_fade(tmp_path, target, crash):
+    rig = Rig(bd81a76(brightness={"curve": "linear"}), runtime_dir=tmp_path)
+    rig.panel.set_level(target, 20_000)
+    rig.advance(5000)
+    rig.restart(crash=crash)
+    rig.advance(14_000)
+    assert rig.panel.fading
+    duties = [signal.duty for _, _, signal in rig.log]
+    assert max(abs(after - before) for before, after in pairwise(duties)) < 0.003
+    rig.advance(700)
+    assert rig.panel.actual_level == target
+
+
+@either_way
+@pytest.mark.parametrize("give_up", ["keep", "off"])
+@pytest.mark.parametrize("board", ["BD81A76EFV-M", "BD6583MUV-A-pwmpow", "BD6583MUV-A-pwmdrv"])
+def test_faulted_or_held_in_reset(tmp_path, board, give_up, crash):
+    rig = Rig(merged(BOARDS[board], {"recovery": {"give_up": give_up}}), runtime_dir=tmp_path)
+    rig.panel.set_level(1000)
+    rig.chip.inject("led-open", 0)
+    rig.advance(20_000)
+    assert rig.panel.state == "faulted"
+    lifetime = rig.panel.faults.lifetime
+    assert_unchanged_by_restart(rig, crash, for_ms=60_000)
+    faults = rig.panel.faults
+    assert (faults.count, faults.reset_count, faults.lifetime[:2]) == (0, 0, lifetime[:2])
+    rig.chip.clear_faults()
+    rig.panel.reset()
+    rig.advance(2000)
+    rig.assert_lit_at(1000)
+
+
+def test_restarts_do_not_put_off_the_slow_retry(tmp_path):
+    rig = Rig(bd81a76(recovery={"retry_s": 60, "give_up": "off"}), runtime_dir=tmp_path)
+    rig.chip.inject("over-current", 5000)
+    for _ in range(7):
+        rig.advance(10_000)
+        rig.restart()
+    rig.advance(1000)
+    rig.assert_lit_at(600)
+
+
+def test_an_io_error_is_cleared_by_the_next_daemon(tmp_path):
+    rig = Rig(bd81a76(), runtime_dir=tmp_path)
+    rig.plug("pwm", False)
+    rig.pwm.present = True
+    rig.restart()
+    rig.advance(1000)
+    assert [record.outcome for record in rig.panel.faults.history] == ["recovered"]
+
+
+def test_a_ceiling_whose_table_has_gone_does_not_come_back(tmp_path):
+    rig = Rig(IDLING, runtime_dir=tmp_path)
+    rig.advance(40_000)
+    rig.daemon.close()
+    Rig(bd81a76(), runtime_dir=tmp_path).assert_lit_at(600)
+
+
+@pytest.mark.parametrize("text", ["{", "[1]", "7", '{"choice": null}', '{"faults": -1}', "\0\xff"])
+def test_a_damaged_record_counts_as_none(tmp_path, text):
+    for name in ("main.2", "main.faults.2"):
+        (tmp_path / name).write_text(text)
+    Rig(bd81a76(), runtime_dir=tmp_path).assert_lit_at(600)
+
+
+def test_a_stop_that_keeps_the_light_wakes_an_idle_panel():
+    rig = Rig(merged(IDLING, {"on_stop": "keep"}))
+    rig.advance(40_000)
+    rig.daemon.panels.stop(rig.daemon.close)
+    rig.advance(1000)
+    assert rig.current_ma == pytest.approx(rig.healthy_current_ma(600))
+
+
+def test_a_bootloaders_light_comes_down_to_the_ceiling_and_no_further():
+    rig = Rig(SENSING, start=False)
+    rig.pwm.leave(PwmState(800_000, 800_000, enabled=True))
+    rig.chip.preset(en=HIGH)
+    rig.board.temperature_c = 95
+    shown = rig.record(lambda: rig.panel.actual_level)
+    rig.start()
+    assert (shown[1:], shown[1], shown[-1]) == (sorted(shown[1:], reverse=True), 1000, 300)

@@ -1,0 +1,38 @@
+"""The daemon's own bus objects, on a connection that the virtual clock can lose at any moment."""
+
+from ledbld.bus.connection import Connection
+from ledbld.bus.logind import SleepWatch
+from ledbld.bus.panel import PanelInterface
+
+
+class ScriptedBus:
+    """It has logind on it, and one client that keeps the panel awake."""
+
+    listen = Connection.listen
+
+    def __init__(self, rig):
+        self._on_closed, self._watches = [], []
+        interface = PanelInterface(self, rig.panel, rig.clock)
+        interface.methods["Inhibit"](":1.1", "a soak")
+        SleepWatch(self, rig.daemon.panels)
+
+    def lose(self):
+        for action in self._on_closed:
+            action()
+        for on_change in self._watches:
+            on_change(False)
+
+    def on_closed(self, action):
+        self._on_closed.append(action)
+
+    def watch_name(self, name, on_change):
+        self._watches.append(on_change)
+        return lambda: None
+
+    def subscribe(self, remote, signal, receive):
+        self.prepare_for_sleep = receive
+
+    def export(self, *_):
+        pass
+
+    emit = request_fd = export
