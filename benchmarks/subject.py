@@ -16,7 +16,7 @@ EDGE = struct.Struct("?q")
 
 
 class Line:
-    has_edges = True
+    has_edges = driven = True
 
     def __init__(self):
         self.high = False

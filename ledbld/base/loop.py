@@ -1,11 +1,13 @@
 """The GLib main loop: the real clock, file descriptors, signals and worker threads."""
 
 import logging
+import os
 import queue
 import signal
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import gi
@@ -73,6 +75,13 @@ class Loop:
             lambda _fd, _condition: self._dispatch(action, GLib.SOURCE_CONTINUE),
         )
         return lambda: GLib.source_remove(source)
+
+    def on_mount(self, action: Action) -> None:
+        """Runs `action` whenever a file system has been mounted or unmounted."""
+        with suppress(OSError):
+            fd = os.open("/proc/self/mountinfo", os.O_RDONLY)
+            changed = GLib.IOCondition.PRI | GLib.IOCondition.ERR
+            watch_fd(PRIORITY, fd, changed, lambda *_: self._dispatch(action, GLib.SOURCE_CONTINUE))
 
     def on_signal(self, number: int, action: Action) -> None:
         """One that has been kept waiting by a block is delivered now."""

@@ -40,6 +40,7 @@ class Bd658x(Chip):
     RESET_PIN = "rstb"
     STRAP_PINS = (*DIMMING_PINS, "failsel")
     FAULT_PINS: ClassVar = {"fault": FaultPin("no-output", active_low=False)}
+    DARK_WHEN_LATCHED = True
     OPTIONAL_KEYS = ("dimming", "latch_faults", "analog", "vout")
     BOARD_KEYS: ClassVar = COMMON_BOARD_KEYS | {
         "topology": ("boost",),

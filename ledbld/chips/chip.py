@@ -49,6 +49,8 @@ class Chip(ABC):
     STRAP_PINS: ClassVar[tuple[str, ...]]
     FAULT_PINS: ClassVar[Mapping[str, FaultPin]]
     BOARD_KEYS: ClassVar[Mapping[str, Quantity | tuple[str, ...]]]
+    DARK_WHEN_LATCHED: ClassVar[bool] = False
+    """Whether each fault that it latches stops every string."""
     OPTIONAL_KEYS: ClassVar[tuple[str, ...]]
     """Which of `dimming`, `latch_faults`, `analog`, `sync` and `vout` the family takes."""
 

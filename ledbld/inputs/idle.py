@@ -54,7 +54,8 @@ class Idle:
 
     def stay_dim(self) -> None:
         """Someone is there, but has asked for less light."""
-        self._counted_from_ns = self._clock.now_ns() - round((self.config.dim_s or 0) * SECOND)
+        dim_ns = round((self.config.dim_s or 0) * SECOND)
+        self._panel.count_idling_from(self._clock.now_ns() - dim_ns)
 
     def on_devices_changed(self) -> None:
         self._review()

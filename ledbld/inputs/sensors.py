@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 from ledbld.backend.ports import Board, DeviceError
 from ledbld.backend.sampler import Sample, Sampler
-from ledbld.base.clock import SECOND, Action, Clock, Timer
+from ledbld.base.clock import MS, SECOND, Action, Clock, Timer
 from ledbld.config import schema
 from ledbld.panel.panel import Panel
 from ledbld.policy.ambient import LuxFilter
@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 # A read that fails now and then is no reason to change the light.
 LOST_AFTER_NS = 5 * SECOND
 SECOND_LOOK_NS = 1 * SECOND
+# At boot the light waits for a sensor, whose driver may be a little late.
+FIRST_LOOKS_NS = 100 * MS
 # Outside this no panel works, and a thermometer that has lost its wire or its supply reads there.
 PLAUSIBLE_C = (-60, 200)
 # Nothing cools by so much between two readings, so a second must agree.
@@ -29,6 +31,9 @@ TableT = TypeVar("TableT", schema.Ambient, schema.Thermal)
 class SensorInput(ABC, Generic[TableT]):
     """What a sensor has told the panel stands through a reload, until its next reading."""
 
+    TRUSTED_AFTER = 1
+    """So many good readings in a row end a failure."""
+
     def __init__(
         self, config: TableT, panel: Panel, board: Board, clock: Clock, on_answer: Action
     ) -> None:
@@ -39,6 +44,7 @@ class SensorInput(ABC, Generic[TableT]):
         self._board = board
         self._patience = Timer(clock, self._give_up)
         self._error: DeviceError | None = None
+        self._good_in_a_row = 0
         self._start(config)
 
     @abstractmethod
@@ -48,6 +54,9 @@ class SensorInput(ABC, Generic[TableT]):
     @abstractmethod
     def lose(self, error: DeviceError) -> None:
         """The sensor has kept failing."""
+
+    def regain(self) -> None:
+        """It works."""
 
     @abstractmethod
     def withdraw(self) -> None: ...
@@ -75,14 +84,20 @@ class SensorInput(ABC, Generic[TableT]):
         except DeviceError as error:
             if not self._error:
                 self._patience.start(LOST_AFTER_NS)
-            if self._patience.pending:
-                self._sampler.read_within(SECOND_LOOK_NS)
-            self._error = error
+            self._error, self._good_in_a_row = error, 0
         else:
+            self._on_good_reading()
+        if self._patience.pending:
+            self._sampler.read_within(SECOND_LOOK_NS if self.answered else FIRST_LOOKS_NS)
+
+    def _on_good_reading(self) -> None:
+        self._good_in_a_row += 1
+        if not self._error or self._good_in_a_row >= self.TRUSTED_AFTER:
             if self._error and not self._patience.pending:
                 log.info("%s: the sensor answers again", self.panel.name)
             self._error = None
             self._patience.cancel()
+            self.regain()
         if not self.answered:
             self.answered = True
             self._on_answer()
@@ -122,13 +137,13 @@ class AmbientLight(SensorInput[schema.Ambient]):
 class Heat(SensorInput[schema.Thermal]):
     """A thermometer that fails keeps its last ceiling."""
 
+    TRUSTED_AFTER = 3
     _last_c: float | None = None
 
     def record(self, value: float) -> None:
         config, panel = self.config, self.panel
         if not PLAUSIBLE_C[0] <= value <= PLAUSIBLE_C[1]:
             raise DeviceError(f"the thermometer reads {value:g} °C; check its wiring")
-        panel.set_thermometer_fault(None)
         last_c, self._last_c = self._last_c, value
         ramp = ThermalRamp(
             config.start_c, config.end_c, config.min_percent, config.hysteresis_c, panel.max_level
@@ -144,6 +159,9 @@ class Heat(SensorInput[schema.Thermal]):
     def lose(self, error: DeviceError) -> None:
         self.panel.set_thermometer_fault(f"{error}. The last ceiling stands")
 
-    def withdraw(self) -> None:
+    def regain(self) -> None:
         self.panel.set_thermometer_fault(None)
+
+    def withdraw(self) -> None:
+        self.regain()
         self.panel.set_thermal_ceiling(None)

@@ -107,7 +107,9 @@ class Lamp(ABC):
     def dark(self) -> bool:
         """For sure, or on its way there under a ceiling. A lost device may leave a panel lit."""
         if self._rule.target:
-            return self._driver.in_reset and self._has_fault
+            latched = self._chip.DARK_WHEN_LATCHED and not self._chip.restarts_itself
+            stopped = latched and bool(self._sense.reading)
+            return stopped or (self._driver.in_reset and self._has_fault)
         return not self._driver.lit or bool(self._rule.fade.target)
 
     @property

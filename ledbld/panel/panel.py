@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 from ledbld.backend.ports import Board
-from ledbld.base.clock import Action, Clock
+from ledbld.base.clock import MS, Action, Clock
 from ledbld.base.errors import InvalidArgsError, NotSupportedError
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import PanelConfig
 from ledbld.panel.lamp import Lamp
+from ledbld.policy.corrections import Corrections
 from ledbld.policy.curve import level_at_percent
-from ledbld.policy.fade import MAX_FADE_MS, Fade
+from ledbld.policy.fade import MAX_FADE_MS, TICK_NS, Fade
 from ledbld.policy.rule import Limit, Rule
 from ledbld.policy.setting import AutoScale, Setting
 from ledbld.watchdog.log import THERMAL_SENSOR, Outcome
@@ -106,7 +107,12 @@ class Panel(Lamp):
             # A first step from dark would be taken for a deep correction.
             self._take(self._setting._replace(level=self._setting.last_lit), fade_ms)
         elif levels:
-            self.set_level(self._driver.dimmer.moved(self._target, levels), fade_ms)
+            level = self._driver.dimmer.moved(self._target, levels)
+            fade, now_ns = self._rule.fade, self._clock.now_ns()
+            if (level - fade.level(now_ns)) * levels < 0:
+                # Hurrying a fade that runs the other way would make Down brighten.
+                fade_ms = max(self._fade_ns(fade_ms), fade.ends_ns - now_ns + TICK_NS) // MS
+            self._take(self._setting.with_step_to(level, self._scale), fade_ms, again=True)
         return self._target
 
     def set_power(self, power: bool) -> None:
@@ -146,6 +152,11 @@ class Panel(Lamp):
         present = self._setting
         self._take(setting._replace(power=present.power).with_lux(present.lux, self._scale))
 
+    def restore_corrections(self, corrections: Corrections) -> None:
+        """Takes saved ones that have come late. The level in force stays."""
+        setting = self._setting._replace(corrections=corrections)
+        self._take(setting.with_level(self._target, self._scale) if setting.by_hand else setting)
+
     def limit(self, limit: Limit, level: int | None, fade_ms: int | None = None) -> None:
         """None lifts the ceiling."""
         if self._set_ceiling(limit, level, fade_ms):
@@ -156,6 +167,11 @@ class Panel(Lamp):
         self.limit(Limit.IDLE, None)
         for listener in self.activity_listeners:
             listener()
+
+    def count_idling_from(self, active_ns: int) -> None:
+        """Puts off what idling has yet to do, and lifts nothing."""
+        self._active_ns = active_ns
+        self._notify()
 
     def set_inhibited(self, inhibited: bool) -> None:
         self._inhibited = inhibited

@@ -25,8 +25,8 @@ class AutoScale(NamedTuple):
 class Setting(NamedTuple):
     """`last_lit` is the last level but 0. `by_hand` is the light and the level of the last change.
 
-    What was asked with no reading waits for one: a level in `unplaced`, and in `shift` the levels
-    by which the first release moved the whole curve.
+    What was asked with no reading waits for one: a level in `unplaced`, and steps in `shift`, where
+    the first release kept its move of the whole curve. `held` is the last level of a lost sensor.
     """
 
     level: int
@@ -38,17 +38,20 @@ class Setting(NamedTuple):
     by_hand: tuple[float, int] | None = None
     unplaced: bool = False
     shift: int = 0
+    held: int = 0
 
     def target(self, scale: AutoScale | None) -> int:
-        if not (self.level and self.auto and scale) or self.lux is None:
+        if not (self.level and self.auto and scale):
             return self.level
+        if self.lux is None:
+            return max(self.level, self.held)
         floor = max(scale.min_level, min(scale.readable, scale.plain(self.lux)))
-        if self.by_hand and abs(position(self.by_hand[0]) - position(self.lux)) <= SAME_LIGHT:
+        if self.by_hand:
             floor = min(floor, self.by_hand[1])
         return min(max(round(self._corrected(self.lux, scale)), floor), scale.max_level)
 
     def with_level(self, level: int, scale: AutoScale | None) -> "Setting":
-        changed = self._replace(level=level, last_lit=level or self.last_lit)
+        changed = self._replace(level=level, last_lit=level or self.last_lit, held=0)
         if not (level and self.auto and scale):
             return changed
         if self.lux is None:
@@ -59,9 +62,21 @@ class Setting(NamedTuple):
         moved = needed if needed * asked > 0 else 0
         return changed._moved(self.lux, moved, scale)._replace(by_hand=(self.lux, level))
 
+    def with_step_to(self, level: int, scale: AutoScale | None) -> "Setting":
+        changed = self.with_level(level, scale)
+        if not (scale and changed.unplaced) or self.unplaced:
+            return changed
+        shift = self.shift + level - self.target(scale)
+        highest = scale.max_level
+        return changed._replace(unplaced=False, shift=min(max(shift, -highest), highest))
+
     def with_lux(self, lux: float | None, scale: AutoScale | None) -> "Setting":
-        seen = self._replace(lux=lux)
-        if lux is None or not (self.auto and scale):
+        if lux is None:
+            return self._replace(lux=None, held=self.target(scale) if self.auto else 0)
+        seen = self._replace(lux=lux, held=0)
+        if self.by_hand and abs(position(self.by_hand[0]) - position(lux)) > SAME_LIGHT:
+            seen = seen._replace(by_hand=None)
+        if not (self.auto and scale):
             return seen
         if self.shift:
             seen = seen._moved(lux, self.shift, scale)._replace(shift=0)

@@ -49,6 +49,9 @@ class Daemon:
         self._backend.release_unclaimed()
         self._hub.rescan()
 
+    def mounts_changed(self) -> None:
+        self._memory.mounts_changed()
+
     def reload(self, config: Config) -> list[str]:
         """Returns the keys whose change has to wait for a restart."""
         tables, deferred = merge(self._config, config)

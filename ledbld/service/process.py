@@ -1,6 +1,7 @@
 """The process around the daemon: the bus, signals and systemd."""
 
 import logging
+import os
 import signal
 from contextlib import suppress
 from functools import partial
@@ -70,10 +71,13 @@ class Service:
         daemon.close()
 
     def _lock(self, real: bool) -> bool:
+        """Returns whether that rules out a second daemon, as only the service's directory does."""
         if directory := self._paths.runtime_dir:
             with suppress(OSError):
                 directory.mkdir(parents=True, exist_ok=True)
-            return lock(directory)
+            services = SERVICE_RUNTIME_DIR, Path(os.environ.get("RUNTIME_DIRECTORY", "/"))
+            if lock(directory) and directory.resolve() in services:
+                return True
         return real and self._bus == "system" and lock(SERVICE_RUNTIME_DIR)
 
     def _start(self) -> None:
@@ -81,6 +85,8 @@ class Service:
             return
         self._started = True
         self._daemon.start()
+        self.loop.on_mount(self._daemon.mounts_changed)
+        self._daemon.mounts_changed()
         self.loop.on_signal(signal.SIGTERM, self._stop)
         self.loop.on_signal(signal.SIGINT, self._stop)
         self.loop.on_signal(signal.SIGUSR1, self.loop.quit)

@@ -1,5 +1,6 @@
 """Carries one panel's faults through a restart, and its history and counts through a boot."""
 
+import os
 from contextlib import suppress
 from typing import Any
 
@@ -8,7 +9,7 @@ from ledbld.chips.chip import Wait
 from ledbld.panel.panel import Panel
 from ledbld.state.live import LiveRecord
 from ledbld.state.past import Past, SavedPasts, as_row, parse_rows
-from ledbld.watchdog.log import THERMAL_SENSOR
+from ledbld.watchdog.log import THERMAL_SENSOR, Lifetime
 from ledbld.watchdog.recovery import Budget
 
 # A power cut loses no more of the lit time than this.
@@ -25,24 +26,23 @@ class FaultMemory:
         self._clock = clock
         self._lit_time_due = Timer(clock, self.save)
         self._written: tuple[int, Budget] | None = None
-        self._has_saved_past = False
+        self._run = os.urandom(8).hex()
+        self._inherited = Lifetime()
         with suppress(ValueError, TypeError, LookupError):
             self._carry_on(live and live.read())
-        if saved and not self._has_saved_past and panel.name in saved.entries:
-            saved.entries[panel.name].add_to(panel.faults)
-        self._has_saved_past |= not (saved and saved.awaited)
         self._last = saved.entries.get(panel.name) if saved else None
+        if self._last:
+            self._inherit(self._last)
         panel.listeners.append(self._follow)
 
     def take_late(self, past: Past) -> None:
-        past.add_to(self._panel.faults)
-        self._has_saved_past = True
+        self._inherit(past)
         self._follow()
         self.save()
 
     def save(self) -> None:
         if self._saved:
-            self._last = Past.of(self._panel.faults)
+            self._last = Past.of(self._panel.faults, self._run)
             self._saved.record(self._panel.name, self._last)
             if self._panel.faults.lit_since_ns is not None:
                 self._lit_time_due.start(LIT_TIME_NS)
@@ -50,6 +50,17 @@ class FaultMemory:
     def close(self) -> None:
         self.save()
         self._lit_time_due.cancel()
+
+    def _inherit(self, past: Past) -> None:
+        """Two files, as on a mount and under it, tell of the same life. The longer one counts."""
+        if past.run == self._run:
+            return
+        log, before = self._panel.faults, self._inherited
+        self._inherited = Lifetime(*map(max, before, past.lifetime))
+        more = Lifetime(*(now - then for now, then in zip(self._inherited, before, strict=True)))
+        known = {(record.time_us, record.fault) for record in log.history}
+        history = tuple(row for row in past.history if row[:2] not in known)
+        Past(more, history, past.run).add_to(log)
 
     def _carry_on(self, record: Any) -> None:
         """Changes nothing if it raises."""
@@ -70,7 +81,7 @@ class FaultMemory:
         if (lit_at_ns := record["lit_at_ns"]) is not None:
             lit_ns = past.lifetime.lit_ns + max(self._clock.now_ns() - int(lit_at_ns), 0)
             past = past._replace(lifetime=past.lifetime._replace(lit_ns=lit_ns))
-        self._has_saved_past = bool(record["has_saved_past"])
+        self._inherited, self._run = Lifetime(*map(int, record["inherited"])), past.run
         past.add_to(panel.faults, active)
         panel.carry_on(budget)
 
@@ -79,7 +90,7 @@ class FaultMemory:
         if self._written == (log.revision, budget):
             return
         self._written = log.revision, budget
-        past, lit = Past.of(log), log.lit_since_ns is not None
+        past, lit = Past.of(log, self._run), log.lit_since_ns is not None
         if self._live:
             self._live.write(
                 past.stored()
@@ -87,7 +98,7 @@ class FaultMemory:
                     "active": list(map(as_row, log.active.values())),
                     "budget": budget,
                     "lit_at_ns": self._clock.now_ns() if lit else None,
-                    "has_saved_past": self._has_saved_past,
+                    "inherited": self._inherited,
                 }
             )
         # The lit time alone waits for its hour.

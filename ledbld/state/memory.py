@@ -95,6 +95,11 @@ class Memory:
                 with suppress(OSError):
                     (self._runtime_dir / f"{name}.1").unlink()
 
+    def mounts_changed(self) -> None:
+        for saved in (self._choices, self._pasts):
+            if saved:
+                saved.look_again()
+
     def close(self) -> None:
         self._closing.close()
 
@@ -107,9 +112,12 @@ class Memory:
 
     def _take_late_choice(self, name: str, choice: Choice) -> None:
         """What the user has chosen meanwhile goes first."""
-        if name in self._followed and self._choices and name not in self._choices.entries:
+        if name in self._followed and self._choices:
             panel, _ = self._followed[name]
-            panel.restore(_at_boot(choice, panel.config))
+            if name in self._choices.recorded:
+                panel.restore_corrections(choice.corrections)
+            else:
+                panel.restore(_at_boot(choice, panel.config))
 
     def _take_late_past(self, name: str, past: Past) -> None:
         if name in self._followed:

@@ -19,6 +19,7 @@ def stored(moment: Moment, choice: Choice) -> dict[str, Any]:
         "lux": setting.lux,
         "by_hand": setting.by_hand,
         "unplaced": setting.unplaced,
+        "held": setting.held,
         "fade": moment.fade,
         "ceilings": dict(moment.ceilings),
         "active_ns": moment.active_ns,
@@ -46,6 +47,7 @@ def parse(record: dict[str, Any], config: PanelConfig) -> Moment:
             lux=None if lux is None else float(lux),
             by_hand=by_hand and (float(by_hand[0]), choice.scaled(by_hand[1], config)),
             unplaced=bool(record["unplaced"]),
+            held=choice.scaled(record["held"], config),
         )
     # A ceiling that nothing would lift must not come back.
     tables = {Limit.POWER: True, Limit.THERMAL: config.thermal, Limit.IDLE: config.idle}

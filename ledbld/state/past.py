@@ -35,12 +35,15 @@ def as_row(record: FaultRecord) -> Row:
 
 
 class Past(NamedTuple):
+    """`run` is the same through a restart, and so tells a daemon which entries it has counted."""
+
     lifetime: Lifetime
     history: tuple[Row, ...]
+    run: str
 
     @classmethod
-    def of(cls, log: FaultLog) -> "Past":
-        return cls(log.lifetime, tuple(map(as_row, log.history)))
+    def of(cls, log: FaultLog, run: str) -> "Past":
+        return cls(log.lifetime, tuple(map(as_row, log.history)), run)
 
     @classmethod
     def parse(cls, stored: Any) -> "Past":
@@ -51,11 +54,13 @@ class Past(NamedTuple):
                 "lit_ns": int(lit_ns),
                 "history": list(history),
             } if all(0 <= count < 2**63 for count in (faults, resets, lit_ns)):
-                return cls(Lifetime(faults, resets, lit_ns), parse_rows(history))
+                return cls(
+                    Lifetime(faults, resets, lit_ns), parse_rows(history), str(stored.get("run"))
+                )
         raise ValueError("a panel's entry is incomplete or out of range")
 
     def stored(self) -> dict[str, Any]:
-        return {**self.lifetime._asdict(), "history": self.history}
+        return {**self.lifetime._asdict(), "history": self.history, "run": self.run}
 
     def add_to(self, log: FaultLog, active: tuple[Row, ...] = ()) -> None:
         history, standing = ([FaultRecord(*row) for row in rows] for rows in (self.history, active))

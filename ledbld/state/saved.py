@@ -11,15 +11,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
-from ledbld.base.clock import MS, SECOND, Backoff, Clock, Timer
+from ledbld.base.clock import SECOND, Backoff, Clock, Timer
 
 log = logging.getLogger(__name__)
 
 VERSION = 1
 MAX_FILE_BYTES = 4 << 20
 EXIT_WAIT_S = 5
-# How long after the start a file system may still be mounted.
-LATE_MOUNT_NS = 600 * SECOND
 
 EntryT = TypeVar("EntryT")
 
@@ -34,8 +32,8 @@ class Writer(Protocol):
 class SavedFile(ABC, Generic[EntryT]):
     """`entries` keeps the panels that are not configured today as well.
 
-    The file may be on a file system that comes late. `on_late_entry` then gets what it holds, and
-    nothing is written over a file that has not been read.
+    The file may be on a file system that comes late, or be unreadable for a while. `on_late_entry`
+    then gets what it holds, and nothing is written over a file that has not been read.
     """
 
     NAME: ClassVar[str]
@@ -48,17 +46,18 @@ class SavedFile(ABC, Generic[EntryT]):
         self._path = directory / self.NAME
         self._writer = writer
         self._timer = Timer(clock, self._save)
-        self._second_look = Timer(clock, self._look_again)
-        self._looks = Backoff(100 * MS, 5 * SECOND)
-        self._look_until_ns = clock.now_ns() + LATE_MOUNT_NS
+        self._second_look = Timer(clock, self.look_again)
+        self._looks = Backoff(1 * SECOND, 600 * SECOND)
+        self.recorded: set[str] = set()
+        """The panels whose entries are newer than any file."""
         self._on_disk: dict[str, EntryT] = {}
-        self._seen = self._from_later_release = self._failing = False
+        self._known_directories: set[tuple[int, int]] = set()
+        self._from_later_release = self._failing = self._unreadable = False
         self._load()
         try:
             directory.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             self._report_failure(error.strerror)
-            self._second_look.start(self._looks.next_ns())
         else:
             if os.statvfs(directory).f_flag & os.ST_RDONLY:
                 self._report_failure(os.strerror(errno.EROFS))
@@ -75,29 +74,34 @@ class SavedFile(ABC, Generic[EntryT]):
         """How much longer the changes so far must wait."""
 
     @property
-    def awaited(self) -> bool:
-        """Whether its directory has yet to appear."""
-        return not self._seen and not self._path.parent.is_dir()
-
-    @property
     def unsaved(self) -> bool:
         return self._timer.pending
 
     def record(self, panel_name: str, entry: EntryT) -> None:
         self.entries[panel_name] = entry
-        if not self._timer.pending:
-            self._timer.start(self.wait_ns())
+        self.recorded.add(panel_name)
+        self._plan_save()
+
+    def look_again(self) -> None:
+        if self._load() and self.recorded:
+            self._plan_save()
 
     def close(self) -> None:
-        self._second_look.cancel()
         self.submit()
+        self._second_look.cancel()
         self._timer.cancel()
         self._writer.close(EXIT_WAIT_S)
 
     def submit(self) -> None:
         self._load()
-        if not self._from_later_release:
+        if self.recorded and not (self._from_later_release or self._unreadable):
+            if directory := self._directory():
+                self._known_directories.add(directory)
             self._writer.submit(partial(self._write, dict(self.entries)), lambda _: None)
+
+    def _plan_save(self) -> None:
+        if not self._timer.pending:
+            self._timer.start(self.wait_ns())
 
     def _save(self) -> None:
         if (wait_ns := self.wait_ns()) > 0:
@@ -105,25 +109,43 @@ class SavedFile(ABC, Generic[EntryT]):
         else:
             self.submit()
 
-    def _look_again(self) -> None:
-        self._load()
-        if self.awaited and self.clock.now_ns() < self._look_until_ns:
-            self._second_look.start(self._looks.next_ns())
+    def _directory(self) -> tuple[int, int] | None:
+        """A mount puts another at the same path."""
+        with suppress(OSError):
+            status = self._path.parent.stat()
+            return status.st_dev, status.st_ino
+        return None
 
-    def _load(self) -> None:
-        if self._seen or not os.path.lexists(self._path):
-            return
-        self._seen = True
-        self._on_disk = found = self._read()
+    def _load(self) -> bool:
+        """Returns whether the directory is one that has not been written to."""
+        if not (directory := self._directory()) or directory in self._known_directories:
+            return False
+        self._on_disk = {}
+        try:
+            found = self._read()
+        except FileNotFoundError:
+            self._unreadable = False
+            return True
+        except OSError as error:
+            if not self._unreadable:
+                self._warn(
+                    f"cannot be read: {error.strerror}", "check the disk and the permissions"
+                )
+            self._unreadable = True
+            self._second_look.start(self._looks.next_ns())
+            return False
+        self._known_directories.add(directory)
+        self._on_disk, self._unreadable = found, False
+        self.entries |= {name: found[name] for name in found.keys() - self.recorded}
         for name, entry in found.items():
             self.on_late_entry(name, entry)
-        self.entries = found | self.entries
+        return True
 
     def _read(self) -> dict[str, EntryT]:
+        with self._path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES)
         try:
-            with self._path.open("rb") as file:
-                stored = json.loads(file.read(MAX_FILE_BYTES))
-            match stored:
+            match json.loads(data):
                 case {"version": int(version)} if version > VERSION:
                     self._from_later_release = True
                     self._warn("is from a later release", "upgrade ledbld, or remove the file")
@@ -131,8 +153,6 @@ class SavedFile(ABC, Generic[EntryT]):
                 case {"version": 1, "panels": dict(panels)}:
                     return {name: self.parse(entry) for name, entry in panels.items()}
             raise ValueError("it has no version or no panels")
-        except OSError as error:
-            self._warn(f"cannot be read: {error.strerror}", "check the disk and the permissions")
         except (ValueError, RecursionError) as error:
             aside = self._path.with_suffix(".corrupt")
             with suppress(OSError):
@@ -144,15 +164,13 @@ class SavedFile(ABC, Generic[EntryT]):
         log.warning("%s %s; %s. Starting without the saved %s.", self._path, cause, fix, self.HOLDS)
 
     def _write(self, entries: dict[str, EntryT]) -> None:
-        """On the writer's thread, which from then on alone uses `_on_disk` and `_failing`."""
+        """On the writer's thread."""
         if entries == self._on_disk:
             return
         panels = {name: self.stored(entry) for name, entry in entries.items()}
-        seen, self._seen = self._seen, True
         try:
             _replace(self._path, json.dumps({"version": VERSION, "panels": panels}) + "\n")
         except OSError as error:
-            self._seen = seen
             self._report_failure(error.strerror)
         else:
             self._on_disk, self._failing = entries, False

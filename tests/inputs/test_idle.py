@@ -1,7 +1,7 @@
 import pytest
 
 from ledbld.backend.ports import DeviceError
-from tests.support.boards import apart, bd81a76, config_of, merged
+from tests.support.boards import apart, bd81a76, bd658x, config_of, merged
 from tests.support.rig import Rig
 
 IDLING = bd81a76(idle={"dim_s": 10, "off_s": 30}, keys={})
@@ -123,6 +123,13 @@ def test_a_dark_panel_takes_no_touch_whatever_made_it_dark(darken):
     darken(rig)
     rig.advance(3000)
     assert (touch(rig), touch(rig), rig.enabled) == ((False, False), (False, False), False)
+
+
+def test_a_panel_that_a_latch_has_darkened_takes_no_touch():
+    rig = Rig(bd658x("BD6583MUV-A", "pwmpow", "tied-high", idle={"off_s": 600}))
+    rig.chip.inject("led-open", 0)
+    rig.advance_until(lambda: rig.panel.state == "faulted")
+    assert (rig.current_ma, rig.input_device.send("touch", "press")) == (0, False)
 
 
 def test_a_panel_that_is_still_fading_to_dark_takes_a_touch():

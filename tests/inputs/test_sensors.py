@@ -105,6 +105,53 @@ def test_a_failed_light_sensor_leaves_the_panel_lit_and_under_control(caplog):
     assert settle(rig) == (400, "")
 
 
+def test_a_failed_light_sensor_never_dims_the_panel():
+    rig = in_light(0)
+    rig.panel.set_level(1)
+    assert settle(rig, ambient_lux=50_000)[0] == 1000
+    rig.board.sensors["ambient"].present = False
+    assert settle(rig)[0] == 1000
+
+
+@pytest.mark.parametrize(("lux", "step", "level"), [(500, 50, 700), (0, -50, 50)])
+def test_a_step_with_no_reading_moves_the_curve_by_one_step(lux, step, level):
+    rig = in_light(lux)
+    rig.board.sensors["ambient"].present = False
+    before, _ = settle(rig)
+    assert rig.panel.adjust(step) == before + step
+    rig.board.sensors["ambient"].present = True
+    assert settle(rig)[0] == level
+
+
+def test_a_level_under_the_floor_ends_with_the_light_that_it_was_set_in():
+    rig = in_light(300)
+    rig.panel.set_level(1)
+    settle(rig, ambient_lux=5000)
+    assert settle(rig, ambient_lux=320)[0] == 50
+
+
+@pytest.mark.parametrize(
+    ("sensor", "world", "level"),
+    [("thermal", {"temperature_c": 95}, 300), ("ambient", {"ambient_lux": 0}, 100)],
+)
+def test_a_sensor_that_is_late_at_boot_is_waited_for(sensor, world, level):
+    rig = Rig(bd81a76(thermal=THERMAL, ambient={"device": "als"}), start=False)
+    vars(rig.board).update(world)
+    levels = rig.record(lambda: rig.panel.actual_level)
+    rig.board.sensors[sensor].present = False
+    rig.start()
+    rig.board.sensors[sensor].present = True
+    assert settle(rig)[0] == max(levels) == level
+
+
+def test_a_thermometer_that_is_right_only_now_and_then_is_one_fault():
+    rig = hot()
+    for _ in range(20):
+        for rig.board.temperature_c, ms in ((-127, 4000), (110, 1000)):
+            rig.advance(ms)
+    assert (list(rig.panel.faults.active), rig.panel.faults.count) == (["thermal-sensor"], 1)
+
+
 def test_one_failed_read_changes_nothing():
     rig = in_light(0)
     rig.board.sensors["ambient"].present = False

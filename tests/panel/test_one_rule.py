@@ -91,7 +91,7 @@ class Kiosk(RuleBasedStateMachine):
 
     def in_every_light(self):
         scale = auto_scale(self.panel.config)
-        return [self.panel.setting._replace(lux=lux).target(scale) for lux in LIGHTS]
+        return [self.panel.setting.with_lux(lux, scale).target(scale) for lux in LIGHTS]
 
     @rule(level=LEVELS, fade_ms=FADES_MS)
     def set_level(self, level, fade_ms):

@@ -22,6 +22,7 @@ from tests.support.busctl import PANEL, SIMULATOR
 from tests.support.clock import VirtualClock
 from tests.support.memory import process_status
 from tests.support.process import BIN, command
+from tests.support.sysfs import add_pwm
 from tests.support.waiting import PATIENCE_S, wait_until
 
 
@@ -54,6 +55,17 @@ class Manager:
 def manager(tmp_path):
     with closing(Manager(tmp_path / "notify")) as listening:
         yield listening
+
+
+def test_a_second_daemon_with_a_runtime_directory_of_its_own_touches_no_pin(bus, tmp_path):
+    bus.daemon()
+    channel = add_pwm(tmp_path / "sys", "pwm")
+    words = ["run", "--bus", "session", "--state-dir", tmp_path, "--runtime-dir", tmp_path / "run"]
+    words += ["--config", write_config(tmp_path / "other.toml", main=bd81a76())]
+    env = {"BENCH_SYS": str(tmp_path / "sys"), "BENCH_PINS": "1"}
+    second = bus.spawn(sys.executable, "-m", "benchmarks.subject", *words, env=env)
+    assert (second.wait(PATIENCE_S), "already running" in second.log) == (1, True)
+    assert (channel / "period").read_text() == "0\n"
 
 
 def test_a_second_daemon_fails_and_leaves_the_first_alone(bus, tmp_path):

@@ -1,6 +1,8 @@
 """The fault history and the lifetime counts, from boot to boot."""
 
+import errno
 import json
+from pathlib import Path
 
 import pytest
 
@@ -95,24 +97,84 @@ def test_a_corrupt_history_is_set_aside_and_the_level_is_kept(tmp_path, entry):
     assert (tmp_path / "faults.corrupt").exists()
 
 
+def used(state_dir, level, faults):
+    rig = Rig(bd81a76(), state_dir=state_dir)
+    rig.panel.set_level(level)
+    for _ in range(faults):
+        rig.chip.inject("over-current", 1)
+        rig.advance(5000)
+    rig.daemon.close()
+
+
 @pytest.mark.parametrize(("meanwhile", "level"), [(None, 321), (700, 700)])
-def test_a_directory_that_comes_late_loses_nothing(tmp_path, meanwhile, level, caplog):
-    earlier = Rig(bd81a76(), state_dir=tmp_path / "disk/ledbld")
-    earlier.panel.set_level(321)
-    earlier.chip.inject("over-current", 1)
-    earlier.advance(5000)
+@pytest.mark.parametrize("under_the_mount", ["nothing", "a directory", "old files"])
+def test_a_late_mount_loses_nothing_and_counts_nothing_twice(
+    tmp_path, under_the_mount, meanwhile, level
+):
+    def mount(name):
+        var.unlink(missing_ok=True)
+        var.symlink_to(name)
+
+    var = tmp_path / "var"
+    used(tmp_path / "disk/ledbld", 321, faults=2)
+    if under_the_mount != "nothing":
+        (tmp_path / "root/ledbld").mkdir(parents=True)
+    if under_the_mount == "old files":
+        used(tmp_path / "root/ledbld", 600, faults=1)
     # Nothing can be made under a link that leads nowhere.
-    (tmp_path / "var").symlink_to("mounted")
-    rig = Rig(bd81a76(), state_dir=tmp_path / "var/ledbld", runtime_dir=tmp_path / "run")
+    mount("root")
+    rig = Rig(bd81a76(), state_dir=var / "ledbld", runtime_dir=tmp_path / "run")
     rig.assert_lit_at(600)
-    assert "The level is not saved" in caplog.text
     rig.chip.inject("over-voltage", 1)
+    rig.advance(5000)
+    rig.restart()
     if meanwhile:
         rig.panel.set_level(meanwhile)
     rig.advance(5000)
+    for name in ("disk", "root", "disk"):
+        mount(name)
+        rig.daemon.mounts_changed()
+        rig.advance(10_000)
+        rig.assert_lit_at(level)
     rig.restart()
-    (tmp_path / "disk").rename(tmp_path / "mounted")
-    rig.advance(10_000)
-    rig.assert_lit_at(level)
-    rig = Rig(bd81a76(), state_dir=tmp_path / "var/ledbld")
-    assert (rig.panel.target_level, lived(rig)[:2], len(outcomes(rig))) == (level, (2, 2), 2)
+    assert lived(rig)[:2] == (3, 3)
+    rig = Rig(bd81a76(), state_dir=var / "ledbld")
+    assert (rig.panel.target_level, lived(rig)[:2]) == (level, (3, 3))
+
+
+def test_a_level_set_before_a_late_mount_keeps_the_saved_corrections(tmp_path):
+    def level_in(lux):
+        rig.board.ambient_lux = lux
+        rig.advance(10_000)
+        return rig.panel.actual_level
+
+    table = bd81a76(ambient={"device": "als", "smoothing_s": 0})
+    rig = Rig(table, state_dir=tmp_path / "disk")
+    level_in(5)
+    rig.panel.set_level(70)
+    rig.daemon.close()
+    rig = Rig(table, state_dir=tmp_path / "var")
+    rig.panel.set_level(800)
+    (tmp_path / "var").rename(tmp_path / "hidden")
+    (tmp_path / "disk").rename(tmp_path / "var")
+    rig.daemon.mounts_changed()
+    assert [level_in(lux) for lux in (300, 5)] == [800, 70]
+
+
+def test_a_file_that_cannot_be_read_is_not_written_over(tmp_path, monkeypatch, caplog):
+    def failing(path, *arguments, **options):
+        if path.suffix == ".json":
+            raise OSError(errno.EIO, "Input/output error")
+        return opened(path, *arguments, **options)
+
+    used(tmp_path, 321, faults=2)
+    opened = Path.open
+    monkeypatch.setattr(Path, "open", failing)
+    rig = Rig(bd81a76(), state_dir=tmp_path)
+    rig.chip.inject("over-current", 1)
+    rig.advance(60_000)
+    assert caplog.text.count("faults.json cannot be read") == 1
+    monkeypatch.undo()
+    rig.advance(3_600_000)
+    rig.assert_lit_at(321)
+    assert lived(Rig(bd81a76(), state_dir=tmp_path))[0] == 3

@@ -194,3 +194,22 @@ def test_a_bootloaders_light_comes_down_to_the_ceiling_and_no_further():
     shown = rig.record(lambda: rig.panel.actual_level)
     rig.start()
     assert (shown[1:], shown[1], shown[-1]) == (sorted(shown[1:], reverse=True), 1000, 300)
+
+
+def test_after_down_has_put_off_the_dark(tmp_path):
+    rig = Rig(merged(IDLING, {"keys": {}}), runtime_dir=tmp_path)
+    rig.advance(28_000)
+    for phase in ("press", "release"):
+        rig.input_device.send("down", phase)
+    rig.advance(5000)
+    assert_unchanged_by_restart(rig)
+
+
+def test_in_sunlight_with_a_light_sensor_that_has_died(tmp_path):
+    rig = Rig(SENSING, runtime_dir=tmp_path)
+    rig.board.ambient_lux = 50_000
+    rig.advance(20_000)
+    rig.board.sensors["ambient"].present = False
+    rig.advance(20_000)
+    assert_unchanged_by_restart(rig, for_ms=20_000)
+    assert rig.panel.actual_level == 1000
