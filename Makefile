@@ -11,12 +11,12 @@ GIREPOSITORY := $(if $(filter 12%,$(shell cat /etc/debian_version)),1.0,-2.0)
 # systemd is there for busctl.
 RUN_PACKAGES := python3-venv python3-dev gcc pkg-config libgirepository$(GIREPOSITORY)-dev libcairo2-dev \
 	libsystemd-dev dbus-daemon systemd
-TEST_PACKAGES := git sigrok-cli
+TEST_PACKAGES := git sigrok-cli device-tree-compiler
 ROOT_PACKAGES := mmdebstrap debian-archive-keyring git
 VM_PACKAGES := qemu-system-x86 e2fsprogs linux-source-6.12 gcc flex bison bc libelf-dev \
-	libssl-dev xz-utils device-tree-compiler
+	libssl-dev xz-utils device-tree-compiler kmod
 
-.PHONY: demo test test-kernel soak bench deb pictures
+.PHONY: demo test test-kernel test-module soak bench deb pictures
 
 demo: .venv/run
 	@PATH="$(CURDIR)/$(BIN):$$PATH" dbus-run-session -- docs/demo.sh
@@ -38,6 +38,11 @@ deb:
 test-kernel: deb
 	@.ci/install-packages $(VM_PACKAGES)
 	$(AS_ROOT) tests/kernel/vm/run "$(CACHE)" -m "not benchmark" $(TESTS)
+
+test-module:
+	@.ci/install-packages $(ROOT_PACKAGES)
+	@mkdir -p "$(CACHE)"
+	$(AS_ROOT) tests/kernel/vm/compile-module "$(CACHE)"
 
 soak: .venv/dev
 	$(BIN)/pytest --numprocesses=auto -m exhaustive

@@ -19,6 +19,9 @@
     <!-- TemperatureC: What the temperature sensor sees. -->
     <property name="TemperatureC" type="d" access="readwrite"/>
 
+    <!-- DisplayBlanked: Acts on a panel with [backlight] or [display]. -->
+    <property name="DisplayBlanked" type="b" access="readwrite"/>
+
     <!--
       InjectFault:
       @kind: led-open, led-short, output-short, over-current, over-voltage, thermal, undervoltage

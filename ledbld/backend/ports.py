@@ -80,6 +80,29 @@ class Sensor(Protocol):
     def close(self) -> None: ...
 
 
+class BacklightEvent(NamedTuple):
+    """`awaited` marks a blank that means only that the panel's driver has not spoken yet.
+
+    With `requested`, somebody has written `brightness` since the last event.
+    """
+
+    blank: bool
+    awaited: bool
+    requested: bool
+    brightness: int
+    max_brightness: int
+
+
+class BacklightDevice(Protocol):
+    """A backlight class device."""
+
+    def listen(self, on_event: Callable[[BacklightEvent], None]) -> None:
+        """The first event comes at once. A blank waits until `on_event` has returned."""
+
+    def show(self, brightness: int) -> None: ...
+    def close(self) -> None: ...
+
+
 class Board(Protocol):
     """One panel's hardware. A role is a pin's key in the configuration, such as `rstb`."""
 
@@ -88,6 +111,8 @@ class Board(Protocol):
     def open_pwm(self, role: str, channel: PwmChannel) -> Pwm: ...
     def open_dac(self, analog: Analog) -> Dac: ...
     def open_sensor(self, sensor: SensorConfig) -> Sensor: ...
+    def open_backlight(self, name: str | None) -> BacklightDevice: ...
+    def display_is_blank(self, connector: str) -> bool: ...
 
 
 class KeyEvent(NamedTuple):

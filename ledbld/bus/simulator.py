@@ -28,7 +28,11 @@ class SimulatorInterface(Interface):
             "SendInput": lambda _, key, phase: board.send_input(key, phase),
             "ClearFaults": lambda _: board.model.clear_faults(),
         }
-        self.setters = {"AmbientLux": self._set_lux, "TemperatureC": self._set_temperature}
+        self.setters = {
+            "AmbientLux": self._set_lux,
+            "TemperatureC": self._set_temperature,
+            "DisplayBlanked": self._set_blanked,
+        }
         for listeners in (board.model.listeners, panel.listeners):
             connection.listen(listeners, lambda: self.changed(in_passing=panel.fading))
 
@@ -39,6 +43,7 @@ class SimulatorInterface(Interface):
             "Violations": [f"{rule}: {detail}" for rule, detail in model.violations.items()],
             "AmbientLux": self._board.ambient_lux,
             "TemperatureC": self._board.temperature_c,
+            "DisplayBlanked": self._board.display.blank,
         }
 
     def _set_lux(self, lux: float) -> None:
@@ -47,4 +52,8 @@ class SimulatorInterface(Interface):
 
     def _set_temperature(self, temperature_c: float) -> None:
         self._board.temperature_c = _within(temperature_c, -273, 1000)
+        self.changed(in_passing=False)
+
+    def _set_blanked(self, blanked: bool) -> None:
+        self._board.display.set_blank(blanked)
         self.changed(in_passing=False)

@@ -63,6 +63,10 @@ def _line_entries(lines: list[FoundLine]) -> Iterator[str]:
             yield f"  line {info.offset}{name}: {holder}"
 
 
+def _named(devices: Iterable[survey.NamedDevice]) -> Iterator[str]:
+    return (f"{key} = {_quoted(name)}: {about}" for key, name, about in devices)
+
+
 def _guess(lines: list[FoundLine], pattern: str) -> str | None:
     """Only a name that says what the line is for. A wrong guess would drive some other circuit."""
     counts = Counter(line.info.name for line in lines)
@@ -78,10 +82,10 @@ def _fail_pin(lines: list[FoundLine], pin: str) -> str:
 def probe() -> None:
     channels = list(survey.pwm_channels(SYS))
     lines, errors = all_lines()
-    sensors = (f"{key} = {_quoted(name)}: {about}" for key, name, about in survey.sensors(SYS))
     _section("PWM chips", _pwm_entries(channels))
     _section("GPIO lines", [*_line_entries(lines), *map(str, errors)])
-    _section("Sensors and converters (reading one does not hold it)", sensors)
+    _section("Sensors and converters (reading one does not hold it)", _named(survey.sensors(SYS)))
+    _section("Backlights and displays", _named(survey.displays(SYS)))
     _section("Input devices", map(_quoted, survey.input_names(SYS)))
 
     usable = next((use for use in channels if use.holder in (None, "", survey.EXPORTED)), None)

@@ -26,6 +26,11 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--simulate", action="store_true", help="simulate the chips; with no --config, a demo board"
     )
+    run.add_argument(
+        "--real-backlight",
+        action="store_true",
+        help="with --simulate, use the kernel module's device for [backlight]",
+    )
     add_bus_option(run)
     run.add_argument(
         "--state-dir",
@@ -65,6 +70,11 @@ def _run(options: argparse.Namespace) -> None:
             from ledbld.backend.sim.backend import SimBackend
 
             simulation = SimBackend(service.config.panel, service.loop, options.trace)
+            if options.real_backlight:
+                from ledbld.backend.linux.backlight import KernelBacklight
+
+                for board in simulation.boards.values():
+                    board.real_backlight = lambda name: KernelBacklight(name, service.loop)
             service.run(simulation, simulation)
         else:
             from ledbld.backend.linux.backend import LinuxBackend
@@ -79,6 +89,8 @@ def command() -> int:
     options = parser.parse_args()
     if options.command == "run" and options.trace and not options.simulate:
         parser.error("--trace records simulated pins; add --simulate")
+    if options.command == "run" and options.real_backlight and not options.simulate:
+        parser.error("a real run always uses the real backlight; add --simulate, or leave it out")
 
     from ledbld.config.errors import ConfigError
 

@@ -30,7 +30,7 @@ _FIXES = {
     "less_than_equal": "use {le:.10g} or less",
     "too_long": "has too many entries; the limit is {max_length}",
     "too_short": "has {actual_length} entries; give at least {min_length}",
-    "string_pattern_mismatch": "use only letters, digits and _ : . -, up to 63 of them",
+    "string_pattern_mismatch": "use only letters, digits and _ : . @ -, up to 63 of them",
     "value_error": "{error}",
 }
 

@@ -2,7 +2,18 @@
 
 from ledbld.config.schema import Config, PanelConfig
 
-LIVE_KEYS = ("brightness", "recovery", "keys", "idle", "ambient", "thermal", "uleds", "on_stop")
+LIVE_KEYS = (
+    "brightness",
+    "recovery",
+    "keys",
+    "idle",
+    "ambient",
+    "thermal",
+    "uleds",
+    "backlight",
+    "display",
+    "on_stop",
+)
 
 
 def merge(running: Config, loaded: Config) -> tuple[dict[str, PanelConfig], list[str]]:

@@ -34,6 +34,7 @@ def _whole(value: Any) -> Any:
 
 AnyCase = BeforeValidator(_lower)
 Name = Annotated[str, Field(min_length=1, max_length=255, pattern=r"^[^\x00]*$")]
+DeviceName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_:.@-]{0,62}$")]
 Index = Annotated[int, Field(ge=0, le=65_535)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 LitPercent = Annotated[float, Field(gt=0, le=100)]
@@ -205,7 +206,16 @@ class Keys(Table):
 
 
 class Uleds(Table):
-    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_:.-]{0,62}$")] | None = None
+    name: DeviceName | None = None
+
+
+class Backlight(Table):
+    name: DeviceName | None = None
+
+
+class Display(Table):
+    connector: DeviceName
+    interval_ms: IntervalMs = 250
 
 
 class Idle(Table):
@@ -299,6 +309,8 @@ class PanelConfig(Table):
     recovery: Recovery = Field(default_factory=Recovery.model_construct)
     keys: Keys | None = None
     uleds: Uleds | None = None
+    backlight: Backlight | None = None
+    display: Display | None = None
     idle: Idle | None = None
     ambient: Ambient | None = None
     thermal: Thermal | None = None

@@ -6,6 +6,7 @@ from typing import Any, Protocol, TypeVar
 from ledbld.backend.ports import Backend, InputDevice, KeyEvent
 from ledbld.base.clock import Clock
 from ledbld.inputs.desktop import DesktopLed
+from ledbld.inputs.display import ClassDevice, Connector
 from ledbld.inputs.guard import TouchGuard
 from ledbld.inputs.hub import InputHub, names
 from ledbld.inputs.idle import Idle
@@ -54,6 +55,8 @@ class PanelInputs:
         self._keys: Keys | None = None
         self._idle: Idle | None = None
         self._led: DesktopLed | None = None
+        self._class_device: ClassDevice | None = None
+        self._connector: Connector | None = None
         self._ambient: AmbientLight | None = None
         self._heat: Heat | None = None
         self._was_dark = False
@@ -75,20 +78,31 @@ class PanelInputs:
         self._led = _renew(
             self._led, config.uleds, lambda table: DesktopLed(table, panel, backend, clock)
         )
+        self._class_device = _renew(
+            self._class_device,
+            config.backlight,
+            lambda table: ClassDevice(table, panel, board, clock),
+        )
+        self._connector = _renew(
+            self._connector, config.display, lambda table: Connector(table, panel, board, clock)
+        )
         sensing = panel, board, clock, self._on_answer
         self._ambient = _renew(
             self._ambient, config.ambient, lambda table: AmbientLight(table, *sensing)
         )
         self._heat = _renew(self._heat, config.thermal, lambda table: Heat(table, *sensing))
+        self._on_answer()
 
     def close(self) -> None:
-        for running in (self._keys, self._idle, self._led, self._ambient, self._heat):
+        displays = self._class_device, self._connector
+        for running in (self._keys, self._idle, self._led, *displays, self._ambient, self._heat):
             if running:
                 running.close()
 
     def retry_devices(self) -> None:
-        if self._led:
-            self._led.retry()
+        for mirror in (self._led, self._class_device):
+            if mirror:
+                mirror.retry()
 
     def wants(self, device: InputDevice) -> bool:
         return any(user and user.wants(device) for user in (self._keys, self._idle))

@@ -105,7 +105,13 @@ class Lamp(ABC):
 
     @property
     def dark(self) -> bool:
-        """For sure, or on its way there under a ceiling. A lost device may leave a panel lit."""
+        """For sure, or on its way there under a ceiling. A lost device may leave a panel lit.
+
+        A blanked display alone does not count, since only input brings its compositor back.
+        """
+        if self._rule.ceiling(Limit.DISPLAY) == 0:
+            others = (self._rule.ceiling(limit) for limit in Limit if limit is not Limit.DISPLAY)
+            return 0 in others or not self._rule.fade.target
         if self._rule.target:
             latched = self._chip.DARK_WHEN_LATCHED and not self._chip.restarts_itself
             stopped = latched and bool(self._sense.reading)
@@ -125,8 +131,9 @@ class Lamp(ABC):
         self._recovery.carry_on(budget)
 
     def start(self) -> None:
-        """With a sensor, the light stays as it is until `sensors_answered`, or for a second."""
-        if self.config.ambient or self.config.thermal:
+        """With a sensor or a display, the light stays until `sensors_answered`, or for a second."""
+        config = self.config
+        if config.ambient or config.thermal or config.backlight or config.display:
             self._sensor_wait.start(SENSOR_WAIT_NS)
         self._run(self._host.retry)
 

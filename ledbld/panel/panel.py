@@ -140,6 +140,14 @@ class Panel(Lamp):
     def set_thermal_ceiling(self, level: int | None) -> None:
         self.limit(Limit.THERMAL, level, self._sensor_fade_ms(THERMAL_FADE_MS))
 
+    def set_blanked(self, blanked: bool) -> None:
+        """A blank has no fade: the display loses its power next."""
+        if blanked:
+            self.limit(Limit.DISPLAY, 0, 0)
+        elif self.ceiling(Limit.DISPLAY) is not None:
+            self.report_activity()
+            self.limit(Limit.DISPLAY, None)
+
     def set_thermometer_fault(self, detail: str | None) -> None:
         """None when it works."""
         if detail:

@@ -13,6 +13,7 @@ class Limit(StrEnum):
 
     POWER = "power"
     SUSPEND = "suspend"
+    DISPLAY = "display"
     FAULT = "fault"
     THERMAL = "thermal"
     IDLE = "idle"

@@ -63,6 +63,9 @@ def _resources(name: str, panel: PanelConfig) -> Iterator[tuple[str, str]]:
             yield f".{key}", f"PWM channel {pwm.channel} of {pwm.chip!r}"
     if panel.analog:
         yield ".analog", f"DAC channel {panel.analog.channel} of {panel.analog.device!r}"
+    if panel.backlight:
+        named = panel.backlight.name
+        yield ".backlight", f"the backlight {named!r}" if named else "the unnamed backlight"
     if panel.uleds and panel.uleds.name:
         yield ".uleds", f"the LED name {panel.uleds.name!r}"
 
@@ -89,6 +92,8 @@ def _key_problems(chip: Chip) -> Iterator[Problem]:
         if pwm and pwm.controller and pwm.controller not in CONTROLLERS:
             fix = suggest(pwm.controller, CONTROLLERS)
             yield Problem(f"{key}.controller", f"unknown controller {pwm.controller!r}; {fix}")
+    if config.backlight and config.display:
+        yield Problem("display", "[backlight] already follows the display; remove one of them")
     if not config.pwm and not config.analog:
         yield Problem("pwm", "missing; add the table, with chip, channel and frequency_hz")
 

@@ -50,7 +50,12 @@ def parse(record: dict[str, Any], config: PanelConfig) -> Moment:
             held=choice.scaled(record["held"], config),
         )
     # A ceiling that nothing would lift must not come back.
-    tables = {Limit.POWER: True, Limit.THERMAL: config.thermal, Limit.IDLE: config.idle}
+    tables = {
+        Limit.POWER: True,
+        Limit.THERMAL: config.thermal,
+        Limit.IDLE: config.idle,
+        Limit.DISPLAY: config.backlight or config.display,
+    }
     ceilings = tuple(
         (limit, fade(*record["ceilings"][limit]))
         for limit, table in tables.items()

@@ -22,6 +22,12 @@ def run(*command, check=True):
     return result.stdout.strip()
 
 
+def in_a_session(user, *command):
+    """On the seat, as a desktop would be."""
+    login = ["systemd-run", "--wait", "--pipe", f"-pUser={user}", "-pPAMName=login"]
+    run(*login, "-EXDG_SEAT=seat0", "-EXDG_SESSION_TYPE=wayland", "-EXDG_VTNR=1", *command)
+
+
 def settle():
     run("udevadm", "settle")
 

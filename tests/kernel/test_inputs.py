@@ -7,7 +7,7 @@ from pathlib import Path
 from evdev import ecodes
 
 from tests.kernel import uinput
-from tests.kernel.hardware import run, set_light, set_temperature, settle
+from tests.kernel.hardware import in_a_session, run, set_light, set_temperature, settle
 from tests.kernel.service import board
 from tests.support.waiting import wait_until
 
@@ -122,11 +122,9 @@ def test_brightnessctl_and_logind_drive_the_led(service, trace):
     run("brightnessctl", "-d", LED, "info")
     assert service.bus["ActualBrightness"] < 300
 
-    in_session = ["systemd-run", "--wait", "--pipe", "-pUser=guest", "-pPAMName=login"]
-    on_seat = ["-EXDG_SEAT=seat0", "-EXDG_SESSION_TYPE=wayland", "-EXDG_VTNR=1"]
     session = ["/org/freedesktop/login1/session/auto", "org.freedesktop.login1.Session"]
     call = ["busctl", "call", "org.freedesktop.login1", *session, "SetBrightness", "ssu"]
-    run(*in_session, *on_seat, *call, "leds", LED, 420)
+    in_a_session("guest", *call, "leds", LED, 420)
     service.bus.wait(Brightness=420)
 
     trace.clear()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from ledbld.backend.linux.backlight import KernelBacklight, display_is_blank
 from ledbld.backend.linux.fdstore import FdStore
 from ledbld.backend.linux.gpio import GpioInput, GpioOutput
 from ledbld.backend.linux.iio import IioDac
@@ -54,6 +55,12 @@ class LinuxBackend:
 
     def open_sensor(self, sensor: SensorConfig) -> SysfsSensor:
         return SysfsSensor(self._sys, sensor, self._loop)
+
+    def open_backlight(self, name: str | None) -> KernelBacklight:
+        return KernelBacklight(name, self._loop)
+
+    def display_is_blank(self, connector: str) -> bool:
+        return display_is_blank(self._sys, connector)
 
     def watch_devices(self, on_change: Action) -> None:
         watch_uevents(self._loop, on_change)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from ledbld.backend.linux.backlight import connectors
 from ledbld.backend.linux.iio import LIGHT_CHANNELS, first_channel
 from ledbld.backend.linux.pwm import exported, kernel_driver
 from ledbld.backend.linux.sysfs import devices, text_of
@@ -81,6 +82,16 @@ def sensors(sys: Path) -> Iterator[NamedDevice]:
         inputs = (re.sub(r"\D", "", found.name) for found in path.glob("temp*_input"))
         if channels := sorted(inputs, key=int):
             yield NamedDevice("hwmon", name, f"temperature, channel {', '.join(channels)}")
+
+
+def displays(sys: Path) -> Iterator[NamedDevice]:
+    for path in sorted(sys.glob("class/backlight/*")):
+        driver = (path / "device/driver").resolve().name
+        about = "for [backlight]" if driver == "ledbld-backlight" else f"held by {driver}"
+        yield NamedDevice("name", path.name, about)
+    for name, path in connectors(sys).items():
+        if name != path.name:
+            yield NamedDevice("connector", name, "for [display]")
 
 
 def input_names(sys: Path) -> list[str]:

@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 
 NETLINK_KOBJECT_UEVENT = 15
 FROM_KERNEL, FROM_UDEV = 1, 2
-RELEVANT = re.compile(rb"\0SUBSYSTEM=(gpio|pwm|iio|input|leds|misc)\0")
+RELEVANT = re.compile(rb"\0SUBSYSTEM=(gpio|pwm|iio|input|leds|misc|backlight)\0")
 
 
 def watch_uevents(loop: Loop, on_change: Action) -> None:

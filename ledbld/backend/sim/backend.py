@@ -4,12 +4,14 @@ from collections.abc import Callable, Mapping
 from itertools import permutations
 from pathlib import Path
 
+from ledbld.backend.ports import BacklightDevice
 from ledbld.backend.sim.bd81a76 import Bd81a76Model
 from ledbld.backend.sim.bd658x import Bd658xModel
 from ledbld.backend.sim.model import ChipModel
 from ledbld.backend.sim.ports import (
     SimDac,
     SimDevice,
+    SimDisplay,
     SimInput,
     SimInputDevice,
     SimOutput,
@@ -51,6 +53,8 @@ class SimBoard:
         self._touchscreen = input_device(_name_for(config.idle))
         self._keyboard = input_device(_name_for(config.keys or config.idle))
         self.model = model = MODELS[config.chip](config, clock)
+        self.display = SimDisplay(config.brightness.max)
+        self.real_backlight: Callable[[str | None], BacklightDevice] | None = None
         self.ambient_lux = 300.0
         self.temperature_c = 25.0
         lines = {role: pin for role, pin in config.pins.items() if pin.tied is None}
@@ -103,6 +107,12 @@ class SimBoard:
         assert self.dac
         self.dac.check()
         return self.dac
+
+    def open_backlight(self, name: str | None) -> BacklightDevice:
+        return self.real_backlight(name) if self.real_backlight else self.display
+
+    def display_is_blank(self, connector: str) -> bool:
+        return self.display.blank
 
     def open_sensor(self, sensor: SensorConfig) -> SimSensor:
         if isinstance(sensor, Vout):

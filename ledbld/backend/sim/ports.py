@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from ledbld.backend.ports import DeviceError, KeyEvent
+from ledbld.backend.ports import BacklightEvent, DeviceError, KeyEvent
 from ledbld.backend.sim.model import HIGH, LOW, ChipModel
 from ledbld.base.clock import Action
 from ledbld.config.schema import Analog, Pin
@@ -155,3 +155,36 @@ class SimInputDevice:
         self._down.clear()
         if self._on_gone:
             self._on_gone()
+
+
+class SimDisplay:
+    """A display, and the backlight class device that its driver blanks."""
+
+    def __init__(self, max_brightness: int) -> None:
+        self.blank = self.awaited = False
+        self.brightness = 0
+        self.max_brightness = max_brightness
+        self._on_event: Callable[[BacklightEvent], None] | None = None
+
+    def listen(self, on_event: Callable[[BacklightEvent], None]) -> None:
+        self._on_event = on_event
+        self._tell(requested=False)
+
+    def show(self, brightness: int) -> None:
+        self.brightness = brightness
+
+    def close(self) -> None:
+        self._on_event = None
+
+    def set_blank(self, blank: bool) -> None:
+        self.blank, self.awaited = blank, False
+        self._tell(requested=False)
+
+    def write_brightness(self, brightness: int) -> None:
+        before, self.brightness = self.brightness, brightness
+        self._tell(requested=brightness != before)
+
+    def _tell(self, requested: bool) -> None:
+        if self._on_event:
+            levels = self.brightness, self.max_brightness
+            self._on_event(BacklightEvent(self.blank, self.awaited, requested, *levels))

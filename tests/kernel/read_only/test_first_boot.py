@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from tests.kernel.hardware import run
+from tests.kernel.lcd import BACKLIGHT, FRAME_BUFFER, blank, high, read
 from tests.support.busctl import Busctl
 from tests.support.waiting import wait_until
 
@@ -37,3 +38,10 @@ def test_light_comes_before_the_bus_and_var_on_a_read_only_root():
     wait_until(lambda: '"level": 300' in state.read_text(), log)
     assert run("systemctl", "show", "--value", "-p", "NRestarts", "ledbld") == "0"
     assert (log().count("without D-Bus"), "Traceback" in log()) == (1, False)
+
+
+def test_with_the_module_missing_the_kernels_driver_gives_a_picture():
+    wait_until(FRAME_BUFFER.exists)
+    blank(False)
+    assert (BACKLIGHT / "device/driver").resolve().name == "pwm-backlight"
+    assert (read("max_brightness"), high("LCD_POWER"), high("LCD_BL_EN")) == (7, True, True)

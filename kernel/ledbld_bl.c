@@ -1,0 +1,433 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * A backlight class device whose light is driven by the ledbld daemon.
+ *
+ * It holds no policy, and requests neither the PWM nor the enable line. The
+ * daemon opens /dev/ledbld_bl and writes a device's name, or a NUL for the only
+ * one. Each read then gives a struct ledbld_event, and each write takes a
+ * struct ledbld_reply.
+ */
+
+#include <linux/backlight.h>
+#include <linux/miscdevice.h>
+#include <linux/module.h>
+#include <linux/of.h>
+#include <linux/platform_device.h>
+#include <linux/poll.h>
+#include <linux/regulator/consumer.h>
+#include <linux/slab.h>
+#include <linux/suspend.h>
+#include <linux/uaccess.h>
+
+#define LEDBLD_DRIVER		"ledbld-backlight"
+#define LEDBLD_MAX_DEVICES	16
+#define LEDBLD_NAME_SIZE	64
+#define LEDBLD_BLANK_WAIT_MS	200
+#define LEDBLD_OWN_RANGE	1000
+/* BACKLIGHT_POWER_OFF, which Linux 6.1 does not have. */
+#define LEDBLD_POWER_OFF	4
+
+#define LEDBLD_BLANK		BIT(0)
+/* Blank only because the panel's driver has not spoken yet. */
+#define LEDBLD_AWAITED		BIT(1)
+/* Somebody has written a new brightness since the last event. */
+#define LEDBLD_REQUESTED	BIT(2)
+
+struct ledbld_event {
+	u32 serial;
+	u32 flags;
+	u32 brightness;
+	u32 max_brightness;
+};
+
+struct ledbld_reply {
+	u32 serial;		/* of the last event that has been obeyed */
+	u32 brightness;		/* to show in sysfs */
+};
+
+/* A slot is never freed, so an open file outlasts an unbinding of its device. */
+struct ledbld_slot {
+	char name[LEDBLD_NAME_SIZE];
+	struct backlight_device *bd;
+	struct ledbld_event now;
+	struct ledbld_reply reply;
+	struct work_struct publish;
+	bool attached, unread;
+};
+
+static char *takeover[LEDBLD_MAX_DEVICES], *create[LEDBLD_MAX_DEVICES];
+module_param_array(takeover, charp, NULL, 0444);
+MODULE_PARM_DESC(takeover, "Names of the pwm-backlight devices to take over");
+module_param_array(create, charp, NULL, 0444);
+MODULE_PARM_DESC(create, "Names of backlight devices to make with no node");
+
+static struct ledbld_slot slots[LEDBLD_MAX_DEVICES];
+static struct platform_device *created[LEDBLD_MAX_DEVICES];
+static bool sleeping;
+/* Guards the slots. It is never held while waiting for the daemon. */
+static DEFINE_SPINLOCK(ledbld_lock);
+static DECLARE_WAIT_QUEUE_HEAD(ledbld_wait);
+
+static bool ledbld_blank_is_done(struct ledbld_slot *slot, u32 serial)
+{
+	return !READ_ONCE(slot->attached) || READ_ONCE(sleeping) ||
+	       (s32)(READ_ONCE(slot->reply.serial) - serial) >= 0;
+}
+
+static int ledbld_update_status(struct backlight_device *bd)
+{
+	struct ledbld_slot *slot = bl_get_data(bd);
+	struct ledbld_event *now = &slot->now;
+	bool blank = backlight_is_blank(bd), darkens;
+	u32 serial;
+
+	spin_lock(&ledbld_lock);
+	darkens = blank && (now->flags & (LEDBLD_BLANK | LEDBLD_AWAITED)) != LEDBLD_BLANK;
+	if (!blank || bd->props.state & BL_CORE_FBBLANK)
+		now->flags &= ~LEDBLD_AWAITED;
+	now->flags = (now->flags & ~LEDBLD_BLANK) | (blank ? LEDBLD_BLANK : 0);
+	if (bd->props.brightness != now->brightness) {
+		now->brightness = bd->props.brightness;
+		slot->reply.brightness = now->brightness;
+		now->flags |= LEDBLD_REQUESTED;
+	}
+	darkens &= !(now->flags & LEDBLD_AWAITED);
+	serial = ++now->serial;
+	slot->unread = true;
+	spin_unlock(&ledbld_lock);
+	wake_up_all(&ledbld_wait);
+
+	/* The panel loses power next, and must not be lit then. */
+	if (darkens)
+		wait_event_timeout(ledbld_wait, ledbld_blank_is_done(slot, serial),
+				   msecs_to_jiffies(LEDBLD_BLANK_WAIT_MS));
+	return 0;
+}
+
+static const struct backlight_ops ledbld_ops = {
+	.update_status = ledbld_update_status,
+};
+
+/* In a work item, since a blank that waits for the daemon holds these locks. */
+static void ledbld_publish(struct work_struct *work)
+{
+	struct ledbld_slot *slot = container_of(work, struct ledbld_slot, publish);
+	struct backlight_device *bd = READ_ONCE(slot->bd);
+	bool changed;
+
+	if (!bd)
+		return;
+	mutex_lock(&bd->ops_lock);
+	mutex_lock(&bd->update_lock);
+	spin_lock(&ledbld_lock);
+	changed = slot->now.brightness != slot->reply.brightness;
+	slot->now.brightness = slot->reply.brightness;
+	bd->props.brightness = slot->reply.brightness;
+	spin_unlock(&ledbld_lock);
+	mutex_unlock(&bd->update_lock);
+	mutex_unlock(&bd->ops_lock);
+	if (changed)
+		backlight_force_update(bd, BACKLIGHT_UPDATE_HOTKEY);
+}
+
+static ssize_t ledbld_attach(struct file *file, const char __user *buffer, size_t count)
+{
+	struct ledbld_slot *slot, *found = NULL;
+	char name[LEDBLD_NAME_SIZE] = "";
+	int matches = 0, error = 0;
+
+	if (count >= sizeof(name))
+		return -EINVAL;
+	if (copy_from_user(name, buffer, count))
+		return -EFAULT;
+
+	spin_lock(&ledbld_lock);
+	for (slot = slots; slot < slots + LEDBLD_MAX_DEVICES; slot++) {
+		if (slot->bd && (!*name || !strcmp(name, slot->name))) {
+			found = slot;
+			matches++;
+		}
+	}
+	if (matches != 1) {
+		error = matches ? -ENOTUNIQ : -ENXIO;
+	} else if (found->attached || file->private_data) {
+		error = -EBUSY;
+	} else {
+		found->attached = true;
+		found->unread = true;
+		file->private_data = found;
+	}
+	spin_unlock(&ledbld_lock);
+	return error ?: count;
+}
+
+static ssize_t ledbld_write(struct file *file, const char __user *buffer, size_t count,
+			    loff_t *position)
+{
+	struct ledbld_slot *slot = READ_ONCE(file->private_data);
+	struct ledbld_reply reply;
+
+	if (!slot)
+		return ledbld_attach(file, buffer, count);
+	if (count != sizeof(reply))
+		return -EINVAL;
+	if (copy_from_user(&reply, buffer, count))
+		return -EFAULT;
+
+	spin_lock(&ledbld_lock);
+	slot->reply.serial = reply.serial;
+	/* A request that the daemon has yet to read is newer than this. */
+	if (slot->bd && !(slot->now.flags & LEDBLD_REQUESTED)) {
+		slot->reply.brightness = min(reply.brightness, slot->now.max_brightness);
+		schedule_work(&slot->publish);
+	}
+	spin_unlock(&ledbld_lock);
+	wake_up_all(&ledbld_wait);
+	return count;
+}
+
+/* It never blocks: poll() tells when there is an event. */
+static ssize_t ledbld_read(struct file *file, char __user *buffer, size_t count, loff_t *position)
+{
+	struct ledbld_slot *slot = READ_ONCE(file->private_data);
+	struct ledbld_event event;
+	bool unread;
+
+	if (!slot || count < sizeof(event))
+		return -EINVAL;
+
+	spin_lock(&ledbld_lock);
+	event = slot->now;
+	event.brightness = slot->reply.brightness;
+	unread = slot->unread;
+	slot->unread = false;
+	slot->now.flags &= ~LEDBLD_REQUESTED;
+	spin_unlock(&ledbld_lock);
+
+	if (!unread)
+		return -EAGAIN;
+	return copy_to_user(buffer, &event, sizeof(event)) ? -EFAULT : sizeof(event);
+}
+
+static __poll_t ledbld_poll(struct file *file, poll_table *table)
+{
+	struct ledbld_slot *slot = READ_ONCE(file->private_data);
+
+	poll_wait(file, &ledbld_wait, table);
+	return slot && READ_ONCE(slot->unread) ? EPOLLIN | EPOLLRDNORM : 0;
+}
+
+static int ledbld_open(struct inode *inode, struct file *file)
+{
+	file->private_data = NULL;
+	return stream_open(inode, file);
+}
+
+static int ledbld_release(struct inode *inode, struct file *file)
+{
+	struct ledbld_slot *slot = file->private_data;
+
+	if (slot)
+		WRITE_ONCE(slot->attached, false);
+	wake_up_all(&ledbld_wait);
+	return 0;
+}
+
+static const struct file_operations ledbld_fops = {
+	.owner = THIS_MODULE,
+	.open = ledbld_open,
+	.release = ledbld_release,
+	.read = ledbld_read,
+	.write = ledbld_write,
+	.poll = ledbld_poll,
+};
+
+static struct miscdevice ledbld_misc = {
+	.minor = MISC_DYNAMIC_MINOR,
+	.name = KBUILD_MODNAME,
+	.fops = &ledbld_fops,
+	.mode = 0600,
+};
+
+/* The range and the default that pwm-backlight would give this node. */
+static void ledbld_read_range(struct device_node *node, struct backlight_properties *props)
+{
+	int levels = of_property_count_u32_elems(node, "brightness-levels");
+	u32 steps = 0, level = 0, period = 0;
+	struct of_phandle_args pwm;
+
+	if (levels > 0) {
+		of_property_read_u32(node, "num-interpolated-steps", &steps);
+		of_property_read_u32(node, "default-brightness-level", &level);
+		props->max_brightness = (levels - 1) * (steps ?: 1);
+		props->brightness = min_t(u32, level, props->max_brightness);
+		return;
+	}
+	if (!of_parse_phandle_with_args(node, "pwms", "#pwm-cells", 0, &pwm)) {
+		period = pwm.args_count > 1 ? pwm.args[1] : 0;
+		of_node_put(pwm.np);
+	}
+	levels = period ? min_t(u32, DIV_ROUND_UP(period, fls(period)), 4096) : 4096;
+	props->max_brightness = levels - 1;
+	props->brightness = levels / 2;
+}
+
+static bool ledbld_has_panel(struct device_node *node)
+{
+	struct device_node *user;
+	u32 phandle;
+
+	for_each_node_with_property(user, "backlight") {
+		if (of_device_is_available(user) &&
+		    !of_property_read_u32(user, "backlight", &phandle) &&
+		    phandle && phandle == node->phandle) {
+			of_node_put(user);
+			return true;
+		}
+	}
+	return false;
+}
+
+static struct ledbld_slot *ledbld_claim_slot(const char *name)
+{
+	struct ledbld_slot *slot, *found = NULL;
+
+	spin_lock(&ledbld_lock);
+	for (slot = slots; !found && slot < slots + LEDBLD_MAX_DEVICES; slot++) {
+		if (!*slot->name || !strcmp(name, slot->name)) {
+			strscpy(slot->name, name, sizeof(slot->name));
+			found = slot;
+		}
+	}
+	spin_unlock(&ledbld_lock);
+	return found && !found->bd ? found : NULL;
+}
+
+static void ledbld_unbind(void *data)
+{
+	struct ledbld_slot *slot = data;
+
+	spin_lock(&ledbld_lock);
+	slot->bd = NULL;
+	spin_unlock(&ledbld_lock);
+	cancel_work_sync(&slot->publish);
+}
+
+static int ledbld_probe(struct platform_device *pdev)
+{
+	struct device *dev = &pdev->dev;
+	struct device_node *node = dev->of_node;
+	const char *name = node ? dev_name(dev) : create[pdev->id];
+	struct backlight_properties props = {
+		.type = BACKLIGHT_RAW,
+		.scale = BACKLIGHT_SCALE_NON_LINEAR,
+		.max_brightness = LEDBLD_OWN_RANGE,
+	};
+	struct backlight_device *bd;
+	struct ledbld_slot *slot;
+	int error;
+
+	if (node) {
+		if (!of_device_is_compatible(node, "ledbld,backlight") &&
+		    match_string((const char *const *)takeover, LEDBLD_MAX_DEVICES, name) < 0)
+			return -ENODEV;
+		error = devm_regulator_get_enable_optional(dev, "power");
+		if (error && error != -ENODEV)
+			return dev_err_probe(dev, error, "cannot switch on its supply\n");
+		ledbld_read_range(node, &props);
+		if (ledbld_has_panel(node))
+			props.power = LEDBLD_POWER_OFF;
+	}
+	slot = ledbld_claim_slot(name);
+	if (!slot)
+		return dev_err_probe(dev, -EEXIST, "too many devices, or two of one name\n");
+
+	spin_lock(&ledbld_lock);
+	slot->now.flags = props.power ? LEDBLD_BLANK | LEDBLD_AWAITED : 0;
+	slot->now.max_brightness = props.max_brightness;
+	slot->now.brightness = props.brightness;
+	slot->reply.brightness = props.brightness;
+	spin_unlock(&ledbld_lock);
+
+	bd = devm_backlight_device_register(dev, name, dev, slot, &ledbld_ops, &props);
+	if (IS_ERR(bd))
+		return PTR_ERR(bd);
+	spin_lock(&ledbld_lock);
+	slot->bd = bd;
+	slot->unread = true;
+	spin_unlock(&ledbld_lock);
+	wake_up_all(&ledbld_wait);
+
+	/* A panel never looks for its backlight twice, so this one has to stay. */
+	if (node)
+		__module_get(THIS_MODULE);
+	return devm_add_action_or_reset(dev, ledbld_unbind, slot);
+}
+
+static const struct of_device_id ledbld_of_match[] = {
+	{ .compatible = "ledbld,backlight" },
+	{ .compatible = "pwm-backlight" },
+	{ }
+};
+MODULE_DEVICE_TABLE(of, ledbld_of_match);
+
+static struct platform_driver ledbld_driver = {
+	.probe = ledbld_probe,
+	.driver = {
+		.name = LEDBLD_DRIVER,
+		.of_match_table = ledbld_of_match,
+		.suppress_bind_attrs = true,
+	},
+};
+
+/* The daemon is frozen throughout, so nothing may wait for it. */
+static int ledbld_on_sleep(struct notifier_block *block, unsigned long action, void *data)
+{
+	WRITE_ONCE(sleeping, action == PM_SUSPEND_PREPARE || action == PM_HIBERNATION_PREPARE ||
+		   action == PM_RESTORE_PREPARE);
+	wake_up_all(&ledbld_wait);
+	return NOTIFY_DONE;
+}
+
+static struct notifier_block ledbld_sleep_notifier = { .notifier_call = ledbld_on_sleep };
+
+static int __init ledbld_init(void)
+{
+	int i, error;
+
+	for (i = 0; i < LEDBLD_MAX_DEVICES; i++)
+		INIT_WORK(&slots[i].publish, ledbld_publish);
+	error = misc_register(&ledbld_misc);
+	if (error)
+		return error;
+	error = platform_driver_register(&ledbld_driver);
+	if (error) {
+		misc_deregister(&ledbld_misc);
+		return error;
+	}
+	register_pm_notifier(&ledbld_sleep_notifier);
+
+	/* A node may be bound by now, so a failure here must not fail the load. */
+	for (i = 0; i < LEDBLD_MAX_DEVICES && create[i]; i++) {
+		created[i] = platform_device_register_simple(LEDBLD_DRIVER, i, NULL, 0);
+		if (IS_ERR(created[i]))
+			pr_err(KBUILD_MODNAME ": cannot make %s: %pe\n", create[i], created[i]);
+	}
+	return 0;
+}
+module_init(ledbld_init);
+
+static void __exit ledbld_exit(void)
+{
+	int i;
+
+	for (i = 0; i < LEDBLD_MAX_DEVICES; i++)
+		platform_device_unregister(created[i]);
+	unregister_pm_notifier(&ledbld_sleep_notifier);
+	platform_driver_unregister(&ledbld_driver);
+	misc_deregister(&ledbld_misc);
+}
+module_exit(ledbld_exit);
+
+MODULE_DESCRIPTION("Backlight class device for the ledbld daemon");
+MODULE_LICENSE("Dual MIT/GPL");

@@ -1,0 +1,116 @@
+"""The display's blanking, and with the kernel module its backlight class device too."""
+
+import logging
+
+from ledbld.backend.ports import BacklightDevice, BacklightEvent, Board, DeviceError
+from ledbld.base.clock import MS, Clock, Timer
+from ledbld.config import schema
+from ledbld.inputs.hub import UDEV_PATIENCE_NS
+from ledbld.panel.panel import Panel
+
+log = logging.getLogger(__name__)
+
+
+def _scaled(level: int, highest: int, new_highest: int) -> int:
+    """Only 0 is dark, on either scale."""
+    return max(round(level * new_highest / highest), 1) if level else 0
+
+
+class ClassDevice:
+    """Without its device the panel is lit as if there were no such table."""
+
+    def __init__(self, config: schema.Backlight, panel: Panel, board: Board, clock: Clock) -> None:
+        self.config = config
+        self._panel = panel
+        self._board = board
+        self._device: BacklightDevice | None = None
+        self._brightness = self._max_brightness = 0
+        self._error: DeviceError | None = None
+        self._complaint = Timer(clock, self._complain)
+        panel.listeners.append(self._show)
+        self.retry()
+
+    def reconfigure(self, config: schema.Backlight) -> None:
+        self._let_go()
+        self.config = config
+        self.retry()
+
+    def retry(self) -> None:
+        if self._device:
+            return
+        try:
+            self._device = self._board.open_backlight(self.config.name)
+        except DeviceError as error:
+            if not self._error:
+                self._complaint.start(UDEV_PATIENCE_NS)
+            self._error = error
+            self._panel.set_blanked(False)
+            return
+        self._complaint.cancel()
+        self._device.listen(self._on_event)
+
+    def close(self) -> None:
+        self._let_go()
+        self._panel.listeners.remove(self._show)
+        self._panel.set_blanked(False)
+
+    def _let_go(self) -> None:
+        self._complaint.cancel()
+        if self._device:
+            self._device.close()
+        self._device, self._error, self._max_brightness = None, None, 0
+
+    def _on_event(self, event: BacklightEvent) -> None:
+        panel = self._panel
+        self._brightness, self._max_brightness = event.brightness, event.max_brightness
+        if event.requested and event.max_brightness:
+            panel.set_level(_scaled(event.brightness, event.max_brightness, panel.max_level))
+        # A bootloader's splash stays lit while the panel's driver has yet to speak.
+        if not (event.awaited and panel.actual_level):
+            panel.set_blanked(event.blank)
+        self._show()
+
+    def _show(self) -> None:
+        """The device only mirrors the level, so a short range takes nothing from it."""
+        if not (self._device and (highest := self._max_brightness)):
+            return
+        level, max_level = self._panel.target_level, self._panel.max_level
+        # Where the device's range is the longer, what was written stays as it is.
+        if _scaled(self._brightness, highest, max_level) == level:
+            return
+        if (brightness := _scaled(level, max_level, highest)) != self._brightness:
+            self._brightness = brightness
+            self._device.show(brightness)
+
+    def _complain(self) -> None:
+        log.warning("%s: going on with no backlight device: %s", self._panel.name, self._error)
+
+
+class Connector:
+    """Nothing announces a change of a connector's dpms, so it is read at an interval."""
+
+    def __init__(self, config: schema.Display, panel: Panel, board: Board, clock: Clock) -> None:
+        self.config = config
+        self._panel = panel
+        self._board = board
+        self._timer = Timer(clock, self._read)
+        self._warned = False
+        self._read()
+
+    def reconfigure(self, config: schema.Display) -> None:
+        self.config = config
+        self._read()
+
+    def close(self) -> None:
+        self._timer.cancel()
+        self._panel.set_blanked(False)
+
+    def _read(self) -> None:
+        self._timer.start(self.config.interval_ms * MS)
+        try:
+            blank = self._board.display_is_blank(self.config.connector)
+        except DeviceError as error:
+            if not self._warned:
+                log.warning("%s: stays lit until its display is there: %s", self._panel.name, error)
+            blank, self._warned = False, True
+        self._panel.set_blanked(blank)

@@ -1,0 +1,147 @@
+"""Blanking and the backlight class device. tests/kernel/display runs them on the real module."""
+
+import pytest
+
+from ledbld.backend.linux.backlight import display_is_blank
+from ledbld.backend.ports import DeviceError
+from ledbld.config.errors import ConfigError
+from tests.support.boards import BOARDS, apart, bd81a76, config_of, merged
+from tests.support.busctl import SIMULATOR
+from tests.support.rig import Rig
+from tests.support.sysfs import add_device
+
+TABLES = [{"backlight": {}}, {"display": {"connector": "DSI-1"}}]
+either_table = pytest.mark.parametrize("table", TABLES, ids=["backlight", "display"])
+
+
+def with_range(highest, **more):
+    rig = Rig(bd81a76(backlight={}, **more), start=False)
+    rig.board.display.max_brightness = highest
+    rig.start()
+    return rig, rig.board.display
+
+
+def test_the_chip_is_in_reset_when_a_blank_returns_whatever_fade_runs():
+    rig, display = with_range(7)
+    rig.panel.set_level(1000, 600_000)
+    display.set_blank(True)
+    assert (rig.enabled, rig.panel.limited_by, rig.panel.setting.power) == (False, "display", True)
+
+
+@either_table
+def test_a_blank_outlasts_a_new_level_a_reload_and_a_restart(table, tmp_path):
+    board = merged(BOARDS["BD6581GU-pwmpow"], table)
+    rig = Rig(board, runtime_dir=tmp_path)
+    rig.board.display.set_blank(True)
+    rig.advance(1000)
+    rig.log.clear()
+    rig.panel.set_level(300)
+    rig.daemon.reload(config_of(main=merged(board, {"keys": {}})))
+    rig.restart()
+    rig.advance(1000)
+    assert (rig.log, rig.enabled) == ([], False)
+    rig.board.display.set_blank(False)
+    rig.advance(1000)
+    rig.assert_lit_at(300)
+
+
+@either_table
+def test_a_touch_reaches_the_compositor_that_blanked_the_display(table):
+    rig = Rig(bd81a76(idle={"off_s": 30}, **table))
+    rig.board.display.set_blank(True)
+    rig.advance(1000)
+    assert rig.input_device.send("touch", "press")
+    rig.input_device.send("touch", "release")
+    rig.advance(60_000)
+    rig.board.display.set_blank(False)
+    rig.advance(1000)
+    rig.assert_lit_at(600)
+
+
+def test_a_short_range_takes_nothing_from_the_level():
+    rig, display = with_range(7)
+    for level, shown in ((333, 2), (1, 1), (620, 4), (0, 0), (1000, 7), (555, 4)):
+        rig.panel.set_level(level, 0)
+        display.write_brightness(display.brightness)
+        for blank in (True, False):
+            display.set_blank(blank)
+        assert (display.brightness, rig.panel.target_level) == (shown, level)
+    display.write_brightness(1)
+    assert rig.panel.target_level == 143
+
+
+def test_a_long_range_keeps_what_was_written():
+    rig, display = with_range(4095)
+    for brightness in (1, 2, 4000, 4001, 4002):
+        display.write_brightness(brightness)
+        rig.advance(300)
+        assert display.brightness == brightness
+    rig.assert_lit_at(977)
+
+
+def test_the_device_shows_the_sensors_level_and_no_ceiling():
+    ambient = {"device": "als", "curve": [[0, 90], [1000, 90]]}
+    rig, display = with_range(100, ambient=ambient, idle={"dim_s": 1})
+    rig.advance(5000)
+    assert (display.brightness, rig.panel.actual_level, rig.panel.setting.level) == (90, 100, 600)
+
+
+@pytest.mark.parametrize("lit", [False, True])
+def test_before_the_panels_driver_speaks_the_light_stays_as_it_is_found(lit):
+    rig = Rig(bd81a76(backlight={}), start=lit)
+    rig.board.display.blank = rig.board.display.awaited = True
+    rig.restart()
+    rig.advance(1000)
+    assert (rig.enabled, rig.edges("en", not lit)) == (lit, [])
+    rig.board.display.set_blank(False)
+    rig.advance(1000)
+    rig.assert_lit_at(600)
+
+
+@either_table
+def test_with_its_device_missing_the_panel_is_lit_and_says_so_once(table, caplog):
+    def missing(_):
+        raise DeviceError("it is not there")
+
+    rig = Rig(bd81a76(**table), start=False)
+    rig.board.open_backlight = rig.board.display_is_blank = missing
+    rig.start()
+    for _ in range(2):
+        rig.advance(5000)
+        rig.daemon.devices_changed()
+    rig.assert_lit_at(600)
+    assert caplog.text.count("it is not there") == 1
+
+
+def test_clashes_are_refused():
+    with pytest.raises(ConfigError, match="already follows the display"):
+        config_of(main=bd81a76(**TABLES[0], **TABLES[1]))
+    with pytest.raises(ConfigError, match="the unnamed backlight is already used"):
+        config_of(main=bd81a76(backlight={}), rear=apart(bd81a76(backlight={}), "rear"))
+
+
+def test_a_connector_is_found_whatever_its_cards_number(tmp_path):
+    add_device(tmp_path, "class/drm/card3-HDMI-A-1", "gpu", dpms="Standby")
+    add_device(tmp_path, "class/drm/card3-DSI-1", "gpu", dpms="On")
+    names = ("HDMI-A-1", "DSI-1", "card3-DSI-1")
+    assert [display_is_blank(tmp_path, name) for name in names] == [True, False, False]
+    with pytest.raises(DeviceError, match="no connector 'A-1'"):
+        display_is_blank(tmp_path, "A-1")
+
+
+@either_table
+def test_blanking_can_be_tried_without_hardware(bus, table):
+    bus.daemon(main=bd81a76(**table))
+    bus.busctl.set("DisplayBlanked", "b", "true", SIMULATOR)
+    bus.busctl.wait(State="off", LimitedBy="display")
+    bus.busctl.set("DisplayBlanked", "b", "false", SIMULATOR)
+    bus.busctl.wait(State="on", ActualBrightness=600)
+
+
+@pytest.mark.parametrize("table", [{"backlight": {}}, {"display": {"connector": "DSI-1"}}])
+def test_a_start_under_a_blanked_display_gives_no_flash(table):
+    rig = Rig(bd81a76(**table), start=False)
+    rig.board.display.blank = True
+    rig.daemon.start()
+    rig.advance(2000)
+    assert rig.edges("en", True) == []
