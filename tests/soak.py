@@ -87,7 +87,8 @@ class Soak:
     def _excuse_the_impossible(self):
         """With the reset pin and the PWM both dead, no host can end a PWM that is low."""
         rig = self.rig
-        if rig.pwm and not rig.pwm.writable and not rig.board.outputs[rig.reset_pin].writable:
+        reset = rig.board.outputs.get(rig.reset_pin)
+        if rig.pwm and reset and not rig.pwm.writable and not reset.writable:
             self._excused |= rig.enabled and not rig.chip.high(rig.pwm.role)
         if self._excused:
             for rule in ("pwm-low", "pwmpow-low", "no-soft-start"):

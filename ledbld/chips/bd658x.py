@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from ledbld.base.clock import MS, US
 from ledbld.chips.chip import COMMON_BOARD_KEYS, Chip, FaultPin, Quantity, Wait
+from ledbld.config.schema import Analog
 from ledbld.policy.analog import CurrentDac
 from ledbld.policy.waveform import PulseLimits
 
@@ -19,20 +20,29 @@ SOFT_START_NS = 1 * MS
 PWMPOW_LOW_LIMIT_MS = 10
 MAX_CURRENT_MA = 25
 ISET_V = 0.6
+ISET_TOLERANCE_V = 0.1
 ISETH_GAIN = 800
 LED_PIN_V = 0.5
+MIN_LED_PIN_V = 0.4
 MAX_VBAT_V = 22
 MAX_OUTPUT_V = 42.5
 MIN_OVERVOLTAGE_V = 43.0
 MIN_LED_PIN_PROTECTION_V = 10.0
+LED_PIN_PROTECTION_V = 11.5
 MAX_LED_PIN_PROTECTION_V = 13.0
 CURRENT_LIMIT_MV = (70, 130)
 SWITCHING_MHZ = 1.0
+MIN_SWITCHING_MHZ = 0.8
+MAX_DUTY = 0.925
 MAX_SUPPLY_CURRENT_MA = 5.1
 MIN_RSTB_V = 2.1
+RSTB_HIGH_V = 2.25
+LOGIC_HIGH_V = 1.4
+MAX_LOGIC_V = 5
 RSTB_CURRENT_MA = {6: 0.124, 5: 0.23, 4: 0.33, 3: 0.43, 2: 0.53, 1: 0.63}
-# At 25 °C, and the loss per degree above it. The BD6583MUV-A's are for a single-layer board.
+# At 25 °C, and the loss per degree above it.
 DISSIPATION_MW = {"BD6581GU": (1100, 8.8), "BD6583MUV-A": (780, 6.2)}
+ON_FOUR_LAYERS_MW = DISSIPATION_MW | {"BD6583MUV-A": (1510, 12.1)}
 
 
 class Bd658x(Chip):
@@ -49,6 +59,8 @@ class Bd658x(Chip):
         "leds_in_series": Quantity(1, 20, whole=True),
         "vout_v": Quantity(1, 100),
         "vin_v": Quantity(2.7, 30),
+        "vbat_v": Quantity(2.7, MAX_VBAT_V),
+        "layers": Quantity(1, 32, typical=1, whole=True),
         "ambient_c": Quantity(-30, 85, typical=25),
         "rsense_mohm": Quantity(),
         "rstb_supply_v": Quantity(2.25, 5),
@@ -86,12 +98,26 @@ class Bd658x(Chip):
     def dac(self) -> CurrentDac | None:
         if not (analog := self.config.analog):
             return None
+        ma_per_iset_v = ISETH_GAIN * (1 / analog.ground_kohm + 1 / analog.series_kohm)
+        spread_ma = 0 if analog.iset_v else ma_per_iset_v * ISET_TOLERANCE_V
         return CurrentDac(
-            zero_code_ma=ISETH_GAIN * ISET_V * (1 / analog.ground_kohm + 1 / analog.series_kohm),
+            zero_code_ma=ma_per_iset_v * (analog.iset_v or ISET_V),
             step_ma=ISETH_GAIN * analog.step_mv / 1000 / analog.series_kohm,
-            max_ma=analog.max_current_ma or MAX_CURRENT_MA,
-            min_ma=analog.min_current_ma,
+            max_ma=self._most_ma(analog, spread_ma),
+            min_ma=analog.min_current_ma + spread_ma,
+            spread_ma=spread_ma,
         )
+
+    @staticmethod
+    def _most_ma(analog: Analog, spread_ma: float) -> float:
+        most_ma = min(analog.max_current_ma or MAX_CURRENT_MA, MAX_CURRENT_MA - spread_ma)
+        # Some light on a typical chip, however wide the spread is.
+        return max(most_ma, analog.min_current_ma)
+
+    @property
+    def vbat_v(self) -> float | None:
+        """The chip's own supply, which is the coil's unless the board has another."""
+        return next((self.value(key) for key in ("vbat_v", "vin_v") if self.given(key)), None)
 
     @property
     def channel_ma(self) -> float | None:
@@ -104,7 +130,8 @@ class Bd658x(Chip):
 
     @property
     def dissipation_limit_mw(self) -> float:
-        rated_mw, derating_mw = DISSIPATION_MW[self.config.chip]
+        ratings = ON_FOUR_LAYERS_MW if self.value("layers") >= 4 else DISSIPATION_MW
+        rated_mw, derating_mw = ratings[self.config.chip]
         return rated_mw - derating_mw * max(self.value("ambient_c") - 25, 0)
 
     @property
@@ -112,8 +139,9 @@ class Bd658x(Chip):
         """With an open string, the boost rises until the other LED pins reach their protection."""
         if not self.restarts_itself:
             return 1
-        supply_v = min(self.value("vin_v"), MAX_VBAT_V) if self.given("vin_v") else MAX_VBAT_V
-        lit_ma = (self.channel_ma or MAX_CURRENT_MA) * max(self.value("strings") - 1, 1)
+        supply_v = min(self.vbat_v or MAX_VBAT_V, MAX_VBAT_V)
+        lit_channels = max(self.channels - self.channels_per_string, 1)
+        lit_ma = (self.channel_ma or MAX_CURRENT_MA) * lit_channels
         spare_mw = self.dissipation_limit_mw - MAX_SUPPLY_CURRENT_MA * supply_v
         return spare_mw / (MAX_LED_PIN_PROTECTION_V * lit_ma)
 

@@ -19,6 +19,9 @@ MIN_PWM_LOW_CLOCKS = 21_000
 # The latch delay is specified as 70 to 130% of typical.
 LATCH_TOLERANCE = 0.3
 OSCILLATOR_CORRECTION = ((3.6, 0.90), (3.9, 0.91), (10, 0.96), (18, 0.98), (27, 1.00), (41, 1.01))
+# The slowest oscillator over the typical one, by kilohertz.
+OSCILLATOR_TOLERANCE = ((300, 0.95), (2000, 0.90))
+SPREAD_DOWN_TO = 0.8
 SYNC_RANGE_KHZ = (200, 2200)
 SPREAD_RANGE_KHZ = (0.4, 30)
 TYPICAL_OUTPUT_V = 20
@@ -26,12 +29,16 @@ DISCHARGE_MA = 76
 LED_PIN_V = 1.0
 MAX_LED_PIN_V = 1.1
 MIN_SHORT_DETECTION_V = 4.2
+SHORT_DETECTION_V = 4.5
+PRE_BOOST_V = 1.0
 OVP_V = 2.0
 MIN_OVP_V = 1.9
 MAX_OVP_V = 2.1
 SCP_V = 0.57
 MAX_OUTPUT_V = 40
 MIN_OCP_MV = 180
+MAX_OCP_MV = 220
+LOGIC_HIGH_V = 2.1
 VREG_V = 5
 MAX_SUPPLY_CURRENT_A = 0.010
 MAX_JUNCTION_C = 150
@@ -63,6 +70,7 @@ class Bd81a76(Chip):
         "rcs_mohm": Quantity(),
         "rovp1_kohm": Quantity(),
         "rovp2_kohm": Quantity(),
+        "fuse_a": Quantity(),
         "idisc_ma": Quantity(1),
         "ciss_pf": Quantity(typical=2000),
         "theta_ja_c_per_w": Quantity(typical=24.45),
@@ -116,9 +124,7 @@ class Bd81a76(Chip):
 
     @property
     def channels(self) -> int:
-        if self.given("strings"):
-            return int(self.value("strings"))
-        return max(self.selectable_channels())
+        return super().channels if self.given("strings") else max(self.selectable_channels())
 
     def selectable_channels(self) -> list[int]:
         ties = [pin and pin.tied for pin in map(self.config.pins.get, self.STRAP_PINS)]
@@ -143,14 +149,36 @@ class Bd81a76(Chip):
         return MS / sync.period_ns if sync else self.oscillator_khz
 
     @property
+    def slowest_khz(self) -> float:
+        if self.config.sync:
+            return self.switching_khz
+        typical_khz = self.oscillator_khz
+        spread = SPREAD_DOWN_TO if self.given("csscg_nf") else 1
+        return typical_khz * interpolate(OSCILLATOR_TOLERANCE, typical_khz) * spread
+
+    @property
+    def divider(self) -> float | None:
+        """VOUT over the voltage at the OVP pin."""
+        if not self.given("rovp1_kohm", "rovp2_kohm"):
+            return None
+        return 1 + self.value("rovp2_kohm") / self.value("rovp1_kohm")
+
+    @property
+    def running_output_v(self) -> float:
+        return self.max_output_v(MAX_LED_PIN_V) or TYPICAL_OUTPUT_V
+
+    @property
     def soft_start_ms(self) -> float:
         return self.value("css_uf") * 3.3 / 5 * 1000
 
     @property
     def discharge_ms(self) -> float:
+        """An open string leaves the output at its over-voltage limit, flag or no flag."""
+        return self.discharge_from_ms(max(self.running_output_v, OVP_V * (self.divider or 0)))
+
+    def discharge_from_ms(self, output_v: float) -> float:
         if self.topology == "boost":
             return 0
-        output_v = self.max_output_v(MAX_LED_PIN_V) or TYPICAL_OUTPUT_V
         # The current is stated for 20 V only, and is lower below that.
         discharge_ma = DISCHARGE_MA * min(output_v / TYPICAL_OUTPUT_V, 1)
         if self.given("idisc_ma"):

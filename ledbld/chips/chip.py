@@ -33,6 +33,8 @@ class Wait(NamedTuple):
 
 COMMON_BOARD_KEYS: dict[str, Quantity | tuple[str, ...]] = {
     "strings": Quantity(1, 6, typical=6, whole=True),
+    "channels_per_string": Quantity(1, 6, typical=1, whole=True),
+    "io_v": Quantity(0.8, 24),
     "vf_v": Quantity(1, 10, typical=3.2),
     "vf_tolerance_v": Quantity(0, 2, typical=0),
     "efficiency_percent": Quantity(10, 100, typical=80),
@@ -46,13 +48,14 @@ class Chip(ABC):
 
     PARTS: ClassVar[tuple[str, ...]]
     RESET_PIN: ClassVar[str]
+    NEEDS_RESET_PIN: ClassVar[bool] = True
     STRAP_PINS: ClassVar[tuple[str, ...]]
     FAULT_PINS: ClassVar[Mapping[str, FaultPin]]
     BOARD_KEYS: ClassVar[Mapping[str, Quantity | tuple[str, ...]]]
     DARK_WHEN_LATCHED: ClassVar[bool] = False
     """Whether each fault that it latches stops every string."""
     OPTIONAL_KEYS: ClassVar[tuple[str, ...]]
-    """Which of `dimming`, `latch_faults`, `analog`, `sync` and `vout` the family takes."""
+    """Which of `dimming`, `latch_faults`, `analog`, `sync`, `vout` and `limits` it takes."""
 
     def __init__(self, config: PanelConfig) -> None:
         self.config = config
@@ -124,6 +127,21 @@ class Chip(ABC):
         return max(self.min_reset_ns, self.config.timing.reset_ms * MS)
 
     @property
+    def can_be_reset(self) -> bool:
+        pin = self.config.pins.get(self.RESET_PIN)
+        return bool(pin and pin.tied is None)
+
+    @property
+    def channels_per_string(self) -> int:
+        return int(self.value("channels_per_string"))
+
+    @property
+    def channels(self) -> int:
+        """That are in use."""
+        ganged = self.channels_per_string
+        return int(self.value("strings")) * ganged if self.given("strings") else 6 - 6 % ganged
+
+    @property
     def monitored(self) -> bool:
         return bool(self.config.vout or self.FAULT_PINS.keys() & self.config.pins.keys())
 
@@ -138,6 +156,12 @@ class Chip(ABC):
         if not isinstance(quantity, Quantity) or quantity.typical is None:
             raise KeyError(key)
         return quantity.typical
+
+    def min_string_v(self) -> float | None:
+        """With every LED at its lowest forward voltage, if the board's values tell."""
+        if not self.given("leds_in_series", "vf_v"):
+            return None
+        return self.value("leds_in_series") * (self.value("vf_v") - self.value("vf_tolerance_v"))
 
     def max_output_v(self, driver_drop_v: float) -> float | None:
         """With every LED at its highest forward voltage, if the board's values tell."""

@@ -20,11 +20,18 @@ from ledbld.policy.fade import MAX_FADE_MS
 
 MAX_PANELS = 16
 MAX_LEVELS = 65_535
+GENERIC = "generic"
 WEEK_S = 7 * 24 * 3600
 
 
 def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def _part(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    return GENERIC if _lower(value) == GENERIC else value.strip().upper()
 
 
 def _whole(value: Any) -> Any:
@@ -121,12 +128,32 @@ class DimmingPwm(PwmChannel):
     min_frequency_hz: Positive | None = None
 
 
+class Limits(Table):
+    """The defaults limit only what no backlight does."""
+
+    min_pulse_us: Annotated[float, Field(ge=0, le=10_000)] = 0
+    min_frequency_hz: Annotated[float, Field(ge=1, le=1e8)] = 1
+    max_frequency_hz: Annotated[float, Field(ge=1, le=1e8)] = 1e8
+    fault_delay_ms: DelayMs = 200
+
+    @model_validator(mode="after")
+    def _leaves_a_waveform(self) -> Self:
+        if self.min_frequency_hz > self.max_frequency_hz:
+            raise ValueError(
+                f"min_frequency_hz is {self.min_frequency_hz:g}; set it below max_frequency_hz"
+            )
+        if 2 * self.min_pulse_us * self.min_frequency_hz > 1e6:
+            raise ValueError("two pulses of min_pulse_us do not fit a period; check its unit")
+        return self
+
+
 class Analog(Table):
     device: Name
     channel: Index = 0
     step_mv: Positive
     series_kohm: Positive
     ground_kohm: Positive
+    iset_v: Annotated[float, Field(ge=0.5, le=0.7)] | None = None
     min_current_ma: Positive = 1
     max_current_ma: Positive | None = None
 
@@ -292,14 +319,13 @@ BoardValue = Annotated[
 
 
 class PanelConfig(Table):
-    chip: Annotated[
-        str, BeforeValidator(lambda part: part.strip().upper() if isinstance(part, str) else part)
-    ]
+    chip: Annotated[str, BeforeValidator(_part)]
+    limits: Limits | None = None
     dimming: Annotated[str | None, AnyCase] = None
     latch_faults: bool | None = None
     on_stop: Annotated[Literal["off", "keep"], AnyCase] = "off"
     pwm: DimmingPwm | None = None
-    pins: dict[str, Pin]
+    pins: dict[str, Pin] = {}
     analog: Analog | None = None
     sync: PwmChannel | None = None
     vout: Vout | None = None

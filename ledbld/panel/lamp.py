@@ -261,8 +261,9 @@ class Lamp(ABC):
             self._rule.finish(only_to_dark=True)
             self._tick.cancel()
             return False
-        self._guard(self._driver.restart)
-        return True
+        if self._chip.can_be_reset:
+            self._guard(self._driver.restart)
+        return self._chip.can_be_reset
 
     def _connect(self) -> None:
         self._guard(self._connect_driver)

@@ -9,12 +9,16 @@ _SLACK = 1e-9
 
 @dataclass(frozen=True)
 class CurrentDac:
-    """Code 0 is the brightest, and each further code takes `step_ma` from one channel."""
+    """Code 0 is the brightest, and each further code takes `step_ma` from one channel.
+
+    The currents are a typical chip's. Another may give up to `spread_ma` more or less.
+    """
 
     zero_code_ma: float
     step_ma: float
     max_ma: float
     min_ma: float
+    spread_ma: float
 
     def current_ma(self, code: int) -> float:
         return max(0.0, self.zero_code_ma - code * self.step_ma)
@@ -28,4 +32,9 @@ class CurrentDac:
 
     @property
     def dimmest_code(self) -> int:
-        return floor((self.zero_code_ma - self.min_ma) / self.step_ma + _SLACK)
+        code = floor((self.zero_code_ma - self.min_ma) / self.step_ma + _SLACK)
+        return max(code, self.brightest_code)
+
+    @property
+    def range(self) -> float:
+        return self.current_ma(self.brightest_code) / self.current_ma(self.dimmest_code)

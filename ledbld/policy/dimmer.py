@@ -36,9 +36,10 @@ class Mixer:
             code = dac.code_at_most(max(average_ma, floor_ma))
             return Drive(modulator.full if modulator else None, code)
         # No duty between the longest pulse and 100% is legal. A little more current closes
-        # that gap, which would show as a step where the two kinds of dimming meet.
+        # that gap, which would show as a step where the two kinds of dimming meet. On a chip
+        # of unknown current it could overshoot.
         longest, share = modulator.brightest_pulsed, modulator.most_pulsed_share
-        if average_ma > floor_ma * share and modulator.full != longest:
+        if average_ma > floor_ma * share and modulator.full != longest and not dac.spread_ma:
             code = dac.code_at_most(average_ma / share)
             return Drive(longest, max(code, dac.brightest_code))
         return Drive(modulator.waveform(average_ma / floor_ma), dac.dimmest_code)

@@ -26,8 +26,8 @@ class Waveform(NamedTuple):
 
 @dataclass(frozen=True)
 class PulseLimits:
-    min_frequency_hz: int
-    max_frequency_hz: int
+    min_frequency_hz: float
+    max_frequency_hz: float
     min_pulse_ns: int
 
     def allow(self, waveform: Waveform) -> bool:

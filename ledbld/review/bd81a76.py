@@ -1,23 +1,29 @@
 """The rules and the design formulas for a BD81A76EFV-M on its board."""
 
 from collections.abc import Iterator
+from math import floor
 
-from ledbld.base.clock import SECOND
+from ledbld.base.clock import MS, SECOND
 from ledbld.chips.bd81a76 import (
     LATCH_CLOCKS,
     LED_PIN_V,
+    LOGIC_HIGH_V,
     MAX_CURRENT_MA,
     MAX_JUNCTION_C,
     MAX_LED_PIN_V,
+    MAX_OCP_MV,
     MAX_OUTPUT_V,
     MAX_OVP_V,
     MAX_SUPPLY_CURRENT_A,
+    MIN_EN_LOW_MS,
     MIN_OCP_MV,
     MIN_OVP_V,
     MIN_PWM_LOW_CLOCKS,
     MIN_SHORT_DETECTION_V,
     OVP_V,
+    PRE_BOOST_V,
     SCP_V,
+    SHORT_DETECTION_V,
     SHORTEST_PULSE_UP_TO_MA,
     SPREAD_RANGE_KHZ,
     SYNC_RANGE_KHZ,
@@ -25,7 +31,7 @@ from ledbld.chips.bd81a76 import (
     Bd81a76,
 )
 from ledbld.controllers.catalog import controller_for
-from ledbld.review.design import Design, Problem, Review
+from ledbld.review.design import Design, Order, Problem, Review
 
 
 def dissipation_w(
@@ -35,11 +41,12 @@ def dissipation_w(
     switching_khz: float,
     led_pin_v: float,
     channels: float,
+    ganged: float,
     spread_v: float,
     channel_ma: float,
 ) -> float:
     gates_w = gates_pf * 1e-12 * VREG_V**2 * switching_khz * 1e3
-    sinks_w = (led_pin_v * channels + spread_v * (channels - 1)) * channel_ma / 1000
+    sinks_w = (led_pin_v * channels + spread_v * (channels - ganged)) * channel_ma / 1000
     return MAX_SUPPLY_CURRENT_A * supply_v + gates_w + sinks_w
 
 
@@ -50,7 +57,7 @@ class Bd81a76Design(Design[Bd81a76]):
             yield Problem(
                 "board.strings",
                 f"LEDEN1 and LEDEN2, as wired, select {' or '.join(map(str, selectable))} "
-                f"channels, not {self.chip.channels}; count ganged channels one by one, or correct "
+                f"channels, not {self.chip.channels}; correct board.channels_per_string, or "
                 "pins.leden1 and pins.leden2",
             )
         yield from self._sync_problems()
@@ -64,8 +71,7 @@ class Bd81a76Design(Design[Bd81a76]):
         if not self.given("rrt_kohm"):
             yield Problem("board.rrt_kohm", "missing; SYNC is checked against it, so add it")
             return
-        low_hz = 1000 * max(SYNC_RANGE_KHZ[0], 0.8 * self.chip.oscillator_khz)
-        high_hz = 1000 * min(SYNC_RANGE_KHZ[1], 1.2 * self.chip.oscillator_khz)
+        low_hz, high_hz = self._sync_range_hz()
         frequency_hz, share = SECOND / waveform.period_ns, waveform.fraction
         if controller := controller_for(sync):
             usual = controller.usual(waveform)
@@ -84,6 +90,23 @@ class Bd81a76Design(Design[Bd81a76]):
                 "too coarse for a duty of 40 to 60%; use a faster counter",
             )
 
+    def _sync_range_hz(self) -> tuple[float, float]:
+        (low_khz, high_khz), own_khz = SYNC_RANGE_KHZ, self.chip.oscillator_khz
+        return 1000 * max(low_khz, 0.8 * own_khz), 1000 * min(high_khz, 1.2 * own_khz)
+
+    def order(self) -> Order:
+        chip = self.chip
+        discharge_ms = chip.discharge_from_ms(chip.running_output_v)
+        return Order(
+            least_reset_ns={
+                "en-low-time": MIN_EN_LOW_MS * MS,
+                "discharge-time": discharge_ms * MS,
+            },
+            longest_low_ns={"pwm-low": MIN_PWM_LOW_CLOCKS / chip.switching_khz * MS},
+            unchanging={"leden-changed": chip.STRAP_PINS},
+            sync_hz=self._sync_range_hz() if self.config.sync else None,
+        )
+
     def review(self) -> Review:
         review = Review({"channels": self.chip.channels})
         self._review_timing(review)
@@ -92,7 +115,8 @@ class Bd81a76Design(Design[Bd81a76]):
             review, MIN_SHORT_DETECTION_V - MAX_LED_PIN_V, "a false LED short (fail2)"
         )
         if self.given("riset_kohm"):
-            channel_ma = review.note("led_current_ma", 5000 / self.value("riset_kohm"))
+            channel_ma = 5000 / self.value("riset_kohm")
+            review.note("led_current_ma", channel_ma * self.chip.channels_per_string)
             if channel_ma > MAX_CURRENT_MA:
                 review.warnings.append(
                     f"{channel_ma:.0f} mA is above the absolute maximum of {MAX_CURRENT_MA} mA: "
@@ -108,15 +132,39 @@ class Bd81a76Design(Design[Bd81a76]):
                 self._review_coil(review, output_v, channel_ma * 1.05 * self.chip.channels / 1000)
             if self.given("vin_v", "rrt_kohm"):
                 self._review_dissipation(review, channel_ma, spread_v)
-        unstated = [
-            pin for pin, high in self.chip.straps.items() if high and pin not in self.config.pins
-        ]
-        if unstated:
+        self._review_pins(review)
+        if self.chip.topology == "boost":
+            self._review_fuse(review)
+        return review
+
+    def _review_fuse(self, review: Review) -> None:
+        if not self.given("fuse_a"):
+            review.warnings.append(
+                "On a boost board the chip cannot stop the current into a shorted output or LED "
+                "pin: expect damage. Put a fuse before the sense resistor, and set fuse_a."
+            )
+        elif self.given("rcs_mohm") and self.value("fuse_a") < (
+            limit_a := MAX_OCP_MV / self.value("rcs_mohm")
+        ):
+            review.warnings.append(
+                f"The fuse can blow before the chip limits the current, at {limit_a:.2f} A: "
+                "expect a dark panel. Raise fuse_a."
+            )
+
+    def _review_pins(self, review: Review) -> None:
+        self.review_io_voltage(review, "EN, PWM and SYNC", LOGIC_HIGH_V, VREG_V)
+        pins = self.config.pins
+        high = [role for role, level in self.chip.straps.items() if level]
+        if driven := [role for role in high if role in pins and pins[role].tied is None]:
+            review.warnings.append(
+                f"{' and '.join(driven)} must be high before EN rises, but is rated below VREG, "
+                'which is off until then: expect damage. Strap it to VREG, and write "tied-high".'
+            )
+        if unstated := [role for role in high if role not in pins]:
             review.warnings.append(
                 f"{self.chip.channels} channels need {' and '.join(unstated)} high. Left open, an "
                 "unused channel reads as an open string (fail1 and fail2). State it under [pins]."
             )
-        return review
 
     def _review_timing(self, review: Review) -> None:
         if self.given("rrt_kohm"):
@@ -149,9 +197,7 @@ class Bd81a76Design(Design[Bd81a76]):
 
     def _review_output(self, review: Review) -> float | None:
         output_v = self.chip.max_output_v(MAX_LED_PIN_V)
-        divider = None
-        if self.given("rovp1_kohm", "rovp2_kohm"):
-            divider = 1 + self.value("rovp2_kohm") / self.value("rovp1_kohm")
+        if divider := self.chip.divider:
             review.note("overvoltage_v", OVP_V * divider)
             if MAX_OVP_V * divider > MAX_OUTPUT_V:
                 review.warnings.append(
@@ -179,6 +225,8 @@ class Bd81a76Design(Design[Bd81a76]):
                 f"The OVP pin stays under {SCP_V} V: expect a false short circuit (fail2). "
                 "Lower rovp2_kohm."
             )
+        if divider:
+            self._review_pre_boost(review, PRE_BOOST_V * divider, output_v)
         if self.given("vin_v"):
             rise_v = output_v - self.value("vin_v")
             if {"boost": rise_v <= 0, "buck": rise_v >= 0}.get(self.chip.topology):
@@ -189,6 +237,15 @@ class Bd81a76Design(Design[Bd81a76]):
                 return None
         return output_v
 
+    def _review_pre_boost(self, review: Review, boosted_v: float, output_v: float) -> None:
+        pin_v = boosted_v - (self.chip.min_string_v() or output_v - MAX_LED_PIN_V)
+        if pin_v > SHORT_DETECTION_V:
+            review.warnings.append(
+                f"Before the first pulse the chip boosts to {boosted_v:.1f} V, which puts "
+                f"{pin_v:.1f} V on the LED pins, above {SHORT_DETECTION_V} V: expect a false LED "
+                "short (fail2). Lower rovp2_kohm."
+            )
+
     def _review_coil(self, review: Review, output_v: float, output_a: float) -> None:
         input_v, inductor_uh = self.value("vin_v"), self.value("inductor_uh")
         current_gain, ripple_v = {
@@ -196,11 +253,14 @@ class Bd81a76Design(Design[Bd81a76]):
             "buck-boost": (1 + output_v / input_v, input_v * output_v / (input_v + output_v)),
             "buck": (1, output_v * (input_v - output_v) / input_v),
         }[self.chip.topology]
-        switching_mhz = self.chip.switching_khz / 1000
-        average_a = current_gain * output_a / (self.value("efficiency_percent") / 100)
-        peak_a = average_a + ripple_v / (inductor_uh * switching_mhz) / 2
-        review.note("peak_coil_current_a", peak_a)
+        switching_mhz, slowest_mhz = self.chip.switching_khz / 1000, self.chip.slowest_khz / 1000
         efficiency = self.value("efficiency_percent") / 100
+        typical_a, peak_a = (
+            current_gain * output_a / efficiency + ripple_v / (inductor_uh * each_mhz) / 2
+            for each_mhz in (switching_mhz, slowest_mhz)
+        )
+        review.note("typical_coil_peak_a", typical_a)
+        review.note("peak_coil_current_a", peak_a)
         most_uh = 12 * input_v**2 * efficiency / (output_v * output_a * switching_mhz)
         if input_v <= VREG_V and inductor_uh >= most_uh:
             review.warnings.append(
@@ -214,8 +274,9 @@ class Bd81a76Design(Design[Bd81a76]):
             limit_a := review.note("current_limit_a", MIN_OCP_MV / self.value("rcs_mohm"))
         ):
             review.warnings.append(
-                f"The coil peaks at {peak_a:.2f} A and the limit can be {limit_a:.2f} A: expect "
-                f"over-current (fail1). Keep rcs_mohm below {limit_mohm:.0f}."
+                f"At the slowest oscillator the coil peaks at {peak_a:.2f} A, and the limit can be "
+                f"{limit_a:.2f} A: expect over-current (fail1). Keep rcs_mohm below "
+                f"{floor(limit_mohm)}."
             )
         sensed_v = output_v * self.value("rcs_mohm") / 1000
         least_uh, most_uh = sensed_v / (0.63 * switching_mhz), sensed_v / 0.05
@@ -232,6 +293,7 @@ class Bd81a76Design(Design[Bd81a76]):
             switching_khz=self.chip.switching_khz,
             led_pin_v=LED_PIN_V,
             channels=self.chip.channels,
+            ganged=self.chip.channels_per_string,
             spread_v=spread_v,
             channel_ma=channel_ma,
         )

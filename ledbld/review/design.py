@@ -1,7 +1,7 @@
 """What the design reviews of all chips share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from math import floor
 from typing import Generic, NamedTuple, TypeVar
@@ -28,6 +28,22 @@ class Review:
         return value
 
 
+@dataclass(frozen=True)
+class Order:
+    """What a chip asks of its pins besides legal pulses. Each key is the name of a rule."""
+
+    least_reset_ns: Mapping[str, float] = field(default_factory=dict)
+    longest_low_ns: Mapping[str, float] = field(default_factory=dict)
+    """Of the PWM, out of reset."""
+    longest_pause_ns: Mapping[str, float] = field(default_factory=dict)
+    """The same, but between two pulses."""
+    high_before_pwm: tuple[str, ...] = ()
+    need_supply: tuple[str, ...] = ()
+    unchanging: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    low_under_pwm: Mapping[str, str] = field(default_factory=dict)
+    sync_hz: tuple[float, float] | None = None
+
+
 class Design(ABC, Generic[ChipT]):
     """One chip's board. `review` may be asked only once `problems` has found none."""
 
@@ -43,6 +59,17 @@ class Design(ABC, Generic[ChipT]):
 
     @abstractmethod
     def review(self) -> Review: ...
+
+    @abstractmethod
+    def order(self) -> Order: ...
+
+    def review_io_voltage(self, review: Review, pins: str, least_v: float, most_v: float) -> None:
+        if self.given("io_v") and not least_v <= (io_v := self.value("io_v")) <= most_v:
+            outcome = "a dark panel" if io_v < least_v else "damage"
+            review.warnings.append(
+                f"A high on {pins} must be {least_v:g} to {most_v:g} V, and the host gives "
+                f"{io_v:g} V: expect {outcome}. Add a level shifter, and set io_v to its output."
+            )
 
     def pwm_delay_problems(self, low_limit_ms: float, outcome: str) -> Iterator[Problem]:
         """A controller may finish a whole low period before it sends the first pulse."""

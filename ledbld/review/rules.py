@@ -109,22 +109,24 @@ def _pin_problems(chip: Chip) -> Iterator[Problem]:
             yield Problem(f"{key}.bias", "applies to inputs only; remove it")
         elif pin.tied is None:
             continue
-        elif role == chip.RESET_PIN:
+        elif role == chip.RESET_PIN and chip.NEEDS_RESET_PIN:
             yield Problem(
                 key,
                 "cannot be tied off: only this pin darkens the panel safely and clears a fault; "
                 "wire it to a GPIO line and name that",
             )
-        elif role in chip.FAULT_PINS or (role == "supply" and not pin.tied):
+        elif role in chip.FAULT_PINS or (role in ("supply", chip.RESET_PIN) and not pin.tied):
             yield Problem(key, "is of no use when tied off; name its line, or remove the key")
-    if chip.RESET_PIN not in pins:
+    if chip.NEEDS_RESET_PIN and chip.RESET_PIN not in pins:
         yield Problem(f"pins.{chip.RESET_PIN}", "missing; name the GPIO line that drives it")
 
 
 def _board_problems(chip: Chip) -> Iterator[Problem]:
     for name, value in chip.config.board.items():
         key, allowed = f"board.{name}", chip.BOARD_KEYS.get(name)
-        if allowed is None:
+        if not chip.BOARD_KEYS:
+            yield Problem(key, "there is no design review for this chip; remove the table")
+        elif allowed is None:
             yield Problem(key, f"unknown key for this chip; {suggest(name, chip.BOARD_KEYS)}")
         elif not isinstance(allowed, Quantity):
             if value not in allowed:
@@ -148,13 +150,13 @@ def _pwm_problems(chip: Chip) -> Iterator[Problem]:
     if not low_hz <= pwm.frequency_hz <= high_hz:
         yield Problem(
             "pwm.frequency_hz",
-            f"found {pwm.frequency_hz:g}, but {pin} takes {low_hz} to {high_hz} Hz; choose a "
-            "frequency in that range",
+            f"found {pwm.frequency_hz:g}, but {pin} takes {low_hz:.9g} to {high_hz:.9g} Hz; "
+            "choose a frequency in that range",
         )
     elif pwm.min_frequency_hz and not low_hz <= pwm.min_frequency_hz <= pwm.frequency_hz:
         yield Problem(
             "pwm.min_frequency_hz",
-            f"found {pwm.min_frequency_hz:g}; use from {low_hz}, the limit for {pin}, up to "
+            f"found {pwm.min_frequency_hz:g}; use from {low_hz:.9g}, the limit for {pin}, up to "
             f"frequency_hz, {pwm.frequency_hz:g}",
         )
 
@@ -175,7 +177,7 @@ def _waveform_problems(chip: Chip) -> Iterator[Problem]:
     except NoWaveformError:
         yield Problem(
             "pwm.clock_hz" if pwm.controller else "pwm.resolution_ns",
-            f"a counter this coarse makes no waveform of {chip.limits.min_frequency_hz} Hz or more "
-            f"for {chip.dimming_pin.upper()} of the {chip.config.chip}; check the value, or use a "
-            "faster counter",
+            f"a counter this coarse makes no waveform of {chip.limits.min_frequency_hz:g} Hz or "
+            f"more for {chip.dimming_pin.upper()} of the {chip.config.chip}; check the value, or "
+            "use a faster counter",
         )

@@ -31,7 +31,9 @@ class Budget(NamedTuple):
 
 
 class Recovery:
-    """`restart_chip` returns False, and does nothing, for a panel that should be dark."""
+    """`restart_chip` returns False, and does nothing, for a panel that should be dark, and for a
+    chip with no line to reset it by.
+    """
 
     def __init__(
         self, chip: Chip, clock: Clock, faults: FaultLog, restart_chip: Callable[[], bool]

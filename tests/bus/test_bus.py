@@ -27,7 +27,7 @@ def test_set_a_level_see_a_fault_and_get_the_light_back(bus, board):
     shown = panel.all()
     assert (shown["ActualBrightness"], shown["DutyNs"]) == (1000, shown["PeriodNs"])
     full_ma = panel.all(SIMULATOR)["LedCurrentMa"]
-    assert full_ma >= 120
+    assert full_ma >= 100
 
     panel.call("InjectFault", "su", "output-short", 0, interface=SIMULATOR)
     wait_until(lambda: panel["Faults"])

@@ -10,7 +10,7 @@ from ledbld.config.errors import ConfigError
 from ledbld.config.schema import Config
 from ledbld.review.figures import review
 from ledbld.review.rules import load
-from tests.support.boards import ANALOG, BOARDS, apart, bd81a76, bd658x, config_of, merged
+from tests.support.boards import ANALOG, BOARDS, apart, bd81a76, bd658x, config_of, generic, merged
 from tests.support.process import PROJECT
 from tests.support.rig import Rig
 
@@ -22,7 +22,8 @@ GU = bd658x("BD6581GU", "pwmdrv")
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_each_example_has_no_warning_and_lights_a_simulated_panel(path):
     config = load(path)
-    assert review(config, "main").warnings == []
+    # Only the user can measure that voltage.
+    assert [text for text in review(config, "main").warnings if "iset_v" not in text] == []
     rig = Rig(config.panel["main"].model_dump(exclude_unset=True))
     rig.advance(2000)
     assert (rig.panel.state, rig.chip.violations) == ("on", {})
@@ -39,6 +40,13 @@ def test_each_example_has_no_warning_and_lights_a_simulated_panel(path):
         (bd81a76(pwm={"frequency_hz": 25_000}), "pwm.frequency_hz: .* 100 to 20000 Hz"),
         (bd81a76(pwm={"min_frequency_hz": 99}), "pwm.min_frequency_hz: found 99; use from 100"),
         (bd81a76(pwm={"resolution_ns": 6e6}), "pwm.resolution_ns: a counter this coarse"),
+        (generic(pwm={"frequency_hz": 30_000}), "pwm.frequency_hz: .* 100 to 25000 Hz"),
+        (generic(limits={"max_frequency_hz": 50}), "limits: min_frequency_hz is 100"),
+        (generic(limits={"min_pulse_us": 6000}), "limits: two pulses"),
+        (generic(pins={"en": "tied-low"}), "pins.en: is of no use"),
+        (generic(board={"strings": 2}), "board.strings: there is no design review"),
+        (bd81a76(limits={}), "limits: does not apply"),
+        (merged(GU, {"board": {"strings": 4, "channels_per_string": 2}}), "board.strings: takes 8"),
         (bd81a76(pwm=None), "pwm: missing; add the table"),
         (
             bd658x("BD6581GU", "pwmdrv", "tied-high"),

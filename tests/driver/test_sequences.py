@@ -78,7 +78,8 @@ def test_the_low_time_is_the_longest_that_anything_asks(changes, low_ms, cause):
     rig.assert_lit_at(600)
 
 
-@pytest.mark.parametrize("board", [name for name in BOARDS if "analog" not in name])
+# With no enable line, a PWM that was left running is a lit panel.
+@pytest.mark.parametrize("board", sorted(BOARDS.keys() - {"BD6581GU-analog", "generic-bare"}))
 @pytest.mark.parametrize(
     "left",
     [

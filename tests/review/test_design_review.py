@@ -5,10 +5,22 @@ import re
 
 import pytest
 
+from ledbld.backend.sim.model import HIGH, LOW
 from ledbld.review.bd81a76 import dissipation_w
 from ledbld.review.figures import review
-from tests.support.boards import apart, bd81a76, bd658x, config_of, merged, stretching, write_config
+from tests.support.boards import (
+    BOARDS,
+    VOUT,
+    apart,
+    bd81a76,
+    bd658x,
+    config_of,
+    merged,
+    stretching,
+    write_config,
+)
 from tests.support.process import PROJECT, command
+from tests.support.rig import Rig
 
 
 def boost(**board):
@@ -22,13 +34,23 @@ def automotive(**board):
 COIL = {"vout_v": 39, "riseth_kohm": 24, "strings": 4, "inductor_uh": 4.7, "efficiency_percent": 85}
 LEDS = {"vf_v": 3.2, "vf_tolerance_v": 0.3, "rovp1_kohm": 20}
 CONVERTER = {"riset_kohm": 100, "rrt_kohm": 27, "strings": 4, "inductor_uh": 22, "vin_v": 12}
+EXAMPLE = {"riseth_kohm": 27, "leds_in_series": 10, "vf_v": 3.2, "vf_tolerance_v": 0.2}
+EXAMPLE |= {"vin_v": 12, "inductor_uh": 4.7, "rsense_mohm": 56}
+OVER_VOLTAGE = {"leds_in_series": 5, "vf_v": 3.2, "cout_uf": 100}
+OVER_VOLTAGE |= {"rovp1_kohm": 20, "rovp2_kohm": 360}
+UNMEASURED = merged(BOARDS["BD6583MUV-A-hybrid"], {"analog": {"iset_v": None}})
+
+
+def windowed(min_v, max_v, **board):
+    window = VOUT | {"min_v": min_v, "max_v": max_v}
+    return merged(boost(vf_v=3.2, **board), {"vout": window, "pins": {"fault": None}})
 
 
 @pytest.mark.parametrize(
     ("table", "figure", "value", "within"),
     [
-        (boost(vin_v=6, **COIL), "peak_coil_current_a", 1.15, 0.005),
-        (boost(vin_v=12, **COIL), "peak_coil_current_a", 1.04, 0.005),
+        (boost(vin_v=6, **COIL), "typical_coil_peak_a", 1.15, 0.005),
+        (boost(vin_v=12, **COIL), "typical_coil_peak_a", 1.04, 0.005),
         (boost(vin_v=12, rsense_mohm=70, **COIL), "current_limit_a", 1, 0),
         (boost(vin_v=12, rsense_mohm=70, **COIL), "current_limit_max_a", 1.86, 0.005),
         (boost(rstb_supply_v=2.9, strings=6), "rstb_series_max_kohm", 6.45, 0.005),
@@ -48,10 +70,16 @@ CONVERTER = {"riset_kohm": 100, "rrt_kohm": 27, "strings": 4, "inductor_uh": 22,
         (automotive(css_uf=0.1), "soft_start_ms", 66, 0),
         (automotive(cout_uf=40, vout_v=20), "discharge_ms", 7.89, 0.005),
         (automotive(rrt_kohm=27, csscg_nf=10), "spread_spectrum_khz", 2.78, 0.005),
+        (boost(**EXAMPLE), "peak_coil_current_a", 1.26, 0.005),
+        (automotive(**OVER_VOLTAGE), "reset_low_ms", 37.5, 0),
+        (boost(riseth_kohm=24, strings=2, channels_per_string=3), "led_current_ma", 60, 0),
+        (boost(riseth_kohm=24, vin_v=12, layers=4), "dissipation_limit_w", 1.51, 0),
+        # At 228 kHz: 5% slow, and spread down by a fifth.
+        (automotive(vout_v=12, csscg_nf=10, **CONVERTER), "peak_coil_current_a", 1.12, 0.005),
         # By hand: 210 mA at 80% efficiency, through 22 µH at 300 kHz.
-        (automotive(topology="boost", vout_v=24, **CONVERTER), "peak_coil_current_a", 0.98, 0.005),
-        (automotive(topology="buck", vout_v=6, **CONVERTER), "peak_coil_current_a", 0.49, 0.005),
-        (automotive(vout_v=12, **CONVERTER), "peak_coil_current_a", 0.98, 0.005),
+        (automotive(topology="boost", vout_v=24, **CONVERTER), "typical_coil_peak_a", 0.98, 0.005),
+        (automotive(topology="buck", vout_v=6, **CONVERTER), "typical_coil_peak_a", 0.49, 0.005),
+        (automotive(vout_v=12, **CONVERTER), "typical_coil_peak_a", 0.98, 0.005),
     ],
 )
 def test_figure(table, figure, value, within):
@@ -67,6 +95,7 @@ def test_the_datasheets_power_example():
         switching_khz=2200,
         led_pin_v=0.9,
         channels=6,
+        ganged=1,
         spread_v=0.2,
         channel_ma=150,
     )
@@ -82,7 +111,7 @@ def test_the_datasheets_power_example():
     [
         (bd658x("BD6581GU", "pwmdrv", pwm={"frequency_hz": 1250}), "range of only 16:1"),
         (boost(leds_in_series=14, vf_v=3.2), r"over-voltage protection \(no-output\)"),
-        (boost(vin_v=6, rsense_mohm=100, **COIL), r"over-current \(no-output\).* below 61"),
+        (boost(vin_v=6, rsense_mohm=100, **COIL), r"over-current \(no-output\).* below 54"),
         (boost(leds_in_series=12, vf_tolerance_v=0.4), "takes the lowest for shorted"),
         (boost(rstb_supply_v=2.9, rstb_series_kohm=10), "stays in reset"),
         (
@@ -110,11 +139,66 @@ def test_the_datasheets_power_example():
         ),
         (boost(vin_v=28), "VBAT takes at most 22 V"),
         (automotive(ambient_c=125, theta_ja_c_per_w=107, **CONVERTER), "raises no flag"),
+        (BOARDS["BD81A76EFV-M"], "leden2 must be high before EN rises.* Strap it to VREG"),
+        (UNMEASURED, r"stops at 4.5 mA so that no chip is black.* for 4.4 times"),
+        (
+            windowed(10, 35, leds_in_series=6, vin_v=12),
+            r"a stopped boost \(11.6 V\) and an open string \(about 30.7 V\)",
+        ),
+        (windowed(33, 38, leds_in_series=10, vf_tolerance_v=0.3), "gives 29.4 to 35.5 V, outside"),
+        (boost(io_v=1.8), "RSTB must be 2.25 to 5 V.* a dark panel"),
+        (boost(io_v=1.2, rstb_supply_v=3), "FAILSEL must be 1.4 to 5 V"),
+        (boost(io_v=3.3, vbat_v=3), "RSTB must be 2.25 to 3 V.* damage"),
+        (boost(vin_v=3, rstb_supply_v=5), "RSTB gets 5 V, above VBAT's 3 V"),
+        (automotive(io_v=1.8), "EN, PWM and SYNC must be 2.1 to 5 V"),
+        (boost(**EXAMPLE), "peaks at 1.26 A, and the limit can be 1.25 A"),
+        (boost(inductor_uh=2.2), "3.3 µH or less is forbidden"),
+        (boost(vin_v=2.7, vout_v=39), "a duty of 93.1%"),
+        (automotive(**OVER_VOLTAGE | {"leds_in_series": 4}), "puts 6.2 V on the LED pins"),
+        (automotive(topology="boost"), "Put a fuse"),
+        (automotive(topology="boost", fuse_a=2, rcs_mohm=75), "blow before .* 2.93 A"),
         (automotive(strings=5), "5 channels need leden1 high"),
     ],
 )
 def test_warning(table, warning):
     assert re.search(warning, "\n".join(review(config_of(main=table), "main").warnings))
+
+
+@pytest.mark.parametrize("series_kohm", [24, 12])
+@pytest.mark.parametrize("iset_v", [0.5, 0.57, 0.7])
+@pytest.mark.parametrize("measured", [False, True])
+def test_no_level_is_black_or_over_25_ma_on_any_chip(series_kohm, iset_v, measured):
+    analog = {"series_kohm": series_kohm, "iset_v": iset_v if measured else None}
+    rig, currents_ma = Rig(merged(UNMEASURED, {"analog": analog}), start=False), []
+    rig.chip.iset_v = iset_v
+    rig.start()
+    for level in range(1, 1001):
+        rig.panel.set_level(level, 0)
+        currents_ma.append(rig.current_ma / 6)
+    assert (currents_ma == sorted(currents_ma), rig.chip.violations) == (True, {})
+    assert currents_ma[0] > 0.0019
+    assert not measured or currents_ma[0] < 0.0022
+
+
+@pytest.mark.parametrize(("kind", "output_v"), [("thermal", 11.6), ("led-open", 30.7)])
+def test_the_model_shows_what_a_wide_window_hides(kind, output_v):
+    rig = Rig(windowed(10, 35, leds_in_series=6, vin_v=12))
+    rig.chip.inject(kind, 0)
+    rig.advance(5000)
+    assert (rig.chip.output_v, rig.panel.faults.count) == (pytest.approx(output_v), 0)
+
+
+def test_a_reset_after_over_voltage_lets_the_output_fall_from_there():
+    rig = Rig(automotive(**OVER_VOLTAGE))
+    rig.chip.inject("over-voltage", 5)
+    rig.advance(1000)
+    assert rig.edges("en", True)[0] - rig.edges("en", False)[0] == pytest.approx(37.5)
+    rig.daemon.close()
+    rig.chip.inject("over-voltage", 5)
+    rig.chip.drive("en", LOW)
+    rig.advance(37)
+    rig.chip.drive("en", HIGH)
+    assert list(rig.chip.violations) == ["discharge-time"]
 
 
 def test_a_stretching_period_on_a_shared_pwm_chip_is_warned_of():

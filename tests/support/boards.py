@@ -40,6 +40,16 @@ def bd81a76(**changes):
     return merged(table, changes)
 
 
+def generic(**changes):
+    table = {
+        "chip": "generic",
+        "limits": {"min_pulse_us": 5, "min_frequency_hz": 100, "max_frequency_hz": 25_000},
+        "pwm": {"chip": "pwm", "frequency_hz": 1000},
+        "pins": {"en": "EN", "fault": "FAULT"},
+    }
+    return merged(table, changes)
+
+
 def stretching(frequency_hz=1250, **more):
     return {"frequency_hz": frequency_hz, "min_frequency_hz": 100, **more}
 
@@ -57,7 +67,7 @@ def on_controller(pin, controller, clock_hz=None, **pwm):
     return bd658x(pin.chip, pin.dimming, failsel, pwm=pwm) if pin.dimming else bd81a76(pwm=pwm)
 
 
-ANALOG = {"device": "dac", "step_mv": 0.8057, "series_kohm": 24, "ground_kohm": 470}
+ANALOG = {"device": "dac", "step_mv": 0.8057, "series_kohm": 24, "ground_kohm": 470, "iset_v": 0.6}
 VOUT = {"device": "adc", "divider_ratio": 16, "min_v": 27, "max_v": 38}
 BOARDS = {
     "BD6581GU-pwmdrv": bd658x("BD6581GU", "pwmdrv", pwm=stretching(), pins={"pwmpow": "POW"}),
@@ -86,6 +96,8 @@ BOARDS = {
         sync={"chip": "clock", "frequency_hz": 320_000},
         board={"rrt_kohm": 27, "strings": 4, "cout_uf": 100},
     ),
+    "generic": generic(pwm=stretching(25_000), pins={"supply": "VIN"}),
+    "generic-bare": generic(limits=None, pins={"en": None}),
 }
 
 # Each controller under one of the boards in turn, with and without its clock.

@@ -88,7 +88,8 @@ class Rig:
 
     @property
     def enabled(self):
-        return self.chip.high(self.reset_pin)
+        has_line = self.reset_pin in self.board.outputs
+        return self.chip.high(self.reset_pin if has_line else "pwm")
 
     @property
     def current_ma(self):
@@ -97,7 +98,7 @@ class Rig:
     def healthy_current_ma(self, level):
         config = self.panel.config
         chip = chip_for(config)
-        channel_ma = 50 if self.reset_pin == "en" else 20
+        channel_ma = {"BD81A76EFV-M": 50, "generic": 100 / 6}.get(config.chip, 20)
         if chip.dac:
             channel_ma = chip.dac.current_ma(chip.dac.brightest_code)
         light = Dimmer(configured_mixer(chip), config.brightness).light(level)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pytest
 
 from ledbld.backend.sim.model import FAULT_KINDS
-from tests.support.boards import VOUT, bd81a76, bd658x
+from tests.support.boards import VOUT, bd81a76, bd658x, generic
 from tests.support.rig import Rig
 
 LEVEL = 600
@@ -21,6 +21,9 @@ class Row(NamedTuple):
 
 LATCHING = {kind: Row(NO_OUTPUT, 0) for kind in FAULT_KINDS}
 RESTARTING = LATCHING | {"led-open": Row(NO_OUTPUT, 5), "led-short": Row(NO_OUTPUT, 1)}
+# The boost runs on at its current limit.
+RESTARTING["over-current"] = Row(NO_OUTPUT, 3)
+NEVER_RESET = dict(LATCHING)
 FLAGGING = {
     "led-open": Row(BOTH, 5),
     "led-short": Row(["fail2"], 5),
@@ -32,7 +35,11 @@ FLAGGING = {
     "thermal": Row([], 0),
 }
 BY_ADC = {"pins": {"fault": None}, "vout": VOUT}
-BOARDS = {"BD81A76EFV-M": (bd81a76(), FLAGGING)}
+BOARDS = {
+    "BD81A76EFV-M": (bd81a76(), FLAGGING),
+    "generic": (generic(), LATCHING),
+    "generic-without-en": (generic(pins={"en": None}), NEVER_RESET),
+}
 for part in ("BD6581GU", "BD6583MUV-A"):
     BOARDS |= {
         f"{part}-failsel-high": (bd658x(part, "pwmpow", "tied-high"), LATCHING),
@@ -93,7 +100,7 @@ def test_fault(board, kind, lasting, moment):
         rig.advance(60_000)
     noticed = bool(faults) and (lasting or moment != "off")
     resets = earlier_resets
-    if noticed and rows is not RESTARTING:
+    if noticed and rows is not RESTARTING and rows is not NEVER_RESET:
         resets = 3 if lasting else earlier_resets + 1
     assert panel.reset_count == resets
     assert not noticed or any(set(faults) <= set(now) for now in published)

@@ -74,7 +74,7 @@ def test_a_slow_start_at_a_low_duty_is_no_fault(sense):
         (bd81a76(), "led-open", "FAIL1 and FAIL2 are low: an open string"),
         (bd81a76(pins={"fail2": None}), "led-open", "as only this pin is wired, an open string"),
         (BOARDS["BD6583MUV-A-pwmpow"], "diode-open", "VOUT is 0.0 V, outside 27 to 38 V"),
-        (bd658x("BD6581GU", "pwmdrv", pins={"fault": None}, vout=VOUT), "led-open", "44.7 V"),
+        (bd658x("BD6581GU", "pwmdrv", pins={"fault": None}, vout=VOUT), "led-open", "44.0 V"),
     ],
 )
 def test_the_detail_names_the_causes_that_fit(table, kind, detail):

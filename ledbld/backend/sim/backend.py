@@ -7,6 +7,7 @@ from pathlib import Path
 from ledbld.backend.ports import BacklightDevice
 from ledbld.backend.sim.bd81a76 import Bd81a76Model
 from ledbld.backend.sim.bd658x import Bd658xModel
+from ledbld.backend.sim.generic import GenericModel
 from ledbld.backend.sim.model import ChipModel
 from ledbld.backend.sim.ports import (
     SimDac,
@@ -34,7 +35,7 @@ from ledbld.config.schema import (
 )
 
 MODELS: dict[str, Callable[[PanelConfig, Clock], ChipModel]] = {
-    part: model for model in (Bd658xModel, Bd81a76Model) for part in model.PARTS
+    part: model for model in (Bd658xModel, Bd81a76Model, GenericModel) for part in model.PARTS
 }
 ANY_INPUT = "ledbld simulated input"
 

@@ -7,10 +7,14 @@ from ledbld.base.clock import MS, US, Clock
 from ledbld.config.schema import PanelConfig
 
 CONTROL_PINS = ("rstb", "pwmpow", "pwmdrv", "failsel")
-STOPS_THE_BOOST = {"output-short", "over-current", "over-voltage", "thermal", "diode-open"}
-TRIPS_THE_LATCH = STOPS_THE_BOOST | {"led-open", "led-short"}
+STOPS_THE_BOOST = {"output-short", "over-voltage", "thermal", "diode-open"}
+TRIPS_THE_LATCH = STOPS_THE_BOOST | {"led-open", "led-short", "over-current"}
+COLLAPSES_THE_OUTPUT = {"output-short", "diode-open", "undervoltage"}
 OVERVOLTAGE_V = 44.7
 LED_PIN_PROTECTION_V = 11.5
+DIODE_V = 0.4
+# The datasheet gives no figures for a boost that runs at its current limit.
+LIMITED_SHARE, LIMITED_SAG_V = 0.5, 1
 LOW_LIMIT_NS = 10 * MS
 
 
@@ -25,6 +29,7 @@ class Bd658xModel(ChipModel):
         self._blanking = Count(clock, self.update)
         self._starting_current = Count(clock, self.update)
         self._pwm_low = Count(clock, self._on_long_low)
+        self.iset_v = (config.analog and config.analog.iset_v) or 0.6
         self._latched = self._needs_soft_start = False
         self._rstb_fell_ns = self._supply_rose_ns = -inf
         self.evolve()
@@ -76,7 +81,8 @@ class Bd658xModel(ChipModel):
     def _channel_ma(self) -> float:
         if not (analog := self.config.analog):
             return 20 * 24 / self.board("riseth_kohm", 24)
-        return max(0, 800 * (0.6 / analog.ground_kohm + (0.6 - self.dac_v) / analog.series_kohm))
+        iset_ma = self.iset_v / analog.ground_kohm + (self.iset_v - self.dac_v) / analog.series_kohm
+        return max(0, 800 * iset_ma)
 
     def evolve(self) -> None:
         enabled = self.high("supply") and self.high("rstb")
@@ -98,23 +104,34 @@ class Bd658xModel(ChipModel):
         if self._blanking.done and self.high("failsel") and self.causes.keys() & TRIPS_THE_LATCH:
             self._latched = True
         boosting = running and not self._latched and not self.causes.keys() & STOPS_THE_BOOST
-        strings = self.board("strings", 6)
-        regulated_v = self.string_v(32)
-        if window := self.config.vout:
-            regulated_v = self.string_v((window.min_v + window.max_v) / 2)
-        output_v = regulated_v
-        if "led-short" in self.causes:
-            strings, output_v = 1, max(regulated_v - LED_PIN_PROTECTION_V, 0)
-        elif "led-open" in self.causes:
-            strings, output_v = strings - 1, OVERVOLTAGE_V
-        if running and not self._latched and "over-voltage" in self.causes:
-            self.output_v = OVERVOLTAGE_V
-        else:
-            self.output_v = output_v if boosting and self._charge.done else 0
-        self.outputs = {"fault": self.output_v != regulated_v}
+        channels = self._follow_output(boosting, running and not self._latched)
 
         channel_ma = self._channel_ma * driver.duty
         if not self._starting_current.done and "risetl_kohm" in self.config.board:
             channel_ma += 0.6 / self.board("risetl_kohm", 0) * (1 - driver.duty)
         lit = boosting and self._soft_start.done
-        self.led_current_ma = strings * channel_ma * power.duty if lit else 0.0
+        self.led_current_ma = channels * channel_ma * power.duty if lit else 0.0
+
+    def _follow_output(self, boosting: bool, unlatched: bool) -> float:
+        """Returns how many channels' worth of current the strings take."""
+        ganged = self.board("channels_per_string", 1)
+        channels = self.board("strings", 6 // ganged) * ganged
+        window = self.config.vout
+        output_v = regulated_v = self.string_v((window.min_v + window.max_v) / 2 if window else 32)
+        if "led-short" in self.causes:
+            channels, output_v = ganged, max(regulated_v - LED_PIN_PROTECTION_V, 0)
+        elif "led-open" in self.causes:
+            channels -= ganged
+            output_v = min(regulated_v + LED_PIN_PROTECTION_V, OVERVOLTAGE_V)
+        if "over-current" in self.causes:
+            channels, output_v = channels * LIMITED_SHARE, output_v - LIMITED_SAG_V
+
+        # The coil and the diode conduct, whether or not the chip switches.
+        fed = self.high("supply") and not self.causes.keys() & COLLAPSES_THE_OUTPUT
+        resting_v = max(self.board("vin_v", 0) - DIODE_V, 0) if fed else 0
+        if unlatched and "over-voltage" in self.causes:
+            self.output_v = OVERVOLTAGE_V
+        else:
+            self.output_v = output_v if boosting and self._charge.done else resting_v
+        self.outputs = {"fault": self.output_v != regulated_v}
+        return channels

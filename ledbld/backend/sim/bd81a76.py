@@ -28,12 +28,15 @@ class Bd81a76Model(ChipModel):
         self._pwm_low = Count(clock, self._on_long_low)
         self._latches: set[str] = set()
         self._en_fell_ns = -inf
-        self._strings = int(self.board("strings", self._strapped_channels()))
+        self._ganged = self.board("channels_per_string", 1)
+        strapped = self._strapped_channels() / self._ganged
+        self._wired = round(self.board("strings", strapped) * self._ganged)
+        self._left_at_v = 0.0
         self.evolve()
 
     def strapped_high(self, role: str) -> bool:
-        strings = self.board("strings", 6)
-        return (role == "leden1" and strings in (5, 1)) or (role == "leden2" and strings in (4, 1))
+        wired = self.board("strings", 6) * self.board("channels_per_string", 1)
+        return (role == "leden1" and wired in (5, 1)) or (role == "leden2" and wired in (4, 1))
 
     def _strapped_channels(self) -> int:
         return CHANNELS[self.high("leden1"), self.high("leden2")]
@@ -49,7 +52,12 @@ class Bd81a76Model(ChipModel):
 
     def judge(self) -> None:
         if self.fell("en"):
-            self._en_fell_ns = self.clock.now_ns()
+            self._en_fell_ns, self._left_at_v = self.clock.now_ns(), self.string_v(20)
+            at_limit = "led-open" in self._latches or "over-voltage" in self.causes
+            if at_limit and self.config.board.keys() >= {"rovp1_kohm", "rovp2_kohm"}:
+                self._left_at_v = 2 * (
+                    1 + self.board("rovp2_kohm", 0) / self.board("rovp1_kohm", 0)
+                )
         if not self.high("en"):
             return
         if self.rose("en"):
@@ -64,10 +72,10 @@ class Bd81a76Model(ChipModel):
         if low_ms < 2:
             self.violate("en-low-time", f"EN was low for {low_ms:.2f} ms, under 2 ms")
         if self.config.board.get("topology") != "boost":
-            charge_uc = self.string_v(20) * self.board("cout_uf", 40)
+            charge_uc = self._left_at_v * self.board("cout_uf", 40)
             if low_ms < (needed_ms := 3 * charge_uc / (4 * self.board("idisc_ma", 76))):
                 self.violate("discharge-time", f"EN was low for {low_ms:.2f} of {needed_ms:.2f} ms")
-        if self._strapped_channels() > self._strings:
+        if self._strapped_channels() > self._wired:
             self.violate("unused-channel", "LEDEN enables a channel that has no string")
 
     def _judge_sync(self) -> None:
@@ -106,7 +114,7 @@ class Bd81a76Model(ChipModel):
         channels = self._strapped_channels()
         if awake and causes & STOPS_SWITCHING:
             latches.add("converter")
-        if ready and ("led-open" in causes or channels > self._strings):
+        if ready and ("led-open" in causes or channels > self._wired):
             latches |= {"converter", "led-open"}
         if self._led_short.done:
             latches.add("led-short")
@@ -118,8 +126,8 @@ class Bd81a76Model(ChipModel):
             "fail1": not self._regulator.done or "converter" in latches,
             "fail2": not self._regulator.done or bool(latches - {"converter"}),
         }
-        lost = len(latches & {"led-open", "led-short"})
-        lit_strings = max(min(channels - lost, self._strings), 0)
+        lost = len(latches & {"led-open", "led-short"}) * self._ganged
+        lit_channels = max(min(channels - lost, self._wired), 0)
         lit = ready and not collapsed and not causes & STOPS_SWITCHING
         channel_ma = 5000 / self.board("riset_kohm", 100)
-        self.led_current_ma = lit_strings * channel_ma * duty if lit else 0.0
+        self.led_current_ma = lit_channels * channel_ma * duty if lit else 0.0

@@ -170,7 +170,7 @@ class ChipModel(ABC):
         """Keeps the first breach of each rule, so the record stays small."""
         self.violations.setdefault(rule, detail)
 
-    def judge_pulses(self, role: str, min_pulse_ns: int, low_hz: int, high_hz: int) -> None:
+    def judge_pulses(self, role: str, min_pulse_ns: int, low_hz: float, high_hz: float) -> None:
         signal, pin = self.pins[role], role.upper()
         if not signal.defined:
             self.violate("undefined-level", f"the PWM on {pin} is disabled while the chip runs")

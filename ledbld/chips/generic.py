@@ -1,0 +1,58 @@
+"""Any LED driver with a PWM input. Its limits are in the configuration."""
+
+from collections.abc import Mapping, Set
+from math import ceil
+from typing import ClassVar
+
+from ledbld.base.clock import MS, US
+from ledbld.chips.chip import Chip, FaultPin, Wait
+from ledbld.config.schema import GENERIC, Limits, PanelConfig
+from ledbld.policy.waveform import PulseLimits
+
+
+class Generic(Chip):
+    PARTS = (GENERIC,)
+    RESET_PIN = "en"
+    NEEDS_RESET_PIN = False
+    STRAP_PINS = ()
+    FAULT_PINS: ClassVar = {"fault": FaultPin("no-output", active_low=False)}
+    OPTIONAL_KEYS = ("limits",)
+    BOARD_KEYS: ClassVar = {}
+
+    def __init__(self, config: PanelConfig) -> None:
+        super().__init__(config)
+        self._stated = config.limits or Limits()
+
+    @property
+    def dimming_pin(self) -> str:
+        return "pwm"
+
+    @property
+    def limits(self) -> PulseLimits:
+        stated = self._stated
+        # A pulse of no length would be a lit level that is dark.
+        pulse_ns = max(ceil(round(stated.min_pulse_us * US, 3)), 1)
+        return PulseLimits(stated.min_frequency_hz, stated.max_frequency_hz, pulse_ns)
+
+    @property
+    def straps(self) -> Mapping[str, bool]:
+        return {}
+
+    @property
+    def restarts_itself(self) -> bool:
+        """It has to, where nothing can reset it."""
+        return not self.can_be_reset
+
+    @property
+    def startup(self) -> Wait:
+        return Wait(self.config.timing.startup_ms * MS)
+
+    @property
+    def latch_delay_ns(self) -> float:
+        return self._stated.fault_delay_ms * MS
+
+    def time_to_return(self, faults: Set[str]) -> Wait:
+        return Wait(self.latch_delay_ns)
+
+    def explain(self, fault: str, together: Set[str]) -> str:
+        return "the driver's fault line is active; its datasheet has the causes"
