@@ -116,6 +116,23 @@
     </method>
 
     <!--
+      PreviewBrightness:
+      @level: As for SetBrightness.
+      @fade_ms: The same.
+
+      Puts a level in force for a test. Brightness, the light sensor's corrections and the saved
+      state stay as they are, and ceilings apply. It ends with EndPreview, when the caller leaves
+      the bus, or when anyone sets or steps the level.
+    -->
+    <method name="PreviewBrightness">
+      <arg name="level" type="u" direction="in"/>
+      <arg name="fade_ms" type="u" direction="in"/>
+    </method>
+
+    <!-- EndPreview: Brings back the user's level. -->
+    <method name="EndPreview"/>
+
+    <!--
       Reset:
 
       Resets the chip now and renews the recovery budget. A panel that should be dark stays dark.

@@ -68,28 +68,3 @@ def test_the_table_of_controllers(name):
         cells.append(f"{figure('dimming_range', pin)} / {figure('dimming_range', pin, usual_hz)}")
     cells.append(" / ".join(figure("low_flicker_percent", pin) for pin in (gu, bd81)))
     assert " | ".join(cells) in (PROJECT / "docs/controllers.md").read_text()
-
-
-BOARD = """/dts-v1/;
-/ {
-    backlight_pins: pins {};
-    pwm0: pwm {};
-    backlight_supply: regulator {};
-    light: backlight { compatible = "pwm-backlight"; };
-    panel: panel { backlight = <&light>; };
-};"""
-
-
-@pytest.mark.parametrize(
-    ("page", "node", "name", "value"),
-    [
-        ("bring-up.md", "/panel", "backlight", "0"),
-        ("backlight-device.md", "/backlight", "compatible", "ledbld,backlight"),
-    ],
-)
-def test_an_overlay_applies_to_a_board(run, tmp_path, page, node, name, value):
-    for file, text in (("board", BOARD), ("overlay", *blocks(page, "dts"))):
-        (tmp_path / f"{file}.dts").write_text(text)
-        run("dtc", "-q", "-@", "-o", f"{file}.dtb", f"{file}.dts")
-    run("fdtoverlay", "-i", "board.dtb", "-o", "both.dtb", "overlay.dtb")
-    assert run("fdtget", "both.dtb", node, name) == f"{value}\n"

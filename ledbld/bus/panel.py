@@ -1,5 +1,6 @@
 """org.ledbld1.Panel."""
 
+from contextlib import ExitStack
 from typing import Any
 
 from ledbld.base.clock import SECOND, Clock
@@ -17,11 +18,14 @@ class PanelInterface(Interface):
     def __init__(self, connection: Connection, panel: Panel, clock: Clock) -> None:
         super().__init__(connection, panel, clock)
         self._milestone = self._present_milestone()
+        self._previewer = ExitStack()
         inhibitors = Inhibitors(connection, panel.name, panel.set_inhibited)
         self.methods = {
             "SetBrightness": lambda _, level, fade_ms: panel.set_level(level, fade_ms),
             "StepBrightness": lambda _, steps: panel.adjust(steps * panel.step_levels),
             "AdjustBrightness": lambda _, levels, fade_ms: panel.adjust(levels, fade_ms),
+            "PreviewBrightness": self._preview,
+            "EndPreview": lambda _: self._end_preview(),
             "Reset": lambda _: panel.reset(),
             "GetFaultHistory": lambda _: self._history(),
             "GetLifetime": lambda _: self._lifetime(),
@@ -59,6 +63,19 @@ class PanelInterface(Interface):
             "PeriodNs": period_ns,
             "DutyNs": duty_ns,
         }
+
+    def _preview(self, sender: str, level: int, fade_ms: int) -> None:
+        self.panel.preview(level, fade_ms)
+        self._previewer.close()
+        self._previewer.callback(self._connection.watch_name(sender, self._on_previewer))
+
+    def _on_previewer(self, present: bool) -> None:
+        if not present:
+            self._end_preview()
+
+    def _end_preview(self) -> None:
+        self._previewer.close()
+        self.panel.preview(None)
 
     def _history(self) -> list[tuple[int, str, str, str]]:
         return [

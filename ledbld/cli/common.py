@@ -11,11 +11,17 @@ from typing import Any
 
 STDOUT = 1
 EXIT_FAILED = 1
+EXIT_USAGE = 2
 EXIT_CONFIG = 78
+CLEAR_LINE = "\r\x1b[K"
 
 
 class CommandError(Exception):
     """Its message gives the cause and the fix."""
+
+    def __init__(self, message: str, status: int = EXIT_FAILED) -> None:
+        super().__init__(message)
+        self.status = status
 
 
 def add_bus_option(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +74,7 @@ def run_command(program: str, command: Callable[[], int]) -> int:
         finally:
             sys.stdout.flush()
     except CommandError as error:
-        message = str(error)
+        message, status = str(error), error.status
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     except OutputError as error:
@@ -76,6 +82,7 @@ def run_command(program: str, command: Callable[[], int]) -> int:
             # The reader has had enough.
             return 0
         message = f"cannot write to standard output: {error}; send it somewhere else"
+        status = EXIT_FAILED
     with suppress(OSError):
         print(f"{program}: {message}", file=sys.stderr, flush=True)
-    return EXIT_FAILED
+    return status

@@ -10,6 +10,7 @@ from ledbld.bus.connection import BusError, Connection, connect
 from ledbld.cli import report
 from ledbld.cli.client import RemotePanel, explain, list_panels
 from ledbld.cli.common import CommandError, add_bus_option, run_command
+from ledbld.cli.sweep import sweep
 from ledbld.cli.value import Value
 
 LARGEST = 2**31 - 1
@@ -22,10 +23,11 @@ COMMANDS = """commands:
   reset                   reset the chip and renew the recovery budget
   faults                  print the present and the recent faults
   monitor                 follow the panel until interrupted
+  sweep                   drive the hardest changes of level, for `ledbld verify`
   inject KIND [--for MS]  cause a fault in a simulated chip
   clear                   remove the causes of simulated faults"""
 ARGUMENTS = {"set": "a VALUE", "auto": "on or off", "inject": "a KIND, such as led-open"}
-PLAIN_COMMANDS = ("info", "get", "max", "on", "off", "reset", "faults", "monitor", "clear")
+PLAIN_COMMANDS = ("info", "get", "max", "on", "off", "reset", "faults", "monitor", "clear", "sweep")
 
 
 def _milliseconds(text: str) -> int:
@@ -94,6 +96,8 @@ def _change(panel: RemotePanel, options: argparse.Namespace) -> None:
             panel.switch("AutoBrightness", options.argument == "on")
         case "reset":
             panel.call("Reset")
+        case "sweep":
+            sweep(panel)
         case "inject":
             kind = options.argument.encode(errors="replace").decode()
             panel.simulate("InjectFault", "su", kind, options.duration or 0)

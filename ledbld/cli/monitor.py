@@ -12,10 +12,9 @@ from ledbld.base.names import PANEL, PROPERTIES, SERVICE
 from ledbld.bus.connection import BusError, Connection, Remote
 from ledbld.cli import report
 from ledbld.cli.client import Properties, RemotePanel
-from ledbld.cli.common import CommandError, OutputError
+from ledbld.cli.common import CLEAR_LINE, CommandError, OutputError
 
 BAR_CELLS = 30
-CLEAR_LINE = "\r\x1b[K"
 WITHOUT_DAEMON = {"State": "not-running", "LimitedBy": "", "Faults": []}
 
 

@@ -5,13 +5,19 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import groupby
+from pathlib import Path
 
 from ledbld.backend.linux import survey
 from ledbld.backend.linux.gpiochips import FoundLine, all_lines
 from ledbld.backend.linux.sysfs import SYS
+from ledbld.cli.common import CommandError
 from ledbld.controllers.bcm2835 import Bcm2835
 from ledbld.controllers.catalog import recognise
+from ledbld.review.tree.nodes import Tree, TreeError
+from ledbld.review.tree.overlay import overlay
+from ledbld.review.tree.panels import RunningPwm, panels
 
+OWN_TREE = SYS / "firmware/devicetree/base"
 STARTER = """
 # A starter configuration. Check every value against the schematic, then run `ledbld check`.
 
@@ -79,22 +85,66 @@ def _fail_pin(lines: list[FoundLine], pin: str) -> str:
     return f"{pin} = {name}" if name else f'# {pin} = "THE-LINE-ON-{pin.upper()}"'
 
 
-def probe() -> None:
-    channels = list(survey.pwm_channels(SYS))
+def probe(tree_dir: Path | None, overlay_path: Path | None, with_module: bool) -> None:
+    """Another board's tree says nothing of this machine's devices."""
+    tree_dir = tree_dir or OWN_TREE
+    own = tree_dir.resolve() == OWN_TREE
+    try:
+        tree = Tree(tree_dir) if tree_dir.exists() or not own else None
+        nodes = tree and tree.compatible_with("pwm-backlight")
+        if not nodes and (overlay_path or not own):
+            raise CommandError(
+                f"{tree_dir} has no enabled pwm-backlight node, so there is none to take over; "
+                "run `ledbld probe` on the board, with no option"
+            )
+        channels = list(survey.pwm_channels(SYS)) if own else []
+        if own:
+            _list_devices(channels, with_starter=not nodes)
+        if tree and nodes:
+            running = {use.node: RunningPwm(use.chip, _controller(use)) for use in channels}
+            print(*panels(tree, running, with_module), sep="\n")
+            if overlay_path:
+                _write(overlay_path, overlay(tree, with_module))
+    except (OSError, TreeError) as error:
+        raise CommandError(
+            f"cannot read the device tree: {error}; give --device-tree a copy of the directory "
+            f"{OWN_TREE}"
+        ) from error
+
+
+def _controller(use: survey.PwmChannelUse) -> str | None:
+    controller = recognise(use.driver)
+    return controller.NAME if controller else None
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        path.write_text(text)
+    except OSError as error:
+        raise CommandError(
+            f"cannot write {path}: {error.strerror}; give --overlay another path"
+        ) from error
+
+
+def _list_devices(channels: list[survey.PwmChannelUse], with_starter: bool) -> None:
     lines, errors = all_lines()
     _section("PWM chips", _pwm_entries(channels))
     _section("GPIO lines", [*_line_entries(lines), *map(str, errors)])
     _section("Sensors and converters (reading one does not hold it)", _named(survey.sensors(SYS)))
     _section("Backlights and displays", _named(survey.displays(SYS)))
     _section("Input devices", map(_quoted, survey.input_names(SYS)))
+    if with_starter:
+        _print_starter(channels, lines)
 
+
+def _print_starter(channels: list[survey.PwmChannelUse], lines: list[FoundLine]) -> None:
     usable = next((use for use in channels if use.holder in (None, "", survey.EXPORTED)), None)
-    controller = usable and recognise(usable.driver)
+    controller = usable and _controller(usable)
     print(
         STARTER.format(
             chip=_quoted(usable.chip if usable else "THE-PWM-CHIP"),
             channel=usable.channel if usable else 0,
-            controller=f"controller = {_quoted(controller.NAME)}\n" if controller else "",
+            controller=f"controller = {_quoted(controller)}\n" if controller else "",
             en=_guess(lines, r"(bl|backlight)[_-]?en(able)?") or '"THE-LINE-ON-EN"',
             fail1=_fail_pin(lines, "fail1"),
             fail2=_fail_pin(lines, "fail2"),

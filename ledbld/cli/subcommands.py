@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from ledbld import __version__
@@ -9,6 +10,20 @@ from ledbld.cli.common import EXIT_CONFIG, CommandError, add_bus_option
 
 DEFAULT_CONFIG = Path("/etc/ledbld/ledbld.toml")
 DEFAULT_STATE_DIR = Path("/var/lib/ledbld")
+
+
+def _pin_and_wire(text: str) -> tuple[str, str]:
+    pin, _, wire = text.partition("=")
+    if not (pin and wire):
+        raise argparse.ArgumentTypeError(f"{text!r} is not PIN=WIRE; write it as in pwm=D0")
+    return pin.lower(), wire
+
+
+def _rate_hz(text: str) -> float:
+    with suppress(ValueError):
+        if 1 <= float(text) <= 1e12:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is no rate; write it in hertz, as in 24e6")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -19,8 +34,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     run = commands.add_parser("run", help="drive the panels")
     check = commands.add_parser("check", help="review a configuration; touches no hardware")
-    commands.add_parser("probe", help="list this machine's devices, and print a starter file")
-    for command in (run, check):
+    probe = commands.add_parser("probe", help="list the devices, and print a configuration")
+    verify = commands.add_parser("verify", help="judge a logic analyser's capture of the pins")
+    for command in (run, check, verify):
         command.add_argument("--config", type=Path, metavar="FILE", help=f"or {DEFAULT_CONFIG}")
 
     run.add_argument(
@@ -47,8 +63,31 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--trace", type=Path, metavar="FILE.vcd", help="with --simulate, write the pins at exit"
     )
-    check.add_argument("--json", action="store_true", help="print JSON")
     check.add_argument("--plot", type=Path, metavar="FILE", help="draw light and frequency")
+
+    probe.add_argument(
+        "--device-tree", type=Path, metavar="DIR", help="or /sys/firmware/devicetree/base"
+    )
+    probe.add_argument(
+        "--overlay", type=Path, metavar="FILE.dts", help="write what hands pwm-backlight over"
+    )
+    probe.add_argument("--with-module", action="store_true", help="for a board with ledbld-dkms")
+
+    verify.add_argument("capture", type=Path, metavar="CAPTURE", help="a VCD, CSV or .sr file")
+    verify.add_argument("-d", "--device", metavar="PANEL", help="the first panel by default")
+    verify.add_argument(
+        "--pin",
+        type=_pin_and_wire,
+        action="append",
+        default=[],
+        metavar="PIN=WIRE",
+        help="for a wire that does not have its pin's name",
+    )
+    verify.add_argument(
+        "--sample-rate", type=_rate_hz, metavar="HZ", help="where the file does not state it"
+    )
+    for command in (check, verify):
+        command.add_argument("--json", action="store_true", help="print JSON")
     return parser
 
 
@@ -101,10 +140,15 @@ def command() -> int:
             from ledbld.cli.check import check
 
             check(options.config or DEFAULT_CONFIG, options.json, options.plot)
+        elif options.command == "verify":
+            from ledbld.cli.verify import verify
+
+            judged = options.capture, options.config or DEFAULT_CONFIG, options.device
+            return verify(*judged, dict(options.pin), options.sample_rate, options.json)
         else:
             from ledbld.cli.probe import probe
 
-            probe()
+            probe(options.device_tree, options.overlay, options.with_module)
     except ConfigError as error:
         print(error, file=sys.stderr)
         return EXIT_CONFIG

@@ -51,6 +51,7 @@ class Panel(Lamp):
         self._active_ns = clock.now_ns() if moment.active_ns is None else moment.active_ns
         self._idling_unknown = moment.idling_unknown
         self._inhibited = self._stopping = False
+        self._preview: int | None = None
         self._set_ceiling(Limit.POWER, None if setting.power else 0, 0)
 
     @property
@@ -88,21 +89,30 @@ class Panel(Lamp):
     def limited_by(self) -> str:
         if self.held_back_by_fault:
             return Limit.FAULT
-        by_sensor = "ambient" if self._target < self._setting.level else ""
+        by_sensor = (
+            "ambient" if self._preview is None and self._target < self._setting.level else ""
+        )
         return self._rule.limited_by(self._clock.now_ns()) or by_sensor
 
     def ceiling(self, limit: Limit) -> int | None:
         return self._rule.ceiling(limit)
 
     def set_level(self, level: int, fade_ms: int | None = None) -> None:
-        if level > self.max_level:
-            raise InvalidArgsError(f"level {level} is too high; use 0 to {self.max_level}")
-        self._check_fade(fade_ms)
+        self._check_request(level, fade_ms)
+        self._preview = None
         self._take(self._setting.with_level(level, self._scale), fade_ms, again=True)
+
+    def preview(self, level: int | None, fade_ms: int | None = None) -> None:
+        """Shows a level in place of the user's, which stays as it is. None ends that."""
+        self._check_request(level or 0, fade_ms)
+        self._preview = level
+        self._take(self._setting, fade_ms, again=level is not None)
 
     def adjust(self, levels: int, fade_ms: int | None = None) -> int:
         """Moves from the level in force, whatever ceiling holds. Returns the new one."""
-        self._check_fade(fade_ms)
+        self._check_request(0, fade_ms)
+        if self._preview is not None:
+            self.preview(None)
         if levels > 0 and self._setting.auto and not self._target:
             # A first step from dark would be taken for a deep correction.
             self._take(self._setting._replace(level=self._setting.last_lit), fade_ms)
@@ -188,7 +198,7 @@ class Panel(Lamp):
     def stop(self) -> None:
         """Off, or else lit for good: nothing will be left to wake it."""
         self._stopping = self.config.on_stop == "off"
-        self._take(self._setting)
+        self.preview(None)
         if not self._stopping:
             self.set_inhibited(True)
 
@@ -205,7 +215,8 @@ class Panel(Lamp):
     def _take(self, setting: Setting, fade_ms: int | None = None, *, again: bool = False) -> None:
         """A fade that still has the right target runs on, unless it is asked for `again`."""
         self._setting = setting
-        before, self._target = self._target, setting.target(self._scale)
+        before = self._target
+        self._target = setting.target(self._scale) if self._preview is None else self._preview
         if again or self._target != before:
             self._rule.aim(self._target, self._clock.now_ns(), self._fade_ns(fade_ms))
         self._set_ceiling(Limit.POWER, None if setting.power and not self._stopping else 0, None)
@@ -231,7 +242,8 @@ class Panel(Lamp):
         elif idle.dim_s and self._driver.shown_level(dim_level) == dim_level < self._target:
             self._set_ceiling(Limit.IDLE, dim_level, 0)
 
-    @staticmethod
-    def _check_fade(fade_ms: int | None) -> None:
+    def _check_request(self, level: int, fade_ms: int | None) -> None:
+        if level > self.max_level:
+            raise InvalidArgsError(f"level {level} is too high; use 0 to {self.max_level}")
         if fade_ms is not None and fade_ms > MAX_FADE_MS:
             raise InvalidArgsError(f"a fade of {fade_ms} ms is too long; use 0 to {MAX_FADE_MS}")

@@ -29,7 +29,7 @@ def test_the_sandbox_scores_two_or_lower():
 def test_the_installed_examples_pass_the_check():
     examples = list(Path("/usr/share/doc/ledbld/examples").glob("*.toml"))
     assert len(examples) >= 5
-    assert "no warnings" in run("ledbld", "check", "--config", examples[0])
+    assert "no warnings" in run("ledbld", "check", "--config", examples[0].with_stem("kiosk"))
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,9 @@ def test_reload(service, trace):
 def test_probe_names_devices_and_holders_and_changes_no_pin(service, trace, tmp_path):
     service.light()
     trace.clear()
-    listing = run("ledbld", "probe")
+    # With no pwm-backlight node, it prints a starter file.
+    script = "mount -t tmpfs none /sys/firmware/devicetree/base; ledbld probe"
+    listing = run("unshare", "--mount", "sh", "-ec", script)
     assert trace.events() == []
     for expected in (
         'chip = "0-0040" (today pwmchip',
@@ -133,3 +135,13 @@ def test_probe_names_devices_and_holders_and_changes_no_pin(service, trace, tmp_
     starter = tmp_path / "starter.toml"
     starter.write_text(listing)
     assert "main" in json.loads(run("ledbld", "check", "--json", "--config", starter))["panels"]
+
+
+def test_a_pwm_and_a_line_can_be_named_by_their_nodes(service):
+    service.light("""
+        [panel.main]
+        chip = "generic"
+        pwm = { chip = "/pwm@3000f000", channel = 1, frequency_hz = 1000 }
+        pins = { en = { chip = "/gpio-sim/resets", line = 15 } }
+    """)
+    assert service.bus["Faults"] == []

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import gpiod
 
-from ledbld.backend.linux.sysfs import SYS, failure
+from ledbld.backend.linux.sysfs import SYS, failure, tree_path
 from ledbld.backend.ports import DeviceError
 from ledbld.config.errors import suggest
 from ledbld.config.schema import Pin
@@ -45,9 +45,15 @@ def all_lines() -> tuple[list[FoundLine], list[DeviceError]]:
     return lines, errors
 
 
+def _names(path: Path, label: str) -> tuple[str, ...]:
+    node = tree_path(SYS / "bus/gpio/devices" / path.name)
+    return label, path.name, node, node.rpartition("/")[2]
+
+
 def find_line(pin: Pin) -> FoundLine:
     lines, errors = all_lines()
-    on_chip = [line for line in lines if pin.chip in (None, line.label, line.path.name)]
+    chips = {path: _names(path, label) for path, label in {line[:2] for line in lines}}
+    on_chip = [line for line in lines if pin.chip is None or pin.chip in chips[line.path]]
     found = [line for line in on_chip if pin.line in (line.info.name, line.info.offset)]
     if len(found) == 1:
         return found[0]

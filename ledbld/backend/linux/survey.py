@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ledbld.backend.linux.backlight import connectors
 from ledbld.backend.linux.iio import LIGHT_CHANNELS, first_channel
 from ledbld.backend.linux.pwm import exported, kernel_driver
-from ledbld.backend.linux.sysfs import devices, text_of
+from ledbld.backend.linux.sysfs import devices, text_of, tree_path
 from ledbld.controllers.catalog import KernelDriver
 
 IIO_USES = (
@@ -27,6 +27,7 @@ class PwmChannelUse(NamedTuple):
     driver: KernelDriver
     channel: int
     holder: str | None
+    node: str
 
 
 class NamedDevice(NamedTuple):
@@ -63,8 +64,9 @@ def pwm_channels(sys: Path) -> Iterator[PwmChannelUse]:
         driver, device = kernel_driver(path), (path / "device").resolve().name
         for channel in range(int(text_of(path / "npwm") or 0)):
             holder = None if holders is None else holders.get((device, channel), "")
+            holder = EXPORTED if exported(path, channel) else holder
             yield PwmChannelUse(
-                name, path.name, driver, channel, EXPORTED if exported(path, channel) else holder
+                name, path.name, driver, channel, holder, tree_path(path / "device")
             )
 
 

@@ -29,13 +29,18 @@ def text_of(path: Path) -> str:
     return ""
 
 
+def tree_path(device: Path) -> str:
+    """Of its node in the device tree. Empty if it has none."""
+    return str((device / "of_node").resolve()).partition("/firmware/devicetree/base")[2]
+
+
 def devices(directory: Path, pattern: str) -> Iterator[tuple[Path, list[str]]]:
     """Each device, with its names from the most to the least readable."""
     for path in sorted(directory.glob(pattern)):
         real = path.resolve()
         parent = (real / "device").resolve() if (real / "device").exists() else real.parent
         own = (text_of(path / attribute) for attribute in ("label", "name", "type"))
-        yield path, [name for name in (*own, parent.name, path.name) if name]
+        yield path, [name for name in (*own, parent.name, path.name, tree_path(parent)) if name]
 
 
 def find(directory: Path, pattern: str, kind: str, name: str) -> Path:

@@ -1,5 +1,6 @@
 """The module on a real DRM panel, in a machine that has booted with it. The first test is first."""
 
+import json
 import os
 import re
 import signal
@@ -59,7 +60,7 @@ def service():
 def lit(service):
     service.systemctl("start")
     blank(False)
-    service.bus.wait(State="on")
+    service.bus.wait(Name="main")
     service.bus.call("SetBrightness", "uu", 600, 0)
     service.bus.wait(ActualBrightness=600)
     return service
@@ -197,6 +198,22 @@ def test_a_device_with_no_node_drives_a_simulated_panel(tmp_path):
     """
     run("timeout", 120, "dbus-run-session", "sh", "-ec", script)
     assert read("brightness", BACKLIGHT.with_name("extra")) == 250
+
+
+def test_the_imported_board_gives_the_kernels_duty_at_each_level(lit):
+    driver, waveforms = json.loads(Path("kernel-waveforms.json").read_text())
+    assert (driver, len({duty for _, duty in waveforms})) == ("pwm-backlight", 8)
+    CONFIG.write_text(imported := Path("imported.toml").read_text())
+    assert 'controller = "bcm2835"' in imported
+    assert 'en = { chip = "lcd-bank", line = 0 }' in imported
+    run("ledbld", "check")
+    lit.systemctl("restart")
+    lit.bus.wait(State="on", Chip="generic", MaxBrightness=7)
+    for level, (period, duty) in reversed(list(enumerate(waveforms))):
+        (BACKLIGHT / "brightness").write_text(str(level))
+        lit.bus.wait(ActualBrightness=level, TargetBrightness=level)
+        wait_until(lambda duty=duty: abs(lcd.waveform()[1] - duty) <= 1, lcd.waveform)
+        assert (lcd.waveform()[0], high("LCD_BL_EN")) == (period, level > 0)
 
 
 def test_without_the_module_a_connector_is_followed(lit):

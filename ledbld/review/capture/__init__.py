@@ -1,0 +1,1 @@
+"""A logic analyser's capture, judged by a chip's rules."""

@@ -1,0 +1,135 @@
+"""A device tree as the kernel shows it: a directory for each node, and a file for each property."""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+
+class TreeError(Exception):
+    """Its message says what the tree lacks."""
+
+
+def _number(cells: tuple[int, ...]) -> int:
+    return sum(cell << 32 * place for place, cell in enumerate(reversed(cells)))
+
+
+@dataclass(frozen=True)
+class Node:
+    root: Path
+    directory: Path
+
+    def __str__(self) -> str:
+        return "/" + "/".join(self.directory.relative_to(self.root).parts)
+
+    @property
+    def name(self) -> str:
+        return self.directory.name
+
+    @property
+    def parent(self) -> "Node | None":
+        return None if self.directory == self.root else Node(self.root, self.directory.parent)
+
+    @property
+    def enabled(self) -> bool:
+        return self.texts("status") in ([], ["okay"], ["ok"])
+
+    def has(self, name: str) -> bool:
+        return (self.directory / name).is_file()
+
+    def texts(self, name: str) -> list[str]:
+        return self._bytes(name).decode(errors="replace").split("\0")[:-1]
+
+    def cells(self, name: str) -> tuple[int, ...]:
+        data = self._bytes(name)
+        return struct.unpack_from(f">{len(data) // 4}I", data)
+
+    def cell(self, name: str, default: int = 0) -> int:
+        return next(iter(self.cells(name)), default)
+
+    @property
+    def device_name(self) -> str:
+        """As the kernel names a platform device."""
+        if (address := self.address) is not None:
+            return f"{address:x}.{self.name.partition('@')[0]}"
+        parent = self.parent
+        return f"{parent.device_name}:{self.name}" if parent and parent.parent else self.name
+
+    @property
+    def address(self) -> int | None:
+        """For the processor. None behind a bus that does not map its children."""
+        bus = self.parent
+        if not bus or not (cells := self.cells("reg")[: bus._width("address")]):
+            return None
+        address: int | None = _number(cells)
+        while address is not None and (outer := bus.parent):
+            address, bus = bus._translated(address, outer), outer
+        return address
+
+    def _width(self, kind: str) -> int:
+        if self.has(f"#{kind}-cells") or not self.parent:
+            return self.cell(f"#{kind}-cells", 1)
+        return self.parent._width(kind)
+
+    def _translated(self, address: int, outer: "Node") -> int | None:
+        if not (cells := self.cells("ranges")):
+            return address if self.has("ranges") else None
+        inner_end = self._width("address")
+        outer_end = inner_end + outer._width("address")
+        width = max(outer_end + self._width("size"), 1)
+        for entry in (cells[start : start + width] for start in range(0, len(cells), width)):
+            if 0 <= (offset := address - _number(entry[:inner_end])) < _number(entry[outer_end:]):
+                return _number(entry[inner_end:outer_end]) + offset
+        return None
+
+    def _bytes(self, name: str) -> bytes:
+        return (self.directory / name).read_bytes() if self.has(name) else b""
+
+
+class Tree:
+    def __init__(self, root: Path) -> None:
+        self.root = root = root.resolve()
+        self._nodes = list(self._walk(root))
+
+    def compatible_with(self, name: str) -> list[Node]:
+        return [node for node in self._nodes if name in node.texts("compatible") and node.enabled]
+
+    def referring_to(self, target: Node, name: str) -> list[Node]:
+        phandle = target.cell("phandle")
+        return [node for node in self._nodes if phandle and node.cell(name) == phandle]
+
+    def shortest_name(self, node: Node) -> str:
+        namesakes = [other for other in self._nodes if other.name == node.name]
+        return node.name if len(namesakes) == 1 else str(node)
+
+    def label(self, node: Node) -> str | None:
+        """Only a tree that was compiled with `dtc -@` keeps its labels."""
+        symbols = Node(self.root, self.root / "__symbols__")
+        labels = sorted(path.name for path in symbols.directory.glob("*"))
+        return next((label for label in labels if symbols.texts(label) == [str(node)]), None)
+
+    def at(self, phandle: int) -> Node:
+        if node := self._by_phandle.get(phandle):
+            return node
+        raise TreeError(f"no node has the phandle {phandle:#x}")
+
+    def specifier(self, node: Node, name: str, kind: str) -> tuple[Node, tuple[int, ...]]:
+        """The provider of the first entry in a list such as `pwms`, and that entry's cells."""
+        if not (cells := node.cells(name)):
+            raise TreeError(f"it has no {name}")
+        provider = self.at(cells[0])
+        count = provider.cell(f"#{kind}-cells")
+        if not 0 < count < len(cells):
+            raise TreeError(f"its {name} does not match the #{kind}-cells of {provider}")
+        return provider, cells[1 : count + 1]
+
+    @cached_property
+    def _by_phandle(self) -> dict[int, Node]:
+        return {node.cell("phandle"): node for node in self._nodes if node.has("phandle")}
+
+    def _walk(self, directory: Path) -> Iterator[Node]:
+        yield Node(self.root, directory)
+        for path in sorted(directory.iterdir()):
+            if path.is_dir() and not path.is_symlink():
+                yield from self._walk(path)

@@ -1,0 +1,200 @@
+"""`ledbld probe` on other boards' trees. tests/kernel/display holds it to the real pwm_bl."""
+
+import subprocess
+import tomllib
+from itertools import count
+
+import pytest
+
+from ledbld.cli.probe import probe
+from ledbld.config.errors import ConfigError
+from tests.support.boards import config_of
+from tests.support.device_tree import compiled, unpacked
+from tests.support.process import command
+from tests.support.rig import Rig
+
+BOARD = """/dts-v1/;
+/ {
+    #address-cells = <2>; #size-cells = <2>;
+    pwm_pins: pins-a {}; light_pins: pins-b {};
+    supply: regulator { compatible = "regulator-fixed"; };
+    pwm: pwm@ff420000 { reg = <0 0xff420000 0 16>; #pwm-cells = <3>;
+        pinctrl-names = "sleep", "default"; pinctrl-0 = <>; pinctrl-1 = <&pwm_pins>; };
+    soc {
+        #address-cells = <1>; #size-cells = <1>; ranges = <0 0 0 0x80000000>;
+        gpio: gpio@7e0000 { reg = <0x7e0000 16>; #gpio-cells = <2>; };
+        banks: pinctrl@1c20800 { compatible = "allwinner,sun50i-a64-pinctrl"; #gpio-cells = <3>; };
+        gaps: gpio@2200000 { compatible = "nvidia,tegra186-gpio"; #gpio-cells = <2>; };
+        module@48300000 {
+            #address-cells = <1>; #size-cells = <1>; ranges = <0 0x48300000 0x1000>;
+            nested: pwm@100 { reg = <0x100 0x80>; #pwm-cells = <3>; };
+            single: pwm@200 { reg = <0x200 0x80>; #pwm-cells = <1>; };
+        };
+        spi@a80000 {
+            reg = <0xa80000 16>; #address-cells = <1>; #size-cells = <0>;
+            ec@0 { reg = <0>; ec: pwm { compatible = "google,cros-ec-pwm"; #pwm-cells = <1>; }; };
+            pmic@1 { reg = <1>;
+                pmic: gpio@c000 { compatible = "qcom,spmi-gpio"; #gpio-cells = <2>; }; };
+            a { twin: gpio@70 { #gpio-cells = <2>; }; };
+            b { gpio@70 { #gpio-cells = <2>; }; };
+        };
+    };
+    panel { backlight = <&light>; };
+    spare { compatible = "pwm-backlight"; status = "disabled"; };
+    light: backlight { compatible = "pwm-backlight"; NODE };
+    MORE
+};"""
+PWM = "pwms = <&pwm 0 5000000 0>;"
+
+
+def table(levels, default, steps=None):
+    interpolation = f"num-interpolated-steps = <{steps}>;" if steps else ""
+    return (
+        f"brightness-levels = <{levels}>; default-brightness-level = <{default}>; {interpolation}"
+    )
+
+
+@pytest.fixture
+def tree(tmp_path):
+    numbers = count()
+
+    def tree_(node, more="", labels=True):
+        source = BOARD.replace("NODE", node).replace("MORE", more)
+        blob = compiled(source, tmp_path / "board.dtb", labels)
+        return unpacked(blob, tmp_path / f"tree-{next(numbers)}")
+
+    return tree_
+
+
+@pytest.fixture
+def imported(tree, capsys):
+    def imported_(node, more=""):
+        probe(tree(node, more), None, False)
+        text = capsys.readouterr().out
+        return tomllib.loads(text).get("panel", {}), " ".join(text.replace("\n#", "").split())
+
+    return imported_
+
+
+@pytest.mark.parametrize(
+    ("node", "highest", "default", "percents"),
+    [
+        (PWM + table("0 4 8 16 32 64 128 255", 6), 7, 6, {1: 1.57, 3: 6.27, 6: 50.2, 7: 100}),
+        ("pwms = <&pwm 0 125000 0>;", 4095, 2048, {1: 0, 328: 0.89, 2048: 18.4, 4095: 100}),
+        ("pwms = <&pwm 0 25000 0>;", 1666, 833, {833: 18.4}),
+        (
+            "pwms = <&pwm 0 50000 1>;" + table("5000 9000 13300 30000 50000", 100, 50),
+            200,
+            100,
+            {1: 10.16, 25: 14, 100: 26.6, 175: 80, 200: 100},
+        ),
+        (PWM + table("8 255", 128, 247), 247, 128, {1: 3.53, 128: 53.3, 247: 100}),
+        (PWM + table("256 128 64 16 8 4 0", 6), 6, 6, {1: 50, 2: 75, 5: 98.4, 6: 100}),
+        (PWM + table("255 200 100 51", 9), 3, 3, {1: 21.6, 2: 60.8, 3: 80}),
+        (PWM + table("0 0 0 5 5 10", 0), 5, 1, {1: 0, 2: 0, 3: 50, 4: 50, 5: 100}),
+        (PWM + table("0 10", 55, 100), 100, 55, {9: 0, 10: 10, 19: 10, 55: 50, 99: 90}),
+        (PWM + table("0 255", 1), 2, 2, {1: 100, 2: 100}),
+    ],
+    ids=range(10),
+)
+def test_each_level_gives_the_kernels_light(imported, node, highest, default, percents):
+    rig = Rig(imported(node)[0]["main"])
+    assert (rig.panel.max_level, rig.panel.actual_level) == (highest, default)
+    for level, percent in percents.items():
+        rig.panel.set_level(level, 0)
+        assert rig.current_ma == pytest.approx(percent, abs=0.2), level
+
+
+@pytest.mark.parametrize(
+    ("node", "pwm"),
+    [
+        (
+            "pwms = <&pwm 2 3000 0>;",
+            {"chip": "ff420000.pwm", "channel": 2, "frequency_hz": 333333.333},
+        ),
+        ("pwms = <&nested 0 50000 1>;", {"chip": "48300100.pwm", "inverted": True}),
+        ("pwms = <&single 40000>;", {"channel": 0, "frequency_hz": 25_000}),
+        (PWM + table("255 9 0", 1), {"inverted": True}),
+        ("pwms = <&pwm 0 50000 1>;" + table("255 9 0", 1), {"inverted": None}),
+    ],
+    ids=range(5),
+)
+def test_the_pwm(imported, node, pwm):
+    found = imported(node)[0]["main"]["pwm"]
+    assert {key: found.get(key) for key in pwm} == pwm
+
+
+@pytest.mark.parametrize(
+    ("line", "en"),
+    [
+        ("&gpio 2 0", {"chip": "gpio@7e0000", "line": 2}),
+        ("&banks 7 10 0", {"chip": "pinctrl@1c20800", "line": 234}),
+        ("&pmic 4 0", {"chip": "gpio@c000", "line": 3}),
+        ("&twin 7 1", {"chip": "/soc/spi@a80000/a/gpio@70", "line": 7, "active_low": True}),
+    ],
+)
+def test_the_enable_line(imported, line, en):
+    assert imported(f"{PWM} enable-gpios = <{line}>;")[0]["main"]["pins"] == {"en": en}
+
+
+def test_what_the_tree_does_not_tell_is_marked_and_not_guessed(imported):
+    panels, text = imported("pwms = <&ec 1>; enable-gpios = <&gaps 9 0>; pwm-off-delay-ms = <10>;")
+    assert panels["main"]["pwm"] == {"chip": "/soc/spi@a80000/ec@0/pwm", "channel": 1}
+    assert (panels["main"]["pins"], "timing" in panels["main"]) == ({}, False)
+    for mark in ("frequency_hz = NOT IN", "en = NOT IN", "pwm-off-delay-ms = 10 is not carried"):
+        assert mark in text
+    with pytest.raises(ConfigError, match="frequency_hz: missing"):
+        config_of(**panels)
+
+
+@pytest.mark.parametrize(
+    ("node", "cause"),
+    [
+        ("", "it has no pwms"),
+        ("pwms = <0x999 0 1 0>;", "no node has the phandle 0x999"),
+        ("pwms = <&pwm 0>;", "does not match the #pwm-cells"),
+        (PWM + table("0 9 4 20", 1), "neither rise nor fall"),
+        (PWM + table("0 9", 1, 4_000_000_000), "too great"),
+    ],
+)
+def test_a_node_that_cannot_be_imported_leaves_the_others(imported, node, cause):
+    others = (
+        f'rear-{n} {{ compatible = "pwm-backlight"; pwms = <&pwm {n} 9000 0>; }};' for n in "12"
+    )
+    panels, text = imported(node, "".join(others))
+    assert (list(config_of(**panels).panel), cause in text) == (["main", "rear_2"], True)
+
+
+@pytest.mark.parametrize("labels", [True, False])
+def test_the_overlay_hands_the_node_over(tree, tmp_path, labels):
+    def applied(*options):
+        result = command("ledbld", "probe", "--device-tree", root, "--overlay", source, *options)
+        overlay = compiled(source.read_text(), tmp_path / "overlay.dtb")
+        subprocess.run(
+            ["fdtoverlay", "-i", tmp_path / "board.dtb", "-o", both, overlay], check=True
+        )
+        return tomllib.loads(result.stdout)["panel"]["main"]
+
+    def value(node, name):
+        return subprocess.check_output(["fdtget", both, node, name], text=True).strip()
+
+    node = 'power-supply = <&supply>; pinctrl-names = "default"; pinctrl-0 = <&light_pins>;'
+    root, source, both = tree(PWM + node, labels=labels), tmp_path / "o.dts", tmp_path / "both.dtb"
+    assert "backlight" not in applied()
+    assert (value("/backlight", "status"), value("/panel", "backlight")) == ("disabled", "0")
+    assert value("/regulator", "regulator-always-on") == ""
+    pins = [value(f"/pins-{letter}", "phandle") for letter in "ab"]
+    assert value("/pwm@ff420000", "pinctrl-1").split() == pins
+    assert value("/pwm@ff420000", "pinctrl-names") == "sleep default"
+
+    assert applied("--with-module")["backlight"] == {"name": "backlight"}
+    assert value("/backlight", "compatible") == "ledbld,backlight"
+    assert value("/panel", "backlight") == value("/backlight", "phandle")
+
+
+@pytest.mark.parametrize(
+    ("place", "cause"), [("none", "cannot read the device tree"), (".", "no enabled pwm-backlight")]
+)
+def test_a_directory_that_is_no_such_tree(tmp_path, place, cause):
+    result = command("ledbld", "probe", "--device-tree", tmp_path / place)
+    assert (result.returncode, cause in result.stderr) == (1, True)
