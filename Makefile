@@ -7,7 +7,9 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/ledbld
 
 # The PyGObject that pyproject.toml picks for Debian 12's Python needs the older library.
-GIREPOSITORY := $(if $(filter 12%,$(shell cat /etc/debian_version)),1.0,-2.0)
+DEBIAN_12 := $(filter 12%,$(shell cat /etc/debian_version))
+GIREPOSITORY := $(if $(DEBIAN_12),1.0,-2.0)
+PROMTOOL_PACKAGE := $(if $(DEBIAN_12),prometheus,promtool)
 # systemd is there for busctl.
 RUN_PACKAGES := python3-venv python3-dev gcc pkg-config libgirepository$(GIREPOSITORY)-dev libcairo2-dev \
 	libsystemd-dev dbus-daemon systemd
@@ -21,7 +23,7 @@ VM_PACKAGES := qemu-system-x86 e2fsprogs linux-source-6.12 gcc flex bison bc lib
 demo: .venv/run
 	@PATH="$(CURDIR)/$(BIN):$$PATH" dbus-run-session -- docs/demo.sh
 
-test: .venv/dev
+test: .venv/dev $(BIN)/promtool
 	@.ci/install-packages $(TEST_PACKAGES)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -64,6 +66,15 @@ pictures: .venv/dev
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --use-pep517 --editable .
 	@touch $@
+
+# Only unpacked: installing Debian 12's package would start a server.
+$(BIN)/promtool: | .venv/run
+	@echo "Unpacking promtool from Debian's package into .venv"
+	$(AS_ROOT) apt-get update -qq
+	cd .venv && apt-get download -qq $(PROMTOOL_PACKAGE)
+	dpkg-deb --fsys-tarfile .venv/$(PROMTOOL_PACKAGE)_*.deb | \
+		tar -xC $(BIN) --strip-components=3 ./usr/bin/promtool
+	@rm .venv/$(PROMTOOL_PACKAGE)_*.deb
 
 .venv/dev: .venv/run
 	@echo "Installing pytest, Hypothesis, the linters, build and matplotlib into .venv"

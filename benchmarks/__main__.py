@@ -1,10 +1,13 @@
 """Usage: python -m benchmarks [MEASURE...]."""
 
 import io
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import redirect_stdout
+from pathlib import Path
 from statistics import median
 
 from benchmarks.services import Baseline, Subject
@@ -42,19 +45,22 @@ def calls():
         bare_us, one_us, ten_us = in_turns(
             40, *(lambda service=service: service.round_trips_us(250) for service in services)
         )
-    yield against("SetBrightness round trip", one_us, bare_us, "µs", 1.2)
-    yield against("Resident memory", one_mib, bare_mib, "MiB", 1.15)
+    yield against("SetBrightness round trip", one_us, bare_us, "µs", 1.15)
+    yield against("Resident memory", one_mib, bare_mib, "MiB", 0.85)
     yield against("Round trip, ten panels against one", ten_us, one_us, "µs", 1.05)
     yield under("Memory, ten panels over one", ten_mib - one_mib, "MiB", 3)
 
 
 def start():
-    def once(kind):
+    def once(kind, figure="start_ms"):
         with kind() as service:
-            return [service.start_ms]
+            return [getattr(service, figure)]
 
-    ours, bare = in_turns(15, lambda: once(Subject), lambda: once(Baseline))
-    yield against("Start to bus name owned", ours, bare, "ms", 1.4)
+    lit, named, bare = in_turns(
+        15, lambda: once(Subject, "light_ms"), lambda: once(Subject), lambda: once(Baseline)
+    )
+    yield against("Start to first light, against the bare name", lit, bare, "ms", 1.0)
+    yield against("Start to bus name owned", named, bare, "ms", 1.4)
 
 
 def growth():
@@ -114,13 +120,29 @@ def ledblctl():
     with Subject() as subject:
         ours, bare = in_turns(
             40,
-            lambda: once(BIN / "ledblctl", "--bus", "session", "get"),
+            lambda: once(BIN / "ledblctl", "--bus", "session", "set", "5%+"),
             lambda: once(sys.executable, "-c", "import dasbus.connection"),
         )
-    yield against("ledblctl get, against importing dasbus", ours, bare, "ms", 1.3)
+    yield against("ledblctl set, against importing dasbus", ours, bare, "ms", 0.5)
 
 
-for measure in (calls, start, growth, rest_and_fade, faults, ledblctl):
+def verify():
+    with tempfile.TemporaryDirectory() as directory:
+        capture = Path(directory, "capture.vcd")
+        with capture.open("w") as file:
+            file.write("$timescale 1 ns $end $var wire 1 ! PWM $end $enddefinitions $end\n")
+            for rise_ns in range(0, 5_000_000 * 250_000, 250_000):
+                file.write(f"#{rise_ns}\n1!\n#{rise_ns + 1000 + rise_ns % 199_999}\n0!\n")
+        words = [BIN / "ledbld", "verify", capture, "--config", "etc/kiosk.toml"]
+        began = time.perf_counter()
+        process = subprocess.Popen(words, stdout=subprocess.DEVNULL)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+    assert process.returncode == 0
+    yield under("ledbld verify, ten million edges", time.perf_counter() - began, "s", 60)
+    yield under("Its most memory", usage.ru_maxrss / 1024, "MiB", 100)
+
+
+for measure in (calls, start, growth, rest_and_fade, faults, ledblctl, verify):
     if measure.__name__ in sys.argv or len(sys.argv) == 1:
         # The harness prints each process's log, which only a failing test needs.
         with redirect_stdout(io.StringIO()):

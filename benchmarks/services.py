@@ -37,15 +37,15 @@ class Service(PrivateBus):
         self._scratch = scratch
         self.caller = self.client()
 
-    def start(self, *words, **options):
+    def launch(self, *words, **options):
         loop, connection = GLib.MainLoop(), self.caller.connection
         watch = Gio.bus_watch_name_on_connection(
             connection, "org.ledbld1", 0, lambda *_: loop.quit()
         )
-        began = time.perf_counter()
+        self.began_ns = time.monotonic_ns()
         self.server = self.spawn(sys.executable, *words, **options)
         loop.run()
-        self.start_ms = 1000 * (time.perf_counter() - began)
+        self.start_ms = (time.monotonic_ns() - self.began_ns) / 1e6
         Gio.bus_unwatch_name(watch)
 
     def round_trips_us(self, calls):
@@ -77,7 +77,7 @@ class Service(PrivateBus):
 class Baseline(Service):
     def __init__(self):
         super().__init__()
-        self.start("-m", "benchmarks.baseline", self.directory / "duty_cycle")
+        self.launch("-m", "benchmarks.baseline", self.directory / "duty_cycle")
 
 
 class Subject(Service):
@@ -96,19 +96,20 @@ class Subject(Service):
         threading.Thread(
             target=lambda: all(iter(lambda: manager.recv(999), b"")), daemon=True
         ).start()
-        self.start(
+        self.launch(
             *("-m", "benchmarks.subject", "run", "--bus", "session", "--config", config),
             *("--state-dir", root / "state", "--runtime-dir", root / "run"),
             env={
                 "BENCH_SYS": os.fspath(root / "sys"),
                 "BENCH_PINS": str(theirs.fileno()),
+                "RUNTIME_DIRECTORY": os.fspath(root / "run"),
                 "NOTIFY_SOCKET": os.fspath(root / "notify"),
             },
             pass_fds=[theirs.fileno()],
         )
         self.busctl.wait(State="on", ActualBrightness=600)
-        for _ in names:
-            self._await_edge(high=True)
+        lit_ns = [self._await_edge(high=True) for _ in names]
+        self.light_ms = (lit_ns[0] - self.began_ns) / 1e6
 
     def _await_edge(self, high):
         level, time_ns = EDGE.unpack(self._pins.recv(EDGE.size))

@@ -9,8 +9,8 @@ import sys
 import time
 from pathlib import Path
 
-from ledbld.backend.linux import backend
 from ledbld.cli.ledbld import main
+from ledbld.config import reader
 
 EDGE = struct.Struct("?q")
 
@@ -34,26 +34,29 @@ class Line:
     close = check
 
 
-class Backend(backend.LinuxBackend):
-    def __init__(self, loop):
-        super().__init__(loop, Path(os.environ["BENCH_SYS"]))
+def open_input(backend, role, pin, on_edge):
+    line = Line()
 
-    def open_output(self, role, pin):
-        return Line()
+    def receive():
+        line.high = os.read(pins, 1) == b"1"
+        on_edge()
 
-    def open_input(self, role, pin, on_edge):
-        line = Line()
+    if pin.line == "FAULT-main":
+        backend._loop.watch(pins, receive)
+    return line
 
-        def receive():
-            line.high = os.read(pins, 1) == b"1"
-            on_edge()
 
-        if pin.line == "FAULT-main":
-            self._loop.watch(pins, receive)
-        return line
+def start_reader(*arguments, start=reader.Reader.__init__, **options):
+    """Importing the backend any sooner would hold up the reader, as the real command does not."""
+    start(*arguments, **options)
+    from ledbld.backend.linux.backend import LinuxBackend
+
+    LinuxBackend.__init__.__defaults__ = (Path(os.environ["BENCH_SYS"]),)
+    LinuxBackend.open_output = lambda *_: Line()
+    LinuxBackend.open_input = open_input
 
 
 if __name__ == "__main__":
     pins = int(os.environ["BENCH_PINS"])
-    backend.LinuxBackend = Backend
+    reader.Reader.__init__ = start_reader
     sys.exit(main())

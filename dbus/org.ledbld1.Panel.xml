@@ -53,8 +53,8 @@
 
     <!--
       LimitedBy: The ceiling that holds the light below TargetBrightness, or below a fade on its
-      way there: power, suspend, display, fault, thermal or idle. With none, it is ambient while
-      the light sensor asks for less than Brightness, and otherwise empty.
+      way there: power, suspend, display, fault, thermal, night or idle. With none, it is ambient
+      while the light sensor asks for less than Brightness, and otherwise empty.
     -->
     <property name="LimitedBy" type="s" access="read"/>
 
@@ -157,6 +157,22 @@
     <method name="GetLifetime">
       <arg name="counts" type="a{st}" direction="out"/>
     </method>
+
+    <!--
+      GetReadings:
+      @readings: ambient_lux and temperature_c, each as last read, and only while its sensor works.
+    -->
+    <method name="GetReadings">
+      <arg name="readings" type="a{sd}" direction="out"/>
+    </method>
+
+    <!--
+      Sleep:
+
+      Dark now, until input or activity, whatever inhibits idling. LimitedBy is idle. The input
+      that wakes the panel reaches no application. It needs no [idle].
+    -->
+    <method name="Sleep"/>
 
     <!-- ReportActivity: Wakes an idle panel, and starts its idle time afresh. -->
     <method name="ReportActivity"/>

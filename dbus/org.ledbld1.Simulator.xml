@@ -22,6 +22,9 @@
     <!-- DisplayBlanked: Acts on a panel with [backlight] or [display]. -->
     <property name="DisplayBlanked" type="b" access="readwrite"/>
 
+    <!-- NightLine: True while the line is active. Acts on a panel with night.line. -->
+    <property name="NightLine" type="b" access="readwrite"/>
+
     <!--
       InjectFault:
       @kind: led-open, led-short, output-short, over-current, over-voltage, thermal, undervoltage

@@ -22,6 +22,17 @@ class Clock(Protocol):
         """Holds up everything, so it is only for a few cycles of a PWM."""
 
 
+class WallClock(Clock, Protocol):
+    def wall_s(self) -> float:
+        """Since 1970."""
+
+    def call_at(self, wall_s: int, action: Action) -> Action:
+        """Runs `action` once: then, or as soon as the clock or the time zone is set.
+
+        Time in suspend counts. Returns what cancels it until then.
+        """
+
+
 class Timer:
     """A one-shot timer that can be started again."""
 

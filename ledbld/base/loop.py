@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import gi
@@ -49,6 +49,25 @@ class Loop:
         self._main = GLib.MainLoop()
 
     now_ns = staticmethod(time.monotonic_ns)
+
+    wall_s = staticmethod(time.time)
+
+    def call_at(self, wall_s: int, action: Action) -> Action:
+        from ledbld.base import alarm
+
+        def fire() -> None:
+            waiting.close()
+            action()
+
+        waiting, fds = ExitStack(), [alarm.open_timer(wall_s)]
+        try:
+            fds.append(alarm.open_zone_watch())
+        except OSError as error:
+            log.warning("A new time zone may be noticed late: %s. Allow inotify.", error.strerror)
+        for fd in fds:
+            waiting.callback(os.close, fd)
+            waiting.callback(self.watch(fd, fire))
+        return waiting.close
 
     def sleep(self, delay_ns: int) -> None:
         if delay_ns > 0:

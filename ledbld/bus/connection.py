@@ -5,7 +5,6 @@ name alone, logs a traceback for each refusal and leaks each call. So this uses 
 both of them.
 """
 
-import operator
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -13,7 +12,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import gi
 from dasbus.client.handler import GLibClient
-from dasbus.connection import SessionMessageBus, SystemMessageBus
 from dasbus.server.handler import GLibServer
 from dasbus.typing import unwrap_variant
 from gi.repository import Gio, GLib
@@ -70,17 +68,6 @@ def _unreachable(kind: str, error: Any) -> BusError:
     return BusError(f"cannot connect to the {kind} bus ({error.message})")
 
 
-def connect(kind: str) -> "Connection":
-    try:
-        return Connection(
-            (SystemMessageBus if kind == "system" else SessionMessageBus)().connection
-        )
-    except GLib.Error as error:
-        raise BusError(
-            f"{_unreachable(kind, error)}; start it, or choose another with --bus"
-        ) from error
-
-
 def connect_later(
     kind: str, guard: Callable[[Action], None], done: Callable[["Connection | BusError"], None]
 ) -> None:
@@ -107,13 +94,13 @@ def connect_later(
 class Connection:
     """Every callback goes through `guard`, since GLib would only print what it raises."""
 
-    def __init__(self, gio: Any, guard: Callable[[Action], None] = operator.call) -> None:
+    def __init__(self, gio: Any, guard: Callable[[Action], None]) -> None:
         self._gio = gio
         self._guard = guard
         # Gio would raise SIGTERM, which means "turn the panel off".
         self._gio.set_exit_on_close(False)
         self._leaks = _leaks_invocations()
-        self._after_reply: list[tuple[str, str, str, Any]] | None = None
+        self._after_reply: list[Action] | None = None
 
     def on_closed(self, action: Action) -> None:
         self._gio.connect("closed", lambda *_: self._guard(action))
@@ -182,7 +169,7 @@ class Connection:
 
         def handle(invocation: Any, interface: str, member: str, arguments: Any) -> None:
             # The caller need not wait while its own change is announced.
-            signals = self._after_reply = []
+            postponed = self._after_reply = []
             try:
                 reply = dispatch(invocation.get_sender(), interface, member, arguments)
             except RequestError as error:
@@ -196,17 +183,21 @@ class Connection:
                 if self._leaks:
                     invocation._unref()
                 self._after_reply = None
-                for signal in signals:
-                    self.emit(*signal)
+                for action in postponed:
+                    action()
 
         GLibServer.register_object(
             self._gio, path, xml, lambda *call: self._guard(partial(handle, *call))
         )
 
+    def after_reply(self, action: Action) -> None:
+        """Runs `action` at once, unless a call is being answered."""
+        if self._after_reply is None:
+            action()
+        else:
+            self._after_reply.append(action)
+
     def emit(self, path: str, interface: str, signal: str, arguments: Any) -> None:
-        if self._after_reply is not None:
-            self._after_reply.append((path, interface, signal, arguments))
-            return
         # Only a closed connection refuses, and `on_closed` tells of that.
         with suppress(GLib.Error):
             GLibServer.emit_signal(self._gio, path, interface, signal, arguments)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -40,6 +40,13 @@ def parse(text: str) -> Any:
     return Variant.parse(None, text, None, None)
 
 
+def _unpacked(arguments: Any) -> Any:
+    """PyGObject's own way is a tenth of the time of the commonest call."""
+    if arguments.get_type_string() != "(uu)":
+        return arguments.unpack()
+    return arguments.get_child_value(0).get_uint32(), arguments.get_child_value(1).get_uint32()
+
+
 class Interface(ABC):
     """`methods` take the caller's bus name first."""
 
@@ -71,7 +78,9 @@ class Interface(ABC):
 
     def emit(self, signal: str, *arguments: Any) -> None:
         packed = Variant(self._members[signal].type, arguments)
-        self._connection.emit(self.path, self.NAME, signal, packed)
+        self._connection.after_reply(
+            partial(self._connection.emit, self.path, self.NAME, signal, packed)
+        )
 
     def changed(self, *, in_passing: bool) -> None:
         """Values that a fade is passing through may be left to a later tick, or to its end."""
@@ -85,7 +94,7 @@ class Interface(ABC):
             self._connection.emit(self.path, PROPERTIES, "PropertiesChanged", packed)
 
     def _dispatch(self, sender: str, interface: str, member: str, packed: Any) -> Any:
-        arguments = packed.unpack()
+        arguments = _unpacked(packed)
         if interface != PROPERTIES:
             result = self.methods[member](sender, *arguments)
             out_type = self._members[member].out_type

@@ -29,6 +29,8 @@ class PanelInterface(Interface):
             "Reset": lambda _: panel.reset(),
             "GetFaultHistory": lambda _: self._history(),
             "GetLifetime": lambda _: self._lifetime(),
+            "GetReadings": lambda _: panel.readings,
+            "Sleep": lambda _: panel.sleep(),
             "ReportActivity": lambda _: panel.report_activity(),
             "Inhibit": inhibitors.add,
             "Uninhibit": inhibitors.remove,
@@ -38,7 +40,7 @@ class PanelInterface(Interface):
             "Power": panel.set_power,
             "AutoBrightness": panel.set_auto,
         }
-        connection.listen(panel.listeners, self._on_event)
+        connection.listen(panel.listeners, lambda: connection.after_reply(self._on_event))
         connection.listen(panel.faults.listeners, self._on_fault)
 
     def values(self) -> dict[str, Any]:

@@ -32,6 +32,7 @@ class SimulatorInterface(Interface):
             "AmbientLux": self._set_lux,
             "TemperatureC": self._set_temperature,
             "DisplayBlanked": self._set_blanked,
+            "NightLine": self._set_night_line,
         }
         for listeners in (board.model.listeners, panel.listeners):
             connection.listen(listeners, lambda: self.changed(in_passing=panel.fading))
@@ -44,6 +45,7 @@ class SimulatorInterface(Interface):
             "AmbientLux": self._board.ambient_lux,
             "TemperatureC": self._board.temperature_c,
             "DisplayBlanked": self._board.display.blank,
+            "NightLine": self._board.night_line.active,
         }
 
     def _set_lux(self, lux: float) -> None:
@@ -56,4 +58,8 @@ class SimulatorInterface(Interface):
 
     def _set_blanked(self, blanked: bool) -> None:
         self._board.display.set_blank(blanked)
+        self.changed(in_passing=False)
+
+    def _set_night_line(self, active: bool) -> None:
+        self._board.night_line.set_active(active)
         self.changed(in_passing=False)

@@ -9,6 +9,8 @@ from ledbld.config.schema import PanelConfig
 from ledbld.policy.analog import CurrentDac
 from ledbld.policy.waveform import PulseLimits, Waveform
 
+USUAL_RESET_MS = 10
+
 
 class Quantity(NamedTuple):
     """A board value's permitted range, and its value in the datasheet's typical circuit."""
@@ -124,7 +126,7 @@ class Chip(ABC):
 
     @property
     def reset_ns(self) -> float:
-        return max(self.min_reset_ns, self.config.timing.reset_ms * MS)
+        return max(self.min_reset_ns, (self.config.timing.reset_ms or USUAL_RESET_MS) * MS)
 
     @property
     def can_be_reset(self) -> bool:

@@ -10,7 +10,7 @@ from ledbld.controllers.catalog import controller_for
 from ledbld.controllers.controller import MHZ
 from ledbld.review.design import Review
 from ledbld.review.figures import review
-from ledbld.review.rules import load
+from ledbld.review.load import load
 
 
 def check(path: Path, as_json: bool, plot_path: Path | None) -> None:

@@ -1,8 +1,17 @@
-"""The daemon as `ledblctl` sees it."""
+"""The daemon as `ledblctl` sees it. jeepney is imported in a third of the time of dasbus."""
 
+import os
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from jeepney import DBusAddress, HeaderFields, MatchRule, Message, MessageType, new_method_call
+from jeepney.io.blocking import open_dbus_connection
+
 from ledbld.base.names import (
+    BUS_DRIVER,
+    BUS_DRIVER_PATH,
     OBJECT_MANAGER,
     PANEL,
     PROPERTIES,
@@ -11,52 +20,117 @@ from ledbld.base.names import (
     SIMULATOR,
     panel_path,
 )
-from ledbld.bus.connection import BusError, Connection, Remote, Variant
 from ledbld.cli.common import CommandError
+
+TIMEOUT_S = 10
+EVERY_PANEL = "*"
 
 Properties = dict[str, Any]
 
 
-def explain(error: BusError, bus: str) -> str:
-    match error.name.removeprefix("org.freedesktop.DBus.Error."):
-        case "ServiceUnknown" | "NameHasNoOwner":
-            fix = (
-                "see `systemctl status ledbld`" if bus == "system" else "start it with `ledbld run`"
-            )
-            return f"ledbld is not running on the {bus} bus; {fix}"
-        case "AccessDenied":
-            return (
-                "not allowed to change the backlight; join group video and log in again, or be root"
-            )
-        case "NoReply":
-            return "ledbld stopped before it answered; see `journalctl -u ledbld`"
-    return str(error)
+class RefusedError(CommandError):
+    """The bus itself still works."""
 
 
-def list_panels(connection: Connection, name: str | None) -> list["RemotePanel"]:
-    """In the order of the configuration. With `name`, just that one."""
-    (objects,) = connection.call(Remote(SERVICE, ROOT_PATH, OBJECT_MANAGER), "GetManagedObjects")
-    panels = [RemotePanel(connection, path, interfaces) for path, interfaces in objects.items()]
-    if named := [panel for panel in panels if name is None or panel.path == panel_path(name)]:
-        return named
-    names = ", ".join(panel.properties["Name"] for panel in panels)
-    raise CommandError(f"there is no panel {name!r}; use one of {names}")
+def _plain(variants: dict[str, tuple[str, Any]]) -> Properties:
+    return {name: value for name, (_, value) in variants.items()}
+
+
+class Client:
+    def __init__(self, bus: str) -> None:
+        self._bus = bus
+        address = bus.upper()
+        if bus == "session" and "DBUS_SESSION_BUS_ADDRESS" not in os.environ:
+            address = f"unix:path={os.environ.get('XDG_RUNTIME_DIR', '')}/bus"
+        try:
+            self._connection = open_dbus_connection(address, auth_timeout=TIMEOUT_S)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise CommandError(
+                f"cannot connect to the {bus} bus ({error}); start it, or choose another with --bus"
+            ) from error
+        self._signals: deque[Message] = deque()
+        self._connection.filter(MatchRule(type="signal"), queue=self._signals)
+
+    def panels(self, name: str | None) -> list["RemotePanel"]:
+        """In the order of the configuration. With a panel's name, just that one."""
+        (objects,) = self.call(DBusAddress(ROOT_PATH, SERVICE, OBJECT_MANAGER), "GetManagedObjects")
+        panels = [RemotePanel(self, path, interfaces) for path, interfaces in objects.items()]
+        if name is None or name == EVERY_PANEL:
+            return panels
+        if named := [panel for panel in panels if panel.path == panel_path(name)]:
+            return named
+        names = ", ".join(panel.properties["Name"] for panel in panels)
+        raise CommandError(f"there is no panel {name!r}; use one of {names}")
+
+    def call(self, address: DBusAddress, member: str, signature: str = "", *arguments: Any) -> Any:
+        """Returns the reply's values as a tuple."""
+        request = new_method_call(address, member, signature or None, arguments)
+        with self._connected():
+            reply = self._connection.send_and_get_reply(request, timeout=TIMEOUT_S)
+        if reply.header.message_type is MessageType.error:
+            name = reply.header.fields[HeaderFields.error_name]
+            raise RefusedError(self._explain(name) or next(iter(reply.body), name))
+        return reply.body
+
+    def subscribe(self, *, to_changes: bool) -> None:
+        """To the daemon's coming and going, and to its properties too."""
+        rules = [f"sender='{BUS_DRIVER}',member='NameOwnerChanged',arg0='{SERVICE}'"]
+        if to_changes:
+            rules.append(f"sender='{SERVICE}',member='PropertiesChanged',arg0='{PANEL}'")
+        for rule in rules:
+            self.call(DBusAddress(BUS_DRIVER_PATH, BUS_DRIVER, BUS_DRIVER), "AddMatch", "s", rule)
+
+    def events(self) -> Iterator[bool | tuple[str, Properties]]:
+        """Whether the daemon is there now, or else a panel's path and what has changed."""
+        while True:
+            with self._connected():
+                signal = self._connection.recv_until_filtered(self._signals)
+            fields = signal.header.fields
+            match fields[HeaderFields.member], signal.body:
+                case "NameOwnerChanged", (_, _, owner):
+                    yield bool(owner)
+                case "PropertiesChanged", (_, dict(changed), _):
+                    yield fields[HeaderFields.path], _plain(changed)
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
+        except TimeoutError as error:
+            raise RefusedError("ledbld does not answer; see `journalctl -u ledbld`") from error
+        except OSError as error:
+            raise CommandError("the bus has gone; start it") from error
+
+    def _explain(self, error_name: str) -> str | None:
+        bus = self._bus
+        match error_name.removeprefix("org.freedesktop.DBus.Error."):
+            case "ServiceUnknown" | "NameHasNoOwner":
+                fix = (
+                    "see `systemctl status ledbld`"
+                    if bus == "system"
+                    else "start it with `ledbld run`"
+                )
+                return f"ledbld is not running on the {bus} bus; {fix}"
+            case "AccessDenied":
+                fix = "join group video and log in again, or be root"
+                return f"not allowed to change the backlight; {fix}"
+            case "NoReply":
+                return "ledbld stopped before it answered; see `journalctl -u ledbld`"
+        return None
 
 
 class RemotePanel:
-    def __init__(
-        self, connection: Connection, path: str, interfaces: dict[str, Properties]
-    ) -> None:
+    def __init__(self, client: Client, path: str, interfaces: dict[str, Any]) -> None:
         self.path = path
-        self.properties = interfaces[PANEL]
-        self._connection = connection
+        self.properties = _plain(interfaces[PANEL])
+        self._client = client
         self._simulated = SIMULATOR in interfaces
 
     def call(self, member: str, signature: str = "", *arguments: Any) -> Any:
         return self._call(PANEL, member, signature, *arguments)
 
     def switch(self, name: str, on: bool) -> None:
-        self._call(PROPERTIES, "Set", "ssv", PANEL, name, Variant("b", on))
+        self._call(PROPERTIES, "Set", "ssv", PANEL, name, ("b", on))
 
     def simulate(self, member: str, signature: str = "", *arguments: Any) -> None:
         if not self._simulated:
@@ -64,8 +138,8 @@ class RemotePanel:
         self._call(SIMULATOR, member, signature, *arguments)
 
     def refresh(self) -> None:
-        (self.properties,) = self._call(PROPERTIES, "GetAll", "s", PANEL)
+        self.properties = _plain(*self._call(PROPERTIES, "GetAll", "s", PANEL))
 
     def _call(self, interface: str, member: str, signature: str, *arguments: Any) -> Any:
-        remote = Remote(SERVICE, self.path, interface)
-        return self._connection.call(remote, member, signature, *arguments)
+        address = DBusAddress(self.path, SERVICE, interface)
+        return self._client.call(address, member, signature, *arguments)

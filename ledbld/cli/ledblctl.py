@@ -1,15 +1,13 @@
 """The `ledblctl` command. A key binding runs it for every press, so it imports little."""
 
 import argparse
-import json
 import sys
 from typing import Any
 
 from ledbld import __version__
-from ledbld.bus.connection import BusError, Connection, connect
 from ledbld.cli import report
-from ledbld.cli.client import RemotePanel, explain, list_panels
-from ledbld.cli.common import CommandError, add_bus_option, run_command
+from ledbld.cli.client import EVERY_PANEL, Client, RefusedError, RemotePanel
+from ledbld.cli.common import add_bus_option, run_command
 from ledbld.cli.sweep import sweep
 from ledbld.cli.value import Value
 
@@ -19,15 +17,35 @@ COMMANDS = """commands:
   get, max                print the level, or the highest level
   set VALUE [--fade MS]   500, 50%, +10, 10+, 10-, +10%, 10%+ or 10%-
   on, off                 switch the panel, keeping its level
+  sleep                   go dark until the next touch, which goes nowhere
+  inhibit -- COMMAND...   stay awake while the command runs
   auto on|off             follow the light sensor, or stop
   reset                   reset the chip and renew the recovery budget
   faults                  print the present and the recent faults
   monitor                 follow the panel until interrupted
+  metrics                 print the state and the counts for Prometheus
   sweep                   drive the hardest changes of level, for `ledbld verify`
   inject KIND [--for MS]  cause a fault in a simulated chip
   clear                   remove the causes of simulated faults"""
-ARGUMENTS = {"set": "a VALUE", "auto": "on or off", "inject": "a KIND, such as led-open"}
-PLAIN_COMMANDS = ("info", "get", "max", "on", "off", "reset", "faults", "monitor", "clear", "sweep")
+ARGUMENTS = {
+    "set": "a VALUE",
+    "auto": "on or off",
+    "inject": "a KIND, such as led-open",
+    "inhibit": "a COMMAND, after --",
+}
+FOR_EVERY_PANEL = ("info", "faults", "metrics")
+PLAIN_COMMANDS = (
+    *FOR_EVERY_PANEL,
+    "get",
+    "max",
+    "on",
+    "off",
+    "sleep",
+    "reset",
+    "monitor",
+    "sweep",
+    "clear",
+)
 
 
 def _milliseconds(text: str) -> int:
@@ -43,38 +61,50 @@ def _parse() -> argparse.Namespace:
         prog="ledblctl",
         usage="%(prog)s [--bus system|session] [-d PANEL] [-m] [--json] COMMAND",
         description=COMMANDS,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        # To ask for the terminal's width, argparse would import three compressors.
+        formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, width=80),
     )
     add = parser.add_argument
     add("--version", action="version", version=f"ledblctl {__version__}")
     add_bus_option(parser)
-    add("-d", "--device", metavar="PANEL", help="the first panel by default")
+    add("-d", "--device", metavar="PANEL", help="the first by default, or '*' for all")
     add("-m", "--machine-readable", action="store_true", help="print lines as brightnessctl does")
     add("--json", action="store_true", help="print JSON")
     add("--fade", type=_milliseconds, metavar="MS", help="with set; the panel's own by default")
     add("--for", type=_milliseconds, metavar="MS", dest="duration", help="with inject")
+    add("--why", metavar="TEXT", help="with inhibit, for the journal")
     add("words", nargs="*", help=argparse.SUPPRESS)
-    options = parser.parse_intermixed_args()
+    own, job = sys.argv[1:], []
+    if "--" in own and "inhibit" in own[: (end := own.index("--"))]:
+        own, job = own[:end], own[end + 1 :]
+    options = parser.parse_intermixed_args(own)
 
-    command, *arguments = options.words or ["info"]
+    command, *arguments = options.words + job or ["info"]
     if command not in (*ARGUMENTS, *PLAIN_COMMANDS):
         parser.error(f"there is no command {command!r}; see ledblctl --help")
     switches = command != "auto" or arguments in (["on"], ["off"])
-    if len(arguments) != (command in ARGUMENTS) or not switches:
+    count = bool(arguments) if command == "inhibit" else len(arguments)
+    if count != (command in ARGUMENTS) or not switches:
         parser.error(f"{command} takes {ARGUMENTS.get(command, 'no argument')}")
     for option, value, owner in (
         ("--fade", options.fade, "set"),
         ("--for", options.duration, "inject"),
+        ("--why", options.why, "inhibit"),
     ):
         if value is not None and command != owner:
             parser.error(f"{option} goes only with {owner}")
-    options.command, options.argument = command, "".join(arguments)
+    options.command, options.arguments = command, arguments
     if command == "set":
         try:
-            options.value = Value.parse(options.argument)
+            options.value = Value.parse(*arguments)
         except argparse.ArgumentTypeError as error:
             parser.error(str(error))
     return options
+
+
+def _text(word: str) -> str:
+    """The bus takes only UTF-8."""
+    return word.encode(errors="replace").decode()
 
 
 def _set(panel: RemotePanel, value: Value, fade_ms: int | None) -> None:
@@ -93,19 +123,36 @@ def _change(panel: RemotePanel, options: argparse.Namespace) -> None:
         case "on" | "off":
             panel.switch("Power", options.command == "on")
         case "auto":
-            panel.switch("AutoBrightness", options.argument == "on")
-        case "reset":
-            panel.call("Reset")
+            panel.switch("AutoBrightness", options.arguments == ["on"])
+        case "reset" | "sleep":
+            panel.call(options.command.title())
         case "sweep":
             sweep(panel)
         case "inject":
-            kind = options.argument.encode(errors="replace").decode()
-            panel.simulate("InjectFault", "su", kind, options.duration or 0)
+            panel.simulate("InjectFault", "su", _text(*options.arguments), options.duration or 0)
         case "clear":
             panel.simulate("ClearFaults")
 
 
+def _change_all(panels: list[RemotePanel], options: argparse.Namespace) -> None:
+    """One panel's refusal does not keep the others from their change."""
+    refusals = []
+    for panel in panels:
+        try:
+            _change(panel, options)
+        except RefusedError as error:
+            refusals.append(f"{panel.properties['Name']}: {error}" if panels[1:] else str(error))
+    if refusals:
+        raise RefusedError("\n".join(refusals))
+    if options.json or options.machine_readable:
+        for panel in panels:
+            panel.refresh()
+        _info(panels, options)
+
+
 def _print_json(panels: dict[str, Any]) -> None:
+    import json
+
     print(json.dumps({"panels": panels}))
 
 
@@ -130,44 +177,42 @@ def _faults(panels: list[RemotePanel], options: argparse.Namespace) -> None:
         print(*(line for panel in every for line in report.fault_lines(*panel)), sep="\n")
 
 
-def _monitor(connection: Connection, panel: RemotePanel, options: argparse.Namespace) -> None:
+def _monitor(client: Client, panels: list[RemotePanel], options: argparse.Namespace) -> None:
     from ledbld.cli import monitor
 
-    render = monitor.as_bar if sys.stdout.isatty() else monitor.as_line
+    render = monitor.as_bar if sys.stdout.isatty() and len(panels) == 1 else monitor.as_line
     if options.json or options.machine_readable:
         render = monitor.as_json_line if options.json else monitor.as_machine_line
-    monitor.Monitor(connection, panel, render).run()
+    monitor.monitor(client, panels, render)
 
 
-def _obey(options: argparse.Namespace) -> None:
-    connection = connect(options.bus)
-    panels = list_panels(connection, options.device)
+def _command() -> int:
+    options = _parse()
+    client = Client(options.bus)
+    panels = client.panels(options.device)
+    if options.device != EVERY_PANEL and options.command not in FOR_EVERY_PANEL:
+        del panels[1:]
     match options.command:
         case "info":
             _info(panels, options)
         case "faults":
             _faults(panels, options)
         case "get" | "max":
-            print(
-                panels[0].properties[
-                    "TargetBrightness" if options.command == "get" else "MaxBrightness"
-                ]
-            )
+            name = "TargetBrightness" if options.command == "get" else "MaxBrightness"
+            print(*(panel.properties[name] for panel in panels), sep="\n")
         case "monitor":
-            _monitor(connection, panels[0], options)
+            _monitor(client, panels, options)
+        case "metrics":
+            from ledbld.cli.metrics import metric_lines
+
+            print(*metric_lines(panels), sep="\n")
+        case "inhibit":
+            from ledbld.cli.inhibit import inhibit
+
+            why = _text(options.why or " ".join(options.arguments))
+            return inhibit(client, panels, why, options.arguments)
         case _:
-            _change(panels[0], options)
-            if options.json or options.machine_readable:
-                panels[0].refresh()
-                _info(panels[:1], options)
-
-
-def _command() -> int:
-    options = _parse()
-    try:
-        _obey(options)
-    except BusError as error:
-        raise CommandError(explain(error, options.bus)) from error
+            _change_all(panels, options)
     return 0
 
 

@@ -3,16 +3,13 @@
 import json
 import shutil
 import signal
-import sys
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import chain
 
-from ledbld.base.loop import Loop
-from ledbld.base.names import PANEL, PROPERTIES, SERVICE
-from ledbld.bus.connection import BusError, Connection, Remote
 from ledbld.cli import report
-from ledbld.cli.client import Properties, RemotePanel
-from ledbld.cli.common import CLEAR_LINE, CommandError, OutputError
+from ledbld.cli.client import Client, Properties, RefusedError, RemotePanel
+from ledbld.cli.common import CLEAR_LINE
 
 BAR_CELLS = 30
 WITHOUT_DAEMON = {"State": "not-running", "LimitedBy": "", "Faults": []}
@@ -40,51 +37,32 @@ def as_bar(panel: Properties) -> str:
     return CLEAR_LINE + line[: shutil.get_terminal_size().columns - 1]
 
 
-class Monitor:
-    def __init__(
-        self, connection: Connection, panel: RemotePanel, render: Callable[[Properties], str]
-    ) -> None:
-        self._connection = connection
-        self._panel = panel
-        self._render = render
-        self._loop = Loop()
-        self._shown = ""
-        self._failure: Exception | None = None
-
-    def run(self) -> None:
-        changes = Remote(SERVICE, self._panel.path, PROPERTIES)
-        self._connection.subscribe(changes, "PropertiesChanged", self._on_change)
-        self._connection.watch_name(SERVICE, self._on_presence)
-        self._connection.on_closed(lambda: self._end(CommandError("the bus has gone; start it")))
-        for number in (signal.SIGINT, signal.SIGTERM):
-            self._loop.on_signal(number, self._loop.quit)
-        self._loop.run()
-        if self._render is as_bar:
+def monitor(client: Client, panels: list[RemotePanel], render: Callable[[Properties], str]) -> None:
+    shown: dict[str, str] = {}
+    client.subscribe(to_changes=True)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        # What has changed before the subscription is read as if the daemon had just come.
+        for event in chain([True], client.events()):
+            for panel in panels:
+                _take(event, panel)
+                if (text := render(panel.properties)) != shown.get(panel.path):
+                    shown[panel.path] = text
+                    print(text, end="", flush=True)
+    except KeyboardInterrupt:
+        pass
+    finally:
+        if render is as_bar:
             print()
-        if self._failure:
-            raise self._failure
 
-    def _on_presence(self, present: bool) -> None:
-        self._panel.properties |= WITHOUT_DAEMON
-        if present:
-            with suppress(BusError):
-                self._panel.refresh()
-        self._show()
 
-    def _on_change(self, interface: str, changed: Properties, invalidated: list[str]) -> None:
-        if interface == PANEL:
-            self._panel.properties |= changed
-            self._show()
-
-    def _show(self) -> None:
-        shown, self._shown = self._shown, self._render(self._panel.properties)
-        if self._shown != shown:
-            try:
-                sys.stdout.write(self._shown)
-                sys.stdout.flush()
-            except OutputError as error:
-                self._end(error)
-
-    def _end(self, failure: Exception) -> None:
-        self._failure = failure
-        self._loop.quit()
+def _take(event: bool | tuple[str, Properties], panel: RemotePanel) -> None:
+    if isinstance(event, tuple):
+        path, changed = event
+        panel.properties |= changed if path == panel.path else {}
+        return
+    panel.properties |= WITHOUT_DAEMON
+    if event:
+        with suppress(RefusedError):
+            panel.refresh()

@@ -92,34 +92,19 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from ledbld.backend.ports import DeviceError
-    from ledbld.bus.connection import BusError
-    from ledbld.config.load import DEMO_PATH
-    from ledbld.service.journal import start_logging
-    from ledbld.service.process import Paths, Service
+    from ledbld.config.reader import DEMO_PATH, Reader
 
-    start_logging()
-    config, state_dir = (
-        (DEMO_PATH, None) if options.simulate else (DEFAULT_CONFIG, DEFAULT_STATE_DIR)
-    )
-    paths = Paths(options.config or config, options.state_dir or state_dir, options.runtime_dir)
+    config = options.config or (DEMO_PATH if options.simulate else DEFAULT_CONFIG)
+    state_dir = options.state_dir or (None if options.simulate else DEFAULT_STATE_DIR)
     try:
-        service = Service(paths, options.bus)
-        if options.simulate:
-            from ledbld.backend.sim.backend import SimBackend
+        # It works while the rest is imported.
+        reader = Reader(config, first=True)
+        # PyGObject imports asyncio, which would load OpenSSL for a daemon that opens no port.
+        sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]
+        from ledbld.cli.run import run
 
-            simulation = SimBackend(service.config.panel, service.loop, options.trace)
-            if options.real_backlight:
-                from ledbld.backend.linux.backlight import KernelBacklight
-
-                for board in simulation.boards.values():
-                    board.real_backlight = lambda name: KernelBacklight(name, service.loop)
-            service.run(simulation, simulation)
-        else:
-            from ledbld.backend.linux.backend import LinuxBackend
-
-            service.run(LinuxBackend(service.loop))
-    except (BusError, DeviceError) as error:
+        run(options, config, state_dir, reader)
+    except ChildProcessError as error:
         raise CommandError(str(error)) from error
 
 

@@ -15,7 +15,7 @@ from ledbld.review.capture.file import listed, match_wires, opened, with_sample_
 from ledbld.review.capture.judge import Judge, pins_of
 from ledbld.review.capture.source import CaptureError, Wire
 from ledbld.review.capture.verdict import Verdict
-from ledbld.review.rules import load
+from ledbld.review.load import load
 
 
 class _Progress:

@@ -1,4 +1,4 @@
-"""From a file, however it was saved, to a well-formed configuration."""
+"""From a file, however it was saved, to its tables."""
 
 import codecs
 import re
@@ -8,12 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from ledbld.config.errors import MOST_PROBLEMS, ConfigError
 
-from ledbld.config.errors import MOST_PROBLEMS, ConfigError, describe
-from ledbld.config.schema import Config
-
-DEMO_PATH = Path(__file__).with_name("demo.toml")
 MAX_FILE_KIB = 256
 MAX_KEY_PARTS = 8
 MAX_KEY_LENGTH = 255
@@ -52,13 +48,6 @@ def read_tables(path: Path) -> dict[str, Any]:
     if len(data) > MAX_FILE_KIB * 1024:
         raise ConfigError(path, [f"is over the limit of {MAX_FILE_KIB} KiB; check the path"])
     return _parse(path, _decode(path, data))
-
-
-def well_formed(path: Path, tables: dict[str, Any]) -> Config:
-    try:
-        return Config.model_validate(tables)
-    except ValidationError as error:
-        raise ConfigError(path, describe(error)) from error
 
 
 def _decode(path: Path, data: bytes) -> str:

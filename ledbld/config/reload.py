@@ -1,5 +1,7 @@
 """Which parts of a changed configuration a running daemon can take."""
 
+from dataclasses import replace
+
 from ledbld.config.schema import Config, PanelConfig
 
 LIVE_KEYS = (
@@ -9,6 +11,7 @@ LIVE_KEYS = (
     "idle",
     "ambient",
     "thermal",
+    "night",
     "uleds",
     "backlight",
     "display",
@@ -25,11 +28,11 @@ def merge(running: Config, loaded: Config) -> tuple[dict[str, PanelConfig], list
             continue
         live = {key: getattr(new, key) for key in LIVE_KEYS}
         # Clients have scaled their levels to the maximum.
-        live["brightness"] = new.brightness.model_copy(update={"max": old.brightness.max})
-        panels[name] = old.model_copy(update=live)
+        live["brightness"] = replace(new.brightness, max=old.brightness.max)
+        panels[name] = replace(old, **live)
         deferred += [
             f"panel.{name}.{'brightness.max' if key == 'brightness' else key}"
-            for key in PanelConfig.model_fields
+            for key in vars(new)
             if getattr(panels[name], key) != getattr(new, key)
         ]
     return panels, deferred

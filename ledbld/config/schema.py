@@ -1,103 +1,74 @@
-"""The shape of the configuration. What a given chip forbids is in `review.rules`."""
+"""The shape of the configuration. What a given chip forbids is in `review.rules`.
 
-from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+The tables are plain dataclasses, and their annotations stay text until `shape` hands them to
+pydantic. So the daemon holds a configuration without holding pydantic.
+"""
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Discriminator,
-    Field,
-    Strict,
-    Tag,
-    field_validator,
-    model_validator,
-)
+from __future__ import annotations
 
-from ledbld.policy.curve import Points
-from ledbld.policy.fade import MAX_FADE_MS
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, Literal, dataclass_transform
+
+if TYPE_CHECKING:
+    from pydantic import Field
+
+    from ledbld.config.values import (
+        AnyCase,
+        AnyPin,
+        BoardValue,
+        Channel,
+        ClockHz,
+        Curve,
+        DelayMs,
+        DeviceName,
+        FadeMs,
+        HighestLevel,
+        Index,
+        IntervalMs,
+        Line,
+        LitPercent,
+        LongSeconds,
+        LuxCurve,
+        Name,
+        Panels,
+        Part,
+        Percent,
+        Positive,
+        Seconds,
+        TimeOfDay,
+    )
 
 MAX_PANELS = 16
 MAX_LEVELS = 65_535
 GENERIC = "generic"
-WEEK_S = 7 * 24 * 3600
 
 
-def _lower(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
+@dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(field,))
+class Table:
+    __pydantic_config__ = {"extra": "forbid", "strict": True, "allow_inf_nan": False}  # noqa: RUF012
 
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, kw_only=True)(cls)
 
-def _part(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    return GENERIC if _lower(value) == GENERIC else value.strip().upper()
-
-
-def _whole(value: Any) -> Any:
-    """TOML makes a float of 24e6."""
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-AnyCase = BeforeValidator(_lower)
-Name = Annotated[str, Field(min_length=1, max_length=255, pattern=r"^[^\x00]*$")]
-DeviceName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_:.@-]{0,62}$")]
-Index = Annotated[int, Field(ge=0, le=65_535)]
-Percent = Annotated[float, Field(ge=0, le=100)]
-LitPercent = Annotated[float, Field(gt=0, le=100)]
-Positive = Annotated[float, Field(ge=1e-6, le=1e9)]
-DelayMs = Annotated[float, Field(ge=0, le=60_000)]
-IntervalMs = Annotated[float, Field(ge=10, le=60_000)]
-FadeMs = Annotated[int, Field(ge=0, le=MAX_FADE_MS)]
-Seconds = Annotated[float, Field(gt=0, le=WEEK_S)]
-Point = Annotated[tuple[Annotated[float, Field(ge=0)], Percent], Strict(False)]
-PointTable = Annotated[list[Point], Field(min_length=2, max_length=1024)]
-
-
-def _require_rising(points: Points) -> None:
-    for (x0, y0), (x1, y1) in pairwise(points):
-        if x1 <= x0 or y1 < y0:
-            raise ValueError(
-                f"[{x1:g}, {y1:g}] cannot follow [{x0:g}, {y0:g}]; sort the points so that the "
-                "first number rises and the second never falls"
-            )
-
-
-class Table(BaseModel):
-    # Building each table's validator only as part of the whole saves start-up time and memory.
-    model_config = ConfigDict(
-        extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True
-    )
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
+        """Its values are strict, but the table itself comes as a dict."""
+        schema = handler(source)
+        handler.resolve_ref_schema(schema)["strict"] = False
+        return schema
 
 
 class Pin(Table):
     """A GPIO line by name, or by offset on a chip."""
 
-    line: Annotated[
-        Annotated[Name, Tag("<name>")] | Annotated[Index, Tag("<offset>")],
-        Discriminator(lambda line: "<name>" if isinstance(line, str) else "<offset>"),
-    ]
+    line: Line
     chip: Name | None = None
     active_low: bool | None = None
     bias: Annotated[Literal["pull-up", "pull-down", "disabled"] | None, AnyCase] = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _from_text(cls, value: Any) -> Any:
-        if isinstance(value, dict):
-            return value
-        if not isinstance(value, str):
-            raise ValueError(
-                'a pin is a line name, { chip = "label", line = 17 }, "tied-high" or "tied-low"'
-            )
-        tie = _lower(value).replace("_", "-").replace(" ", "-")
-        return {"line": tie if tie in ("tied-high", "tied-low") else value}
-
-    @model_validator(mode="after")
-    def _offset_needs_chip(self) -> Self:
+    def __post_init__(self) -> None:
         if isinstance(self.line, int) and not self.chip:
             raise ValueError('a line number needs its chip; add chip = "label" from `ledbld probe`')
-        return self
 
     @property
     def tied(self) -> bool | None:
@@ -113,9 +84,7 @@ class PwmChannel(Table):
     channel: Index = 0
     frequency_hz: Positive
     controller: Annotated[Name | None, AnyCase] = None
-    clock_hz: Annotated[int, BeforeValidator(_whole), Field(ge=1000, le=1_000_000_000)] | None = (
-        None
-    )
+    clock_hz: ClockHz | None = None
     resolution_ns: Annotated[float, Field(ge=0.001, le=1e7)] = 1
     inverted: bool = False
 
@@ -136,15 +105,13 @@ class Limits(Table):
     max_frequency_hz: Annotated[float, Field(ge=1, le=1e8)] = 1e8
     fault_delay_ms: DelayMs = 200
 
-    @model_validator(mode="after")
-    def _leaves_a_waveform(self) -> Self:
+    def __post_init__(self) -> None:
         if self.min_frequency_hz > self.max_frequency_hz:
             raise ValueError(
                 f"min_frequency_hz is {self.min_frequency_hz:g}; set it below max_frequency_hz"
             )
         if 2 * self.min_pulse_us * self.min_frequency_hz > 1e6:
             raise ValueError("two pulses of min_pulse_us do not fit a period; check its unit")
-        return self
 
 
 class Analog(Table):
@@ -166,15 +133,13 @@ class Vout(Table):
     max_v: Positive
     interval_ms: IntervalMs = 100
 
-    @model_validator(mode="after")
-    def _window_is_open(self) -> Self:
+    def __post_init__(self) -> None:
         if self.min_v >= self.max_v:
             raise ValueError(f"min_v is {self.min_v:g}; set it below max_v, {self.max_v:g}")
-        return self
 
 
 class Timing(Table):
-    reset_ms: Annotated[float, Field(ge=1, le=60_000)] = 10
+    reset_ms: Annotated[float, Field(ge=1, le=60_000)] | None = None
     supply_on_ms: Annotated[float, Field(ge=0.1, le=60_000)] = 10
     supply_off_ms: Annotated[float, Field(ge=0, le=2000)] = 0
     pwm_delay_ms: DelayMs = 0
@@ -185,51 +150,32 @@ class Timing(Table):
 
 
 class Brightness(Table):
-    max: Annotated[int, Field(ge=2, le=MAX_LEVELS)] = 1000
+    max: HighestLevel = 1000
     default_percent: LitPercent = 60
-    curve: Annotated[
-        Annotated[Literal["cie1931", "linear"], Tag("<name>")]
-        | Annotated[PointTable, Tag("<points>")],
-        Discriminator(lambda curve: "<name>" if isinstance(curve, str) else "<points>"),
-        AnyCase,
-    ] = "cie1931"
+    curve: Curve = "cie1931"
     fade_ms: FadeMs = 200
     floor_percent: Percent = 0
     ceiling_percent: LitPercent = 100
     restore_min_percent: LitPercent = 5
 
-    @field_validator("curve")
-    @classmethod
-    def _spans_the_range(cls, curve: str | Points) -> str | Points:
-        if not isinstance(curve, str):
-            _require_rising(curve)
-            if (curve[0], curve[-1]) != ((0, 0), (100, 100)):
-                raise ValueError(
-                    "the points are [level %, light %] and must run from [0, 0] to [100, 100]; "
-                    "narrow the light with floor_percent and ceiling_percent"
-                )
-        return curve
-
-    @model_validator(mode="after")
-    def _floor_is_below_ceiling(self) -> Self:
+    def __post_init__(self) -> None:
         if self.floor_percent >= self.ceiling_percent:
             raise ValueError(
                 f"floor_percent is {self.floor_percent:g}; set it below ceiling_percent, "
                 f"{self.ceiling_percent:g}"
             )
-        return self
 
 
 class Recovery(Table):
     attempts: Annotated[int, Field(ge=0, le=100)] = 3
     backoff_ms: DelayMs = 100
     give_up: Annotated[Literal["keep", "off"], AnyCase] = "keep"
-    healthy_s: Annotated[float, Field(ge=1, le=WEEK_S)] = 30
-    retry_s: Annotated[float, Field(ge=1, le=WEEK_S)] | None = None
+    healthy_s: LongSeconds = 30
+    retry_s: LongSeconds | None = None
 
 
 class Keys(Table):
-    devices: Annotated[list[Name], Field(min_length=1)] = ["*"]
+    devices: Annotated[list[Name], Field(min_length=1)] = field(default_factory=lambda: ["*"])
 
 
 class Uleds(Table):
@@ -249,33 +195,42 @@ class Idle(Table):
     dim_s: Seconds | None = None
     off_s: Seconds | None = None
     dim_percent: LitPercent = 10
-    devices: list[Name] = ["*"]
+    tap_wakes_only: bool = False
+    devices: list[Name] = field(default_factory=lambda: ["*"])
 
-    @model_validator(mode="after")
-    def _dims_before_off(self) -> Self:
+    def __post_init__(self) -> None:
         if not self.dim_s and not self.off_s:
             raise ValueError("set dim_s, off_s or both, or remove the table")
         if self.dim_s and self.off_s and self.off_s <= self.dim_s:
             raise ValueError(
                 f"off_s counts from the last input too; set it above dim_s, {self.dim_s:g}"
             )
-        return self
+
+
+class Night(Table):
+    from_: Annotated[TimeOfDay | None, Field(alias="from")] = None
+    until: TimeOfDay | None = None
+    line: AnyPin | None = None
+    ceiling_percent: LitPercent = 20
+    fade_ms: FadeMs = 1000
+    debounce_ms: DelayMs = 500
+
+    def __post_init__(self) -> None:
+        if (self.from_, self.until).count(None) != (2 if self.line else 0):
+            raise ValueError("give either both from and until, or a line")
+        if self.from_ and self.from_ == self.until:
+            raise ValueError(f"from and until are both {self.until}; make them differ")
+        if self.line and self.line.tied is not None:
+            raise ValueError("a line that is tied off tells nothing; name a GPIO line")
 
 
 class Ambient(Table):
     device: Name
-    channel: (
-        Annotated[
-            Annotated[str, Field(pattern=r"^[A-Za-z0-9_:.-]{1,63}$"), Tag("<name>")]
-            | Annotated[Index, Tag("<number>")],
-            Discriminator(lambda channel: "<name>" if isinstance(channel, str) else "<number>"),
-        ]
-        | None
-    ) = None
+    channel: Channel | None = None
     lux_per_unit: Annotated[float, Field(ge=-1e6, le=1e6)] = 1
     offset_lux: Annotated[float, Field(ge=-1e9, le=1e9)] = 0
     auto: bool = True
-    curve: PointTable = [(0, 10), (50, 35), (500, 65), (5000, 100)]
+    curve: LuxCurve = field(default_factory=lambda: [(0, 10), (50, 35), (500, 65), (5000, 100)])
     interval_ms: IntervalMs = 500
     smoothing_s: Annotated[float, Field(ge=0, le=3600)] = 1
     hysteresis_percent: Percent = 20
@@ -283,12 +238,6 @@ class Ambient(Table):
     min_percent: LitPercent = 5
     dwell_s: Annotated[float, Field(ge=0, le=3600)] = 3
     fade_ms: FadeMs = 1000
-
-    @field_validator("curve")
-    @classmethod
-    def _rises(cls, curve: Points) -> Points:
-        _require_rising(curve)
-        return curve
 
 
 class Thermal(Table):
@@ -301,38 +250,31 @@ class Thermal(Table):
     hysteresis_c: Annotated[float, Field(ge=0, le=50)] = 3
     interval_ms: IntervalMs = 2000
 
-    @model_validator(mode="after")
-    def _has_one_sensor_and_a_ramp(self) -> Self:
+    def __post_init__(self) -> None:
         if bool(self.zone) == bool(self.hwmon):
             raise ValueError("name one sensor, with either zone or hwmon; see `ledbld probe`")
         if self.start_c >= self.end_c:
             raise ValueError(f"start_c is {self.start_c:g}; set it below end_c, {self.end_c:g}")
-        return self
 
 
 SensorConfig = Vout | Ambient | Thermal
-BoardValue = Annotated[
-    Annotated[str, Tag("<name>")] | Annotated[float, Tag("<number>")],
-    Discriminator(lambda value: "<name>" if isinstance(value, str) else "<number>"),
-    AnyCase,
-]
 
 
 class PanelConfig(Table):
-    chip: Annotated[str, BeforeValidator(_part)]
+    chip: Part
     limits: Limits | None = None
     dimming: Annotated[str | None, AnyCase] = None
     latch_faults: bool | None = None
     on_stop: Annotated[Literal["off", "keep"], AnyCase] = "off"
     pwm: DimmingPwm | None = None
-    pins: dict[str, Pin] = {}
+    pins: dict[str, AnyPin] = field(default_factory=dict)
     analog: Analog | None = None
     sync: PwmChannel | None = None
     vout: Vout | None = None
-    board: dict[str, BoardValue] = {}
-    timing: Timing = Field(default_factory=Timing.model_construct)
-    brightness: Brightness = Field(default_factory=Brightness.model_construct)
-    recovery: Recovery = Field(default_factory=Recovery.model_construct)
+    board: dict[str, BoardValue] = field(default_factory=dict)
+    timing: Timing = field(default_factory=Timing)
+    brightness: Brightness = field(default_factory=Brightness)
+    recovery: Recovery = field(default_factory=Recovery)
     keys: Keys | None = None
     uleds: Uleds | None = None
     backlight: Backlight | None = None
@@ -340,7 +282,8 @@ class PanelConfig(Table):
     idle: Idle | None = None
     ambient: Ambient | None = None
     thermal: Thermal | None = None
+    night: Night | None = None
 
 
 class Config(Table):
-    panel: Annotated[dict[str, PanelConfig], Field(min_length=1, max_length=MAX_PANELS)]
+    panel: Panels

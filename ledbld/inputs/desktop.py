@@ -1,14 +1,10 @@
 """The panel as an LED class device, for brightnessctl, logind and KDE."""
 
-import logging
-
 from ledbld.backend.ports import Backend, DeviceError, Led
-from ledbld.base.clock import Clock, Timer
+from ledbld.base.clock import Clock
 from ledbld.config import schema
-from ledbld.inputs.hub import UDEV_PATIENCE_NS
+from ledbld.inputs.complaint import Complaint
 from ledbld.panel.panel import Panel
-
-log = logging.getLogger(__name__)
 
 
 class DesktopLed:
@@ -17,8 +13,7 @@ class DesktopLed:
         self._panel = panel
         self._backend = backend
         self._led: Led | None = None
-        self._error: DeviceError | None = None
-        self._complaint = Timer(clock, self._complain)
+        self._complaint = Complaint(clock, f"{panel.name}: desktops cannot follow this panel")
         panel.listeners.append(self._show)
         self.retry()
 
@@ -36,11 +31,11 @@ class DesktopLed:
             try:
                 self._led = self._backend.open_led(name, panel.max_level, panel.set_level)
             except DeviceError as error:
-                self._fail(error)
+                self._complaint.file(error)
         self._show()
 
     def close(self) -> None:
-        self._complaint.cancel()
+        self._complaint.withdraw()
         self._panel.listeners.remove(self._show)
         if self._led:
             self._led.close()
@@ -51,15 +46,6 @@ class DesktopLed:
         try:
             self._led.show(self._panel.target_level)
         except DeviceError as error:
-            self._fail(error)
+            self._complaint.file(error)
         else:
-            self._error = None
-            self._complaint.cancel()
-
-    def _fail(self, error: DeviceError) -> None:
-        if not self._error:
-            self._complaint.start(UDEV_PATIENCE_NS)
-        self._error = error
-
-    def _complain(self) -> None:
-        log.warning("%s: desktops cannot follow this panel: %s", self._panel.name, self._error)
+            self._complaint.withdraw()

@@ -5,7 +5,7 @@ import logging
 from ledbld.backend.ports import BacklightDevice, BacklightEvent, Board, DeviceError
 from ledbld.base.clock import MS, Clock, Timer
 from ledbld.config import schema
-from ledbld.inputs.hub import UDEV_PATIENCE_NS
+from ledbld.inputs.complaint import Complaint
 from ledbld.panel.panel import Panel
 
 log = logging.getLogger(__name__)
@@ -25,8 +25,7 @@ class ClassDevice:
         self._board = board
         self._device: BacklightDevice | None = None
         self._brightness = self._max_brightness = 0
-        self._error: DeviceError | None = None
-        self._complaint = Timer(clock, self._complain)
+        self._complaint = Complaint(clock, f"{panel.name}: going on with no backlight device")
         panel.listeners.append(self._show)
         self.retry()
 
@@ -41,12 +40,10 @@ class ClassDevice:
         try:
             self._device = self._board.open_backlight(self.config.name)
         except DeviceError as error:
-            if not self._error:
-                self._complaint.start(UDEV_PATIENCE_NS)
-            self._error = error
+            self._complaint.file(error)
             self._panel.set_blanked(False)
             return
-        self._complaint.cancel()
+        self._complaint.withdraw()
         self._device.listen(self._on_event)
 
     def close(self) -> None:
@@ -55,10 +52,10 @@ class ClassDevice:
         self._panel.set_blanked(False)
 
     def _let_go(self) -> None:
-        self._complaint.cancel()
+        self._complaint.withdraw()
         if self._device:
             self._device.close()
-        self._device, self._error, self._max_brightness = None, None, 0
+        self._device, self._max_brightness = None, 0
 
     def _on_event(self, event: BacklightEvent) -> None:
         panel = self._panel
@@ -81,9 +78,6 @@ class ClassDevice:
         if (brightness := _scaled(level, max_level, highest)) != self._brightness:
             self._brightness = brightness
             self._device.show(brightness)
-
-    def _complain(self) -> None:
-        log.warning("%s: going on with no backlight device: %s", self._panel.name, self._error)
 
 
 class Connector:

@@ -7,12 +7,10 @@ from functools import partial
 from typing import Protocol
 
 from ledbld.backend.ports import Backend, DeviceError, InputDevice, KeyEvent
-from ledbld.base.clock import SECOND, Clock, Timer
+from ledbld.base.clock import Clock, Timer
+from ledbld.inputs.complaint import UDEV_PATIENCE_NS
 
 log = logging.getLogger(__name__)
-
-# udev sets a new device's permissions some time after the kernel has announced it.
-UDEV_PATIENCE_NS = 2 * SECOND
 
 
 def names(device: InputDevice, patterns: Iterable[str]) -> bool:

@@ -1,16 +1,18 @@
 """The inputs that one panel's configuration asks for."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from ledbld.backend.ports import Backend, InputDevice, KeyEvent
-from ledbld.base.clock import Clock
+from ledbld.base.clock import Action, WallClock
 from ledbld.inputs.desktop import DesktopLed
 from ledbld.inputs.display import ClassDevice, Connector
 from ledbld.inputs.guard import TouchGuard
 from ledbld.inputs.hub import InputHub, names
-from ledbld.inputs.idle import Idle
+from ledbld.inputs.idle import Idle, NoIdling
 from ledbld.inputs.keys import Keys
+from ledbld.inputs.night import Night
 from ledbld.inputs.sensors import AmbientLight, Heat
 from ledbld.panel.panel import Panel
 from ledbld.policy.rule import Limit
@@ -44,9 +46,18 @@ def _renew(
 
 
 class PanelInputs:
+    """`on_new_need` is called when it has to be configured again, and may want more devices."""
+
     def __init__(
-        self, panel: Panel, backend: Backend, hub: InputHub, guard: TouchGuard, clock: Clock
+        self,
+        panel: Panel,
+        backend: Backend,
+        hub: InputHub,
+        guard: TouchGuard,
+        clock: WallClock,
+        on_new_need: Action,
     ) -> None:
+        self._on_new_need = on_new_need
         self._panel = panel
         self._backend = backend
         self._hub = hub
@@ -59,7 +70,9 @@ class PanelInputs:
         self._connector: Connector | None = None
         self._ambient: AmbientLight | None = None
         self._heat: Heat | None = None
-        self._was_dark = False
+        self._night: Night | None = None
+        self._was_dark = self._has_slept = False
+        panel.activity_listeners.append(self._follow_sleep)
         guard.watchers.append(self)
         panel.listeners.append(self._follow_darkness)
 
@@ -72,8 +85,11 @@ class PanelInputs:
         panel, hub, clock, backend = self._panel, self._hub, self._clock, self._backend
         config, board = panel.config, backend.board(panel.name)
         self._keys = _renew(self._keys, config.keys, lambda table: Keys(table, panel, clock))
+        # It outlasts the sleep, to keep the waking touch until the finger lifts.
+        self._has_slept |= panel.asleep
+        idling = config.idle or (NoIdling() if self._has_slept else None)
         self._idle = _renew(
-            self._idle, config.idle, lambda table: Idle(table, panel, hub, self._guard, clock)
+            self._idle, idling, partial(Idle, panel=panel, hub=hub, guard=self._guard, clock=clock)
         )
         self._led = _renew(
             self._led, config.uleds, lambda table: DesktopLed(table, panel, backend, clock)
@@ -86,6 +102,9 @@ class PanelInputs:
         self._connector = _renew(
             self._connector, config.display, lambda table: Connector(table, panel, board, clock)
         )
+        self._night = _renew(
+            self._night, config.night, lambda table: Night(table, panel, board, clock)
+        )
         sensing = panel, board, clock, self._on_answer
         self._ambient = _renew(
             self._ambient, config.ambient, lambda table: AmbientLight(table, *sensing)
@@ -94,15 +113,15 @@ class PanelInputs:
         self._on_answer()
 
     def close(self) -> None:
-        displays = self._class_device, self._connector
-        for running in (self._keys, self._idle, self._led, *displays, self._ambient, self._heat):
+        ceilings = self._class_device, self._connector, self._night, self._heat
+        for running in (self._keys, self._idle, self._led, self._ambient, *ceilings):
             if running:
                 running.close()
 
     def retry_devices(self) -> None:
-        for mirror in (self._led, self._class_device):
-            if mirror:
-                mirror.retry()
+        for user in (self._led, self._class_device, self._night):
+            if user:
+                user.retry()
 
     def wants(self, device: InputDevice) -> bool:
         return any(user and user.wants(device) for user in (self._keys, self._idle))
@@ -111,13 +130,15 @@ class PanelInputs:
         return bool(self._idle and names(device, self._idle.config.devices))
 
     def hides(self, device: InputDevice, named: bool) -> bool | None:
-        if not self._idle:
+        idle = self._idle
+        if not idle or not (self._panel.config.idle or idle.dark):
             # A touch that belongs to no panel in particular may be meant for this lit one.
             return None if named or self._panel.dark else False
-        if not self._idle.wants(device):
+        if not idle.wants(device):
             return None
+        unseen = self._panel.dark or (idle.dimmed and idle.config.tap_wakes_only)
         # A keyboard may be the only way to switch the panel on again.
-        return self._idle.dark or (self._panel.dark and device.points)
+        return idle.dark or (unseen and device.points)
 
     def on_input(self, device: InputDevice, keys: list[KeyEvent]) -> None:
         panel, idle = self._panel, self._idle
@@ -125,7 +146,8 @@ class PanelInputs:
         if self._keys:
             for event in own_keys:
                 self._keys.on_key(device, event)
-        if idle and (own_keys or idle.wants(device)):
+        watched = idle and (own_keys or idle.wants(device))
+        if idle and watched and not idle.ends_a_press_from_before_sleep(device):
             idle.on_input(device)
             # Waking a dimmed panel would make Down brighten it.
             if panel.ceiling(Limit.IDLE) and {event.key for event in own_keys} == {"down"}:
@@ -144,6 +166,10 @@ class PanelInputs:
     def _on_answer(self) -> None:
         if all(sensor.answered for sensor in (self._ambient, self._heat) if sensor):
             self._panel.sensors_answered()
+
+    def _follow_sleep(self) -> None:
+        if self._panel.asleep and not self._idle:
+            self._on_new_need()
 
     def _follow_darkness(self) -> None:
         if self._panel.dark != self._was_dark:

@@ -2,7 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 from ledbld.backend.ports import Board, DeviceError
 from ledbld.backend.sampler import Sample, Sampler
@@ -31,6 +31,7 @@ TableT = TypeVar("TableT", schema.Ambient, schema.Thermal)
 class SensorInput(ABC, Generic[TableT]):
     """What a sensor has told the panel stands through a reload, until its next reading."""
 
+    READING: ClassVar[str]
     TRUSTED_AFTER = 1
     """So many good readings in a row end a failure."""
 
@@ -68,6 +69,7 @@ class SensorInput(ABC, Generic[TableT]):
     def close(self) -> None:
         self._sampler.close()
         self._patience.cancel()
+        self.panel.set_reading(self.READING, None)
         self.withdraw()
 
     def _start(self, config: TableT) -> None:
@@ -86,6 +88,7 @@ class SensorInput(ABC, Generic[TableT]):
                 self._patience.start(LOST_AFTER_NS)
             self._error, self._good_in_a_row = error, 0
         else:
+            self.panel.set_reading(self.READING, sample)
             self._on_good_reading()
         if self._patience.pending:
             self._sampler.read_within(SECOND_LOOK_NS if self.answered else FIRST_LOOKS_NS)
@@ -104,10 +107,12 @@ class SensorInput(ABC, Generic[TableT]):
 
     def _give_up(self) -> None:
         assert self._error
+        self.panel.set_reading(self.READING, None)
         self.lose(self._error)
 
 
 class AmbientLight(SensorInput[schema.Ambient]):
+    READING = "ambient_lux"
     _filter: LuxFilter | None = None
 
     def reconfigure(self, config: schema.Ambient) -> None:
@@ -137,6 +142,7 @@ class AmbientLight(SensorInput[schema.Ambient]):
 class Heat(SensorInput[schema.Thermal]):
     """A thermometer that fails keeps its last ceiling."""
 
+    READING = "temperature_c"
     TRUSTED_AFTER = 3
     _last_c: float | None = None
 

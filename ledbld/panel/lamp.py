@@ -131,9 +131,9 @@ class Lamp(ABC):
         self._recovery.carry_on(budget)
 
     def start(self) -> None:
-        """With a sensor or a display, the light stays until `sensors_answered`, or for a second."""
+        """Where an input may lower it, the light stays until `sensors_answered`, or a second."""
         config = self.config
-        if config.ambient or config.thermal or config.backlight or config.display:
+        if any((config.ambient, config.thermal, config.backlight, config.display, config.night)):
             self._sensor_wait.start(SENSOR_WAIT_NS)
         self._run(self._host.retry)
 

@@ -35,11 +35,12 @@ class Moment(NamedTuple):
     ceilings: tuple[tuple[Limit, Fade], ...] = ()
     active_ns: int | None = None
     """Only for a panel that is idle: no record keeps up with one that is in use."""
+    asleep: bool = False
     idling_unknown: bool = False
 
 
 class Panel(Lamp):
-    """`activity_listeners` hear of each sign of use, and of each change of `inhibited`."""
+    """`activity_listeners` hear of each sign of use, of sleep, and of a change of `inhibited`."""
 
     def __init__(self, name: str, chip: Chip, board: Board, clock: Clock, moment: Moment) -> None:
         self._setting = setting = moment.setting
@@ -51,6 +52,8 @@ class Panel(Lamp):
         self._active_ns = clock.now_ns() if moment.active_ns is None else moment.active_ns
         self._idling_unknown = moment.idling_unknown
         self._inhibited = self._stopping = False
+        self._asleep = moment.asleep
+        self.readings: dict[str, float] = {}
         self._preview: int | None = None
         self._set_ceiling(Limit.POWER, None if setting.power else 0, 0)
 
@@ -58,7 +61,7 @@ class Panel(Lamp):
     def moment(self) -> Moment:
         ceilings = tuple(self._rule.ceilings.items())
         active_ns = None if self.ceiling(Limit.IDLE) is None else self._active_ns
-        return Moment(self._setting, self._rule.fade, ceilings, active_ns)
+        return Moment(self._setting, self._rule.fade, ceilings, active_ns, self._asleep)
 
     @property
     def setting(self) -> Setting:
@@ -76,6 +79,14 @@ class Panel(Lamp):
     @property
     def inhibited(self) -> bool:
         return self._inhibited
+
+    @property
+    def asleep(self) -> bool:
+        return self._asleep
+
+    @property
+    def night(self) -> bool:
+        return self.ceiling(Limit.NIGHT) is not None
 
     @property
     def max_level(self) -> int:
@@ -150,6 +161,18 @@ class Panel(Lamp):
     def set_thermal_ceiling(self, level: int | None) -> None:
         self.limit(Limit.THERMAL, level, self._sensor_fade_ms(THERMAL_FADE_MS))
 
+    def set_night(self, night: bool) -> None:
+        table = self.config.night
+        level = level_at_percent(table.ceiling_percent, self.max_level) if table and night else None
+        self.limit(Limit.NIGHT, level, self._sensor_fade_ms(table.fade_ms) if table else None)
+
+    def set_reading(self, name: str, value: float | None) -> None:
+        """Only to be asked for. None while the sensor fails."""
+        if value is None:
+            self.readings.pop(name, None)
+        else:
+            self.readings[name] = value
+
     def set_blanked(self, blanked: bool) -> None:
         """A blank has no fade: the display loses its power next."""
         if blanked:
@@ -181,10 +204,17 @@ class Panel(Lamp):
             self._follow_rule()
 
     def report_activity(self) -> None:
-        self._active_ns = self._clock.now_ns()
+        self._active_ns, self._asleep = self._clock.now_ns(), False
         self.limit(Limit.IDLE, None)
         for listener in self.activity_listeners:
             listener()
+
+    def sleep(self) -> None:
+        """Idling then darkens the panel, whatever inhibits it, until the next activity."""
+        self._asleep = True
+        for listener in self.activity_listeners:
+            listener()
+        self._notify()
 
     def count_idling_from(self, active_ns: int) -> None:
         """Puts off what idling has yet to do, and lifts nothing."""

@@ -16,6 +16,7 @@ class Limit(StrEnum):
     DISPLAY = "display"
     FAULT = "fault"
     THERMAL = "thermal"
+    NIGHT = "night"
     IDLE = "idle"
 
 

@@ -189,7 +189,7 @@ class Bd81a76Design(Design[Bd81a76]):
                 )
         if self.given("cout_uf") and self.chip.discharge_ms:
             review.note("discharge_ms", self.chip.discharge_ms)
-        if self.chip.topology == "boost" and "reset_ms" not in self.config.timing.model_fields_set:
+        if self.chip.topology == "boost" and self.config.timing.reset_ms is None:
             review.warnings.append(
                 "The chip cannot discharge a boost board's output: expect flicker after a quick "
                 "restart. Set timing.reset_ms to the time that VOUT takes to fall."

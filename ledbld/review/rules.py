@@ -4,13 +4,11 @@ import re
 from collections.abc import Hashable, Iterator
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
 
 from ledbld.base.names import panel_path
 from ledbld.chips.catalog import FAMILIES, chip_for, chips_for
 from ledbld.chips.chip import Chip, Quantity
 from ledbld.config.errors import MOST_PROBLEMS, ConfigError, suggest
-from ledbld.config.load import read_tables, well_formed
 from ledbld.config.schema import Config, PanelConfig
 from ledbld.controllers.catalog import CONTROLLERS
 from ledbld.policy.waveform import NoWaveformError
@@ -18,15 +16,11 @@ from ledbld.review.design import Problem
 from ledbld.review.designs import design_of
 from ledbld.review.modulation import configured_mixer
 
+NIGHT_LINE = ".night.line"
 _FAMILY_KEYS = sorted({key for family in FAMILIES.values() for key in family.OPTIONAL_KEYS})
 
 
-def load(path: Path) -> Config:
-    return validate(path, read_tables(path))
-
-
-def validate(path: Path, tables: dict[str, Any]) -> Config:
-    config = well_formed(path, tables)
+def check_rules(path: Path, config: Config) -> Config:
     if found := _problems(config):
         raise ConfigError(path, found)
     return config
@@ -49,7 +43,9 @@ def _own_problems(config: Config) -> Iterator[str]:
             yield f"panel.{name}.{key}: {text}"
         for suffix, resource in _resources(name, panel):
             key = f"panel.{name}{suffix}"
-            if (first := users.setdefault(resource, key)) != key:
+            first = users.setdefault(resource, key)
+            # One headlight wire serves every panel.
+            if first != key and not (suffix == NIGHT_LINE and first.endswith(NIGHT_LINE)):
                 yield f"{key}: {resource} is already used by {first}; give each its own"
 
 
@@ -61,6 +57,8 @@ def _resources(name: str, panel: PanelConfig) -> Iterator[tuple[str, str]]:
     for key, pwm in (("pwm", panel.pwm), ("sync", panel.sync)):
         if pwm:
             yield f".{key}", f"PWM channel {pwm.channel} of {pwm.chip!r}"
+    if panel.night and panel.night.line:
+        yield NIGHT_LINE, str(panel.night.line)
     if panel.analog:
         yield ".analog", f"DAC channel {panel.analog.channel} of {panel.analog.device!r}"
     if panel.backlight:

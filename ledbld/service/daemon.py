@@ -1,7 +1,7 @@
 """The panels with their inputs and their memory."""
 
 from ledbld.backend.ports import Backend
-from ledbld.base.clock import Clock
+from ledbld.base.clock import WallClock
 from ledbld.chips.catalog import chips_for
 from ledbld.config.reload import merge
 from ledbld.config.schema import Config
@@ -16,7 +16,7 @@ from ledbld.state.memory import Memory
 class Daemon:
     """Touches no device before `start`."""
 
-    def __init__(self, config: Config, backend: Backend, clock: Clock, memory: Memory) -> None:
+    def __init__(self, config: Config, backend: Backend, clock: WallClock, memory: Memory) -> None:
         self._config = config
         self._backend = backend
         self._clock = clock
@@ -28,7 +28,7 @@ class Daemon:
             for name, chip in chips_for(config).items()
         )
         self.inputs = {
-            name: PanelInputs(panel, backend, self._hub, self._guard, clock)
+            name: PanelInputs(panel, backend, self._hub, self._guard, clock, self._configure_inputs)
             for name, panel in self.panels.items()
         }
         for panel in self.panels.values():
@@ -55,7 +55,7 @@ class Daemon:
     def reload(self, config: Config) -> list[str]:
         """Returns the keys whose change has to wait for a restart."""
         tables, deferred = merge(self._config, config)
-        self._config = self._config.model_copy(update={"panel": tables})
+        self._config = Config(panel=tables)
         for name, panel in self.panels.items():
             if tables[name] != panel.config:
                 panel.reconfigure(tables[name])

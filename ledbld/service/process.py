@@ -9,16 +9,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from ledbld.backend.ports import Backend
-from ledbld.base.clock import SECOND, Timer
+from ledbld.base.clock import SECOND, Action, Timer
 from ledbld.base.loop import Loop, Worker
 from ledbld.bus.connection import BusError, Connection
 from ledbld.bus.interface import Interface
 from ledbld.bus.panel import PanelInterface
 from ledbld.bus.presence import NameForbiddenError, NameTakenError, Presence
 from ledbld.config.errors import ConfigError
+from ledbld.config.reader import Reader
 from ledbld.config.schema import Config
 from ledbld.review.figures import warnings
-from ledbld.review.rules import load
+from ledbld.review.rules import check_rules
 from ledbld.service.daemon import Daemon
 from ledbld.service.lock import SERVICE_RUNTIME_DIR, lock
 from ledbld.service.systemd_link import SystemdLink
@@ -42,10 +43,13 @@ class Paths(NamedTuple):
 class Service:
     """The light comes first. The bus is waited for only to tell whether a daemon runs already."""
 
-    def __init__(self, paths: Paths, bus: str) -> None:
+    def __init__(self, paths: Paths, bus: str, reader: Reader) -> None:
         self._paths = paths
         self._bus = bus
-        self.config = load(paths.config)
+        self._reader: Reader | None = None
+        self._stop_awaiting: Action
+        self._reload_again = False
+        self.config = check_rules(paths.config, reader.result())
         self.loop = Loop()
         self._patience = Timer(self.loop, self._on_silent_bus)
         self._refusal: BusError | None = None
@@ -90,7 +94,7 @@ class Service:
         self.loop.on_signal(signal.SIGTERM, self._stop)
         self.loop.on_signal(signal.SIGINT, self._stop)
         self.loop.on_signal(signal.SIGUSR1, self.loop.quit)
-        self.loop.on_signal(signal.SIGHUP, partial(self._reload, self._daemon))
+        self.loop.on_signal(signal.SIGHUP, self._reload)
 
     def _stop(self) -> None:
         self._systemd.stopping()
@@ -135,14 +139,32 @@ class Service:
             for warning in warnings(config, name):
                 log.warning("%s: %s", name, warning)
 
-    def _reload(self, daemon: Daemon) -> None:
+    def _reload(self) -> None:
+        """The file may have changed again since a reader opened it."""
+        self._reload_again = bool(self._reader)
+        if not self._reader:
+            try:
+                self._reader = Reader(self._paths.config, first=False)
+            except ChildProcessError as error:
+                log.error("The old settings stay: %s", error)
+                return
+            self._stop_awaiting = self.loop.watch(
+                self._reader.fd, partial(self._on_read, self._reader)
+            )
+
+    def _on_read(self, reader: Reader) -> None:
+        self._stop_awaiting()
+        self._reader = None
         try:
-            config = load(self._paths.config)
-        except ConfigError as error:
+            self._take(check_rules(self._paths.config, reader.result()))
+        except (ConfigError, ChildProcessError) as error:
             log.error("The old settings stay, because the new ones are refused:\n%s", error)
-            return
+        if self._reload_again:
+            self._reload()
+
+    def _take(self, config: Config) -> None:
         self._log_warnings(config)
-        if deferred := daemon.reload(config):
+        if deferred := self._daemon.reload(config):
             log.warning("Reloaded, but a restart is needed for %s", ", ".join(deferred))
         else:
             log.info("Reloaded %s", self._paths.config)

@@ -23,6 +23,7 @@ def stored(moment: Moment, choice: Choice) -> dict[str, Any]:
         "fade": moment.fade,
         "ceilings": dict(moment.ceilings),
         "active_ns": moment.active_ns,
+        "asleep": moment.asleep,
     }
 
 
@@ -53,7 +54,8 @@ def parse(record: dict[str, Any], config: PanelConfig) -> Moment:
     tables = {
         Limit.POWER: True,
         Limit.THERMAL: config.thermal,
-        Limit.IDLE: config.idle,
+        Limit.NIGHT: config.night,
+        Limit.IDLE: config.idle or record["asleep"],
         Limit.DISPLAY: config.backlight or config.display,
     }
     ceilings = tuple(
@@ -61,6 +63,5 @@ def parse(record: dict[str, Any], config: PanelConfig) -> Moment:
         for limit, table in tables.items()
         if table and limit in record["ceilings"]
     )
-    return Moment(
-        setting, fade(*record["fade"]), ceilings, record["active_ns"] and int(record["active_ns"])
-    )
+    active_ns = record["active_ns"] and int(record["active_ns"])
+    return Moment(setting, fade(*record["fade"]), ceilings, active_ns, bool(record["asleep"]))

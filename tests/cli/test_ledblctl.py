@@ -77,6 +77,8 @@ def test_inject_faults_clear_and_reset(bus):
         "auto maybe",
         "dim",
         "on --for 1",
+        "inhibit --",
+        "on --why x",
     ],
 )
 def test_bad_usage_exits_2(words):
@@ -133,11 +135,11 @@ def test_monitor_draws_a_bar_on_a_terminal(bus):
     os.close(theirs)
 
 
-def test_it_imports_neither_pydantic_nor_gpiod():
+def test_it_imports_nothing_heavy():
     code = "import sys, ledbld.cli.ledblctl, ledbld.cli.monitor; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "dasbus" in modules
-    assert not {"pydantic", "gpiod"} & set(modules)
+    assert "jeepney" in modules
+    assert not {"pydantic", "gpiod", "gi"} & set(modules)
 
 
 def test_every_command_shows_and_moves_the_level_in_force(bus):

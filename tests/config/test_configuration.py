@@ -1,15 +1,17 @@
 import codecs
 import re
+from dataclasses import asdict, fields
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from ledbld.chips.catalog import FAMILIES
+from ledbld.config import schema
 from ledbld.config.errors import ConfigError
-from ledbld.config.schema import Config
+from ledbld.config.load import read_tables
 from ledbld.review.figures import review
-from ledbld.review.rules import load
+from ledbld.review.load import load
 from tests.support.boards import ANALOG, BOARDS, apart, bd81a76, bd658x, config_of, generic, merged
 from tests.support.process import PROJECT
 from tests.support.rig import Rig
@@ -24,7 +26,7 @@ def test_each_example_has_no_warning_and_lights_a_simulated_panel(path):
     config = load(path)
     # Only the user can measure that voltage.
     assert [text for text in review(config, "main").warnings if "iset_v" not in text] == []
-    rig = Rig(config.panel["main"].model_dump(exclude_unset=True))
+    rig = Rig(read_tables(path)["panel"]["main"])
     rig.advance(2000)
     assert (rig.panel.state, rig.chip.violations) == ("on", {})
     assert rig.current_ma > 0
@@ -172,6 +174,15 @@ def test_an_unusable_file(load_bytes, data, message):
         load_bytes(data)
 
 
+def as_table(config):
+    """With every default written out."""
+
+    def stated(pairs):
+        return {key.rstrip("_"): value for key, value in pairs if value is not None}
+
+    return asdict(config, dict_factory=stated)
+
+
 def places(table, prefix=()):
     for key, value in table.items():
         yield (*prefix, key)
@@ -185,7 +196,7 @@ ODD_VALUES = [0, -1, 1, 0.5, 1e-9, 1e9, 10**30, "", "x", "tied-low", True, [], [
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 @given(data=st.data())
 def test_any_value_anywhere_is_refused_clearly_or_works(path, data):
-    table = load(path).panel["main"].model_dump(exclude_none=True)
+    table = as_table(load(path).panel["main"])
     change = data.draw(st.sampled_from(ODD_VALUES))
     for key in reversed(data.draw(st.sampled_from(list(places(table))))):
         change = {key: change}
@@ -212,12 +223,16 @@ def test_a_reload_takes_what_it_can_and_names_the_rest():
     assert rig.daemon.reload(rig.config) == []
 
 
-def keys_of(model):
-    schema = model.model_json_schema()
-    return {key for table in schema["$defs"].values() for key in table.get("properties", ())}
+def keys_of(base):
+    tables = base.__subclasses__()
+    return {field.name.rstrip("_") for table in tables for field in fields(table)}.union(
+        *map(keys_of, tables)
+    )
 
 
 def test_the_manual_names_every_key():
     manual = (PROJECT / "docs/configuration.md").read_text()
-    keys = keys_of(Config) | {key for family in FAMILIES.values() for key in family.BOARD_KEYS}
+    keys = keys_of(schema.Table) - {"panel"} | {
+        key for family in FAMILIES.values() for key in family.BOARD_KEYS
+    }
     assert {key for key in keys if not re.search(rf"[`.\[]{key}[`\]]", manual)} == set()

@@ -251,3 +251,45 @@ def test_a_reload_that_removes_idling_wakes_the_panel():
     rig.daemon.reload(config_of(main=bd81a76()))
     rig.advance(1000)
     assert (shown(rig), rig.input_device.grabbed) == ((600, ""), False)
+
+
+@pytest.mark.parametrize("idle", [None, {"dim_s": 600}, {"off_s": 600}], ids=str)
+def test_sleep_lasts_until_a_touch_that_goes_nowhere(idle, tmp_path):
+    rig = Rig(bd81a76(idle=idle), runtime_dir=tmp_path)
+    for _ in range(2):
+        rig.panel.set_inhibited(True)
+        rig.panel.sleep()
+        rig.advance(1000)
+        rig.restart()
+        rig.advance(3_600_000)
+        assert (rig.enabled, rig.panel.limited_by) == (False, "idle")
+        assert touch(rig) == (False, False)
+        rig.assert_lit_at(600)
+        assert touch(rig) == (True, True)
+
+
+@pytest.mark.parametrize("key", ["touch", "up"])
+def test_the_press_that_asked_for_sleep_does_not_end_it(key):
+    rig = Rig(bd81a76())
+    rig.input_device.send(key, "press")
+    rig.panel.sleep()
+    assert rig.input_device.send(key, "release")
+    rig.advance(1000)
+    assert (rig.enabled, touch(rig), rig.enabled) == (False, (False, False), True)
+
+
+def test_a_sleep_leaves_a_panel_with_no_idle_table_as_it_was():
+    rig = Rig(bd81a76())
+    rig.panel.sleep()
+    rig.panel.set_power(True)
+    rig.advance(3_600_000)
+    rig.assert_lit_at(600)
+    rig.panel.set_power(False)
+    rig.advance(1000)
+    assert touch(rig) == (True, True)
+
+
+def test_the_first_tap_on_a_dimmed_panel_can_only_wake_it():
+    rig = Rig(merged(IDLING, {"idle": {"tap_wakes_only": True}}))
+    rig.advance(11_000)
+    assert (touch(rig), rig.panel.actual_level, touch(rig)) == ((False, False), 600, (True, True))

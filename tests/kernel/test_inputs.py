@@ -62,6 +62,19 @@ def test_the_waking_touch_reaches_nobody_and_a_crash_leaves_no_grab(service):
         assert application.touches() == [1, 0]
 
 
+def test_sleep_needs_no_idle_table(service):
+    with uinput.touchscreen() as screen:
+        settle()
+        application = uinput.Application(screen.device.path)
+        service.light()
+        run("ledblctl", "sleep")
+        service.bus.wait(State="off", LimitedBy="idle")
+        screen.key(ecodes.BTN_TOUCH)
+        service.bus.wait(State="on", ActualBrightness=600)
+        wait_until(lambda: not application.shut_out())
+        assert application.touches() == []
+
+
 def test_a_panel_that_is_off_takes_no_touch_and_logind_still_hears_its_controls(service):
     def heard(text):
         return run("journalctl", "-u", "systemd-logind", "-ocat").count(text)

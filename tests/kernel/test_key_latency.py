@@ -12,10 +12,20 @@ from tests.kernel.service import board
 RUNS = 30
 
 
+def brightnessctl_ms(device, level):
+    """`level` is the one that it already has, so that the daemon takes none of the time."""
+    times_ms = []
+    for _ in range(RUNS):
+        began = time.monotonic()
+        subprocess.run(["brightnessctl", "--quiet", "-d", device, "set", str(level)], check=True)
+        times_ms.append(1000 * (time.monotonic() - began))
+    return median(times_ms)
+
+
 @pytest.mark.benchmark
 def test_key_event_to_first_pwm_write(service, trace):
     service.light(board(more="keys = {}\nuleds = {}"))
-    key_ms, brightnessctl_ms = [], []
+    key_ms = []
     with uinput.keyboard() as keys:
         keys.wait_until_opened_by(service.pid)
         for run in range(RUNS):
@@ -28,14 +38,8 @@ def test_key_event_to_first_pwm_write(service, trace):
             service.bus.wait(ActualBrightness=level)
             key_ms.append(trace.events()[0].time_ms - pressed_ms)
 
-    # The level that it already has, so that the daemon takes none of the time.
-    command = ["brightnessctl", "--quiet", "-d", "ledbld-main::lcd", "set", "600"]
-    for _ in range(RUNS):
-        began = time.monotonic()
-        subprocess.run(command, check=True)
-        brightnessctl_ms.append(1000 * (time.monotonic() - began))
     print(
         f"\nKey event to first PWM write: {median(key_ms):.1f} ms; "
-        f"brightnessctl set: {median(brightnessctl_ms):.1f} ms"
+        f"brightnessctl set: {brightnessctl_ms('ledbld-main::lcd', 600):.1f} ms"
     )
     assert min(key_ms) > 0, "a write from before the key was counted"

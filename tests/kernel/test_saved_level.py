@@ -43,3 +43,14 @@ def test_a_bad_disk_gives_a_warning_and_light(service, cause):
     service.bus.call("SetBrightness", "uu", 300, 0)
     service.wait_for_log(cause)
     service.bus.wait(State="on", ActualBrightness=300)
+
+
+def test_a_directory_that_is_bound_over_the_state_later_is_read(service, tmp_path):
+    service.light()
+    choice = {"level": 250, "max": 1000, "auto": None, "ambient_shift": 0}
+    (tmp_path / STATE.name).write_text(json.dumps({"version": 1, "panels": {"main": choice}}))
+    run("chown", "-R", "ledbld", tmp_path)
+    run("mount", "--bind", tmp_path, STATE.parent)
+    service.bus.wait(ActualBrightness=250)
+    service.bus.call("SetBrightness", "uu", 300, 0)
+    wait_until(lambda: '"level": 300' in (tmp_path / STATE.name).read_text(), service.log)

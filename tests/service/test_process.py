@@ -219,6 +219,14 @@ def test_reload(bus, tmp_path):
     bus.busctl.wait(DutyNs=600_000, State="on")
 
 
+def test_pydantic_never_enters_the_daemon(bus):
+    daemon = bus.daemon(main=bd81a76())
+    daemon.send_signal(signal.SIGHUP)
+    daemon.wait_for_log("Reloaded")
+    libraries = Path(f"/proc/{daemon.pid}/maps").read_text()
+    assert ("libgio" in libraries, "pydantic" in libraries) == (True, False)
+
+
 def test_the_level_is_saved_at_exit(bus, tmp_path):
     daemon = bus.daemon("--state-dir", tmp_path / "state")
     bus.busctl.set("Brightness", "u", 333)

@@ -5,7 +5,7 @@ from itertools import cycle
 from pathlib import Path
 
 from ledbld.backend.sim.pwm.models import MODELS
-from ledbld.review.rules import validate
+from ledbld.review.load import validate
 
 
 def merged(table, changes):

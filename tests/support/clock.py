@@ -10,6 +10,31 @@ class VirtualClock:
         self._queue = []
         self._pending = {}
         self._ids = count()
+        self._began_s = 0
+        self._alarms = {}
+
+    def wall_s(self):
+        return self._began_s + self._now_ns / 1e9
+
+    def call_at(self, wall_s, action):
+        def cancel():
+            del self._alarms[ring]
+            stop()
+
+        def ring():
+            del self._alarms[ring]
+            action()
+
+        stop = self._alarms[ring] = self.call_later(
+            round((wall_s - self.wall_s()) * 1e9) + 999, ring
+        )
+        return cancel
+
+    def set_wall(self, wall_s):
+        self._began_s = wall_s - self._now_ns / 1e9
+        for ring, stop in list(self._alarms.items()):
+            stop()
+            ring()
 
     def now_ns(self):
         return self._now_ns

@@ -1,6 +1,7 @@
 """The real machine. All panels share it, so it is also each one's board."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from ledbld.backend.linux.backlight import KernelBacklight, display_is_blank
@@ -13,6 +14,7 @@ from ledbld.backend.linux.sysfs import PERMISSION_FIX, SYS
 from ledbld.backend.linux.uevent import watch_uevents
 from ledbld.backend.linux.uleds import UserLed
 from ledbld.backend.ports import Board, DeviceError, InputDevice, InputLine, OutputLine
+from ledbld.backend.shared import SharedInput
 from ledbld.base.clock import Action
 from ledbld.base.loop import Loop
 from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
@@ -23,6 +25,7 @@ class LinuxBackend:
         self._loop = loop
         self._sys = sys
         self._store = FdStore()
+        self._shared: dict[str, SharedInput] = {}
         self._awaited: dict[str, PwmChannel] = {}
 
     def board(self, panel_name: str) -> Board:
@@ -32,7 +35,10 @@ class LinuxBackend:
         return GpioOutput(pin, self._store)
 
     def open_input(self, role: str, pin: Pin, on_edge: Action) -> InputLine:
-        return GpioInput(pin, self._store, self._loop, on_edge)
+        if role != "night":
+            return GpioInput(pin, self._store, self._loop, on_edge)
+        opener = partial(GpioInput, pin, self._store, self._loop)
+        return self._shared.setdefault(str(pin), SharedInput()).open(opener, on_edge)
 
     def open_pwm(self, role: str, channel: PwmChannel) -> SysfsPwm:
         # Some drivers take no period once a second channel is exported. So while udev has yet

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from itertools import permutations
 from pathlib import Path
 
-from ledbld.backend.ports import BacklightDevice
+from ledbld.backend.ports import BacklightDevice, InputLine
 from ledbld.backend.sim.bd81a76 import Bd81a76Model
 from ledbld.backend.sim.bd658x import Bd658xModel
 from ledbld.backend.sim.generic import GenericModel
@@ -15,6 +15,7 @@ from ledbld.backend.sim.ports import (
     SimDisplay,
     SimInput,
     SimInputDevice,
+    SimNightLine,
     SimOutput,
     SimSensor,
 )
@@ -55,6 +56,7 @@ class SimBoard:
         self._keyboard = input_device(_name_for(config.keys or config.idle))
         self.model = model = MODELS[config.chip](config, clock)
         self.display = SimDisplay(config.brightness.max)
+        self.night_line = SimNightLine(model)
         self.real_backlight: Callable[[str | None], BacklightDevice] | None = None
         self.ambient_lux = 300.0
         self.temperature_c = 25.0
@@ -94,7 +96,9 @@ class SimBoard:
         self.outputs[role].check()
         return self.outputs[role]
 
-    def open_input(self, role: str, pin: Pin, on_edge: Action) -> SimInput:
+    def open_input(self, role: str, pin: Pin, on_edge: Action) -> InputLine:
+        if role == "night":
+            return self.night_line.open(pin, on_edge)
         self.inputs[role].check()
         self.inputs[role].on_edge = on_edge
         return self.inputs[role]

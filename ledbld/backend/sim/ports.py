@@ -78,6 +78,31 @@ class SimInput(SimDevice):
                 self._model.clock.call_later(0, self.on_edge)
 
 
+class SimNightLine(SimDevice):
+    def __init__(self, model: ChipModel) -> None:
+        super().__init__("night", model)
+        self.has_edges = True
+        self.active = self._active_low = False
+        self._on_edge: Action | None = None
+
+    def open(self, pin: Pin, on_edge: Action) -> "SimNightLine":
+        self.check()
+        self._active_low, self._on_edge = bool(pin.active_low), on_edge
+        return self
+
+    def read(self) -> bool:
+        self.check()
+        return self.active != self._active_low
+
+    def close(self) -> None:
+        self._on_edge = None
+
+    def set_active(self, active: bool) -> None:
+        before, self.active = self.active, active
+        if active != before and self.has_edges and self._on_edge:
+            self._on_edge()
+
+
 class SimDac(SimDevice):
     def __init__(self, model: ChipModel, analog: Analog) -> None:
         super().__init__("dac", model)

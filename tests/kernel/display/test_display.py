@@ -5,7 +5,9 @@ import os
 import re
 import signal
 import subprocess
+import time
 from pathlib import Path
+from statistics import median
 
 import pytest
 
@@ -13,6 +15,7 @@ from tests.kernel import lcd
 from tests.kernel.hardware import in_a_session, run
 from tests.kernel.lcd import BACKLIGHT, blank, high, read
 from tests.kernel.service import CONFIG, Service
+from tests.kernel.test_key_latency import RUNS, brightnessctl_ms
 from tests.kernel.tracepoints import TRACING
 from tests.support.waiting import wait_until
 
@@ -225,3 +228,23 @@ def test_without_the_module_a_connector_is_followed(lit):
     lit.bus.wait(State="off", LimitedBy="display")
     blank(False)
     lit.bus.wait(State="on", ActualBrightness=600)
+
+
+@pytest.mark.benchmark
+def test_write_to_the_device_to_first_pwm_write(lit):
+    (TRACING / "trace_clock").write_text("mono")
+    (TRACING / "set_event").write_text("pwm:pwm_apply")
+    write_ms = []
+    for turn in range(RUNS):
+        (TRACING / "trace").write_text("")
+        began_s = time.monotonic()
+        (BACKLIGHT / "brightness").write_text("26"[turn % 2])
+        # On one emulated core, any work here would be counted against the daemon.
+        time.sleep(0.5)
+        first = re.search(r"([\d.]+): pwm_apply", (TRACING / "trace").read_text())
+        write_ms.append(1000 * (float(first[1]) - began_s))
+    print(
+        f"\nWrite to the backlight device to first PWM write: {median(write_ms):.1f} ms; "
+        f"brightnessctl set: {brightnessctl_ms(BACKLIGHT.name, 6):.1f} ms"
+    )
+    assert min(write_ms) > 0, "a write from before this one was counted"

@@ -1,0 +1,45 @@
+"""`ledblctl inhibit`. The panels stay awake until this process leaves the bus."""
+
+import signal
+import subprocess
+import threading
+from contextlib import suppress
+
+from ledbld.cli.client import Client, RefusedError, RemotePanel
+from ledbld.cli.common import CommandError
+
+# As a shell has them.
+EXIT_NOT_EXECUTABLE, EXIT_NOT_FOUND, EXIT_SIGNALLED = 126, 127, 128
+
+
+def inhibit(client: Client, panels: list[RemotePanel], why: str, command: list[str]) -> int:
+    """Returns the command's exit status."""
+
+    def hold() -> None:
+        for panel in panels:
+            panel.call("Inhibit", "s", why)
+
+    def hold_through_restarts() -> None:
+        # With no bus the command goes on, and the panel may idle.
+        with suppress(CommandError):
+            for _ in filter(None, client.events()):
+                with suppress(RefusedError):
+                    hold()
+
+    client.subscribe(to_changes=False)
+    hold()
+    # A terminal sends these to the command as well. A handler, unlike SIG_IGN, is not inherited.
+    for number in (signal.SIGINT, signal.SIGQUIT):
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
+    try:
+        process = subprocess.Popen(command, close_fds=False)
+    except OSError as error:
+        status = EXIT_NOT_FOUND if isinstance(error, FileNotFoundError) else EXIT_NOT_EXECUTABLE
+        message = f"cannot run {command[0]}: {error.strerror}; check its name and its permissions"
+        raise CommandError(message, status) from error
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda number, _: process.send_signal(number))
+    threading.Thread(target=hold_through_restarts, daemon=True).start()
+    status = process.wait()
+    return status if status >= 0 else EXIT_SIGNALLED - status

@@ -1,0 +1,31 @@
+"""`ledbld run`."""
+
+import argparse
+from pathlib import Path
+
+from ledbld.backend.linux.backend import LinuxBackend
+from ledbld.backend.linux.backlight import KernelBacklight
+from ledbld.backend.ports import DeviceError
+from ledbld.bus.connection import BusError
+from ledbld.cli.common import CommandError
+from ledbld.config.reader import Reader
+from ledbld.service.journal import start_logging
+from ledbld.service.process import Paths, Service
+
+
+def run(options: argparse.Namespace, config: Path, state_dir: Path | None, reader: Reader) -> None:
+    start_logging()
+    try:
+        service = Service(Paths(config, state_dir, options.runtime_dir), options.bus, reader)
+        if not options.simulate:
+            service.run(LinuxBackend(service.loop))
+            return
+        from ledbld.backend.sim.backend import SimBackend
+
+        simulation = SimBackend(service.config.panel, service.loop, options.trace)
+        if options.real_backlight:
+            for board in simulation.boards.values():
+                board.real_backlight = lambda name: KernelBacklight(name, service.loop)
+        service.run(simulation, simulation)
+    except (BusError, DeviceError) as error:
+        raise CommandError(str(error)) from error

@@ -1,0 +1,100 @@
+"""A ceiling for the night, by the local time or by a line such as a headlight wire."""
+
+import time
+from contextlib import ExitStack
+
+from ledbld.backend.ports import Board, DeviceError, InputLine
+from ledbld.base.clock import MS, Timer, WallClock
+from ledbld.config import schema
+from ledbld.inputs.complaint import Complaint
+from ledbld.panel.panel import Panel
+from ledbld.policy.night import is_night, next_change_s
+
+
+class Night:
+    """Without its line it is day: too much light can be turned down, and too little not seen."""
+
+    def __init__(self, config: schema.Night, panel: Panel, board: Board, clock: WallClock) -> None:
+        self._panel = panel
+        self._board = board
+        self._clock = clock
+        self._held = ExitStack()
+        self._line: InputLine | None = None
+        self._debounce = Timer(clock, self._read_line)
+        self._poll = Timer(clock, self._poll_line)
+        self._complaint = Complaint(clock, f"{panel.name}: going on with no night")
+        self.reconfigure(config)
+
+    def reconfigure(self, config: schema.Night) -> None:
+        self._let_go()
+        self.config = config
+        if config.line:
+            self.retry()
+        else:
+            self._read_clock()
+
+    def retry(self) -> None:
+        if not (pin := self.config.line) or self._debounce.pending:
+            return
+        if not self._line:
+            try:
+                self._line = self._board.open_input("night", pin, self._on_edge)
+            except DeviceError as error:
+                self._fail(error)
+                return
+            self._held.callback(self._line.close)
+        self._read_line()
+
+    def close(self) -> None:
+        self._let_go()
+        self._complaint.withdraw()
+        self._panel.set_night(False)
+
+    def _let_go(self) -> None:
+        self._debounce.cancel()
+        self._poll.cancel()
+        self._held.close()
+        self._line = None
+
+    def _read_clock(self) -> None:
+        start, end = self.config.from_, self.config.until
+        assert start
+        assert end
+        time.tzset()
+        now_s = self._clock.wall_s()
+        self._held.pop_all()
+        self._held.callback(self._clock.call_at(next_change_s(now_s, start, end), self._read_clock))
+        self._panel.set_night(is_night(now_s, start, end))
+
+    def _on_edge(self) -> None:
+        # A flash of the headlights changes nothing.
+        self._debounce.start(self.config.debounce_ms * MS)
+
+    def _read_line(self) -> None:
+        if (active := self._active()) is not None:
+            self._complaint.withdraw()
+            self._panel.set_night(active)
+
+    def _poll_line(self) -> None:
+        if self._active() in (None, self._panel.night):
+            self._debounce.cancel()
+        elif not self._debounce.pending:
+            self._on_edge()
+
+    def _active(self) -> bool | None:
+        """None if the line has gone."""
+        if not (self._line and self.config.line):
+            return None
+        try:
+            high = self._line.read()
+        except DeviceError as error:
+            self._let_go()
+            self._fail(error)
+            return None
+        if not self._line.has_edges:
+            self._poll.start(self._panel.config.timing.poll_ms * MS)
+        return high != bool(self.config.line.active_low)
+
+    def _fail(self, error: DeviceError) -> None:
+        self._complaint.file(error)
+        self._panel.set_night(False)
