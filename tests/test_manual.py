@@ -2,15 +2,18 @@
 
 import re
 import sys
+import tomllib
+from datetime import datetime
 
 import pytest
 
 from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.review.figures import review
-from tests.support.boards import config_of, on_controller
+from tests.support.boards import bd81a76, config_of, on_controller
 from tests.support.controllers import CLOCKS_HZ, MHZ
 from tests.support.datasheets import DIMMING_PINS
 from tests.support.process import BIN, PROJECT
+from tests.support.rig import Rig
 
 
 def blocks(page, language):
@@ -68,3 +71,52 @@ def test_the_table_of_controllers(name):
         cells.append(f"{figure('dimming_range', pin)} / {figure('dimming_range', pin, usual_hz)}")
     cells.append(" / ".join(figure("low_flicker_percent", pin) for pin in (gu, bd81)))
     assert " | ".join(cells) in (PROJECT / "docs/controllers.md").read_text()
+
+
+RECIPES = dict(
+    zip(("kiosk", "night", "headlights", "presence"), blocks("recipes.md", "toml"), strict=True)
+)
+
+
+def following(recipe):
+    return Rig(bd81a76(**tomllib.loads(RECIPES[recipe])["panel"]["main"]))
+
+
+def test_the_kiosk_recipe():
+    rig = following("kiosk")
+    rig.assert_lit_at(700)
+    rig.advance(121_000)
+    assert (rig.panel.actual_level, rig.board.send_input("touch", "press")) == (100, False)
+
+
+def test_the_night_recipes():
+    by_clock, by_line = following("night"), following("headlights")
+    by_clock.clock.set_wall(datetime(2027, 1, 10, 23).timestamp())
+    by_line.board.night_line.set_active(True)
+    for rig in (by_clock, by_line):
+        rig.advance(2000)
+        rig.assert_lit_at(150)
+
+
+def test_the_presence_recipe():
+    rig = following("presence")
+    for phase, after_ms, lit in (("press", 600_000, True), ("release", 61_000, False)):
+        rig.backend.input_devices["presence"].send("touch", phase)
+        rig.advance(after_ms)
+        assert rig.enabled == lit
+
+
+def test_the_recipes_for_scripts(bus, run, tmp_path):
+    sighting, job, monitoring = blocks("recipes.md", "sh")
+    daemon = bus.daemon()
+    run("sh", "-ec", job)
+    bus.busctl.wait(State="off")
+    run("sh", "-ec", sighting)
+    bus.busctl.wait(State="on")
+    run("sh", "-ec", monitoring)
+    named = set(re.findall(r"ledbld_\w+", (PROJECT / "docs/recipes.md").read_text()))
+    printed = set(re.findall(r"ledbld_\w+", (tmp_path / "ledbld.prom").read_text()))
+    assert named - printed == {"ledbld_limited"}
+    daemon.stop()
+    run("sh", "-ec", monitoring)
+    assert (tmp_path / "ledbld.prom").read_text() == ""
