@@ -136,7 +136,7 @@
       Reset:
 
       Resets the chip now and renews the recovery budget. A panel that should be dark stays dark.
-      Gives Io while a device is missing.
+      A generic chip with no enable line only gets a new budget. Gives Io while a device is missing.
     -->
     <method name="Reset"/>
 

@@ -391,6 +391,26 @@ static int ledbld_on_sleep(struct notifier_block *block, unsigned long action, v
 
 static struct notifier_block ledbld_sleep_notifier = { .notifier_call = ledbld_on_sleep };
 
+/* A node that waits for a supplier would go to whichever driver next tries it. */
+static void ledbld_reserve_nodes(const char *driver)
+{
+	struct device *dev;
+	int i;
+
+	for (i = 0; i < LEDBLD_MAX_DEVICES && takeover[i]; i++) {
+		dev = bus_find_device_by_name(&platform_bus_type, NULL, takeover[i]);
+		if (dev && of_device_is_compatible(dev->of_node, "pwm-backlight")) {
+#ifdef DEVICE_HAS_OVERRIDE
+			device_set_driver_override(dev, driver);
+#else
+			driver_set_override(dev, &to_platform_device(dev)->driver_override,
+					    driver, strlen(driver));
+#endif
+		}
+		put_device(dev);
+	}
+}
+
 static int __init ledbld_init(void)
 {
 	int i, error;
@@ -400,8 +420,10 @@ static int __init ledbld_init(void)
 	error = misc_register(&ledbld_misc);
 	if (error)
 		return error;
+	ledbld_reserve_nodes(LEDBLD_DRIVER);
 	error = platform_driver_register(&ledbld_driver);
 	if (error) {
+		ledbld_reserve_nodes("");
 		misc_deregister(&ledbld_misc);
 		return error;
 	}
@@ -425,6 +447,7 @@ static void __exit ledbld_exit(void)
 		platform_device_unregister(created[i]);
 	unregister_pm_notifier(&ledbld_sleep_notifier);
 	platform_driver_unregister(&ledbld_driver);
+	ledbld_reserve_nodes("");
 	misc_deregister(&ledbld_misc);
 }
 module_exit(ledbld_exit);

@@ -108,7 +108,7 @@ def test_the_presence_recipe():
 
 def test_the_recipes_for_scripts(bus, run, tmp_path):
     sighting, job, monitoring = blocks("recipes.md", "sh")
-    daemon = bus.daemon()
+    daemon = bus.daemon(main=bd81a76(thermal={"zone": "soc"}))
     run("sh", "-ec", job)
     bus.busctl.wait(State="off")
     run("sh", "-ec", sighting)
@@ -116,7 +116,7 @@ def test_the_recipes_for_scripts(bus, run, tmp_path):
     run("sh", "-ec", monitoring)
     named = set(re.findall(r"ledbld_\w+", (PROJECT / "docs/recipes.md").read_text()))
     printed = set(re.findall(r"ledbld_\w+", (tmp_path / "ledbld.prom").read_text()))
-    assert named - printed == {"ledbld_limited"}
+    assert named - printed == set()
     daemon.stop()
     run("sh", "-ec", monitoring)
     assert (tmp_path / "ledbld.prom").read_text() == ""

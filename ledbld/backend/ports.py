@@ -114,6 +114,9 @@ class Board(Protocol):
     def open_backlight(self, name: str | None) -> BacklightDevice: ...
     def display_is_blank(self, connector: str) -> bool: ...
 
+    def give_way_to_kernel(self) -> None:
+        """For a panel with a backlight device. Raises DeviceError while its pins must stay free."""
+
 
 class KeyEvent(NamedTuple):
     """`key` is "up", "down" or "toggle", and `phase` is "press", "repeat" or "release"."""

@@ -7,13 +7,17 @@ import signal
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from typing import Any
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import gi
 from gi.repository import GLib
 
 from ledbld.base.clock import MS, SECOND, Action
+
+if TYPE_CHECKING:
+    from ledbld.base.alarm import Alarms
 
 log = logging.getLogger(__name__)
 
@@ -53,21 +57,14 @@ class Loop:
     wall_s = staticmethod(time.time)
 
     def call_at(self, wall_s: int, action: Action) -> Action:
-        from ledbld.base import alarm
+        return self._alarms.call_at(wall_s, action)
 
-        def fire() -> None:
-            waiting.close()
-            action()
+    @cached_property
+    def _alarms(self) -> "Alarms":
+        # Only a night by the clock needs it, and ctypes with it.
+        from ledbld.base.alarm import Alarms
 
-        waiting, fds = ExitStack(), [alarm.open_timer(wall_s)]
-        try:
-            fds.append(alarm.open_zone_watch())
-        except OSError as error:
-            log.warning("A new time zone may be noticed late: %s. Allow inotify.", error.strerror)
-        for fd in fds:
-            waiting.callback(os.close, fd)
-            waiting.callback(self.watch(fd, fire))
-        return waiting.close
+        return Alarms(self.watch)
 
     def sleep(self, delay_ns: int) -> None:
         if delay_ns > 0:

@@ -75,7 +75,7 @@ class Presence:
         self._connection = connection
         self._delays.reset()
         connection.on_closed(self._on_lost)
-        SleepWatch(connection, self._panels)
+        SleepWatch(connection, self._panels, self._loop)
         return None
 
     def _own_name(self, connection: Connection) -> BusError | None:

@@ -28,6 +28,8 @@ def inhibit(client: Client, panels: list[RemotePanel], why: str, command: list[s
 
     client.subscribe(to_changes=False)
     hold()
+    for panel in panels:
+        panel.call("ReportActivity")
     # A terminal sends these to the command as well. A handler, unlike SIG_IGN, is not inherited.
     for number in (signal.SIGINT, signal.SIGQUIT):
         if signal.getsignal(number) is not signal.SIG_IGN:

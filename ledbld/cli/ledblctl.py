@@ -83,7 +83,8 @@ def _parse() -> argparse.Namespace:
     if command not in (*ARGUMENTS, *PLAIN_COMMANDS):
         parser.error(f"there is no command {command!r}; see ledblctl --help")
     switches = command != "auto" or arguments in (["on"], ["off"])
-    count = bool(arguments) if command == "inhibit" else len(arguments)
+    # Without the dashes, the job's options would be taken for ours.
+    count = bool(job) and arguments == job if command == "inhibit" else len(arguments)
     if count != (command in ARGUMENTS) or not switches:
         parser.error(f"{command} takes {ARGUMENTS.get(command, 'no argument')}")
     for option, value, owner in (

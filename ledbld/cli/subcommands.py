@@ -28,7 +28,7 @@ def _rate_hz(text: str) -> float:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="ledbld", description="Backlight daemon for ROHM's BD658x and BD81A76 LED drivers."
+        prog="ledbld", description="Backlight daemon for ROHM's and other LED drivers."
     )
     parser.add_argument("--version", action="version", version=f"ledbld {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -84,7 +84,7 @@ def _parser() -> argparse.ArgumentParser:
         help="for a wire that does not have its pin's name",
     )
     verify.add_argument(
-        "--sample-rate", type=_rate_hz, metavar="HZ", help="where the file does not state it"
+        "--sample-rate", type=_rate_hz, metavar="HZ", help="in place of the file's own"
     )
     for command in (check, verify):
         command.add_argument("--json", action="store_true", help="print JSON")

@@ -29,7 +29,7 @@ def sweep(panel: RemotePanel) -> None:
     if not panel.properties["Power"]:
         raise CommandError(f"{name} is switched off; run `ledblctl on` first")
     (cookie,) = panel.call("Inhibit", "s", "ledblctl sweep")
-    limits = set()
+    panel.call("ReportActivity")
     for level, fade_ms in _steps(highest):
         panel.call("PreviewBrightness", "uu", level, fade_ms)
         # With no pause in the dark, the chip gets the shortest reset that ledbld makes.
@@ -37,11 +37,13 @@ def sweep(panel: RemotePanel) -> None:
             time.sleep(fade_ms / 1000)
             _await_start(panel)
             time.sleep(DWELL_S)
-            limits.add(panel.properties["LimitedBy"])
+            if limit := panel.properties["LimitedBy"]:
+                raise CommandError(
+                    f"{name} is limited by {limit}, and a sweep needs every level; end its cause, "
+                    "or take its table out of the configuration and reload"
+                )
     panel.call("EndPreview")
     panel.call("Uninhibit", "u", cookie)
-    if held := ", ".join(sorted(limits - {""})):
-        raise CommandError(f"{name} was limited by {held}, and missed some levels; sweep it again")
 
 
 def _await_start(panel: RemotePanel) -> None:

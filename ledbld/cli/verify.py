@@ -11,6 +11,7 @@ from ledbld.chips.catalog import chips_for
 from ledbld.chips.chip import Chip
 from ledbld.cli.common import CLEAR_LINE, EXIT_FAILED, EXIT_USAGE, CommandError
 from ledbld.config.errors import suggest
+from ledbld.config.schema import GENERIC
 from ledbld.review.capture.file import listed, match_wires, opened, with_sample_period
 from ledbld.review.capture.judge import Judge, pins_of
 from ledbld.review.capture.source import CaptureError, Wire
@@ -48,7 +49,12 @@ def verify(
     if not (chip := chips.get(panel_name)):
         fix = suggest(panel_name, chips)
         raise CommandError(f"{config_path} has no panel {panel_name!r}; {fix}", EXIT_USAGE)
-    pins = pins_of(chip)
+    # A capture of any chip may use these two names.
+    usual = {chip.dimming_pin: "pwm", chip.RESET_PIN: "en"}
+    pins = {pin: usual.get(pin, pin) for pin in pins_of(chip)}
+    by_usual_name = {name: pin for pin, name in pins.items()}
+    named = {by_usual_name.get(pin, pin): wire for pin, wire in named.items()}
+    needed = next(iter(pins))
     for pin in named.keys() - pins:
         fix = suggest(pin, pins)
         raise CommandError(f"no rule of this panel is about a pin {pin!r}; {fix}", EXIT_USAGE)
@@ -57,9 +63,9 @@ def verify(
     try:
         with opened(path, rate_hz, progress.show) as reader:
             wires = match_wires(reader.wires, pins, named, panel_name)
-            if pins[0] not in wires.values():
+            if needed not in wires.values():
                 raise CaptureError(
-                    f"no wire is called {pins[0].upper()}; add --pin {pins[0]}=WIRE, with one of "
+                    f"no wire is called {needed.upper()}; add --pin {needed}=WIRE, with one of "
                     f"{listed(reader.wires)}"
                 )
             changes, sample_ns = with_sample_period(
@@ -97,6 +103,10 @@ def _print(verdict: Verdict, chip: Chip, wires: Mapping[Wire, str], sample_ns: i
     print("  wires:", ", ".join(f"{pin.upper()} on {wire.name}" for wire, pin in wires.items()))
     if chip.can_be_reset and chip.RESET_PIN not in wires.values():
         print(f"  {chip.RESET_PIN.upper()} was not captured, so no start or stop is judged")
+    elif chip.can_be_reset and not verdict.ever_enabled:
+        print(f"  {chip.RESET_PIN.upper()} is never high, so nothing is judged; check its probe")
+    if chip.config.chip == GENERIC and not chip.config.limits:
+        print("  the panel has no [limits], so any pulse passes; add its datasheet's")
     print(f"  pulses: {verdict.pulses}")
     for part, width_ns in (("on", verdict.shortest_on_ns), ("off", verdict.shortest_off_ns)):
         if width_ns < inf:
@@ -108,4 +118,8 @@ def _print(verdict: Verdict, chip: Chip, wires: Mapping[Wire, str], sample_ns: i
     for rule, breach in verdict.breaches.items():
         print(f"{rule}: {breach.count}, the first at {breach.first_ns / SECOND:.9f} s")
     if not verdict.breaches:
-        print("No rule is broken." if verdict.pulses else "No rule is broken, but it has no pulse.")
+        print(
+            "No rule is broken."
+            if verdict.pulses
+            else "No rule is broken, but with no pulse that proves nothing."
+        )

@@ -22,6 +22,7 @@ class Outputs:
     def __init__(self, name: str, chip: Chip, board: Board, clock: Clock) -> None:
         self._name = name
         self._chip = chip
+        self._board = board
         self._clock = clock
         self.mixer = configured_mixer(chip)
         # The daemon has given these at its start.
@@ -52,6 +53,8 @@ class Outputs:
     def open(self) -> None:
         """Claims what is missing, changing no pin, and reads what each one shows."""
         config = self._chip.config
+        if config.backlight:
+            self._board.give_way_to_kernel()
         errors = [error for claims in self._claims for error in claims.renew()]
         self._levels = {
             role: line.read() != bool(self._pins[role].active_low)

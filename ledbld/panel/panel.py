@@ -223,14 +223,16 @@ class Panel(Lamp):
 
     def set_inhibited(self, inhibited: bool) -> None:
         self._inhibited = inhibited
-        self.report_activity()
+        if not self._asleep:
+            self.report_activity()
 
     def stop(self) -> None:
         """Off, or else lit for good: nothing will be left to wake it."""
         self._stopping = self.config.on_stop == "off"
         self.preview(None)
         if not self._stopping:
-            self.set_inhibited(True)
+            self._inhibited = True
+            self.report_activity()
 
     def reconfigure(self, config: PanelConfig) -> None:
         """`config` differs only in what can change while the chip runs."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ledbld.base.clock import SECOND
 from ledbld.chips.chip import Chip
 from ledbld.controllers.controller import Controller, PeriodChange
 from ledbld.controllers.unknown import Unknown
@@ -10,6 +11,8 @@ from ledbld.review.modulation import configured_controller, configured_mixer, in
 
 NARROW_RANGE = 20
 NOTABLE_FREQUENCY_RATIO = 1.3
+# Leaves room for a pulse that is rounded up.
+FLOOR_MARGIN = 0.8
 
 
 def configured_warnings(chip: Chip) -> Iterator[str]:
@@ -38,7 +41,8 @@ def dimming_warnings(
     elif controller:
         yield from _controller_warnings(chip, controller, mixer)
     reach = mixer.light(mixer.drive(1)).share / mixer.light(mixer.drive(0)).share
-    if round(reach, 6) < NARROW_RANGE * (0.95 if controller else 1):
+    asked_for = reach * chip.config.brightness.floor_percent >= 100
+    if round(reach, 6) < NARROW_RANGE * (0.95 if controller else 1) and not asked_for:
         yield (
             f"This frequency leaves a dimming range of only {reach:.3g}:1. Lower "
             "pwm.frequency_hz, or let the period stretch with pwm.min_frequency_hz."
@@ -72,6 +76,10 @@ def _controller_warnings(chip: Chip, controller: Controller, mixer: Mixer) -> It
             "cannot get from there to the period that dims furthest while the panel is lit. To "
             "trade range for less flicker, raise or remove pwm.min_frequency_hz"
         )
+        floor = chip.config.brightness.floor_percent / 100
+        free_hz = min(FLOOR_MARGIN * floor * SECOND / chip.limits.min_pulse_ns, pwm.frequency_hz)
+        if free_hz > made_hz:
+            cause += f". With this floor_percent, {free_hz:.0f} costs no range"
     else:
         cause = "cannot make that frequency. Set pwm.frequency_hz to one that it can"
     yield (

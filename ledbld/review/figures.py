@@ -28,7 +28,7 @@ def levels(config: Config, name: str) -> list[Light]:
 
 def warnings(config: Config, name: str) -> list[str]:
     chip = chips_for(config)[name]
-    return _pwm_warnings(config, name, chip) + design_of(chip).review().warnings
+    return _setup_warnings(config, name, chip) + design_of(chip).review().warnings
 
 
 def review(config: Config, name: str) -> Review:
@@ -38,14 +38,29 @@ def review(config: Config, name: str) -> Review:
         "dimming_range": lit[-1].share / lit[0].share,
         "distinct_levels": len({level.share for level in lit}),
         "low_flicker_percent": 100 * low_risk / len(lit),
-        "reset_low_ms": chip.reset_ns / MS,
     }
+    if chip.can_be_reset:
+        figures["reset_low_ms"] = chip.reset_ns / MS
     design = design_of(chip).review()
-    return Review(figures | design.figures, _pwm_warnings(config, name, chip) + design.warnings)
+    return Review(figures | design.figures, _setup_warnings(config, name, chip) + design.warnings)
 
 
-def _pwm_warnings(config: Config, name: str, chip: Chip) -> list[str]:
-    return [*configured_warnings(chip), *_sharing_warnings(config, name)]
+def _setup_warnings(config: Config, name: str, chip: Chip) -> list[str]:
+    return [
+        *configured_warnings(chip),
+        *_sharing_warnings(config, name),
+        *_touch_warnings(config, name),
+    ]
+
+
+def _touch_warnings(config: Config, name: str) -> Iterator[str]:
+    idle = config.panel[name].idle
+    awake = [other for other, panel in config.panel.items() if not panel.idle]
+    if idle and idle.devices == ["*"] and awake:
+        yield (
+            f"Any touch may be meant for panel.{awake[0]}, which has no [idle], so touches pass "
+            "through this panel while that one is lit. Name its touchscreen in idle.devices."
+        )
 
 
 def _sharing_warnings(config: Config, name: str) -> Iterator[str]:

@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 from ledbld.backend.linux import survey
+from ledbld.backend.linux.backend import LinuxBackend
 from ledbld.backend.linux.iio import IioDac, measure_lux, measure_volts
 from ledbld.backend.linux.pwm import SysfsPwm
 from ledbld.backend.linux.sensor import SysfsSensor
@@ -12,7 +13,8 @@ from ledbld.backend.ports import DeviceError, PwmState
 from ledbld.base.clock import SECOND
 from ledbld.base.loop import Loop
 from ledbld.config.schema import Ambient, Analog, PwmChannel, Thermal
-from tests.support.boards import ANALOG
+from tests.support.boards import ANALOG, bd81a76
+from tests.support.rig import Rig
 from tests.support.sysfs import add_device, add_pwm
 
 IIO = "bus/iio/devices/iio:device"
@@ -139,3 +141,38 @@ def test_probe_sees_a_held_channel_under_old_and_new_kernels(tmp_path, heading):
     )
     uses = [(use.driver.name, use.holder) for use in survey.pwm_channels(tmp_path)]
     assert uses == [("sun4i-pwm", "backlight"), ("sun4i-pwm", "")]
+
+
+@pytest.mark.parametrize(
+    ("driver", "files", "believed"),
+    [
+        ("lm90", {"temp1_input": 0, "temp1_fault": 1}, False),
+        ("lm90", {"temp1_input": -40_000, "temp1_fault": 0}, True),
+        ("ntc-thermistor", {"temp1_input": -40_000}, False),
+        ("ntc-thermistor", {"temp1_input": -39_000}, True),
+    ],
+)
+def test_a_probe_that_has_lost_its_wire_is_not_taken_for_cold(tmp_path, driver, files, believed):
+    device = add_device(tmp_path, "class/hwmon/hwmon1", "probe", name="board", **files)
+    (device / "device").symlink_to(device.parent)
+    (device.parent / "driver").symlink_to(tmp_path / driver)
+    loop, samples = Loop(), []
+    sensor = SysfsSensor(tmp_path, Thermal(hwmon="board"), loop)
+    sensor.read(lambda result: (samples.append(result), loop.quit()))
+    loop.run()
+    sensor.close()
+    assert isinstance(samples[0], float) == believed
+
+
+@pytest.mark.parametrize("then", ["module/ledbld_bl", "bus/platform/devices/light/driver", None])
+def test_with_the_module_missing_the_pins_are_left_to_pwm_backlight_for_a_while(tmp_path, then):
+    (node := tmp_path / "bus/platform/devices/light/of_node").mkdir(parents=True)
+    (node / "compatible").write_text("pwm-backlight\0")
+    rig = Rig(bd81a76(backlight={}), start=False)
+    rig.board.give_way_to_kernel = LinuxBackend(rig.clock, tmp_path).give_way_to_kernel
+    rig.start()
+    assert not rig.board.outputs["en"].driven
+    if then:
+        (tmp_path / then).mkdir(parents=True)
+    rig.advance(1000 if then else 45_000)
+    assert rig.enabled

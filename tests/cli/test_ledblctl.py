@@ -78,6 +78,7 @@ def test_inject_faults_clear_and_reset(bus):
         "dim",
         "on --for 1",
         "inhibit --",
+        "inhibit ls -d /",
         "on --why x",
     ],
 )

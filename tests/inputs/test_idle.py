@@ -261,6 +261,8 @@ def test_sleep_lasts_until_a_touch_that_goes_nowhere(idle, tmp_path):
         rig.panel.sleep()
         rig.advance(1000)
         rig.restart()
+        for inhibited in (True, False):
+            rig.panel.set_inhibited(inhibited)
         rig.advance(3_600_000)
         assert (rig.enabled, rig.panel.limited_by) == (False, "idle")
         assert touch(rig) == (False, False)

@@ -3,7 +3,7 @@
 import gpiod
 
 from tests.kernel.hardware import COLOUR_SENSOR, EXPANDER, I2cDevice
-from tests.kernel.service import LIT, PERIOD_NS, board
+from tests.kernel.service import CONFIG, LIT, PERIOD_NS, board
 from tests.support.waiting import wait_until
 
 INPUT_PORT = 0
@@ -65,10 +65,11 @@ def test_a_pad_that_cannot_be_read_back_still_lights_its_panel(service):
 
 def test_a_dac_that_cannot_be_read_lights_its_panel_and_a_restart_changes_nothing(service, trace):
     analog = '{ device = "dac@0", step_mv = 0.61, series_kohm = 24, ground_kohm = 470 }'
-    more = f'dimming = "pwmdrv"\nanalog = {analog}\nbrightness.fade_ms = 60000'
-    service.start(board("BD6583MUV-A", 'rstb = "BL_RESET"', more=more))
-    service.bus.wait(State="on", FaultCount=0)
+    more = f'dimming = "pwmdrv"\nanalog = {analog}'
+    service.light(config := board("BD6583MUV-A", 'rstb = "BL_RESET"', more=more))
     service.bus.call("SetBrightness", "uu", 400, 0)
+    # So that a wrong guess of the level would still show.
+    CONFIG.write_text(f"{config}brightness.fade_ms = 60000")
     trace.clear()
     service.systemctl("restart")
     assert service.bus.wait(State="on")["ActualBrightness"] == 400

@@ -68,7 +68,8 @@ def test_an_inverter_on_the_board_with_a_driver_that_cannot_invert(service, pwm)
 
 
 def test_hybrid_dimming_through_a_real_iio_dac(service, pwm):
-    analog = 'analog = { device = "converter", step_mv = 1, series_kohm = 24, ground_kohm = 470 }'
+    circuit = "series_kohm = 24, ground_kohm = 470, iset_v = 0.6"
+    analog = f'analog = {{ device = "converter", step_mv = 1, {circuit} }}'
     service.light(board("BD6583MUV-A", 'rstb = "BL_RESET"', more=f'dimming = "pwmdrv"\n{analog}'))
     raw = next(Path("/sys/bus/iio/devices").glob("*/out_voltage0_raw"))
     assert 0 < int(raw.read_text()) < 600

@@ -103,6 +103,7 @@ CLOCKED = [*EN, ("pwm", 1), ("sync", 0), 1]
         (SYNCED, [*CLOCKED, *pulses("sync", 1.3, 1.3)], {"sync-frequency": 3}),
         (SYNCED, [*CLOCKED, *pulses("sync", 1, 2)], {"sync-duty": 3}),
         (SYNCED, [*CLOCKED, *pulses("sync", 1.5, 1.5), 99], {"sync-stopped": 1}),
+        (GU, [("en", 0), ("pwm", 1), 5, ("en", 1)], {"start-order": 1}),
         (generic(), [*EN, *pulses("pwm", 4, 99)], {"short-on-time": 4}),
     ],
     ids=lambda value: "+".join(value) if isinstance(value, dict) and "chip" not in value else "",

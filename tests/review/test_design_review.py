@@ -208,6 +208,20 @@ def test_a_stretching_period_on_a_shared_pwm_chip_is_warned_of():
     assert "share one period" in warning
 
 
+def test_a_floor_gets_advice_that_fits_it():
+    def warnings(**pwm):
+        table = bd658x("BD6581GU", "pwmdrv", pwm=pwm, brightness={"floor_percent": 10})
+        return review(config_of(main=table), "main").warnings
+
+    assert "1250 costs no range" in warnings(**stretching(controller="sun4i"))[0]
+    assert warnings(frequency_hz=1250, controller="sun4i") == []
+
+
+def test_a_touch_that_another_panel_lets_through_is_warned_of():
+    config = config_of(main=bd81a76(idle={"off_s": 9}), side=apart(bd81a76(), "side"))
+    assert "Name its touchscreen in idle.devices" in review(config, "main").warnings[0]
+
+
 def test_check_prints_json_and_draws_a_plot(tmp_path):
     example, plot = PROJECT / "etc/bd81a76efv-m.toml", tmp_path / "plot.png"
     result = command("ledbld", "check", "--config", example, "--json", "--plot", plot)

@@ -137,6 +137,11 @@ def test_the_enable_line(imported, line, en):
     assert imported(f"{PWM} enable-gpios = <{line}>;")[0]["main"]["pins"] == {"en": en}
 
 
+def test_an_open_drain_line_is_not_made_push_pull(imported):
+    panels, text = imported(f"{PWM} enable-gpios = <&gpio 2 6>;")
+    assert (panels["main"]["pins"], "open drain" in text) == ({}, True)
+
+
 def test_what_the_tree_does_not_tell_is_marked_and_not_guessed(imported):
     panels, text = imported("pwms = <&ec 1>; enable-gpios = <&gaps 9 0>; pwm-off-delay-ms = <10>;")
     assert panels["main"]["pwm"] == {"chip": "/soc/spi@a80000/ec@0/pwm", "channel": 1}

@@ -292,6 +292,17 @@ def test_sleep_with_a_logind_that_comes_late_and_goes(bus):
     bus.busctl.wait(State="on")
 
 
+def test_a_lock_that_logind_fails_to_give_is_asked_for_again(bus):
+    daemon = bus.daemon()
+    words = sys.executable, "-W", "ignore", "-m", "tests.support.logind"
+    logind = bus.spawn(*words, "org.freedesktop.DBus.Error.TimedOut")
+    logind.wait_for_log("taken sleep delay\n")
+    assert "polkitd" not in daemon.log
+    logind.stop()
+    bus.spawn(*words, "org.freedesktop.login1.OperationInProgress")
+    bus.busctl.wait(State="off", LimitedBy="suspend")
+
+
 def save_for_ever(directory):
     """The daemon's own saving, without the second's pause that would make a hit so rare."""
     for level in range(10**9):

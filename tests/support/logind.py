@@ -1,7 +1,11 @@
-"""Usage: python -m tests.support.logind. Prints what happens to its lock; SIGUSR1 toggles sleep."""
+"""Usage: python -m tests.support.logind. Prints what happens to its lock; SIGUSR1 toggles sleep.
+
+Each argument is an error with which it first refuses the lock.
+"""
 
 import os
 import signal
+import sys
 from itertools import cycle
 
 from gi.repository import Gio, GLib
@@ -17,6 +21,9 @@ going = cycle((True, False))
 
 
 def inhibit(_connection, _sender, _path, _interface, _method, arguments, invocation):
+    if sys.argv[1:]:
+        invocation.return_dbus_error(sys.argv.pop(), "not now")
+        return
     kept, given = os.pipe()
     fds = Gio.UnixFDList.new_from_array([given])
     invocation.return_value_with_unix_fd_list(GLib.Variant("(h)", (0,)), fds)

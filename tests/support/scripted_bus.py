@@ -14,7 +14,7 @@ class ScriptedBus:
         self._on_closed, self._watches = [], []
         interface = PanelInterface(self, rig.panel, rig.clock)
         interface.methods["Inhibit"](":1.1", "a soak")
-        SleepWatch(self, rig.daemon.panels)
+        SleepWatch(self, rig.daemon.panels, rig.clock)
 
     def lose(self):
         for action in self._on_closed:
@@ -31,6 +31,9 @@ class ScriptedBus:
 
     def subscribe(self, remote, signal, receive):
         self.prepare_for_sleep = receive
+
+    def after_reply(self, action):
+        action()
 
     def export(self, *_):
         pass

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ledbld.backend.linux.backlight import KernelBacklight, display_is_blank
+from ledbld.backend.linux.backlight import KernelBacklight, awaits_kernel_driver, display_is_blank
 from ledbld.backend.linux.fdstore import FdStore
 from ledbld.backend.linux.gpio import GpioInput, GpioOutput
 from ledbld.backend.linux.iio import IioDac
@@ -15,9 +15,12 @@ from ledbld.backend.linux.uevent import watch_uevents
 from ledbld.backend.linux.uleds import UserLed
 from ledbld.backend.ports import Board, DeviceError, InputDevice, InputLine, OutputLine
 from ledbld.backend.shared import SharedInput
-from ledbld.base.clock import Action
+from ledbld.base.clock import SECOND, Action
 from ledbld.base.loop import Loop
 from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
+
+# A kernel that has no pwm_bl never comes for the node.
+KERNEL_PATIENCE_NS = 30 * SECOND
 
 
 class LinuxBackend:
@@ -25,6 +28,7 @@ class LinuxBackend:
         self._loop = loop
         self._sys = sys
         self._store = FdStore()
+        self._give_way_until_ns = loop.now_ns() + KERNEL_PATIENCE_NS
         self._shared: dict[str, SharedInput] = {}
         self._awaited: dict[str, PwmChannel] = {}
 
@@ -64,6 +68,13 @@ class LinuxBackend:
 
     def open_backlight(self, name: str | None) -> KernelBacklight:
         return KernelBacklight(name, self._loop)
+
+    def give_way_to_kernel(self) -> None:
+        if self._loop.now_ns() < self._give_way_until_ns and awaits_kernel_driver(self._sys):
+            raise DeviceError(
+                "the module ledbld_bl is missing, so the panel is left to pwm-backlight; build it "
+                "with `dkms autoinstall`, or remove [backlight]"
+            )
 
     def display_is_blank(self, connector: str) -> bool:
         return display_is_blank(self._sys, connector)

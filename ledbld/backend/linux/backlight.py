@@ -61,6 +61,15 @@ class KernelBacklight:
         self._opened.close()
 
 
+def awaits_kernel_driver(sys: Path) -> bool:
+    """With the module missing, pwm_bl has to take the node, and a busy pin fails it for good."""
+    return not (sys / "module/ledbld_bl").exists() and any(
+        "pwm-backlight" in text_of(device / "of_node/compatible").split("\0")
+        and not (device / "driver").exists()
+        for device in sys.glob("bus/platform/devices/*")
+    )
+
+
 def connectors(sys: Path) -> dict[str, Path]:
     """By a name such as DSI-1, and also with the card in front, whose number can move."""
     paths = sorted(sys.glob("class/drm/card*-*"))

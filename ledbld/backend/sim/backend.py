@@ -116,6 +116,9 @@ class SimBoard:
     def open_backlight(self, name: str | None) -> BacklightDevice:
         return self.real_backlight(name) if self.real_backlight else self.display
 
+    def give_way_to_kernel(self) -> None:
+        """No kernel driver wants a simulated pin."""
+
     def display_is_blank(self, connector: str) -> bool:
         return self.display.blank
 

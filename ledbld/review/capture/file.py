@@ -5,7 +5,7 @@ import os
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain, islice
 from math import ceil
@@ -93,12 +93,13 @@ def _converted(path: Path) -> Iterator[io.BufferedReader]:
 
 
 def match_wires(
-    wires: list[Wire], pins: Iterable[str], named: Mapping[str, str], panel_name: str
+    wires: list[Wire], pins: Mapping[str, str], named: Mapping[str, str], panel_name: str
 ) -> dict[Wire, str]:
-    """A pin that is not `named` takes a wire of its own name, if there is one."""
+    """A pin that is not `named` takes a wire of its own name, or of the other one in `pins`."""
     matched: dict[Wire, str] = {}
-    for pin in pins:
-        name = named.get(pin, pin).lower()
+    names = {wire.name.lower() for wire in wires}
+    for pin, other_name in pins.items():
+        name = named.get(pin, pin if pin in names else other_name).lower()
         found = [wire for wire in wires if name in (wire.name.lower(), str(wire).lower())]
         # The simulator's traces have a scope for each panel.
         found = [wire for wire in found if wire.scope == panel_name] or found

@@ -18,7 +18,12 @@ SUPPLY_RISE_NS = 100_000
 
 def pins_of(chip: Chip) -> list[str]:
     """That a rule is about."""
-    pins = [chip.dimming_pin, chip.RESET_PIN, *chip.STRAP_PINS, "supply"]
+    pins = [
+        chip.dimming_pin,
+        chip.RESET_PIN if chip.can_be_reset else "",
+        *chip.STRAP_PINS,
+        "supply",
+    ]
     return [pin for pin in dict.fromkeys([*pins, "sync" if chip.config.sync else ""]) if pin]
 
 
@@ -90,6 +95,7 @@ class Judge:
     def _take_levels(self) -> None:
         levels, order = self._levels, self._order
         self._running = levels.get(self._reset) is not False and levels.get("supply") is not False
+        self._verdict.ever_enabled |= bool(levels.get(self._reset))
         self._watchful = any(levels.get(pin) is False for pin in order.high_before_pwm) or any(
             levels.get(pin) for pin in order.low_under_pwm.values()
         )

@@ -19,6 +19,7 @@ class Verdict:
     shortest_off_ns: float = inf
     pulses: int = 0
     doubtful: int = 0
+    ever_enabled: bool = False
 
     def breach(self, rule: str, time_ns: int, count: int = 1) -> None:
         self.breaches.setdefault(rule, Breach(time_ns)).count += count

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ledbld.review.tree.nodes import Node, Tree, TreeError
 
 INVERTED = ACTIVE_LOW = 1
+SINGLE_ENDED = 2
 PINS_IN_AN_ALLWINNER_BANK = 32
 # By the start of a GPIO controller's compatible string.
 COUNTS_FROM_ONE = ("qcom,spmi-gpio", "qcom,spmi-mpp", "qcom,ssbi-gpio", "qcom,ssbi-mpp")
@@ -40,14 +41,21 @@ def pwm_of(tree: Tree, node: Node) -> Pwm:
 
 
 def enable_of(tree: Tree, node: Node) -> Enable | None:
-    """Raises TreeError where only the controller's driver can tell the line."""
+    """Raises TreeError for a line that cannot be told, or cannot be driven."""
     if not (name := next(filter(node.has, ("enable-gpios", "enable-gpio")), None)):
         return None
     provider, cells = tree.specifier(node, name, "gpio")
+    if cells[-1] & SINGLE_ENDED:
+        raise TreeError(
+            "the line is open drain or open source, and ledbld would drive it both ways"
+        )
     if len(cells) == 3 and _is(provider, "allwinner,"):
         line = PINS_IN_AN_ALLWINNER_BANK * cells[0] + cells[1]
     elif len(cells) == 2 and not _is(provider, *HAS_GAPS, *HAS_SEVERAL_CHIPS):
         line = cells[0] - _is(provider, *COUNTS_FROM_ONE)
     else:
-        raise TreeError(f"{provider} numbers its lines in a way of its own")
+        raise TreeError(
+            f"{provider} numbers its lines in a way of its own; take the one that `ledbld probe` "
+            "lists as held by enable"
+        )
     return Enable(provider, line, bool(cells[-1] & ACTIVE_LOW))

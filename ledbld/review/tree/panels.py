@@ -107,9 +107,7 @@ def _enable_key(tree: Tree, node: Node) -> str:
     try:
         enable = enable_of(tree, node)
     except TreeError as error:
-        return _comment(
-            f"en = {UNKNOWN}: {error}. Take the line that `ledbld probe` lists as held by enable."
-        )
+        return _comment(f"en = {UNKNOWN}: {error}.")
     if not enable:
         return _comment("The node has no enable line, so dark is duty 0. A ROHM chip needs one.")
     keys = [_key("chip", tree.shortest_name(enable.provider)), _key("line", enable.line)]

@@ -72,6 +72,7 @@ def lit(service):
 def test_the_panel_probes_and_the_light_waits_for_it(service):
     wait_until(lcd.FRAME_BUFFER.exists)
     assert (BACKLIGHT / "device/driver").resolve().name == "ledbld-backlight"
+    assert (BACKLIGHT / "device/driver_override").read_text() == "ledbld-backlight\n"
     assert (read("max_brightness"), (BACKLIGHT / "type").read_text()) == (7, "raw\n")
     service.bus.wait(State="off", LimitedBy="display", Brightness=600, FaultCount=0)
     assert not high("LCD_BL_EN")
