@@ -29,7 +29,8 @@ test: .venv/dev $(BIN)/promtool
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/pytest --numprocesses=auto
+	@# Twice the cores, since many tests only wait for a daemon.
+	$(BIN)/pytest --numprocesses=$$((2 * $$(nproc))) --maxprocesses=12 --dist=worksteal
 
 deb:
 	@.ci/install-packages $(ROOT_PACKAGES)

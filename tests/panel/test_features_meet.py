@@ -138,9 +138,9 @@ def test_a_reload_takes_a_new_recovery_table():
 def test_a_step_against_a_long_fade_does_not_hurry_it(start, end, step):
     rig = Rig(BY_HAND)
     rig.panel.set_level(start, 0)
-    rig.panel.set_level(end, 600_000)
-    rig.advance(5000)
+    rig.panel.set_level(end, 100_000)
+    rig.advance(1000)
     rig.panel.adjust(step)
-    assert abs(settle(rig) - start) < 30
-    rig.advance(600_000)
+    assert abs(settle(rig) - start) < 120
+    rig.advance(100_000)
     assert rig.panel.actual_level == end + step

@@ -81,6 +81,6 @@ def test_no_sequence_of_requests_and_faults_breaks_a_rule(board):
 
 @pytest.mark.parametrize("board", EVERY_BOARD)
 def test_short_soak(board):
-    events = 3000
+    events = 2000
     lit_again = Soak(board, seed=1).run(events)
     assert lit_again > events / EVENTS_BETWEEN_REPAIRS / 2

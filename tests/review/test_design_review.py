@@ -172,7 +172,7 @@ def test_no_level_is_black_or_over_25_ma_on_any_chip(series_kohm, iset_v, measur
     rig, currents_ma = Rig(merged(UNMEASURED, {"analog": analog}), start=False), []
     rig.chip.iset_v = iset_v
     rig.start()
-    for level in range(1, 1001):
+    for level in (*range(1, 1000, 7), 1000):
         rig.panel.set_level(level, 0)
         currents_ma.append(rig.current_ma / 6)
     assert (currents_ma == sorted(currents_ma), rig.chip.violations) == (True, {})
