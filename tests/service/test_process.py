@@ -122,6 +122,8 @@ RUN = (BIN / "ledbld", "run", "--simulate", "--bus", "session")
 def test_the_panel_is_lit_before_there_is_a_bus(bus, manager, socket_listens):
     bus.process.stop()
     path = bus.address.partition("=")[2]
+    # A bus that is stopped so soon may leave its socket behind.
+    Path(path).unlink(missing_ok=True)
     with socket.socket(socket.AF_UNIX) as unanswered:
         if socket_listens:
             unanswered.bind(path)
