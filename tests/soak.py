@@ -3,6 +3,7 @@
 import logging
 import random
 import sys
+import traceback
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -177,11 +178,17 @@ class Soak:
 def _soak(board):
     logging.disable()
     events = EVENTS if board in BOARDS else EVENTS_ON_A_CONTROLLER
-    checks = Soak(board, seed=0).run(events)
-    return f"{board}: {events} events, no violation, lit again unaided {checks} times"
+    try:
+        checks = Soak(board, seed=0).run(events)
+    except AssertionError:
+        return False, f"{board}: FAILED\n{traceback.format_exc()}"
+    return True, f"{board}: {events} events, no violation, lit again unaided {checks} times"
 
 
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
-        for line in pool.map(_soak, sys.argv[1:] or EVERY_BOARD):
+        results = []
+        for passed, line in pool.map(_soak, sys.argv[1:] or EVERY_BOARD):
+            results.append(passed)
             print(line, flush=True)
+    sys.exit(not all(results))

@@ -24,9 +24,9 @@ class Counter:
     def ns(self, ticks: int) -> int:
         return -(-ticks * self._numerator // self._denominator)
 
-    def rounded(self, time_ns: int) -> int:
+    def whole_ticks(self, time_ns: int) -> int:
         """What a driver that rounds down makes of a time."""
-        return self.ns(time_ns * self._denominator // self._numerator)
+        return time_ns * self._denominator // self._numerator
 
     def nearest(self, time_ns: int) -> int:
         return self.ns(round(time_ns * self._denominator / self._numerator))
@@ -43,12 +43,12 @@ class IdealModulator:
         resolution_ns: float,
         inverted: bool,
     ) -> None:
-        self._limits = limits
         self._inverted = inverted
         self._counter = counter = Counter(resolution_ns)
         self._pulse = ceil(counter.ticks(limits.min_pulse_ns))
         fastest = ceil(counter.period_ticks(limits.max_frequency_hz))
         slowest = floor(counter.period_ticks(limits.min_frequency_hz))
+        self._legal_periods = range(fastest, slowest + 1)
         nominal = floor(counter.period_ticks(frequency_hz))
         self._shortest = max(fastest, nominal, 2 * self._pulse)
         self._longest = self._shortest
@@ -104,8 +104,10 @@ class IdealModulator:
 
     def _legal(self, period_ns: int, duty_ns: int) -> bool:
         """The limits are the same for on and off times, so inversion does not matter."""
-        rounded = Waveform(self._counter.rounded(period_ns), self._counter.rounded(duty_ns))
-        return 0 <= duty_ns <= period_ns and self._limits.allow(rounded)
+        period, duty = map(self._counter.whole_ticks, (period_ns, duty_ns))
+        # In ticks, since the difference of two rounded times can gain a nanosecond.
+        pulsed = self._pulse <= duty <= period - self._pulse and period in self._legal_periods
+        return 0 <= duty_ns <= period_ns and (duty in (0, period) or pulsed)
 
     def _waveform(self, period_ticks: int, duty_ticks: int) -> Waveform:
         return Waveform(self._counter.ns(period_ticks), self._counter.ns(duty_ticks))

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from ledbld.base.clock import SECOND
-
 
 class Waveform(NamedTuple):
     """As the chip's pin sees it, unless it is said to be as written to sysfs."""
@@ -29,13 +27,6 @@ class PulseLimits:
     min_frequency_hz: float
     max_frequency_hz: float
     min_pulse_ns: int
-
-    def allow(self, waveform: Waveform) -> bool:
-        period_ns, duty_ns = waveform
-        return waveform.steady or (
-            self.min_pulse_ns <= duty_ns <= period_ns - self.min_pulse_ns
-            and period_ns * self.min_frequency_hz <= SECOND <= period_ns * self.max_frequency_hz
-        )
 
 
 class NoWaveformError(Exception):

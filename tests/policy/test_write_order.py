@@ -1,6 +1,8 @@
 """sysfs applies each write at once, so every state between two levels reaches the chip."""
 
+from fractions import Fraction
 from itertools import islice, pairwise, product
+from math import ceil
 
 import pytest
 from hypothesis import given
@@ -8,7 +10,8 @@ from hypothesis import strategies as st
 
 from ledbld.chips.catalog import chip_for
 from ledbld.policy.dimmer import Dimmer
-from ledbld.policy.waveform import Waveform
+from ledbld.policy.ideal import IdealModulator
+from ledbld.policy.waveform import PulseLimits, Waveform
 from ledbld.review.modulation import configured_mixer
 from tests.support.boards import bd81a76, bd658x, config_of, stretching
 from tests.support.rig import Rig
@@ -63,3 +66,14 @@ def test_any_counter_and_polarity(name, resolution_ns, polarity, levels):
     for level in levels:
         rig.panel.set_level(level, 0)
         rig.assert_lit_at(level)
+
+
+def test_a_tick_of_no_whole_nanoseconds_leaves_no_gap_short_by_one():
+    tick_ns = Fraction("52.083")
+    modulator = IdealModulator(PulseLimits(100, 1000, 50_000), 1000, 130, float(tick_ns), False)
+    # The new duty ends 960 ticks, or 49,999.68 ns, before the old period does.
+    for ticks in range(19_300, 19_400):
+        full = Waveform(ceil(ticks * tick_ns), ceil(ticks * tick_ns))
+        end = Waveform(ceil((ticks + 1) * tick_ns), ceil((ticks - 960) * tick_ns))
+        for period_ns, duty_ns in modulator.route(full, end):
+            assert (period_ns // tick_ns - duty_ns // tick_ns) * tick_ns >= 50_000
