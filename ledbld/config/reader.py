@@ -8,6 +8,7 @@ import os
 import pickle
 import signal
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,7 +32,7 @@ def _write_result(path: Path, fd: int) -> None:
         result = well_formed(path, read_tables(path))
     except ConfigError as error:
         result = error
-    with os.fdopen(fd, "wb") as pipe:
+    with suppress(BrokenPipeError), os.fdopen(fd, "wb") as pipe:
         pickle.dump(result, pipe)
 
 
