@@ -12,7 +12,7 @@ GIREPOSITORY := $(if $(DEBIAN_12),1.0,-2.0)
 PROMTOOL_PACKAGE := $(if $(DEBIAN_12),prometheus,promtool)
 # systemd is there for busctl.
 RUN_PACKAGES := python3-venv python3-dev gcc pkg-config libgirepository$(GIREPOSITORY)-dev libcairo2-dev \
-	libsystemd-dev dbus-daemon systemd
+	gir1.2-glib-2.0 libsystemd-dev dbus-daemon systemd
 TEST_PACKAGES := git sigrok-cli device-tree-compiler
 ROOT_PACKAGES := mmdebstrap debian-archive-keyring git
 VM_PACKAGES := qemu-system-x86 e2fsprogs linux-source-6.12 gcc flex bison bc libelf-dev \
