@@ -27,9 +27,9 @@ def inhibit(client: Client, panels: list[RemotePanel], why: str, command: list[s
                     hold()
 
     client.subscribe(to_changes=False)
-    hold()
     for panel in panels:
         panel.call("ReportActivity")
+    hold()
     # A terminal sends these to the command as well. A handler, unlike SIG_IGN, is not inherited.
     for number in (signal.SIGINT, signal.SIGQUIT):
         if signal.getsignal(number) is not signal.SIG_IGN:
