@@ -52,13 +52,11 @@ def calls():
 
 
 def start():
-    def once(kind, figure="start_ms"):
-        with kind() as service:
-            return [getattr(service, figure)]
-
-    lit, named, bare = in_turns(
-        15, lambda: once(Subject, "light_ms"), lambda: once(Subject), lambda: once(Baseline)
-    )
+    times = []
+    for _ in range(60):
+        with Subject() as subject, Baseline() as baseline:
+            times.append((subject.light_ms, subject.start_ms, baseline.start_ms))
+    lit, named, bare = map(median, zip(*times, strict=True))
     yield against("Start to first light, against the bare name", lit, bare, "ms", 1.0)
     yield against("Start to bus name owned", named, bare, "ms", 1.4)
 

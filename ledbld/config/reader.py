@@ -24,6 +24,8 @@ PICKLE_FD = 3
 def _write_result(path: Path, fd: int) -> None:
     # The light waits for this process, which is over in a moment.
     gc.disable()
+    # pydantic would search every installed package for them.
+    os.environ["PYDANTIC_DISABLE_PLUGINS"] = "__all__"
     from ledbld.config.load import read_tables
     from ledbld.config.shape import well_formed
 

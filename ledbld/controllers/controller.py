@@ -57,8 +57,8 @@ def divided_to_nearest(written: Waveform, clock_hz: int, prescaler: int) -> Coun
 def at_clock(counts: Counts, clock_hz: float) -> Spread:
     prescaler, period, high = counts
     high = min(high, period)
-    times = (ticks * prescaler * SECOND / clock_hz for ticks in (period, high, period - high))
-    return Spread(*(Span(value, value) for value in (*times, high / period)))
+    times = [ticks * prescaler * SECOND / clock_hz for ticks in (period, high, period - high)]
+    return Spread(*[Span(value, value) for value in (*times, high / period)])
 
 
 @dataclass(frozen=True)

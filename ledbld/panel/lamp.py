@@ -113,9 +113,9 @@ class Lamp(ABC):
             others = (self._rule.ceiling(limit) for limit in Limit if limit is not Limit.DISPLAY)
             return 0 in others or not self._rule.fade.target
         if self._rule.target:
-            latched = self._chip.DARK_WHEN_LATCHED and not self._chip.restarts_itself
-            stopped = latched and bool(self._sense.reading)
-            return stopped or (self._driver.in_reset and self._has_fault)
+            chip = self._chip
+            latched = self._sense.reading and chip.DARK_WHEN_LATCHED and not chip.restarts_itself
+            return bool(latched) or (self._has_fault and self._driver.in_reset)
         return not self._driver.lit or bool(self._rule.fade.target)
 
     @property

@@ -43,7 +43,10 @@ class Rule:
     @property
     def target(self) -> int:
         """Where the light will come to rest."""
-        return round(min(fade.target for fade in (self.fade, *self.ceilings.values())))
+        target = self.fade.target
+        for ceiling in self.ceilings.values():
+            target = min(target, ceiling.target)
+        return round(target)
 
     def ceiling(self, limit: Limit) -> int | None:
         ceiling = self.ceilings.get(limit)

@@ -11,7 +11,7 @@ class OnTimeTimer:
         self._clock = clock
         self._timer = Timer(clock, action)
         self._duty = 1.0
-        self._earliest_ns = self._on_time_left_ns = 0.0
+        self._earliest_ns = self._on_time_left_ns = self._due_ns = 0.0
         self._counted_ns = 0
 
     def start(self, wait: Wait) -> None:
@@ -35,12 +35,15 @@ class OnTimeTimer:
     def set_duty(self, duty: float) -> None:
         """`duty` is above 0: a dark chip is in reset, and nothing waits on it."""
         was_duty, self._duty = self._duty, duty
-        if duty != was_duty and self._timer.pending and self._on_time_left_ns > 0:
+        if duty != was_duty and self._on_time_left_ns > 0 and self._timer.pending:
             now_ns = self._clock.now_ns()
             self._on_time_left_ns -= (now_ns - self._counted_ns) * was_duty
             self._counted_ns = now_ns
             self._schedule()
 
     def _schedule(self) -> None:
-        elapsed_left_ns = self._earliest_ns - self._counted_ns
-        self._timer.start(max(elapsed_left_ns, self._on_time_left_ns / self._duty))
+        due_ns = max(self._earliest_ns, self._counted_ns + self._on_time_left_ns / self._duty)
+        # Mostly the elapsed time decides, and a fade need not move the timer at each tick.
+        if due_ns != self._due_ns or not self._timer.pending:
+            self._due_ns = due_ns
+            self._timer.start(due_ns - self._counted_ns)
