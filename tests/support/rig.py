@@ -57,9 +57,13 @@ class Rig:
         self.panel = self.daemon.panels["main"]
 
     def restart(self, down_ms=300, crash=False):
-        """A crash leaves no time for anything, so only the pins are let go."""
+        """A crash leaves no time for anything, so only the pins and the files are let go."""
         if crash:
-            self.daemon._memory._closing = ExitStack()
+            memory = self.daemon._memory
+            memory._closing = ExitStack()
+            faults = (fault_memory._live for _, fault_memory in memory._followed.values())
+            for record in filter(None, (*memory._live.values(), *faults)):
+                record.close()
         self.daemon.close()
         self.advance(down_ms)
         self.new_daemon()
