@@ -9,6 +9,8 @@ import re
 import struct
 from pathlib import Path
 
+from tests.support.waiting import wait_until
+
 BACKLIGHT = Path("/sys/class/backlight/backlight")
 FRAME_BUFFER = Path("/sys/class/graphics/fb0")
 
@@ -36,6 +38,12 @@ def high(line):
     return bool(re.search(rf"gpio-{number(line)} .*output-high", _listing()))
 
 
+def owner_of_pins():
+    """The device for which the kernel has set up the backlight's pad."""
+    (listing,) = Path("/sys/kernel/debug/pinctrl").glob("30011000.*/pinmux-pins")
+    return re.search(r"pin 0 \(\w+\): (\S+)", listing.read_text())[1]
+
+
 def waveform():
     """The period and the duty in the PWM's registers."""
     with (
@@ -43,6 +51,17 @@ def waveform():
         mmap.mmap(memory.fileno(), 4096, prot=mmap.PROT_READ, offset=0x3000F000) as page,
     ):
         return struct.unpack_from("II", page, 0x10)
+
+
+def compare_with_the_kernel(bus, set_level):
+    """With what pwm_bl gave at each level, before the hand-over."""
+    driver, waveforms = json.loads(Path("hand-over/kernel-waveforms.json").read_text())
+    assert (driver, len({duty for _, duty in waveforms})) == ("pwm-backlight", 8)
+    for level, (period, duty) in reversed(list(enumerate(waveforms))):
+        set_level(level)
+        bus.wait(ActualBrightness=level, TargetBrightness=level)
+        wait_until(lambda duty=duty: abs(waveform()[1] - duty) <= 1, waveform)
+        assert (waveform()[0], high("LCD_BL_EN")) == (period, level > 0)
 
 
 def _waveform_at(level):

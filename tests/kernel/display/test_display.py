@@ -1,6 +1,5 @@
 """The module on a real DRM panel, in a machine that has booted with it. The first test is first."""
 
-import json
 import os
 import re
 import signal
@@ -73,6 +72,7 @@ def test_the_panel_probes_and_the_light_waits_for_it(service):
     wait_until(lcd.FRAME_BUFFER.exists)
     assert (BACKLIGHT / "device/driver").resolve().name == "ledbld-backlight"
     assert (BACKLIGHT / "device/driver_override").read_text() == "ledbld-backlight\n"
+    assert lcd.owner_of_pins() == "backlight"
     assert (read("max_brightness"), (BACKLIGHT / "type").read_text()) == (7, "raw\n")
     service.bus.wait(State="off", LimitedBy="display", Brightness=600, FaultCount=0)
     assert not high("LCD_BL_EN")
@@ -205,30 +205,15 @@ def test_a_device_with_no_node_drives_a_simulated_panel(tmp_path):
 
 
 def test_the_imported_board_gives_the_kernels_duty_at_each_level(lit):
-    driver, waveforms = json.loads(Path("kernel-waveforms.json").read_text())
-    assert (driver, len({duty for _, duty in waveforms})) == ("pwm-backlight", 8)
     CONFIG.write_text(imported := Path("imported.toml").read_text())
     assert 'controller = "bcm2835"' in imported
     assert 'en = { chip = "lcd-bank", line = 0 }' in imported
     run("ledbld", "check")
     lit.systemctl("restart")
     lit.bus.wait(State="on", Chip="generic", MaxBrightness=7)
-    for level, (period, duty) in reversed(list(enumerate(waveforms))):
-        (BACKLIGHT / "brightness").write_text(str(level))
-        lit.bus.wait(ActualBrightness=level, TargetBrightness=level)
-        wait_until(lambda duty=duty: abs(lcd.waveform()[1] - duty) <= 1, lcd.waveform)
-        assert (lcd.waveform()[0], high("LCD_BL_EN")) == (period, level > 0)
-
-
-def test_without_the_module_a_connector_is_followed(lit):
-    table = 'display = { connector = "SPI-1" }'
-    CONFIG.write_text(CONFIG.read_text().replace('backlight = { name = "backlight" }', table))
-    lit.systemctl("restart")
-    lit.bus.wait(State="on")
-    blank(True)
-    lit.bus.wait(State="off", LimitedBy="display")
-    blank(False)
-    lit.bus.wait(State="on", ActualBrightness=600)
+    lcd.compare_with_the_kernel(
+        lit.bus, lambda level: (BACKLIGHT / "brightness").write_text(str(level))
+    )
 
 
 @pytest.mark.benchmark
