@@ -15,14 +15,15 @@ import gi
 from gi.repository import GLib
 
 from ledbld.base.clock import MS, SECOND, Action
+from ledbld.base.precedence import Precedence
 
 if TYPE_CHECKING:
     from ledbld.base.alarm import Alarms
 
 log = logging.getLogger(__name__)
 
-# Ahead of D-Bus calls, so that busy clients cannot hold up a fade or a reset.
-PRIORITY = GLib.PRIORITY_HIGH
+# For sources that cannot keep the loop busy by themselves.
+FIRST = GLib.PRIORITY_HIGH
 
 
 def _unix_functions() -> tuple[Any, Any]:
@@ -51,6 +52,7 @@ class Loop:
     def __init__(self) -> None:
         self.sound = True
         self._main = GLib.MainLoop()
+        self._precedence = Precedence()
 
     now_ns = staticmethod(time.monotonic_ns)
 
@@ -77,31 +79,36 @@ class Loop:
         self._main.quit()
 
     def call_later(self, delay_ns: int, action: Action) -> Action:
-        source = GLib.timeout_add(
-            -(-delay_ns // MS), self._dispatch, action, GLib.SOURCE_REMOVE, priority=PRIORITY
-        )
-        return lambda: GLib.source_remove(source)
+        def fire() -> bool:
+            self._precedence.forget(source)
+            return self._dispatch(action, GLib.SOURCE_REMOVE)
+
+        source = GLib.timeout_add(-(-delay_ns // MS), fire, priority=self._precedence.priority)
+        return self._precedence.keep(source)
+
+    def call_from_thread(self, action: Action) -> None:
+        GLib.idle_add(self._dispatch, action, GLib.SOURCE_REMOVE, priority=FIRST)
 
     def watch(self, fd: int, action: Action) -> Action:
         """Runs `action` whenever `fd` is readable or broken. Returns what ends the watch."""
         source = watch_fd(
-            PRIORITY,
+            self._precedence.priority,
             fd,
             GLib.IOCondition.IN | GLib.IOCondition.ERR | GLib.IOCondition.HUP,
             lambda _fd, _condition: self._dispatch(action, GLib.SOURCE_CONTINUE),
         )
-        return lambda: GLib.source_remove(source)
+        return self._precedence.keep(source)
 
     def on_mount(self, action: Action) -> None:
         """Runs `action` whenever a file system has been mounted or unmounted."""
         with suppress(OSError):
             fd = os.open("/proc/self/mountinfo", os.O_RDONLY)
             changed = GLib.IOCondition.PRI | GLib.IOCondition.ERR
-            watch_fd(PRIORITY, fd, changed, lambda *_: self._dispatch(action, GLib.SOURCE_CONTINUE))
+            watch_fd(FIRST, fd, changed, lambda *_: self._dispatch(action, GLib.SOURCE_CONTINUE))
 
     def on_signal(self, number: int, action: Action) -> None:
         """One that has been kept waiting by a block is delivered now."""
-        watch_signal(PRIORITY, number, self._dispatch, action, GLib.SOURCE_CONTINUE)
+        watch_signal(FIRST, number, self._dispatch, action, GLib.SOURCE_CONTINUE)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [number])
 
     def call(self, action: Action) -> None:
@@ -114,6 +121,7 @@ class Loop:
 
     def _dispatch(self, action: Action, keep_source: bool) -> bool:
         self.call(action)
+        self._precedence.after_callback()
         return keep_source
 
 
@@ -133,7 +141,7 @@ class Worker:
                 result = job()
             except Exception as error:
                 result = error
-            self._loop.call_later(0, lambda: done(result))
+            self._loop.call_from_thread(lambda: done(result))
 
         if self._thread.ident is None:
             self._thread.start()

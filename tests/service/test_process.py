@@ -17,7 +17,7 @@ from ledbld.base.clock import SECOND
 from ledbld.base.loop import Loop, Worker
 from ledbld.service.systemd_link import SystemdLink
 from ledbld.state.choice import Choice, SavedChoices
-from tests.support.boards import bd81a76, bd658x, write_config
+from tests.support.boards import apart, bd81a76, bd658x, write_config
 from tests.support.busctl import PANEL, SIMULATOR
 from tests.support.clock import VirtualClock
 from tests.support.memory import process_status
@@ -275,6 +275,17 @@ def test_eight_busy_clients_stop_neither_recovery_nor_the_watchdog(bus, manager)
     bus.busctl.wait(State="on", ResetCount=1)
     manager.wait_for("WATCHDOG=1", manager.messages.count("WATCHDOG=1") + 10)
     assert [client.poll() for client in clients] == [None] * 8
+
+
+def test_fades_whose_writes_leave_no_time_free_do_not_shut_out_the_bus(bus):
+    board = bd81a76(pwm={"frequency_hz": 100, "controller": "imx-tpm"})
+    names = ["main", *(f"rear{number}" for number in range(7))]
+    bus.daemon(**{name: apart(board, name) for name in names})
+    for name in names:
+        bus.busctl.panel(name).call("SetBrightness", "uu", 1000, 120_000)
+    bus.busctl.set("Power", "b", False)
+    bus.busctl.wait(State="off")
+    assert bus.busctl.panel("rear0")["ActualBrightness"] < 1000
 
 
 def test_sleep_with_a_logind_that_comes_late_and_goes(bus):

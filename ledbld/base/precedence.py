@@ -1,0 +1,59 @@
+"""Which goes first: the daemon's own timers and descriptors, or D-Bus."""
+
+import time
+from functools import partial
+
+from gi.repository import GLib
+
+from ledbld.base.clock import MS, Action
+
+LONGEST_RUN_NS = 100 * MS
+
+
+class Precedence:
+    """The daemon's own sources go first, so that busy clients cannot hold up a fade or a reset.
+
+    GLib runs nothing of a lower priority while one of them is ready. Several fades whose writes
+    block, or a line that chatters, would so shut out every client and logind for good. When the
+    bus has had no turn for `LONGEST_RUN_NS`, they therefore share one with it.
+    """
+
+    def __init__(self) -> None:
+        self.priority: int = GLib.PRIORITY_HIGH
+        self._sources: set[int] = set()
+        self._next_look_ns = 0
+        self._bus_waits = False
+
+    def keep(self, source: int) -> Action:
+        """Takes a source that was made with `priority`. Returns what removes it."""
+        self._sources.add(source)
+        return partial(self._remove, source)
+
+    def forget(self, source: int) -> None:
+        """For one that GLib removes by itself."""
+        self._sources.discard(source)
+
+    def after_callback(self) -> None:
+        if (now_ns := time.monotonic_ns()) < self._next_look_ns:
+            return
+        self._next_look_ns = now_ns + LONGEST_RUN_NS
+        if self._bus_waits:
+            self._rank(GLib.PRIORITY_DEFAULT)
+        else:
+            self._bus_waits = True
+            # It stands in the same queue as a call.
+            GLib.idle_add(self._on_turn, priority=GLib.PRIORITY_DEFAULT)
+
+    def _remove(self, source: int) -> None:
+        self.forget(source)
+        GLib.source_remove(source)
+
+    def _on_turn(self) -> None:
+        self._bus_waits = False
+        self._rank(GLib.PRIORITY_HIGH)
+
+    def _rank(self, priority: int) -> None:
+        if priority != self.priority:
+            self.priority = priority
+            for source in self._sources:
+                GLib.MainContext.default().find_source_by_id(source).set_priority(priority)
