@@ -15,15 +15,12 @@ import gi
 from gi.repository import GLib
 
 from ledbld.base.clock import MS, SECOND, Action
-from ledbld.base.precedence import Precedence
+from ledbld.base.precedence import FIRST, Precedence
 
 if TYPE_CHECKING:
     from ledbld.base.alarm import Alarms
 
 log = logging.getLogger(__name__)
-
-# For sources that cannot keep the loop busy by themselves.
-FIRST = GLib.PRIORITY_HIGH
 
 
 def _unix_functions() -> tuple[Any, Any]:
@@ -87,6 +84,7 @@ class Loop:
         return self._precedence.keep(source)
 
     def call_from_thread(self, action: Action) -> None:
+        """The only way in for another thread: `Precedence` has no lock."""
         GLib.idle_add(self._dispatch, action, GLib.SOURCE_REMOVE, priority=FIRST)
 
     def watch(self, fd: int, action: Action) -> Action:

@@ -7,6 +7,8 @@ from gi.repository import GLib
 
 from ledbld.base.clock import MS, Action
 
+FIRST = GLib.PRIORITY_HIGH
+WITH_THE_BUS = GLib.PRIORITY_DEFAULT
 LONGEST_RUN_NS = 100 * MS
 
 
@@ -15,11 +17,12 @@ class Precedence:
 
     GLib runs nothing of a lower priority while one of them is ready. Several fades whose writes
     block, or a line that chatters, would so shut out every client and logind for good. When the
-    bus has had no turn for `LONGEST_RUN_NS`, they therefore share one with it.
+    bus has had no turn for `LONGEST_RUN_NS`, they therefore share one with it. A source that
+    cannot keep the loop busy by itself is not kept here, and is always `FIRST`.
     """
 
     def __init__(self) -> None:
-        self.priority: int = GLib.PRIORITY_HIGH
+        self.priority: int = FIRST
         self._sources: set[int] = set()
         self._next_look_ns = 0
         self._bus_waits = False
@@ -38,11 +41,10 @@ class Precedence:
             return
         self._next_look_ns = now_ns + LONGEST_RUN_NS
         if self._bus_waits:
-            self._rank(GLib.PRIORITY_DEFAULT)
+            self._rank(WITH_THE_BUS)
         else:
             self._bus_waits = True
-            # It stands in the same queue as a call.
-            GLib.idle_add(self._on_turn, priority=GLib.PRIORITY_DEFAULT)
+            GLib.idle_add(self._on_turn, priority=WITH_THE_BUS)
 
     def _remove(self, source: int) -> None:
         self.forget(source)
@@ -50,7 +52,7 @@ class Precedence:
 
     def _on_turn(self) -> None:
         self._bus_waits = False
-        self._rank(GLib.PRIORITY_HIGH)
+        self._rank(FIRST)
 
     def _rank(self, priority: int) -> None:
         if priority != self.priority:
