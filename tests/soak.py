@@ -28,7 +28,7 @@ class Soak:
         # In RAM, as the service's is.
         self._directory = TemporaryDirectory(dir="/dev/shm")
         self.rig = Rig(self.table, runtime_dir=Path(self._directory.name))
-        self._excused = False
+        self._excused = self._first_pulse_was_late = False
         self._bus = None
         self.lit_checks = 0
         self._events = [
@@ -45,6 +45,7 @@ class Soak:
             self.reload,
             self.restart,
             self.bus_comes_or_goes,
+            self.host_gets_busy_or_calm,
         ]
         self._configs = [
             config_of(main=merged(self.table, {"brightness": light, "recovery": recovery}))
@@ -85,13 +86,17 @@ class Soak:
         for role in self.random.sample(roles, min(self.random.choice((0, 0, 1, 2)), len(roles))):
             board.devices[role].writable = False
 
+    def _awaits_a_pulse(self):
+        rig = self.rig
+        return bool(rig.pwm) and rig.enabled and not rig.chip.high(rig.pwm.role)
+
     def _excuse_the_impossible(self):
-        """With the reset pin and the PWM both dead, no host can end a PWM that is low."""
+        """No host can end a low PWM while it is held up, or with that and the reset pin dead."""
         rig = self.rig
         reset = rig.board.outputs.get(rig.reset_pin)
         if rig.pwm and reset and not rig.pwm.writable and not reset.writable:
-            self._excused |= rig.enabled and not rig.chip.high(rig.pwm.role)
-        if self._excused:
+            self._excused |= self._awaits_a_pulse()
+        if self._excused or self._first_pulse_was_late:
             for rule in ("pwm-low", "pwmpow-low", "no-soft-start"):
                 rig.chip.violations.pop(rule, None)
 
@@ -114,6 +119,17 @@ class Soak:
             self._bus = None
         elif self.random.random() < 0.1:
             self._bus = ScriptedBus(self.rig)
+
+    def host_gets_busy_or_calm(self):
+        rig, share = self.rig, self.random.choice((0, 0, 0.02, 0.3))
+
+        def stall_ms():
+            if self.random.random() >= share:
+                return 0
+            self._first_pulse_was_late |= self._awaits_a_pulse()
+            return 10 ** self.random.uniform(-1, 2)
+
+        rig.host.stall_ms = stall_ms if share else None
 
     def noise(self):
         for line in self.rig.board.inputs.values():
@@ -169,7 +185,7 @@ class Soak:
             self.lit_checks += 1
         rig.advance(1000)
         self._excuse_the_impossible()
-        self._excused = False
+        self._excused = self._first_pulse_was_late = False
         rig.assert_lit_at(panel.setting.level)
         assert not any("internal" in record.detail for record in panel.faults.history)
         rig.log.clear()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ledbld.backend.ports import Board, DeviceError
-from ledbld.base.clock import MS, Clock, Timer
+from ledbld.base.clock import MS, Action, Clock, Timer
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import Brightness
 from ledbld.driver.outputs import Outputs
@@ -18,11 +18,15 @@ Sequence = Iterator[float]
 class Driver:
     """After any exception it is no longer `connected`, and does nothing more until `connect`
     succeeds, except to put the chip into reset when the panel should be dark.
+
+    `lit` alone does not show each reset: on a busy host, or where writes block, every wait of a
+    sequence can be over as it begins. So `on_reset` is called whenever the chip has been stopped.
     """
 
-    def __init__(self, name: str, chip: Chip, board: Board, clock: Clock) -> None:
+    def __init__(self, name: str, chip: Chip, board: Board, clock: Clock, on_reset: Action) -> None:
         self._chip = chip
         self._clock = clock
+        self._on_reset = on_reset
         self._outputs = Outputs(name, chip, board, clock)
         self._brightness = chip.config.brightness
         self._dimmer = Dimmer(self._outputs.mixer, self._brightness)
@@ -191,6 +195,7 @@ class Driver:
         if self._outputs.set(self._chip.RESET_PIN, False):
             self._reset_began_ns = self._clock.now_ns()
         self.lit = False
+        self._on_reset()
 
     def _lines_let_it_run(self) -> bool:
         levels = {"supply": True, self._chip.RESET_PIN: True, **self._chip.straps}

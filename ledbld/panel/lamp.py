@@ -58,8 +58,8 @@ class Lamp(ABC):
         self._rule = rule
         self._chip = chip
         timers = _RunningClock(clock, self._run)
-        self._driver = Driver(name, chip, board, timers)
         self._sense = Sense(chip, board, timers, self._run)
+        self._driver = Driver(name, chip, board, timers, partial(self._sense.follow, None))
         self._recovery = Recovery(chip, timers, self.faults, self._restart_chip)
         device_wait_ns = chip.config.timing.device_wait_ms * MS
         self._host = HostWatch(timers, self.faults, device_wait_ns, self._connect, self._working)

@@ -65,3 +65,19 @@ class VirtualClock:
                 self._now_ns = max(self._now_ns, due_ns)
                 action()
         return True
+
+
+class BusyHost:
+    """The daemon's view of a clock. Each look at the time may find that `stall_ms()` have gone."""
+
+    def __init__(self, clock):
+        self.stall_ms = None
+        self._clock = clock
+
+    def now_ns(self):
+        if self.stall_ms:
+            self._clock.sleep(round(self.stall_ms() * MS))
+        return self._clock.now_ns()
+
+    def __getattr__(self, name):
+        return getattr(self._clock, name)

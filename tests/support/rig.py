@@ -11,7 +11,7 @@ from ledbld.review.modulation import configured_mixer
 from ledbld.service.daemon import Daemon
 from ledbld.state.memory import Memory
 from tests.support.boards import config_of
-from tests.support.clock import VirtualClock
+from tests.support.clock import BusyHost, VirtualClock
 
 
 class InlineWriter:
@@ -33,6 +33,7 @@ class Rig:
         self, table, *, start=True, state_dir=None, runtime_dir=None, trace=None, **others
     ):
         self.clock = VirtualClock()
+        self.host = BusyHost(self.clock)
         self._dirs = state_dir, runtime_dir
         self.config = config_of(main=table, **others)
         self.backend = SimBackend(self.config.panel, self.clock, trace)
@@ -51,9 +52,9 @@ class Rig:
     def new_daemon(self):
         state_dir, runtime_dir = self._dirs
         self.writer = InlineWriter()
-        memory = Memory(state_dir, runtime_dir, self.clock, lambda: self.writer)
+        memory = Memory(state_dir, runtime_dir, self.host, lambda: self.writer)
         self.backend.device_listeners.clear()
-        self.daemon = Daemon(self.config, self.backend, self.clock, memory)
+        self.daemon = Daemon(self.config, self.backend, self.host, memory)
         self.panel = self.daemon.panels["main"]
 
     def restart(self, down_ms=300, crash=False):

@@ -27,6 +27,21 @@ def test_the_first_reset_comes_at_once_and_later_ones_back_off():
     assert rig.clock.idle
 
 
+@pytest.mark.parametrize(
+    ("duration_ms", "state", "resets", "outcome"),
+    [(0, "faulted", 3, "gave-up"), (1, "on", 1, "recovered")],
+)
+def test_a_reset_counts_even_if_the_daemon_is_held_up_for_all_of_it(
+    duration_ms, state, resets, outcome
+):
+    rig = Rig(bd81a76())
+    rig.host.stall_ms = lambda: 0 if rig.enabled else 50
+    rig.chip.inject("over-current", duration_ms)
+    rig.advance(10_000)
+    assert (rig.panel.state, rig.panel.reset_count) == (state, resets)
+    assert outcomes(rig) == [("fail1", outcome)]
+
+
 def test_a_glitch_is_no_fault():
     rig = Rig(bd81a76())
     rig.board.inputs["fail1"].disturb(True)
