@@ -1,6 +1,7 @@
 """BD6581GU and BD6583MUV-A: six-channel boost drivers with no fault output."""
 
 from collections.abc import Mapping, Set
+from math import inf
 from typing import ClassVar
 
 from ledbld.base.clock import MS, US
@@ -84,6 +85,11 @@ class Bd658x(Chip):
     def restarts_itself(self) -> bool:
         failsel = self.config.pins.get("failsel")
         return not failsel or not (failsel.tied or self.config.latch_faults)
+
+    @property
+    def latches_after_low_ns(self) -> float:
+        latches = self.dimming_pin == "pwmpow" and not self.restarts_itself
+        return PWMPOW_LOW_LIMIT_MS * MS if latches else inf
 
     @property
     def startup(self) -> Wait:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Set
+from math import inf
 from typing import ClassVar, NamedTuple
 
 from ledbld.base.clock import MS
@@ -111,6 +112,11 @@ class Chip(ABC):
     @property
     def min_reset_ns(self) -> float:
         return 0
+
+    @property
+    def latches_after_low_ns(self) -> float:
+        """A PWM that is low for longer, with the chip out of reset, can leave it latched off."""
+        return inf
 
     @property
     def restarts_itself(self) -> bool:

@@ -1,5 +1,6 @@
 """The start and stop sequences, which all the chips share."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -10,6 +11,10 @@ from ledbld.config.schema import Brightness
 from ledbld.driver.outputs import Outputs
 from ledbld.policy.dimmer import Dimmer, Drive
 from ledbld.policy.waveform import Waveform
+
+log = logging.getLogger(__name__)
+
+START_TRIES = 3
 
 Sequence = Iterator[float]
 """Yields the time that must have come before its next step."""
@@ -24,6 +29,7 @@ class Driver:
     """
 
     def __init__(self, name: str, chip: Chip, board: Board, clock: Clock, on_reset: Action) -> None:
+        self._name = name
         self._chip = chip
         self._clock = clock
         self._on_reset = on_reset
@@ -136,7 +142,7 @@ class Driver:
         self._outputs.close()
         self.connected = False
 
-    def _start(self) -> Sequence:
+    def _start(self, tries: int = START_TRIES) -> Sequence:
         outputs, timing = self._outputs, self._chip.config.timing
         self._parked = False
         self._halt()
@@ -156,11 +162,27 @@ class Driver:
             outputs.sync.follow([sync.inverted(outputs.sync.inverted)])
         for role, high in self._chip.straps.items():
             outputs.set(role, high)
+        released_ns = self._clock.now_ns()
         outputs.set(self._chip.RESET_PIN, True)
         yield self._clock.now_ns() + timing.pwm_delay_ms * MS
 
         self._show(self.dimmer.drive(self._level))
         self.lit = True
+        yield from self._mend_late_pulse(self._clock.now_ns() - released_ns, tries - 1)
+
+    def _mend_late_pulse(self, low_ns: int, tries: int) -> Sequence:
+        """On a board with no fault sense, nothing else would tell that the chip has latched."""
+        if self._chip.monitored or low_ns <= self._chip.latches_after_low_ns:
+            return
+        if tries:
+            yield from self._start(tries)
+        else:
+            log.warning(
+                "%s: the first pulse came %d ms after the reset, so the chip may have latched off. "
+                "If the panel is dark, run `ledblctl reset`.",
+                self._name,
+                low_ns / MS,
+            )
 
     def _show(self, drive: Drive) -> bool:
         self._asked = drive

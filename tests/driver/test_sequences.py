@@ -4,7 +4,7 @@ import pytest
 
 from ledbld.backend.ports import PwmState
 from ledbld.backend.sim.model import HIGH
-from tests.support.boards import BOARDS, apart, bd81a76, merged
+from tests.support.boards import BOARDS, apart, bd81a76, bd658x, merged
 from tests.support.rig import Rig
 
 
@@ -98,6 +98,39 @@ def test_no_flash_whatever_state_the_pwm_was_left_in(board, left):
     rig.start()
     rig.assert_lit_at(30)
     assert max(currents) == rig.current_ma
+
+
+def start_with_late_first_pulses(count, failsel, fault):
+    table = bd658x("BD6581GU", "pwmpow", failsel, pins={"fault": fault}, timing={"pwm_delay_ms": 2})
+    rig = Rig(table, start=False)
+    stalls = [50] * count
+    rig.host.stall_ms = lambda: (
+        stalls.pop() if stalls and rig.enabled and rig.log[-1][:2] == (rig.now_ms, "rstb") else 0
+    )
+    rig.daemon.start()
+    rig.advance(2000)
+    return rig
+
+
+@pytest.mark.parametrize(
+    ("failsel", "fault", "late", "starts", "faults"),
+    [
+        ("tied-high", None, 0, 1, 0),
+        ("tied-high", None, 2, 3, 0),
+        ("tied-high", "FAULT", 1, 2, 1),
+        ("tied-low", None, 1, 1, 0),
+    ],
+)
+def test_a_late_first_pulse_leaves_no_latched_chip_dark(failsel, fault, late, starts, faults):
+    rig = start_with_late_first_pulses(late, failsel, fault)
+    assert rig.current_ma == pytest.approx(rig.healthy_current_ma(600), rel=1e-3)
+    assert (len(rig.edges("rstb", True)), rig.panel.faults.count) == (starts, faults)
+
+
+def test_first_pulses_that_are_always_late_end_in_a_warning(caplog):
+    rig = start_with_late_first_pulses(100, "tied-high", None)
+    assert len(rig.edges("rstb", True)) == 3
+    assert "52 ms after the reset" in caplog.text
 
 
 def test_the_supply_outlasts_the_last_pwm_period():
