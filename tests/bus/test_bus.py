@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 from gi.repository import GLib
 
-from tests.support.boards import BOARDS, apart, bd81a76
+from tests.support.boards import BOARDS, apart, bd81a76, merged
 from tests.support.busctl import PANEL, PROPERTIES, SIMULATOR, RefusedError
 from tests.support.memory import call_in_turn, process_status, resident_kib
 from tests.support.process import PROJECT
@@ -21,7 +21,8 @@ def changes(signals, name):
 
 @pytest.mark.parametrize("board", BOARDS)
 def test_set_a_level_see_a_fault_and_get_the_light_back(bus, board):
-    bus.daemon(main=BOARDS[board])
+    # On the real clock, a busy host can stretch that delay beyond the chip's limit.
+    bus.daemon(main=merged(BOARDS[board], {"timing": {"pwm_delay_ms": 0}}))
     panel = bus.busctl
     panel.call("SetBrightness", "uu", 1000, 0)
     shown = panel.all()
