@@ -165,6 +165,7 @@ class Soak:
             )
 
         self._mend_devices()
+        rig.host.stall_ms = None
         rig.chip.clear_faults()
         for line in rig.board.inputs.values():
             line.disturb(False)

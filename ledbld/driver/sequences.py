@@ -171,8 +171,8 @@ class Driver:
         yield from self._mend_late_pulse(self._clock.now_ns() - released_ns, tries - 1)
 
     def _mend_late_pulse(self, low_ns: int, tries: int) -> Sequence:
-        """On a board with no fault sense, nothing else would tell that the chip has latched."""
-        if self._chip.monitored or low_ns <= self._chip.latches_after_low_ns:
+        """Not left to the fault watch: a board may have none, and its budget is for real faults."""
+        if low_ns <= self._chip.latches_after_low_ns:
             return
         if tries:
             yield from self._start(tries)

@@ -113,18 +113,13 @@ def start_with_late_first_pulses(count, failsel, fault):
 
 
 @pytest.mark.parametrize(
-    ("failsel", "fault", "late", "starts", "faults"),
-    [
-        ("tied-high", None, 0, 1, 0),
-        ("tied-high", None, 2, 3, 0),
-        ("tied-high", "FAULT", 1, 2, 1),
-        ("tied-low", None, 1, 1, 0),
-    ],
+    ("failsel", "late", "starts"), [("tied-high", 0, 1), ("tied-high", 2, 3), ("tied-low", 1, 1)]
 )
-def test_a_late_first_pulse_leaves_no_latched_chip_dark(failsel, fault, late, starts, faults):
+@pytest.mark.parametrize("fault", [None, "FAULT"])
+def test_a_late_first_pulse_leaves_no_chip_latched_and_is_no_fault(failsel, fault, late, starts):
     rig = start_with_late_first_pulses(late, failsel, fault)
     assert rig.current_ma == pytest.approx(rig.healthy_current_ma(600), rel=1e-3)
-    assert (len(rig.edges("rstb", True)), rig.panel.faults.count) == (starts, faults)
+    assert (len(rig.edges("rstb", True)), rig.panel.faults.count) == (starts, 0)
 
 
 def test_first_pulses_that_are_always_late_end_in_a_warning(caplog):
