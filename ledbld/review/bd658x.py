@@ -112,10 +112,9 @@ class Bd658xDesign(Design[Bd658x]):
 
     def order(self) -> Order:
         dimming, low_ns = self.config.dimming, PWMPOW_LOW_LIMIT_MS * MS
-        latches = dimming == "pwmpow" and not self.chip.restarts_itself
         return Order(
             least_reset_ns={"pwm-on-rstb": LEAST_RESET_NS},
-            longest_low_ns={"pwmpow-low": low_ns} if latches else {},
+            longest_low_ns={"pwmpow-low": self.chip.latches_after_low_ns},
             longest_pause_ns={"no-soft-start": low_ns},
             high_before_pwm=("rstb", *(pin for pin in DIMMING_PINS if pin != dimming)),
             need_supply=tuple(
