@@ -99,6 +99,7 @@ class Soak:
         if self._excused or self._first_pulse_was_late:
             for rule in ("pwm-low", "pwmpow-low", "no-soft-start"):
                 rig.chip.violations.pop(rule, None)
+        self._first_pulse_was_late &= self._awaits_a_pulse()
 
     def restart(self):
         if self.random.random() > 0.1:
@@ -186,7 +187,7 @@ class Soak:
             self.lit_checks += 1
         rig.advance(1000)
         self._excuse_the_impossible()
-        self._excused = self._first_pulse_was_late = False
+        self._excused = False
         rig.assert_lit_at(panel.setting.level)
         assert not any("internal" in record.detail for record in panel.faults.history)
         rig.log.clear()
