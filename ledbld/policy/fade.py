@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ledbld.base.clock import MS
 
 MAX_FADE_MS = 3_600_000
-# Each wake-up costs some 400 µs with cold caches. At this pace a fade stays under 2% of a core.
+# Each wake-up costs some 400 µs with cold caches. At this pace a fade takes about 2% of a core.
 TICK_NS = 25 * MS
 
 
