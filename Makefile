@@ -13,12 +13,14 @@ PROMTOOL_PACKAGE := $(if $(DEBIAN_12),prometheus,promtool)
 # systemd is there for busctl.
 RUN_PACKAGES := python3-venv python3-dev gcc pkg-config libgirepository$(GIREPOSITORY)-dev libcairo2-dev \
 	gir1.2-glib-2.0 libsystemd-dev dbus-daemon systemd
-TEST_PACKAGES := git sigrok-cli device-tree-compiler
+TEST_PACKAGES := git shellcheck sigrok-cli device-tree-compiler
 ROOT_PACKAGES := mmdebstrap debian-archive-keyring git
 VM_PACKAGES := qemu-system-x86 e2fsprogs linux-source-6.12 gcc flex bison bc libelf-dev \
 	libssl-dev xz-utils device-tree-compiler kmod
+ARM_PACKAGES := qemu-system-arm qemu-user-static arch-test e2fsprogs device-tree-compiler
+ON_ARM := $(AS_ROOT) env LEDBLD_CACHE="$(CACHE)" $(BIN)/pytest tests/arm -p no:cacheprovider -v
 
-.PHONY: demo test test-kernel test-module soak bench deb pictures
+.PHONY: demo test test-kernel test-module test-arm soak bench deb pictures
 
 demo: .venv/run
 	@PATH="$(CURDIR)/$(BIN):$$PATH" dbus-run-session -- docs/demo.sh
@@ -27,6 +29,7 @@ test: .venv/dev $(BIN)/promtool
 	@.ci/install-packages $(TEST_PACKAGES)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	shellcheck systemd/first-light debian/initramfs/* debian/postinst debian/prerm debian/postrm
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	@# Twice the cores, since many tests only wait for a daemon.
@@ -47,15 +50,20 @@ test-module:
 	@mkdir -p "$(CACHE)"
 	$(AS_ROOT) tests/kernel/vm/compile-module "$(CACHE)"
 
+test-arm: .venv/dev deb
+	@.ci/install-packages $(ARM_PACKAGES)
+	$(ON_ARM) --numprocesses=2 --dist=loadgroup -m "not benchmark" $(TESTS)
+
 soak: .venv/dev
 	$(BIN)/pytest --numprocesses=auto -m exhaustive
 	$(BIN)/python -m tests.soak
 
 bench: .venv/dev deb
-	@.ci/install-packages $(VM_PACKAGES)
+	@.ci/install-packages $(VM_PACKAGES) $(ARM_PACKAGES)
 	$(BIN)/python -m compileall -q ledbld benchmarks
 	$(BIN)/python -m benchmarks
 	$(AS_ROOT) env MACHINES=1 tests/kernel/vm/run "$(CACHE)" -m benchmark -s
+	$(ON_ARM) -m benchmark -k armhf -s
 
 pictures: .venv/dev
 	$(BIN)/ledbld check --config etc/bd6581gu-pwmdrv.toml --plot docs/dimming.png

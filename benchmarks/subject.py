@@ -46,17 +46,18 @@ def open_input(backend, role, pin, on_edge):
     return line
 
 
-def start_reader(*arguments, start=reader.Reader.__init__, **options):
+def start_reading(*arguments, start=reader.start_reading):
     """Importing the backend any sooner would hold up the reader, as the real command does not."""
-    start(*arguments, **options)
+    read = start(*arguments)
     from ledbld.backend.linux.backend import LinuxBackend
 
     LinuxBackend.__init__.__defaults__ = (Path(os.environ["BENCH_SYS"]),)
     LinuxBackend.open_output = lambda *_: Line()
     LinuxBackend.open_input = open_input
+    return read
 
 
 if __name__ == "__main__":
     pins = int(os.environ["BENCH_PINS"])
-    reader.Reader.__init__ = start_reader
+    reader.start_reading = start_reading
     sys.exit(main())

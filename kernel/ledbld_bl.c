@@ -5,7 +5,7 @@
  * It holds no policy, and requests neither the PWM nor the enable line. The
  * daemon opens /dev/ledbld_bl and writes a device's name, or a NUL for the only
  * one. Each read then gives a struct ledbld_event, and each write takes a
- * struct ledbld_reply.
+ * struct ledbld_reply. A write of one byte says that the panel was found lit.
  */
 
 #include <linux/backlight.h>
@@ -52,12 +52,15 @@ struct ledbld_slot {
 	struct ledbld_event now;
 	struct ledbld_reply reply;
 	struct work_struct publish;
-	bool attached, unread;
+	bool attached, unread, found_lit;
 };
 
 static char *takeover[LEDBLD_MAX_DEVICES], *create[LEDBLD_MAX_DEVICES];
 module_param_array(takeover, charp, NULL, 0444);
 MODULE_PARM_DESC(takeover, "Names of the pwm-backlight devices to take over");
+static char *first_light[LEDBLD_MAX_DEVICES] = { "any" };
+module_param_array(first_light, charp, NULL, 0444);
+MODULE_PARM_DESC(first_light, "Names of those that userspace is ready to light, or any");
 module_param_array(create, charp, NULL, 0444);
 MODULE_PARM_DESC(create, "Names of backlight devices to make with no node");
 
@@ -123,6 +126,11 @@ static void ledbld_publish(struct work_struct *work)
 	changed = slot->now.brightness != slot->reply.brightness;
 	slot->now.brightness = slot->reply.brightness;
 	bd->props.brightness = slot->reply.brightness;
+	/* As with pwm-backlight, a bootloader's light does not wait for the panel's driver. */
+	if (slot->found_lit && slot->now.flags & LEDBLD_AWAITED) {
+		slot->now.flags &= ~(LEDBLD_BLANK | LEDBLD_AWAITED);
+		bd->props.power = 0;
+	}
 	spin_unlock(&ledbld_lock);
 	mutex_unlock(&bd->update_lock);
 	mutex_unlock(&bd->ops_lock);
@@ -169,6 +177,11 @@ static ssize_t ledbld_write(struct file *file, const char __user *buffer, size_t
 
 	if (!slot)
 		return ledbld_attach(file, buffer, count);
+	if (count == 1) {
+		WRITE_ONCE(slot->found_lit, true);
+		schedule_work(&slot->publish);
+		return count;
+	}
 	if (count != sizeof(reply))
 		return -EINVAL;
 	if (copy_from_user(&reply, buffer, count))
@@ -313,6 +326,17 @@ static void ledbld_unbind(void *data)
 	cancel_work_sync(&slot->publish);
 }
 
+static bool ledbld_lists(char **names, const char *name)
+{
+	return match_string((const char *const *)names, LEDBLD_MAX_DEVICES, name) >= 0;
+}
+
+static bool ledbld_takes_over(const char *name)
+{
+	return ledbld_lists(takeover, name) &&
+	       (ledbld_lists(first_light, name) || ledbld_lists(first_light, "any"));
+}
+
 static int ledbld_probe(struct platform_device *pdev)
 {
 	struct device *dev = &pdev->dev;
@@ -328,8 +352,7 @@ static int ledbld_probe(struct platform_device *pdev)
 	int error;
 
 	if (node) {
-		if (!of_device_is_compatible(node, "ledbld,backlight") &&
-		    match_string((const char *const *)takeover, LEDBLD_MAX_DEVICES, name) < 0)
+		if (!of_device_is_compatible(node, "ledbld,backlight") && !ledbld_takes_over(name))
 			return -ENODEV;
 		error = devm_regulator_get_enable_optional(dev, "power");
 		if (error && error != -ENODEV)
@@ -399,7 +422,10 @@ static void ledbld_reserve_nodes(const char *driver)
 
 	for (i = 0; i < LEDBLD_MAX_DEVICES && takeover[i]; i++) {
 		dev = bus_find_device_by_name(&platform_bus_type, NULL, takeover[i]);
-		if (dev && of_device_is_compatible(dev->of_node, "pwm-backlight")) {
+		if (!dev || !of_device_is_compatible(dev->of_node, "pwm-backlight")) {
+			pr_warn_once(KBUILD_MODNAME ": takeover=%s is no pwm-backlight device\n",
+				     takeover[i]);
+		} else if (ledbld_takes_over(takeover[i])) {
 #ifdef DEVICE_HAS_OVERRIDE
 			device_set_driver_override(dev, driver);
 #else

@@ -100,22 +100,34 @@ class BacklightDevice(Protocol):
         """The first event comes at once. A blank waits until `on_event` has returned."""
 
     def show(self, brightness: int) -> None: ...
+
+    def report_lit(self) -> None:
+        """Ends an `awaited` blank for good, since a bootloader has lit the panel."""
+
     def close(self) -> None: ...
 
 
-class Board(Protocol):
-    """One panel's hardware. A role is a pin's key in the configuration, such as `rstb`."""
+class OutputBoard(Protocol):
+    """What drives one chip. A role is a pin's key in the configuration, such as `rstb`."""
 
     def open_output(self, role: str, pin: Pin) -> OutputLine: ...
-    def open_input(self, role: str, pin: Pin, on_edge: Action) -> InputLine: ...
     def open_pwm(self, role: str, channel: PwmChannel) -> Pwm: ...
     def open_dac(self, analog: Analog) -> Dac: ...
+
+    def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
+        """Raises DeviceError while the pins are left to pwm-backlight or to the first light."""
+
+
+class Board(OutputBoard, Protocol):
+    """All of one panel's hardware."""
+
+    def open_input(self, role: str, pin: Pin, on_edge: Action) -> InputLine: ...
     def open_sensor(self, sensor: SensorConfig) -> Sensor: ...
     def open_backlight(self, name: str | None) -> BacklightDevice: ...
     def display_is_blank(self, connector: str) -> bool: ...
 
-    def give_way_to_kernel(self) -> None:
-        """For a panel with a backlight device. Raises DeviceError while its pins must stay free."""
+    def udev_is_busy(self) -> bool:
+        """Whether udev has events left, which may bring a driver or a device's permissions."""
 
 
 class KeyEvent(NamedTuple):
@@ -171,6 +183,8 @@ class Backend(Protocol):
 
     def watch_devices(self, on_change: Action) -> None:
         """`on_change` is called when a device may have come or gone."""
+
+    def udev_is_busy(self) -> bool: ...
 
     def list_inputs(self) -> list[str]:
         """A path for each input device. One that is plugged in again has a new path."""

@@ -6,7 +6,7 @@ from math import inf
 from typing import ClassVar, NamedTuple
 
 from ledbld.base.clock import MS
-from ledbld.config.schema import PanelConfig
+from ledbld.config.schema import PanelConfig, Pin, PwmChannel
 from ledbld.policy.analog import CurrentDac
 from ledbld.policy.waveform import PulseLimits, Waveform
 
@@ -133,6 +133,21 @@ class Chip(ABC):
     @property
     def reset_ns(self) -> float:
         return max(self.min_reset_ns, (self.config.timing.reset_ms or USUAL_RESET_MS) * MS)
+
+    @property
+    def output_pins(self) -> dict[str, Pin]:
+        """The GPIO lines that the host drives, by role."""
+        return {
+            role: pin
+            for role, pin in self.config.pins.items()
+            if pin.tied is None and role not in self.FAULT_PINS
+        }
+
+    @property
+    def pwm_channels(self) -> dict[str, PwmChannel]:
+        """The PWM channels that the host drives, by role."""
+        channels = {self.dimming_pin: self.config.pwm, "sync": self.config.sync}
+        return {role: channel for role, channel in channels.items() if channel}
 
     @property
     def can_be_reset(self) -> bool:

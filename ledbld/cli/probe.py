@@ -1,7 +1,9 @@
 """`ledbld probe`. The listing is all comments, so the whole output is a configuration file."""
 
 import json
+import os
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -18,6 +20,7 @@ from ledbld.review.tree.overlay import overlay
 from ledbld.review.tree.panels import RunningPwm, panels
 
 OWN_TREE = SYS / "firmware/devicetree/base"
+OLDEST_FOR_MODULE = (6, 1)
 STARTER = """
 # A starter configuration. Check every value against the schematic, then run `ledbld check`.
 
@@ -89,6 +92,8 @@ def probe(tree_dir: Path | None, overlay_path: Path | None, with_module: bool) -
     """Another board's tree says nothing of this machine's devices."""
     tree_dir = tree_dir or OWN_TREE
     own = tree_dir.resolve() == OWN_TREE
+    if with_module and own:
+        _warn_of_an_old_kernel(os.uname().release)
     try:
         tree = Tree(tree_dir) if tree_dir.exists() or not own else None
         nodes = tree and tree.compatible_with("pwm-backlight")
@@ -110,6 +115,15 @@ def probe(tree_dir: Path | None, overlay_path: Path | None, with_module: bool) -
             f"cannot read the device tree: {error}; give --device-tree a copy of the directory "
             f"{OWN_TREE}"
         ) from error
+
+
+def _warn_of_an_old_kernel(release: str) -> None:
+    if tuple(map(int, re.findall(r"\d+", release)[:2])) < OLDEST_FOR_MODULE:
+        print(
+            f"ledbld: warning: the module needs Linux 6.1 or later, and this is {release}. With "
+            "this overlay the display would get no picture; leave out --with-module",
+            file=sys.stderr,
+        )
 
 
 def _controller(use: survey.PwmChannelUse) -> str | None:

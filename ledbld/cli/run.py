@@ -1,6 +1,7 @@
 """`ledbld run`."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 
 from ledbld.backend.linux.backend import LinuxBackend
@@ -8,17 +9,19 @@ from ledbld.backend.linux.backlight import KernelBacklight
 from ledbld.backend.ports import DeviceError
 from ledbld.bus.connection import BusError
 from ledbld.cli.common import CommandError
-from ledbld.config.reader import Reader
+from ledbld.config.schema import Config
 from ledbld.service.journal import start_logging
 from ledbld.service.process import Paths, Service
 
 
-def run(options: argparse.Namespace, config: Path, state_dir: Path | None, reader: Reader) -> None:
+def run(
+    options: argparse.Namespace, config: Path, state_dir: Path | None, read: Callable[[], Config]
+) -> None:
     start_logging()
     try:
-        service = Service(Paths(config, state_dir, options.runtime_dir), options.bus, reader)
+        service = Service(Paths(config, state_dir, options.runtime_dir), options.bus, read())
         if not options.simulate:
-            service.run(LinuxBackend(service.loop))
+            service.run(LinuxBackend(service.loop, runtime_dir=options.runtime_dir))
             return
         from ledbld.backend.sim.backend import SimBackend
 

@@ -36,7 +36,10 @@ def _parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="review a configuration; touches no hardware")
     probe = commands.add_parser("probe", help="list the devices, and print a configuration")
     verify = commands.add_parser("verify", help="judge a logic analyser's capture of the pins")
-    for command in (run, check, verify):
+    first_light = commands.add_parser(
+        "first-light", help="write the steps that light the panels early in a boot"
+    )
+    for command in (run, check, verify, first_light):
         command.add_argument("--config", type=Path, metavar="FILE", help=f"or {DEFAULT_CONFIG}")
 
     run.add_argument(
@@ -92,18 +95,18 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from ledbld.config.reader import DEMO_PATH, Reader
+    from ledbld.config.reader import DEMO_PATH, start_reading
 
     config = options.config or (DEMO_PATH if options.simulate else DEFAULT_CONFIG)
     state_dir = options.state_dir or (None if options.simulate else DEFAULT_STATE_DIR)
     try:
         # It works while the rest is imported.
-        reader = Reader(config, first=True)
+        read = start_reading(config, options.runtime_dir)
         # PyGObject imports asyncio, which would load OpenSSL for a daemon that opens no port.
         sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]
         from ledbld.cli.run import run
 
-        run(options, config, state_dir, reader)
+        run(options, config, state_dir, read)
     except ChildProcessError as error:
         raise CommandError(str(error)) from error
 
@@ -125,6 +128,10 @@ def command() -> int:
             from ledbld.cli.check import check
 
             check(options.config or DEFAULT_CONFIG, options.json, options.plot)
+        elif options.command == "first-light":
+            from ledbld.cli.first_light import first_light
+
+            first_light(options.config or DEFAULT_CONFIG, must_exist=bool(options.config))
         elif options.command == "verify":
             from ledbld.cli.verify import verify
 
@@ -136,5 +143,13 @@ def command() -> int:
             probe(options.device_tree, options.overlay, options.with_module)
     except ConfigError as error:
         print(error, file=sys.stderr)
+        if options.command == "run":
+            from ledbld.base.notify import notify_status
+
+            notify_status(str(error).partition("\n")[0])
         return EXIT_CONFIG
+    except ImportError as error:
+        raise CommandError(
+            f"cannot import a Python module: {error}; install ledbld and its dependencies again"
+        ) from error
     return 0

@@ -5,6 +5,7 @@ from itertools import islice
 from pathlib import Path
 
 MOST_PROBLEMS = 40
+MAX_FILE_KIB = 256
 
 
 class ConfigError(Exception):

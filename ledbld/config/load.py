@@ -8,9 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ledbld.config.errors import MOST_PROBLEMS, ConfigError
+from ledbld.config.errors import MAX_FILE_KIB, MOST_PROBLEMS, ConfigError
 
-MAX_FILE_KIB = 256
 MAX_KEY_PARTS = 8
 MAX_KEY_LENGTH = 255
 

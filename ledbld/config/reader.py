@@ -8,10 +8,12 @@ import os
 import pickle
 import signal
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ledbld.config.cache import ConfigCache
 from ledbld.config.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -41,9 +43,10 @@ def _write_result(path: Path, fd: int) -> None:
 class Reader:
     """`fd` is readable once `result` will not wait for long."""
 
-    def __init__(self, path: Path, *, first: bool) -> None:
+    def __init__(self, path: Path, cache: ConfigCache, *, first: bool) -> None:
         """The `first` comes before any thread or device, so that a fork is safe."""
         self._path = path
+        self._cache = cache
         self.fd, theirs = os.pipe()
         try:
             self._pid = self._fork(theirs) if first else self._spawn(theirs)
@@ -84,7 +87,16 @@ class Reader:
                 os.waitpid(self._pid, 0)
         if isinstance(result, ConfigError):
             raise result
+        self._cache.store(result)
         return result
+
+
+def start_reading(path: Path, runtime_dir: Path | None) -> "Callable[[], Config]":
+    """Starts to read the file for a daemon's start. Returns what waits for the result."""
+    cache = ConfigCache(path, runtime_dir)
+    if config := cache.load():
+        return lambda: config
+    return Reader(path, cache, first=True).result
 
 
 if __name__ == "__main__":

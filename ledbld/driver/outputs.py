@@ -4,7 +4,7 @@ import logging
 from functools import partial
 
 from ledbld.backend.claims import Claims
-from ledbld.backend.ports import Board, DeviceError
+from ledbld.backend.ports import DeviceError, OutputBoard
 from ledbld.base.clock import Clock
 from ledbld.chips.chip import Chip
 from ledbld.driver.pwm_output import PwmOutput
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 class Outputs:
     """`mixer` is for the configured PWM at first, and then for the one that is found."""
 
-    def __init__(self, name: str, chip: Chip, board: Board, clock: Clock) -> None:
+    def __init__(self, name: str, chip: Chip, board: OutputBoard, clock: Clock) -> None:
         self._name = name
         self._chip = chip
         self._board = board
@@ -29,17 +29,12 @@ class Outputs:
         self._warned = set(configured_warnings(chip))
         self._found: object = None
         config = chip.config
-        self._pins = {
-            role: pin
-            for role, pin in config.pins.items()
-            if pin.tied is None and role not in chip.FAULT_PINS
-        }
-        channels = {chip.dimming_pin: config.pwm, "sync": config.sync}
+        self._pins = chip.output_pins
         self._lines = Claims(
             {role: partial(board.open_output, role, pin) for role, pin in self._pins.items()}
         )
         self._pwms = Claims(
-            {role: partial(board.open_pwm, role, pwm) for role, pwm in channels.items() if pwm}
+            {role: partial(board.open_pwm, role, pwm) for role, pwm in chip.pwm_channels.items()}
         )
         self._dacs = Claims(
             {"dac": partial(board.open_dac, config.analog)} if config.analog else {}
@@ -53,8 +48,7 @@ class Outputs:
     def open(self) -> None:
         """Claims what is missing, changing no pin, and reads what each one shows."""
         config = self._chip.config
-        if config.backlight:
-            self._board.give_way_to_kernel()
+        self._board.check_pins_are_free(config.pwm)
         errors = [error for claims in self._claims for error in claims.renew()]
         self._levels = {
             role: line.read() != bool(self._pins[role].active_low)

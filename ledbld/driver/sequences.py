@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import suppress
 
-from ledbld.backend.ports import Board, DeviceError
+from ledbld.backend.ports import DeviceError, OutputBoard
 from ledbld.base.clock import MS, Action, Clock, Timer
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import Brightness
@@ -28,7 +28,9 @@ class Driver:
     sequence can be over as it begins. So `on_reset` is called whenever the chip has been stopped.
     """
 
-    def __init__(self, name: str, chip: Chip, board: Board, clock: Clock, on_reset: Action) -> None:
+    def __init__(
+        self, name: str, chip: Chip, board: OutputBoard, clock: Clock, on_reset: Action
+    ) -> None:
         self._name = name
         self._chip = chip
         self._clock = clock

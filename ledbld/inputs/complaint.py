@@ -1,9 +1,11 @@
 """Warnings about a device that an input goes on without."""
 
 import logging
+from collections.abc import Callable
 
+from ledbld.backend.device_wait import DeviceWait
 from ledbld.backend.ports import DeviceError
-from ledbld.base.clock import SECOND, Clock, Timer
+from ledbld.base.clock import SECOND, Action, Clock
 
 log = logging.getLogger(__name__)
 
@@ -12,11 +14,27 @@ UDEV_PATIENCE_NS = 2 * SECOND
 
 
 class Complaint:
-    """Warns of a device once for each time that it fails, unless it works again in a moment."""
+    """Warns of a device once for each time that it fails, unless it was only late.
 
-    def __init__(self, clock: Clock, outcome: str) -> None:
+    `on_warning` is called with the warning.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        udev_is_busy: Callable[[], bool],
+        outcome: str,
+        on_warning: Action | None = None,
+    ) -> None:
+        self._outcome = outcome
+        self._on_warning = on_warning
         self._error: DeviceError | None = None
-        self._timer = Timer(clock, lambda: log.warning("%s: %s", outcome, self._error))
+        self._timer = DeviceWait(clock, udev_is_busy, self._warn)
+
+    @property
+    def pending(self) -> bool:
+        """Whether the device has failed, and may still be only late."""
+        return self._timer.pending
 
     def file(self, error: DeviceError) -> None:
         if not self._error:
@@ -26,3 +44,8 @@ class Complaint:
     def withdraw(self) -> None:
         self._error = None
         self._timer.cancel()
+
+    def _warn(self) -> None:
+        log.warning("%s: %s", self._outcome, self._error)
+        if self._on_warning:
+            self._on_warning()

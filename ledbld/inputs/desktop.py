@@ -13,7 +13,9 @@ class DesktopLed:
         self._panel = panel
         self._backend = backend
         self._led: Led | None = None
-        self._complaint = Complaint(clock, f"{panel.name}: desktops cannot follow this panel")
+        self._complaint = Complaint(
+            clock, backend.udev_is_busy, f"{panel.name}: desktops cannot follow this panel"
+        )
         panel.listeners.append(self._show)
         self.retry()
 

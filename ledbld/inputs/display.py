@@ -1,6 +1,6 @@
 """The display's blanking, and with the kernel module its backlight class device too."""
 
-import logging
+from functools import partial
 
 from ledbld.backend.ports import BacklightDevice, BacklightEvent, Board, DeviceError
 from ledbld.base.clock import MS, Clock, Timer
@@ -8,7 +8,11 @@ from ledbld.config import schema
 from ledbld.inputs.complaint import Complaint
 from ledbld.panel.panel import Panel
 
-log = logging.getLogger(__name__)
+
+def _missing_display(panel: Panel, board: Board, clock: Clock, outcome: str) -> Complaint:
+    """Makes the warning for a display that does not come. The panel is lit when it is given."""
+    light = partial(panel.set_blanked, False)
+    return Complaint(clock, board.udev_is_busy, f"{panel.name}: {outcome}", light)
 
 
 def _scaled(level: int, highest: int, new_highest: int) -> int:
@@ -25,7 +29,8 @@ class ClassDevice:
         self._board = board
         self._device: BacklightDevice | None = None
         self._brightness = self._max_brightness = 0
-        self._complaint = Complaint(clock, f"{panel.name}: going on with no backlight device")
+        self._awaited = self._found_lit = False
+        self._complaint = _missing_display(panel, board, clock, "going on with no backlight device")
         panel.listeners.append(self._show)
         self.retry()
 
@@ -41,7 +46,8 @@ class ClassDevice:
             self._device = self._board.open_backlight(self.config.name)
         except DeviceError as error:
             self._complaint.file(error)
-            self._panel.set_blanked(False)
+            if self._complaint.pending:
+                self._panel.await_display()
             return
         self._complaint.withdraw()
         self._device.listen(self._on_event)
@@ -62,15 +68,21 @@ class ClassDevice:
         self._brightness, self._max_brightness = event.brightness, event.max_brightness
         if event.requested and event.max_brightness:
             panel.set_level(_scaled(event.brightness, event.max_brightness, panel.max_level))
-        # A bootloader's splash stays lit while the panel's driver has yet to speak.
-        if not (event.awaited and panel.actual_level):
-            panel.set_blanked(event.blank)
+        self._awaited = event.awaited and not self._found_lit
+        if self._awaited:
+            panel.await_display()
+        else:
+            panel.set_blanked(event.blank and not event.awaited)
         self._show()
 
     def _show(self) -> None:
         """The device only mirrors the level, so a short range takes nothing from it."""
         if not (self._device and (highest := self._max_brightness)):
             return
+        if self._awaited and self._panel.actual_level:
+            # A driver that takes a lit display over from the bootloader may never unblank it.
+            self._awaited, self._found_lit = False, True
+            self._device.report_lit()
         level, max_level = self._panel.target_level, self._panel.max_level
         # Where the device's range is the longer, what was written stays as it is.
         if _scaled(self._brightness, highest, max_level) == level:
@@ -88,7 +100,9 @@ class Connector:
         self._panel = panel
         self._board = board
         self._timer = Timer(clock, self._read)
-        self._warned = False
+        self._complaint = _missing_display(
+            panel, board, clock, "stays lit until its display is there"
+        )
         self._read()
 
     def reconfigure(self, config: schema.Display) -> None:
@@ -97,6 +111,7 @@ class Connector:
 
     def close(self) -> None:
         self._timer.cancel()
+        self._complaint.withdraw()
         self._panel.set_blanked(False)
 
     def _read(self) -> None:
@@ -104,7 +119,9 @@ class Connector:
         try:
             blank = self._board.display_is_blank(self.config.connector)
         except DeviceError as error:
-            if not self._warned:
-                log.warning("%s: stays lit until its display is there: %s", self._panel.name, error)
-            blank, self._warned = False, True
-        self._panel.set_blanked(blank)
+            self._complaint.file(error)
+            if self._complaint.pending:
+                self._panel.await_display()
+        else:
+            self._complaint.withdraw()
+            self._panel.set_blanked(blank)

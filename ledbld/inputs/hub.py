@@ -6,8 +6,9 @@ from fnmatch import fnmatchcase
 from functools import partial
 from typing import Protocol
 
+from ledbld.backend.device_wait import DeviceWait
 from ledbld.backend.ports import Backend, DeviceError, InputDevice, KeyEvent
-from ledbld.base.clock import Clock, Timer
+from ledbld.base.clock import Clock
 from ledbld.inputs.complaint import UDEV_PATIENCE_NS
 
 log = logging.getLogger(__name__)
@@ -38,7 +39,7 @@ class InputHub:
         self._devices: dict[str, InputDevice] = {}
         self._unwanted: set[str] = set()
         self._errors: dict[str, DeviceError] = {}
-        self._complaint = Timer(clock, self._complain)
+        self._complaint = DeviceWait(clock, backend.udev_is_busy, self._complain)
 
     @property
     def devices(self) -> list[InputDevice]:

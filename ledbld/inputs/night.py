@@ -22,7 +22,9 @@ class Night:
         self._line: InputLine | None = None
         self._debounce = Timer(clock, self._read_line)
         self._poll = Timer(clock, self._poll_line)
-        self._complaint = Complaint(clock, f"{panel.name}: going on with no night")
+        self._complaint = Complaint(
+            clock, board.udev_is_busy, f"{panel.name}: going on with no night"
+        )
         self.reconfigure(config)
 
     def reconfigure(self, config: schema.Night) -> None:

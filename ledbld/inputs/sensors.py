@@ -4,9 +4,10 @@ import logging
 from abc import ABC, abstractmethod
 from typing import ClassVar, Generic, TypeVar
 
+from ledbld.backend.device_wait import DeviceWait
 from ledbld.backend.ports import Board, DeviceError
 from ledbld.backend.sampler import Sample, Sampler
-from ledbld.base.clock import MS, SECOND, Action, Clock, Timer
+from ledbld.base.clock import MS, SECOND, Action, Clock
 from ledbld.config import schema
 from ledbld.panel.panel import Panel
 from ledbld.policy.ambient import LuxFilter
@@ -43,7 +44,7 @@ class SensorInput(ABC, Generic[TableT]):
         self.panel = panel
         self.clock = clock
         self._board = board
-        self._patience = Timer(clock, self._give_up)
+        self._patience = DeviceWait(clock, self._may_be_late, self._give_up)
         self._error: DeviceError | None = None
         self._good_in_a_row = 0
         self._start(config)
@@ -104,6 +105,9 @@ class SensorInput(ABC, Generic[TableT]):
         if not self.answered:
             self.answered = True
             self._on_answer()
+
+    def _may_be_late(self) -> bool:
+        return not self.answered and self._board.udev_is_busy()
 
     def _give_up(self) -> None:
         assert self._error

@@ -62,7 +62,9 @@ class Lamp(ABC):
         self._driver = Driver(name, chip, board, timers, partial(self._sense.follow, None))
         self._recovery = Recovery(chip, timers, self.faults, self._restart_chip)
         device_wait_ns = chip.config.timing.device_wait_ms * MS
-        self._host = HostWatch(timers, self.faults, device_wait_ns, self._connect, self._working)
+        self._host = HostWatch(
+            timers, self.faults, device_wait_ns, board.udev_is_busy, self._connect, self._working
+        )
         self._tick = Timer(timers, lambda: None)
         self._level: float = 0
         self._sensor_wait = Timer(timers, lambda: None)
@@ -71,6 +73,11 @@ class Lamp(ABC):
     @property
     def monitored(self) -> bool:
         return self._chip.monitored
+
+    @property
+    def device_error(self) -> str | None:
+        """Why a device does not work now. It may only be late."""
+        return self._host.error
 
     @property
     def reset_count(self) -> int:
@@ -135,7 +142,7 @@ class Lamp(ABC):
         config = self.config
         if any((config.ambient, config.thermal, config.backlight, config.display, config.night)):
             self._sensor_wait.start(SENSOR_WAIT_NS)
-        self._run(self._host.retry)
+        self._run(self._host.start)
 
     def sensors_answered(self) -> None:
         if self._sensor_wait.pending:
@@ -253,6 +260,8 @@ class Lamp(ABC):
         self.faults.set_lit(driver.lit)
         duty = driver.duty if driver.connected and driver.lit else None
         self._sense.follow(duty)
+        if self._sense.reading is not None:
+            self._host.end_device_wait()
         if duty:
             self._recovery.set_duty(duty)
 
@@ -268,7 +277,8 @@ class Lamp(ABC):
     def _connect(self) -> None:
         self._guard(self._connect_driver)
         self._guard(self._sense.connect)
-        if not self._host.error:
+        # The ADC for VOUT is only looked for at its first reading.
+        if not (self._host.error or self.config.vout):
             self._host.end_device_wait()
 
     def _connect_driver(self) -> None:

@@ -51,7 +51,7 @@ class Panel(Lamp):
         self.activity_listeners: list[Action] = []
         self._active_ns = clock.now_ns() if moment.active_ns is None else moment.active_ns
         self._idling_unknown = moment.idling_unknown
-        self._inhibited = self._stopping = False
+        self._inhibited = self._stopping = self._awaits_display = False
         self._asleep = moment.asleep
         self.readings: dict[str, float] = {}
         self._preview: int | None = None
@@ -175,11 +175,18 @@ class Panel(Lamp):
 
     def set_blanked(self, blanked: bool) -> None:
         """A blank has no fade: the display loses its power next."""
+        self._awaits_display = False
         if blanked:
             self.limit(Limit.DISPLAY, 0, 0)
         elif self.ceiling(Limit.DISPLAY) is not None:
             self.report_activity()
             self.limit(Limit.DISPLAY, None)
+
+    def await_display(self) -> None:
+        """Keeps the chip as it is found, lit or dark, until `set_blanked` tells its state."""
+        self._awaits_display = True
+        if self._found and not self.actual_level:
+            self.limit(Limit.DISPLAY, 0, 0)
 
     def set_thermometer_fault(self, detail: str | None) -> None:
         """None when it works."""
@@ -265,6 +272,11 @@ class Panel(Lamp):
         return fade_ms if self._taken_over else 0
 
     def _on_found(self) -> None:
+        if self._awaits_display and not self.actual_level:
+            self._set_ceiling(Limit.DISPLAY, 0, 0)
+        self._find_idling()
+
+    def _find_idling(self) -> None:
         """The first release left no record of idling, but its pins tell."""
         if not (self._idling_unknown and (idle := self.config.idle) and self._rule.target):
             return

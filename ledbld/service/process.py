@@ -15,6 +15,7 @@ from ledbld.bus.connection import BusError, Connection
 from ledbld.bus.interface import Interface
 from ledbld.bus.panel import PanelInterface
 from ledbld.bus.presence import NameForbiddenError, NameTakenError, Presence
+from ledbld.config.cache import ConfigCache
 from ledbld.config.errors import ConfigError
 from ledbld.config.reader import Reader
 from ledbld.config.schema import Config
@@ -43,13 +44,13 @@ class Paths(NamedTuple):
 class Service:
     """The light comes first. The bus is waited for only to tell whether a daemon runs already."""
 
-    def __init__(self, paths: Paths, bus: str, reader: Reader) -> None:
+    def __init__(self, paths: Paths, bus: str, config: Config) -> None:
         self._paths = paths
         self._bus = bus
         self._reader: Reader | None = None
         self._stop_awaiting: Action
         self._reload_again = False
-        self.config = check_rules(paths.config, reader.result())
+        self.config = check_rules(paths.config, config)
         self.loop = Loop()
         self._patience = Timer(self.loop, self._on_silent_bus)
         self._refusal: BusError | None = None
@@ -144,7 +145,8 @@ class Service:
         self._reload_again = bool(self._reader)
         if not self._reader:
             try:
-                self._reader = Reader(self._paths.config, first=False)
+                cache = ConfigCache(self._paths.config, self._paths.runtime_dir)
+                self._reader = Reader(self._paths.config, cache, first=False)
             except ChildProcessError as error:
                 log.error("The old settings stay: %s", error)
                 return

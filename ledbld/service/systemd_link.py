@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from ledbld.base.clock import SECOND, US, Timer
 from ledbld.base.loop import Loop
-from ledbld.base.notify import notify
+from ledbld.base.notify import notify, notify_status
 from ledbld.panel.panel import Panel
 
 STATUS_DELAY_NS = 1 * SECOND
@@ -43,9 +43,11 @@ class SystemdLink:
             self._status_due.start(STATUS_DELAY_NS)
 
     def _send_status(self) -> None:
-        sent, self._sent = self._sent, "; ".join(map(_status, self._panels))
+        errors = (panel.device_error for panel in self._panels)
+        parts = *map(_status, self._panels), *dict.fromkeys(filter(None, errors))
+        sent, self._sent = self._sent, "; ".join(parts)
         if self._sent != sent:
-            notify(f"STATUS={self._sent}")
+            notify_status(self._sent)
 
     def _feed(self) -> None:
         # After an exception nobody knows what has stopped. A restart is safe and does not blink.

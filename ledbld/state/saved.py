@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from ledbld.base.clock import SECOND, Backoff, Clock, Timer
+from ledbld.base.files import replace_text
 
 log = logging.getLogger(__name__)
 
@@ -169,7 +170,7 @@ class SavedFile(ABC, Generic[EntryT]):
             return
         panels = {name: self.stored(entry) for name, entry in entries.items()}
         try:
-            _replace(self._path, json.dumps({"version": VERSION, "panels": panels}) + "\n")
+            replace_text(self._path, json.dumps({"version": VERSION, "panels": panels}) + "\n")
         except OSError as error:
             self._report_failure(error.strerror)
         else:
@@ -180,19 +181,3 @@ class SavedFile(ABC, Generic[EntryT]):
             fix = "Free space or make the directory writable."
             log.warning("The %s is not saved: %s: %s. %s", self.HOLDS, self._path, cause, fix)
         self._failing = True
-
-
-def _replace(path: Path, text: str) -> None:
-    """A power cut at any moment leaves the old file or the new one."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(".new")
-    with draft.open("w", encoding="ascii") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-    directory = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(directory)
-    finally:
-        os.close(directory)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 
+from ledbld.backend.device_wait import DeviceWait
 from ledbld.backend.ports import DeviceError
 from ledbld.base.clock import MS, SECOND, Action, Backoff, Clock, Timer
 from ledbld.watchdog.log import IO_ERROR, FaultLog, Outcome
@@ -12,13 +13,16 @@ log = logging.getLogger(__name__)
 
 FIRST_RETRY_NS = 50 * MS
 LONGEST_RETRY_NS = 10 * SECOND
+# A late device is announced when it comes. Frequent tries would only take the core from udev.
+LONGEST_LATE_RETRY_NS = 1 * SECOND
 FORGIVEN_AFTER_NS = 60 * SECOND
 
 
 class HostWatch:
     """Calls `reconnect` until it brings no new failure, and the panel is `working` again.
 
-    For `device_wait_ns` after the start a device may be late, and that is no fault yet.
+    After the start a device may be late. That is no fault until udev has been idle for
+    `device_wait_ns`.
     """
 
     def __init__(
@@ -26,6 +30,7 @@ class HostWatch:
         clock: Clock,
         faults: FaultLog,
         device_wait_ns: float,
+        udev_is_busy: Callable[[], bool],
         reconnect: Action,
         working: Callable[[], bool],
     ) -> None:
@@ -34,7 +39,9 @@ class HostWatch:
         self._faults = faults
         self._reconnect = reconnect
         self._working = working
-        self._late_until_ns = clock.now_ns() + device_wait_ns
+        self._device_wait = DeviceWait(clock, udev_is_busy, self._report_late_device)
+        self._device_wait_ns = device_wait_ns
+        self._late_delays = Backoff(FIRST_RETRY_NS, LONGEST_LATE_RETRY_NS)
         self._failed_ns = self._quiet_ns = 0
         self._reported_detail = ""
         self._delays = Backoff(FIRST_RETRY_NS, LONGEST_RETRY_NS)
@@ -42,8 +49,16 @@ class HostWatch:
         self._retry = Timer(clock, self.retry)
         self._confirmation = Timer(clock, self._confirm)
 
+    def start(self) -> None:
+        self._device_wait.start(self._device_wait_ns)
+        self.retry()
+
     def end_device_wait(self) -> None:
-        self._late_until_ns = 0
+        self._device_wait.cancel()
+
+    def _report_late_device(self) -> None:
+        if self.error:
+            self.retry()
 
     def failed(self, error: Exception) -> None:
         now_ns = self._clock.now_ns()
@@ -53,9 +68,9 @@ class HostWatch:
         self._failed_ns = now_ns
         self._confirmation.cancel()
         expected = isinstance(error, DeviceError)
-        late = expected and now_ns < self._late_until_ns
+        late = expected and self._device_wait.pending
         if not self._retry.pending:
-            self._retry.start(FIRST_RETRY_NS if late else self._delays.next_ns())
+            self._retry.start((self._late_delays if late else self._delays).next_ns())
         if self.error:
             return
 

@@ -5,7 +5,6 @@ import shutil
 import pytest
 
 from ledbld.backend.linux import survey
-from ledbld.backend.linux.backend import LinuxBackend
 from ledbld.backend.linux.iio import IioDac, measure_lux, measure_volts
 from ledbld.backend.linux.pwm import SysfsPwm
 from ledbld.backend.linux.sensor import SysfsSensor
@@ -13,8 +12,7 @@ from ledbld.backend.ports import DeviceError, PwmState
 from ledbld.base.clock import SECOND
 from ledbld.base.loop import Loop
 from ledbld.config.schema import Ambient, Analog, PwmChannel, Thermal
-from tests.support.boards import ANALOG, bd81a76
-from tests.support.rig import Rig
+from tests.support.boards import ANALOG
 from tests.support.sysfs import add_device, add_pwm
 
 IIO = "bus/iio/devices/iio:device"
@@ -162,17 +160,3 @@ def test_a_probe_that_has_lost_its_wire_is_not_taken_for_cold(tmp_path, driver, 
     loop.run()
     sensor.close()
     assert isinstance(samples[0], float) == believed
-
-
-@pytest.mark.parametrize("then", ["module/ledbld_bl", "bus/platform/devices/light/driver", None])
-def test_with_the_module_missing_the_pins_are_left_to_pwm_backlight_for_a_while(tmp_path, then):
-    (node := tmp_path / "bus/platform/devices/light/of_node").mkdir(parents=True)
-    (node / "compatible").write_text("pwm-backlight\0")
-    rig = Rig(bd81a76(backlight={}), start=False)
-    rig.board.give_way_to_kernel = LinuxBackend(rig.clock, tmp_path).give_way_to_kernel
-    rig.start()
-    assert not rig.board.outputs["en"].driven
-    if then:
-        (tmp_path / then).mkdir(parents=True)
-    rig.advance(1000 if then else 45_000)
-    assert rig.enabled

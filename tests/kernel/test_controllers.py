@@ -44,7 +44,6 @@ def panel(name, controller, line, pin, more=""):
         chip = "{pin.chip}"
         {dimming}
         pins.{"rstb" if pin.dimming else "en"} = {{ chip = "resets", line = {line} }}
-        timing.device_wait_ms = 60000
         [panel.{name}.pwm]
         chip = "{controller.name}"
         frequency_hz = {pin.usual_hz}

@@ -1,8 +1,10 @@
 """`ledbld probe` on other boards' trees. tests/kernel/display holds it to the real pwm_bl."""
 
+import os
 import subprocess
 import tomllib
 from itertools import count
+from types import SimpleNamespace
 
 import pytest
 
@@ -203,3 +205,10 @@ def test_the_overlay_hands_the_node_over(tree, tmp_path, labels):
 def test_a_directory_that_is_no_such_tree(tmp_path, place, cause):
     result = command("ledbld", "probe", "--device-tree", tmp_path / place)
     assert (result.returncode, cause in result.stderr) == (1, True)
+
+
+@pytest.mark.parametrize(("release", "warned"), [("5.15.0-vendor", True), ("6.1.0-40", False)])
+def test_probe_warns_that_the_module_needs_a_later_kernel(monkeypatch, capsys, release, warned):
+    monkeypatch.setattr(os, "uname", lambda: SimpleNamespace(release=release))
+    probe(None, None, with_module=True)
+    assert ("the module needs Linux 6.1" in capsys.readouterr().err) == warned

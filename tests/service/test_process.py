@@ -229,6 +229,34 @@ def test_pydantic_never_enters_the_daemon(bus):
     assert ("libgio" in libraries, "pydantic" in libraries) == (True, False)
 
 
+def test_a_restart_imports_pydantic_only_for_a_changed_file(bus, tmp_path):
+    def restart(fade_ms):
+        table = bd81a76(brightness={"fade_ms": fade_ms})
+        options = "--runtime-dir", tmp_path
+        daemon = bus.daemon(*options, env={"PYTHONPROFILEIMPORTTIME": "1"}, main=table)
+        assert (bus.busctl["FadeMs"], daemon.stop()) == (fade_ms, 0)
+        return "pydantic" in daemon.log
+
+    assert [restart(fade_ms) for fade_ms in (10, 10, 20, 20)] == [True, False, True, False]
+    cache = tmp_path / "config.cache"
+    cache.write_bytes(cache.read_bytes()[:-20])
+    assert restart(20)
+
+
+def test_a_file_that_is_refused_at_a_start_is_named_in_the_status(bus, manager, tmp_path):
+    (path := tmp_path / "ledbld.toml").write_text("[panel.main]\nx =\n")
+    assert bus.spawn(*RUN, "--config", path, env=manager.env).wait(PATIENCE_S) == 78
+    (status,) = wait_until(lambda: manager.messages)
+    assert status.startswith(f"STATUS={path}: Invalid value (at line 2")
+
+
+def test_a_module_that_cannot_be_imported_is_named(bus, tmp_path):
+    (tmp_path / "gpiod.py").write_text("raise ImportError('libgpiod.so.3 is missing')")
+    daemon = bus.spawn(*RUN, env={"PYTHONPATH": str(tmp_path)})
+    assert daemon.wait(PATIENCE_S) == 1
+    assert "libgpiod.so.3 is missing; install" in daemon.log
+
+
 def test_the_level_is_saved_at_exit(bus, tmp_path):
     daemon = bus.daemon("--state-dir", tmp_path / "state")
     bus.busctl.set("Brightness", "u", 333)

@@ -38,6 +38,8 @@ class Rig:
         self.config = config_of(main=table, **others)
         self.backend = SimBackend(self.config.panel, self.clock, trace)
         self.board = self.backend.board("main")
+        self.udev_is_busy = False
+        self.backend.udev_is_busy = self.board.udev_is_busy = lambda: self.udev_is_busy
         self.chip = self.board.model
         self.pwm = next(iter(self.board.pwms.values()), None)
         self.reset_pin = "en" if "en" in self.chip.pins else "rstb"

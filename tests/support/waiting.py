@@ -4,9 +4,9 @@ import time
 PATIENCE_S = 60
 
 
-def wait_until(condition, describe=None):
+def wait_until(condition, describe=None, patience_s=PATIENCE_S):
     """Returns the condition's first true value."""
-    deadline = time.monotonic() + PATIENCE_S
+    deadline = time.monotonic() + patience_s
     while not (value := condition()):
         assert time.monotonic() < deadline, describe() if describe else "the wait timed out"
         time.sleep(0.01)

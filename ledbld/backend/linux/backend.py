@@ -4,14 +4,17 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ledbld.backend.linux.backlight import KernelBacklight, awaits_kernel_driver, display_is_blank
+from ledbld.backend.linux.backlight import KernelBacklight, display_is_blank
 from ledbld.backend.linux.fdstore import FdStore
+from ledbld.backend.linux.first_light import FirstLight
 from ledbld.backend.linux.gpio import GpioInput, GpioOutput
+from ledbld.backend.linux.gpiochips import find_line
 from ledbld.backend.linux.iio import IioDac
 from ledbld.backend.linux.pwm import SysfsPwm
+from ledbld.backend.linux.pwm_backlight import check_node_is_free, kernel_driver_is_loaded
 from ledbld.backend.linux.sensor import SysfsSensor
 from ledbld.backend.linux.sysfs import PERMISSION_FIX, SYS
-from ledbld.backend.linux.uevent import watch_uevents
+from ledbld.backend.linux.uevent import UDEV_QUEUE, watch_uevents
 from ledbld.backend.linux.uleds import UserLed
 from ledbld.backend.ports import Board, DeviceError, InputDevice, InputLine, OutputLine
 from ledbld.backend.shared import SharedInput
@@ -19,15 +22,16 @@ from ledbld.base.clock import SECOND, Action
 from ledbld.base.loop import Loop
 from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
 
-# A kernel that has no pwm_bl never comes for the node.
+# How long pwm-backlight gets to bind to its node. It may be waiting for a supply that never comes.
 KERNEL_PATIENCE_NS = 30 * SECOND
 
 
 class LinuxBackend:
-    def __init__(self, loop: Loop, sys: Path = SYS) -> None:
+    def __init__(self, loop: Loop, sys: Path = SYS, *, runtime_dir: Path | None = None) -> None:
         self._loop = loop
         self._sys = sys
         self._store = FdStore()
+        self._first_light = FirstLight(sys, runtime_dir)
         self._give_way_until_ns = loop.now_ns() + KERNEL_PATIENCE_NS
         self._shared: dict[str, SharedInput] = {}
         self._awaited: dict[str, PwmChannel] = {}
@@ -36,13 +40,20 @@ class LinuxBackend:
         return self
 
     def open_output(self, role: str, pin: Pin) -> OutputLine:
-        return GpioOutput(pin, self._store)
+        line = find_line(pin)
+        return self._first_light.open(line) or GpioOutput(line, self._store)
 
     def open_input(self, role: str, pin: Pin, on_edge: Action) -> InputLine:
         if role != "night":
-            return GpioInput(pin, self._store, self._loop, on_edge)
-        opener = partial(GpioInput, pin, self._store, self._loop)
+            return self._request_input(pin, on_edge)
+        opener = partial(self._request_input, pin)
         return self._shared.setdefault(str(pin), SharedInput()).open(opener, on_edge)
+
+    def _request_input(self, pin: Pin, on_edge: Action) -> GpioInput:
+        line = find_line(pin)
+        # It may have been an output when the first light was worked out.
+        self._first_light.release(line)
+        return GpioInput(line, pin, self._store, self._loop, on_edge)
 
     def open_pwm(self, role: str, channel: PwmChannel) -> SysfsPwm:
         # Some drivers take no period once a second channel is exported. So while udev has yet
@@ -69,12 +80,16 @@ class LinuxBackend:
     def open_backlight(self, name: str | None) -> KernelBacklight:
         return KernelBacklight(name, self._loop)
 
-    def give_way_to_kernel(self) -> None:
-        if self._loop.now_ns() < self._give_way_until_ns and awaits_kernel_driver(self._sys):
-            raise DeviceError(
-                "the module ledbld_bl is missing, so the panel is left to pwm-backlight; build it "
-                "with `dkms autoinstall`, or remove [backlight]"
-            )
+    def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
+        booting = self.udev_is_busy()
+        self._first_light.take_over(booting)
+        if pwm:
+            patient = self._loop.now_ns() < self._give_way_until_ns
+            may_bind = booting or (patient and kernel_driver_is_loaded(self._sys))
+            check_node_is_free(self._sys, pwm, may_bind)
+
+    def udev_is_busy(self) -> bool:
+        return UDEV_QUEUE.exists()
 
     def display_is_blank(self, connector: str) -> bool:
         return display_is_blank(self._sys, connector)
@@ -96,6 +111,7 @@ class LinuxBackend:
 
     def release_unclaimed(self) -> None:
         self._store.release_unclaimed()
+        self._first_light.release_closed()
 
     def close(self) -> None:
         """The lines that are still in systemd's store keep their levels."""

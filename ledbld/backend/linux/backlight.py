@@ -4,7 +4,7 @@ import errno
 import os
 import struct
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ledbld.backend.linux.sysfs import failure, text_of
@@ -16,6 +16,7 @@ NODE = "/dev/ledbld_bl"
 EVENT = struct.Struct("IIII")
 BLANK, AWAITED, REQUESTED = 1, 2, 4
 REPLY = struct.Struct("II")
+FOUND_LIT = b"L"
 REFUSALS = {
     errno.ENXIO: "has no such device; name one in its takeover or create option",
     errno.ENOTUNIQ: "has several devices; set backlight.name",
@@ -57,17 +58,13 @@ class KernelBacklight:
         self._shown = brightness
         os.write(self._fd, REPLY.pack(self._obeyed, brightness))
 
+    def report_lit(self) -> None:
+        # After an upgrade, the module that is still loaded may not know this message.
+        with suppress(OSError):
+            os.write(self._fd, FOUND_LIT)
+
     def close(self) -> None:
         self._opened.close()
-
-
-def awaits_kernel_driver(sys: Path) -> bool:
-    """With the module missing, pwm_bl has to take the node, and a busy pin fails it for good."""
-    return not (sys / "module/ledbld_bl").exists() and any(
-        "pwm-backlight" in text_of(device / "of_node/compatible").split("\0")
-        and not (device / "driver").exists()
-        for device in sys.glob("bus/platform/devices/*")
-    )
 
 
 def connectors(sys: Path) -> dict[str, Path]:

@@ -6,6 +6,7 @@ import logging
 import os
 import struct
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -13,7 +14,7 @@ import gpiod
 from gpiod.line import Bias, Direction, Edge, Value
 
 from ledbld.backend.linux.fdstore import FdStore
-from ledbld.backend.linux.gpiochips import FoundLine, find_line
+from ledbld.backend.linux.gpiochips import FoundLine
 from ledbld.backend.linux.sysfs import failure
 from ledbld.backend.ports import DeviceError
 from ledbld.base.clock import Action
@@ -64,34 +65,27 @@ def _request(line: FoundLine, settings: gpiod.LineSettings) -> gpiod.LineRequest
     return gpiod.request_lines(str(line.path), {line.info.offset: settings}, consumer="ledbld")
 
 
-class GpioOutput:
-    """Works on the request's descriptor: gpiod cannot rebuild a request that is inherited."""
+class CheckedOutput(ABC):
+    """An output line that is read back after each write."""
 
-    def __init__(self, pin: Pin, store: FdStore) -> None:
-        self._line = line = find_line(pin)
-        self._store = store
-        self._name = _stored_name(line)
-        self._found: gpiod.LineRequest | None = None
+    def __init__(self, line: FoundLine) -> None:
+        self._line = line
         self._may_be_unreadable = line.memory_mapped
         self._warned = False
-        if (fd := store.inherit(self._name)) is None:
-            # Asking for an output would drive it low and blink a lit panel, or else turn a
-            # pull-up into a driven high. Not every driver can tell which of the two it is.
-            with _explained("request", line):
-                self._found = _request(line, gpiod.LineSettings())
-            fd = os.dup(self._found.fd)
-        self._fd = fd
 
-    @property
-    def driven(self) -> bool:
-        return self._found is None
+    @abstractmethod
+    def _get(self) -> bool: ...
+
+    @abstractmethod
+    def _set(self, high: bool) -> None: ...
 
     def read(self) -> bool:
-        with _explained("read", self._line):
-            values = fcntl.ioctl(self._fd, GET_VALUES, LINE_VALUES.pack(0, 1))
-        high = bool(LINE_VALUES.unpack(values)[0])
+        high = self._get()
         self._may_be_unreadable &= not high
         return high
+
+    def check(self) -> None:
+        self.read()
 
     def write(self, high: bool) -> None:
         """Reads the pin back: the driver of an I2C expander drops an error in silence."""
@@ -115,6 +109,32 @@ class GpioOutput:
                 self._line,
             )
 
+
+class GpioOutput(CheckedOutput):
+    """Works on the request's descriptor: gpiod cannot rebuild a request that is inherited."""
+
+    def __init__(self, line: FoundLine, store: FdStore) -> None:
+        super().__init__(line)
+        self._store = store
+        self._name = _stored_name(line)
+        self._found: gpiod.LineRequest | None = None
+        if (fd := store.inherit(self._name)) is None:
+            # Asking for an output would drive it low and blink a lit panel, or else turn a
+            # pull-up into a driven high. Not every driver can tell which of the two it is.
+            with _explained("request", line):
+                self._found = _request(line, gpiod.LineSettings())
+            fd = os.dup(self._found.fd)
+        self._fd = fd
+
+    @property
+    def driven(self) -> bool:
+        return self._found is None
+
+    def _get(self) -> bool:
+        with _explained("read", self._line):
+            values = fcntl.ioctl(self._fd, GET_VALUES, LINE_VALUES.pack(0, 1))
+        return bool(LINE_VALUES.unpack(values)[0])
+
     def _set(self, high: bool) -> None:
         with _explained("set", self._line):
             if self._found is None:
@@ -130,9 +150,6 @@ class GpioOutput:
             self._found.release()
             self._found = None
 
-    def check(self) -> None:
-        self.read()
-
     def close(self) -> None:
         self._store.unclaim(self._name)
         self._release_found()
@@ -140,8 +157,10 @@ class GpioOutput:
 
 
 class GpioInput:
-    def __init__(self, pin: Pin, store: FdStore, loop: Loop, on_edge: Action) -> None:
-        self._line = line = find_line(pin)
+    def __init__(
+        self, line: FoundLine, pin: Pin, store: FdStore, loop: Loop, on_edge: Action
+    ) -> None:
+        self._line = line
         self._on_edge = on_edge
         self._watch = ExitStack()
         # It may have been an output before the configuration changed.

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from math import isclose
 from pathlib import Path
 
-from ledbld.backend.linux.sysfs import Attribute, find, text_of
+from ledbld.backend.linux.sysfs import Attribute, find, text_of, write_once
 from ledbld.backend.ports import DeviceError
 from ledbld.config.schema import Ambient, Analog
 
@@ -72,30 +72,32 @@ def _voltage_channels(direction: str, channel: int) -> list[str]:
     return [f"{direction}_voltage{channel}", *([] if channel else [f"{direction}_voltage"])]
 
 
+def find_dac(sys: Path, config: Analog) -> tuple[Path, str]:
+    """Returns the DAC's device and the name of its channel, if its step is as configured."""
+    device = _device(sys, config.device)
+    channels = _voltage_channels("out", config.channel)
+    channel = next((name for name in channels if (device / f"{name}_raw").exists()), None)
+    if not channel:
+        raise DeviceError(f"{device} has no {channels[0]}; take a DAC from `ledbld probe`")
+    try:
+        scale_mv = _modifier(device, channel, "scale")
+    except (OSError, ValueError):
+        # A driver that does not know its reference voltage cannot tell.
+        scale_mv = None
+    # Too large a step_mv would ask the chip for more current than was worked out.
+    if scale_mv and not isclose(scale_mv, config.step_mv, rel_tol=0.01):
+        raise DeviceError(
+            f"{device} moves {scale_mv:g} mV a step, not {config.step_mv:g}; correct "
+            "analog.step_mv, or the reference voltage in the device tree"
+        )
+    return device, channel
+
+
 class IioDac:
     def __init__(self, sys: Path, config: Analog) -> None:
-        device = _device(sys, config.device)
-        channels = _voltage_channels("out", config.channel)
-        channel = next((name for name in channels if (device / f"{name}_raw").exists()), None)
-        if not channel:
-            raise DeviceError(f"{device} has no {channels[0]}; take a DAC from `ledbld probe`")
-        try:
-            scale_mv = _modifier(device, channel, "scale")
-        except (OSError, ValueError):
-            # A driver that does not know its reference voltage cannot tell.
-            scale_mv = None
-        # Too large a step_mv would ask the chip for more current than was worked out.
-        if scale_mv and not isclose(scale_mv, config.step_mv, rel_tol=0.01):
-            raise DeviceError(
-                f"{device} moves {scale_mv:g} mV a step, not {config.step_mv:g}; correct "
-                "analog.step_mv, or the reference voltage in the device tree"
-            )
+        device, channel = find_dac(sys, config)
         if text_of(device / f"{channel}_powerdown") == "1":
-            powerdown = Attribute(device / f"{channel}_powerdown")
-            try:
-                powerdown.write(0)
-            finally:
-                powerdown.close()
+            write_once(device / f"{channel}_powerdown", 0)
         self._raw = Attribute(device / f"{channel}_raw", "check that the DAC reaches this code")
 
     def read(self) -> int | None:

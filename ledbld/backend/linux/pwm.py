@@ -23,6 +23,10 @@ def kernel_driver(chip: Path) -> KernelDriver:
     return KernelDriver(driver.resolve().name if driver.exists() else "", tuple(compatible))
 
 
+def find_pwm_chip(sys: Path, config: PwmChannel) -> Path:
+    return find(sys / "class/pwm", "pwmchip*", "PWM chip", config.chip)
+
+
 def exported(chip: Path, channel: int) -> Path | None:
     # Some vendor kernels use the second form.
     names = (f"pwm{channel}", f"pwm-{chip.name.removeprefix('pwmchip')}:{channel}")
@@ -51,7 +55,7 @@ class SysfsPwm:
     """Adopts an exported channel and never unexports it: either step can disturb the pin."""
 
     def __init__(self, sys: Path, config: PwmChannel) -> None:
-        chip = find(sys / "class/pwm", "pwmchip*", "PWM chip", config.chip)
+        chip = find_pwm_chip(sys, config)
         path = exported(chip, config.channel) or _export(chip, config)
         self.driver = kernel_driver(chip)
         with ExitStack() as opened:

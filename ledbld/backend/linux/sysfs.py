@@ -3,7 +3,7 @@
 import errno
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 from ledbld.backend.ports import DeviceError
@@ -91,3 +91,8 @@ class Attribute:
 
     def close(self) -> None:
         os.close(self.fd)
+
+
+def write_once(path: Path, value: int | str) -> None:
+    with closing(Attribute(path)) as attribute:
+        attribute.write(value)

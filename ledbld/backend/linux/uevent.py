@@ -3,6 +3,7 @@
 import logging
 import re
 import socket
+from pathlib import Path
 
 from ledbld.base.clock import Action
 from ledbld.base.loop import Loop
@@ -12,6 +13,8 @@ log = logging.getLogger(__name__)
 NETLINK_KOBJECT_UEVENT = 15
 FROM_KERNEL, FROM_UDEV = 1, 2
 RELEVANT = re.compile(rb"\0SUBSYSTEM=(gpio|pwm|iio|input|leds|misc|backlight)\0")
+# It exists while udev has events to handle. `udevadm settle` waits for the same file.
+UDEV_QUEUE = Path("/run/udev/queue")
 
 
 def watch_uevents(loop: Loop, on_change: Action) -> None:

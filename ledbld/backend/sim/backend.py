@@ -116,8 +116,11 @@ class SimBoard:
     def open_backlight(self, name: str | None) -> BacklightDevice:
         return self.real_backlight(name) if self.real_backlight else self.display
 
-    def give_way_to_kernel(self) -> None:
-        """No kernel driver wants a simulated pin."""
+    def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
+        """Nothing else wants a simulated pin."""
+
+    def udev_is_busy(self) -> bool:
+        return False
 
     def display_is_blank(self, connector: str) -> bool:
         return self.display.blank
@@ -152,6 +155,9 @@ class SimBackend:
 
     def watch_devices(self, on_change: Action) -> None:
         self.device_listeners.append(on_change)
+
+    def udev_is_busy(self) -> bool:
+        return False
 
     def list_inputs(self) -> list[str]:
         return list(self.input_devices)

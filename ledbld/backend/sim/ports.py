@@ -198,6 +198,10 @@ class SimDisplay:
     def show(self, brightness: int) -> None:
         self.brightness = brightness
 
+    def report_lit(self) -> None:
+        if self.awaited:
+            self.blank = self.awaited = False
+
     def close(self) -> None:
         self._on_event = None
 

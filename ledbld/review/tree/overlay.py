@@ -8,6 +8,7 @@ from ledbld.review.tree.backlight import pwm_of
 from ledbld.review.tree.levels import levels_of
 from ledbld.review.tree.nodes import Node, Tree, TreeError
 
+NEEDS_MODULE = "There is no picture without the module ledbld_bl, which needs Linux 6.1 or later."
 UNLABELLED = "The tree has no labels, so these numbers hold only for this very tree."
 
 
@@ -20,7 +21,7 @@ def overlay(tree: Tree, with_module: bool) -> str:
             pwm = pwm_of(tree, node)
             levels_of(node, pwm.period_ns)
             if with_module:
-                changes[node].append('compatible = "ledbld,backlight";')
+                changes[node] += [f"/* {NEEDS_MODULE} */", 'compatible = "ledbld,backlight";']
                 continue
             for target, change in list(_without_module(tree, node)):
                 changes[target] += [change] * (change not in changes[target])

@@ -1,4 +1,4 @@
-"""The module on a real DRM panel, in a machine that has booted with it. The first test is first."""
+"""The module on a real DRM panel, in a machine that has booted with it. The first two go first."""
 
 import os
 import re
@@ -79,6 +79,22 @@ def test_the_panel_probes_and_the_light_waits_for_it(service):
     assert run("stat", "-c", "%U %a", "/dev/ledbld_bl") == "ledbld 600"
     assert "systemd-backlight@" not in run("systemctl", "list-units", "--all")
     assert 'name = "backlight": for [backlight]' in run("ledbld", "probe")
+
+
+def test_a_bootloaders_light_comes_back_though_the_display_never_enables_it(service):
+    # The display's driver has still not spoken. This light stands for the bootloader's.
+    service.systemctl("stop")
+    run("/usr/libexec/ledbld/first-light", "now")
+    service.systemctl("start")
+    service.bus.wait(State="on", LimitedBy="")
+    service.bus.set("Power", "b", "false")
+    service.bus.wait(State="off")
+    (BACKLIGHT / "brightness").write_text("3")
+    service.bus.wait(Brightness=429)
+    service.systemctl("restart")
+    service.bus.set("Power", "b", "true")
+    service.bus.wait(State="on", ActualBrightness=429)
+    assert read("bl_power") == 0
 
 
 @pytest.mark.parametrize(("name", "levels"), [("cie", (3124, 1562)), ("steps", (100, 70))])

@@ -17,6 +17,7 @@ def log():
 def test_light_comes_before_the_bus_and_var_on_a_read_only_root():
     assert os.statvfs("/var/lib").f_flag & os.ST_RDONLY
     assert Path("/run/lit-before-basic-target").exists(), log()
+    assert "main: lit at its default level" in run("journalctl", "-b", "-u", "ledbld-first-light")
     wait_until(lambda: "without D-Bus" in log(), log)
     assert "The level is not saved: /var/lib/ledbld/state.json: Read-only file system" in log()
     assert run("systemctl", "is-active", "dbus", check=False) == "activating"

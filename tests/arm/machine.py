@@ -1,0 +1,155 @@
+"""An emulated ARM board with one core, as the host sees it."""
+
+import re
+import socket
+import subprocess
+from base64 import b64decode, b64encode
+from pathlib import Path
+from typing import NamedTuple
+
+from tests.support.waiting import wait_until
+
+QEMU = {
+    "armhf": ["qemu-system-arm", "-cpu", "cortex-a7"],
+    "arm64": ["qemu-system-aarch64", "-cpu", "cortex-a53"],
+}
+BOARD = ["-M", "virt,highmem=off", "-m", "1024", "-nic", "none", "-display", "none"]
+# Long enough for DKMS. Only a failing test waits this long.
+PATIENCE_S = 1200
+EVENT = re.compile(
+    r"([\d.]+): (?:gpio_value: \d+ set (\d)|pwm_apply: \S+ period=(\d+) duty_cycle=(\d+) "
+    r"polarity=\d enabled=(\d) err=0)"
+)
+
+
+def on_host(*words):
+    return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
+
+
+class Pins(NamedTuple):
+    """The enable line and the PWM after one write. `time_s` counts from the kernel's start."""
+
+    time_s: float = 0
+    enable: bool = False
+    period_ns: int = 0
+    duty_ns: int = 0
+
+    @property
+    def lit(self):
+        return self.enable and self.duty_ns > 0
+
+
+class Machine:
+    """Its disk is a copy of `image`. The folder `share` can be mounted with `mount_share`."""
+
+    def __init__(self, arch, image, directory, share):
+        self.disk = directory / "disk.img"
+        self._qemu = [*QEMU[arch], *BOARD]
+        self._directory = directory
+        self._share = share
+        self._process = None
+        on_host("cp", "--sparse=always", image, self.disk)
+        self._build_tree()
+
+    def _build_tree(self):
+        plain, source = self._directory / "virt.dtb", self._directory / "board.dts"
+        on_host(*self._qemu, "-M", f"dumpdtb={plain}")
+        added = Path(__file__).with_name("board.dtsi").read_text()
+        source.write_text(f"{on_host('dtc', '-q', '-Odts', plain)}\n{added}")
+        on_host("dtc", "-q", "-o", self._directory / "board.dtb", source)
+
+    def _load(self, prefix):
+        """Copies a file of /boot from the disk, as a bootloader does."""
+        listing = on_host("debugfs", "-R", "ls -p /boot", self.disk)
+        (name,) = re.findall(rf"/({prefix}[^/]*)/", listing)
+        on_host("debugfs", "-R", f"dump /boot/{name} {self._directory / prefix}", self.disk)
+        return self._directory / prefix
+
+    def boot(self, options="rw", initramfs="initrd.img"):
+        """Returns when the boot has ended. A machine that is running is shut down first."""
+        self.shut_down()
+        folder = self._directory
+        with socket.socket(socket.AF_UNIX) as listener:
+            (folder / "agent").unlink(missing_ok=True)
+            listener.bind(str(folder / "agent"))
+            listener.listen()
+            listener.settimeout(PATIENCE_S)
+            kernel = "root=/dev/vda mem=768M console=ttyAMA0 quiet vt.global_cursor_default=0"
+            self._process = subprocess.Popen(
+                [
+                    *self._qemu,
+                    *("-kernel", self._load("vmlinuz"), "-initrd", self._load(initramfs)),
+                    *("-dtb", folder / "board.dtb", "-append", f"{kernel} {options}"),
+                    *("-serial", f"file:{folder / 'console'}"),
+                    *("-drive", f"file={self.disk},format=raw,if=none,id=disk,cache=unsafe"),
+                    *("-device", "virtio-blk-device,drive=disk"),
+                    *("-fsdev", f"local,id=share,path={self._share},security_model=none"),
+                    *("-device", "virtio-9p-device,fsdev=share,mount_tag=share"),
+                    *("-chardev", f"socket,id=agent,path={folder / 'agent'}"),
+                    *("-device", "virtio-serial-device"),
+                    *("-device", "virtserialport,chardev=agent,name=agent"),
+                ]
+            )
+            connection, _ = listener.accept()
+        with connection:
+            connection.settimeout(PATIENCE_S)
+            self._agent = connection.makefile("rwb")
+        assert self._agent.readline() == b"ready\n", (folder / "console").read_text()
+        self.run("systemctl is-system-running --wait", check=False)
+
+    def run(self, script, check=True):
+        self._send(script)
+        answer = b64decode(self._agent.readline()).decode(errors="replace")
+        output, status = answer[:-4].strip(), int(answer[-4:])
+        assert not (check and status), f"{script}\nended with {status}:\n{output}"
+        return output
+
+    def _send(self, script):
+        self._agent.write(b64encode(script.encode()) + b"\n")
+        self._agent.flush()
+
+    def wait_for(self, text, script):
+        """Runs the script until its output holds the text. Returns that output."""
+        outputs = []
+
+        def found():
+            outputs.append(self.run(f"sleep 1; {script}", check=False))
+            return text in outputs[-1]
+
+        wait_until(found, lambda: f"{text!r} is not in:\n{outputs[-1]}", PATIENCE_S / 4)
+        return outputs[-1]
+
+    def mount_share(self):
+        self.run("mountpoint -q /mnt || mount -t 9p -o trans=virtio,ro share /mnt")
+
+    def pins(self):
+        """Each state since the kernel's start, by its tracepoints."""
+        states = [Pins()]
+        trace = self.run("cat /sys/kernel/tracing/trace")
+        for time_s, level, period_ns, duty_ns, enabled in EVENT.findall(trace):
+            state = states[-1]._replace(time_s=float(time_s))
+            if level:
+                states.append(state._replace(enable=level == "1"))
+            else:
+                duty_ns = int(duty_ns) if enabled == "1" else 0
+                states.append(state._replace(period_ns=int(period_ns), duty_ns=duty_ns))
+        return states
+
+    def first_light(self):
+        pins = self.pins()
+        lit = [state for state in pins if state.lit]
+        assert lit, f"the panel has never been lit: {pins}"
+        return lit[0]
+
+    def shut_down(self):
+        if self._process:
+            self._send("systemctl poweroff --force")
+            self._process.wait(PATIENCE_S)
+            self.close()
+
+    def close(self):
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+            self._agent.close()
+            self._process = None

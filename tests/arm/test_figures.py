@@ -1,0 +1,79 @@
+"""The figures in the manual. They need a host that does nothing else."""
+
+from statistics import median
+
+import pytest
+
+from tests.arm.daemon import CONFIG, PANEL, seconds, show, wait_for_state
+
+pytestmark = pytest.mark.benchmark
+BOOTS = 3
+
+
+def report(measure, figure, most, unit):
+    print(f"\n{measure}: {figure:.3g}{unit}, {'within' if figure <= most else 'NOT within'} {most}")
+    assert figure > 0
+
+
+@pytest.mark.parametrize("initramfs", ["initrd.img", "bare-initrd.img"])
+def test_first_light(new_board, stock_image, installed_image, initramfs):
+    def first_light_s(image):
+        board = new_board(image)
+        board.boot(initramfs=initramfs)
+        return board.first_light().time_s
+
+    times = [(first_light_s(installed_image), first_light_s(stock_image)) for _ in range(BOOTS)]
+    ours_s, kernels_s = map(median, zip(*times, strict=True))
+    measure = f"First light with {initramfs}, {ours_s:.1f} s against {kernels_s:.1f} s {times}"
+    report(measure, ours_s / kernels_s, 1.25, " ×")
+
+
+@pytest.fixture(scope="module")
+def board(new_board, installed_image):
+    board = new_board(installed_image)
+    board.boot()
+    board.run(f"""
+        systemctl stop ledbld-first-light-update.path ledbld-first-light-update.service
+        sed -i '/^.panel.main.brightness/,/^$/d' {CONFIG}
+        systemctl restart ledbld
+    """)
+    wait_for_state(board, "on")
+    return board
+
+
+def test_restart(board):
+    def restart_s():
+        board.run("systemctl restart ledbld")
+        return seconds(board, "ActiveEnter") - seconds(board, "ActiveExit")
+
+    def python_s():
+        script = "date +%s%N; for n in 1 2 3 4 5; do python3 -c pass; done; date +%s%N"
+        began_ns, ended_ns = map(int, board.run(script).split())
+        return (ended_ns - began_ns) / 5e9
+
+    ours_s, bare_s = map(median, zip(*((restart_s(), python_s()) for _ in range(5)), strict=True))
+    report(f"A restart, {ours_s:.2f} s against {bare_s:.3f} s", ours_s / bare_s, 20, " ×")
+
+
+def test_fade(board):
+    def cpu_ns(text):
+        return sum(int(line.split()[0]) for line in text.splitlines())
+
+    used = f"cat /proc/{show(board, 'MainPID')}/task/*/schedstat"
+    before, after = board.run(f"""
+        busctl call {PANEL} SetBrightness uu 1 0; sleep 3
+        {used}; echo
+        busctl call {PANEL} SetBrightness uu 1000 10000; sleep 10
+        {used}
+    """).split("\n\n")
+    report("CPU in a 10 s fade", (cpu_ns(after) - cpu_ns(before)) / 1e8, 15, "%")
+
+
+def test_memory_and_idle_wakeups(board):
+    process = f"/proc/{show(board, 'MainPID')}"
+    count = f"cat {process}/task/*/status | awk '/^voluntary/ {{n += $2}} END {{print n}}'"
+    # The last timer to end is the one that renews the recovery budget, after 30 s.
+    before, after = map(int, board.run(f"sleep 35; {count}; sleep 30; {count}").split())
+    print(f"\nWake-ups in 30 idle seconds: {after - before}")
+    resident_kib = int(board.run(f"grep VmRSS {process}/status").split()[1])
+    report("Resident memory", resident_kib / 1024, 21, " MiB")

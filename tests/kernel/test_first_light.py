@@ -1,0 +1,116 @@
+"""The first light's script on boards that the ARM machine does not have.
+
+A line of gpio-sim falls to its pull when it is released, so a hand-over that let go would show.
+"""
+
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.kernel.hardware import run
+from tests.kernel.service import CONFIG, LIT, board
+from tests.support.datasheets import DIMMING_PINS
+
+SCRIPT = "/usr/libexec/ledbld/first-light"
+STEPS = Path("/etc/ledbld/first-light/main.steps")
+LATCHING = board("BD6581GU", 'rstb = "BL_RESET", failsel = "tied-high"', more='dimming = "pwmpow"')
+
+
+@pytest.fixture
+def prepare(service):
+    def write_steps(config):
+        CONFIG.write_text(config)
+        run("ledbld", "first-light")
+
+    yield write_steps
+    CONFIG.unlink()
+    run("ledbld", "first-light")
+    assert not STEPS.exists()
+
+
+@pytest.mark.parametrize("pin", DIMMING_PINS.values(), ids=DIMMING_PINS)
+def test_the_start_order_is_kept_and_the_daemon_takes_over_with_no_write(
+    prepare, service, trace, gpio, pin
+):
+    if dimming := pin.dimming:
+        other = "pwmpow" if dimming == "pwmdrv" else "pwmdrv"
+        pins, more = f'rstb = "BL_RESET", {other} = "BL_OTHER"', f'dimming = "{dimming}"'
+    else:
+        pins, more = 'en = "BL_RESET", leden1 = "BL_OTHER"', "board.strings = 5"
+    more += "\ntiming.supply_on_ms = 300"
+    prepare(board(pin.chip, f'{pins}, supply = "BL_SUPPLY"', more=more))
+    assert trace.events() == []
+    run(SCRIPT, "wait")
+    assert trace.order() == ["BL_SUPPLY+", "BL_OTHER+", "BL_RESET+", "PWM+"]
+    supply, first_control_pin = trace.edges()[:2]
+    assert first_control_pin.time_ms - supply.time_ms >= 300
+
+    trace.clear()
+    service.systemctl("start")
+    service.bus.wait(State="on", ActualBrightness=600, FaultCount=0)
+    assert trace.events() == []
+    service.systemctl("stop")
+    assert gpio.holders() == {}
+
+
+def test_a_bootloaders_light_is_left_as_it_is(prepare, service, trace, gpio, pwm):
+    prepare(board())
+    gpio.pull("BL_RESET", True)
+    pwm.leave(period=1_000_000, duty_cycle=100_000, enable=1)
+    trace.clear()
+    run(SCRIPT, "wait")
+    assert trace.events() == []
+    service.light()
+    assert trace.order(LIT) == []
+
+
+def test_a_pwm_left_running_behind_a_low_reset_pin_gives_no_flash(prepare, trace, pwm):
+    prepare(board())
+    pwm.leave(period=5_000_000, duty_cycle=5_000_000, enable=1)
+    trace.clear()
+    run(SCRIPT, "wait")
+    assert trace.order(["PWM"]) == ["PWM-", "BL_RESET+", "PWM+"]
+
+
+def test_a_chip_that_a_late_first_pulse_may_have_latched_is_left_in_reset(prepare, service, trace):
+    prepare(LATCHING)
+    late = STEPS.read_text().replace("start_stopwatch", "start_stopwatch && sleep 0.011")
+    STEPS.write_text(late)
+    run(SCRIPT, "wait")
+    resets = [edge for edge in trace.order() if "RESET" in edge]
+    assert resets == ["BL_RESET+", "BL_RESET-"] * 3
+    service.light(LATCHING)
+
+
+def test_a_dac_gets_its_code_and_a_line_may_be_active_low(prepare, service, trace, gpio):
+    analog = '{ device = "dac@0", step_mv = 0.61, series_kohm = 24, ground_kohm = 470 }'
+    pins = 'rstb = "BL_RESET", supply = { line = "BL_SUPPLY", active_low = true }'
+    gpio.pull("BL_SUPPLY", True)
+    prepare(config := board("BD6583MUV-A", pins, more=f'dimming = "pwmdrv"\nanalog = {analog}'))
+    assert run(SCRIPT, "wait") == "main: lit at its default level"
+    assert trace.order(["BL_SUPPLY"]) == ["BL_SUPPLY-", "BL_RESET+", "PWM+"]
+    trace.clear()
+    service.light(config)
+    assert trace.order(LIT) == []
+
+
+def test_steps_that_cannot_be_renewed_stay_and_are_called_stale(prepare):
+    def refusal(command):
+        words = ["unshare", "--mount", "sh", "-ec", command]
+        result = subprocess.run(words, capture_output=True, text=True, check=False)
+        assert STEPS.read_text() == before
+        return result.returncode, result.stderr
+
+    prepare(board())
+    before = STEPS.read_text()
+    on_a_read_only_root = "mount --bind -o ro /etc /etc; ledbld first-light"
+    assert refusal(on_a_read_only_root) == (0, "")
+    CONFIG.write_text(board(more="brightness.default_percent = 10"))
+    status, message = refusal(on_a_read_only_root)
+    assert (status, "is stale" in message, "Read-only" in message) == (1, True, True)
+    CONFIG.write_text(board(pins='en = "BL_REST"'))
+    status, message = refusal("ledbld first-light")
+    assert (status, "main keeps a stale first light: there is no GPIO" in message) == (1, True)
+    CONFIG.write_text("x =")
+    assert refusal("ledbld first-light")[0] == 78
