@@ -1,7 +1,10 @@
 """`ledbld first-light`."""
 
+import fcntl
 import logging
+import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from ledbld.backend.linux.first_light import SCRIPT_DIR
@@ -24,6 +27,7 @@ def first_light(config_path: Path, must_exist: bool) -> None:
     """Brings the steps up to date. Those that cannot be worked out stay as they were."""
     # The daemon gives the warnings about a panel's dimming.
     logging.disable(logging.WARNING)
+    _wait_for_other_runs()
     seen: object = ()
     problems = []
     try:
@@ -38,6 +42,12 @@ def first_light(config_path: Path, must_exist: bool) -> None:
         )
     if problems:
         raise CommandError("\n".join(problems))
+
+
+def _wait_for_other_runs() -> None:
+    """An edit and `update-initramfs` each start a run. The lock ends with the process."""
+    with suppress(OSError):
+        fcntl.flock(os.open(STEPS_DIR.parent, os.O_RDONLY), fcntl.LOCK_EX)
 
 
 def _last_change(path: Path) -> int | None:

@@ -1,6 +1,7 @@
 """The subcommands of `ledbld`. Each imports only what it needs."""
 
 import argparse
+import gc
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -104,8 +105,12 @@ def _run(options: argparse.Namespace) -> None:
         read = start_reading(config, options.runtime_dir)
         # PyGObject imports asyncio, which would load OpenSSL for a daemon that opens no port.
         sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]
+        # Imports make no garbage, and the search for it would take a tenth of their time.
+        gc.disable()
         from ledbld.cli.run import run
 
+        gc.freeze()
+        gc.enable()
         run(options, config, state_dir, read)
     except ChildProcessError as error:
         raise CommandError(str(error)) from error

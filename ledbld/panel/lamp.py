@@ -11,7 +11,6 @@ from ledbld.base.clock import MS, SECOND, Action, Clock, Timer
 from ledbld.base.errors import IoError
 from ledbld.chips.chip import Chip
 from ledbld.driver.sequences import Driver
-from ledbld.policy.fade import TICK_NS
 from ledbld.policy.rule import Limit, Rule
 from ledbld.policy.waveform import Waveform
 from ledbld.watchdog.host import HostWatch
@@ -245,10 +244,11 @@ class Lamp(ABC):
         return (self.config.brightness.fade_ms if fade_ms is None else fade_ms) * MS
 
     def _plan_tick(self, began_ns: int) -> None:
-        if (due_ns := self._rule.next_end_ns(began_ns)) is None:
+        if not (fades := self._rule.running_fades(began_ns)):
             return
+        due_ns = min(fade.ends_ns for fade in fades)
         if self.fading:
-            due_ns = min(due_ns, began_ns + TICK_NS)
+            due_ns = min(due_ns, began_ns + min(fade.tick_ns for fade in fades))
         # Writes that block get no more than half of the time.
         now_ns = self._clock.now_ns()
         self._tick.start(max(due_ns - now_ns, now_ns - began_ns))

@@ -7,6 +7,9 @@ from ledbld.base.clock import MS
 MAX_FADE_MS = 3_600_000
 # Each wake-up costs some 400 µs with cold caches. At this pace a fade takes about 2% of a core.
 TICK_NS = 25 * MS
+# A long fade needs fewer: no eye sees a step of 1/128 of the range, at ten steps a second.
+FEWEST_STEPS = 128
+LONGEST_TICK_NS = 100 * MS
 
 
 class Fade(NamedTuple):
@@ -20,6 +23,11 @@ class Fade(NamedTuple):
     @property
     def ends_ns(self) -> int:
         return self.began_ns + self.duration_ns
+
+    @property
+    def tick_ns(self) -> int:
+        """The time between two of its steps."""
+        return min(max(self.duration_ns // FEWEST_STEPS, TICK_NS), LONGEST_TICK_NS)
 
     def done(self, now_ns: int) -> bool:
         return self.start == self.target or now_ns >= self.ends_ns

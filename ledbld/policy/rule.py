@@ -72,9 +72,8 @@ class Rule:
         lowest = min(self.fade.level(now_ns), self.fade.target)
         return all(ceiling.target > lowest for ceiling in self.ceilings.values())
 
-    def next_end_ns(self, now_ns: int) -> int | None:
-        fades = (self.fade, *self.ceilings.values())
-        return min((fade.ends_ns for fade in fades if not fade.done(now_ns)), default=None)
+    def running_fades(self, now_ns: int) -> list[Fade]:
+        return [fade for fade in (self.fade, *self.ceilings.values()) if not fade.done(now_ns)]
 
     def aim(self, target: int, now_ns: int, duration_ns: int) -> None:
         self.fade = fade_from(self.fade.level(now_ns), target, now_ns, duration_ns)
