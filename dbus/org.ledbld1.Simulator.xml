@@ -19,11 +19,17 @@
     <!-- TemperatureC: What the temperature sensor sees. -->
     <property name="TemperatureC" type="d" access="readwrite"/>
 
-    <!-- DisplayBlanked: Acts on a panel with [backlight] or [display]. -->
+    <!-- DisplayBlanked: Acts on a panel with [backlight] or [display], and on a kernel panel. -->
     <property name="DisplayBlanked" type="b" access="readwrite"/>
 
     <!-- NightLine: True while the line is active. Acts on a panel with night.line. -->
     <property name="NightLine" type="b" access="readwrite"/>
+
+    <!--
+      DeviceBrightness: The brightness file of a kernel panel's device, from 0 to 255. Setting it
+      is a write by another program. It is 0 on any other panel.
+    -->
+    <property name="DeviceBrightness" type="u" access="readwrite"/>
 
     <!--
       InjectFault:

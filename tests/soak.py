@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from ledbld.backend.sim.model import FAULT_KINDS
 from ledbld.base.errors import IoError
 from ledbld.policy.rule import Limit
-from tests.support.boards import BOARDS, EVERY_BOARD, config_of, merged
+from tests.support.boards import EVERY_BOARD, ON_CONTROLLERS, config_of, merged
 from tests.support.rig import Rig
 from tests.support.scripted_bus import ScriptedBus
 
@@ -46,6 +46,7 @@ class Soak:
             self.restart,
             self.bus_comes_or_goes,
             self.host_gets_busy_or_calm,
+            *[self.another_program_writes] * bool(self.rig.board.kernel_device),
         ]
         self._configs = [
             config_of(main=merged(self.table, {"brightness": light, "recovery": recovery}))
@@ -69,6 +70,11 @@ class Soak:
         level = self.random.choice((0, 1, 2, 998, 999, 1000, *self.random.sample(range(1001), 6)))
         self.rig.panel.set_level(level, self.random.choice((0, 0, 30, 200, None)))
 
+    def another_program_writes(self):
+        step = self.random.choice((0, 1, 255, self.random.randrange(256)))
+        self.rig.board.kernel_device.write_as_another_program(step)
+        self.rig.advance(0)
+
     def key(self):
         key = self.random.choice(("up", "up", "down", "down", "toggle"))
         self.rig.input_device.send(key, self.random.choice(("press", "press", "repeat", "release")))
@@ -82,7 +88,7 @@ class Soak:
     def failed_write(self):
         board = self.rig.board
         self._mend_devices()
-        roles = [*board.outputs, *board.pwms, *(["dac"] * bool(board.dac))]
+        roles = [*board.outputs, *board.pwms, *{"dac", "device"} & board.devices.keys()]
         for role in self.random.sample(roles, min(self.random.choice((0, 0, 1, 2)), len(roles))):
             board.devices[role].writable = False
 
@@ -105,8 +111,8 @@ class Soak:
         if self.random.random() > 0.1:
             return
         rig = self.rig
-        rig.advance_until(lambda: rig.daemon.panels["main"]._driver.settled)
-        still = rig.panel.at_rest and rig.panel.state == "on" and not rig.chip.causes
+        rig.advance_until(lambda: rig.daemon.panels["main"].control._output.settled)
+        still = rig.panel.control.at_rest and rig.panel.state == "on" and not rig.chip.causes
         still &= not any(line.noise for line in rig.board.inputs.values())
         still &= not any(rig.chip.outputs.values()) and not rig.input_device.held
         rig.log.clear()
@@ -147,7 +153,7 @@ class Soak:
 
     def reset(self):
         with suppress(IoError):
-            self.rig.panel.reset()
+            self.rig.panel.control.reset()
 
     def reload(self):
         self.rig.config = self.random.choice(self._configs)
@@ -179,9 +185,11 @@ class Soak:
         panel.set_power(True)
         # At a low duty a shorted string takes up to 24 minutes to be ruled out.
         rig.advance(1000)
-        rig.clock.advance(1_600_000, lambda: panel.at_rest and (panel.state == "on" or hopeless()))
+        rig.clock.advance(
+            1_600_000, lambda: panel.control.at_rest and (panel.state == "on" or hopeless())
+        )
         if panel.state == "faulted" or self._excused:
-            panel.reset()
+            panel.control.reset()
             rig.advance_until(lambda: panel.state == "on", 1_600_000)
         else:
             self.lit_checks += 1
@@ -195,7 +203,7 @@ class Soak:
 
 def _soak(board):
     logging.disable()
-    events = EVENTS if board in BOARDS else EVENTS_ON_A_CONTROLLER
+    events = EVENTS_ON_A_CONTROLLER if board in ON_CONTROLLERS else EVENTS
     try:
         checks = Soak(board, seed=0).run(events)
     except AssertionError:

@@ -107,6 +107,44 @@ class BacklightDevice(Protocol):
     def close(self) -> None: ...
 
 
+class PwmTable(NamedTuple):
+    """What a pwm-backlight node asks of its PWM.
+
+    `high_ns` gives the time for which the chip's pin is high at a step. With `inverted`, that is
+    the rest of the period after the duty.
+    """
+
+    period_ns: int
+    high_ns: Callable[[int], int]
+    inverted: bool
+    driver: KernelDriver
+
+
+class DeviceFacts(NamedTuple):
+    """`linear` says that the light is in proportion to the step."""
+
+    name: str
+    max_step: int
+    linear: bool
+    table: PwmTable | None
+
+
+class KernelDevice(Port, Protocol):
+    """A backlight class device of another driver. A step is a value of its `brightness` file."""
+
+    @property
+    def facts(self) -> DeviceFacts: ...
+
+    @property
+    def write_interval_ns(self) -> int:
+        """How far apart the writes of a fade should be, since each makes work for udev."""
+
+    def read(self) -> int: ...
+
+    def write(self, step: int) -> str | None:
+        """Sets a step. 0 is dark; if that is in doubt, it returns a warning."""
+
+
 class OutputBoard(Protocol):
     """What drives one chip. A role is a pin's key in the configuration, such as `rstb`."""
 
@@ -125,6 +163,9 @@ class Board(OutputBoard, Protocol):
     def open_sensor(self, sensor: SensorConfig) -> Sensor: ...
     def open_backlight(self, name: str | None) -> BacklightDevice: ...
     def display_is_blank(self, connector: str) -> bool: ...
+
+    def open_device(self, name: str | None, on_write: Action) -> KernelDevice:
+        """`on_write` is called after any program has written the device's step."""
 
     def udev_is_busy(self) -> bool:
         """Whether udev has events left, which may bring a driver or a device's permissions."""

@@ -89,10 +89,17 @@ class Loop:
 
     def watch(self, fd: int, action: Action) -> Action:
         """Runs `action` whenever `fd` is readable or broken. Returns what ends the watch."""
+        return self._watch(fd, GLib.IOCondition.IN | GLib.IOCondition.HUP, action)
+
+    def watch_attribute(self, fd: int, action: Action) -> Action:
+        """The same for a file of the kernel that is always readable, and announces changes."""
+        return self._watch(fd, GLib.IOCondition.PRI, action)
+
+    def _watch(self, fd: int, condition: Any, action: Action) -> Action:
         source = watch_fd(
             self._precedence.priority,
             fd,
-            GLib.IOCondition.IN | GLib.IOCondition.ERR | GLib.IOCondition.HUP,
+            condition | GLib.IOCondition.ERR,
             lambda _fd, _condition: self._dispatch(action, GLib.SOURCE_CONTINUE),
         )
         return self._precedence.keep(source)
@@ -100,9 +107,7 @@ class Loop:
     def on_mount(self, action: Action) -> None:
         """Runs `action` whenever a file system has been mounted or unmounted."""
         with suppress(OSError):
-            fd = os.open("/proc/self/mountinfo", os.O_RDONLY)
-            changed = GLib.IOCondition.PRI | GLib.IOCondition.ERR
-            watch_fd(FIRST, fd, changed, lambda *_: self._dispatch(action, GLib.SOURCE_CONTINUE))
+            self.watch_attribute(os.open("/proc/self/mountinfo", os.O_RDONLY), action)
 
     def on_signal(self, number: int, action: Action) -> None:
         """One that has been kept waiting by a block is delivered now."""

@@ -8,7 +8,8 @@ from ledbld.base.clock import Action
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import Analog, Pin, PwmChannel
 from ledbld.controllers.catalog import KernelDriver, controller_for
-from ledbld.driver.sequences import Driver
+from ledbld.driver.output import OutputEvents
+from ledbld.driver.pin_output import PinOutput
 from ledbld.policy.curve import level_at_percent
 
 
@@ -156,7 +157,7 @@ def record_start(name: str, chip: Chip, drivers: Mapping[str, KernelDriver | Non
     brightness = chip.config.brightness
     level = level_at_percent(brightness.default_percent, brightness.max)
     recorder = _Recorder(drivers)
-    driver = Driver(name, chip, recorder, recorder, on_reset=lambda: None)
+    driver = PinOutput(name, chip, recorder, recorder, OutputEvents(lambda: None, lambda _: None))
     driver.connect(level)
     driver.show(level)
     recorder.run_timers()

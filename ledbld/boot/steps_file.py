@@ -8,12 +8,16 @@ from pathlib import Path
 
 from ledbld.backend.linux.gpiochips import FoundLine, all_lines, find_line
 from ledbld.backend.linux.iio import find_dac
+from ledbld.backend.linux.kernel_device import facts_of, find_kernel_device
 from ledbld.backend.linux.pwm import find_pwm_chip, kernel_driver
 from ledbld.backend.linux.pwm_backlight import nodes_using
 from ledbld.backend.ports import DeviceError
 from ledbld.base.clock import MS
 from ledbld.boot.recording import Pause, Recording, Step, Write, record_start
 from ledbld.chips.chip import Chip
+from ledbld.policy.curve import level_at_percent
+from ledbld.policy.steps import StepLevels
+from ledbld.review.device_steps import review_steps
 
 HEADING = "# Written by `ledbld first-light`. An edit here would be overwritten.\nformat=1\n"
 
@@ -68,7 +72,7 @@ def steps_file(sys: Path, name: str, chip: Chip) -> str:
         ready.append(_call("find_dac", dac.parent))
         claim.append(_call("claim_dac", "dac", dac.parent, dac_channel))
     if config.backlight:
-        ready.append(_call("backlight_is_on", config.backlight.name or "*"))
+        ready.append(_call("backlight_is_on", config.device_name or "*"))
     if config.display:
         ready.append(_call("connector_is_on", config.display.connector))
 
@@ -82,6 +86,24 @@ def steps_file(sys: Path, name: str, chip: Chip) -> str:
             _function("is_lit", _lit_checks(chip, recording)),
             _function("start", _start_commands(chip, recording.steps)),
             _function("stop", map(_command, into_reset)),
+        ]
+    )
+
+
+def rescue_file(sys: Path, chip: Chip) -> str:
+    """Returns the steps for a `kernel` panel, which are needed only after a start has failed."""
+    config = chip.config
+    device = find_kernel_device(sys, config.device_name)
+    levels = StepLevels(review_steps(chip, facts_of(sys, device)).usable, config.brightness)
+    step = levels.step(level_at_percent(config.brightness.default_percent, config.brightness.max))
+    return "".join(
+        [
+            HEADING,
+            _function("ready", [_call("first_of", device)]),
+            _function("claim", []),
+            _function("is_lit", [_call("device_is_lit", device, step)]),
+            _function("start", [_call("light_device", device, step)]),
+            _function("stop", []),
         ]
     )
 

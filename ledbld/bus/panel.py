@@ -26,7 +26,7 @@ class PanelInterface(Interface):
             "AdjustBrightness": lambda _, levels, fade_ms: panel.adjust(levels, fade_ms),
             "PreviewBrightness": self._preview,
             "EndPreview": lambda _: self._end_preview(),
-            "Reset": lambda _: panel.reset(),
+            "Reset": lambda _: panel.control.reset(),
             "GetFaultHistory": lambda _: self._history(),
             "GetLifetime": lambda _: self._lifetime(),
             "GetReadings": lambda _: panel.readings,
@@ -45,7 +45,7 @@ class PanelInterface(Interface):
 
     def values(self) -> dict[str, Any]:
         panel = self.panel
-        period_ns, duty_ns = panel.waveform
+        period_ns, duty_ns = panel.control.waveform
         return {
             "Name": panel.name,
             "Chip": panel.config.chip,
@@ -59,9 +59,9 @@ class PanelInterface(Interface):
             "LimitedBy": panel.limited_by,
             "State": panel.state,
             "Faults": list(panel.faults.active),
-            "FaultMonitoring": panel.monitored,
+            "FaultMonitoring": panel.control.monitored,
             "FaultCount": panel.faults.count,
-            "ResetCount": panel.reset_count,
+            "ResetCount": panel.faults.reset_count,
             "PeriodNs": period_ns,
             "DutyNs": duty_ns,
         }
@@ -95,7 +95,7 @@ class PanelInterface(Interface):
 
     def _on_event(self) -> None:
         before, self._milestone = self._milestone, self._present_milestone()
-        self.changed(in_passing=self.panel.fading and self._milestone == before)
+        self.changed(in_passing=self.panel.control.fading and self._milestone == before)
 
     def _on_fault(self, record: FaultRecord) -> None:
         if record.fault in self.panel.faults.active:

@@ -4,7 +4,7 @@ from typing import Any
 
 from ledbld.backend.sim.backend import SimBoard
 from ledbld.base.clock import Clock
-from ledbld.base.errors import InvalidArgsError
+from ledbld.base.errors import InvalidArgsError, NotSupportedError
 from ledbld.base.names import SIMULATOR
 from ledbld.bus.connection import Connection
 from ledbld.bus.interface import Interface
@@ -33,9 +33,10 @@ class SimulatorInterface(Interface):
             "TemperatureC": self._set_temperature,
             "DisplayBlanked": self._set_blanked,
             "NightLine": self._set_night_line,
+            "DeviceBrightness": self._write_device,
         }
         for listeners in (board.model.listeners, panel.listeners):
-            connection.listen(listeners, lambda: self.changed(in_passing=panel.fading))
+            connection.listen(listeners, lambda: self.changed(in_passing=panel.control.fading))
 
     def values(self) -> dict[str, Any]:
         model = self._board.model
@@ -46,6 +47,7 @@ class SimulatorInterface(Interface):
             "TemperatureC": self._board.temperature_c,
             "DisplayBlanked": self._board.display.blank,
             "NightLine": self._board.night_line.active,
+            "DeviceBrightness": device.step if (device := self._board.kernel_device) else 0,
         }
 
     def _set_lux(self, lux: float) -> None:
@@ -58,6 +60,12 @@ class SimulatorInterface(Interface):
 
     def _set_blanked(self, blanked: bool) -> None:
         self._board.display.set_blank(blanked)
+        self.changed(in_passing=False)
+
+    def _write_device(self, step: int) -> None:
+        if not self._board.kernel_device:
+            raise NotSupportedError('only a panel with chip = "kernel" has such a device')
+        self._board.kernel_device.write_as_another_program(step)
         self.changed(in_passing=False)
 
     def _set_night_line(self, active: bool) -> None:

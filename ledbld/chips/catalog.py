@@ -6,10 +6,11 @@ from ledbld.chips.bd81a76 import Bd81a76
 from ledbld.chips.bd658x import Bd658x
 from ledbld.chips.chip import Chip
 from ledbld.chips.generic import Generic
+from ledbld.chips.kernel import Kernel
 from ledbld.config.schema import Config, PanelConfig
 
 FAMILIES: dict[str, type[Chip]] = {
-    part: family for family in (Bd658x, Bd81a76, Generic) for part in family.PARTS
+    part: family for family in (Bd658x, Bd81a76, Generic, Kernel) for part in family.PARTS
 }
 
 

@@ -11,7 +11,7 @@ from ledbld.policy.waveform import PulseLimits
 
 
 class Generic(Chip):
-    PARTS = (GENERIC,)
+    PARTS: ClassVar[tuple[str, ...]] = (GENERIC,)
     RESET_PIN = "en"
     NEEDS_RESET_PIN = False
     STRAP_PINS = ()

@@ -5,7 +5,7 @@ from pathlib import Path
 from textwrap import fill
 
 from ledbld.cli.common import CommandError
-from ledbld.config.schema import Config, PanelConfig, PwmChannel
+from ledbld.config.schema import KERNEL, Config, PanelConfig, PwmChannel
 from ledbld.controllers.catalog import controller_for
 from ledbld.controllers.controller import MHZ
 from ledbld.review.design import Review
@@ -24,6 +24,11 @@ def check(path: Path, as_json: bool, plot_path: Path | None) -> None:
             print(f"panel.{name}: {config.panel[name].chip}")
             if pwm := config.panel[name].pwm:
                 print(f"  {'controller':<24}{_basis(pwm)}")
+            elif config.panel[name].chip == KERNEL:
+                print(
+                    "  The device is not looked at here. The service's log names any steps that it"
+                )
+                print("  leaves out.")
             for figure, value in found.figures.items():
                 print(f"  {figure:<24}{round(value) if value >= 1000 else format(value, '.4g')}")
             for warning in found.warnings:

@@ -12,8 +12,9 @@ from ledbld.backend.linux.pwm_backlight import backlight_nodes
 from ledbld.backend.linux.sysfs import SYS
 from ledbld.backend.ports import DeviceError
 from ledbld.base.files import replace_text
-from ledbld.boot.steps_file import nodes_in, steps_file
+from ledbld.boot.steps_file import nodes_in, rescue_file, steps_file
 from ledbld.chips.catalog import chips_for
+from ledbld.chips.kernel import Kernel
 from ledbld.cli.common import CommandError
 from ledbld.review.load import load
 
@@ -65,15 +66,21 @@ def _steps_paths() -> list[Path]:
 def _update_steps(config_path: Path | None) -> list[str]:
     """Returns the problems. With no configuration, no panel has steps."""
     chips = chips_for(load(config_path)) if config_path else {}
-    for path in _steps_paths():
-        if path.stem not in chips:
-            _store(path, "")
+    paths = {
+        name: STEPS_DIR / f"{name}.{'rescue' if isinstance(chip, Kernel) else 'steps'}"
+        for name, chip in chips.items()
+    }
+    for path in set(STEPS_DIR.glob("*")).difference(paths.values()):
+        _store(path, "")
     problems = []
     for name, chip in chips.items():
-        path = STEPS_DIR / f"{name}.steps"
+        path = paths[name]
         try:
-            if _store(path, steps_file(SYS, name, chip)):
-                print(f"{name}: wrote its first light to {path}")
+            text = (
+                rescue_file(SYS, chip) if isinstance(chip, Kernel) else steps_file(SYS, name, chip)
+            )
+            if _store(path, text):
+                print(f"{name}: wrote {path}")
             if chip.output_pins and not (SYS / "class/gpio").exists():
                 problems.append(f"{name} has no first light: the kernel needs CONFIG_GPIO_SYSFS")
         except DeviceError as error:

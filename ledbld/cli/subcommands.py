@@ -76,6 +76,11 @@ def _parser() -> argparse.ArgumentParser:
         "--overlay", type=Path, metavar="FILE.dts", help="write what hands pwm-backlight over"
     )
     probe.add_argument("--with-module", action="store_true", help="for a board with ledbld-dkms")
+    probe.add_argument(
+        "--keep-driver",
+        action="store_true",
+        help="use the devices in /sys/class/backlight as they are",
+    )
 
     verify.add_argument("capture", type=Path, metavar="CAPTURE", help="a VCD, CSV or .sr file")
     verify.add_argument("-d", "--device", metavar="PANEL", help="the first panel by default")
@@ -142,6 +147,12 @@ def command() -> int:
 
             judged = options.capture, options.config or DEFAULT_CONFIG, options.device
             return verify(*judged, dict(options.pin), options.sample_rate, options.json)
+        elif options.keep_driver:
+            if options.device_tree or options.overlay or options.with_module:
+                parser.error("--keep-driver changes nothing on the board; give it no other option")
+            from ledbld.cli.keep_driver import print_panels
+
+            print_panels()
         else:
             from ledbld.cli.probe import probe
 

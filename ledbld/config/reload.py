@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ledbld.config.schema import Config, PanelConfig
+from ledbld.config.schema import KERNEL, Config, PanelConfig
 
 LIVE_KEYS = (
     "brightness",
@@ -29,6 +29,9 @@ def merge(running: Config, loaded: Config) -> tuple[dict[str, PanelConfig], list
         live = {key: getattr(new, key) for key in LIVE_KEYS}
         # Clients have scaled their levels to the maximum.
         live["brightness"] = replace(new.brightness, max=old.brightness.max)
+        if KERNEL in (old.chip, new.chip):
+            # There the table names the device that gives the light.
+            del live["backlight"]
         panels[name] = replace(old, **live)
         deferred += [
             f"panel.{name}.{'brightness.max' if key == 'brightness' else key}"

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
 MAX_PANELS = 16
 MAX_LEVELS = 65_535
 GENERIC = "generic"
+KERNEL = "kernel"
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(field,))
@@ -265,7 +266,7 @@ class PanelConfig(Table):
     limits: Limits | None = None
     dimming: Annotated[str | None, AnyCase] = None
     latch_faults: bool | None = None
-    on_stop: Annotated[Literal["off", "keep"], AnyCase] = "off"
+    on_stop: Annotated[Literal["off", "keep"] | None, AnyCase] = None
     pwm: DimmingPwm | None = None
     pins: dict[str, AnyPin] = field(default_factory=dict)
     analog: Analog | None = None
@@ -283,6 +284,20 @@ class PanelConfig(Table):
     ambient: Ambient | None = None
     thermal: Thermal | None = None
     night: Night | None = None
+
+    @property
+    def off_at_stop(self) -> bool:
+        return self.on_stop != "keep" and self.chip != KERNEL
+
+    @property
+    def device_name(self) -> str | None:
+        """The entry in /sys/class/backlight, if the file names one."""
+        return self.backlight.name if self.backlight else None
+
+    @property
+    def own_backlight(self) -> Backlight | None:
+        """The table for the device that ledbld's module makes. A `kernel` panel has none."""
+        return None if self.chip == KERNEL else self.backlight
 
 
 class Config(Table):

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Strict, Tag
 
-from ledbld.config.schema import GENERIC, MAX_LEVELS, MAX_PANELS, PanelConfig, Pin
+from ledbld.config.schema import GENERIC, KERNEL, MAX_LEVELS, MAX_PANELS, PanelConfig, Pin
 from ledbld.policy.curve import Points
 from ledbld.policy.fade import MAX_FADE_MS
 
@@ -21,7 +21,7 @@ def _lower(value: Any) -> Any:
 def _part(value: Any) -> Any:
     if not isinstance(value, str):
         return value
-    return GENERIC if _lower(value) == GENERIC else value.strip().upper()
+    return _lower(value) if _lower(value) in (GENERIC, KERNEL) else value.strip().upper()
 
 
 def _whole(value: Any) -> Any:

@@ -1,1 +1,1 @@
-"""The start and stop sequences, and the order of writes to the pins."""
+"""The outputs that show a level: a chip's pins, or the kernel's backlight device."""

@@ -96,7 +96,7 @@ class PanelInputs:
         )
         self._class_device = _renew(
             self._class_device,
-            config.backlight,
+            config.own_backlight,
             lambda table: ClassDevice(table, panel, board, clock),
         )
         self._connector = _renew(
@@ -133,10 +133,10 @@ class PanelInputs:
         idle = self._idle
         if not idle or not (self._panel.config.idle or idle.dark):
             # A touch that belongs to no panel in particular may be meant for this lit one.
-            return None if named or self._panel.dark else False
+            return None if named or self._panel.control.dark else False
         if not idle.wants(device):
             return None
-        unseen = self._panel.dark or (idle.dimmed and idle.config.tap_wakes_only)
+        unseen = self._panel.control.dark or (idle.dimmed and idle.config.tap_wakes_only)
         # A keyboard may be the only way to switch the panel on again.
         return idle.dark or (unseen and device.points)
 
@@ -165,13 +165,13 @@ class PanelInputs:
 
     def _on_answer(self) -> None:
         if all(sensor.answered for sensor in (self._ambient, self._heat) if sensor):
-            self._panel.sensors_answered()
+            self._panel.control.sensors_answered()
 
     def _follow_sleep(self) -> None:
         if self._panel.asleep and not self._idle:
             self._on_new_need()
 
     def _follow_darkness(self) -> None:
-        if self._panel.dark != self._was_dark:
+        if self._panel.control.dark != self._was_dark:
             self._was_dark = not self._was_dark
             self._guard.review()

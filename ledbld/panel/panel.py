@@ -1,5 +1,6 @@
 """One panel's facts. Each has one method that writes it, and the light follows from them all."""
 
+from functools import partial
 from typing import NamedTuple
 
 from ledbld.backend.ports import Board
@@ -7,7 +8,7 @@ from ledbld.base.clock import MS, Action, Clock
 from ledbld.base.errors import InvalidArgsError, NotSupportedError
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import PanelConfig
-from ledbld.panel.lamp import Lamp
+from ledbld.panel.control import ControlEvents, LightControl, State
 from ledbld.policy.corrections import Corrections
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.fade import MAX_FADE_MS, TICK_NS, Fade
@@ -39,15 +40,24 @@ class Moment(NamedTuple):
     idling_unknown: bool = False
 
 
-class Panel(Lamp):
-    """`activity_listeners` hear of each sign of use, of sleep, and of a change of `inhibited`."""
+class Panel:
+    """Holds the facts, and tells the rule of them. `control` makes the light follow that rule.
+
+    `listeners` are called after every event. `activity_listeners` hear of each sign of use, of
+    sleep, and of a change of `inhibited`.
+    """
 
     def __init__(self, name: str, chip: Chip, board: Board, clock: Clock, moment: Moment) -> None:
         self._setting = setting = moment.setting
         self._scale = auto_scale(chip.config)
         self._target = target = setting.target(self._scale)
         fade = moment.fade if moment.fade and moment.fade.target == target else Fade(target, target)
-        super().__init__(name, chip, board, clock, Rule(fade, dict(moment.ceilings)))
+        self.name = name
+        self._clock = clock
+        self._rule = Rule(fade, dict(moment.ceilings))
+        events = ControlEvents(self._on_found, partial(self.set_level, fade_ms=0))
+        self.control = LightControl(name, chip, board, clock, self._rule, events)
+        self.faults, self.listeners = self.control.faults, self.control.listeners
         self.activity_listeners: list[Action] = []
         self._active_ns = clock.now_ns() if moment.active_ns is None else moment.active_ns
         self._idling_unknown = moment.idling_unknown
@@ -56,6 +66,19 @@ class Panel(Lamp):
         self.readings: dict[str, float] = {}
         self._preview: int | None = None
         self._set_ceiling(Limit.POWER, None if setting.power else 0, 0)
+
+    @property
+    def config(self) -> PanelConfig:
+        return self.control.config
+
+    @property
+    def state(self) -> State:
+        return self.control.state
+
+    @property
+    def actual_level(self) -> int:
+        """The level that is driven now."""
+        return self.control.actual_level
 
     @property
     def moment(self) -> Moment:
@@ -98,7 +121,7 @@ class Panel(Lamp):
 
     @property
     def limited_by(self) -> str:
-        if self.held_back_by_fault:
+        if self.control.held_back_by_fault:
             return Limit.FAULT
         by_sensor = (
             "ambient" if self._preview is None and self._target < self._setting.level else ""
@@ -128,11 +151,11 @@ class Panel(Lamp):
             # A first step from dark would be taken for a deep correction.
             self._take(self._setting._replace(level=self._setting.last_lit), fade_ms)
         elif levels:
-            level = self._driver.dimmer.moved(self._target, levels)
+            level = self.control.levels.moved(self._target, levels)
             fade, now_ns = self._rule.fade, self._clock.now_ns()
             if (level - fade.level(now_ns)) * levels < 0:
                 # Hurrying a fade that runs the other way would make Down brighten.
-                fade_ms = max(self._fade_ns(fade_ms), fade.ends_ns - now_ns + TICK_NS) // MS
+                fade_ms = max(self.control.fade_ns(fade_ms), fade.ends_ns - now_ns + TICK_NS) // MS
             self._take(self._setting.with_step_to(level, self._scale), fade_ms, again=True)
         return self._target
 
@@ -176,7 +199,7 @@ class Panel(Lamp):
     def set_blanked(self, blanked: bool) -> None:
         """A blank has no fade: the display loses its power next."""
         self._awaits_display = False
-        if blanked:
+        if blanked and not self._stopping:
             self.limit(Limit.DISPLAY, 0, 0)
         elif self.ceiling(Limit.DISPLAY) is not None:
             self.report_activity()
@@ -185,15 +208,15 @@ class Panel(Lamp):
     def await_display(self) -> None:
         """Keeps the chip as it is found, lit or dark, until `set_blanked` tells its state."""
         self._awaits_display = True
-        if self._found and not self.actual_level:
+        if self.control.found and not self.actual_level:
             self.limit(Limit.DISPLAY, 0, 0)
 
     def set_thermometer_fault(self, detail: str | None) -> None:
         """None when it works."""
         if detail:
-            self._run(lambda: self.faults.raise_(THERMAL_SENSOR, detail))
+            self.control.report(lambda: self.faults.raise_(THERMAL_SENSOR, detail))
         elif THERMAL_SENSOR in self.faults.active:
-            self._run(lambda: self.faults.clear(THERMAL_SENSOR, Outcome.CLEARED))
+            self.control.report(lambda: self.faults.clear(THERMAL_SENSOR, Outcome.CLEARED))
 
     def restore(self, setting: Setting) -> None:
         """Takes a saved setting that has come late."""
@@ -208,7 +231,7 @@ class Panel(Lamp):
     def limit(self, limit: Limit, level: int | None, fade_ms: int | None = None) -> None:
         """None lifts the ceiling."""
         if self._set_ceiling(limit, level, fade_ms):
-            self._follow_rule()
+            self.control.follow_rule()
 
     def report_activity(self) -> None:
         self._active_ns, self._asleep = self._clock.now_ns(), False
@@ -221,12 +244,12 @@ class Panel(Lamp):
         self._asleep = True
         for listener in self.activity_listeners:
             listener()
-        self._notify()
+        self.control.notify()
 
     def count_idling_from(self, active_ns: int) -> None:
         """Puts off what idling has yet to do, and lifts nothing."""
         self._active_ns = active_ns
-        self._notify()
+        self.control.notify()
 
     def set_inhibited(self, inhibited: bool) -> None:
         self._inhibited = inhibited
@@ -234,21 +257,26 @@ class Panel(Lamp):
             self.report_activity()
 
     def stop(self) -> None:
-        """Off, or else lit for good: nothing will be left to wake it."""
-        self._stopping = self.config.on_stop == "off"
+        """Turns the light off, or else leaves it on for good: nothing will be left to wake it."""
+        self._stopping = True
         self.preview(None)
-        if not self._stopping:
-            self._inhibited = True
-            self.report_activity()
+        if self.config.off_at_stop:
+            return
+        self._inhibited = True
+        self.report_activity()
+        for limit in (Limit.DISPLAY, Limit.SUSPEND):
+            self.limit(limit, None)
+        if not self._target:
+            readable = level_at_percent(self.config.brightness.restore_min_percent, self.max_level)
+            self.preview(max(self._setting.last_lit, readable))
 
     def reconfigure(self, config: PanelConfig) -> None:
         """`config` differs only in what can change while the chip runs."""
         setting, old, new = self._setting, self.config.ambient, config.ambient
         if (old and old.auto) != (new and new.auto):
             setting = setting._replace(auto=bool(new and new.auto))
-        self.config, self._scale = config, auto_scale(config)
-        self._driver.rescale(config.brightness)
-        self._recovery.reconfigure(config.recovery)
+        self._scale = auto_scale(config)
+        self.control.reconfigure(config)
         self._take(setting.with_lux(setting.lux if new else None, self._scale))
 
     def _take(self, setting: Setting, fade_ms: int | None = None, *, again: bool = False) -> None:
@@ -257,19 +285,20 @@ class Panel(Lamp):
         before = self._target
         self._target = setting.target(self._scale) if self._preview is None else self._preview
         if again or self._target != before:
-            self._rule.aim(self._target, self._clock.now_ns(), self._fade_ns(fade_ms))
-        self._set_ceiling(Limit.POWER, None if setting.power and not self._stopping else 0, None)
-        self._follow_rule()
+            self._rule.aim(self._target, self._clock.now_ns(), self.control.fade_ns(fade_ms))
+        power = not self.config.off_at_stop if self._stopping else setting.power
+        self._set_ceiling(Limit.POWER, None if power else 0, None)
+        self.control.follow_rule()
 
     def _set_ceiling(self, limit: Limit, level: int | None, fade_ms: int | None) -> bool:
         """Returns whether that changed it."""
         if changes := level != self._rule.ceiling(limit):
-            self._rule.limit(limit, level, self._clock.now_ns(), self._fade_ns(fade_ms))
+            self._rule.limit(limit, level, self._clock.now_ns(), self.control.fade_ns(fade_ms))
         return changes
 
     def _sensor_fade_ms(self, fade_ms: int) -> int:
         """A first reading is where things stand, and no change."""
-        return fade_ms if self._taken_over else 0
+        return fade_ms if self.control.taken_over else 0
 
     def _on_found(self) -> None:
         if self._awaits_display and not self.actual_level:
@@ -281,9 +310,9 @@ class Panel(Lamp):
         if not (self._idling_unknown and (idle := self.config.idle) and self._rule.target):
             return
         dim_level = level_at_percent(idle.dim_percent, self.max_level)
-        if idle.off_s and not self._driver.lit and self.waveform.period_ns:
+        if idle.off_s and not self.actual_level and self.control.waveform.period_ns:
             self._set_ceiling(Limit.IDLE, 0, 0)
-        elif idle.dim_s and self._driver.shown_level(dim_level) == dim_level < self._target:
+        elif idle.dim_s and self.control.shown_level(dim_level) == dim_level < self._target:
             self._set_ceiling(Limit.IDLE, dim_level, 0)
 
     def _check_request(self, level: int, fade_ms: int | None) -> None:

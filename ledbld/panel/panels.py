@@ -24,7 +24,7 @@ class Panels(dict[str, Panel]):
         if not self.stopping:
             self._when_at_rest = None
             for panel in self.values():
-                panel.devices_changed()
+                panel.control.devices_changed()
                 panel.report_activity()
                 panel.limit(Limit.SUSPEND, None)
 
@@ -37,13 +37,13 @@ class Panels(dict[str, Panel]):
 
     def _come_to_rest(self, done: Action) -> None:
         for panel in self.values():
-            panel.finish_fades()
+            panel.control.finish_fades()
             if self._check_rest not in panel.listeners:
                 panel.listeners.append(self._check_rest)
         self._when_at_rest = done
         self._check_rest()
 
     def _check_rest(self) -> None:
-        if self._when_at_rest and all(panel.at_rest for panel in self.values()):
+        if self._when_at_rest and all(panel.control.at_rest for panel in self.values()):
             done, self._when_at_rest = self._when_at_rest, None
             done()

@@ -1,10 +1,10 @@
 """From a level to what the PWM and the DAC must put out."""
 
-from bisect import bisect_left, bisect_right
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from ledbld.policy.analog import CurrentDac
-from ledbld.policy.curve import Curve, CurveShape
+from ledbld.policy.curve import Curve
+from ledbld.policy.levels import Levels, Scale
 from ledbld.policy.waveform import Light, Modulator, Waveform
 
 
@@ -54,22 +54,11 @@ class Mixer:
         return Light(share, frequency_hz)
 
 
-class Scale(Protocol):
-    @property
-    def max(self) -> int: ...
-    @property
-    def curve(self) -> CurveShape: ...
-    @property
-    def floor_percent(self) -> float: ...
-    @property
-    def ceiling_percent(self) -> float: ...
-
-
-class Dimmer:
-    """The lit levels of one panel, from 1 to `max_level`. A fade asks for those in between."""
+class Dimmer(Levels):
+    """The levels of a chip whose PWM and DAC ledbld drives."""
 
     def __init__(self, mixer: Mixer, scale: Scale) -> None:
-        self.max_level = scale.max
+        super().__init__(scale.max)
         self.mixer = mixer
         ceiling = scale.ceiling_percent / 100
         floor = max(scale.floor_percent / 100, mixer.light(mixer.drive(0)).share)
@@ -89,18 +78,4 @@ class Dimmer:
         unread = self.mixer.dac and drive.dac_code is None
         if likely and (unread or share == self.light(likely)):
             return likely
-        return 1 + bisect_left(range(1, self.max_level), share, key=self.light)
-
-    def level_within(self, share: float) -> int:
-        """The highest that gives no more light, or else the dimmest."""
-        return max(bisect_right(range(1, self.max_level + 1), share, key=self.light), 1)
-
-    def moved(self, level: int, levels: int) -> int:
-        """`levels` away, and further if the light would not change. Never down to dark."""
-        if levels == 0 or level == 0:
-            return min(max(level, levels), self.max_level)
-        direction, end = (1, self.max_level) if levels > 0 else (-1, 1)
-        light = self.light(level)
-        onward = range(min(max(level + levels, 1), self.max_level), end, direction)
-        unchanged = bisect_left(onward, True, key=lambda other: self.light(other) != light)
-        return onward[unchanged] if unchanged < len(onward) else end
+        return self.level_from(share)

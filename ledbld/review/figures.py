@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ledbld.base.clock import MS
 from ledbld.chips.catalog import chips_for
 from ledbld.chips.chip import Chip
-from ledbld.config.schema import Config
+from ledbld.config.schema import KERNEL, Config
 from ledbld.controllers.catalog import controller_for
 from ledbld.policy.dimmer import Dimmer
 from ledbld.policy.waveform import Light
@@ -20,7 +20,12 @@ NO_EFFECT_HZ = 3000
 
 
 def levels(config: Config, name: str) -> list[Light]:
-    """From level 1 up, at the controller's stated clock or else at its commonest."""
+    """Returns the light from level 1 up, at the controller's stated clock or its commonest.
+
+    It is empty for a `kernel` panel, where only the device can tell.
+    """
+    if config.panel[name].chip == KERNEL:
+        return []
     mixer = configured_mixer(chips_for(config)[name])
     dimmer = Dimmer(mixer, config.panel[name].brightness)
     return [mixer.light(dimmer.drive(level)) for level in range(1, dimmer.max_level + 1)]
@@ -32,13 +37,14 @@ def warnings(config: Config, name: str) -> list[str]:
 
 
 def review(config: Config, name: str) -> Review:
-    chip, lit = chips_for(config)[name], levels(config, name)
-    low_risk = sum((level.frequency_hz or LOW_RISK_HZ) >= LOW_RISK_HZ for level in lit)
-    figures = {
-        "dimming_range": lit[-1].share / lit[0].share,
-        "distinct_levels": len({level.share for level in lit}),
-        "low_flicker_percent": 100 * low_risk / len(lit),
-    }
+    chip, figures = chips_for(config)[name], {}
+    if lit := levels(config, name):
+        low_risk = sum((level.frequency_hz or LOW_RISK_HZ) >= LOW_RISK_HZ for level in lit)
+        figures = {
+            "dimming_range": lit[-1].share / lit[0].share,
+            "distinct_levels": len({level.share for level in lit}),
+            "low_flicker_percent": 100 * low_risk / len(lit),
+        }
     if chip.can_be_reset:
         figures["reset_low_ms"] = chip.reset_ns / MS
     design = design_of(chip).review()

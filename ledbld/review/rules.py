@@ -9,11 +9,12 @@ from ledbld.base.names import panel_path
 from ledbld.chips.catalog import FAMILIES, chip_for, chips_for
 from ledbld.chips.chip import Chip, Quantity
 from ledbld.config.errors import MOST_PROBLEMS, ConfigError, suggest
-from ledbld.config.schema import Config, PanelConfig
+from ledbld.config.schema import KERNEL, Config, PanelConfig
 from ledbld.controllers.catalog import CONTROLLERS
 from ledbld.policy.waveform import NoWaveformError
 from ledbld.review.design import Problem
 from ledbld.review.designs import design_of
+from ledbld.review.kernel import KEEPS_PINS
 from ledbld.review.modulation import configured_mixer
 
 NIGHT_LINE = ".night.line"
@@ -61,8 +62,8 @@ def _resources(name: str, panel: PanelConfig) -> Iterator[tuple[str, str]]:
         yield NIGHT_LINE, str(panel.night.line)
     if panel.analog:
         yield ".analog", f"DAC channel {panel.analog.channel} of {panel.analog.device!r}"
-    if panel.backlight:
-        named = panel.backlight.name
+    if panel.backlight or panel.chip == KERNEL:
+        named = panel.device_name
         yield ".backlight", f"the backlight {named!r}" if named else "the unnamed backlight"
     if panel.uleds and panel.uleds.name:
         yield ".uleds", f"the LED name {panel.uleds.name!r}"
@@ -85,14 +86,15 @@ def _key_problems(chip: Chip) -> Iterator[Problem]:
     config = chip.config
     for key in _FAMILY_KEYS:
         if getattr(config, key) is not None and key not in chip.OPTIONAL_KEYS:
-            yield Problem(key, f"does not apply to the {config.chip}; remove it")
+            reason = f"does not apply to the {config.chip}"
+            yield Problem(key, f"{KEEPS_PINS if config.chip == KERNEL else reason}; remove it")
     for key, pwm in (("pwm", config.pwm), ("sync", config.sync)):
         if pwm and pwm.controller and pwm.controller not in CONTROLLERS:
             fix = suggest(pwm.controller, CONTROLLERS)
             yield Problem(f"{key}.controller", f"unknown controller {pwm.controller!r}; {fix}")
-    if config.backlight and config.display:
+    if config.own_backlight and config.display:
         yield Problem("display", "[backlight] already follows the display; remove one of them")
-    if not config.pwm and not config.analog:
+    if not (config.pwm or config.analog or config.chip == KERNEL):
         yield Problem("pwm", "missing; add the table, with chip, channel and frequency_hz")
 
 

@@ -37,14 +37,14 @@ class Daemon:
     def start(self) -> None:
         self._backend.watch_devices(self.devices_changed)
         for panel in self.panels.values():
-            panel.start()
+            panel.control.start()
         self._backend.release_unclaimed()
         self._memory.started()
         self._configure_inputs()
 
     def devices_changed(self) -> None:
         for name, panel in self.panels.items():
-            panel.devices_changed()
+            panel.control.devices_changed()
             self.inputs[name].retry_devices()
         self._backend.release_unclaimed()
         self._hub.rescan()
@@ -67,11 +67,11 @@ class Daemon:
         # Before the inputs withdraw their facts.
         self._memory.close()
         for panel in self.panels.values():
-            if self.panels.stopping and panel.config.on_stop == "off":
-                panel.close()
+            if self.panels.stopping and panel.config.off_at_stop:
+                panel.control.close()
         self._backend.release_unclaimed()
         for name, panel in self.panels.items():
-            panel.close()
+            panel.control.close()
             self.inputs[name].close()
         self._hub.subscribe([])
         self._backend.close()

@@ -83,10 +83,10 @@ class FaultMemory:
             past = past._replace(lifetime=past.lifetime._replace(lit_ns=lit_ns))
         self._inherited, self._run = Lifetime(*map(int, record["inherited"])), past.run
         past.add_to(panel.faults, active)
-        panel.carry_on(budget)
+        panel.control.carry_on(budget)
 
     def _follow(self) -> None:
-        log, budget = self._panel.faults, self._panel.budget
+        log, budget = self._panel.faults, self._panel.control.budget
         if self._written == (log.revision, budget):
             return
         self._written = log.revision, budget

@@ -56,7 +56,7 @@ def parse(record: dict[str, Any], config: PanelConfig) -> Moment:
         Limit.THERMAL: config.thermal,
         Limit.NIGHT: config.night,
         Limit.IDLE: config.idle or record["asleep"],
-        Limit.DISPLAY: config.backlight or config.display,
+        Limit.DISPLAY: config.own_backlight or config.display,
     }
     ceilings = tuple(
         (limit, fade(*record["ceilings"][limit]))

@@ -1,7 +1,6 @@
 """These tests run on the host, as root, and each drives an emulated board."""
 
 import os
-import re
 import shutil
 from contextlib import closing
 from hashlib import sha256
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.arm.daemon import manual
 from tests.arm.machine import QEMU, Machine, on_host
 from tests.support.process import PROJECT
 
@@ -24,12 +24,6 @@ NAME_THE_CHIP = r"""
 def pytest_collection_modifyitems(items):
     for item in items:
         item.add_marker(pytest.mark.timeout(3600))
-
-
-def manual(page, heading):
-    """Returns the first shell snippet after the heading."""
-    text = (PROJECT / "docs" / page).read_text()
-    return re.search(rf"## {heading}\n.*?```sh\n(.*?)```", text, re.S)[1]
 
 
 @pytest.fixture(
@@ -89,9 +83,9 @@ def new_board(arch, share, tmp_path_factory):
             board.close()
             board.disk.unlink()
 
-    def new(image):
+    def new(image, more_tree=""):
         discard()
-        made.append(Machine(arch, image, tmp_path_factory.mktemp("board"), share))
+        made.append(Machine(arch, image, tmp_path_factory.mktemp("board"), share, more_tree))
         return made[0]
 
     yield new

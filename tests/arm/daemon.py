@@ -1,12 +1,21 @@
 """What the tests ask of the service on a board."""
 
 import json
+import re
+
+from tests.support.process import PROJECT
 
 CONFIG = "/etc/ledbld/ledbld.toml"
 STATUS = "systemctl status --full --lines=50 ledbld"
 PANEL = "org.ledbld1 /org/ledbld1/panel/main org.ledbld1.Panel"
 # The device tree's default: 128 of 255.
 DEFAULT_SHARE = 128 / 255
+
+
+def manual(page, heading):
+    """Returns the first shell snippet after the heading."""
+    text = (PROJECT / "docs" / page).read_text()
+    return re.search(rf"## {heading}\n.*?```sh\n(.*?)```", text, re.S)[1]
 
 
 def call(board, method):

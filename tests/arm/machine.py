@@ -42,20 +42,20 @@ class Pins(NamedTuple):
 class Machine:
     """Its disk is a copy of `image`. The folder `share` can be mounted with `mount_share`."""
 
-    def __init__(self, arch, image, directory, share):
+    def __init__(self, arch, image, directory, share, more_tree=""):
         self.disk = directory / "disk.img"
         self._qemu = [*QEMU[arch], *BOARD]
         self._directory = directory
         self._share = share
         self._process = None
         on_host("cp", "--sparse=always", image, self.disk)
-        self._build_tree()
+        self._build_tree(more_tree)
 
-    def _build_tree(self):
+    def _build_tree(self, more):
         plain, source = self._directory / "virt.dtb", self._directory / "board.dts"
         on_host(*self._qemu, "-M", f"dumpdtb={plain}")
         added = Path(__file__).with_name("board.dtsi").read_text()
-        source.write_text(f"{on_host('dtc', '-q', '-Odts', plain)}\n{added}")
+        source.write_text(f"{on_host('dtc', '-q', '-Odts', plain)}\n{added}{more}")
         on_host("dtc", "-q", "-o", self._directory / "board.dtb", source)
 
     def _load(self, prefix):

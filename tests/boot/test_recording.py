@@ -6,7 +6,7 @@ from ledbld.backend.ports import PwmState
 from ledbld.boot.recording import Pause, Write, record_start
 from ledbld.chips.catalog import chip_for
 from ledbld.controllers.catalog import KernelDriver
-from tests.support.boards import BOARDS, EVERY_BOARD, bd81a76, config_of, merged
+from tests.support.boards import BOARDS, PIN_BOARDS, bd81a76, config_of, merged
 from tests.support.rig import Rig
 
 
@@ -39,9 +39,9 @@ def replay(rig):
 
 
 @pytest.mark.parametrize("percent", [0.1, 60, 100])
-@pytest.mark.parametrize("name", EVERY_BOARD)
+@pytest.mark.parametrize("name", PIN_BOARDS)
 def test_the_steps_are_legal_and_the_daemon_takes_over_with_no_edge(name, percent):
-    rig = Rig(merged(EVERY_BOARD[name], {"brightness": {"default_percent": percent}}), start=False)
+    rig = Rig(merged(PIN_BOARDS[name], {"brightness": {"default_percent": percent}}), start=False)
     replay(rig)
     rig.advance(20_000)
     level = round(10 * percent)

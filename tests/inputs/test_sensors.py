@@ -213,7 +213,11 @@ def test_a_dead_thermometer_keeps_its_ceiling_and_is_a_fault(failure, monkeypatc
     for done in waiting:
         done(25)
     assert settle(rig, temperature_c=25) == (600, "")
-    assert (rig.panel.faults.active, rig.panel.faults.count, rig.panel.reset_count) == ({}, 1, 0)
+    assert (rig.panel.faults.active, rig.panel.faults.count, rig.panel.faults.reset_count) == (
+        {},
+        1,
+        0,
+    )
 
 
 @pytest.mark.parametrize("reading", [DeviceError("a glitch"), -127, 0])

@@ -23,7 +23,7 @@ def read(attribute, device=BACKLIGHT):
     return int((device / attribute).read_text())
 
 
-LINES = ("LCD_BL_EN", "LCD_BL_POWER", "LCD_POWER", "UNUSED_POWER")
+LINES = ("LCD_BL_EN", "LCD_BL_POWER", "LCD_POWER", "UNUSED_POWER", "", "", "", "SWITCH")
 
 
 def _listing():

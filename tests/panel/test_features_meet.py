@@ -131,7 +131,7 @@ def test_a_reload_takes_a_new_recovery_table():
     rig.daemon.reload(config_of(main=merged(AWAKE, {"recovery": {"attempts": 1}})))
     rig.chip.inject("over-current", 0)
     settle(rig)
-    assert (rig.panel.state, rig.panel.reset_count) == ("faulted", 1)
+    assert (rig.panel.state, rig.panel.faults.reset_count) == ("faulted", 1)
 
 
 @pytest.mark.parametrize(("start", "end", "step"), [(10, 1000, -50), (1000, 10, 50)])

@@ -43,7 +43,7 @@ def test_history_and_counts_outlive_a_power_cut(tmp_path):
         rig.advance(1000)
         rig.chip.inject("over-current", 1)
         rig.advance(3000)
-        assert (rig.panel.faults.count, rig.panel.reset_count) == (1, 1)
+        assert (rig.panel.faults.count, rig.panel.faults.reset_count) == (1, 1)
         assert lived(rig) == (boots, boots, 2.5 * boots)
     assert outcomes(Rig(bd81a76(), state_dir=tmp_path)) == [("fail1", "recovered")] * 2
 

@@ -119,7 +119,7 @@ def test_in_mid_fade(tmp_path, target, crash):
     rig.advance(5000)
     rig.restart(crash=crash)
     rig.advance(14_000)
-    assert rig.panel.fading
+    assert rig.panel.control.fading
     duties = [signal.duty for _, _, signal in rig.log]
     assert max(abs(after - before) for before, after in pairwise(duties)) < 0.003
     rig.advance(700)
@@ -140,7 +140,7 @@ def test_faulted_or_held_in_reset(tmp_path, board, give_up, crash):
     faults = rig.panel.faults
     assert (faults.count, faults.reset_count, faults.lifetime[:2]) == (0, 0, lifetime[:2])
     rig.chip.clear_faults()
-    rig.panel.reset()
+    rig.panel.control.reset()
     rig.advance(2000)
     rig.assert_lit_at(1000)
 

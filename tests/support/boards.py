@@ -50,6 +50,10 @@ def generic(**changes):
     return merged(table, changes)
 
 
+def kernel(**changes):
+    return merged({"chip": "kernel", "pins": {"fault": "FAULT"}}, changes)
+
+
 def stretching(frequency_hz=1250, **more):
     return {"frequency_hz": frequency_hz, "min_frequency_hz": 100, **more}
 
@@ -116,7 +120,8 @@ ON_CONTROLLERS = {
     )
     for turn, ((name, model), board) in enumerate(zip(MODELS.items(), cycle(_PULSED)))
 }
-EVERY_BOARD = BOARDS | ON_CONTROLLERS
+PIN_BOARDS = BOARDS | ON_CONTROLLERS
+EVERY_BOARD = PIN_BOARDS | {"kernel": kernel()}
 
 
 def config_of(**panels):

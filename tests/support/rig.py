@@ -95,7 +95,7 @@ class Rig:
 
     @property
     def enabled(self):
-        has_line = self.reset_pin in self.board.outputs
+        has_line = self.reset_pin in self.board.outputs or self.board.kernel_device
         return self.chip.high(self.reset_pin if has_line else "pwm")
 
     @property
@@ -104,6 +104,8 @@ class Rig:
 
     def healthy_current_ma(self, level):
         config = self.panel.config
+        if self.board.kernel_device:
+            return 100 * self.panel.control.levels.light(level)
         chip = chip_for(config)
         channel_ma = {"BD81A76EFV-M": 50, "generic": 100 / 6}.get(config.chip, 20)
         if chip.dac:

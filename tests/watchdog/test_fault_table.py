@@ -51,10 +51,10 @@ for part in ("BD6581GU", "BD6583MUV-A"):
 
 def strike(rig, kind, lasting):
     """A transient cause goes when the chip is next reset, or else after two seconds."""
-    resets = rig.panel.reset_count
+    resets = rig.panel.faults.reset_count
     rig.chip.inject(kind, 0)
     if not lasting:
-        rig.clock.advance(2000, lambda: rig.panel.reset_count > resets)
+        rig.clock.advance(2000, lambda: rig.panel.faults.reset_count > resets)
         rig.chip.clear_faults()
 
 
@@ -88,13 +88,13 @@ def test_fault(board, kind, lasting, moment):
     rig = Rig(table)
     panel = rig.panel
     reach(rig, moment)
-    earlier_resets = panel.reset_count
+    earlier_resets = panel.faults.reset_count
     published = rig.record(lambda: list(panel.faults.active))
     strike(rig, kind, lasting)
     rig.advance(60_000)
 
     if moment == "off":
-        assert (panel.state, panel.reset_count, rig.current_ma) == ("off", 0, 0)
+        assert (panel.state, panel.faults.reset_count, rig.current_ma) == ("off", 0, 0)
         assert published == [[]]
         panel.set_power(True)
         rig.advance(60_000)
@@ -102,7 +102,7 @@ def test_fault(board, kind, lasting, moment):
     resets = earlier_resets
     if noticed and rows is not RESTARTING and rows is not NEVER_RESET:
         resets = 3 if lasting else earlier_resets + 1
-    assert panel.reset_count == resets
+    assert panel.faults.reset_count == resets
     assert not noticed or any(set(faults) <= set(now) for now in published)
     assert list(panel.faults.active) == (faults if lasting else [])
     assert panel.state == ("faulted" if lasting and faults else "on")

@@ -38,7 +38,7 @@ def test_a_reset_counts_even_if_the_daemon_is_held_up_for_all_of_it(
     rig.host.stall_ms = lambda: 0 if rig.enabled else 50
     rig.chip.inject("over-current", duration_ms)
     rig.advance(10_000)
-    assert (rig.panel.state, rig.panel.reset_count) == (state, resets)
+    assert (rig.panel.state, rig.panel.faults.reset_count) == (state, resets)
     assert outcomes(rig) == [("fail1", outcome)]
 
 
@@ -110,7 +110,7 @@ def test_a_chattering_pin_floods_nothing(table, half_period_ms, caplog):
         line.disturb(turn % 2 == 0)
         rig.advance(half_period_ms)
     assert rig.panel.faults.count >= 1
-    assert rig.panel.reset_count <= 3
+    assert rig.panel.faults.reset_count <= 3
     assert len(published) < 25
     assert len(caplog.records) < 20
 
@@ -133,7 +133,7 @@ def test_recovery_never_lights_a_panel_that_was_turned_off(after_ms):
     rig.panel.set_power(False)
     rig.log.clear()
     rig.advance(10_000)
-    rig.panel.reset()
+    rig.panel.control.reset()
     rig.advance(10_000)
     assert (rig.panel.state, rig.enabled, rig.edges("en", True)) == ("off", False, [])
 
@@ -150,11 +150,11 @@ def test_a_shorted_string_at_a_low_duty_does_not_blink_for_ever(duty_percent):
 def test_dimming_after_a_reset_does_not_renew_the_budget_early():
     rig = Rig(bd81a76(recovery={"healthy_s": 1, "attempts": 1}))
     rig.chip.inject("led-short", 0)
-    rig.advance_until(lambda: rig.panel.reset_count)
+    rig.advance_until(lambda: rig.panel.faults.reset_count)
     rig.advance(100)
     rig.panel.set_level(50, 0)
     rig.advance(600_000)
-    assert (rig.panel.state, rig.panel.reset_count) == ("faulted", 1)
+    assert (rig.panel.state, rig.panel.faults.reset_count) == ("faulted", 1)
 
 
 def test_health_renews_the_budget_and_the_history_is_bounded():
@@ -162,7 +162,7 @@ def test_health_renews_the_budget_and_the_history_is_bounded():
     for _ in range(100):
         rig.chip.inject("over-current", 1)
         rig.advance(31_000)
-    assert (rig.panel.reset_count, len(rig.panel.faults.history)) == (100, 64)
+    assert (rig.panel.faults.reset_count, len(rig.panel.faults.history)) == (100, 64)
     rig.assert_lit_at(600)
 
 
@@ -195,7 +195,7 @@ def test_healthy_time_adds_up_across_wakes(wakes, resets):
             rig.advance(50 * 3_600_000)
             rig.panel.report_activity()
         rig.advance(50 * 3_600_000)
-    assert rig.panel.reset_count == resets
+    assert rig.panel.faults.reset_count == resets
 
 
 def with_an_open_string(**recovery):
@@ -239,11 +239,11 @@ def test_giving_up_can_hold_the_reset_until_a_fresh_start():
     rig.panel.set_level(700)
     rig.advance(5000)
     assert (rig.panel.state, rig.panel.limited_by, rig.enabled) == ("faulted", "fault", False)
-    rig.panel.reset()
+    rig.panel.control.reset()
     rig.advance(5000)
-    assert (rig.panel.state, rig.panel.reset_count) == ("faulted", 7)
+    assert (rig.panel.state, rig.panel.faults.reset_count) == ("faulted", 7)
     rig.chip.clear_faults()
-    rig.panel.reset()
+    rig.panel.control.reset()
     rig.advance(1000)
     rig.assert_lit_at(700)
 
@@ -254,7 +254,7 @@ def test_the_slow_retry_relights_a_panel_that_has_cooled(give_up):
     rig = Rig(bd658x("BD6581GU", "pwmpow", "tied-high", recovery=recovery))
     rig.chip.inject("thermal", 150_000)
     rig.advance(170_000)
-    assert (rig.panel.state, rig.panel.reset_count) == ("faulted", 5)
+    assert (rig.panel.state, rig.panel.faults.reset_count) == ("faulted", 5)
     rig.advance(20_000)
     rig.assert_lit_at(600)
 
@@ -263,8 +263,8 @@ def test_a_board_with_no_sense_says_so_and_can_still_be_reset():
     rig = Rig(bd658x("BD6581GU", "pwmpow", "tied-high", pins={"fault": None}))
     rig.chip.inject("over-current", 1)
     rig.advance(5000)
-    assert (rig.panel.monitored, rig.panel.state, rig.current_ma) == (False, "on", 0)
-    rig.panel.reset()
+    assert (rig.panel.control.monitored, rig.panel.state, rig.current_ma) == (False, "on", 0)
+    rig.panel.control.reset()
     rig.advance(100)
     rig.assert_lit_at(600)
 
@@ -288,12 +288,12 @@ def test_a_failed_write_is_retried_with_back_off_and_does_not_blink():
 @pytest.mark.parametrize("level", [0, 300])
 def test_a_reset_pin_that_sticks_before_the_first_pulse_does_not_leave_the_pwm_low(level):
     rig = Rig(BOARDS["BD6581GU-pwmpow"])
-    rig.panel.reset()
+    rig.panel.control.reset()
     rig.advance_until(lambda: rig.enabled)
     rig.board.outputs["rstb"].writable = False
     rig.panel.set_level(level, 0)
     if level:
-        rig.panel.reset()
+        rig.panel.control.reset()
     rig.advance(1000)
     assert rig.chip.violations == {}
     rig.board.outputs["rstb"].writable = True
@@ -305,7 +305,7 @@ def test_a_panel_with_a_dead_pwm_can_still_be_turned_off():
     rig = Rig(bd81a76())
     rig.plug("pwm", False)
     with pytest.raises(IoError, match="pwm device has gone"):
-        rig.panel.reset()
+        rig.panel.control.reset()
     rig.panel.set_power(False)
     rig.advance(1000)
     assert not rig.enabled
@@ -354,5 +354,5 @@ def test_a_bug_is_published_and_ends_neither_the_fade_nor_the_watch(role, method
     assert "ZeroDivisionError" in rig.panel.faults.active["io-error"].detail
     monkeypatch.undo()
     rig.advance(5000)
-    assert rig.panel.reset_count == 1
+    assert rig.panel.faults.reset_count == 1
     rig.assert_lit_at(100)

@@ -10,11 +10,12 @@ from ledbld.backend.linux.first_light import FirstLight
 from ledbld.backend.linux.gpio import GpioInput, GpioOutput
 from ledbld.backend.linux.gpiochips import find_line
 from ledbld.backend.linux.iio import IioDac
+from ledbld.backend.linux.kernel_device import SysfsKernelDevice
 from ledbld.backend.linux.pwm import SysfsPwm
 from ledbld.backend.linux.pwm_backlight import check_node_is_free, kernel_driver_is_loaded
 from ledbld.backend.linux.sensor import SysfsSensor
 from ledbld.backend.linux.sysfs import PERMISSION_FIX, SYS
-from ledbld.backend.linux.uevent import UDEV_QUEUE, watch_uevents
+from ledbld.backend.linux.uevent import UDEV_QUEUE, UdevPace, watch_uevents
 from ledbld.backend.linux.uleds import UserLed
 from ledbld.backend.ports import Board, DeviceError, InputDevice, InputLine, OutputLine
 from ledbld.backend.shared import SharedInput
@@ -31,6 +32,7 @@ class LinuxBackend:
         self._loop = loop
         self._sys = sys
         self._store = FdStore()
+        self._pace = UdevPace(loop)
         self._first_light = FirstLight(sys, runtime_dir)
         self._give_way_until_ns = loop.now_ns() + KERNEL_PATIENCE_NS
         self._shared: dict[str, SharedInput] = {}
@@ -80,6 +82,10 @@ class LinuxBackend:
     def open_backlight(self, name: str | None) -> KernelBacklight:
         return KernelBacklight(name, self._loop)
 
+    def open_device(self, name: str | None, on_write: Action) -> SysfsKernelDevice:
+        self._first_light.take_over(booting=False)
+        return SysfsKernelDevice(self._sys, name, self._loop, self._pace, on_write)
+
     def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
         booting = self.udev_is_busy()
         self._first_light.take_over(booting)
@@ -95,7 +101,7 @@ class LinuxBackend:
         return display_is_blank(self._sys, connector)
 
     def watch_devices(self, on_change: Action) -> None:
-        watch_uevents(self._loop, on_change)
+        watch_uevents(self._loop, self._pace, on_change)
 
     def list_inputs(self) -> list[str]:
         return [str(path.resolve()) for path in sorted(self._sys.glob("class/input/event*"))]

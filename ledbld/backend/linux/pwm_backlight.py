@@ -1,13 +1,16 @@
-"""The device tree's backlight node that uses a PWM channel, and which driver has that node."""
+"""The pwm-backlight nodes of the running board: their PWMs, their tables and their drivers."""
 
 import struct
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
-from ledbld.backend.linux.pwm import exported, find_pwm_chip
+from ledbld.backend.linux.pwm import exported, find_pwm_chip, kernel_driver
 from ledbld.backend.linux.sysfs import text_of
-from ledbld.backend.ports import DeviceError
+from ledbld.backend.ports import DeviceError, PwmTable
 from ledbld.config.schema import PwmChannel
+from ledbld.controllers.catalog import KernelDriver
+from ledbld.controllers.controller import nearest
 
 KERNEL_DRIVER = "pwm-backlight"
 APPLY = "then run `update-initramfs -u` and reboot"
@@ -41,6 +44,59 @@ def nodes_using(sys: Path, chip: Path, channel: int) -> list[Path]:
         for node in backlight_nodes(sys)
         if _cells(provider / "phandle") and _cells(node / "of_node/pwms")[: len(wanted)] == wanted
     ]
+
+
+def table_of(sys: Path, node: Path, max_step: int) -> PwmTable | None:
+    """Returns what pwm-backlight asks of the PWM, or None if the tree does not give the period."""
+    pwms = _cells(node / "of_node/pwms")
+    for chip in sys.glob("class/pwm/pwmchip*"):
+        provider = chip / "device/of_node"
+        cells = _cells(provider / "#pwm-cells")
+        if len(pwms) > 2 and pwms[:1] == _cells(provider / "phandle") and cells > (1,) and pwms[2]:
+            return _table(node / "of_node", pwms[2], max_step, kernel_driver(chip))
+    return None
+
+
+def _table(node: Path, period_ns: int, max_step: int, driver: KernelDriver) -> PwmTable | None:
+    """Follows the arithmetic of drivers/video/backlight/pwm_bl.c."""
+    if not (entries := _cells(node / "brightness-levels")):
+        return PwmTable(period_ns, partial(_default_duty_ns, period_ns, max_step), False, driver)
+    falls = entries[0] > entries[-1]
+    if len(entries) < 2 or list(entries[1:]) != sorted(entries[1:], reverse=falls):
+        return None
+    between = max(max_step // (len(entries) - 1), 1)
+
+    def high_ns(step: int) -> int:
+        entry, part = divmod(step, between)
+        value = entries[entry]
+        if part:
+            value += int((entries[entry + 1] - value) * part / between)
+        duty_ns = value * period_ns // (max(entries) or 1)
+        return period_ns - duty_ns if falls else duty_ns
+
+    return PwmTable(period_ns, high_ns, falls, driver)
+
+
+def _default_duty_ns(period_ns: int, max_step: int, step: int) -> int:
+    """The kernel's own CIE 1931 curve, in 16 bits, for a node with no table."""
+    one = 1 << 16
+
+    def table_entry(index: int) -> int:
+        percent = 100 * (index * one // (max_step + 1))
+        if percent <= 8 * one:
+            light = nearest(10 * percent, 9033)
+        else:
+            light = nearest(((percent + 16 * one) // 116) ** 3, one**2)
+        return nearest(light * period_ns, one)
+
+    return table_entry(step) * period_ns // table_entry(max_step)
+
+
+def stays_lit_at_zero(node: Path, table: PwmTable | None) -> bool:
+    """Whether step 0, which is duty 0, gives full light because the board inverts the PWM."""
+    switches = ("enable-gpios", "enable-gpio", "power-supply")
+    has_switch = any((node / "of_node" / name).exists() for name in switches)
+    return bool(table and table.inverted and not has_switch)
 
 
 def kernel_driver_is_loaded(sys: Path) -> bool:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ledbld.backend.linux.backlight import connectors
 from ledbld.backend.linux.iio import LIGHT_CHANNELS, first_channel
+from ledbld.backend.linux.kernel_device import OWN_DRIVER, driver_name
 from ledbld.backend.linux.pwm import exported, kernel_driver
 from ledbld.backend.linux.sysfs import devices, text_of, tree_path
 from ledbld.controllers.catalog import KernelDriver
@@ -88,8 +89,8 @@ def sensors(sys: Path) -> Iterator[NamedDevice]:
 
 def displays(sys: Path) -> Iterator[NamedDevice]:
     for path in sorted(sys.glob("class/backlight/*")):
-        driver = (path / "device/driver").resolve().name
-        about = "for [backlight]" if driver == "ledbld-backlight" else f"held by {driver}"
+        driver = driver_name(path)
+        about = "for [backlight]" if driver == OWN_DRIVER else f"held by {driver}"
         yield NamedDevice("name", path.name, about)
     for name, path in connectors(sys).items():
         if name != path.name:

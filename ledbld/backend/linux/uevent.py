@@ -5,7 +5,7 @@ import re
 import socket
 from pathlib import Path
 
-from ledbld.base.clock import Action
+from ledbld.base.clock import MS, Action, Clock
 from ledbld.base.loop import Loop
 
 log = logging.getLogger(__name__)
@@ -13,11 +13,35 @@ log = logging.getLogger(__name__)
 NETLINK_KOBJECT_UEVENT = 15
 FROM_KERNEL, FROM_UDEV = 1, 2
 RELEVANT = re.compile(rb"\0SUBSYSTEM=(gpio|pwm|iio|input|leds|misc|backlight)\0")
+BRIGHTNESS_CHANGE = re.compile(rb"\0SOURCE=(sysfs|hotkey)\0")
+INTERVAL_OVER_WORK = 5
+LONGEST_INTERVAL_NS = 500 * MS
 # It exists while udev has events to handle. `udevadm settle` waits for the same file.
 UDEV_QUEUE = Path("/run/udev/queue")
 
 
-def watch_uevents(loop: Loop, on_change: Action) -> None:
+class UdevPace:
+    """Keeps the work that backlight writes make for udev to a small share of a core.
+
+    udev takes a millisecond for each on a PC, and fifty on a slow board. So that is measured.
+    """
+
+    def __init__(self, clock: Clock) -> None:
+        self.interval_ns = 0
+        self._clock = clock
+        self._written_ns: int | None = None
+
+    def on_write(self) -> None:
+        if self._written_ns is None:
+            self._written_ns = self._clock.now_ns()
+
+    def on_handled(self) -> None:
+        if self._written_ns is not None:
+            took_ns, self._written_ns = self._clock.now_ns() - self._written_ns, None
+            self.interval_ns = min(INTERVAL_OVER_WORK * took_ns, LONGEST_INTERVAL_NS)
+
+
+def watch_uevents(loop: Loop, pace: UdevPace, on_change: Action) -> None:
     """A message is only a reason to look again, so nothing in it has to be trusted."""
     try:
         kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
@@ -31,7 +55,11 @@ def watch_uevents(loop: Loop, on_change: Action) -> None:
         relevant = False
         try:
             while True:
-                relevant |= bool(RELEVANT.search(events.recv(8192)))
+                message = events.recv(8192)
+                if not BRIGHTNESS_CHANGE.search(message):
+                    relevant |= bool(RELEVANT.search(message))
+                elif message.startswith(b"libudev"):
+                    pace.on_handled()
         except BlockingIOError:
             pass
         except OSError:

@@ -8,6 +8,7 @@ from ledbld.backend.ports import BacklightDevice, InputLine
 from ledbld.backend.sim.bd81a76 import Bd81a76Model
 from ledbld.backend.sim.bd658x import Bd658xModel
 from ledbld.backend.sim.generic import GenericModel
+from ledbld.backend.sim.kernel import KernelModel, SimKernelDevice
 from ledbld.backend.sim.model import ChipModel
 from ledbld.backend.sim.ports import (
     SimDac,
@@ -36,7 +37,9 @@ from ledbld.config.schema import (
 )
 
 MODELS: dict[str, Callable[[PanelConfig, Clock], ChipModel]] = {
-    part: model for model in (Bd658xModel, Bd81a76Model, GenericModel) for part in model.PARTS
+    part: model
+    for model in (Bd658xModel, Bd81a76Model, GenericModel, KernelModel)
+    for part in model.PARTS
 }
 ANY_INPUT = "ledbld simulated input"
 
@@ -56,6 +59,9 @@ class SimBoard:
         self._keyboard = input_device(_name_for(config.keys or config.idle))
         self.model = model = MODELS[config.chip](config, clock)
         self.display = SimDisplay(config.brightness.max)
+        self.kernel_device = SimKernelDevice(model) if isinstance(model, KernelModel) else None
+        if self.kernel_device:
+            self.display.on_blank = self.kernel_device.set_blank
         self.night_line = SimNightLine(model)
         self.real_backlight: Callable[[str | None], BacklightDevice] | None = None
         self.ambient_lux = 300.0
@@ -79,8 +85,8 @@ class SimBoard:
 
     @property
     def devices(self) -> Mapping[str, SimDevice]:
-        dacs = {"dac": self.dac} if self.dac else {}
-        return {**self.outputs, **self.inputs, **self.pwms, **dacs, **self.sensors}
+        others = {device.role: device for device in (self.dac, self.kernel_device) if device}
+        return {**self.outputs, **self.inputs, **self.pwms, **others, **self.sensors}
 
     def send_input(self, key: str, phase: str) -> bool:
         """Returns whether applications got it."""
@@ -115,6 +121,12 @@ class SimBoard:
 
     def open_backlight(self, name: str | None) -> BacklightDevice:
         return self.real_backlight(name) if self.real_backlight else self.display
+
+    def open_device(self, name: str | None, on_write: Action) -> SimKernelDevice:
+        assert self.kernel_device
+        self.kernel_device.check()
+        self.kernel_device.on_write = on_write
+        return self.kernel_device
 
     def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
         """Nothing else wants a simulated pin."""

@@ -1,6 +1,7 @@
 """An LED driver that has the configured limits. Any fault stops it, and latches until EN falls."""
 
 from math import ceil
+from typing import ClassVar
 
 from ledbld.backend.sim.model import ChipModel
 from ledbld.base.clock import US, Clock
@@ -10,7 +11,7 @@ FULL_CURRENT_MA = 100.0
 
 
 class GenericModel(ChipModel):
-    PARTS = (GENERIC,)
+    PARTS: ClassVar[tuple[str, ...]] = (GENERIC,)
     INPUTS = ("en", "pwm")
 
     def __init__(self, config: PanelConfig, clock: Clock) -> None:

@@ -189,6 +189,7 @@ class SimDisplay:
         self.blank = self.awaited = False
         self.brightness = 0
         self.max_brightness = max_brightness
+        self.on_blank: Callable[[bool], None] | None = None
         self._on_event: Callable[[BacklightEvent], None] | None = None
 
     def listen(self, on_event: Callable[[BacklightEvent], None]) -> None:
@@ -207,6 +208,8 @@ class SimDisplay:
 
     def set_blank(self, blank: bool) -> None:
         self.blank, self.awaited = blank, False
+        if self.on_blank:
+            self.on_blank(blank)
         self._tell(requested=False)
 
     def write_brightness(self, brightness: int) -> None:

@@ -1,6 +1,5 @@
-"""One chip, kept in line with the rule and watched for faults."""
+"""Keeps a panel's output at the level that the rule gives, and watches it for faults."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import StrEnum
 from functools import partial
@@ -10,7 +9,10 @@ from ledbld.backend.ports import Board
 from ledbld.base.clock import MS, SECOND, Action, Clock, Timer
 from ledbld.base.errors import IoError
 from ledbld.chips.chip import Chip
-from ledbld.driver.sequences import Driver
+from ledbld.config.schema import PanelConfig
+from ledbld.driver.catalog import output_for
+from ledbld.driver.output import OutputEvents
+from ledbld.policy.levels import Levels
 from ledbld.policy.rule import Limit, Rule
 from ledbld.policy.waveform import Waveform
 from ledbld.watchdog.host import HostWatch
@@ -30,7 +32,7 @@ class State(StrEnum):
 
 
 class _RunningClock(NamedTuple):
-    """A clock whose timers all enter the lamp through `run`."""
+    """A clock whose timers all enter the control through `run`."""
 
     clock: Clock
     run: Callable[[Action], None]
@@ -45,9 +47,22 @@ class _RunningClock(NamedTuple):
         return self.clock.call_later(delay_ns, partial(self.run, action))
 
 
-class Lamp(ABC):
-    def __init__(self, name: str, chip: Chip, board: Board, clock: Clock, rule: Rule) -> None:
-        self.name = name
+class ControlEvents(NamedTuple):
+    """`found` is called once, with the light as it was found. `request` is the output's."""
+
+    found: Action
+    request: Callable[[int], None]
+
+
+class LightControl:
+    """`listeners` are called after every event. `found` turns true when the output first opens,
+    and `taken_over` when the light begins to follow the rule.
+    """
+
+    def __init__(
+        self, name: str, chip: Chip, board: Board, clock: Clock, rule: Rule, events: ControlEvents
+    ) -> None:
+        self._on_found = events.found
         self.config = chip.config
         self.faults = FaultLog(name, clock)
         self.listeners: list[Action] = []
@@ -58,7 +73,8 @@ class Lamp(ABC):
         self._chip = chip
         timers = _RunningClock(clock, self._run)
         self._sense = Sense(chip, board, timers, self._run)
-        self._driver = Driver(name, chip, board, timers, partial(self._sense.follow, None))
+        output_events = OutputEvents(partial(self._sense.follow, None), events.request)
+        self._output = output_for(name, chip, board, timers, output_events)
         self._recovery = Recovery(chip, timers, self.faults, self._restart_chip)
         device_wait_ns = chip.config.timing.device_wait_ms * MS
         self._host = HostWatch(
@@ -67,7 +83,7 @@ class Lamp(ABC):
         self._tick = Timer(timers, lambda: None)
         self._level: float = 0
         self._sensor_wait = Timer(timers, lambda: None)
-        self._found = self._taken_over = self._closed = False
+        self.found = self.taken_over = self._closed = False
 
     @property
     def monitored(self) -> bool:
@@ -79,21 +95,24 @@ class Lamp(ABC):
         return self._host.error
 
     @property
-    def reset_count(self) -> int:
-        return self.faults.reset_count
+    def levels(self) -> Levels:
+        return self._output.levels
+
+    def shown_level(self, likely: int) -> int:
+        return self._output.shown_level(likely)
 
     @property
     def at_rest(self) -> bool:
         """No fade, and no start or stop sequence, is under way."""
-        return self._driver.settled and not self.fading
+        return self._output.settled and not self.fading
 
     @property
     def waveform(self) -> Waveform:
-        return self._driver.waveform
+        return self._output.waveform
 
     @property
     def state(self) -> State:
-        dark = not self._driver.lit and not self._rule.target
+        dark = not self._output.lit and not self._rule.target
         if IO_ERROR in self.faults.active:
             return State.RECOVERING
         if self._recovery.holds_reset or (self._recovery.gave_up and not dark):
@@ -106,7 +125,7 @@ class Lamp(ABC):
 
     @property
     def held_back_by_fault(self) -> bool:
-        working = self._driver.lit and self._driver.connected
+        working = self._output.lit and self._output.connected
         return not working and self._has_fault and self.actual_level < self._rule.target
 
     @property
@@ -121,8 +140,8 @@ class Lamp(ABC):
         if self._rule.target:
             chip = self._chip
             latched = self._sense.reading and chip.DARK_WHEN_LATCHED and not chip.restarts_itself
-            return bool(latched) or (self._has_fault and self._driver.in_reset)
-        return not self._driver.lit or bool(self._rule.fade.target)
+            return bool(latched) or (self._has_fault and self._output.in_reset)
+        return not self._output.lit or bool(self._rule.fade.target)
 
     @property
     def _has_fault(self) -> bool:
@@ -139,7 +158,9 @@ class Lamp(ABC):
     def start(self) -> None:
         """Where an input may lower it, the light stays until `sensors_answered`, or a second."""
         config = self.config
-        if any((config.ambient, config.thermal, config.backlight, config.display, config.night)):
+        if any(
+            (config.ambient, config.thermal, config.own_backlight, config.display, config.night)
+        ):
             self._sensor_wait.start(SENSOR_WAIT_NS)
         self._run(self._host.start)
 
@@ -151,11 +172,11 @@ class Lamp(ABC):
         """Lets go of the pins as they are."""
         self._closed = True
         self._sense.close()
-        self._driver.close()
+        self._output.close()
 
     def reset(self) -> None:
         self.devices_changed()
-        if not self._driver.connected:
+        if not self._output.connected:
             raise IoError(self._host.error)
         self._run(self._recovery.start_afresh)
 
@@ -167,10 +188,19 @@ class Lamp(ABC):
     def finish_fades(self) -> None:
         self.sensors_answered()
         self._rule.finish()
-        self._follow_rule()
+        self.follow_rule()
 
-    def _follow_rule(self) -> None:
-        """After a change to it."""
+    def reconfigure(self, config: PanelConfig) -> None:
+        self.config = config
+        self._output.rescale(config.brightness)
+        self._recovery.reconfigure(config.recovery)
+
+    def report(self, change: Action) -> None:
+        """Makes a change to the faults, and tells the listeners."""
+        self._run(change)
+
+    def follow_rule(self) -> None:
+        """Applies a change of the rule now, and not at the next tick of a fade."""
         self._run(self._tick.cancel)
 
     def _run(self, event: Action) -> None:
@@ -184,7 +214,7 @@ class Lamp(ABC):
             if self._sense.reading == self._recovery.reading:
                 break
             self._guard(lambda: self._recovery.observe(self._sense.reading))
-        self._notify()
+        self.notify()
 
     def _guard(self, step: Action) -> None:
         try:
@@ -192,19 +222,19 @@ class Lamp(ABC):
         except Exception as error:
             self._host.failed(error)
 
-    def _notify(self) -> None:
+    def notify(self) -> None:
         for listener in self.listeners:
             listener()
 
     def _show(self) -> None:
         now_ns, rule = self._clock.now_ns(), self._rule
         self._spare_the_chip(now_ns)
-        if not self._taken_over and self._driver.connected:
+        if not self.taken_over and self._output.connected:
             if self._sensor_wait.pending and rule.target and not self._recovery.holds_reset:
                 return
             self._take_over(now_ns)
         # What is left of a fade to dark is no reason to light a chip again.
-        if not self._driver.lit and not rule.target:
+        if not self._output.lit and not rule.target:
             rule.finish(only_to_dark=True)
             self._tick.cancel()
         # A write can block, so a fade moves at its ticks only, and not on the way to a reset.
@@ -214,11 +244,11 @@ class Lamp(ABC):
             self._level, self.fading = rule.level(now_ns), rule.moving(now_ns)
         level = 0 if self._recovery.holds_reset else self._level
         try:
-            self._driver.show(level)
+            self._output.show(level)
         finally:
             if ticks:
                 self._plan_tick(now_ns)
-        if self._driver.connected and self._driver.lit:
+        if self._output.connected and self._output.lit:
             self.actual_level = round(level)
 
     def _spare_the_chip(self, now_ns: int) -> None:
@@ -229,18 +259,18 @@ class Lamp(ABC):
             and self.faults.chip_faults
             and (share := self._chip.bearable_share) < 1
         ):
-            level = self._driver.dimmer.level_within(share)
+            level = self._output.levels.level_within(share)
         if level != self._rule.ceiling(Limit.FAULT):
-            self._rule.limit(Limit.FAULT, level, now_ns, 0 if level else self._fade_ns())
+            self._rule.limit(Limit.FAULT, level, now_ns, 0 if level else self.fade_ns())
             self._tick.cancel()
 
     def _take_over(self, now_ns: int) -> None:
-        self._taken_over = True
-        found = self._driver.shown_level(round(self._rule.level(now_ns)))
-        self._rule.carry_on_from(found, now_ns, self._fade_ns())
+        self.taken_over = True
+        found = self._output.shown_level(round(self._rule.level(now_ns)))
+        self._rule.carry_on_from(found, now_ns, self.fade_ns())
         self._tick.cancel()
 
-    def _fade_ns(self, fade_ms: int | None = None) -> int:
+    def fade_ns(self, fade_ms: int | None = None) -> int:
         return (self.config.brightness.fade_ms if fade_ms is None else fade_ms) * MS
 
     def _plan_tick(self, began_ns: int) -> None:
@@ -248,17 +278,18 @@ class Lamp(ABC):
             return
         due_ns = min(fade.ends_ns for fade in fades)
         if self.fading:
-            due_ns = min(due_ns, began_ns + min(fade.tick_ns for fade in fades))
+            tick_ns = max(min(fade.tick_ns for fade in fades), self._output.least_tick_ns)
+            due_ns = min(due_ns, began_ns + tick_ns)
         # Writes that block get no more than half of the time.
         now_ns = self._clock.now_ns()
         self._tick.start(max(due_ns - now_ns, now_ns - began_ns))
 
     def _follow_chip(self) -> None:
-        driver = self._driver
-        if not driver.lit:
+        output = self._output
+        if not output.lit:
             self.actual_level = 0
-        self.faults.set_lit(driver.lit)
-        duty = driver.duty if driver.connected and driver.lit else None
+        self.faults.set_lit(output.lit)
+        duty = output.duty if output.connected and output.lit else None
         self._sense.follow(duty)
         if self._sense.reading is not None:
             self._host.end_device_wait()
@@ -271,31 +302,27 @@ class Lamp(ABC):
             self._tick.cancel()
             return False
         if self._chip.can_be_reset:
-            self._guard(self._driver.restart)
+            self._guard(self._output.restart)
         return self._chip.can_be_reset
 
     def _connect(self) -> None:
-        self._guard(self._connect_driver)
+        self._guard(self._connect_output)
         self._guard(self._sense.connect)
         # The ADC for VOUT is only looked for at its first reading.
         if not (self._host.error or self.config.vout):
             self._host.end_device_wait()
 
-    def _connect_driver(self) -> None:
+    def _connect_output(self) -> None:
         likely = round(self._rule.level(self._clock.now_ns()))
-        self._driver.connect(likely)
-        if not self._found:
-            self._found = True
-            self.actual_level = self._driver.shown_level(likely)
+        self._output.connect(likely)
+        if not self.found:
+            self.found = True
+            self.actual_level = self._output.shown_level(likely)
             self._on_found()
 
-    @abstractmethod
-    def _on_found(self) -> None:
-        """Called once, with the chip as it was found."""
-
     def _check_devices(self) -> None:
-        self._guard(self._driver.check)
+        self._guard(self._output.check)
         self._sense.check()
 
     def _working(self) -> bool:
-        return self._driver.settled and (not self._driver.lit or self._sense.reading is not None)
+        return self._output.settled and (not self._output.lit or self._sense.reading is not None)

@@ -16,7 +16,7 @@ from ledbld.review.modulation import configured_mixer, modulator_for
 log = logging.getLogger(__name__)
 
 
-class Outputs:
+class Pins:
     """`mixer` is for the configured PWM at first, and then for the one that is found."""
 
     def __init__(self, name: str, chip: Chip, board: OutputBoard, clock: Clock) -> None:

@@ -1,0 +1,114 @@
+"""What a panel needs from whatever makes its light."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from ledbld.base.clock import Action, Clock, Timer
+from ledbld.config.schema import Brightness
+from ledbld.policy.levels import Levels
+from ledbld.policy.waveform import Waveform
+
+Sequence = Iterator[float]
+"""Yields the time that must have come before its next step."""
+
+
+class OutputEvents(NamedTuple):
+    """What an output tells the panel.
+
+    `reset` is called whenever the light has been switched off. `lit` alone does not show each
+    reset: on a busy host, every wait of a sequence can be over as it begins.
+    `request` is called with the level that another program has set.
+    """
+
+    reset: Action
+    request: Callable[[int], None]
+
+
+class Output(ABC):
+    """Shows a level. After any exception it is no longer `connected`, until `connect` succeeds."""
+
+    def __init__(self, clock: Clock, events: OutputEvents) -> None:
+        self.connected = False
+        self.lit = False
+        self._clock = clock
+        self._events = events
+        self._timer = Timer(clock, self._advance)
+        self._sequence: Sequence | None = None
+
+    @property
+    def settled(self) -> bool:
+        """Whether no start or stop sequence is under way."""
+        return self._sequence is None
+
+    @property
+    @abstractmethod
+    def in_reset(self) -> bool:
+        """Whether the light is known to be switched off."""
+
+    @property
+    @abstractmethod
+    def duty(self) -> float:
+        """The share of the time for which the chip's dimming pin is high."""
+
+    @property
+    @abstractmethod
+    def waveform(self) -> Waveform:
+        """The PWM's period and duty. Both are 0 where there is none, or it is not known."""
+
+    @property
+    @abstractmethod
+    def levels(self) -> Levels: ...
+
+    @property
+    def least_tick_ns(self) -> int:
+        """The shortest time between two steps of a fade that the output can afford."""
+        return 0
+
+    @abstractmethod
+    def rescale(self, brightness: Brightness) -> None:
+        """Takes a new curve, floor or ceiling. The next `show` applies it."""
+
+    @abstractmethod
+    def connect(self, likely_level: int) -> None:
+        """Opens the devices. A light that is on stays as it is."""
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raises DeviceError if a device has gone."""
+
+    @abstractmethod
+    def shown_level(self, likely: int) -> int:
+        """Returns the level that the hardware shows, or `likely` if that one fits."""
+
+    @abstractmethod
+    def show(self, level: float) -> None:
+        """Sets the light. 0 is dark."""
+
+    @abstractmethod
+    def restart(self) -> None:
+        """Switches a lit chip off and on again, to clear a fault."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Lets go of the devices, and leaves the light as it is."""
+
+    @abstractmethod
+    def _disconnect(self) -> None:
+        """Ends any sequence after an exception."""
+
+    def _run(self, sequence: Sequence) -> None:
+        self._timer.cancel()
+        self._sequence = sequence
+        self._advance()
+
+    def _advance(self) -> None:
+        try:
+            for due_ns in self._sequence or ():
+                if (wait_ns := due_ns - self._clock.now_ns()) > 0:
+                    self._timer.start(wait_ns)
+                    return
+        except Exception:
+            self._disconnect()
+            raise
+        self._sequence = None
