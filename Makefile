@@ -20,7 +20,7 @@ VM_PACKAGES := qemu-system-x86 e2fsprogs linux-source-6.12 gcc flex bison bc lib
 ARM_PACKAGES := qemu-system-arm qemu-user-static arch-test e2fsprogs device-tree-compiler
 ON_ARM := $(AS_ROOT) env LEDBLD_CACHE="$(CACHE)" $(BIN)/pytest tests/arm -p no:cacheprovider -v
 
-.PHONY: demo test test-kernel test-module test-arm soak bench deb pictures
+.PHONY: demo test test-kernel test-drivers test-module test-arm soak bench deb pictures
 
 demo: .venv/run
 	@PATH="$(CURDIR)/$(BIN):$$PATH" dbus-run-session -- docs/demo.sh
@@ -44,6 +44,13 @@ deb:
 test-kernel: deb
 	@.ci/install-packages $(VM_PACKAGES)
 	$(AS_ROOT) tests/kernel/vm/run "$(CACHE)" -m "not benchmark" $(TESTS)
+
+# Debian 12's Linux 6.1, and the newest in Debian. test-kernel has 6.12.
+OTHER_KERNELS ?= bookworm experimental
+test-drivers: deb
+	@.ci/install-packages $(VM_PACKAGES)
+	set -e; for suite in $(OTHER_KERNELS); do \
+		$(AS_ROOT) env LINUX=$$suite tests/kernel/vm/run "$(CACHE)" -k test_controllers $(TESTS); done
 
 test-module:
 	@.ci/install-packages $(ROOT_PACKAGES)

@@ -7,7 +7,7 @@
     One backlight, at /org/ledbld1/panel/NAME under the bus name org.ledbld1. A hyphen in NAME
     becomes an underscore. /org/ledbld1 is an ObjectManager that lists the panels.
 
-    PropertiesChanged announces every change. During a fade it comes ten times a second at most,
+    PropertiesChanged announces every change. During a fade it comes four times a second at most,
     and always with the final values.
 
     A value out of range gives org.freedesktop.DBus.Error.InvalidArgs and changes nothing. The

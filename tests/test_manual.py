@@ -10,7 +10,7 @@ import pytest
 from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.review.figures import review
 from tests.support.boards import bd81a76, config_of, on_controller
-from tests.support.controllers import CLOCKS_HZ, MHZ
+from tests.support.controllers import CLOCKS_HZ, FOR_EVERY_CHIP, MHZ
 from tests.support.datasheets import DIMMING_PINS
 from tests.support.process import BIN, PROJECT
 from tests.support.rig import Rig
@@ -58,7 +58,7 @@ def test_every_link_leads_somewhere():
     assert [link for link in links if not link.exists()] == []
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", FOR_EVERY_CHIP)
 def test_the_table_of_controllers(name):
     def figure(key, pin, clock_hz=None):
         found = review(config_of(main=on_controller(pin, name, clock_hz)), "main")
@@ -66,7 +66,8 @@ def test_the_table_of_controllers(name):
 
     gu, _, muv, _, bd81 = DIMMING_PINS.values()
     usual_hz, (slowest_hz, fastest_hz) = MODELS[name].CLOCK_HZ, CLOCKS_HZ[name]
-    cells = [f"`{name}`", f"{usual_hz / MHZ:.4g} ({slowest_hz // MHZ} to {fastest_hz // MHZ})"]
+    allowed = f"{slowest_hz // MHZ} to {fastest_hz // MHZ}" if slowest_hz < fastest_hz else "fixed"
+    cells = [f"`{name}`", f"{usual_hz / MHZ:.4g} ({allowed})"]
     for pin in (gu, muv, bd81):
         cells.append(f"{figure('dimming_range', pin)} / {figure('dimming_range', pin, usual_hz)}")
     cells.append(" / ".join(figure("low_flicker_percent", pin) for pin in (gu, bd81)))

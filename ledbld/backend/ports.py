@@ -4,6 +4,7 @@ None blocks, but for a PWM's write, which may take a cycle or two.
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
 
 from ledbld.base.clock import Action
@@ -13,6 +14,10 @@ from ledbld.controllers.catalog import KernelDriver
 
 class DeviceError(Exception):
     """Its message names the device, what went wrong and the fix."""
+
+
+class RefusedWriteError(DeviceError):
+    """The device works, but its driver does not take that value."""
 
 
 class Port(Protocol):
@@ -62,6 +67,23 @@ class Pwm(Port, Protocol):
     def write_duty(self, duty_ns: int) -> None: ...
     def write_enabled(self, enabled: bool) -> None: ...
     def write_inversed(self, inversed: bool) -> None: ...
+
+    def unexported(self) -> AbstractContextManager[None]:
+        """Gives the channel back to its driver meanwhile. The end may block for seconds."""
+
+
+class PwmUser(Protocol):
+    """A panel, as the other panels on the same PWM chip see it."""
+
+    @property
+    def lit(self) -> bool: ...
+
+    @property
+    def period_ns(self) -> int:
+        """The period that its channel holds, or 0."""
+
+    def making_way(self) -> AbstractContextManager[None]:
+        """Stops its chip and its channel meanwhile. A chip that was lit then starts again."""
 
 
 class Dac(Port, Protocol):
@@ -151,6 +173,9 @@ class OutputBoard(Protocol):
     def open_output(self, role: str, pin: Pin) -> OutputLine: ...
     def open_pwm(self, role: str, channel: PwmChannel) -> Pwm: ...
     def open_dac(self, analog: Analog) -> Dac: ...
+
+    def pwm_users(self, channel: PwmChannel) -> list[PwmUser]:
+        """Returns the one list of this channel's PWM chip. Its users add themselves."""
 
     def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
         """Raises DeviceError while the pins are left to pwm-backlight or to the first light."""

@@ -1,20 +1,22 @@
 """Works out the steps that light a chip, by running the daemon's own start sequence on no pins."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
-from ledbld.backend.ports import DeviceError, PwmState
+from ledbld.backend.ports import DeviceError, PwmState, PwmUser
 from ledbld.base.clock import Action
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import Analog, Pin, PwmChannel
 from ledbld.controllers.catalog import KernelDriver, controller_for
+from ledbld.controllers.unknown import Unknown
 from ledbld.driver.output import OutputEvents
 from ledbld.driver.pin_output import PinOutput
 from ledbld.policy.curve import level_at_percent
 
 
 class Write(NamedTuple):
-    """`what` is "line", "dac", a PWM's attribute in sysfs, or "clear".
+    """`what` is "line", "dac", a PWM's attribute in sysfs, "try-enable" or "clear".
 
     To clear a PWM is to disable it and give it the period `value`, no duty and normal polarity.
     """
@@ -89,18 +91,27 @@ class _Pwm(_Port):
 
     def write_duty(self, duty_ns: int) -> None:
         self._record("duty_cycle", duty_ns)
+        if duty_ns and self._state.enabled and isinstance(self._controller, Unknown):
+            self._record("enable", 1)
         self._state = self._state._replace(duty_ns=duty_ns)
 
     def write_enabled(self, enabled: bool) -> None:
-        self._record("enable", int(enabled))
+        if enabled and not self._state.duty_ns and isinstance(self._controller, Unknown):
+            # Its driver may refuse this. `write_duty` then enables it with the first pulse.
+            self._record("try-enable", 1)
+        else:
+            self._record("enable", int(enabled))
         self._state = self._state._replace(enabled=enabled)
 
     def write_inversed(self, inversed: bool) -> None:
-        if self._controller and not self._controller.DRIVERS:
+        if isinstance(self._controller, Unknown):
             # The daemon would try it. The script cannot, so its duty is inverted instead.
             raise DeviceError("an unknown driver may refuse a polarity")
         self._record("polarity", "inversed" if inversed else "normal")
         self._state = self._state._replace(inversed=inversed)
+
+    def unexported(self) -> AbstractContextManager[None]:
+        return nullcontext()
 
 
 class _Dac(_Port):
@@ -128,6 +139,9 @@ class _Recorder:
 
     def open_pwm(self, role: str, channel: PwmChannel) -> _Pwm:
         return _Pwm(role, self.steps, channel, self._drivers[role])
+
+    def pwm_users(self, channel: PwmChannel) -> list[PwmUser]:
+        return []
 
     def open_dac(self, analog: Analog) -> _Dac:
         return _Dac("dac", self.steps)

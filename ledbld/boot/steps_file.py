@@ -141,6 +141,8 @@ def _command(step: Step) -> str:
             return f'set_line "${role}" {value}'
         case "clear":
             return f'clear_pwm "${role}" {value}'
+        case "try-enable":
+            return f'{{ put "${role}/enable" 1 || true; }}'
         case "dac":
             return f'put "${role}" {value}'
     return f'put "${role}/{what}" {value}'

@@ -13,7 +13,7 @@ from ledbld.base.names import PROPERTIES, panel_path
 from ledbld.bus.connection import Connection, Variant
 from ledbld.panel.panel import Panel
 
-FADE_ANNOUNCEMENT_NS = 100 * MS
+FADE_ANNOUNCEMENT_NS = 250 * MS
 
 
 class Definition(NamedTuple):

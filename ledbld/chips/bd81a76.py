@@ -5,8 +5,8 @@ from typing import ClassVar
 
 from ledbld.base.clock import MS, US
 from ledbld.chips.chip import COMMON_BOARD_KEYS, Chip, FaultPin, Quantity, Wait
+from ledbld.controllers.ideal import Ideal
 from ledbld.policy.curve import interpolate
-from ledbld.policy.ideal import Counter
 from ledbld.policy.waveform import PulseLimits, Waveform
 
 LEDEN_BY_CHANNELS = {6: (False, False), 5: (True, False), 4: (False, True), 1: (True, True)}
@@ -105,9 +105,7 @@ class Bd81a76(Chip):
     def sync_waveform(self) -> Waveform | None:
         if not (sync := self.config.sync):
             return None
-        counter = Counter(sync.resolution_ns)
-        ticks = max(round(counter.period_ticks(sync.frequency_hz)), 1)
-        return Waveform(counter.ns(ticks), counter.ns(ticks // 2))
+        return Ideal(resolution_ns=sync.resolution_ns).square_wave(sync.frequency_hz)
 
     def time_to_return(self, faults: Set[str]) -> Wait:
         # Only a shorted string is counted in the PWM's high time, and it shows on FAIL2.

@@ -47,8 +47,11 @@ def _as_json(panel: PanelConfig, found: Review) -> dict[str, object]:
 
 def _basis(pwm: PwmChannel) -> str:
     """What the figures are for."""
-    if not (controller := controller_for(pwm)):
+    controller = controller_for(pwm)
+    if not pwm.controller:
         return f"an ideal counter of {pwm.resolution_ns:g} ns; set pwm.controller for real figures"
+    if not (controller.DRIVERS and controller.HAS_REAL_TIMES):
+        return f"{controller.NAME}, whose real pulses are not known"
     if controller.clock_hz:
         return f"{controller.NAME} at {controller.clock_hz / MHZ:g} MHz"
     least, most = (clock_hz / MHZ for clock_hz in controller.CLOCKS_HZ)

@@ -52,7 +52,7 @@ def _pwm_entries(channels: list[survey.PwmChannelUse]) -> Iterator[str]:
     for (chip, number, driver), of_chip in groupby(channels, lambda use: use[:3]):
         yield f"chip = {_quoted(chip)} (today {number})"
         if not (controller := recognise(driver)):
-            yield f"  ledbld does not know its driver, {driver.name!r}, and adds a safe margin"
+            yield f"  ledbld does not know its driver, {driver.name!r}, and guesses a margin"
         else:
             yield f"  controller = {_quoted(controller.NAME)}"
         if controller is Bcm2835 and survey.analog_audio_is_on(SYS):

@@ -1,6 +1,7 @@
 """Microchip's SAM9 and SAMA5.
 
 - A new duty is latched, but a new period stops the channel and starts it again.
+- With Linux 5.10 the high time is a share of the rounded period, so it is rounded twice.
 """
 
 from ledbld.controllers.controller import (
@@ -8,9 +9,10 @@ from ledbld.controllers.controller import (
     Controller,
     Counts,
     PeriodChange,
-    divided_down,
+    down_once_or_twice,
     whole_cycles,
 )
+from ledbld.policy.spread import Span
 from ledbld.policy.waveform import Waveform
 
 
@@ -23,7 +25,10 @@ class Atmel(Controller):
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         overflow = whole_cycles(written.period_ns, clock_hz) // self.COUNTER_TICKS
-        return [divided_down(written, clock_hz, 1 << overflow.bit_length())]
+        return down_once_or_twice(written, clock_hz, 1 << overflow.bit_length())
+
+    def errors(self, written: Waveform) -> tuple[Span, Span]:
+        return self.ROUNDING, Span(-1 - written.fraction, 0)
 
 
 class Sam9x60(Atmel):

@@ -4,16 +4,24 @@ from typing import NamedTuple
 
 from ledbld.config.schema import PwmChannel
 from ledbld.controllers.atmel import Atmel, Sam9x60
+from ledbld.controllers.atmel_hlcdc import AtmelHlcdc, AtmelHlcdcSam9x5, AtmelHlcdcSama5d3
 from ledbld.controllers.bcm2835 import Bcm2835
 from ledbld.controllers.controller import Controller
+from ledbld.controllers.ideal import Ideal
 from ledbld.controllers.imx27 import Imx27
 from ledbld.controllers.imx_tpm import ImxTpm
 from ledbld.controllers.mediatek import Mediatek
 from ledbld.controllers.meson import Meson
 from ledbld.controllers.mtk_disp import MtkDisp
+from ledbld.controllers.mxs import Mxs
+from ledbld.controllers.omap_dmtimer import OmapDmtimer
 from ledbld.controllers.pca9685 import Pca9685
+from ledbld.controllers.qcom_lpg import QcomLpg
+from ledbld.controllers.ratio import CrosEc, RpiTouchscreen
+from ledbld.controllers.rcar import Rcar
 from ledbld.controllers.rockchip import Rk2928, Rockchip
 from ledbld.controllers.rp1 import Rp1
+from ledbld.controllers.samsung import Samsung
 from ledbld.controllers.stm32 import Stm32, Stm32Wide
 from ledbld.controllers.sun4i import Sun4i, Sun4iA10
 from ledbld.controllers.tegra import Tegra, Tegra186
@@ -25,12 +33,14 @@ from ledbld.controllers.unknown import Unknown
 _KINDS: tuple[type[Controller], ...] = (
     *(Atmel, Sam9x60, Bcm2835, Imx27, ImxTpm, Mediatek, Meson, MtkDisp, Pca9685, Rockchip),
     *(Rk2928, Rp1, Stm32, Stm32Wide, Sun4i, Sun4iA10, Tegra, Tegra186, TiEcap, TiEhrpwm),
+    *(AtmelHlcdc, AtmelHlcdcSama5d3, AtmelHlcdcSam9x5, Mxs, OmapDmtimer, QcomLpg, Rcar, Samsung),
+    *(CrosEc, RpiTouchscreen, Unknown),
 )
 CONTROLLERS = {kind.NAME: kind for kind in _KINDS}
 
 
 class KernelDriver(NamedTuple):
-    """Its name in sysfs, and the device tree's strings for the device."""
+    """Its name in sysfs, and the device tree's strings for the device and its parent."""
 
     name: str
     compatible: tuple[str, ...] = ()
@@ -42,7 +52,7 @@ def recognise(driver: KernelDriver) -> type[Controller] | None:
     return next(iter(variants or kinds), None)
 
 
-def controller_for(channel: PwmChannel, driver: KernelDriver | None = None) -> Controller | None:
+def controller_for(channel: PwmChannel, driver: KernelDriver | None = None) -> Controller:
     """The kernel's word goes before the configuration's. With neither, the counter is ideal."""
     kind = named = CONTROLLERS.get(channel.controller or "")
     clock_hz = channel.clock_hz
@@ -53,5 +63,8 @@ def controller_for(channel: PwmChannel, driver: KernelDriver | None = None) -> C
         elif found.COMPATIBLE or not named:
             kind = found
     elif driver and not named:
-        kind, clock_hz = Unknown, None
-    return kind(clock_hz, channel.stated_resolution_ns) if kind else None
+        kind = Unknown
+    kind = kind or Ideal
+    # The others have no clock that a user could state.
+    has_clock = kind.DRIVERS and kind.HAS_REAL_TIMES
+    return kind(clock_hz if has_clock else None, channel.stated_resolution_ns)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from math import ceil, floor
+from operator import truediv
 from typing import ClassVar, NamedTuple, Self
 
 from ledbld.base.clock import SECOND
@@ -13,7 +14,8 @@ from ledbld.policy.waveform import Waveform
 MHZ = 1_000_000
 # A real time less the written one, in ticks.
 ROUNDS_DOWN = Span(-1, 0)
-ROUNDS_TO_NEAREST = Span(-0.5, 0.5)
+# Drivers are moving to rounding down, so one that rounds to nearest today must be allowed both.
+ROUNDS_DOWN_OR_TO_NEAREST = Span(-1, 0.5)
 UNSCALED = Span(1, 1)
 
 
@@ -33,7 +35,7 @@ class PeriodChange(Enum):
 class Counts(NamedTuple):
     """`period` and `high` are in ticks, and a tick is `prescaler` cycles of the clock."""
 
-    prescaler: int
+    prescaler: float
     period: int
     high: int
 
@@ -54,6 +56,16 @@ def divided_to_nearest(written: Waveform, clock_hz: int, prescaler: int) -> Coun
     return Counts(prescaler, *(nearest(time * clock_hz, prescaler * SECOND) for time in written))
 
 
+def as_share(written: Waveform, prescaler: int, period: int) -> Counts:
+    """For a driver that takes the high count as a share of the period's, and so rounds twice."""
+    return Counts(prescaler, period, period * written.duty_ns // written.period_ns)
+
+
+def down_once_or_twice(written: Waveform, clock_hz: int, prescaler: int) -> list[Counts]:
+    counts = divided_down(written, clock_hz, prescaler)
+    return [counts, as_share(written, prescaler, counts.period)]
+
+
 def at_clock(counts: Counts, clock_hz: float) -> Spread:
     prescaler, period, high = counts
     high = min(high, period)
@@ -64,12 +76,14 @@ def at_clock(counts: Counts, clock_hz: float) -> Spread:
 @dataclass(frozen=True)
 class Controller(ABC):
     """With `clock_hz` it follows the driver to the tick. Without, it bounds every clock in
-    `CLOCKS_HZ`, and a tick of `resolution_ns` too. `inversed` is the polarity in sysfs.
+    `CLOCKS_HZ`, and a tick of `resolution_ns` too. `inversed` is the polarity in sysfs. With
+    `shared`, another panel has the same period, so a lit one cannot change it.
     """
 
     clock_hz: int | None = None
     resolution_ns: float | None = None
     inversed: bool = False
+    shared: bool = False
 
     NAME: ClassVar[str]
     DRIVERS: ClassVar[tuple[str, ...]]
@@ -89,12 +103,22 @@ class Controller(ABC):
     HOLDS_LOW: ClassVar[bool] = True
     HOLDS_HIGH: ClassVar[bool] = True
     SHARES_PERIOD: ClassVar[bool] = False
+    HOLDS_PERIOD_WHILE_EXPORTED: ClassVar[bool] = False
+    """A channel keeps the others from changing the shared period even while it is disabled."""
+    HAS_REAL_TIMES: ClassVar[bool] = True
     GLITCH: ClassVar[str] = ""
     """What every write does to the running cycle, where no write is safe."""
 
     @abstractmethod
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
-        """One for each form of the hardware, the commonest first. Empty for a refusal."""
+        """Returns the counts for each form of the driver and the hardware, Linux 6.12's first.
+
+        It is empty if one of them refuses the write.
+        """
+
+    @property
+    def holds_low(self) -> bool:
+        return self.HOLDS_LOW
 
     def ticks_ns(self, period_ns: int) -> Span:
         """The tick at any clock. A prescaler leaves a period over half of the counter."""
@@ -163,7 +187,7 @@ class Controller(ABC):
         low = real(period_ns - duty_ns, low_error)
         if not period.least:
             return None
-        if duty_ns == 0 and self.HOLDS_LOW:
+        if duty_ns == 0 and self.holds_low:
             return Spread(period, Span(0, 0), period, Span(0, 0))
         if duty_ns == period_ns and self.HOLDS_HIGH:
             return Spread(period, period, Span(0, 0), Span(1, 1))
@@ -172,19 +196,24 @@ class Controller(ABC):
         light = Span(high.least / period.most * drift, high.most / period.least / drift)
         return Spread(period, high, low, light)
 
-    def prescaler(self, period_ns: int, clock_hz: float) -> int | None:
-        forms = self.counts(Waveform(period_ns, 0), int(clock_hz))
-        return forms[0].prescaler if forms else None
+    def prescalers(self, period_ns: int, clock_hz: float) -> list[float]:
+        """Returns the prescaler of each form."""
+        return [form.prescaler for form in self.counts(Waveform(period_ns, 0), int(clock_hz))]
 
     def rescaling(self, old_ns: int, new_ns: int) -> Span | None:
-        if self.PERIOD_CHANGE is PeriodChange.LATCHED or old_ns == new_ns:
+        if old_ns == new_ns:
             return UNSCALED
-        if self.PERIOD_CHANGE is PeriodChange.STOPS:
+        if self.shared or self.PERIOD_CHANGE is PeriodChange.STOPS:
             return None
+        if self.PERIOD_CHANGE is PeriodChange.LATCHED:
+            return UNSCALED
         shorter_ns, longer_ns = sorted((old_ns, new_ns))
         # A prescaler never falls as the period or the clock grows.
         slowest_hz, fastest_hz = (self.clock_hz,) * 2 if self.clock_hz else self.CLOCKS_HZ
-        least, most = self.prescaler(shorter_ns, slowest_hz), self.prescaler(longer_ns, fastest_hz)
+        least, most = (
+            self.prescalers(shorter_ns, slowest_hz),
+            self.prescalers(longer_ns, fastest_hz),
+        )
         if not least or not most:
             return None
         if least == most:
@@ -193,7 +222,7 @@ class Controller(ABC):
         within_double = longer_ns <= 2 * (shorter_ns - SECOND / slowest_hz)
         if self.PERIOD_CHANGE is PeriodChange.KEEPS_PRESCALER or not within_double:
             return None
-        factor = most / least if self.clock_hz else 2
+        factor = max(map(truediv, most, least)) if self.clock_hz else 2
         return Span(1, factor) if new_ns > old_ns else Span(1 / factor, 1)
 
     def passing(self, standing: Waveform, period_ns: int) -> Spread | None:

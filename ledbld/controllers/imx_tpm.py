@@ -2,6 +2,7 @@
 
 - It refuses a new prescaler while it runs, and any new period once a second channel is exported.
 - The high time is scaled by one tick less than the period, so 100% is not steady.
+- With Linux 5.10 the period is a tick longer instead.
 - Each write spins until the period ends.
 - Its period reads 0 at boot, even when a bootloader has left it running.
 """
@@ -9,10 +10,10 @@
 from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import (
     MHZ,
-    ROUNDS_TO_NEAREST,
     Controller,
     Counts,
     PeriodChange,
+    divided_down,
     nearest,
 )
 from ledbld.policy.spread import Span, Spread
@@ -28,7 +29,7 @@ class ImxTpm(Controller):
     COUNTER_TICKS = 1 << 16
     PERIOD_CHANGE = PeriodChange.KEEPS_PRESCALER
     HOLDS_HIGH = False
-    SHARES_PERIOD = True
+    SHARES_PERIOD = HOLDS_PERIOD_WHILE_EXPORTED = True
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         cycles = nearest(written.period_ns * clock_hz, SECOND)
@@ -37,13 +38,16 @@ class ImxTpm(Controller):
             return []
         period = nearest(cycles, prescaler)
         real_ns = nearest(period * prescaler * SECOND, clock_hz)
-        return [Counts(prescaler, period, nearest((period - 1) * written.duty_ns, real_ns))]
+        return [
+            Counts(prescaler, period, nearest((period - 1) * written.duty_ns, real_ns)),
+            Counts(prescaler, period + 1, nearest(period * written.duty_ns, real_ns)),
+            divided_down(written, clock_hz, prescaler),
+        ]
 
     def errors(self, written: Waveform) -> tuple[Span, Span]:
         # The period is rounded twice. The high time loses up to a tick, and half a nanosecond.
-        least, most = ROUNDS_TO_NEAREST
         share = written.fraction
-        return Span(-0.75, 0.75), Span(least - 1.25 * share, most)
+        return Span(-1, 1.75), Span(min(-0.5 - 1.25 * share, -1), 0.5 + 0.25 * share)
 
     def passing(self, standing: Waveform, period_ns: int) -> Spread | None:
         # The driver skips a duty that reads back the same, and then waits in vain for its new

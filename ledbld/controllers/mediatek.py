@@ -3,22 +3,34 @@
 - The counter has 13 bits, so a tick is over 1 µs at 100 Hz.
 - It refuses a prescaler over 128, which a fast clock needs for a long period.
 - The prescaler and the counts are written one by one.
+- Linux 7.3 rounds down, and earlier kernels to nearest.
+- With Linux 5.10 the hardware adds a tick to both times, so dark is a disabled channel.
 - It cannot invert.
 """
 
 from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import (
     MHZ,
-    ROUNDS_TO_NEAREST,
     Controller,
     Counts,
     PeriodChange,
+    divided_down,
     nearest,
+    whole_cycles,
 )
 from ledbld.policy.spread import Span
 from ledbld.policy.waveform import Waveform
 
 PRESCALERS = [1 << shift for shift in range(8)]
+
+
+def _to_nearest(written: Waveform, clock_hz: int, most_ticks: int) -> Counts | None:
+    for prescaler in PRESCALERS:
+        tick_ps = 1000 * SECOND // clock_hz * prescaler
+        period, high = (nearest(1000 * time_ns, tick_ps) for time_ns in written)
+        if period <= most_ticks:
+            return Counts(prescaler, period, high)
+    return None
 
 
 class Mediatek(Controller):
@@ -27,17 +39,23 @@ class Mediatek(Controller):
     USUAL_CLOCK_HZ = 26 * MHZ
     CLOCKS_HZ = Span(4 * MHZ, 160 * MHZ)
     COUNTER_TICKS = 1 << 13
-    ROUNDING = ROUNDS_TO_NEAREST
+    ROUNDING = Span(-1, 1.5)
     # The driver cuts the clock's cycle to whole picoseconds.
     SCALE = Span(1, 1.0002)
     PERIOD_CHANGE = PeriodChange.RESCALES
     INVERTS = False
     SWAPS_TO_INVERT = True
+    HOLDS_LOW = False
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
-        for prescaler in PRESCALERS:
-            tick_ps = 1000 * SECOND // clock_hz * prescaler
-            period, high = (nearest(1000 * time_ns, tick_ps) for time_ns in written)
-            if period <= self.COUNTER_TICKS:
-                return [Counts(prescaler, period, high)]
-        return []
+        usual = _to_nearest(written, clock_hz, self.COUNTER_TICKS)
+        oldest = _to_nearest(written, clock_hz, self.COUNTER_TICKS - 1)
+        if not (usual and oldest):
+            return []
+        cycles = whole_cycles(written.period_ns, clock_hz)
+        shift = (cycles // self.COUNTER_TICKS).bit_length() if cycles > self.COUNTER_TICKS else 0
+        return [
+            usual,
+            Counts(oldest.prescaler, oldest.period + 1, oldest.high + 1),
+            divided_down(written, clock_hz, 1 << shift),
+        ]

@@ -8,7 +8,7 @@
 """
 
 from ledbld.base.clock import SECOND
-from ledbld.controllers.controller import MHZ, Controller, Counts, whole_cycles
+from ledbld.controllers.controller import MHZ, Controller, Counts, divided_down, whole_cycles
 from ledbld.policy.spread import Span
 from ledbld.policy.waveform import Waveform
 
@@ -28,8 +28,17 @@ class Meson(Controller):
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         divider = -(-clock_hz // (self.COUNTER_TICKS * SECOND // written.period_ns))
         period, high = (whole_cycles(time_ns, -(-clock_hz // divider)) for time_ns in written)
-        return [Counts(divider, period + 2, high + 1)] if divider <= MAX_DIVIDER else []
+        # Up to Linux 6.1 the driver divides the clock itself.
+        older = divided_down(
+            written, clock_hz, whole_cycles(written.period_ns, clock_hz) // 0xFFFF + 1
+        )
+        forms = [
+            Counts(divider, period + 2, high + 1),
+            Counts(older.prescaler, older.period + 2, older.high + 1),
+            older,
+        ]
+        return forms if max(divider, older.prescaler) <= MAX_DIVIDER else []
 
     def errors(self, written: Waveform) -> tuple[Span, Span]:
         # The divided clock is rounded up to a whole hertz.
-        return Span(1, 2.02), Span(0, 1.02)
+        return Span(-1, 2.02), Span(-1, 1.02)

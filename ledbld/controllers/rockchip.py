@@ -1,13 +1,14 @@
 """Rockchip.
 
-- It rounds to the nearest tick of a 32-bit counter.
+- It rounds to the nearest tick of a 32-bit counter. Linux 7.3 rounds down.
 """
 
 from ledbld.controllers.controller import (
     MHZ,
-    ROUNDS_TO_NEAREST,
+    ROUNDS_DOWN_OR_TO_NEAREST,
     Controller,
     Counts,
+    divided_down,
     divided_to_nearest,
 )
 from ledbld.policy.spread import Span
@@ -18,11 +19,14 @@ class Rockchip(Controller):
     NAME = "rockchip"
     DRIVERS = ("rockchip-pwm",)
     USUAL_CLOCK_HZ = 24 * MHZ
-    ROUNDING = ROUNDS_TO_NEAREST
+    ROUNDING = ROUNDS_DOWN_OR_TO_NEAREST
     PRESCALER = 1
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
-        return [divided_to_nearest(written, clock_hz, self.PRESCALER)]
+        return [
+            divide(written, clock_hz, self.PRESCALER)
+            for divide in (divided_to_nearest, divided_down)
+        ]
 
     def ticks_ns(self, period_ns: int) -> Span:
         return Span(*(self.PRESCALER * tick_ns for tick_ns in super().ticks_ns(period_ns)))

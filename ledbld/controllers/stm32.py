@@ -2,9 +2,12 @@
 
 - A timer has 16 or 32 bits, and nothing outside the driver tells which.
 - The channels of one timer share its period.
+- Up to Linux 6.1 the high time is a share of the rounded period, so it is rounded twice.
+- Linux 7.3 chooses the hardware's polarity anew at each inverted write, which can flash. So ledbld
+  does not use that polarity.
 """
 
-from ledbld.controllers.controller import Controller, Counts, divided_down, whole_cycles
+from ledbld.controllers.controller import Controller, Counts, down_once_or_twice, whole_cycles
 from ledbld.policy.spread import Span
 from ledbld.policy.waveform import Waveform
 
@@ -15,11 +18,15 @@ class Stm32Wide(Controller):
     NAME = "stm32-32bit"
     DRIVERS = ("stm32-pwm",)
     USUAL_CLOCK_HZ = 208_877_930
+    INVERTS = False
     SWAPS_TO_INVERT = True
     SHARES_PERIOD = True
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
-        return [divided_down(written, clock_hz, 1)]
+        return down_once_or_twice(written, clock_hz, 1)
+
+    def errors(self, written: Waveform) -> tuple[Span, Span]:
+        return self.ROUNDING, Span(-1 - written.fraction, 0)
 
 
 class Stm32(Stm32Wide):
@@ -28,7 +35,7 @@ class Stm32(Stm32Wide):
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         prescaler = whole_cycles(written.period_ns, clock_hz) // self.COUNTER_TICKS + 1
-        return [divided_down(written, clock_hz, prescaler), *super().counts(written, clock_hz)]
+        return down_once_or_twice(written, clock_hz, prescaler) + super().counts(written, clock_hz)
 
     def ticks_ns(self, period_ns: int) -> Span:
         return super().ticks_ns(period_ns).including(Stm32Wide().ticks_ns(period_ns))

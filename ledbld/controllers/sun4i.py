@@ -7,7 +7,14 @@
 """
 
 from ledbld.base.clock import SECOND
-from ledbld.controllers.controller import MHZ, Controller, Counts, PeriodChange, nearest
+from ledbld.controllers.controller import (
+    MHZ,
+    Controller,
+    Counts,
+    PeriodChange,
+    divided_down,
+    nearest,
+)
 from ledbld.policy.spread import Span, Spread
 from ledbld.policy.waveform import Waveform
 
@@ -33,11 +40,12 @@ class Sun4i(Controller):
                     break
             else:
                 return []
-        return [Counts(prescaler, period, period * duty_ns // period_ns % MAX_TICKS)]
+        counts = Counts(prescaler, period, period * duty_ns // period_ns % MAX_TICKS)
+        return [counts, divided_down(written, clock_hz, prescaler)]
 
     def ticks_ns(self, period_ns: int) -> Span:
         slowest_hz, fastest_hz = self.CLOCKS_HZ
-        least, most = (self.prescaler(period_ns, clock_hz) or 1 for clock_hz in self.CLOCKS_HZ)
+        least, most = (max(self.prescalers(period_ns, hz), default=1) for hz in self.CLOCKS_HZ)
         return Span(least * SECOND / fastest_hz, most * SECOND / slowest_hz)
 
     def errors(self, written: Waveform) -> tuple[Span, Span]:
@@ -49,7 +57,7 @@ class Sun4i(Controller):
         period_ns, duty_ns = written
         slowest_hz, fastest_hz = self.CLOCKS_HZ
         may_fill = period_ns * fastest_hz >= (MAX_TICKS - 1) * SECOND
-        if duty_ns == period_ns and may_fill and self.prescaler(period_ns, slowest_hz) == 1:
+        if duty_ns == period_ns and may_fill and 1 in self.prescalers(period_ns, slowest_hz):
             return None
         return super().at_any_clock(written)
 

@@ -2,6 +2,7 @@
 
 - A period always has 256 ticks, so no panel dims further than 256:1.
 - Each write abandons the running period.
+- Linux 5.10 rounds the period to nearest, and later kernels down.
 - It cannot invert.
 """
 
@@ -14,17 +15,17 @@ TICKS = 256
 MAX_PRESCALER = 8192
 
 
-def _high_ticks(written: Waveform) -> int:
-    return nearest(TICKS * written.duty_ns, written.period_ns)
+def _highs(written: Waveform) -> list[int]:
+    """Returns the high count as the driver rounds it, and rounded down."""
+    period_ns, duty_ns = written
+    return [nearest(TICKS * duty_ns, period_ns), TICKS * duty_ns // period_ns]
 
 
-def _with_period_from(least_ns: float, written: Waveform) -> Spread:
-    high = _high_ticks(written)
-    period, high_time, low_time = (
-        Span(ticks * least_ns / TICKS, ticks * written.period_ns / TICKS)
-        for ticks in (TICKS, high, TICKS - high)
-    )
-    return Spread(period, high_time, low_time, Span(high / TICKS, high / TICKS))
+def _spread(period: Span, highs: list[int]) -> Spread:
+    light = Span(min(highs) / TICKS, max(highs) / TICKS)
+    high = Span(period.least * light.least, period.most * light.most)
+    low = Span(period.least * (1 - light.most), period.most * (1 - light.least))
+    return Spread(period, high, low, light)
 
 
 class Tegra(Controller):
@@ -37,21 +38,30 @@ class Tegra(Controller):
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         prescaler = whole_cycles(written.period_ns, clock_hz) // TICKS
-        fits = 1 <= prescaler <= MAX_PRESCALER
-        return [Counts(prescaler, TICKS, _high_ticks(written))] if fits else []
+        older = nearest(100 * (clock_hz // TICKS), nearest(100 * SECOND, written.period_ns))
+        if prescaler < 1 or max(prescaler, older) > MAX_PRESCALER:
+            return []
+        return [
+            Counts(each, TICKS, high) for each in (prescaler, older) for high in _highs(written)
+        ]
 
     def at_any_clock(self, written: Waveform) -> Spread | None:
-        return _with_period_from(written.period_ns - TICKS * SECOND / self.CLOCKS_HZ.least, written)
+        period_ns, step_ns = written.period_ns, TICKS * SECOND / self.CLOCKS_HZ.least
+        # Linux 5.10 also rounds the frequency, to a hundredth of a hertz.
+        longest_ns = period_ns + step_ns / 2 + period_ns**2 / (100 * SECOND)
+        return _spread(Span(period_ns - step_ns, longest_ns), _highs(written))
 
 
 class Tegra186(Tegra):
     """It retunes its clock for each period. A clock too fast can shorten that by up to half."""
 
     NAME = "tegra186"
-    COMPATIBLE = ("nvidia,tegra186-pwm", "nvidia,tegra194-pwm")
+    COMPATIBLE = ("nvidia,tegra186-pwm", "nvidia,tegra194-pwm", "nvidia,tegra264-pwm")
 
     def spread(self, written: Waveform) -> Spread | None:
-        return _with_period_from(written.period_ns / 2, written)
+        if whole_cycles(written.period_ns, self.clock_hz or int(self.CLOCKS_HZ.least)) < TICKS:
+            return None
+        return _spread(Span(written.period_ns / 2, written.period_ns), _highs(written))
 
     def usual(self, written: Waveform) -> Spread | None:
-        return _with_period_from(written.period_ns, written)
+        return _spread(Span(written.period_ns, written.period_ns), _highs(written)[:1])

@@ -2,8 +2,10 @@
 
 - The counts are latched, but the prescaler acts at once.
 - Its two channels share one period.
-- A high count of 65,536 wraps to 0. That takes a clock such as 65.536 MHz, which only `clock_hz`
-  can tell of.
+- Up to Linux 6.1 both times are a tick longer, so dark is a disabled channel. For that reason
+  ledbld does not use its polarity.
+- A count of 65,536 wraps to 0. That takes a clock such as 65.536 MHz, which only `clock_hz` can
+  tell of.
 """
 
 from ledbld.controllers.controller import (
@@ -14,6 +16,7 @@ from ledbld.controllers.controller import (
     divided_down,
     whole_cycles,
 )
+from ledbld.policy.spread import Span
 from ledbld.policy.waveform import Waveform
 
 # In the order in which the driver tries them.
@@ -26,12 +29,20 @@ class TiEhrpwm(Controller):
     USUAL_CLOCK_HZ = 100 * MHZ
     COUNTER_TICKS = 1 << 16
     PERIOD_CHANGE = PeriodChange.RESCALES
-    SHARES_PERIOD = True
+    ROUNDING = Span(-1, 1)
+    INVERTS = False
+    HOLDS_LOW = False
+    SHARES_PERIOD = HOLDS_PERIOD_WHILE_EXPORTED = True
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         cycles = whole_cycles(written.period_ns, clock_hz)
-        for prescaler in PRESCALERS:
-            if cycles <= prescaler * self.COUNTER_TICKS:
-                counts = divided_down(written, clock_hz, prescaler)
-                return [counts._replace(high=counts.high % self.COUNTER_TICKS)]
-        return []
+        forms = []
+        # The least prescaler and the added ticks of Linux 6.12, 6.1 and 5.10.
+        rounded_up = -(-cycles // self.COUNTER_TICKS)
+        for least, added in (rounded_up, 0), (rounded_up, 1), (cycles // 0xFFFF + 1, 1):
+            prescaler = next((each for each in PRESCALERS if each >= least), None)
+            if not prescaler or cycles // prescaler >= self.COUNTER_TICKS:
+                return []
+            _, period, high = divided_down(written, clock_hz, prescaler)
+            forms.append(Counts(prescaler, period + added, high + added))
+        return forms

@@ -1,14 +1,16 @@
 """The start and stop sequences, which all the chips share."""
 
 import logging
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
-from ledbld.backend.ports import DeviceError, OutputBoard
-from ledbld.base.clock import MS, Clock
+from ledbld.backend.ports import DeviceError, OutputBoard, PwmUser
+from ledbld.base.clock import MS, Clock, Timer
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import Brightness
 from ledbld.driver.output import Output, OutputEvents, Sequence
 from ledbld.driver.pins import Pins
+from ledbld.driver.pwm_output import PwmOutput
 from ledbld.policy.dimmer import Dimmer, Drive
 from ledbld.policy.waveform import Waveform
 
@@ -36,6 +38,14 @@ class PinOutput(Output):
         self._measured: tuple[Waveform | None, float] = None, 1
         self._reset_began_ns = self._supply_rose_ns = 0
         self._parked = False
+        self._pwm_users = board.pwm_users(chip.config.pwm) if chip.config.pwm else []
+        self._pwm_users.append(self)
+        self._rejoin = Timer(clock, self._start_at_new_period)
+
+    @property
+    def period_ns(self) -> int:
+        pwm = self._pins.pwm
+        return pwm.written.period_ns if pwm and not self._rejoin.pending else 0
 
     @property
     def in_reset(self) -> bool:
@@ -126,8 +136,47 @@ class PinOutput(Output):
 
     def close(self) -> None:
         self._timer.cancel()
+        self._rejoin.cancel()
         self._pins.close()
         self.connected = False
+        if self in self._pwm_users:
+            self._pwm_users.remove(self)
+
+    @contextmanager
+    def making_way(self) -> Iterator[None]:
+        assert self._pins.pwm
+        self._timer.cancel()
+        self._sequence = None
+        self._rejoin.start(0)
+        self._enter_reset()
+        with self._pins.pwm.released():
+            yield
+
+    def _start_at_new_period(self) -> None:
+        self.check()
+        if self.connected:
+            self._run(self._start() if self._level else self._stop())
+
+    def _sharers(self) -> list[PwmUser]:
+        """Returns the other panels whose channels hold the period that this one shares."""
+        if not (self._pins.pwm and self._pins.pwm.controller.SHARES_PERIOD):
+            return []
+        return [user for user in self._pwm_users if user is not self and user.period_ns]
+
+    def _park(self, pwm: PwmOutput, waveform: Waveform) -> None:
+        """Gives the channel its period for a start, along with any that have to share it."""
+        modulator, sharers = self._pins.mixer.modulator, self._sharers()
+        # A panel that is lit keeps its period, for as long as that can give this level too.
+        for lit_ns in (user.period_ns for user in sharers if user.lit):
+            dark = Waveform(lit_ns, 0).inverted(pwm.inverted)
+            if modulator and modulator.route(dark, waveform) is not None:
+                pwm.park(lit_ns)
+                return
+        with ExitStack() as others:
+            if any(user.period_ns != waveform.period_ns for user in sharers):
+                for user in sharers:
+                    others.enter_context(user.making_way())
+            pwm.park(waveform.period_ns)
 
     def _start(self, tries: int = START_TRIES) -> Sequence:
         pins, timing = self._pins, self._chip.config.timing
@@ -142,7 +191,7 @@ class PinOutput(Output):
         drive = self.levels.drive(self._level)
         pins.set_current(drive.dac_code)
         if pins.pwm and drive.waveform:
-            pins.pwm.park(drive.waveform.period_ns)
+            self._park(pins.pwm, drive.waveform)
             yield pins.pwm.latched_ns
         if pins.sync and (sync := self._chip.sync_waveform):
             pins.sync.park(sync.period_ns)
@@ -191,7 +240,7 @@ class PinOutput(Output):
         # Reset first. Only that arms the soft start again, a PWMPOW held low can trip the
         # latch, and SYNC must outlast the converter.
         self._enter_reset()
-        self._pins.rest()
+        self._pins.rest(next((user.period_ns for user in self._sharers()), None))
 
     def _take_over_dark(self) -> None:
         """A line that is only pulled up must not stay high on a chip with no supply."""

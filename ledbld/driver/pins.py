@@ -4,14 +4,14 @@ import logging
 from functools import partial
 
 from ledbld.backend.claims import Claims
-from ledbld.backend.ports import DeviceError, OutputBoard
+from ledbld.backend.ports import DeviceError, OutputBoard, RefusedWriteError
 from ledbld.base.clock import Clock
 from ledbld.chips.chip import Chip
 from ledbld.driver.pwm_output import PwmOutput
 from ledbld.policy.dimmer import Drive, Mixer
 from ledbld.policy.waveform import NoWaveformError, Waveform
 from ledbld.review.dimming import configured_warnings, dimming_warnings
-from ledbld.review.modulation import configured_mixer, modulator_for
+from ledbld.review.modulation import NoRealTimesError, configured_mixer, modulator_for
 
 log = logging.getLogger(__name__)
 
@@ -94,10 +94,13 @@ class Pins:
         for role, high in self._levels.items():
             self.set(role, high)
 
-    def rest(self) -> None:
-        """Holds the PWMs low. For a chip that is in reset."""
+    def rest(self, shared_ns: int | None = None) -> None:
+        """Holds the PWMs low, at any period that another panel holds. For a chip in reset."""
+        if self.pwm and self.pwm.untried and self.mixer.modulator:
+            self.pwm.try_out(self.mixer.modulator.periods_ns, self._chip.limits)
+            self._follow_pwm(self.pwm)
         if self.pwm and self.mixer.modulator:
-            self.pwm.rest(self.mixer.modulator.full.period_ns)
+            self.pwm.rest(shared_ns or self.mixer.modulator.full.period_ns)
             self._follow_pwm(self.pwm)
         if self.sync and (sync := self._chip.sync_waveform):
             self.sync.rest(sync.period_ns)
@@ -113,7 +116,7 @@ class Pins:
             self._dac_code = dac_code
 
     def show(self, drive: Drive) -> bool:
-        """False, with nothing changed, if the running PWM cannot get there."""
+        """Returns False if the running PWM cannot get there."""
         pwm, modulator, states = self.pwm, self.mixer.modulator, None
         if pwm and modulator and drive.waveform:
             states = modulator.route(pwm.written, drive.waveform)
@@ -122,7 +125,13 @@ class Pins:
         if drive.dac_code != self._dac_code:
             self.set_current(drive.dac_code)
         if pwm:
-            pwm.follow(states or ())
+            try:
+                pwm.follow(states or ())
+            except RefusedWriteError:
+                # A driver that was found running has not been tried out. A restart does that.
+                if pwm.untried:
+                    return False
+                raise
         return True
 
     def _follow_pwm(self, pwm: PwmOutput) -> None:
@@ -132,6 +141,8 @@ class Pins:
             return
         try:
             self.mixer = Mixer(modulator_for(chip, controller, pwm.inverted), chip.dac)
+        except NoRealTimesError as error:
+            raise DeviceError(str(error)) from error
         except NoWaveformError as error:
             raise DeviceError(
                 f"the PWM controller makes no legal waveform for the {chip.config.chip}; correct "

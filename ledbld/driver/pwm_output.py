@@ -1,15 +1,17 @@
 """One PWM channel: its polarity, its dark state, and the pace of its writes."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from math import ceil
 
 from ledbld.backend.ports import DeviceError, Pwm
 from ledbld.base.clock import SECOND, US, Clock
 from ledbld.config.schema import PwmChannel
 from ledbld.controllers.catalog import controller_for
-from ledbld.controllers.controller import PeriodChange
-from ledbld.policy.waveform import Waveform
+from ledbld.controllers.controller import Controller, PeriodChange
+from ledbld.controllers.unknown import Unknown
+from ledbld.driver.trial import try_driver
+from ledbld.policy.waveform import PulseLimits, Waveform
 
 # The deepest queue of duties that a controller has, and the cycle that is running.
 MOST_PENDING_CYCLES = 5
@@ -18,23 +20,27 @@ LONGEST_ROUNDING = 1.1
 
 
 class PwmOutput:
-    """`written` is the state in sysfs. By `latched_ns` the pin shows it."""
+    """`written` is the state in sysfs. By `latched_ns` the pin shows it.
+
+    `untried` is true for an unknown driver until `try_out` has been called.
+    """
 
     def __init__(self, port: Pwm, config: PwmChannel, clock: Clock, latched_ns: int = 0) -> None:
         self._port = port
         self._clock = clock
         self._board_inverts = config.inverted
-        self._controller = controller = controller_for(config, port.driver)
-        self._wants_inversed = config.inverted and (not controller or controller.INVERTS)
-        self._change = controller.PERIOD_CHANGE if controller else PeriodChange.LATCHED
+        self.controller: Controller = controller_for(config, port.driver)
+        self._wants_inversed = config.inverted and self.controller.INVERTS
         self._polarity_tried = False
+        self._holds_period = self.controller.HOLDS_PERIOD_WHILE_EXPORTED
+        self.untried = isinstance(self.controller, Unknown)
         self.latched_ns = latched_ns
         self.warnings: list[str] = []
         named = controller_for(config)
-        if named and controller and named.DRIVERS != controller.DRIVERS:
+        if config.controller and named.DRIVERS != self.controller.DRIVERS:
             self.warnings.append(
                 f"pwm.controller is {named.NAME}, but the kernel's driver is that of "
-                f"{controller.NAME}, which ledbld follows. Correct the key, and any clock_hz."
+                f"{self.controller.NAME}, which ledbld follows. Correct the key, and any clock_hz."
             )
         self._read()
 
@@ -43,7 +49,7 @@ class PwmOutput:
         self.written = Waveform(state.period_ns, state.duty_ns)
         self._enabled, self._inversed = state.enabled, state.inversed
         self.inverted = state.inversed != self._board_inverts
-        self.controller = self._controller and self._controller.with_polarity(state.inversed)
+        self.controller = self.controller.with_polarity(state.inversed)
 
     @property
     def waveform(self) -> Waveform | None:
@@ -59,40 +65,67 @@ class PwmOutput:
     @property
     def _dark_when_disabled(self) -> bool:
         """Elsewhere a disabled PWM has no defined level, so dark is enabled at duty 0."""
-        holds_low = not self.controller or self.controller.HOLDS_LOW
-        return not (holds_low or self._inversed or self._board_inverts)
+        return not (self.controller.holds_low or self._inversed or self._board_inverts)
 
     def follow(self, states: Iterable[Waveform]) -> None:
         """Writes each state in turn, on a channel that has been parked or found running."""
+        rescales = self.controller.PERIOD_CHANGE is PeriodChange.RESCALES
         for state in states:
-            if self._change is PeriodChange.RESCALES and state.period_ns != self.written.period_ns:
+            if rescales and state.period_ns != self.written.period_ns:
                 # The route is legal only if the duty before it is what the counter has.
                 self._clock.sleep(self.latched_ns - self._clock.now_ns())
             self._write(state)
         self._enable(True)
+
+    def try_out(self, periods_ns: list[int], limits: PulseLimits) -> None:
+        """Learns what an unknown driver refuses, and leaves it disabled. For a chip in reset."""
+
+        def run_at(waveform: Waveform) -> None:
+            self._enable(False)
+            self._set_times(waveform)
+            self._enable(True)
+
+        assert isinstance(self.controller, Unknown)
+        found_ns = self.written.period_ns
+        self.controller = try_driver(self.controller, run_at, periods_ns, found_ns, limits)
+        self.untried = False
+        self._enable(False)
 
     def rest(self, period_ns: int) -> None:
         """From any state to low. `period_ns` serves if it has none. For a chip in reset."""
         self._read()
         if not self.polarity_is_final:
             self._ask_for_polarity(period_ns)
-        running = self._enabled and self.written.period_ns
-        self.park(self.written.period_ns if running else period_ns)
+        # A period that the driver holds has to stay in sysfs, since that is how it is seen.
+        held = self._enabled or self._holds_period
+        self.park(self.written.period_ns if held and self.written.period_ns else period_ns)
 
     def park(self, period_ns: int) -> None:
         """Low, at this period. For a chip that is in reset."""
         controller, running_ns = self.controller, self.written.period_ns
-        if self._dark_when_disabled:
-            self._enable(False)
-        elif self._enabled and not running_ns:
+        if self._enabled and not running_ns:
             self._stop_unseen(period_ns)
+        elif self._dark_when_disabled:
+            self._enable(False)
         elif self._enabled:
             self._write(Waveform(running_ns, 0).inverted(self.inverted))
-            locked = self._change is PeriodChange.KEEPS_PRESCALER
-            if locked and controller and not controller.rescaling(running_ns, period_ns):
+            locked = controller.PERIOD_CHANGE is PeriodChange.KEEPS_PRESCALER
+            if locked and not controller.rescaling(running_ns, period_ns):
                 self._enable(False)
         self._set_times(Waveform(period_ns, 0).inverted(self.inverted))
         self._enable(not self._dark_when_disabled)
+
+    @contextmanager
+    def released(self) -> Iterator[None]:
+        """Lets another channel change the period that both share. For a chip that is in reset."""
+        self._enable(False)
+        if self.controller.HOLDS_PERIOD_WHILE_EXPORTED:
+            with self._port.unexported():
+                yield
+            self._holds_period = False
+            self._read()
+        else:
+            yield
 
     def _stop_unseen(self, period_ns: int) -> None:
         """Stops a channel that runs at a period which its driver does not report.
@@ -116,7 +149,7 @@ class PwmOutput:
             self._stop_unseen(period_ns)
         self._enable(False)
         self._set_times(Waveform(period_ns, 0))
-        if self._controller and self._controller.DRIVERS:
+        if self.controller.DRIVERS:
             self._port.write_inversed(self._wants_inversed)
         else:
             self._try_polarity()
@@ -154,14 +187,14 @@ class PwmOutput:
         else:
             return
         self.written = state
-        if self._controller and self._enabled:
+        if self._enabled:
             self._expect_latch(
                 *(ceil(ns * LONGEST_ROUNDING) for ns in (running_ns, state.period_ns))
             )
 
     def _expect_latch(self, old_ns: int, new_ns: int) -> None:
         now_ns = self._clock.now_ns()
-        if self._change is not PeriodChange.RESCALES:
+        if self.controller.PERIOD_CHANGE is not PeriodChange.RESCALES:
             self.latched_ns = now_ns + max(old_ns, new_ns)
             return
         # A slower tick can stretch the running cycle to twice the new period.

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from ledbld.policy.analog import CurrentDac
 from ledbld.policy.curve import Curve
+from ledbld.policy.ladder import Ladder
 from ledbld.policy.levels import Levels, Scale
-from ledbld.policy.waveform import Light, Modulator, Waveform
+from ledbld.policy.waveform import Light, Waveform
 
 
 class Drive(NamedTuple):
@@ -22,7 +23,7 @@ class Drive(NamedTuple):
 class Mixer:
     """Shares a fraction of the full light between current and duty: current first."""
 
-    def __init__(self, modulator: Modulator | None, dac: CurrentDac | None) -> None:
+    def __init__(self, modulator: Ladder | None, dac: CurrentDac | None) -> None:
         self.modulator = modulator
         self.dac = dac
 

@@ -7,8 +7,8 @@ from ledbld.base.clock import MS
 MAX_FADE_MS = 3_600_000
 # Each wake-up costs some 400 µs with cold caches. At this pace a fade takes about 2% of a core.
 TICK_NS = 25 * MS
-# A long fade needs fewer: no eye sees a step of 1/128 of the range, at ten steps a second.
-FEWEST_STEPS = 128
+# A long fade needs fewer: no eye sees a step of 1% of the range, at ten steps a second.
+FEWEST_STEPS = 100
 LONGEST_TICK_NS = 100 * MS
 
 

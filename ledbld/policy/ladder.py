@@ -1,4 +1,4 @@
-"""Waveforms for a real controller: a ladder of periods, each with its own range of duties."""
+"""Waveforms for a controller: a ladder of periods, each with its own range of duties."""
 
 from bisect import bisect_right
 from itertools import pairwise
@@ -25,6 +25,9 @@ class Ladder:
 
     At one period, more duty is never less light. Between two, each rung ends where its most light
     at any clock is no more than the next one's least.
+
+    `full` is the same as `brightest_pulsed` where 100% is not steady. `most_pulsed_share` is the
+    most light that `brightest_pulsed` can give.
     """
 
     def __init__(self, pulses: Pulses, periods: list[int]) -> None:
@@ -51,7 +54,20 @@ class Ladder:
             self.full = Waveform(shortest_ns, shortest_ns)
             self._full_from = (1 + self._full_from) / 2
 
+    @property
+    def periods_ns(self) -> list[int]:
+        """From the shortest up."""
+        return self._periods
+
+    def period_changes(self) -> list[tuple[Waveform, Waveform]]:
+        """Returns the two waveforms on either side of each change of period, the dimmer first."""
+        return [
+            (Waveform(below.period_ns, below.most_ns), Waveform(above.period_ns, above.least_ns))
+            for below, above in pairwise(self._rungs)
+        ]
+
     def waveform(self, share: float) -> Waveform:
+        """Returns the nearest that is not dark. A greater share never gives less light."""
         if share <= self._dimmest_up_to:
             return self.dimmest
         if share >= self._full_from:
@@ -65,6 +81,10 @@ class Ladder:
         return Light(usual.light.least, None if usual.steady else SECOND / usual.period.least)
 
     def route(self, start: Waveform, waveform: Waveform) -> list[Waveform] | None:
+        """Returns the state after each write on the way, or None if the PWM cannot get there.
+
+        The states and `start` are as written to sysfs.
+        """
         pulses = self._pulses
         if waveform.steady and start.period_ns in self._steady_periods:
             # A steady level has no frequency. Keeping the period gets there in one write.
@@ -77,10 +97,11 @@ class Ladder:
 
             seamless = pulses.seamless(here.period_ns, period_ns)
             # A wait in the dark could last for longer than the chip allows.
-            return (
-                safe(*(duty_ns for duty_ns in (here.duty_ns, end.duty_ns) if duty_ns or seamless))
-                or pulses.standing_extremes(here.period_ns, period_ns)
-                or (safe(0) if seamless else [])
+            own = safe(*(duty_ns for duty_ns in (here.duty_ns, end.duty_ns) if duty_ns or seamless))
+            if seamless and own:
+                return own
+            return own + pulses.standing_extremes(here.period_ns, period_ns) or (
+                safe(0) if seamless else []
             )
 
         states = route(start, end, pulses.inverted, standing_duties, self._periods)

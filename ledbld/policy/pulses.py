@@ -63,7 +63,11 @@ class Pulses:
         if duty_ns != here.duty_ns:
             spreads.append(hardware.spread(standing))
         spreads.append(hardware.passing(standing, period_ns))
-        return all(spread and spread.within(self.limits) for spread in spreads)
+        # A duty that comes to no tick would be a dark cycle.
+        return all(
+            spread and spread.within(self.limits) and (spread.high.most or not duty_ns)
+            for spread in spreads
+        )
 
     def _at_pin(self, spread: Spread | None) -> Spread | None:
         return spread.inverted() if spread and self.inverted else spread
@@ -103,7 +107,9 @@ class Pulses:
 
         def long_enough(time_ns: int) -> bool:
             spread = spread_of(Waveform(period_ns, time_ns).inverted(not high))
-            real = spread and (spread.high if high else spread.low)
-            return not real or real.least >= self.limits.min_pulse_ns
+            if not spread:
+                # Some drivers refuse a time that comes to no tick.
+                return 2 * time_ns >= period_ns
+            return (spread.high if high else spread.low).least >= self.limits.min_pulse_ns
 
         return first_where(long_enough, self.limits.min_pulse_ns // 4, period_ns)

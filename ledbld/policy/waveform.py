@@ -1,7 +1,7 @@
-"""Waveforms, a chip's limits on them, and what turns a share of the light into one."""
+"""Waveforms, and a chip's limits on them."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 
 class Waveform(NamedTuple):
@@ -38,26 +38,3 @@ class Light(NamedTuple):
 
     share: float
     frequency_hz: float | None
-
-
-class Modulator(Protocol):
-    """The legal waveforms of one chip on one PWM. Each is asked of the driver, which rounds it."""
-
-    dimmest: Waveform
-    brightest_pulsed: Waveform
-    full: Waveform
-    """The same as `brightest_pulsed` where 100% is not steady."""
-    most_pulsed_share: float
-    """The most light that `brightest_pulsed` can give."""
-    stretches: bool
-
-    def waveform(self, share: float) -> Waveform:
-        """The nearest that is not dark. A greater share never gives less light."""
-
-    def light(self, waveform: Waveform) -> Light: ...
-
-    def route(self, start: Waveform, waveform: Waveform) -> list[Waveform] | None:
-        """The states after each write on the way. They and `start` are as written to sysfs.
-
-        None if the running PWM cannot get there.
-        """

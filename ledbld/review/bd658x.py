@@ -54,7 +54,7 @@ class Bd658xDesign(Design[Bd658x]):
     def problems(self) -> Iterator[Problem]:
         config = self.config
         if config.pwm and config.dimming not in DIMMING_PINS:
-            found = f"{config.dimming!r} is not a dimming pin" if config.dimming else "missing"
+            found = f"found {config.dimming!r}" if config.dimming else "missing"
             yield Problem("dimming", f'{found}; name the pin with the PWM, "pwmdrv" or "pwmpow"')
             return
         if config.dimming and not config.pwm:

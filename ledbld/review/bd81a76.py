@@ -73,8 +73,8 @@ class Bd81a76Design(Design[Bd81a76]):
             return
         low_hz, high_hz = self._sync_range_hz()
         frequency_hz, share = SECOND / waveform.period_ns, waveform.fraction
-        if controller := controller_for(sync):
-            usual = controller.usual(waveform)
+        if sync.controller:
+            usual = controller_for(sync).usual(waveform)
             frequency_hz, share = (
                 (SECOND / usual.period.least, usual.light.least) if usual else (0, 0)
             )
@@ -86,7 +86,7 @@ class Bd81a76Design(Design[Bd81a76]):
             )
         elif not 0.4 <= share <= 0.6:
             yield Problem(
-                "sync.clock_hz" if controller else "sync.resolution_ns",
+                "sync.clock_hz" if sync.controller else "sync.resolution_ns",
                 "too coarse for a duty of 40 to 60%; use a faster counter",
             )
 

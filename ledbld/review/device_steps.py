@@ -9,6 +9,7 @@ from ledbld.base.clock import SECOND
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import PwmChannel
 from ledbld.controllers.catalog import controller_for
+from ledbld.controllers.controller import Controller
 from ledbld.controllers.unknown import Unknown
 from ledbld.policy.pulses import Pulses
 from ledbld.policy.steps import UsableSteps
@@ -21,7 +22,7 @@ class StepReview(NamedTuple):
 
 def review_steps(chip: Chip, facts: DeviceFacts) -> StepReview:
     every = UsableSteps(1, facts.max_step, facts.max_step, facts.linear)
-    if facts.table:
+    if facts.table and _controller(facts.table).HAS_REAL_TIMES:
         return _by_pulses(chip, facts.name, facts.table, every)
     if not chip.config.limits:
         return StepReview(every)
@@ -32,11 +33,14 @@ def review_steps(chip: Chip, facts: DeviceFacts) -> StepReview:
     return StepReview(every, [unjudged])
 
 
+def _controller(table: PwmTable) -> Controller:
+    return controller_for(PwmChannel(chip="", frequency_hz=SECOND / table.period_ns), table.driver)
+
+
 def _legal_high_times(chip: Chip, table: PwmTable) -> range:
     """Returns the high times that come out legal and pulsed, after the driver's rounding."""
-    channel = PwmChannel(chip="", frequency_hz=SECOND / table.period_ns)
-    controller = controller_for(channel, table.driver)
-    if not controller or (isinstance(controller, Unknown) and not chip.config.limits):
+    controller = _controller(table)
+    if isinstance(controller, Unknown) and not chip.config.limits:
         # An unknown driver's margin would cost steps that most likely give light.
         return range(1, table.period_ns)
     return Pulses(controller, chip.limits, table.inverted).duties(table.period_ns)

@@ -73,13 +73,13 @@ def _sharing_warnings(config: Config, name: str) -> Iterator[str]:
     if not (pwm := config.panel[name].pwm):
         return
     controller = controller_for(pwm)
-    if controller and not controller.SHARES_PERIOD:
+    if controller.DRIVERS and not controller.SHARES_PERIOD:
         return
     stretches = (pwm.min_frequency_hz or pwm.frequency_hz) < pwm.frequency_hz
     for other_name, panel in config.panel.items():
         for key, other in (("pwm", panel.pwm), ("sync", panel.sync)):
             # Panels on a known controller agree on one period.
-            agreed = controller and key == "pwm"
+            agreed = controller.SHARES_PERIOD and key == "pwm"
             shares = other and other is not pwm and other.chip == pwm.chip and not agreed
             if other and shares and (stretches or other.frequency_hz != pwm.frequency_hz):
                 yield (

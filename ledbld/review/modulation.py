@@ -1,22 +1,36 @@
 """The waveforms that one chip gets from its PWM."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 from ledbld.chips.chip import Chip
+from ledbld.config.schema import GENERIC
 from ledbld.controllers.catalog import controller_for
 from ledbld.controllers.controller import Controller
 from ledbld.policy.dimmer import Mixer
-from ledbld.policy.ideal import IdealModulator
 from ledbld.policy.ladder import Ladder
 from ledbld.policy.periods import choose_periods, nearest_usable
 from ledbld.policy.pulses import Pulses
-from ledbld.policy.waveform import Modulator, NoWaveformError, PulseLimits
+from ledbld.policy.waveform import NoWaveformError, PulseLimits
+
+NO_LIMITS = PulseLimits(min_frequency_hz=1, max_frequency_hz=1e8, min_pulse_ns=1)
 
 
-def configured_controller(chip: Chip) -> Controller | None:
-    """As the file names it, at the polarity that it will be given."""
-    if not (pwm := chip.config.pwm) or not (controller := controller_for(pwm)):
-        return None
+class NoRealTimesError(NoWaveformError):
+    """The PWM's times are only a ratio, so nobody can tell what the chip would get."""
+
+    def __init__(self, chip: Chip, controller: Controller) -> None:
+        super().__init__(
+            f"the {controller.NAME} controller takes only the ratio of duty to period, so the "
+            f"pulse limits of the {chip.config.chip} cannot be kept; use another PWM"
+        )
+
+
+def configured_controller(chip: Chip) -> Controller:
+    """Returns the controller as the file names it, at the polarity that it will be given."""
+    pwm = chip.config.pwm
+    assert pwm
+    controller = controller_for(pwm)
     return controller.with_polarity(pwm.inverted and controller.INVERTS)
 
 
@@ -27,24 +41,26 @@ def configured_mixer(chip: Chip) -> Mixer:
     return Mixer(modulator_for(chip, controller, inverts_in_software(chip, controller)), chip.dac)
 
 
-def inverts_in_software(chip: Chip, controller: Controller | None) -> bool:
+def inverts_in_software(chip: Chip, controller: Controller) -> bool:
     pwm = chip.config.pwm
-    return bool(pwm and controller and controller.inversed != pwm.inverted)
+    return bool(pwm and controller.inversed != pwm.inverted)
 
 
-def modulator_for(chip: Chip, controller: Controller | None, inverted: bool) -> Modulator:
+def modulator_for(chip: Chip, controller: Controller, inverted: bool) -> Ladder:
     """With `inverted`, the duty that is written is the time for which the pin is low."""
     pwm = chip.config.pwm
     assert pwm
-    rates_hz = pwm.frequency_hz, pwm.min_frequency_hz
-    if not controller:
-        return IdealModulator(chip.limits, *rates_hz, pwm.resolution_ns, inverted)
+    limits = chip.limits
+    if not controller.HAS_REAL_TIMES:
+        if chip.config.chip != GENERIC:
+            raise NoRealTimesError(chip, controller)
+        limits = NO_LIMITS
     if controller.SHARES_PERIOD and chip.neighbours:
-        pulses, period_ns = Pulses(controller, chip.limits, inverted), _shared_ns(chip, controller)
-        if not pulses.duties(period_ns):
+        pulses = Pulses(replace(controller, shared=True), limits, inverted)
+        if not pulses.duties(period_ns := _shared_ns(chip, controller)):
             raise NoWaveformError
         return Ladder(pulses, [period_ns])
-    return _ladder(controller, chip.limits, inverted, *rates_hz)
+    return _ladder(controller, limits, inverted, pwm.frequency_hz, pwm.min_frequency_hz)
 
 
 @lru_cache(maxsize=32)

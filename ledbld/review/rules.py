@@ -15,7 +15,7 @@ from ledbld.policy.waveform import NoWaveformError
 from ledbld.review.design import Problem
 from ledbld.review.designs import design_of
 from ledbld.review.kernel import KEEPS_PINS
-from ledbld.review.modulation import configured_mixer
+from ledbld.review.modulation import NoRealTimesError, configured_mixer
 
 NIGHT_LINE = ".night.line"
 _FAMILY_KEYS = sorted({key for family in FAMILIES.values() for key in family.OPTIONAL_KEYS})
@@ -174,6 +174,8 @@ def _waveform_problems(chip: Chip) -> Iterator[Problem]:
             return
     try:
         configured_mixer(chip)
+    except NoRealTimesError as error:
+        yield Problem("pwm.controller", str(error))
     except NoWaveformError:
         yield Problem(
             "pwm.clock_hz" if pwm.controller else "pwm.resolution_ns",

@@ -50,7 +50,6 @@ def share(tmp_path_factory):
 def installed_image(arch, stock_image, share, tmp_path_factory):
     """The disk after the manual's steps, just before their reboot. The last one is kept."""
     steps = [
-        "echo 'APT::Get::Assume-Yes true;' >/etc/apt/apt.conf.d/yes",
         "sudo apt install ./dist/ledbld_*.deb",
         manual("bring-up.md", "1. Import the board"),
         NAME_THE_CHIP,

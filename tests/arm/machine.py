@@ -65,6 +65,13 @@ class Machine:
         on_host("debugfs", "-R", f"dump /boot/{name} {self._directory / prefix}", self.disk)
         return self._directory / prefix
 
+    def append_offline(self, path, text):
+        """Adds to a file on the disk of a board that is switched off."""
+        copy = self._directory / "edited"
+        copy.write_text(f"{on_host('debugfs', '-R', f'cat {path}', self.disk)}\n{text}")
+        for request in (f"rm {path}", f"write {copy} {path}"):
+            on_host("debugfs", "-w", "-R", request, self.disk)
+
     def boot(self, options="rw", initramfs="initrd.img"):
         """Returns when the boot has ended. A machine that is running is shut down first."""
         self.shut_down()
@@ -120,7 +127,9 @@ class Machine:
         return outputs[-1]
 
     def mount_share(self):
+        """Makes the packages available on /mnt, and apt ready to install them unasked."""
         self.run("mountpoint -q /mnt || mount -t 9p -o trans=virtio,ro share /mnt")
+        self.run("echo 'APT::Get::Assume-Yes true;' >/etc/apt/apt.conf.d/yes")
 
     def pins(self):
         """Each state since the kernel's start, by its tracepoints."""

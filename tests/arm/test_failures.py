@@ -1,21 +1,11 @@
-"""Each of these boots a board on which something has gone wrong, or from which ledbld has gone."""
+"""Boots of a board on which something has gone wrong, or from which ledbld has gone.
 
-import pytest
+A boot takes minutes, so each test goes on from one case to the next.
+"""
 
-from tests.arm.daemon import (
-    CONFIG,
-    STATUS,
-    assert_lit_at_the_default,
-    driver_of_the_node,
-    show,
-)
+from tests.arm.daemon import CONFIG, STATUS, assert_lit_at_the_default, driver_of_the_node, show
 
-
-@pytest.fixture
-def board(new_board, installed_image):
-    board = new_board(installed_image)
-    board.boot()
-    return board
+OPTIONS = "/etc/modprobe.d/ledbld.conf"
 
 
 def assert_the_kernel_lights_it_after_a_boot(board):
@@ -24,13 +14,11 @@ def assert_the_kernel_lights_it_after_a_boot(board):
     assert_lit_at_the_default(board.pins()[-1])
 
 
-def test_a_bad_file_on_a_read_only_root_with_no_help_from_the_initramfs(board):
-    board.run(f"""
-        echo 'x =' >>{CONFIG}
-        systemctl mask systemd-remount-fs.service
-    """)
-    # With no console on it, the display stays blank until it is told otherwise.
-    board.boot("ro fbcon=map:1", initramfs="bare-initrd.img")
+def test_a_bad_file_on_a_read_only_root_and_then_a_purge(new_board, installed_image):
+    board = new_board(installed_image)
+    board.append_offline(CONFIG, "x =\n")
+    # The initramfs knows nothing of the display, which stays blank with no console on it.
+    board.boot("ro fbcon=map:1 systemd.mask=systemd-remount-fs.service", "bare-initrd.img")
     assert board.run("findmnt -no OPTIONS /").startswith("ro")
     board.wait_for("in 'x ='", "systemctl show -p StatusText ledbld")
     board.wait_for("failed", "systemctl is-active ledbld")
@@ -39,25 +27,25 @@ def test_a_bad_file_on_a_read_only_root_with_no_help_from_the_initramfs(board):
     board.wait_for("exited", "systemctl show -p SubState ledbld-first-light")
     assert_lit_at_the_default(board.pins()[-1])
 
+    board.run("mount -o remount,rw /; apt-get purge ledbld ledbld-dkms")
+    assert_lit_at_the_default(board.pins()[-1])
+    assert_the_kernel_lights_it_after_a_boot(board)
 
-def test_a_misspelt_takeover_leaves_the_kernels_driver_and_a_message(board):
-    board.run("""
-        echo 'options ledbld_bl takeover=backlihgt' >/etc/modprobe.d/ledbld.conf
-        update-initramfs -u
-    """)
+
+def test_either_package_removed_and_a_misspelt_takeover(new_board, installed_image):
+    board = new_board(installed_image)
+    board.boot()
+    board.run("apt-get remove ledbld")
+    assert_lit_at_the_default(board.pins()[-1])
+    assert_the_kernel_lights_it_after_a_boot(board)
+    assert board.run("cat /sys/module/ledbld_bl/parameters/takeover") == "backlight"
+
+    board.mount_share()
+    board.run(f"sed -i s/=backlight/=backlihgt/ {OPTIONS}; apt-get install /mnt/dist/ledbld_*.deb")
     assert_the_kernel_lights_it_after_a_boot(board)
     board.wait_for("io-error", STATUS)
     assert "has takeover=backlihgt. Write takeover=backlight" in show(board, "StatusText")
 
-
-def test_without_the_modules_package_the_kernels_driver_is_back(board):
-    board.run("apt-get -y remove ledbld-dkms")
+    board.run(f"sed -i s/=backlihgt/=backlight/ {OPTIONS}; apt-get remove ledbld-dkms")
     assert_the_kernel_lights_it_after_a_boot(board)
     board.wait_for("the module ledbld_bl is not loaded", STATUS)
-
-
-@pytest.mark.parametrize("command", ["remove ledbld", "purge ledbld ledbld-dkms"])
-def test_a_removal_leaves_light_and_the_kernels_driver_is_back(board, command):
-    board.run(f"apt-get -y {command}")
-    assert_lit_at_the_default(board.pins()[-1])
-    assert_the_kernel_lights_it_after_a_boot(board)

@@ -1,8 +1,11 @@
 """The first light's steps, replayed on the simulated chips. The script runs in the machines."""
 
+from contextlib import suppress
+
 import pytest
 
-from ledbld.backend.ports import PwmState
+from ledbld.backend.ports import PwmState, RefusedWriteError
+from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.boot.recording import Pause, Write, record_start
 from ledbld.chips.catalog import chip_for
 from ledbld.controllers.catalog import KernelDriver
@@ -30,6 +33,9 @@ def replay(rig):
                 board.pwms[role].write_period(period_ns)
             case Write(role, "duty_cycle", duty_ns):
                 board.pwms[role].write_duty(duty_ns)
+            case Write(role, "try-enable", _):
+                with suppress(RefusedWriteError):
+                    board.pwms[role].write_enabled(True)
             case Write(role, "enable", enabled):
                 board.pwms[role].write_enabled(bool(enabled))
             case Write(role, "polarity", polarity):
@@ -46,7 +52,7 @@ def test_the_steps_are_legal_and_the_daemon_takes_over_with_no_edge(name, percen
     rig.advance(20_000)
     level = round(10 * percent)
     assert rig.chip.violations == {}
-    assert rig.current_ma == pytest.approx(rig.healthy_current_ma(level), rel=1e-3)
+    assert rig.current_ma == pytest.approx(rig.healthy_current_ma(level), 1e-3, abs=1e-4)
 
     rig.log.clear()
     rig.daemon.start()
@@ -75,4 +81,14 @@ def test_an_unknown_driver_is_not_asked_for_a_polarity_that_it_may_refuse():
     chip = chip_for(config_of(main=bd81a76(pwm={"inverted": True})).panel["main"])
     steps = record_start("main", chip, {"pwm": KernelDriver("other-pwm")}).steps
     assert Write("pwm", "polarity", "inversed") not in steps
-    assert steps[-1].value / 1e6 == pytest.approx(1 - 0.28, abs=0.01)
+    assert steps[-2].value / 1e6 == pytest.approx(1 - 0.28, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["rcar", "bcm2835"])
+def test_an_unknown_driver_is_lit_whether_it_takes_a_duty_of_0_or_not(name):
+    rig = Rig(bd81a76(), start=False)
+    rig.pwm.hardware = MODELS[name](rig.clock)
+    rig.pwm.hardware.DRIVER = "vendor-pwm"
+    replay(rig)
+    rig.advance(1000)
+    assert (rig.chip.violations, rig.current_ma > 0) == ({}, True)

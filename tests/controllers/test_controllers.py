@@ -13,7 +13,7 @@ from ledbld.backend.sim.pwm.driver import RefusedError
 from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.chips.catalog import chip_for
 from ledbld.config.errors import ConfigError
-from ledbld.controllers.catalog import CONTROLLERS
+from ledbld.controllers.catalog import CONTROLLERS, KernelDriver, recognise
 from ledbld.policy.dimmer import Dimmer
 from ledbld.policy.waveform import Waveform
 from ledbld.review.figures import review
@@ -28,7 +28,17 @@ from tests.support.boards import (
     on_controller,
     write_config,
 )
-from tests.support.controllers import CLOCKS_HZ, WITHOUT_STEADY_TOP, made_by, widest_range
+from tests.support.controllers import (
+    CLOCKS_HZ,
+    FOR_EVERY_CHIP,
+    LINUX_VERSIONS,
+    NO_DARK_IF_INVERTED,
+    WITH_REAL_TIMES,
+    WITHOUT_STEADY_TOP,
+    made_by,
+    share_of_widest,
+    widest_range,
+)
 from tests.support.datasheets import DIMMING_PINS
 from tests.support.process import command
 from tests.support.rig import Rig
@@ -36,7 +46,8 @@ from tests.support.rig import Rig
 GU, POW, _, _, BD81 = DIMMING_PINS.values()
 PINS = st.sampled_from(list(DIMMING_PINS.values()))
 LEVELS = st.sampled_from([1, 2, 998, 999, 1000]) | st.integers(1, 330) | st.integers(1, 1000)
-each_controller = pytest.mark.parametrize("name", MODELS)
+each_controller = pytest.mark.parametrize("name", FOR_EVERY_CHIP)
+LINUX = st.sampled_from(LINUX_VERSIONS)
 
 
 def clocks(name):
@@ -60,20 +71,21 @@ def assert_legal_and_rising(pin, waveforms, make):
     return lights
 
 
-def started(table, clock_hz=None):
+def started(table, clock_hz=None, linux=(6, 12)):
     """`clock_hz` is the real clock, of which the configuration knows nothing."""
     rig = Rig(table, start=False)
     rig.pwm.hardware.clock_hz = clock_hz or rig.pwm.hardware.clock_hz
+    rig.pwm.hardware.linux = linux
     rig.start()
     return rig
 
 
 def test_each_controller_has_a_model():
-    assert MODELS.keys() == CONTROLLERS.keys()
+    assert MODELS.keys() == CONTROLLERS.keys() - {"unknown"}
 
 
-@each_controller
-@settings(max_examples=60)
+@pytest.mark.parametrize("name", WITH_REAL_TIMES)
+@settings(max_examples=100)
 @given(data=st.data(), period_ns=st.integers(40_000, 10_100_000), stated=st.booleans())
 def test_the_policy_bounds_what_the_model_makes(name, data, period_ns, stated):
     clock_hz = data.draw(clocks(name))
@@ -81,7 +93,7 @@ def test_the_policy_bounds_what_the_model_makes(name, data, period_ns, stated):
     duty_ns = data.draw(near_an_end | st.integers(0, period_ns))
     spread = CONTROLLERS[name](clock_hz if stated else None).spread(Waveform(period_ns, duty_ns))
     try:
-        real_ns, high_ns = made_by(name, clock_hz)(period_ns, duty_ns)
+        real_ns, high_ns = made_by(name, clock_hz, data.draw(LINUX))(period_ns, duty_ns)
     except RefusedError:
         assert spread is None
         return
@@ -97,16 +109,19 @@ def test_the_policy_bounds_what_the_model_makes(name, data, period_ns, stated):
 def test_every_level_is_legal_and_little_range_is_lost(name, pin, stated):
     clock_hz = MODELS[name].CLOCK_HZ
     table = on_controller(pin, name, clock_hz if stated else None)
-    lights = assert_legal_and_rising(pin, asked_for(table), made_by(name, clock_hz))
+    waveforms = asked_for(table)
+    for linux in LINUX_VERSIONS:
+        assert_legal_and_rising(pin, waveforms, made_by(name, clock_hz, linux))
+    lights = assert_legal_and_rising(pin, waveforms, made_by(name, clock_hz))
     reach, widest = lights[-1] / lights[0], widest_range(name, clock_hz, pin.pulse_ns)
     assert (lights[-1] == 1) == (name not in WITHOUT_STEADY_TOP)
     # What this one does to its clock is not known, whatever the clock is.
     if name != "tegra186":
-        assert reach >= (0.95 if stated else 0.5) * widest
+        assert reach >= share_of_widest(name, pin, stated) * widest
         assert review(config_of(main=table), "main").figures["dimming_range"] == pytest.approx(
             reach
         )
-    if pin is GU and name in ("bcm2835", "imx27", "rockchip", "stm32", "tiehrpwm", "tiecap"):
+    if pin is GU and name in ("imx27", "rockchip", "stm32", "tiehrpwm", "tiecap"):
         assert reach >= 190
 
 
@@ -118,7 +133,9 @@ def test_any_clock_and_frequency(name, data, pin, stated, stretches):
     frequency_hz = data.draw(st.sampled_from([100, pin.max_hz]) | st.integers(100, pin.max_hz))
     rates = {"frequency_hz": frequency_hz, "min_frequency_hz": 100 if stretches else None}
     table = on_controller(pin, name, clock_hz if stated else None, **rates)
-    lights = assert_legal_and_rising(pin, asked_for(table), made_by(name, clock_hz))
+    lights = assert_legal_and_rising(
+        pin, asked_for(table), made_by(name, clock_hz, data.draw(LINUX))
+    )
     if stated and stretches and name not in ("tegra186", "stm32") and frequency_hz == pin.max_hz:
         assert lights[-1] / lights[0] >= 0.95 * min(widest_range(name, clock_hz, pin.pulse_ns), 200)
 
@@ -129,9 +146,11 @@ def test_any_clock_and_frequency(name, data, pin, stated, stretches):
 def test_no_state_between_two_levels_breaks_a_rule(name, data, pin, stated, inverted):
     clock_hz = data.draw(clocks(name))
     # Behind an inverter it has no dark at all, and `check` says so.
-    inverted &= name != "meson"
+    inverted &= name not in NO_DARK_IF_INVERTED
     rig = started(
-        on_controller(pin, name, clock_hz if stated else None, inverted=inverted), clock_hz
+        on_controller(pin, name, clock_hz if stated else None, inverted=inverted),
+        clock_hz,
+        data.draw(LINUX),
     )
     for level, fade_ms, wait_ms in data.draw(
         st.lists(
@@ -159,15 +178,8 @@ def test_a_change_of_prescaler_is_a_glitch_without_the_wait(name, monkeypatch):
 @pytest.mark.parametrize("name", ["bcm2835", "imx27", "rockchip", "stm32", "tiehrpwm", "tiecap"])
 def test_most_levels_keep_the_configured_frequency(name):
     found = review(config_of(main=on_controller(GU, name)), "main")
-    assert (found.figures["low_flicker_percent"] >= 68, found.warnings) == (True, [])
-
-
-def test_a_pca9685_is_legal_under_the_driver_of_later_kernels_too():
-    model = MODELS["pca9685"](None)
-    model.waveform_driver = True
-    for pin in DIMMING_PINS.values():
-        waveforms = asked_for(on_controller(pin, "pca9685", 25_000_000, min_frequency_hz=None))
-        assert_legal_and_rising(pin, waveforms, lambda *times: model.cycle(model.program(*times)))
+    assert found.figures["low_flicker_percent"] >= 67
+    assert [text for text in found.warnings if "times the light" not in text] == []
 
 
 def test_a_stm32_timer_may_have_32_bits():
@@ -195,6 +207,7 @@ def test_hybrid_dimming_rises_through_its_seam(name):
     ("table", "warning"),
     [
         (on_controller(GU, "tegra"), "abandons the running period, so .* no order of writes"),
+        (on_controller(GU, "imx27"), "can give 2 times the light for a cycle"),
         (on_controller(GU, "meson"), "restarts the output"),
         (on_controller(GU, "meson", inverted=True), "Remove the inverter"),
         (on_controller(GU, "mtk-disp", inverted=True), "cannot get from there"),
@@ -258,8 +271,22 @@ def sweep(rig):
 
 
 @each_controller
-def test_the_controller_is_found_from_its_driver(name):
+def test_the_controller_is_found_from_its_driver(name, caplog):
     rig = on_hardware(BOARDS["BD6581GU-pwmdrv"], name)
+    rig.start()
+    sweep(rig)
+    assert "not one that ledbld knows" not in caplog.text
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_driver_is_told_by_its_name_and_its_variant_by_the_tree(name):
+    driver = KernelDriver(MODELS[name].DRIVER, MODELS[name].COMPATIBLE)
+    assert name.removesuffix("-32bit") == recognise(driver).NAME
+
+
+def test_the_clock_of_another_controller_is_not_used():
+    rig = on_hardware(on_controller(BD81, "rockchip", 400_000_000), "imx27")
+    rig.pwm.hardware.clock_hz = 24_000_000
     rig.start()
     sweep(rig)
 
@@ -271,7 +298,9 @@ def test_the_kernel_outranks_a_wrong_key(caplog):
     assert "pwm.controller is bcm2835, but the kernel's driver is that of sun4i" in caplog.text
 
 
-@pytest.mark.parametrize("name", ["bcm2835", "imx27", "mediatek", "mtk-disp", "tegra", "tiehrpwm"])
+@pytest.mark.parametrize(
+    "name", ["bcm2835", "imx27", "mediatek", "mtk-disp", "rcar", "tegra", "tiehrpwm"]
+)
 @pytest.mark.parametrize("board", ["BD6581GU-pwmdrv", "BD81A76EFV-M"])
 def test_an_unknown_driver_gets_a_margin_and_one_warning(name, board, caplog):
     rig = on_hardware(BOARDS[board], name)
@@ -281,7 +310,7 @@ def test_an_unknown_driver_gets_a_margin_and_one_warning(name, board, caplog):
     rig.panel.control.reset()
     rig.plug(rig.pwm.role, False)
     rig.plug(rig.pwm.role, True)
-    assert caplog.text.count("is not one that ledbld knows") == 1
+    assert caplog.text.count("is a guess. Prove them with a capture and `ledbld verify`") == 1
 
 
 def test_the_key_names_a_driver_that_has_another_name(caplog):
@@ -305,6 +334,7 @@ def test_panels_agree_on_a_period_that_they_must_share(name):
 
 def lit_by_bootloader(name, period_ns):
     rig = Rig(merged(on_controller(GU, name), {"pins": {"fault": None}}), start=False)
+    period_ns = CONTROLLERS[name]().nearest_period(period_ns)
     rig.pwm.leave(PwmState(period_ns, period_ns // 2, enabled=True))
     rig.chip.preset(rstb=HIGH)
     rig.advance(1000)

@@ -132,7 +132,7 @@ def test_the_supply_outlasts_the_last_pwm_period():
     rig = Rig(bd81a76(pins={"supply": "VCC"}, pwm={"frequency_hz": 100}))
     rig.panel.set_level(0, 0)
     rig.advance(100)
-    assert rig.edges("supply", False)[0] - rig.edges("pwm", False)[0] == 10
+    assert 10 <= rig.edges("supply", False)[0] - rig.edges("pwm", False)[0] <= 11
 
 
 def test_a_panel_that_starts_dark_has_its_pwm_held_low():

@@ -116,7 +116,9 @@ def stm32(read):
 def ehrpwm(read):
     control = read(0, 2)
     divider = max(2 * bits(control, 7, 3), 1) << bits(control, 10, 3)
-    return divider, read(0xA, 2) + 1, read(0x12, 2)
+    # Up to Linux 6.1 the pulse begins at the period's last tick, and not at its first.
+    early = bool(bits(read(0x16, 2), 2, 2))
+    return divider, read(0xA, 2) + 1, read(0x12, 2) + early
 
 
 def ecap(read):
@@ -137,6 +139,34 @@ def meson(read):
     """The hardware adds one to both counts."""
     high, low = bits(read(0), 16, 16) + 1, bits(read(0), 0, 16) + 1
     return bits(read(8), 8, 7) + 1, high + low, high if read(8) & 1 else 0
+
+
+def rcar(read):
+    control = read(0)
+    shift = 2 * bits(control, 16, 4) + bits(control, 15, 1)
+    return 1 << shift, bits(read(4), 16, 10), bits(read(4), 0, 10) if control & 1 else 0
+
+
+def mxs(read):
+    shift = (0, 1, 2, 3, 4, 6, 8, 10)[bits(read(0x20), 20, 3)]
+    return 1 << shift, bits(read(0x20), 0, 16), bits(read(0x10), 16, 16)
+
+
+def samsung(read):
+    """It counts down, and the compare register holds the low time."""
+    period, low = read(0xC) + 1, bits(read(0x10) + 1, 0, 32)
+    return 1, period, period - low
+
+
+def omap_dmtimer(read):
+    """It counts up from the load register to the overflow."""
+    return 1, 2**32 - read(0x2C), read(0x38) - read(0x2C) + 1
+
+
+def hlcdc(read):
+    from_system_clock = bits(read(0), 3, 1)
+    divider = 1 if from_system_clock else Fraction(166_000_000, 32_768)
+    return divider * 2 ** bits(read(0x18), 0, 3), 256, bits(read(0x18), 8, 8)
 
 
 class Atmel(Controller):
@@ -180,4 +210,14 @@ def all_controllers():
         "rockchip-rk2928": Controller(0x3000D000, "rockchip-pwm", 74_250_000, rk2928),
         "atmel-sam9x60": Atmel(0x3000E000, 100_000_000, period=0x208, update=0x210),
         "pca9685": Pca9685(),
+        "rcar": Controller(0x30012000, "pwm-rcar", 66_000_000, rcar),
+        "mxs": Controller(0x30013000, "mxs-pwm", 24_000_000, mxs),
+        "samsung": Controller(0x30014000, "samsung-pwm", 66_000_000, samsung),
+        # The status register says that the PWM runs. The driver would wait for ever to stop it.
+        "atmel-hlcdc": Controller(
+            0x30015000, "atmel-hlcdc-pwm", 166_000_000, hlcdc, "atmel-hlcdc-pwm", {0x28: 8}
+        ),
+        "omap-dmtimer": Controller(
+            0x30016000, "omap-dmtimer-pwm", 24_000_000, omap_dmtimer, "dmtimer-pwm"
+        ),
     }

@@ -1,5 +1,6 @@
 """The installed service on the SoCs' own PWM drivers, judged by their registers."""
 
+import os
 import random
 import re
 
@@ -11,19 +12,35 @@ from ledbld.backend.sim.pwm.models import MODELS
 from tests.kernel.controllers import all_controllers
 from tests.kernel.hardware import run, settle
 from tests.kernel.service import ADDRESS
+from tests.kernel.tracepoints import TRACING
 from tests.support.busctl import PANEL
 from tests.support.client import Client
 from tests.support.clock import VirtualClock
-from tests.support.controllers import widest_range
+from tests.support.controllers import share_of_widest, widest_range
 from tests.support.datasheets import DIMMING_PINS
 
 GU, BD81 = DIMMING_PINS["BD6581GU-pwmdrv"], DIMMING_PINS["BD81A76EFV-M"]
 LEVELS = [*range(1, 31), *range(32, 975, 27), *range(975, 1001)]
 JUMPS = (1, 1000, 2, 999, 60, 990, 300, 20, 600)
+LINUX = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
+# The second form is that of a driver which takes waveforms, in later kernels.
 APPLIED = re.compile(
-    r"([\d.]+): pwm_apply: (pwmchip\d+)\.0: period=(\d+) duty_cycle=(\d+) polarity=(\d) "
-    r"enabled=(\d) err=(\S+)"
+    r"([\d.]+): (?:pwm_apply: \S+ period=(\d+) duty_cycle=(\d+) polarity=0 enabled=1|"
+    r"pwm_round_waveform_tohw: \S+ (\d+)/(\d+) ).*?(?:err=(\S+))?$",
+    re.M,
 )
+# A daemon takes 16 panels at most.
+HALVES = pytest.mark.parametrize("half", [0, 1])
+
+
+def model_of(name, controller, clock):
+    model = MODELS[name](clock, controller.clock_hz)
+    model.linux = LINUX
+    return model
+
+
+def half_of(controllers, half):
+    return dict(list(controllers.items())[half::2])
 
 
 @pytest.fixture
@@ -70,26 +87,32 @@ def light_all(service, controllers, pin, more=lambda name, controller: ""):
     return set_level
 
 
-def replayed(text, name, controller):
-    """Every cycle of the pin from its first pulse on. RAM shows none between two writes."""
-    clock, lit, last_s = VirtualClock(), False, 0
-    model = MODELS[name](clock, controller.clock_hz)
-    for time_s, chip, period, duty, inversed, enabled, error in APPLIED.findall(text):
-        if chip != controller.chip.name:
-            continue
-        assert error == "0", f"{name} refused {duty} of {period}"
+def replayed(text, name, controller, before):
+    """Yields every cycle of the pin after the state `before`. RAM shows none between two writes."""
+    clock, last_s = VirtualClock(), 0
+    model = model_of(name, controller, clock)
+    model.leave(before)
+    for time_s, period, duty, waveform_duty, waveform_period, error in APPLIED.findall(text):
+        state = PwmState(int(period or waveform_period), int(duty or waveform_duty), enabled=True)
+        assert error in ("", "0"), f"{name} refused {state}"
         clock.sleep(round(1e9 * (float(time_s) - last_s)))
         before, last_s = model.state, float(time_s)
-        odd = model.apply(PwmState(int(period), int(duty), enabled == "1", inversed == "1"))
+        odd = model.apply(state)
         model.block(before)
-        if lit := lit or (enabled == "1" and duty != "0"):
-            yield from (*odd, model.cycle(model.registers))
+        yield from (*odd, model.cycle(model.registers))
 
 
 def assert_legal_throughout(service, trace, controllers, pin, set_level, levels):
     """Returns each controller's range."""
     ranges = {}
+    if LINUX >= (7,):
+        with (TRACING / "set_event").open("a") as events:
+            events.write("pwm:pwm_round_waveform_tohw")
     for name, controller in controllers.items():
+        set_level(name, 600)
+        times = (controller.chip / "pwm0" / each for each in ("period", "duty_cycle"))
+        before = PwmState(*(int(path.read_text()) for path in times), enabled=True)
+        trace.clear()
         lights = []
         for level in levels:
             set_level(name, level)
@@ -101,38 +124,43 @@ def assert_legal_throughout(service, trace, controllers, pin, set_level, levels)
         ranges[name] = lights[-1] / lights[0]
         for level in JUMPS:
             set_level(name, level)
-    text = trace.text()
-    for name, controller in controllers.items():
-        cycles = list(replayed(text, name, controller))
-        assert len(cycles) >= len(JUMPS) - 2
+        cycles = list(replayed(trace.text(), name, controller, before))
+        assert len(cycles) >= len(JUMPS) - 2, name
         assert {pin.broken_rule(*cycle) for cycle in cycles} == {None}, name
     assert "io-error" not in service.log()
     print({name: round(reach) for name, reach in ranges.items()})
     return ranges
 
 
+def assert_little_range_is_lost(ranges, controllers, pin, clock_is_stated):
+    # A form that adds a tick to each pulse cannot reach the range of Linux 6.12's.
+    if LINUX >= (6, 12):
+        for name, reach in ranges.items():
+            widest = widest_range(name, controllers[name].clock_hz, pin.pulse_ns)
+            assert reach >= share_of_widest(name, pin, clock_is_stated) * widest, name
+
+
+@HALVES
 @pytest.mark.parametrize("pin", DIMMING_PINS.values(), ids=DIMMING_PINS)
-def test_a_file_that_names_no_controller_is_legal_on_each(controllers, service, trace, pin):
+def test_a_file_that_names_no_controller_is_legal_on_each(controllers, service, trace, pin, half):
+    controllers = half_of(controllers, half)
     set_level = light_all(service, controllers, pin)
     ranges = assert_legal_throughout(service, trace, controllers, pin, set_level, LEVELS)
-    for name, reach in ranges.items():
-        assert reach >= widest_range(name, controllers[name].clock_hz, pin.pulse_ns) / 2, name
-    if pin is GU:
-        precise = ("bcm2835", "imx27", "rockchip", "stm32-32bit", "tiehrpwm", "tiecap")
-        assert min(ranges[name] for name in precise) >= 190
+    assert_little_range_is_lost(ranges, controllers, pin, clock_is_stated=False)
 
 
+@HALVES
 @pytest.mark.parametrize("pin", [GU, BD81], ids=lambda pin: pin.chip)
-def test_with_its_clock_each_comes_near_its_widest_range(controllers, service, trace, pin):
+def test_with_its_clock_each_comes_near_its_widest_range(controllers, service, trace, pin, half):
     def stated(name, controller):
         return f'clock_hz = {controller.clock_hz}\ncontroller = "{name}"'
 
+    controllers = half_of(controllers, half)
     set_level = light_all(service, controllers, pin, stated)
     ranges = assert_legal_throughout(
         service, trace, controllers, pin, set_level, [*LEVELS[::3], 1000]
     )
-    for name, reach in ranges.items():
-        assert reach >= 0.95 * widest_range(name, controllers[name].clock_hz, pin.pulse_ns), name
+    assert_little_range_is_lost(ranges, controllers, pin, clock_is_stated=True)
 
 
 def test_each_model_gives_the_registers_and_the_refusals_of_its_driver(controllers):
@@ -140,10 +168,11 @@ def test_each_model_gives_the_registers_and_the_refusals_of_its_driver(controlle
     for name, controller in controllers.items():
         (controller.chip / "export").write_text("0")
         channel = controller.chip / "pwm0"
-        model = MODELS[name](VirtualClock(), controller.clock_hz)
-        for attribute, value in ("period", 10**6), ("polarity", "normal"), ("enable", 1):
+        model = model_of(name, controller, VirtualClock())
+        first = {"period": 8 * 10**6, "duty_cycle": 10**6, "polarity": "normal", "enable": 1}
+        for attribute, value in first.items():
             (channel / attribute).write_text(str(value))
-        model.apply(PwmState(10**6, 0, enabled=True))
+        model.apply(PwmState(8 * 10**6, 10**6, enabled=True))
         for _ in range(150):
             period_ns, duty_ns, *_ = model.state
             if dice.random() < 0.5:
@@ -163,7 +192,7 @@ def test_each_model_gives_the_registers_and_the_refusals_of_its_driver(controlle
                 continue
             model.apply(state)
             assert controller.times_ns() == model.cycle(model.registers), (name, state)
-    assert refusing >= {"imx-tpm", "mediatek", "pca9685"}
+    assert refusing >= {"atmel-hlcdc", "imx-tpm", "pca9685", "rcar"}
 
 
 def test_an_imx_tpm_that_a_bootloader_left_running_is_taken_over(controllers, service):
@@ -176,17 +205,31 @@ def test_an_imx_tpm_that_a_bootloader_left_running_is_taken_over(controllers, se
 
 
 @pytest.mark.parametrize("name", ["imx-tpm", "pca9685", "stm32-32bit", "tiehrpwm"])
-def test_two_panels_share_one_period(controllers, service, name):
+def test_two_panels_share_one_period_and_reach_another(controllers, service, name):
     controller = controllers[name]
-    service.start(
-        panel("main", controller, 0, BD81) + panel("rear", controller, 1, GU, "channel = 1")
-    )
-    for each in (service.bus, service.bus.panel("rear")):
-        each.wait(State="on")
-    for each in (service.bus, service.bus.panel("rear")):
-        for level in JUMPS:
-            each.call("SetBrightness", "uu", level, 0)
-        assert each["FaultCount"] == 0
+    config = panel("main", controller, 0, BD81) + panel("rear", controller, 1, GU, "channel = 1")
+    for frequency_hz in (1000, 200):
+        service.start(
+            config.replace("min_frequency_hz = 100", f"min_frequency_hz = {frequency_hz}")
+        )
+        for each in (service.bus, service.bus.panel("rear")):
+            each.wait(State="on")
+        for each in (service.bus, service.bus.panel("rear")):
+            for level in JUMPS:
+                each.call("SetBrightness", "uu", level, 0)
+            assert each["FaultCount"] == 0
+        assert controller.times_ns()[0] == pytest.approx(1e9 / frequency_hz, rel=0.02)
+        service.systemctl("stop")
+
+
+def test_an_inverted_stm32_keeps_one_polarity(controllers, service):
+    stm32 = controllers["stm32-32bit"]
+    set_level = light_all(service, {"stm32": stm32}, GU, lambda *_: "inverted = true")
+    polarities = set()
+    for level in range(400, 430):
+        set_level("stm32", level)
+        polarities.add(stm32.register(0x20) & 2)
+    assert len(polarities) == 1
 
 
 def test_probe_names_each_controller(controllers):

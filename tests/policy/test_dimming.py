@@ -87,12 +87,12 @@ def test_range_and_flicker(table, reach, low_flicker_percent):
     assert found["low_flicker_percent"] >= low_flicker_percent
 
 
-def test_a_period_stretches_only_as_far_as_its_pulse_needs():
+def test_a_period_stretches_by_at_most_a_quarter_more_than_its_pulse_needs():
     panel = Rig(BOARDS["BD6581GU-pwmdrv"]).panel
     for level in range(1, 1000):
         panel.set_level(level, 0)
         period_ns, duty_ns = panel.control.waveform
-        assert period_ns == 800_000 or min(duty_ns, period_ns - duty_ns) == 50_000
+        assert period_ns == 800_000 or min(duty_ns, period_ns - duty_ns) <= 62_500
 
 
 def test_hybrid_dimming_has_no_seam():

@@ -1,6 +1,7 @@
 """sysfs applies each write at once, so every state between two levels reaches the chip."""
 
 from fractions import Fraction
+from functools import cache
 from itertools import islice, pairwise, product
 from math import ceil
 
@@ -10,10 +11,12 @@ from hypothesis import strategies as st
 
 from ledbld.chips.catalog import chip_for
 from ledbld.policy.dimmer import Dimmer
-from ledbld.policy.ideal import IdealModulator
-from ledbld.policy.waveform import PulseLimits, Waveform
+from ledbld.policy.waveform import Waveform
+from ledbld.review.figures import review
 from ledbld.review.modulation import configured_mixer
-from tests.support.boards import bd81a76, bd658x, config_of, stretching
+from tests.support.boards import bd81a76, bd658x, config_of, on_controller, stretching
+from tests.support.controllers import FOR_EVERY_CHIP, made_by
+from tests.support.datasheets import DIMMING_PINS
 from tests.support.rig import Rig
 
 CHIPS = {
@@ -24,29 +27,35 @@ CHIPS = {
 }
 
 
-@pytest.mark.parametrize("name", CHIPS)
-@pytest.mark.parametrize("stride", [37, pytest.param(1, marks=pytest.mark.exhaustive)])
-def test_pairs_of_levels(name, stride):
-    table, pulse_ns, max_hz = CHIPS[name]
-    chip = chip_for(config_of(main=table).panel["main"])
+@pytest.mark.parametrize("controller", [None, *FOR_EVERY_CHIP])
+@pytest.mark.parametrize("pin", DIMMING_PINS.values(), ids=DIMMING_PINS)
+@pytest.mark.parametrize("stride", [1499, pytest.param(53, marks=pytest.mark.exhaustive)])
+def test_no_change_of_level_is_illegal_or_flashes(controller, pin, stride):
+    config = config_of(main=on_controller(pin, controller))
+    chip = chip_for(config.panel["main"])
     dimmer = Dimmer(configured_mixer(chip), chip.config.brightness)
-    waveforms = {dimmer.drive(level).waveform for level in range(1, 1001)}
+    waveforms = list(dict.fromkeys(dimmer.drive(level).waveform for level in range(1, 1001)))
+    make = cache(made_by(controller, None) if controller else lambda *times: times)
+    warned = any("times the light" in text for text in review(config, "main").warnings)
     # Steady light keeps the period that came before it.
-    starts = waveforms | {Waveform(period_ns, period_ns) for period_ns, _ in waveforms}
-
-    def legal(period_ns, duty_ns):
-        return duty_ns in (0, period_ns) or (
-            pulse_ns <= duty_ns <= period_ns - pulse_ns and 100 <= 1e9 / period_ns <= max_hz
-        )
-
-    for start, end in islice(product(sorted(starts), sorted(waveforms)), 0, None, stride):
+    steady = {Waveform(ns, ns) for ns, _ in waveforms if waveforms[-1].steady and not warned}
+    pairs = [
+        *pairwise(waveforms),
+        *pairwise(reversed(waveforms)),
+        *islice(product([*waveforms, *sorted(steady)], waveforms), 0, None, stride),
+    ]
+    for start, end in pairs:
         states = [start, *dimmer.mixer.modulator.route(start, end)]
-        lights = [duty_ns / period_ns for period_ns, duty_ns in states]
-        assert lights[-1] == end.fraction
+        assert states[-1].fraction == end.fraction
+        if len(states) <= 2:
+            continue
+        cycles = [make(*state) for state in states]
+        lights = [float(high_ns / period_ns) for period_ns, high_ns in cycles]
         assert all(a[0] == b[0] or a[1] == b[1] for a, b in pairwise(states)), states
-        assert all(legal(*state) for state in states), states
-        assert max(lights) == max(lights[0], lights[-1]), states
+        assert {pin.broken_rule(*cycle) for cycle in cycles} == {None}, states
         assert min(lights) > 0, states
+        # One per cent is for the rounding. `check` tells of a controller that doubles a pulse.
+        assert max(lights) <= (3 if warned else 1.01) * max(lights[0], lights[-1]), states
 
 
 @pytest.mark.parametrize("name", CHIPS)
@@ -65,12 +74,18 @@ def test_any_counter_and_polarity(name, resolution_ns, polarity, levels):
     assert port.read().inversed == (polarity == "when-disabled")
     for level in levels:
         rig.panel.set_level(level, 0)
-        rig.assert_lit_at(level)
+        full_ma = rig.healthy_current_ma(1000)
+        assert rig.current_ma == pytest.approx(
+            full_ma * rig.panel.control.levels.light(level), 1e-3
+        )
+        assert (rig.panel.state, rig.chip.violations) == ("on", {})
 
 
 def test_a_tick_of_no_whole_nanoseconds_leaves_no_gap_short_by_one():
     tick_ns = Fraction("52.083")
-    modulator = IdealModulator(PulseLimits(100, 1000, 50_000), 1000, 130, float(tick_ns), False)
+    pwm = stretching(1000, min_frequency_hz=130, resolution_ns=float(tick_ns))
+    config = config_of(main=bd658x("BD6581GU", "pwmpow", pwm=pwm)).panel["main"]
+    modulator = configured_mixer(chip_for(config)).modulator
     # The new duty ends 960 ticks, or 49,999.68 ns, before the old period does.
     for ticks in range(19_300, 19_400):
         full = Waveform(ceil(ticks * tick_ns), ceil(ticks * tick_ns))

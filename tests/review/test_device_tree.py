@@ -115,11 +115,12 @@ def test_each_level_gives_the_kernels_light(imported, node, highest, default, pe
             {"chip": "ff420000.pwm", "channel": 2, "frequency_hz": 333333.333},
         ),
         ("pwms = <&nested 0 50000 1>;", {"chip": "48300100.pwm", "inverted": True}),
+        ("pwms = <&ec 1>;", {"chip": "/soc/spi@a80000/ec@0/pwm", "frequency_hz": 15_259.022}),
         ("pwms = <&single 40000>;", {"channel": 0, "frequency_hz": 25_000}),
         (PWM + table("255 9 0", 1), {"inverted": True}),
         ("pwms = <&pwm 0 50000 1>;" + table("255 9 0", 1), {"inverted": None}),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_the_pwm(imported, node, pwm):
     found = imported(node)[0]["main"]["pwm"]
@@ -145,8 +146,10 @@ def test_an_open_drain_line_is_not_made_push_pull(imported):
 
 
 def test_what_the_tree_does_not_tell_is_marked_and_not_guessed(imported):
-    panels, text = imported("pwms = <&ec 1>; enable-gpios = <&gaps 9 0>; pwm-off-delay-ms = <10>;")
-    assert panels["main"]["pwm"] == {"chip": "/soc/spi@a80000/ec@0/pwm", "channel": 1}
+    panels, text = imported(
+        "pwms = <&pwm 1 0 0>; enable-gpios = <&gaps 9 0>; pwm-off-delay-ms = <10>;"
+    )
+    assert panels["main"]["pwm"] == {"chip": "ff420000.pwm", "channel": 1}
     assert (panels["main"]["pins"], "timing" in panels["main"]) == ({}, False)
     for mark in ("frequency_hz = NOT IN", "en = NOT IN", "pwm-off-delay-ms = 10 is not carried"):
         assert mark in text
@@ -205,6 +208,18 @@ def test_the_overlay_hands_the_node_over(tree, tmp_path, labels):
 def test_a_directory_that_is_no_such_tree(tmp_path, place, cause):
     result = command("ledbld", "probe", "--device-tree", tmp_path / place)
     assert (result.returncode, cause in result.stderr) == (1, True)
+
+
+def test_an_assigned_clock_rate_is_imported(tree):
+    clock = "<&clocks 30>"
+    assigned = f"""
+        clocks: cprman {{ #clock-cells = <1>; }};
+        slow: pwm@20c000 {{ #pwm-cells = <3>; clocks = {clock};
+            assigned-clocks = {clock}; assigned-clock-rates = <1000000>; }};
+    """
+    directory = tree("pwms = <&slow 0 200000 0>;", assigned)
+    written = tomllib.loads(command("ledbld", "probe", "--device-tree", directory).stdout)
+    assert written["panel"]["main"]["pwm"]["clock_hz"] == 1_000_000
 
 
 @pytest.mark.parametrize(("release", "warned"), [("5.15.0-vendor", True), ("6.1.0-40", False)])

@@ -26,9 +26,9 @@ def lived(rig):
 
 @pytest.fixture
 def writes(monkeypatch):
-    names, replace = [], saved._replace
+    names, replace = [], saved.replace_text
     monkeypatch.setattr(
-        saved, "_replace", lambda *call: (names.append(call[0].name), replace(*call))
+        saved, "replace_text", lambda *call: (names.append(call[0].name), replace(*call))
     )
     return names
 

@@ -121,7 +121,8 @@ def test_in_mid_fade(tmp_path, target, crash):
     rig.advance(14_000)
     assert rig.panel.control.fading
     duties = [signal.duty for _, _, signal in rig.log]
-    assert max(abs(after - before) for before, after in pairwise(duties)) < 0.003
+    # A tick of a long fade is 100 ms, and this one moves by 3% a second.
+    assert max(abs(after - before) for before, after in pairwise(duties)) < 0.0035
     rig.advance(700)
     assert rig.panel.actual_level == target
 

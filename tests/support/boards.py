@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.review.load import validate
+from tests.support.controllers import FOR_EVERY_CHIP, NO_DARK_IF_INVERTED
 
 
 def merged(table, changes):
@@ -112,13 +113,15 @@ ON_CONTROLLERS = {
         {
             "pwm": {
                 "controller": name,
-                "clock_hz": model.CLOCK_HZ if turn % 2 else None,
+                "clock_hz": MODELS[name].CLOCK_HZ if turn % 2 else None,
                 "resolution_ns": None,
-                "inverted": None if name == "meson" else BOARDS[board]["pwm"].get("inverted"),
+                "inverted": None
+                if name in NO_DARK_IF_INVERTED
+                else BOARDS[board]["pwm"].get("inverted"),
             }
         },
     )
-    for turn, ((name, model), board) in enumerate(zip(MODELS.items(), cycle(_PULSED)))
+    for turn, (name, board) in enumerate(zip(FOR_EVERY_CHIP, cycle(_PULSED)))
 }
 PIN_BOARDS = BOARDS | ON_CONTROLLERS
 EVERY_BOARD = PIN_BOARDS | {"kernel": kernel()}

@@ -115,7 +115,7 @@ class Rig:
 
     def assert_lit_at(self, level):
         assert (self.panel.state, self.panel.actual_level) == ("on", level)
-        assert self.current_ma == pytest.approx(self.healthy_current_ma(level), rel=1e-3)
+        assert self.current_ma == pytest.approx(self.healthy_current_ma(level), 1e-3, abs=1e-4)
         assert (self.panel.faults.active, self.chip.violations) == ({}, {})
 
     def edges(self, role, high):

@@ -17,7 +17,7 @@ from ledbld.backend.linux.sensor import SysfsSensor
 from ledbld.backend.linux.sysfs import PERMISSION_FIX, SYS
 from ledbld.backend.linux.uevent import UDEV_QUEUE, UdevPace, watch_uevents
 from ledbld.backend.linux.uleds import UserLed
-from ledbld.backend.ports import Board, DeviceError, InputDevice, InputLine, OutputLine
+from ledbld.backend.ports import Board, DeviceError, InputDevice, InputLine, OutputLine, PwmUser
 from ledbld.backend.shared import SharedInput
 from ledbld.base.clock import SECOND, Action
 from ledbld.base.loop import Loop
@@ -36,6 +36,7 @@ class LinuxBackend:
         self._first_light = FirstLight(sys, runtime_dir)
         self._give_way_until_ns = loop.now_ns() + KERNEL_PATIENCE_NS
         self._shared: dict[str, SharedInput] = {}
+        self._pwm_users: dict[str, list[PwmUser]] = {}
         self._awaited: dict[str, PwmChannel] = {}
 
     def board(self, panel_name: str) -> Board:
@@ -72,6 +73,9 @@ class LinuxBackend:
             if isinstance(error.__cause__, PermissionError):
                 self._awaited[channel.chip] = channel
             raise
+
+    def pwm_users(self, channel: PwmChannel) -> list[PwmUser]:
+        return self._pwm_users.setdefault(channel.chip, [])
 
     def open_dac(self, analog: Analog) -> IioDac:
         return IioDac(self._sys, analog)

@@ -2,14 +2,17 @@
 
 import errno
 import fcntl
-from contextlib import ExitStack
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from ledbld.backend.linux.sysfs import Attribute, failure, find, text_of
+from ledbld.backend.linux.sysfs import Attribute, failure, find, text_of, write_once
 from ledbld.backend.ports import DeviceError, PwmState
 from ledbld.config.schema import PwmChannel
 from ledbld.controllers.catalog import KernelDriver
 
+HAND_OVER_TRIES, HAND_OVER_PAUSE_S = 80, 0.1
 REFUSAL_FIX = (
     "choose a frequency that this PWM controller can make and that its other channels share, or "
     "see the kernel's log"
@@ -19,7 +22,8 @@ REFUSAL_FIX = (
 def kernel_driver(chip: Path) -> KernelDriver:
     """Its name is empty where sysfs shows none."""
     driver = chip / "device/driver"
-    compatible = text_of(chip / "device/of_node/compatible").split("\0")
+    node = (chip / "device/of_node").resolve()
+    compatible = "\0".join(text_of(each / "compatible") for each in (node, node.parent)).split("\0")
     return KernelDriver(driver.resolve().name if driver.exists() else "", tuple(compatible))
 
 
@@ -52,12 +56,16 @@ def _export(chip: Path, config: PwmChannel) -> Path:
 
 
 class SysfsPwm:
-    """Adopts an exported channel and never unexports it: either step can disturb the pin."""
+    """Adopts an exported channel and leaves it exported: either step can disturb the pin."""
 
     def __init__(self, sys: Path, config: PwmChannel) -> None:
-        chip = find_pwm_chip(sys, config)
-        path = exported(chip, config.channel) or _export(chip, config)
-        self.driver = kernel_driver(chip)
+        self._chip = find_pwm_chip(sys, config)
+        self._config = config
+        self.driver = kernel_driver(self._chip)
+        self._open()
+
+    def _open(self) -> None:
+        path = exported(self._chip, self._config.channel) or _export(self._chip, self._config)
         with ExitStack() as opened:
 
             def attribute(name: str) -> Attribute:
@@ -95,6 +103,24 @@ class SysfsPwm:
 
     def write_inversed(self, inversed: bool) -> None:
         self._polarity.write("inversed" if inversed else "normal")
+
+    @contextmanager
+    def unexported(self) -> Iterator[None]:
+        write_once(self._chip / "unexport", self._config.channel)
+        stale = self._opened
+        try:
+            yield
+        finally:
+            self._open_when_handed_over()
+            stale.close()
+
+    def _open_when_handed_over(self) -> None:
+        """Blocks until udev has set the permissions. If that fails, `check` tells of it."""
+        for _ in range(HAND_OVER_TRIES):
+            with suppress(DeviceError):
+                return self._open()
+            time.sleep(HAND_OVER_PAUSE_S)
+        return self._open()
 
     def check(self) -> None:
         self._period.check()

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 
-from ledbld.backend.ports import DeviceError
+from ledbld.backend.ports import DeviceError, RefusedWriteError
 
 SYS = Path("/sys")
+# The last is the kernel's own ENOTSUPP, which some drivers let out.
+REFUSALS = (errno.EINVAL, errno.ERANGE, errno.EOPNOTSUPP, 524)
 PERMISSION_FIX = "install ledbld's udev rules, or run as a user who may open it"
 
 
@@ -19,7 +21,8 @@ def failure(doing: str, error: OSError, fix: str = "see the kernel's log") -> De
         fix = "make /sys/devices writable for the service"
     elif error.errno == errno.ENODEV:
         fix = "bind its driver again"
-    return DeviceError(f"cannot {doing}: {error.strerror}; {fix}")
+    kind = RefusedWriteError if error.errno in REFUSALS else DeviceError
+    return kind(f"cannot {doing}: {error.strerror}; {fix}")
 
 
 def text_of(path: Path) -> str:
@@ -62,11 +65,13 @@ def find(directory: Path, pattern: str, kind: str, name: str) -> Path:
 class Attribute:
     """Stays open, and unbuffered: a buffered file would hide the driver's errno."""
 
-    def __init__(self, path: Path, refusal_fix: str = "see the kernel's log") -> None:
+    def __init__(
+        self, path: Path, refusal_fix: str = "see the kernel's log", mode: int = os.O_RDWR
+    ) -> None:
         self._path = path
         self._refusal_fix = refusal_fix
         try:
-            self.fd = os.open(path, os.O_RDWR)
+            self.fd = os.open(path, mode)
         except OSError as error:
             raise failure(f"open {path}", error) from error
 
@@ -94,5 +99,5 @@ class Attribute:
 
 
 def write_once(path: Path, value: int | str) -> None:
-    with closing(Attribute(path)) as attribute:
+    with closing(Attribute(path, mode=os.O_WRONLY)) as attribute:
         attribute.write(value)

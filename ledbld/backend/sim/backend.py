@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from itertools import permutations
 from pathlib import Path
 
-from ledbld.backend.ports import BacklightDevice, InputLine
+from ledbld.backend.ports import BacklightDevice, InputLine, PwmUser
 from ledbld.backend.sim.bd81a76 import Bd81a76Model
 from ledbld.backend.sim.bd658x import Bd658xModel
 from ledbld.backend.sim.generic import GenericModel
@@ -64,6 +64,7 @@ class SimBoard:
             self.display.on_blank = self.kernel_device.set_blank
         self.night_line = SimNightLine(model)
         self.real_backlight: Callable[[str | None], BacklightDevice] | None = None
+        self.users_by_pwm_chip: dict[str, list[PwmUser]] = {}
         self.ambient_lux = 300.0
         self.temperature_c = 25.0
         lines = {role: pin for role, pin in config.pins.items() if pin.tied is None}
@@ -114,6 +115,9 @@ class SimBoard:
         self.pwms[role].hardware.exported = True
         return self.pwms[role]
 
+    def pwm_users(self, channel: PwmChannel) -> list[PwmUser]:
+        return self.users_by_pwm_chip.setdefault(channel.chip, [])
+
     def open_dac(self, analog: Analog) -> SimDac:
         assert self.dac
         self.dac.check()
@@ -151,6 +155,9 @@ class SimBackend:
         self.boards = {
             name: SimBoard(config, clock, self._input_device) for name, config in panels.items()
         }
+        users: dict[str, list[PwmUser]] = {}
+        for board in self.boards.values():
+            board.users_by_pwm_chip = users
         pwms = [pwm for board in self.boards.values() for pwm in board.pwms.values()]
         for pwm, other in permutations(pwms, 2):
             if pwm.channel.chip == other.channel.chip:

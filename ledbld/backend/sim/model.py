@@ -180,5 +180,6 @@ class ChipModel(ABC):
             self.violate("short-on-time", f"{pin} is high for {signal.high_ns} ns")
         if (low_ns := signal.period_ns - signal.high_ns) < min_pulse_ns:
             self.violate("short-off-time", f"{pin} is low for {low_ns} ns")
-        if not low_hz <= (frequency_hz := SECOND / signal.period_ns) <= high_hz:
-            self.violate("frequency", f"{pin} runs at {frequency_hz:.1f} Hz")
+        # The signal's period is the real one rounded down to a nanosecond.
+        if not signal.period_ns * low_hz <= SECOND < (signal.period_ns + 1) * high_hz:
+            self.violate("frequency", f"{pin} runs at {SECOND / signal.period_ns:.1f} Hz")

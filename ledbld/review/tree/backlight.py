@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ledbld.controllers.ratio import CrosEc
 from ledbld.review.tree.nodes import Node, Tree, TreeError
 
 INVERTED = ACTIVE_LOW = 1
@@ -36,8 +37,15 @@ def pwm_of(tree: Tree, node: Node) -> Pwm:
         flags = cells[2] if len(cells) > 2 else 0
         return Pwm(provider, cells[0], cells[1] or None, bool(flags & INVERTED))
     if _is(provider, "google,cros-ec-pwm"):
-        return Pwm(provider, cells[0], None)
+        return Pwm(provider, cells[0], CrosEc.PERIOD)
     return Pwm(provider, 0, cells[0] or None)
+
+
+def assigned_clock_hz(provider: Node) -> int | None:
+    """Returns the rate that the tree assigns to the PWM's clock, if it has only that one."""
+    rates, clocks = provider.cells("assigned-clock-rates"), provider.cells("clocks")
+    only = len(rates) == 1 and clocks and clocks == provider.cells("assigned-clocks")
+    return rates[0] if only and 1000 <= rates[0] <= 10**9 else None
 
 
 def enable_of(tree: Tree, node: Node) -> Enable | None:

@@ -7,7 +7,7 @@ from textwrap import fill
 from typing import Any, NamedTuple
 
 from ledbld.base.clock import SECOND
-from ledbld.review.tree.backlight import Pwm, enable_of, pwm_of
+from ledbld.review.tree.backlight import Pwm, assigned_clock_hz, enable_of, pwm_of
 from ledbld.review.tree.levels import levels_of
 from ledbld.review.tree.nodes import Node, Tree, TreeError
 
@@ -96,6 +96,11 @@ def _pwm_keys(tree: Tree, pwm: Pwm, running: RunningPwm | None) -> Iterator[str]
     yield _key("channel", pwm.channel)
     if running and running.controller:
         yield _key("controller", running.controller)
+    if clock_hz := assigned_clock_hz(provider):
+        yield _comment(
+            "The tree assigns this rate. /sys/kernel/debug/clk/clk_summary has the real one."
+        )
+        yield _key("clock_hz", clock_hz)
     if pwm.period_ns:
         frequency_hz = round(SECOND / pwm.period_ns, 3)
         yield _key("frequency_hz", int(frequency_hz) if frequency_hz.is_integer() else frequency_hz)

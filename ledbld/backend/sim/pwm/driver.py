@@ -16,7 +16,7 @@ class RefusedError(Exception):
 class Registers(NamedTuple):
     """A tick is `divider` cycles of the clock. The output is active for `active` of `ticks`."""
 
-    divider: int
+    divider: int | Fraction
     ticks: int
     active: int
 
@@ -35,7 +35,8 @@ def half_up(value: Fraction) -> int:
 
 
 class DriverModel(ABC):
-    """One channel. `siblings` are the controller's other channels that are in use.
+    """One channel. `siblings` are the controller's other channels that are in use, and `linux` is
+    the version of the kernel whose driver it follows.
 
     A write waits for the end of the running period, unless a model says otherwise.
     """
@@ -50,6 +51,7 @@ class DriverModel(ABC):
         self.clock_hz = clock_hz or self.CLOCK_HZ
         self.siblings: list[DriverModel] = []
         self.exported = False
+        self.linux = (6, 12)
         self.state = PwmState()
         self.registers: Registers | None = None
         """None while the channel is disabled."""
@@ -63,6 +65,15 @@ class DriverModel(ABC):
         """Raises RefusedError for a state that the driver refuses as things stand."""
         if state.inversed and not self.HAS_POLARITY:
             raise RefusedError("EINVAL")
+
+    def leave(self, state: PwmState) -> None:
+        """Sets the channel as a bootloader leaves it."""
+        self.state, self.registers = state, None
+        if state.enabled:
+            self.registers = self.program(state.period_ns, state.duty_ns)
+
+    def free(self) -> None:
+        self.exported = False
 
     def disturbed(self, old: Registers, new: Registers) -> list[Registers]:
         """The cycles that the write of `new` can make, while `old` is what runs."""
@@ -99,7 +110,7 @@ class DriverModel(ABC):
         return None
 
     def cycle(self, registers: Registers) -> Cycle:
-        tick_ns = Fraction(registers.divider * SECOND, self.clock_hz)
+        tick_ns = Fraction(registers.divider) * SECOND / self.clock_hz
         return Cycle(registers.ticks * tick_ns, min(registers.active, registers.ticks) * tick_ns)
 
     def period_ns(self, registers: Registers) -> int:
@@ -113,6 +124,10 @@ class DriverModel(ABC):
         return Registers(
             divider, self.cycles(period_ns) // divider, self.cycles(duty_ns) // divider
         )
+
+    def truncated_twice(self, divider: int, period_ns: int, duty_ns: int) -> Registers:
+        ticks = self.cycles(period_ns) // divider
+        return Registers(divider, ticks, ticks * duty_ns // period_ns)
 
     def rounded(self, divider: int, period_ns: int, duty_ns: int) -> Registers:
         return Registers(

@@ -1,4 +1,7 @@
-"""The drivers of Linux 6.12. A cycle that a write disturbs is inferred, and was never measured."""
+"""The drivers of Linux 5.10, 6.1, 6.12 and 7.3.
+
+A cycle that a write disturbs, and the level of a disabled channel, are inferred and not measured.
+"""
 
 from fractions import Fraction
 from itertools import product
@@ -23,10 +26,13 @@ class Bcm2835(DriverModel):
     DRIVER, CLOCK_HZ = "bcm2835-pwm", 10_000_000
 
     def program(self, period_ns: int, duty_ns: int) -> Registers:
+        if self.linux < (6, 1):
+            tick_ns = half_up(Fraction(SECOND, self.clock_hz))
+            return Registers(1, *(half_up(Fraction(ns, tick_ns)) for ns in (period_ns, duty_ns)))
         return self.rounded(1, period_ns, duty_ns)
 
     def admit(self, state: PwmState) -> None:
-        if half_up(self.cycles(state.period_ns)) < 2:
+        if self.program(state.period_ns, 0).ticks < 2:
             raise RefusedError("EINVAL")
 
 
@@ -71,7 +77,9 @@ class ImxTpm(DriverModel):
 
     def program(self, period_ns: int, duty_ns: int) -> Registers:
         divider, ticks = self._period_for(period_ns)
-        active = half_up(Fraction((ticks - 1) * duty_ns, self._reported_ns(divider * ticks)))
+        reported_ns = self._reported_ns(divider * ticks)
+        ticks += self.linux < (6, 1)
+        active = half_up(Fraction((ticks - 1) * duty_ns, reported_ns))
         # It skips a duty that equals the one it reads back, and may then wait for it in vain.
         if (old := self.registers) and self._reported_ns(old.divider * old.active) == duty_ns:
             if active != old.active and ticks != old.ticks:
@@ -87,19 +95,29 @@ class ImxTpm(DriverModel):
             raise RefusedError("ERANGE" if cycles else "EINVAL")
         return divider, half_up(Fraction(cycles, divider))
 
-    def _reported_ns(self, cycles: int) -> int:
-        return half_up(Fraction(cycles * SECOND, self.clock_hz))
+    def _reported_ns(self, cycles: int | Fraction) -> int:
+        return half_up(Fraction(cycles) * SECOND / self.clock_hz)
 
     def admit(self, state: PwmState) -> None:
         period = self._period_for(state.period_ns)
         others = [each for each in self.siblings if isinstance(each, ImxTpm) and each.exported]
-        if others and all(each._period_set != period for each in (self, *others)):
+        if others and self._period_set != period:
             raise RefusedError("EBUSY")
         if (old := self.registers) and (
             period[0] != old.divider or state.inversed != self.state.inversed
         ):
             raise RefusedError("EBUSY")
-        self._period_set = period
+        self._set_period(period)
+
+    def leave(self, state: PwmState) -> None:
+        super().leave(state)
+        if state.period_ns:
+            self._set_period(self._period_for(state.period_ns))
+
+    def _set_period(self, period: tuple[int, int]) -> None:
+        for each in (self, *self.siblings):
+            if isinstance(each, ImxTpm):
+                each._period_set = period
 
     def disturbed(self, old: Registers, new: Registers) -> list[Registers]:
         return [new._replace(active=old.active)] if old.ticks != new.ticks else []
@@ -144,9 +162,11 @@ class Sun4iA10(Sun4i):
 
 class Rockchip(DriverModel):
     DRIVER, CLOCK_HZ = "rockchip-pwm", 24_000_000
+    DIVIDER = 1
 
     def program(self, period_ns: int, duty_ns: int) -> Registers:
-        return self.rounded(1, period_ns, duty_ns)
+        divide = self.truncated if self.linux >= (7, 3) else self.rounded
+        return divide(self.DIVIDER, period_ns, duty_ns)
 
 
 class Rk2928(Rockchip):
@@ -154,9 +174,7 @@ class Rk2928(Rockchip):
 
     COMPATIBLE = ("rockchip,rk2928-pwm",)
     HAS_POLARITY = False
-
-    def program(self, period_ns: int, duty_ns: int) -> Registers:
-        return self.rounded(2, period_ns, duty_ns)
+    DIVIDER = 2
 
 
 class Stm32(DriverModel):
@@ -164,12 +182,17 @@ class Stm32(DriverModel):
     BITS = 16
 
     def program(self, period_ns: int, duty_ns: int) -> Registers:
-        registers = self.truncated(self.cycles(period_ns) // 2**self.BITS + 1, period_ns, duty_ns)
+        divide = self.truncated_twice if self.linux <= (6, 1) else self.truncated
+        registers = divide(self.cycles(period_ns) // 2**self.BITS + 1, period_ns, duty_ns)
         if not registers.ticks:
             raise RefusedError("EINVAL")
         if any(each.registers and each.registers[:2] != registers[:2] for each in self.siblings):
             raise RefusedError("EBUSY")
         return registers
+
+    def disturbed(self, old: Registers, new: Registers) -> list[Registers]:
+        """Linux 7.3 may turn the polarity bit at an inverted write, and that acts at once."""
+        return broken_off(old) if self.state.inversed and self.linux >= (7, 3) else []
 
 
 class Stm32Wide(Stm32):
@@ -187,19 +210,35 @@ class TiEcap(DriverModel):
 
 class TiEhrpwm(DriverModel):
     DRIVER, CLOCK_HZ = "ehrpwm", 100_000_000
+    _held_cycles = 0
 
     def program(self, period_ns: int, duty_ns: int) -> Registers:
         cycles = floor(self.cycles(period_ns))
         if period_ns > SECOND:
             raise RefusedError("ERANGE")
         for each in self.siblings:
-            if each.registers and floor(self.cycles(each.state.period_ns)) != cycles:
+            if isinstance(each, TiEhrpwm) and each._held_cycles not in (0, cycles):
                 raise RefusedError("EINVAL")
+        self._held_cycles = cycles
+        needed = cycles // 0xFFFF + 1 if self.linux < (6, 1) else ceil(cycles / 0x10000)
         for power, even in product(range(8), (1, 2, 4, 6, 8, 10, 12, 14)):
-            if (divider := 2**power * even) >= ceil(cycles / 0x10000):
-                registers = self.truncated(divider, period_ns, duty_ns)
-                return Registers(divider, max(registers.ticks, 1), registers.active & 0xFFFF)
+            if (divider := 2**power * even) >= needed:
+                _, ticks, active = self.truncated(divider, period_ns, duty_ns)
+                if self.linux <= (6, 1):
+                    return Registers(divider, (ticks & 0xFFFF) + 1, (active & 0xFFFF) + 1)
+                return Registers(divider, max(ticks, 1), active & 0xFFFF)
         raise RefusedError("EINVAL")
+
+    def admit(self, state: PwmState) -> None:
+        if not state.enabled and self.linux > (6, 1):
+            self._held_cycles = 0
+
+    def free(self) -> None:
+        super().free()
+        self._held_cycles = 0
+
+    def disabled_level(self) -> bool | None:
+        return False
 
     def disturbed(self, old: Registers, new: Registers) -> list[Registers]:
         return [old._replace(divider=new.divider)] if old.divider != new.divider else []
@@ -211,6 +250,11 @@ class Meson(DriverModel):
     DRIVER, CLOCK_HZ = "meson-pwm", 24_000_000
 
     def program(self, period_ns: int, duty_ns: int) -> Registers:
+        if self.linux <= (6, 1):
+            if (divider := self.cycles(period_ns) // 0xFFFF + 1) > 128:
+                raise RefusedError("EINVAL")
+            _, count, active = self.truncated(divider, period_ns, duty_ns)
+            return Registers(divider, count + 2, active + 1)
         rates = {divider: ceil(Fraction(self.clock_hz, divider)) for divider in range(1, 129)}
         wanted_hz = 0xFFFF * SECOND // period_ns
         divider = min((each for each, rate in rates.items() if rate <= wanted_hz), default=128)
@@ -227,12 +271,24 @@ class Mediatek(DriverModel):
     HAS_POLARITY = False
 
     def program(self, period_ns: int, duty_ns: int) -> Registers:
+        if self.linux >= (7, 3):
+            return self._rounded_down(period_ns, duty_ns)
+        added = self.linux < (6, 1)
         divider, cycle_ns = 1, Fraction(10**12 // self.clock_hz, 1000)
-        while (ticks := half_up(period_ns / (divider * cycle_ns))) > 8192:
+        while (ticks := half_up(period_ns / (divider * cycle_ns))) + added > 8192:
             divider *= 2
         if divider > 128 or not ticks:
             raise RefusedError("EINVAL")
-        return Registers(divider, ticks, half_up(duty_ns / (divider * cycle_ns)))
+        return Registers(divider, ticks + added, half_up(duty_ns / (divider * cycle_ns)) + added)
+
+    def _rounded_down(self, period_ns: int, duty_ns: int) -> Registers:
+        if not (cycles := floor(self.cycles(period_ns))):
+            raise RefusedError("EINVAL")
+        divider = 1 if cycles <= 8192 else min(2 ** (cycles.bit_length() - 13), 128)
+        return Registers(divider, min(cycles // divider, 8192), self.cycles(duty_ns) // divider)
+
+    def disabled_level(self) -> bool | None:
+        return False
 
     def disturbed(self, old: Registers, new: Registers) -> list[Registers]:
         return at_once(old, new) if old[:2] != new[:2] else []
@@ -248,6 +304,9 @@ class MtkDisp(Mediatek):
             raise RefusedError("EINVAL")
         return self.truncated(divider, period_ns, duty_ns)
 
+    def disabled_level(self) -> bool | None:
+        return None
+
 
 class Atmel(DriverModel):
     DRIVER, CLOCK_HZ = "atmel-pwm", 83_000_000
@@ -256,7 +315,8 @@ class Atmel(DriverModel):
     def program(self, period_ns: int, duty_ns: int) -> Registers:
         if (shift := floor(self.cycles(period_ns)).bit_length() - self.BITS) > 10:
             raise RefusedError("EINVAL")
-        return self.truncated(2 ** max(shift, 0), period_ns, duty_ns)
+        divide = self.truncated_twice if self.linux < (6, 1) else self.truncated
+        return divide(2 ** max(shift, 0), period_ns, duty_ns)
 
     def disturbed(self, old: Registers, new: Registers) -> list[Registers]:
         return broken_off(old) if old[:2] != new[:2] else []
@@ -278,7 +338,11 @@ class Tegra(DriverModel):
     HAS_POLARITY = False
 
     def program(self, period_ns: int, duty_ns: int) -> Registers:
-        if not 1 <= (divider := self.cycles(period_ns) // 256) <= 8192:
+        divider = self.cycles(period_ns) // 256
+        if self.linux < (6, 1):
+            centihertz = half_up(Fraction(100 * SECOND, period_ns))
+            divider = max(half_up(Fraction(100 * (self.clock_hz // 256), centihertz)), 1)
+        if not 1 <= divider <= 8192:
             raise RefusedError("EINVAL")
         return Registers(divider, 256, half_up(Fraction(256 * duty_ns, period_ns)))
 
@@ -297,14 +361,11 @@ class Tegra186(Tegra):
 
 
 class Pca9685(DriverModel):
-    """With `waveform_driver`, it is the driver of later kernels."""
-
     DRIVER, CLOCK_HZ = "pca9685-pwm", 25_000_000
     HAS_POLARITY = False
-    waveform_driver = False
 
     def program(self, period_ns: int, duty_ns: int) -> Registers:
-        if self.waveform_driver:
+        if self.linux >= (7, 3):
             if period_ns < 4 * 163_840 and duty_ns >= 160:
                 raise RefusedError("EINVAL")
             divider = min(max(period_ns // 163_840, 4), 256)
@@ -320,26 +381,175 @@ class Pca9685(DriverModel):
 
     def admit(self, state: PwmState) -> None:
         super().admit(state)
-        if not self.waveform_driver and not 4 <= half_up(Fraction(state.period_ns, 163_840)) <= 256:
+        if self.linux < (7, 3) and not 4 <= half_up(Fraction(state.period_ns, 163_840)) <= 256:
             raise RefusedError("EINVAL")
 
     def disturbed(self, old: Registers, new: Registers) -> list[Registers]:
         return broken_off(old) if old.divider != new.divider else []
 
 
+class Rcar(DriverModel):
+    DRIVER, CLOCK_HZ = "pwm-rcar", 66_666_666
+    HAS_POLARITY = False
+
+    def program(self, period_ns: int, duty_ns: int) -> Registers:
+        divider = 1
+        while self.cycles(period_ns) > 1023 * divider:
+            divider *= 2
+        registers = self.truncated(divider, period_ns, duty_ns)
+        if self.linux < (6, 1):
+            tick_ns = Fraction(100 * SECOND * divider // self.clock_hz, 100)
+            registers = Registers(divider, period_ns // tick_ns & 0x3FF, duty_ns // tick_ns & 0x3FF)
+        if not (registers.ticks and registers.active):
+            raise RefusedError("EINVAL")
+        return registers
+
+    def disabled_level(self) -> bool | None:
+        return False
+
+
+class Mxs(DriverModel):
+    """It takes the period register for the number of ticks, as the driver does."""
+
+    DRIVER, CLOCK_HZ = "mxs-pwm", 24_000_000
+
+    def program(self, period_ns: int, duty_ns: int) -> Registers:
+        for shift in (0, 1, 2, 3, 4, 6, 8, 10):
+            if (ticks := (self.clock_hz >> shift) * period_ns // SECOND) <= 0xFFFF:
+                return Registers(2**shift, ticks, ticks * duty_ns // period_ns)
+        raise RefusedError("EINVAL")
+
+
+class Samsung(DriverModel):
+    DRIVER, CLOCK_HZ = "samsung-pwm", 66_000_000
+
+    def program(self, period_ns: int, duty_ns: int) -> Registers:
+        tick_ns = SECOND // self.clock_hz
+        if period_ns > SECOND or period_ns // tick_ns < 2:
+            raise RefusedError("ERANGE")
+        return Registers(1, period_ns // tick_ns, duty_ns // tick_ns or 1)
+
+    def disabled_level(self) -> bool | None:
+        return self.state.inversed
+
+
+class OmapDmtimer(DriverModel):
+    """That a write can stretch the running cycle is left out."""
+
+    DRIVER, CLOCK_HZ = "omap-dmtimer-pwm", 24_000_000
+
+    def program(self, period_ns: int, duty_ns: int) -> Registers:
+        _, ticks, active = self.rounded(1, period_ns, duty_ns)
+        if ticks < 2:
+            raise RefusedError("EINVAL")
+        return Registers(1, ticks, min(active or 1, ticks - 1))
+
+    def disabled_level(self) -> bool | None:
+        return self.state.inversed
+
+
+class AtmelHlcdc(DriverModel):
+    DRIVER, CLOCK_HZ = "atmel-hlcdc-pwm", 166_000_000
+    FIRST_SHIFT, SLOW_CLOCK_WORKS = 0, True
+
+    def program(self, period_ns: int, duty_ns: int) -> Registers:
+        slow = self.SLOW_CLOCK_WORKS and period_ns * 32_768 >= 256 * SECOND
+        rate_hz = 32_768 if slow else self.clock_hz
+        for shift in range(self.FIRST_SHIFT, 7):
+            if 256 * SECOND // rate_hz << shift >= period_ns:
+                divider = Fraction(self.clock_hz << shift, rate_hz)
+                return Registers(divider, 256, min(256 * duty_ns // period_ns, 255))
+        raise RefusedError("EINVAL")
+
+    def disturbed(self, old: Registers, new: Registers) -> list[Registers]:
+        return broken_off(old) if old.divider != new.divider else []
+
+
+class AtmelHlcdcSama5d3(AtmelHlcdc):
+    COMPATIBLE = ("atmel,hlcdc-pwm", "atmel,sama5d3-hlcdc")
+    FIRST_SHIFT = 1
+
+
+class AtmelHlcdcSam9x5(AtmelHlcdc):
+    COMPATIBLE = ("atmel,hlcdc-pwm", "atmel,at91sam9x5-hlcdc")
+    SLOW_CLOCK_WORKS = False
+
+
+class QcomLpg(DriverModel):
+    """With `high_resolution`, it is a channel that has up to 15 bits."""
+
+    DRIVER, CLOCK_HZ = "qcom-spmi-lpg", 19_200_000
+    HAS_POLARITY = False
+    high_resolution = False
+
+    def program(self, period_ns: int, duty_ns: int) -> Registers:
+        sizes = [512] if self.linux <= (6, 1) else [511] if self.linux < (7, 3) else [63, 511]
+        rates_hz = [1024, 32_768, 19_200_000]
+        if self.high_resolution:
+            sizes, rates_hz = [2**bits - 1 for bits in range(8, 16)], [*rates_hz, 76_800_000]
+        best_ns, best = 0, None
+        for size, rate_hz, factor in product(sizes, rates_hz, (1, 3, 5, 6)):
+            if ratio := period_ns * rate_hz // (SECOND * factor * size):
+                tick_ns = Fraction(SECOND * factor << min(ratio.bit_length() - 1, 7), rate_hz)
+                if ceil(size * tick_ns) > best_ns:
+                    best_ns, divider = ceil(size * tick_ns), tick_ns * self.clock_hz / SECOND
+                    best = Registers(divider, 511 if size == 512 else size, duty_ns // tick_ns)
+        if not best:
+            raise RefusedError("EINVAL")
+        return best
+
+    def disturbed(self, old: Registers, new: Registers) -> list[Registers]:
+        return broken_off(old) if old[:2] != new[:2] else []
+
+
+class CrosEc(DriverModel):
+    """The embedded controller makes its own period. Here that is 1 ms."""
+
+    DRIVER, CLOCK_HZ = "cros-ec-pwm", 65_535_000
+    HAS_POLARITY = False
+
+    def program(self, period_ns: int, duty_ns: int) -> Registers:
+        return Registers(1, 65_535, duty_ns)
+
+    def admit(self, state: PwmState) -> None:
+        super().admit(state)
+        if state.period_ns != 65_535:
+            raise RefusedError("EINVAL")
+
+
+class RpiTouchscreen(DriverModel):
+    """The display's microcontroller makes its own period. Here that is 1 ms."""
+
+    DRIVER, CLOCK_HZ = "rpi_touchscreen_v2", 31_000
+    HAS_POLARITY = False
+
+    def program(self, period_ns: int, duty_ns: int) -> Registers:
+        return Registers(1, 31, half_up(Fraction(31 * duty_ns, period_ns)))
+
+
 MODELS: dict[str, type[DriverModel]] = {
     "atmel": Atmel,
+    "atmel-hlcdc": AtmelHlcdc,
+    "atmel-hlcdc-sam9x5": AtmelHlcdcSam9x5,
+    "atmel-hlcdc-sama5d3": AtmelHlcdcSama5d3,
     "atmel-sam9x60": Sam9x60,
     "bcm2835": Bcm2835,
+    "cros-ec": CrosEc,
     "imx27": Imx27,
     "imx-tpm": ImxTpm,
     "mediatek": Mediatek,
     "meson": Meson,
     "mtk-disp": MtkDisp,
+    "mxs": Mxs,
+    "omap-dmtimer": OmapDmtimer,
     "pca9685": Pca9685,
+    "qcom-lpg": QcomLpg,
+    "rcar": Rcar,
     "rockchip": Rockchip,
     "rockchip-rk2928": Rk2928,
     "rp1": Rp1,
+    "rpi-touchscreen-v2": RpiTouchscreen,
+    "samsung": Samsung,
     "stm32": Stm32,
     "stm32-32bit": Stm32Wide,
     "sun4i": Sun4i,

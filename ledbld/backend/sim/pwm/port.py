@@ -1,8 +1,10 @@
 """A PWM channel as sysfs offers it, leading through a driver's model to a chip's pin."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import floor
 
-from ledbld.backend.ports import DeviceError, PwmState
+from ledbld.backend.ports import DeviceError, PwmState, RefusedWriteError
 from ledbld.backend.sim.model import HIGH, LOW, UNDEFINED, ChipModel, Signal
 from ledbld.backend.sim.ports import SimDevice
 from ledbld.backend.sim.pwm.driver import Cycle, DriverModel, IdealCounter, RefusedError
@@ -17,7 +19,7 @@ class SimPwm(SimDevice):
         self.channel = channel
         self.hardware: DriverModel = (
             MODELS[channel.controller](model.clock, channel.clock_hz)
-            if channel.controller
+            if channel.controller in MODELS
             else IdealCounter(model.clock, channel.resolution_ns)
         )
 
@@ -42,12 +44,17 @@ class SimPwm(SimDevice):
     def write_inversed(self, inversed: bool) -> None:
         self._apply(self.hardware.state._replace(inversed=inversed))
 
+    @contextmanager
+    def unexported(self) -> Iterator[None]:
+        self.hardware.free()
+        try:
+            yield
+        finally:
+            self.hardware.exported = True
+
     def leave(self, state: PwmState) -> None:
         """Sets the channel as a bootloader, or a driver that is bound afresh, leaves it."""
-        hardware = self.hardware
-        hardware.state, hardware.registers = state, None
-        if state.enabled:
-            hardware.registers = hardware.program(state.period_ns, state.duty_ns)
+        self.hardware.leave(state)
         self._model.preset(**{self.role: self._standing()})
 
     def _apply(self, state: PwmState) -> None:
@@ -60,7 +67,8 @@ class SimPwm(SimDevice):
                 raise RefusedError("EINVAL")
             odd_cycles = hardware.apply(state)
         except RefusedError as error:
-            raise DeviceError(f"the simulated {self.role} PWM refuses {state}: {error}") from error
+            kind = DeviceError if str(error) == "EBUSY" else RefusedWriteError
+            raise kind(f"the simulated {self.role} PWM refuses {state}: {error}") from error
         if before.enabled or state.enabled:
             for signal in (*map(self._at_pin, odd_cycles), self._standing()):
                 self._model.drive(self.role, signal)

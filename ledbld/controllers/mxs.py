@@ -1,0 +1,38 @@
+"""NXP's i.MX 23 and 28.
+
+- The high time is a share of the rounded period, so it is rounded twice.
+- The driver does not say whether the counter adds a tick to the period. ledbld allows for that, and
+  so does not take 100% for steady.
+"""
+
+from ledbld.base.clock import SECOND
+from ledbld.controllers.controller import MHZ, Controller, Counts, as_share, whole_cycles
+from ledbld.policy.spread import Span
+from ledbld.policy.waveform import Waveform
+
+PRESCALERS = (1, 2, 4, 8, 16, 64, 256, 1024)
+
+
+class Mxs(Controller):
+    NAME = "mxs"
+    DRIVERS = ("mxs-pwm",)
+    # It runs from the 24 MHz crystal.
+    USUAL_CLOCK_HZ = 24 * MHZ
+    CLOCKS_HZ = Span(16 * MHZ, 32 * MHZ)
+    HOLDS_HIGH = False
+
+    def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
+        for prescaler in PRESCALERS:
+            if (period := whole_cycles(written.period_ns, clock_hz // prescaler)) < 1 << 16:
+                counts = as_share(written, prescaler, period)
+                return [counts, counts._replace(period=period + 1)]
+        return []
+
+    def ticks_ns(self, period_ns: int) -> Span:
+        slowest_hz, fastest_hz = self.CLOCKS_HZ
+        least, most = (max(self.prescalers(period_ns, hz), default=1) for hz in self.CLOCKS_HZ)
+        return Span(least * SECOND / fastest_hz, most * SECOND / slowest_hz)
+
+    def errors(self, written: Waveform) -> tuple[Span, Span]:
+        # The clock, too, is divided down to a whole hertz.
+        return Span(-1.1, 1), Span(-1 - 1.1 * written.fraction, 0)

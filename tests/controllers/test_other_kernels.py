@@ -1,0 +1,184 @@
+"""Drivers that refuse, that pass on only a ratio, or whose channels share a period."""
+
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from ledbld.backend.ports import PwmState
+from ledbld.backend.sim.model import HIGH
+from ledbld.backend.sim.pwm.models import MODELS
+from ledbld.config.errors import ConfigError
+from tests.support.boards import apart, bd81a76, config_of, generic, merged, on_controller
+from tests.support.controllers import CLOCKS_HZ, LINUX_VERSIONS, RATIO_ONLY, WITH_REAL_TIMES
+from tests.support.datasheets import DIMMING_PINS
+from tests.support.rig import Rig
+
+GU, _, _, _, BD81 = DIMMING_PINS.values()
+
+
+def on_driver(table, name, driver=None):
+    rig = Rig(table, start=False)
+    rig.pwm.hardware = MODELS[name](rig.clock)
+    rig.pwm.hardware.DRIVER = driver or rig.pwm.hardware.DRIVER
+    return rig
+
+
+def currents(rig, levels=(1, 500, 1000)):
+    found = []
+    for level in levels:
+        rig.panel.set_level(level, 0)
+        rig.advance(200)
+        found.append(rig.current_ma)
+    assert (rig.panel.faults.count, rig.chip.violations, found) == (0, {}, sorted(found))
+    return found
+
+
+@pytest.mark.parametrize("has_enable", [False, True])
+def test_an_r_car_is_lit_and_dark_is_a_disabled_channel(has_enable):
+    rig = on_driver(generic(pins={"en": "EN" if has_enable else None}), "rcar")
+    rig.start()
+    assert currents(rig, (0, 1, 1000))[::2] == [0, 100]
+
+
+@pytest.mark.parametrize(("name", "reach"), [("cros-ec", 65_535), ("rpi-touchscreen-v2", 31)])
+def test_a_generic_chip_gets_the_kernels_range_where_times_are_a_ratio(name, reach):
+    rig = on_driver(generic(limits=None, pwm={"frequency_hz": 3_921_569}), name)
+    rig.start()
+    dimmest, _, brightest = currents(rig)
+    assert (brightest, 1 / rig.pwm.hardware.registers.ticks) == (100, 1 / reach)
+    assert dimmest == pytest.approx(100 / reach, rel=0.02)
+
+
+@pytest.mark.parametrize("name", RATIO_ONLY)
+def test_a_rohm_chip_is_refused_where_times_are_a_ratio(name):
+    reason = "takes only the ratio of duty to period"
+    with pytest.raises(ConfigError, match=reason):
+        config_of(main=bd81a76(pwm={"controller": name}))
+    rig = on_driver(bd81a76(), name)
+    rig.start()
+    rig.advance(3000)
+    assert (reason in rig.panel.faults.active["io-error"].detail, rig.enabled) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "found_ns", "frequency_hz"),
+    [("cros-ec", 65_535, 1000), ("pca9685", 0, 20_000), ("atmel-hlcdc", 0, 2000)],
+)
+def test_an_unknown_driver_that_refuses_the_period_still_lights(
+    name, found_ns, frequency_hz, caplog
+):
+    rig = on_driver(generic(limits=None, pwm={"frequency_hz": frequency_hz}), name, "vendor-pwm")
+    rig.pwm.leave(PwmState(found_ns))
+    rig.start()
+    assert currents(rig)[0] > 0
+    assert caplog.text.count("has refused a period") == 1
+
+
+def test_an_unknown_driver_that_was_found_lit_and_then_refuses_is_restarted_once():
+    rig = on_driver(generic(limits=None, pwm={"frequency_hz": 10_000}), "cros-ec", "vendor-pwm")
+    rig.pwm.leave(PwmState(65_535, 30_000, enabled=True))
+    rig.chip.preset(en=HIGH)
+    rig.daemon.start()
+    assert (currents(rig)[0] > 0, len(rig.edges("en", False))) == (True, 1)
+
+
+def test_the_name_unknown_gives_check_that_margin():
+    Rig(bd81a76(pwm={"controller": "unknown"})).assert_lit_at(600)
+
+
+@pytest.mark.parametrize("name", WITH_REAL_TIMES)
+@settings(max_examples=10)
+@given(data=st.data(), stated=st.booleans(), linux=st.sampled_from(LINUX_VERSIONS))
+def test_what_check_accepts_the_driver_accepts(name, data, stated, linux):
+    frequency_hz = data.draw(st.just(200_000) | st.floats(0, 7).map(lambda power: 10**power))
+    clock_hz = data.draw(st.just(MODELS[name].CLOCK_HZ) | st.integers(*CLOCKS_HZ[name]))
+    pwm = {
+        "controller": name,
+        "frequency_hz": frequency_hz,
+        "clock_hz": clock_hz if stated else None,
+    }
+    try:
+        rig = Rig(generic(limits=None, pwm=pwm), start=False)
+    except ConfigError:
+        assume(False)
+    rig.pwm.hardware.clock_hz, rig.pwm.hardware.linux = clock_hz, linux
+    rig.start()
+    rig.advance(5000)
+    assert currents(rig)[0] > 0
+
+
+def test_a_frequency_at_the_chips_limit_is_no_violation():
+    pwm = {"controller": "rockchip", "clock_hz": 24_000_000, "frequency_hz": 30_000}
+    Rig(generic(limits={"max_frequency_hz": 30_000}, pwm=pwm)).assert_lit_at(600)
+
+
+def test_an_inverted_stm32_is_never_given_the_hardwares_polarity():
+    rig = Rig(on_controller(GU, "stm32", inverted=True), start=False)
+    rig.pwm.hardware.linux = (7, 3)
+    rig.start()
+    currents(rig, range(400, 430))
+
+
+def sharing(name, frequency_hz):
+    main = generic(pwm={"controller": name, "frequency_hz": frequency_hz})
+    return main, merged(apart(main, "rear"), {"pwm": {"chip": "pwm", "channel": 1}})
+
+
+def assert_both_lit_at_200_hz(rig):
+    rig.advance(5000)
+    for name, board in rig.backend.boards.items():
+        panel, signal = rig.daemon.panels[name], board.model.pins["pwm"]
+        assert (panel.state, panel.faults.count, board.model.violations) == ("on", 0, {})
+        assert (signal.period_ns, signal.pulsed) == (pytest.approx(5e6, rel=0.02), True)
+
+
+def both_lit_by_a_bootloader(name):
+    main, rear = sharing(name, 200)
+    rig = Rig(main, rear=rear, start=False)
+    for board in rig.backend.boards.values():
+        board.pwms["pwm"].leave(PwmState(1_146_880, 400_000, enabled=True))
+        board.model.preset(en=HIGH)
+    rig.log.clear()
+    rig.daemon.start()
+    rig.advance(1000)
+    return rig
+
+
+SHARING = pytest.mark.parametrize("name", ["imx-tpm", "pca9685", "stm32", "tiehrpwm"])
+
+
+@SHARING
+@pytest.mark.parametrize("linux", [(6, 1), (6, 12)])
+def test_two_panels_reach_a_new_period_after_a_stop(name, linux):
+    main, rear = sharing(name, 1000)
+    rig = Rig(main, rear=rear, start=False)
+    for board in rig.backend.boards.values():
+        board.pwms["pwm"].hardware.linux = linux
+    rig.start()
+    rig.daemon.panels.stop(rig.daemon.close)
+    rig.advance(1000)
+    main, rear = sharing(name, 200)
+    rig.config = config_of(main=main, rear=rear)
+    rig.new_daemon()
+    rig.start()
+    assert_both_lit_at_200_hz(rig)
+
+
+@SHARING
+def test_two_panels_that_a_bootloader_lit_reach_the_period_when_both_are_dark(name):
+    rig = both_lit_by_a_bootloader(name)
+    for panels in (["rear"], ["main", "rear"]):
+        assert rig.edges("en", False) == []
+        for power in (False, True):
+            for each in panels:
+                rig.daemon.panels[each].set_power(power)
+            rig.advance(1000)
+    assert_both_lit_at_200_hz(rig)
+
+
+@SHARING
+def test_a_level_that_the_shared_period_cannot_give_restarts_both_once(name):
+    rig = both_lit_by_a_bootloader(name)
+    rig.daemon.panels["rear"].set_level(1, 0)
+    assert_both_lit_at_200_hz(rig)
+    assert len(rig.edges("en", False)) == 1
