@@ -3,13 +3,14 @@
 import re
 import sys
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 
 import pytest
 
 from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.review.figures import review
-from tests.support.boards import bd81a76, config_of, on_controller
+from tests.support.boards import bd81a76, bd658x, config_of, on_controller, write_config
 from tests.support.controllers import CLOCKS_HZ, FOR_EVERY_CHIP, MHZ
 from tests.support.datasheets import DIMMING_PINS
 from tests.support.process import BIN, PROJECT
@@ -56,6 +57,27 @@ def test_every_link_leads_somewhere():
     ]
     assert len(links) > 10
     assert [link for link in links if not link.exists()] == []
+
+
+def test_the_bring_up_pages_capture(bus, run, tmp_path):
+    """No analyser is attached, so sigrok-cli makes its file from the simulator's trace."""
+    (tools := tmp_path / "tools").mkdir()
+    config = write_config(tmp_path / "board.toml", main=bd658x("BD6581GU", "pwmdrv"))
+    daemon = bus.daemon("--config", config, "--trace", tmp_path / "pins.vcd")
+    stand_ins = {
+        "ledblctl": f'{BIN}/ledblctl "$@" && kill {daemon.pid}',
+        "ledbld": f'exec {BIN}/ledbld "$@" --config {config}',
+        "sigrok-cli": "for last; do :; done; until [ -e stopped ]; do sleep 0.1; done\n"
+        'exec /usr/bin/sigrok-cli -I vcd:downsample=250 -i pins.vcd -O srzip -o "$last"',
+    }
+    for name, script in stand_ins.items():
+        (tools / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tools / name).chmod(0o755)
+    with ThreadPoolExecutor() as pool:
+        pool.submit(lambda: (daemon.wait(), (tmp_path / "stopped").touch()))
+        output = run("sh", "-ec", f"PATH={tools}:$PATH\n{blocks('bring-up.md', 'sh')[-1]}")
+    assert "shortest on: 50.000 µs" in output
+    assert output.endswith("No rule is broken.\n")
 
 
 @pytest.mark.parametrize("name", FOR_EVERY_CHIP)

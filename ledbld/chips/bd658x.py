@@ -25,9 +25,15 @@ ISET_TOLERANCE_V = 0.1
 ISETH_GAIN = 800
 LED_PIN_V = 0.5
 MIN_LED_PIN_V = 0.4
+MAX_LED_PIN_V = 0.6
+MAX_CURRENT_FACTOR = 1.03
+MIN_VBAT_V = 2.7
 MAX_VBAT_V = 22
 MAX_OUTPUT_V = 42.5
 MIN_OVERVOLTAGE_V = 43.0
+MAX_OVERVOLTAGE_V = 46.4
+# The datasheets' output capacitor in µF, for each coil in µH. They cover no larger coil.
+COUT_BY_COIL = ((4.7, 2.2), (6.8, 4.4), (10, 6.6))
 MIN_LED_PIN_PROTECTION_V = 10.0
 LED_PIN_PROTECTION_V = 11.5
 MAX_LED_PIN_PROTECTION_V = 13.0
@@ -63,6 +69,7 @@ class Bd658x(Chip):
         "vbat_v": Quantity(2.7, MAX_VBAT_V),
         "layers": Quantity(1, 32, typical=1, whole=True),
         "ambient_c": Quantity(-30, 85, typical=25),
+        "cout_uf": Quantity(0.1, 500),
         "rsense_mohm": Quantity(),
         "rstb_supply_v": Quantity(2.25, 5),
         "rstb_series_kohm": Quantity(0),
@@ -150,6 +157,9 @@ class Bd658x(Chip):
         lit_ma = (self.channel_ma or MAX_CURRENT_MA) * lit_channels
         spare_mw = self.dissipation_limit_mw - MAX_SUPPLY_CURRENT_MA * supply_v
         return spare_mw / (MAX_LED_PIN_PROTECTION_V * lit_ma)
+
+    def least_high_v(self, pin: str) -> float:
+        return {"rstb": RSTB_HIGH_V, "supply": 0}.get(pin, LOGIC_HIGH_V)
 
     def explain(self, fault: str, together: Set[str]) -> str:
         return (

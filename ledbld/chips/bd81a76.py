@@ -26,10 +26,12 @@ SYNC_RANGE_KHZ = (200, 2200)
 SPREAD_RANGE_KHZ = (0.4, 30)
 TYPICAL_OUTPUT_V = 20
 DISCHARGE_MA = 76
+MIN_LED_PIN_V = 0.9
 LED_PIN_V = 1.0
+MAX_OPEN_DETECTION_V = 0.4
+MAX_CURRENT_FACTOR = 1.05
 MAX_LED_PIN_V = 1.1
 MIN_SHORT_DETECTION_V = 4.2
-SHORT_DETECTION_V = 4.5
 PRE_BOOST_V = 1.0
 OVP_V = 2.0
 MIN_OVP_V = 1.9
@@ -39,7 +41,10 @@ MAX_OUTPUT_V = 40
 MIN_OCP_MV = 180
 MAX_OCP_MV = 220
 LOGIC_HIGH_V = 2.1
+MIN_VREG_V = 4.5
 VREG_V = 5
+MAX_VREG_V = 5.5
+MIN_VCC_V = 4.5
 MAX_SUPPLY_CURRENT_A = 0.010
 MAX_JUNCTION_C = 150
 
@@ -56,13 +61,15 @@ class Bd81a76(Chip):
     RESET_PIN = "en"
     STRAP_PINS = ("leden1", "leden2")
     FAULT_PINS: ClassVar = {pin: FaultPin(pin, active_low=True) for pin in ("fail1", "fail2")}
-    OPTIONAL_KEYS = ("sync",)
+    OPTIONAL_KEYS = ("sync", "vout")
     BOARD_KEYS: ClassVar = COMMON_BOARD_KEYS | {
         "topology": ("buck-boost", "boost", "buck"),
         "riset_kohm": Quantity(41, 250),
         "rrt_kohm": Quantity(3.6, 41, typical=27),
         "css_uf": Quantity(0, 10, typical=0.1),
         "cout_uf": Quantity(0.1, 500, typical=40),
+        "cout_esr_mohm": Quantity(0, typical=0),
+        "fail_pull_up": ("host", "switched"),
         "csscg_nf": Quantity(4.7, 47),
         "leds_in_series": Quantity(1, 20, whole=True),
         "vout_v": Quantity(1, 100),
@@ -107,9 +114,24 @@ class Bd81a76(Chip):
             return None
         return Ideal(resolution_ns=sync.resolution_ns).square_wave(sync.frequency_hz)
 
+    def needs_no_reset(self, faults: Set[str]) -> bool:
+        # Each latch pulls a FAIL pin low. Thermal shutdown does not, and ends by itself.
+        return faults.isdisjoint(self.FAULT_PINS)
+
+    def explain_vout(self, too_high: bool) -> str:
+        if too_high:
+            return super().explain_vout(too_high)
+        return (
+            "the converter has stopped. If no FAIL pin is low, that is thermal shutdown, which "
+            "ends when the chip has cooled, or a low supply"
+        )
+
     def time_to_return(self, faults: Set[str]) -> Wait:
         # Only a shorted string is counted in the PWM's high time, and it shows on FAIL2.
         return Wait(self.latch_delay_ns, self.latch_delay_ns if "fail2" in faults else 0)
+
+    def least_high_v(self, pin: str) -> float:
+        return 0 if pin == "supply" else LOGIC_HIGH_V
 
     def explain(self, fault: str, together: Set[str]) -> str:
         if len(together) > 1:
@@ -133,6 +155,11 @@ class Bd81a76(Chip):
         ]
 
     @property
+    def channel_ma(self) -> float:
+        """It needs riset_kohm."""
+        return 5000 / self.value("riset_kohm")
+
+    @property
     def topology(self) -> str:
         return str(self.config.board.get("topology", "buck-boost"))
 
@@ -153,6 +180,13 @@ class Bd81a76(Chip):
         typical_khz = self.oscillator_khz
         spread = SPREAD_DOWN_TO if self.given("csscg_nf") else 1
         return typical_khz * interpolate(OSCILLATOR_TOLERANCE, typical_khz) * spread
+
+    @property
+    def fastest_khz(self) -> float:
+        if self.config.sync:
+            return self.switching_khz
+        # The tolerance is the same on both sides.
+        return self.oscillator_khz * (2 - interpolate(OSCILLATOR_TOLERANCE, self.oscillator_khz))
 
     @property
     def divider(self) -> float | None:

@@ -37,8 +37,9 @@ class Wait(NamedTuple):
 COMMON_BOARD_KEYS: dict[str, Quantity | tuple[str, ...]] = {
     "strings": Quantity(1, 6, typical=6, whole=True),
     "channels_per_string": Quantity(1, 6, typical=1, whole=True),
+    "vin_min_v": Quantity(1, 35),
     "io_v": Quantity(0.8, 24),
-    "vf_v": Quantity(1, 10, typical=3.2),
+    "vf_v": Quantity(1, 10),
     "vf_tolerance_v": Quantity(0, 2, typical=0),
     "efficiency_percent": Quantity(10, 100, typical=80),
     "inductor_uh": Quantity(),
@@ -92,6 +93,10 @@ class Chip(ABC):
     def explain(self, fault: str, together: Set[str]) -> str:
         """The causes that fit `fault`, given all the faults seen with it."""
 
+    def least_high_v(self, pin: str) -> float:
+        """Returns the lowest voltage that is sure to be a high on a pin, or 0 if it is unknown."""
+        return 0
+
     def explain_vout(self, too_high: bool) -> str:
         if too_high:
             return "an open string, or over-voltage"
@@ -99,6 +104,10 @@ class Chip(ABC):
             "the converter has stopped for one of its protections, or there is a short, an open "
             "diode or a low supply"
         )
+
+    def needs_no_reset(self, faults: Set[str]) -> bool:
+        """Returns whether these faults have latched nothing, so that a reset would not help."""
+        return False
 
     def time_to_return(self, faults: Set[str]) -> Wait:
         """After a start, until these faults would have shown again."""
@@ -194,3 +203,9 @@ class Chip(ABC):
             return None
         led_v = self.value("vf_v") + self.value("vf_tolerance_v")
         return self.value("leds_in_series") * led_v + driver_drop_v
+
+    def output_range_v(self, least_drop_v: float, most_drop_v: float) -> tuple[float, float]:
+        """Returns the lowest and the highest output. The board's values must tell."""
+        string_v, most_v = self.min_string_v(), self.max_output_v(most_drop_v)
+        assert most_v
+        return min(string_v + least_drop_v, most_v) if string_v else most_v, most_v

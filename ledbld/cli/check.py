@@ -1,6 +1,7 @@
 """`ledbld check`."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from textwrap import fill
 
@@ -22,27 +23,47 @@ def check(path: Path, as_json: bool, plot_path: Path | None) -> None:
     else:
         for name, found in reviews.items():
             print(f"panel.{name}: {config.panel[name].chip}")
-            if pwm := config.panel[name].pwm:
-                print(f"  {'controller':<24}{_basis(pwm)}")
-            elif config.panel[name].chip == KERNEL:
-                print(
-                    "  The device is not looked at here. The service's log names any steps that it"
-                )
-                print("  leaves out.")
-            for figure, value in found.figures.items():
-                print(f"  {figure:<24}{round(value) if value >= 1000 else format(value, '.4g')}")
-            for warning in found.warnings:
-                print(fill(warning, 100, initial_indent="  warning: ", subsequent_indent=" " * 4))
+            for line in _as_lines(config.panel[name], found):
+                print(f"  {line}")
+        if skipped := sum(len(found.not_checked) for found in reviews.values()):
+            print(f"Checks that were not made: {skipped}. Add the keys that they need.")
         count = sum(len(found.warnings) for found in reviews.values())
         print(f"{path} is valid, with {count or 'no'} warning{'' if count == 1 else 's'}.")
     if plot_path:
         _plot(config, plot_path)
 
 
+def _as_lines(panel: PanelConfig, found: Review) -> Iterator[str]:
+    if panel.pwm:
+        yield f"{'controller':<24}{_basis(panel.pwm)}"
+    elif panel.chip == KERNEL:
+        yield "The device is not looked at here. The service's log names any steps that it omits."
+    for figure, value in found.figures.items():
+        yield f"{figure:<24}{round(value) if value >= 1000 else format(value, '.4g')}"
+    if found.assumed:
+        values = (f"{key}={value:g}" for key, value in found.assumed.items())
+        yield _wrapped(f"assumed: {', '.join(values)}")
+    for check, keys in found.not_checked.items():
+        yield _wrapped(f"not checked: {check} needs {', '.join(keys)}")
+    for warning in found.warnings:
+        yield _wrapped(f"warning: {warning}")
+
+
 def _as_json(panel: PanelConfig, found: Review) -> dict[str, object]:
     figures = {figure: round(value, 6) for figure, value in found.figures.items()}
     basis = {"controller": panel.pwm.controller, "basis": _basis(panel.pwm)} if panel.pwm else {}
-    return {"chip": panel.chip, **basis, "warnings": found.warnings, **figures}
+    return {
+        "chip": panel.chip,
+        **basis,
+        "warnings": found.warnings,
+        "not_checked": [{"check": name, "needs": keys} for name, keys in found.not_checked.items()],
+        "assumed": found.assumed,
+        **figures,
+    }
+
+
+def _wrapped(text: str) -> str:
+    return fill(text, 98, subsequent_indent=" " * 4)
 
 
 def _basis(pwm: PwmChannel) -> str:

@@ -15,9 +15,10 @@ from ledbld.backend.linux.sysfs import SYS
 from ledbld.cli.common import CommandError
 from ledbld.controllers.bcm2835 import Bcm2835
 from ledbld.controllers.catalog import recognise
-from ledbld.review.tree.nodes import Tree, TreeError
+from ledbld.review.tree.nodes import TreeError
 from ledbld.review.tree.overlay import overlay
 from ledbld.review.tree.panels import RunningPwm, panels
+from ledbld.review.tree.read import read_tree
 
 OWN_TREE = SYS / "firmware/devicetree/base"
 OLDEST_FOR_MODULE = (6, 1)
@@ -88,18 +89,18 @@ def _fail_pin(lines: list[FoundLine], pin: str) -> str:
     return f"{pin} = {name}" if name else f'# {pin} = "THE-LINE-ON-{pin.upper()}"'
 
 
-def probe(tree_dir: Path | None, overlay_path: Path | None, with_module: bool) -> None:
+def probe(tree_path: Path | None, overlay_path: Path | None, with_module: bool) -> None:
     """Another board's tree says nothing of this machine's devices."""
-    tree_dir = tree_dir or OWN_TREE
-    own = tree_dir.resolve() == OWN_TREE
+    tree_path = tree_path or OWN_TREE
+    own = tree_path.resolve() == OWN_TREE
     if with_module and own:
         _warn_of_an_old_kernel(os.uname().release)
     try:
-        tree = Tree(tree_dir) if tree_dir.exists() or not own else None
+        tree = read_tree(tree_path) if tree_path.exists() or not own else None
         nodes = tree and tree.compatible_with("pwm-backlight")
         if not nodes and (overlay_path or not own):
             raise CommandError(
-                f"{tree_dir} has no enabled pwm-backlight node, so there is none to take over; "
+                f"{tree_path} has no enabled pwm-backlight node, so there is none to take over; "
                 "run `ledbld probe` on the board, with no option"
             )
         channels = list(survey.pwm_channels(SYS)) if own else []
@@ -112,8 +113,8 @@ def probe(tree_dir: Path | None, overlay_path: Path | None, with_module: bool) -
                 _write(overlay_path, overlay(tree, with_module))
     except (OSError, TreeError) as error:
         raise CommandError(
-            f"cannot read the device tree: {error}; give --device-tree a copy of the directory "
-            f"{OWN_TREE}"
+            f"cannot read the device tree: {error}; give --device-tree a .dtb file, or a copy "
+            f"of the directory {OWN_TREE}"
         ) from error
 
 

@@ -27,6 +27,13 @@ def _rate_hz(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is no rate; write it in hertz, as in 24e6")
 
 
+def _volts(text: str) -> float:
+    with suppress(ValueError):
+        if -100 <= float(text) <= 100:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is no voltage; write it in volts, as in 1.65")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="ledbld", description="Backlight daemon for ROHM's and other LED drivers."
@@ -36,7 +43,7 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser("run", help="drive the panels")
     check = commands.add_parser("check", help="review a configuration; touches no hardware")
     probe = commands.add_parser("probe", help="list the devices, and print a configuration")
-    verify = commands.add_parser("verify", help="judge a logic analyser's capture of the pins")
+    verify = commands.add_parser("verify", help="judge a capture of the pins")
     first_light = commands.add_parser(
         "first-light", help="write the steps that light the panels early in a boot"
     )
@@ -70,7 +77,10 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("--plot", type=Path, metavar="FILE", help="draw light and frequency")
 
     probe.add_argument(
-        "--device-tree", type=Path, metavar="DIR", help="or /sys/firmware/devicetree/base"
+        "--device-tree",
+        type=Path,
+        metavar="PATH",
+        help="a .dtb file, or a copy of the running tree",
     )
     probe.add_argument(
         "--overlay", type=Path, metavar="FILE.dts", help="write what hands pwm-backlight over"
@@ -93,7 +103,21 @@ def _parser() -> argparse.ArgumentParser:
         help="for a wire that does not have its pin's name",
     )
     verify.add_argument(
-        "--sample-rate", type=_rate_hz, metavar="HZ", help="in place of the file's own"
+        "--invert",
+        type=str.lower,
+        action="append",
+        default=[],
+        metavar="PIN",
+        help="for a wire that is low while its pin is active",
+    )
+    verify.add_argument(
+        "--sample-rate", type=_rate_hz, metavar="HZ", help="for a file that does not state it"
+    )
+    verify.add_argument(
+        "--threshold",
+        type=_volts,
+        metavar="VOLTS",
+        help="for an oscilloscope's file; by default, halfway between each wire's two levels",
     )
     for command in (check, verify):
         command.add_argument("--json", action="store_true", help="print JSON")
@@ -143,10 +167,11 @@ def command() -> int:
 
             first_light(options.config or DEFAULT_CONFIG, must_exist=bool(options.config))
         elif options.command == "verify":
-            from ledbld.cli.verify import verify
+            from ledbld.cli.verify import Options, verify
 
             judged = options.capture, options.config or DEFAULT_CONFIG, options.device
-            return verify(*judged, dict(options.pin), options.sample_rate, options.json)
+            how = Options(dict(options.pin), options.invert, options.sample_rate, options.threshold)
+            return verify(*judged, how, options.json)
         elif options.keep_driver:
             if options.device_tree or options.overlay or options.with_module:
                 parser.error("--keep-driver changes nothing on the board; give it no other option")

@@ -6,16 +6,20 @@ from math import floor, sqrt
 
 from ledbld.base.clock import MS
 from ledbld.chips.bd658x import (
+    COUT_BY_COIL,
     CURRENT_LIMIT_MV,
     DIMMING_PINS,
     ISET_V,
     LED_PIN_PROTECTION_V,
     LED_PIN_V,
     LOGIC_HIGH_V,
+    MAX_CURRENT_FACTOR,
     MAX_CURRENT_MA,
     MAX_DUTY,
+    MAX_LED_PIN_V,
     MAX_LOGIC_V,
     MAX_OUTPUT_V,
+    MAX_OVERVOLTAGE_V,
     MAX_SUPPLY_CURRENT_MA,
     MAX_VBAT_V,
     MIN_LED_PIN_PROTECTION_V,
@@ -23,6 +27,7 @@ from ledbld.chips.bd658x import (
     MIN_OVERVOLTAGE_V,
     MIN_RSTB_V,
     MIN_SWITCHING_MHZ,
+    MIN_VBAT_V,
     PWMPOW_LOW_LIMIT_MS,
     RSTB_CURRENT_MA,
     RSTB_HIGH_V,
@@ -31,9 +36,9 @@ from ledbld.chips.bd658x import (
     Bd658x,
 )
 from ledbld.policy.analog import CurrentDac
-from ledbld.review.design import Design, Order, Problem, Review
+from ledbld.policy.curve import interpolate
+from ledbld.review.design import DIODE_V, Design, Order, Problem, Review
 
-DIODE_V = 0.4
 # The datasheets forbid a PWM on RSTB, and give no time. Soft start's is the shortest that counts.
 LEAST_RESET_NS = SOFT_START_NS
 
@@ -67,6 +72,7 @@ class Bd658xDesign(Design[Bd658x]):
                 yield Problem(f"pins.{role}", 'gives no light when low; use "tied-high" or a line')
         if self.chip.channels > 6:
             yield Problem("board.strings", f"takes {self.chip.channels} channels; the chip has 6")
+        yield from self.supply_problems()
         yield from self._failsel_problems()
         yield from self._analog_problems()
 
@@ -127,28 +133,20 @@ class Bd658xDesign(Design[Bd658x]):
 
     def review(self) -> Review:
         review = Review({"soft_start_ms": SOFT_START_NS / MS})
-        channel_ma = self._review_currents(review)
-        output_v = self._review_output(review)
+        self._review_currents(review)
+        self._review_output(review)
+        boosts = self._review_boost(review)
         spread_v = self.review_vf_spread(
             review, MIN_LED_PIN_PROTECTION_V - LED_PIN_V, "dim strings, or no-output"
         )
         self._review_window(review)
+        self._review_vbat(review)
         self._review_levels(review)
         self._review_rstb(review)
-        if self.given("inductor_uh") and self.value("inductor_uh") < 4.7:
-            review.warnings.append(
-                "A coil under 4.7 µH can oscillate, and 3.3 µH or less is forbidden: expect "
-                "over-current (no-output). Raise inductor_uh."
-            )
-        if channel_ma and output_v and self.given("vin_v", "inductor_uh"):
-            self._review_coil(review, output_v, channel_ma * self.chip.channels / 1000)
-        if channel_ma and (vbat_v := self.chip.vbat_v):
-            self._review_dissipation(review, vbat_v, channel_ma, spread_v)
-        if (self.chip.vbat_v or 0) > MAX_VBAT_V:
-            review.warnings.append(
-                f"VBAT takes at most {MAX_VBAT_V} V: expect damage. Feed only the coil from "
-                "vin_v, and give VBAT a supply of its own, vbat_v."
-            )
+        self._review_coil_size(review)
+        self._review_current_limit(review, boosts)
+        self._note_ripple(review, boosts)
+        self._review_dissipation(review, spread_v)
         if not self.chip.monitored and not self.chip.restarts_itself:
             review.warnings.append(
                 "FAILSEL is high and the board has no sense, so a latched fault leaves the panel "
@@ -156,7 +154,19 @@ class Bd658xDesign(Design[Bd658x]):
             )
         return review
 
-    def _review_currents(self, review: Review) -> float | None:
+    @property
+    def _current_keys(self) -> tuple[str, ...]:
+        return ("strings",) if self.chip.dac else ("riseth_kohm", "strings")
+
+    @property
+    def _vbat_key(self) -> str:
+        return "vbat_v" if self.given("vbat_v") else "vin_v"
+
+    @property
+    def _output_a(self) -> float:
+        return (self.chip.channel_ma or 0) * self.chip.channels / 1000
+
+    def _review_currents(self, review: Review) -> None:
         if self.given("risetl_kohm"):
             review.note("starting_current_ua", 1000 * ISET_V / self.value("risetl_kohm"))
         if dac := self.chip.dac:
@@ -169,7 +179,6 @@ class Bd658xDesign(Design[Bd658x]):
                 self._review_calibration(review, dac)
         if channel_ma := self.chip.channel_ma:
             review.note("led_current_ma", channel_ma * self.chip.channels_per_string)
-        return channel_ma
 
     def _review_calibration(self, review: Review, dac: CurrentDac) -> None:
         gain = review.note("calibration_gain", self._as_measured(dac).range / dac.range)
@@ -181,9 +190,12 @@ class Bd658xDesign(Design[Bd658x]):
             f"analog.iset_v, for {gain:.1f} times the dimming range."
         )
 
-    def _review_output(self, review: Review) -> float | None:
-        if not (output_v := self.chip.max_output_v(LED_PIN_V)):
-            return None
+    def _review_output(self, review: Review) -> None:
+        review.note("output_parts_rating_v", MAX_OVERVOLTAGE_V)
+        if not self.can_check(review, "output-voltage", *self.output_keys):
+            return
+        # The datasheets' limit of 42.5 V is for a typical LED pin.
+        _, output_v = self.chip.output_range_v(MIN_LED_PIN_V, LED_PIN_V)
         review.note("output_voltage_v", output_v)
         review.note("overvoltage_margin_v", MIN_OVERVOLTAGE_V - output_v)
         if output_v > MAX_OUTPUT_V:
@@ -191,50 +203,62 @@ class Bd658xDesign(Design[Bd658x]):
                 f"The strings need {output_v:.1f} V and the chip gives {MAX_OUTPUT_V} V: expect "
                 "over-voltage protection (no-output). Put fewer LEDs in series."
             )
-        if not self.given("vin_v"):
-            return output_v
-        input_v = self.value("vin_v")
-        if input_v >= output_v:
+
+    def _review_boost(self, review: Review) -> bool:
+        """Returns whether the output is known to be above the supply."""
+        if not self.can_check(review, "converter-ratio", *self.output_keys, "vin_v"):
+            return False
+        least_v, most_v = self.chip.output_range_v(MIN_LED_PIN_V, LED_PIN_V)
+        lowest_v, highest_v = self.supplies_v
+        if highest_v >= least_v:
             review.warnings.append(
-                f"A boost converter cannot give {output_v:.1f} V from {input_v:g} V: "
+                f"A boost converter cannot give {least_v:.1f} V from {highest_v:g} V: "
                 "expect LED pin protection (no-output) and heat. Put more LEDs in series."
             )
-            return None
-        if (duty := 1 - input_v / (output_v + DIODE_V)) > MAX_DUTY:
+        if (duty := 1 - lowest_v / (most_v + DIODE_V)) > MAX_DUTY:
             review.warnings.append(
-                f"The boost needs a duty of {duty:.1%}, and may stop at {MAX_DUTY:.1%}: expect "
-                "dim strings, or no-output. Raise vin_v, or put fewer LEDs in series."
+                f"From {lowest_v:g} V the boost needs a duty of {duty:.1%}, and may stop at "
+                f"{MAX_DUTY:.1%}: expect dim strings, or no-output. Raise the supply, or put fewer "
+                "LEDs in series."
             )
-        return output_v
+        return lowest_v < most_v
 
     def _review_window(self, review: Review) -> None:
         if not (window := self.config.vout):
             return
-        most_v, string_v = self.chip.max_output_v(LED_PIN_V), self.chip.min_string_v()
-        least_v = string_v + MIN_LED_PIN_V if string_v else most_v
-        if least_v and most_v and not window.min_v <= least_v <= most_v <= window.max_v:
-            review.warnings.append(
-                f"A healthy board gives {least_v:.1f} to {most_v:.1f} V, outside the [vout] "
-                "window: expect a false no-output. Widen the window."
-            )
-        hidden, fixes = [], []
-        if self.given("vin_v") and (stopped_v := self.value("vin_v") - DIODE_V) >= window.min_v:
-            hidden.append(f"a stopped boost ({stopped_v:.1f} V)")
-            fixes.append("raise vout.min_v")
+        unseen = self.stopped_boost_in_window(review)
+        string_v = self.chip.min_string_v() or self.chip.max_output_v(LED_PIN_V)
         # With FAILSEL high an open string stops the boost.
-        if self.chip.restarts_itself and (string_v := string_v or most_v):
+        if self.chip.restarts_itself and string_v:
             open_v = min(string_v + LED_PIN_PROTECTION_V, MIN_OVERVOLTAGE_V)
             if min(string_v + MIN_LED_PIN_PROTECTION_V, open_v) <= window.max_v:
-                hidden.append(f"an open string (about {open_v:.1f} V)")
-                fixes.append("lower vout.max_v")
-        if hidden:
+                unseen[f"an open string (about {open_v:.1f} V)"] = "lower vout.max_v"
+        self.review_vout_window(review, (MIN_LED_PIN_V, MAX_LED_PIN_V), unseen)
+
+    @property
+    def _lowest_vbat_v(self) -> float | None:
+        return (
+            self.supplies_v[0]
+            if self._vbat_key == "vin_v" and self.given("vin_v")
+            else self.chip.vbat_v
+        )
+
+    def _review_vbat(self, review: Review) -> None:
+        if not self.can_check(review, "supply-range", self._vbat_key):
+            return
+        if self.value(self._vbat_key) > MAX_VBAT_V:
             review.warnings.append(
-                f"The [vout] window can take {' and '.join(hidden)} for healthy: expect a hidden "
-                f"fault. To see it, {' and '.join(fixes)}."
+                f"VBAT takes at most {MAX_VBAT_V} V: expect damage. Feed only the coil from "
+                "vin_v, and give VBAT a supply of its own, vbat_v."
+            )
+        if (self._lowest_vbat_v or MIN_VBAT_V) < MIN_VBAT_V:
+            review.warnings.append(
+                f"VBAT needs {MIN_VBAT_V} V: expect a dark panel at vin_min_v. Give VBAT a supply "
+                "of its own, vbat_v."
             )
 
     def _review_levels(self, review: Review) -> None:
-        most_v = min(self.chip.vbat_v or MAX_LOGIC_V, MAX_LOGIC_V)
+        most_v = min(self._lowest_vbat_v or MAX_LOGIC_V, MAX_LOGIC_V)
         if not self.given("rstb_supply_v"):
             self.review_io_voltage(review, "RSTB", RSTB_HIGH_V, most_v)
             return
@@ -246,47 +270,95 @@ class Bd658xDesign(Design[Bd658x]):
             )
 
     def _review_rstb(self, review: Review) -> None:
-        if not self.given("rstb_supply_v"):
+        # With no supply of its own, RSTB is driven by a line of the host.
+        supply_key = "rstb_supply_v" if self.given("rstb_supply_v") else "io_v"
+        can_check = self.can_check(
+            review, "rstb-resistor", supply_key, "rstb_series_kohm", "strings"
+        )
+        if not self.given(supply_key) or (drop_v := self.value(supply_key) - MIN_RSTB_V) <= 0:
             return
-        drop_v = self.value("rstb_supply_v") - MIN_RSTB_V
         limit_kohm = drop_v / RSTB_CURRENT_MA[self.chip.channels]
         review.note("rstb_series_max_kohm", limit_kohm)
-        if self.given("rstb_series_kohm") and self.value("rstb_series_kohm") >= limit_kohm:
+        if can_check and self.value("rstb_series_kohm") >= limit_kohm:
             review.warnings.append(
                 "RSTB powers part of the chip and will sag: expect a chip that stays in reset "
                 f"(no-output). Keep rstb_series_kohm below {limit_kohm:.2f}."
             )
 
-    def _review_coil(self, review: Review, output_v: float, output_a: float) -> None:
-        input_w = output_v * output_a / (self.value("efficiency_percent") / 100)
-        circuit = self.value("vin_v"), output_v, input_w, self.value("inductor_uh")
-        review.note("typical_coil_peak_a", peak_coil_current_a(*circuit, SWITCHING_MHZ))
-        peak_a = review.note(
-            "peak_coil_current_a", peak_coil_current_a(*circuit, MIN_SWITCHING_MHZ)
-        )
-        lowest_mv, highest_mv = CURRENT_LIMIT_MV
-        limit_mohm = review.note("rsense_max_mohm", lowest_mv / peak_a)
-        if self.given("rsense_mohm"):
-            limit_a = review.note("current_limit_a", lowest_mv / self.value("rsense_mohm"))
-            review.note("current_limit_max_a", highest_mv / self.value("rsense_mohm"))
-            if peak_a > limit_a:
+    def _review_coil_size(self, review: Review) -> None:
+        has_capacitor = self.can_check(review, "output-capacitor", "inductor_uh", "cout_uf")
+        if not self.can_check(review, "loop-stability", "inductor_uh"):
+            return
+        coil_uh = self.value("inductor_uh")
+        (least_uh, _), *_, (most_uh, _) = COUT_BY_COIL
+        if coil_uh < least_uh:
+            review.warnings.append(
+                f"A coil under {least_uh} µH can oscillate, and 3.3 µH or less is forbidden: "
+                "expect over-current (no-output). Raise inductor_uh."
+            )
+        elif coil_uh > most_uh:
+            review.warnings.append(
+                f"A larger coil takes away the converter's phase margin, and the datasheet covers "
+                f"none above {most_uh} µH: expect an output that oscillates. Lower inductor_uh."
+            )
+        else:
+            least_uf = review.note("cout_min_uf", interpolate(COUT_BY_COIL, coil_uh))
+            if has_capacitor and self.value("cout_uf") < round(least_uf, 6):
                 review.warnings.append(
-                    f"At the slowest oscillator the coil peaks at {peak_a:.2f} A, and the limit "
-                    f"can be {limit_a:.2f} A: expect over-current (no-output). Keep rsense_mohm "
-                    f"below {floor(limit_mohm)}."
+                    f"A coil of {coil_uh:g} µH needs an output capacitor of {least_uf:.1f} µF: "
+                    "expect an output that oscillates. Raise cout_uf."
                 )
 
-    def _review_dissipation(
-        self, review: Review, vbat_v: float, channel_ma: float, spread_v: float
-    ) -> None:
-        channels, ganged = self.chip.channels, self.chip.channels_per_string
-        sinks_mw = (LED_PIN_V * channels + spread_v * (channels - ganged)) * channel_ma
-        lost_mw = MAX_SUPPLY_CURRENT_MA * vbat_v + sinks_mw
-        limit_mw = self.chip.dissipation_limit_mw
-        review.note("dissipation_w", lost_mw / 1000)
-        review.note("dissipation_limit_w", limit_mw / 1000)
-        if lost_mw > limit_mw:
+    def _review_current_limit(self, review: Review, boosts: bool) -> None:
+        lowest_mv, highest_mv = CURRENT_LIMIT_MV
+        keys = *self.output_keys, *self._current_keys, "vin_v", "inductor_uh", "efficiency_percent"
+        can_check = self.can_check(review, "current-limit", *keys, "rsense_mohm")
+        if self.given("rsense_mohm"):
+            review.note("current_limit_a", lowest_mv / self.value("rsense_mohm"))
+            most_a = review.note("current_limit_max_a", highest_mv / self.value("rsense_mohm"))
+            review.note("switch_rating_a", most_a)
+            review.note("sense_resistor_rating_w", most_a * highest_mv / 1000)
+        if not (boosts and self._output_a and self.given("inductor_uh")):
+            return
+        _, output_v = self.chip.output_range_v(MIN_LED_PIN_V, LED_PIN_V)
+        input_w = output_v * self._output_a / (self.value("efficiency_percent") / 100)
+        # The peak only falls as the supply rises.
+        circuit = self.supplies_v[0], output_v, input_w, self.value("inductor_uh")
+        review.note("typical_coil_peak_a", peak_coil_current_a(*circuit, SWITCHING_MHZ))
+        peak_a = peak_coil_current_a(*circuit, MIN_SWITCHING_MHZ)
+        review.note("peak_coil_current_a", peak_a)
+        limit_mohm = review.note("rsense_max_mohm", lowest_mv / peak_a)
+        if can_check and peak_a > (limit_a := review.figures["current_limit_a"]):
             review.warnings.append(
-                f"The chip can dissipate {lost_mw:.0f} mW where {limit_mw:.0f} mW is allowed: "
+                f"At {circuit[0]:g} V and the slowest oscillator the coil peaks at {peak_a:.2f} A, "
+                f"and the limit can be {limit_a:.2f} A: expect over-current (no-output). Keep "
+                f"rsense_mohm below {floor(limit_mohm)}."
+            )
+
+    def _note_ripple(self, review: Review, boosts: bool) -> None:
+        """The datasheets give no formula. This is the charge that the strings take in one cycle."""
+        if boosts and self._output_a and self.given("cout_uf"):
+            review.note(
+                "output_ripple_v", self._output_a / MIN_SWITCHING_MHZ / self.value("cout_uf")
+            )
+
+    def _review_dissipation(self, review: Review, spread_v: float) -> None:
+        keys = *self._current_keys, self._vbat_key, "vf_tolerance_v", "ambient_c", "layers"
+        if not self.can_check(review, "heat", *keys):
+            return
+        channels, ganged = self.chip.channels, self.chip.channels_per_string
+
+        def lost_mw(led_pin_v: float, channel_ma: float) -> float:
+            sinks_mw = (led_pin_v * channels + spread_v * (channels - ganged)) * channel_ma
+            return MAX_SUPPLY_CURRENT_MA * self.value(self._vbat_key) + sinks_mw
+
+        channel_ma, limit_mw = self.chip.channel_ma or 0, self.chip.dissipation_limit_mw
+        worst_mw = lost_mw(MAX_LED_PIN_V, channel_ma * MAX_CURRENT_FACTOR)
+        review.note("dissipation_w", lost_mw(LED_PIN_V, channel_ma) / 1000)
+        review.note("worst_dissipation_w", worst_mw / 1000)
+        review.note("dissipation_limit_w", limit_mw / 1000)
+        if worst_mw > limit_mw:
+            review.warnings.append(
+                f"The chip can dissipate {worst_mw:.0f} mW where {limit_mw:.0f} mW is allowed: "
                 "expect thermal shutdown (no-output). Lower the current or the Vf spread."
             )

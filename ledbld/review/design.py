@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from math import floor
 from typing import Generic, NamedTuple, TypeVar
 
-from ledbld.chips.chip import Chip
+from ledbld.chips.chip import Chip, Quantity
 
 ChipT = TypeVar("ChipT", bound=Chip)
+
+DIODE_V = 0.4
 
 
 class Problem(NamedTuple):
@@ -22,8 +24,13 @@ class Problem(NamedTuple):
 class Review:
     figures: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    not_checked: dict[str, list[str]] = field(default_factory=dict)
+    """Each check that could not be made, with the keys that it needs."""
+    assumed: dict[str, float] = field(default_factory=dict)
+    """The typical values that a check has used in place of the board's."""
 
     def note(self, name: str, value: float) -> float:
+        """Records a figure, and returns it."""
         self.figures[name] = value
         return value
 
@@ -63,9 +70,79 @@ class Design(ABC, Generic[ChipT]):
     @abstractmethod
     def order(self) -> Order: ...
 
+    def can_check(self, review: Review, check: str, *keys: str) -> bool:
+        """Returns whether each key has a value or a typical one. If not, it lists the check."""
+        keys = tuple(key for key in dict.fromkeys(keys) if not self.given(key))
+        typical = {
+            key: quantity.typical
+            for key in keys
+            if isinstance(quantity := self.chip.BOARD_KEYS[key], Quantity)
+            and quantity.typical is not None
+        }
+        if missing := [f"board.{key}" for key in keys if key not in typical]:
+            review.not_checked[check] = missing
+        else:
+            review.assumed |= typical
+        return not missing
+
+    @property
+    def output_keys(self) -> tuple[str, ...]:
+        """The keys that give the output voltage."""
+        return ("vout_v",) if self.given("vout_v") else ("leds_in_series", "vf_v", "vf_tolerance_v")
+
+    @property
+    def supplies_v(self) -> tuple[float, float]:
+        """The lowest and the highest supply of the coil. It needs vin_v."""
+        highest_v = self.value("vin_v")
+        return self.value("vin_min_v") if self.given("vin_min_v") else highest_v, highest_v
+
+    def supply_problems(self) -> Iterator[Problem]:
+        if not self.given("vin_min_v"):
+            return
+        if not self.given("vin_v"):
+            yield Problem("board.vin_v", "missing; with vin_min_v, give the highest supply too")
+        elif self.value("vin_min_v") > self.value("vin_v"):
+            yield Problem(
+                "board.vin_min_v", "is above vin_v, which is the highest supply; swap them"
+            )
+
+    def review_vout_window(
+        self, review: Review, led_pin_v: tuple[float, float], unseen: Mapping[str, str]
+    ) -> None:
+        """Checks [vout] against a healthy output. `unseen` has each fault that it would miss, with
+        the fix.
+        """
+        window = self.config.vout
+        assert window
+        if self.can_check(review, "vout-window", *self.output_keys):
+            least_v, most_v = self.chip.output_range_v(*led_pin_v)
+            if not window.min_v <= least_v <= most_v <= window.max_v:
+                review.warnings.append(
+                    f"A healthy board gives {least_v:.1f} to {most_v:.1f} V, outside the [vout] "
+                    "window: expect a false no-output. Widen the window."
+                )
+        if unseen:
+            review.warnings.append(
+                f"The [vout] window can take {' and '.join(unseen)} for healthy: expect a hidden "
+                f"fault. To see it, {' and '.join(unseen.values())}."
+            )
+
+    def stopped_boost_in_window(self, review: Review) -> dict[str, str]:
+        """Returns that fault with its fix, if [vout] would miss it."""
+        window = self.config.vout
+        if not (window and self.can_check(review, "vout-stopped", "vin_v")):
+            return {}
+        # The coil and the diode conduct, whether or not the chip switches.
+        stopped_v = self.value("vin_v") - DIODE_V
+        if stopped_v < window.min_v:
+            return {}
+        return {f"a stopped boost ({stopped_v:.1f} V)": "raise vout.min_v"}
+
     def review_io_voltage(self, review: Review, pins: str, least_v: float, most_v: float) -> None:
-        if self.given("io_v") and not least_v <= (io_v := self.value("io_v")) <= most_v:
-            outcome = "a dark panel" if io_v < least_v else "damage"
+        if not self.can_check(review, "logic-levels", "io_v"):
+            return
+        if not least_v <= (io_v := self.value("io_v")) <= most_v:
+            outcome = "a dark panel" if io_v < least_v else "a malfunction, or damage"
             review.warnings.append(
                 f"A high on {pins} must be {least_v:g} to {most_v:g} V, and the host gives "
                 f"{io_v:g} V: expect {outcome}. Add a level shifter, and set io_v to its output."
@@ -83,8 +160,9 @@ class Design(ABC, Generic[ChipT]):
             )
 
     def review_vf_spread(self, review: Review, limit_v: float, outcome: str) -> float:
-        """How far the voltage of two strings can differ; 0 if the board's values do not tell."""
-        if not self.given("leds_in_series", "vf_tolerance_v"):
+        """Returns how far the voltage of two strings can differ, or 0 if that is not known."""
+        if missing := [key for key in ("leds_in_series", "vf_tolerance_v") if not self.given(key)]:
+            review.not_checked["vf-spread"] = [f"board.{key}" for key in missing]
             return 0
         spread_v = 2 * self.value("vf_tolerance_v") * self.value("leds_in_series")
         if review.note("vf_spread_v", spread_v) >= review.note("vf_spread_limit_v", limit_v):

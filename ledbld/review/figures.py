@@ -1,6 +1,7 @@
 """The figures and the warnings for one panel of a configuration."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ledbld.base.clock import MS
 from ledbld.chips.catalog import chips_for
@@ -48,7 +49,8 @@ def review(config: Config, name: str) -> Review:
     if chip.can_be_reset:
         figures["reset_low_ms"] = chip.reset_ns / MS
     design = design_of(chip).review()
-    return Review(figures | design.figures, _setup_warnings(config, name, chip) + design.warnings)
+    all_warnings = _setup_warnings(config, name, chip) + design.warnings
+    return replace(design, figures=figures | design.figures, warnings=all_warnings)
 
 
 def _setup_warnings(config: Config, name: str, chip: Chip) -> list[str]:

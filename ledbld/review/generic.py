@@ -11,7 +11,8 @@ class GenericDesign(Design[Generic]):
         return iter(())
 
     def review(self) -> Review:
-        return Review()
+        unchecked = {} if self.config.limits else {"pulse-limits": ["limits.min_pulse_us"]}
+        return Review(not_checked=unchecked)
 
     def order(self) -> Order:
         return Order()

@@ -18,6 +18,8 @@ from ledbld.review.kernel import KEEPS_PINS
 from ledbld.review.modulation import NoRealTimesError, configured_mixer
 
 NIGHT_LINE = ".night.line"
+# What `probe` writes where it cannot tell a name.
+PLACEHOLDERS = r"THE-(PWM-CHIP|CONNECTOR|LINE-ON-\w+)"
 _FAMILY_KEYS = sorted({key for family in FAMILIES.values() for key in family.OPTIONAL_KEYS})
 
 
@@ -92,6 +94,13 @@ def _key_problems(chip: Chip) -> Iterator[Problem]:
         if pwm and pwm.controller and pwm.controller not in CONTROLLERS:
             fix = suggest(pwm.controller, CONTROLLERS)
             yield Problem(f"{key}.controller", f"unknown controller {pwm.controller!r}; {fix}")
+    names = {"pwm.chip": config.pwm.chip if config.pwm else ""}
+    names |= {f"pins.{role}": str(pin.line) for role, pin in config.pins.items()}
+    names["display.connector"] = config.display.connector if config.display else ""
+    for key, name in names.items():
+        if re.fullmatch(PLACEHOLDERS, name):
+            fix = "put in the name that `ledbld probe` lists on the board"
+            yield Problem(key, f"found {name!r}, which only marks the place; {fix}")
     if config.own_backlight and config.display:
         yield Problem("display", "[backlight] already follows the display; remove one of them")
     if not (config.pwm or config.analog or config.chip == KERNEL):

@@ -102,7 +102,9 @@ class Recovery:
         for fault, detail in reading.items():
             self._faults.raise_(fault, detail)
         self._await_confirmation(just_started)
-        if self.gave_up:
+        if self._chip.needs_no_reset(reading.keys()):
+            self._backoff.cancel()
+        elif self.gave_up:
             self._faults.mark_chip_faults(Outcome.GAVE_UP)
         elif self._chip.restarts_itself:
             if not self._patience.pending:
@@ -166,7 +168,8 @@ class Recovery:
 
     def _retry_slowly(self) -> None:
         # A chip that runs clean is only waiting to be believed, and a reset would blink it.
-        if self.reading == {}:
+        reading = self.reading
+        if reading is not None and (not reading or self._chip.needs_no_reset(reading.keys())):
             self._plan_slow_retry()
         else:
             self._try_again()

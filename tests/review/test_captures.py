@@ -1,6 +1,5 @@
 """`ledbld verify`. sigrok-cli converts the captures, so its formats are not of our own making."""
 
-import json
 import os
 import pty
 import subprocess
@@ -8,57 +7,13 @@ import subprocess
 import pytest
 
 from ledbld.cli.common import CommandError
-from ledbld.cli.verify import verify
 from tests.support.boards import BOARDS, EVERY_BOARD, apart, bd81a76, bd658x, generic, write_config
+from tests.support.captures import changes, pulses, vcd
 from tests.support.process import BIN, command
 from tests.support.rig import Rig
 
 GU, BD81 = bd658x("BD6581GU", "pwmdrv"), bd81a76()
 LATCHING, SYNCED = BOARDS["BD6581GU-pwmpow"], BOARDS["BD81A76EFV-M"]
-
-
-def pulses(pin, on_us, off_us, count=4):
-    return [(pin, 1), on_us, (pin, 0), off_us] * count
-
-
-def changes(steps):
-    """A step is (wire, level), or microseconds to wait."""
-    time_ns = 0
-    for step in steps:
-        if isinstance(step, tuple):
-            yield time_ns, *step
-        else:
-            time_ns += round(1000 * step)
-    yield time_ns, None, None
-
-
-def vcd(steps, rate="1 GHz"):
-    """Each wire begins at the level that it is first given."""
-    wires = dict.fromkeys(step[0] for step in steps if isinstance(step, tuple))
-    lines = [f"$comment Acquisition at {rate} $end" * bool(rate), "$timescale 1 ns $end"]
-    lines += [f"$var wire 1 {wire[-3:]} {wire.upper()} $end" for wire in wires]
-    lines.append("$enddefinitions $end")
-    for time_ns, wire, level in changes(steps):
-        lines += [f"#{time_ns}", f"{level}{wire[-3:]}" if wire else ""]
-    return "\n".join(lines)
-
-
-@pytest.fixture
-def judged(tmp_path, capsys):
-    def judged_(table, capture, named=None, rate_hz=None, panel=None, **others):
-        path = tmp_path / "capture"
-        if isinstance(capture, os.PathLike):
-            path = capture
-        else:
-            path.write_bytes(capture if isinstance(capture, bytes) else capture.encode())
-        config = write_config(tmp_path / "board.toml", main=table, **others)
-        status = verify(path, config, panel, named or {}, rate_hz, True)
-        found = json.loads(capsys.readouterr().out)
-        found["broken"] = {each["rule"]: each["count"] for each in found["violations"]}
-        assert status == bool(found["broken"])
-        return found
-
-    return judged_
 
 
 DRV = [("rstb", 0), ("pwmdrv", 0), 5, ("rstb", 1), 5]
@@ -203,7 +158,7 @@ def test_a_capture_may_begin_before_its_trigger(judged):
         ("", "it is empty"),
         ("Dear colleague,\n", "line 1: .* is the heading of no VCD"),
         (b"\xff" * 600_000, "line 1: this is no line of text"),
-        (b"PK\3\4 and no more", "sigrok-cli cannot read it"),
+        (b"PK\3\4 and no more", "a damaged sigrok file"),
         (vcd(SHORT)[:90], "line 4: the header has no .enddefinitions"),
         (vcd(SHORT).replace("$timescale 1 ns $end", ""), "no .timescale"),
         (vcd(SHORT).replace("#70250", "#7O250"), "line 12: '#7O250' is no time"),
@@ -237,6 +192,7 @@ def test_the_simulators_own_trace_is_legal(judged, tmp_path, board):
     rig.daemon.close()
     found = judged(table, trace)
     assert (found["broken"], found["pulses"] > 20) == ({}, "pwm" in table)
+    assert found["status"] == (3 if board in ("BD6581GU-analog", "generic-bare") else 0)
 
 
 def test_a_sweep_is_captured_and_leaves_the_users_settings(bus, tmp_path):

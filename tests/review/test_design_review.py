@@ -6,7 +6,8 @@ import re
 import pytest
 
 from ledbld.backend.sim.model import HIGH, LOW
-from ledbld.review.bd81a76 import dissipation_w
+from ledbld.config.errors import ConfigError
+from ledbld.review.bd81a76_converter import dissipation_w
 from ledbld.review.figures import review
 from tests.support.boards import (
     BOARDS,
@@ -28,7 +29,7 @@ def boost(**board):
 
 
 def automotive(**board):
-    return bd81a76(board=board)
+    return bd81a76(board=merged({}, board))
 
 
 COIL = {"vout_v": 39, "riseth_kohm": 24, "strings": 4, "inductor_uh": 4.7, "efficiency_percent": 85}
@@ -38,6 +39,7 @@ EXAMPLE = {"riseth_kohm": 27, "leds_in_series": 10, "vf_v": 3.2, "vf_tolerance_v
 EXAMPLE |= {"vin_v": 12, "inductor_uh": 4.7, "rsense_mohm": 56}
 OVER_VOLTAGE = {"leds_in_series": 5, "vf_v": 3.2, "cout_uf": 100}
 OVER_VOLTAGE |= {"rovp1_kohm": 20, "rovp2_kohm": 360}
+CAR = CONVERTER | {"leds_in_series": 5, "vf_v": 3.2, "vf_tolerance_v": 0.2, "rcs_mohm": 130}
 UNMEASURED = merged(BOARDS["BD6583MUV-A-hybrid"], {"analog": {"iset_v": None}})
 
 
@@ -80,6 +82,12 @@ def windowed(min_v, max_v, **board):
         (automotive(topology="boost", vout_v=24, **CONVERTER), "typical_coil_peak_a", 0.98, 0.005),
         (automotive(topology="buck", vout_v=6, **CONVERTER), "typical_coil_peak_a", 0.49, 0.005),
         (automotive(vout_v=12, **CONVERTER), "typical_coil_peak_a", 0.98, 0.005),
+        # 20 × 200 mA / (285 kHz × 40 µF × 80%).
+        (automotive(**CAR), "output_ripple_v", 0.439, 0.001),
+        (automotive(rcs_mohm=75), "switch_rating_a", 2.93, 0.005),
+        (automotive(rcs_mohm=75), "sense_resistor_rating_w", 0.645, 0.001),
+        (automotive(rovp1_kohm=20, rovp2_kohm=360), "output_parts_rating_v", 39.9, 0),
+        (boost(inductor_uh=6.8), "cout_min_uf", 4.4, 0),
     ],
 )
 def test_figure(table, figure, value, within):
@@ -91,6 +99,7 @@ def test_the_datasheets_power_example():
     """Its 150 mA is more than the chip allows, so no configuration can state it."""
     lost_w = dissipation_w(
         supply_v=12,
+        vreg_v=5,
         gates_pf=4000,
         switching_khz=2200,
         led_pin_v=0.9,
@@ -145,12 +154,12 @@ def test_the_datasheets_power_example():
             windowed(10, 35, leds_in_series=6, vin_v=12),
             r"a stopped boost \(11.6 V\) and an open string \(about 30.7 V\)",
         ),
-        (windowed(33, 38, leds_in_series=10, vf_tolerance_v=0.3), "gives 29.4 to 35.5 V, outside"),
+        (windowed(33, 38, leds_in_series=10, vf_tolerance_v=0.3), "gives 29.4 to 35.6 V, outside"),
         (boost(io_v=1.8), "RSTB must be 2.25 to 5 V.* a dark panel"),
         (boost(io_v=1.2, rstb_supply_v=3), "FAILSEL must be 1.4 to 5 V"),
         (boost(io_v=3.3, vbat_v=3), "RSTB must be 2.25 to 3 V.* damage"),
         (boost(vin_v=3, rstb_supply_v=5), "RSTB gets 5 V, above VBAT's 3 V"),
-        (automotive(io_v=1.8), "EN, PWM and SYNC must be 2.1 to 5 V"),
+        (automotive(io_v=1.8), "EN, PWM and SYNC must be 2.1 to 4.5 V"),
         (boost(**EXAMPLE), "peaks at 1.26 A, and the limit can be 1.25 A"),
         (boost(inductor_uh=2.2), "3.3 µH or less is forbidden"),
         (boost(vin_v=2.7, vout_v=39), "a duty of 93.1%"),
@@ -158,10 +167,80 @@ def test_the_datasheets_power_example():
         (automotive(topology="boost"), "Put a fuse"),
         (automotive(topology="boost", fuse_a=2, rcs_mohm=75), "blow before .* 2.93 A"),
         (automotive(strings=5), "5 channels need leden1 high"),
+        (automotive(**CAR | {"rcs_mohm": 500, "rrt_kohm": None}), r"over-current \(fail1\)"),
+        (boost(io_v=3.3, rstb_series_kohm=10, strings=3), "rstb_series_kohm below 2.79"),
+        (automotive(**CAR, vin_min_v=6), r"At 6 V .* over-current \(fail1\)"),
+        (automotive(**CAR, vin_min_v=4), "VCC needs 4.5 V"),
+        (automotive(**CAR | {"vin_v": 20}, vin_min_v=9, topology="boost"), "15.9 V from 20 V"),
+        (automotive(**CAR | {"vin_v": 24}, vin_min_v=9, topology="buck"), "18.1 V from 9 V"),
+        (boost(**EXAMPLE | {"rsense_mohm": 47}, vin_min_v=4), r"At 4 V .* over-current"),
+        (boost(io_v=3.3, vin_v=4.2, vin_min_v=3), "RSTB must be 2.25 to 3 V"),
+        (automotive(io_v=5), "must be 2.1 to 4.5 V"),
+        (bd81a76(pins={"supply": "VCC"}), "FAIL pins .* while pins.supply is off"),
+        (automotive(vout_v=15.7, rovp1_kohm=20, rovp2_kohm=360), "puts 4.4 V on the LED pins"),
+        (boost(inductor_uh=47), "covers none above 10 µH"),
+        (boost(inductor_uh=10, cout_uf=4.4), "needs an output capacitor of 6.6 µF"),
+        (automotive(**CAR, cout_uf=10), "can ripple by 1.8 V"),
+        (
+            bd81a76(board=CAR | {"topology": "boost"}, vout=VOUT | {"min_v": 10}),
+            r"a stopped boost \(11.6 V\)",
+        ),
     ],
 )
 def test_warning(table, warning):
     assert re.search(warning, "\n".join(review(config_of(main=table), "main").warnings))
+
+
+def test_the_heat_is_judged_at_the_highest_supply_and_the_coil_at_the_lowest():
+    def figures(**supply):
+        return review(config_of(main=automotive(**CAR | supply)), "main").figures
+
+    both, low, high = figures(vin_v=16, vin_min_v=6), figures(vin_v=6), figures(vin_v=16)
+    assert both["peak_coil_current_a"] == low["peak_coil_current_a"] > high["peak_coil_current_a"]
+    assert both["dissipation_w"] == high["dissipation_w"] > low["dissipation_w"]
+
+
+def test_fail_pins_that_are_pulled_up_to_the_switched_supply_are_safe():
+    table = bd81a76(pins={"supply": "VCC"}, board={"fail_pull_up": "switched"})
+    assert review(config_of(main=table), "main").warnings == []
+
+
+WHOLE_BOARDS = {
+    "BD658x": (boost, EXAMPLE | {"strings": 6, "io_v": 3.3, "cout_uf": 2.2, "rstb_series_kohm": 0}),
+    "BD81A76": (automotive, CAR | {"io_v": 3.3, "rovp1_kohm": 30, "rovp2_kohm": 360}),
+}
+
+
+@pytest.mark.parametrize("chip", WHOLE_BOARDS)
+def test_no_missing_key_goes_unmentioned(chip):
+    table, board = WHOLE_BOARDS[chip]
+    assert review(config_of(main=table(**board)), "main").not_checked == {}
+    for key in board:
+        found = review(config_of(main=table(**merged(board, {key: None}))), "main")
+        needed = any(f"board.{key}" in keys for keys in found.not_checked.values())
+        assert needed or key in found.assumed, key
+
+
+def test_check_lists_what_it_has_not_checked(tmp_path):
+    table = boost(**merged(EXAMPLE, {"rsense_mohm": 1000, "vf_v": None}))
+    words = "ledbld", "check", "--config", write_config(tmp_path / "board.toml", main=table)
+    assert "not checked: current-limit needs board.vf_v\n" in command(*words).stdout
+    panel = json.loads(command(*words, "--json").stdout)["panels"]["main"]
+    assert {"check": "current-limit", "needs": ["board.vf_v"]} in panel["not_checked"]
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (bd81a76(pwm={"chip": "THE-PWM-CHIP"}), "pwm.chip: found 'THE-PWM-CHIP', which only marks"),
+        (bd81a76(pins={"en": "THE-LINE-ON-EN"}), "pins.en: found 'THE-LINE-ON-EN'"),
+        (automotive(vin_min_v=6), "board.vin_v: missing"),
+        (automotive(vin_min_v=14, vin_v=12), "board.vin_min_v: is above vin_v"),
+    ],
+)
+def test_refusal(table, message):
+    with pytest.raises(ConfigError, match=message):
+        config_of(main=table)
 
 
 @pytest.mark.parametrize("series_kohm", [24, 12])
@@ -226,7 +305,13 @@ def test_check_prints_json_and_draws_a_plot(tmp_path):
     example, plot = PROJECT / "etc/bd81a76efv-m.toml", tmp_path / "plot.png"
     result = command("ledbld", "check", "--config", example, "--json", "--plot", plot)
     panel = json.loads(result.stdout)["panels"]["main"]
-    expected = {"warnings": [], "dimming_range": 10_000, "led_current_ma": 50, "soft_start_ms": 66}
+    expected = {
+        "warnings": [],
+        "not_checked": [],
+        "dimming_range": 10_000,
+        "led_current_ma": 50,
+        "soft_start_ms": 66,
+    }
     assert panel.items() >= expected.items()
     assert plot.read_bytes().startswith(b"\x89PNG")
 

@@ -210,6 +210,27 @@ def test_a_directory_that_is_no_such_tree(tmp_path, place, cause):
     assert (result.returncode, cause in result.stderr) == (1, True)
 
 
+def test_a_dtb_and_the_directory_above_a_tree_give_the_same_as_the_tree(tree, tmp_path):
+    (above := tmp_path / "devicetree").mkdir()
+    base = tree(table("0 4 16 255", 2)).rename(above / "base")
+    outputs = []
+    for path in (base, above, tmp_path / "board.dtb"):
+        words = "--device-tree", path, "--overlay", tmp_path / "overlay.dts"
+        result = command("ledbld", "probe", *words)
+        outputs.append((result.returncode, result.stdout, (tmp_path / "overlay.dts").read_text()))
+    assert outputs[0][0] == 0
+    assert outputs[0] == outputs[1] == outputs[2]
+
+
+@pytest.mark.parametrize(("length", "cause"), [(0, "no .dtb file"), (200, "damaged or cut short")])
+def test_a_file_that_is_no_whole_dtb(tree, tmp_path, length, cause):
+    tree(table("0 255", 1))
+    blob = tmp_path / "board.dtb"
+    blob.write_bytes(blob.read_bytes()[:length])
+    result = command("ledbld", "probe", "--device-tree", blob)
+    assert (result.returncode, cause in result.stderr) == (1, True)
+
+
 def test_an_assigned_clock_rate_is_imported(tree):
     clock = "<&clocks 30>"
     assigned = f"""

@@ -109,3 +109,28 @@ def test_fault(board, kind, lasting, moment):
     share = strings_lit / 6 if lasting else 1
     assert rig.current_ma == pytest.approx(share * rig.healthy_current_ma(LEVEL))
     assert rig.chip.violations == {}
+
+
+@pytest.mark.parametrize("give_up", ["keep", "off"])
+@pytest.mark.parametrize("topology", ["buck-boost", "boost"])
+def test_a_bd81a76s_thermal_shutdown_is_published_and_left_to_end(topology, give_up):
+    board, recovery = {"topology": topology, "vin_v": 12}, {"give_up": give_up, "retry_s": 5}
+    rig = Rig(bd81a76(vout=VOUT, board=board, recovery=recovery))
+    panel = rig.panel
+    rig.chip.inject("thermal", 0)
+    rig.advance(600_000)
+    assert (panel.state, list(panel.faults.active)) == ("recovering", NO_OUTPUT)
+    assert "thermal shutdown" in panel.faults.active["no-output"].detail
+    rig.chip.clear_faults()
+    rig.advance(2000)
+    rig.assert_lit_at(LEVEL)
+    assert (panel.state, panel.faults.count, panel.faults.reset_count) == ("on", 1, 0)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in FAULT_KINDS if kind != "thermal"])
+def test_vout_does_not_keep_a_bd81a76_from_being_reset_for_a_latch(kind):
+    rig = Rig(bd81a76(vout=VOUT))
+    strike(rig, kind, lasting=False)
+    rig.advance(60_000)
+    rig.assert_lit_at(LEVEL)
+    assert (rig.panel.state, rig.panel.faults.reset_count) == ("on", 1)

@@ -10,6 +10,8 @@ from ledbld.config.schema import PanelConfig
 CHANNELS = {(False, False): 6, (True, False): 5, (False, True): 4, (True, True): 1}
 RT_COEFFICIENT = ((3.6, 0.9), (3.9, 0.91), (10, 0.96), (18, 0.98), (27, 1.0), (41, 1.01))
 COLLAPSES_THE_OUTPUT = {"output-short", "diode-open"}
+LED_PIN_V = 1
+DIODE_V = 0.4
 STOPS_SWITCHING = {"over-current", "over-voltage"}
 
 
@@ -54,10 +56,8 @@ class Bd81a76Model(ChipModel):
         if self.fell("en"):
             self._en_fell_ns, self._left_at_v = self.clock.now_ns(), self.string_v(20)
             at_limit = "led-open" in self._latches or "over-voltage" in self.causes
-            if at_limit and self.config.board.keys() >= {"rovp1_kohm", "rovp2_kohm"}:
-                self._left_at_v = 2 * (
-                    1 + self.board("rovp2_kohm", 0) / self.board("rovp1_kohm", 0)
-                )
+            if at_limit and self._overvoltage_v:
+                self._left_at_v = self._overvoltage_v
         if not self.high("en"):
             return
         if self.rose("en"):
@@ -131,3 +131,22 @@ class Bd81a76Model(ChipModel):
         lit = ready and not collapsed and not causes & STOPS_SWITCHING
         channel_ma = 5000 / self.board("riset_kohm", 100)
         self.led_current_ma = lit_channels * channel_ma * duty if lit else 0.0
+        self.output_v = self._output_v(converting=lit, at_limit=ready and "over-voltage" in causes)
+
+    def _output_v(self, converting: bool, at_limit: bool) -> float:
+        window = self.config.vout
+        regulated_v = self.string_v((window.min_v + window.max_v) / 2 if window else 20)
+        if at_limit:
+            return self._overvoltage_v or 40
+        if converting:
+            return regulated_v + LED_PIN_V * ("leds_in_series" in self.config.board)
+        # A boost's coil and diode go on conducting. On the other boards VDISC empties the output.
+        fed = self.high("supply") and not self.causes.keys() & COLLAPSES_THE_OUTPUT
+        boost = self.config.board.get("topology") == "boost"
+        return max(self.board("vin_v", 0) - DIODE_V, 0) if boost and fed else 0
+
+    @property
+    def _overvoltage_v(self) -> float | None:
+        if not self.config.board.keys() >= {"rovp1_kohm", "rovp2_kohm"}:
+            return None
+        return 2 * (1 + self.board("rovp2_kohm", 0) / self.board("rovp1_kohm", 0))

@@ -87,7 +87,7 @@ class Trace:
         end_ns = self._clock.now_ns() - self._began_ns + 1
         streams: list[Iterator[tuple[int, str]]] = []
         with self._opened("w") as file:
-            file.write("$timescale 1 ns $end\n")
+            file.write("$comment Acquisition at 1 GHz $end\n$timescale 1 ns $end\n")
             for name, wires in self._scopes.items():
                 file.write(f"$scope module {name} $end\n")
                 for role, changes in wires.items():

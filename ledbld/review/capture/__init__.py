@@ -1,1 +1,1 @@
-"""A logic analyser's capture, judged by a chip's rules."""
+"""Reads a capture from a logic analyser or an oscilloscope, and judges it by a chip's rules."""

@@ -17,7 +17,7 @@ SUPPLY_RISE_NS = 100_000
 
 
 def pins_of(chip: Chip) -> list[str]:
-    """That a rule is about."""
+    """Returns the pins that a rule is about. The dimming pin is the first."""
     pins = [
         chip.dimming_pin,
         chip.RESET_PIN if chip.can_be_reset else "",
@@ -30,13 +30,14 @@ def pins_of(chip: Chip) -> list[str]:
 class Judge:
     """A pin that was not captured is taken to be as the chip needs it."""
 
-    def __init__(self, chip: Chip, sample_ns: int) -> None:
+    def __init__(self, chip: Chip, sample_ns: int, judges_sync: bool) -> None:
         self._verdict = verdict = Verdict()
         self._order = order = design_of(chip).order()
         self._sample_ns = sample_ns
         self._pwm, self._reset = chip.dimming_pin, chip.RESET_PIN
         self._pulses = Pulses(chip, sample_ns, verdict) if self._pwm else None
-        self._sync = Sync(order.sync_hz, sample_ns, verdict) if order.sync_hz else None
+        sync_hz = order.sync_hz if judges_sync else None
+        self._sync = Sync(sync_hz, sample_ns, verdict) if sync_hz else None
         self._levels: dict[str, bool | None] = {}
         self._changed_ns: dict[str, int] = {}
         self._running = True
@@ -48,11 +49,13 @@ class Judge:
 
     def run(self, changes: Iterable[Change]) -> Verdict:
         levels, changed_ns, pwm = self._levels, self._changed_ns, self._pwm
-        pulses, sync = self._pulses, self._sync
+        pulses, sync, first_high_ns = self._pulses, self._sync, self._verdict.first_high_ns
         for time_ns, pin, level in changes:
             before = levels.get(pin)
             if level is before and pin != END:
                 continue
+            if level and pin not in first_high_ns:
+                first_high_ns[pin] = time_ns
             if before is None or level is None:
                 self._on_gap(time_ns, pin, level)
                 continue
@@ -62,8 +65,8 @@ class Judge:
                     pulses.on_edge(time_ns, level)
                 if level:
                     self._on_pwm_rise(time_ns)
-            elif pin == "sync" and sync:
-                if self._running:
+            elif pin == "sync":
+                if sync and self._running:
                     sync.on_edge(time_ns, level)
             else:
                 self._on_control(time_ns, pin, level)
@@ -95,13 +98,13 @@ class Judge:
     def _take_levels(self) -> None:
         levels, order = self._levels, self._order
         self._running = levels.get(self._reset) is not False and levels.get("supply") is not False
-        self._verdict.ever_enabled |= bool(levels.get(self._reset))
         self._watchful = any(levels.get(pin) is False for pin in order.high_before_pwm) or any(
             levels.get(pin) for pin in order.low_under_pwm.values()
         )
 
     def _on_pwm_rise(self, time_ns: int) -> None:
         if not self._running:
+            self._verdict.pulses_in_reset += 1
             self._rises_in_reset_ns = [*self._rises_in_reset_ns[-1:], time_ns]
             self._judge_supply(time_ns, self._pwm)
             return
@@ -138,6 +141,7 @@ class Judge:
             self._finish(time_ns)
             self._rises_in_reset_ns = []
         elif self._running and not was_running:
+            self._verdict.starts += 1
             self._judge_start(time_ns)
             self._begin(time_ns)
         elif self._running and time_ns > self._began_ns:

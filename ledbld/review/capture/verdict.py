@@ -12,14 +12,18 @@ class Breach:
 
 @dataclass
 class Verdict:
-    """`doubtful` counts the pulses that measure too short, but by less than a sample."""
+    """`doubtful` counts the pulses that measure too short, but by less than a sample. `starts`
+    counts the ends of a reset.
+    """
 
     breaches: dict[str, Breach] = field(default_factory=dict)
     shortest_on_ns: float = inf
     shortest_off_ns: float = inf
     pulses: int = 0
+    pulses_in_reset: int = 0
     doubtful: int = 0
-    ever_enabled: bool = False
+    starts: int = 0
+    first_high_ns: dict[str, int] = field(default_factory=dict)
 
     def breach(self, rule: str, time_ns: int, count: int = 1) -> None:
         self.breaches.setdefault(rule, Breach(time_ns)).count += count

@@ -1,10 +1,9 @@
-"""A device tree as the kernel shows it: a directory for each node, and a file for each property."""
+"""A device tree in memory, and what the kernel makes of its properties."""
 
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 
 
 class TreeError(Exception):
@@ -15,28 +14,31 @@ def _number(cells: tuple[int, ...]) -> int:
     return sum(cell << 32 * place for place, cell in enumerate(reversed(cells)))
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Node:
-    root: Path
-    directory: Path
+    name: str = ""
+    parent: "Node | None" = None
+    properties: dict[str, bytes] = field(default_factory=dict)
+    children: "dict[str, Node]" = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return "/" + "/".join(self.directory.relative_to(self.root).parts)
+        """Returns its path."""
+        return f"{str(self.parent).rstrip('/')}/{self.name}" if self.parent else "/"
 
-    @property
-    def name(self) -> str:
-        return self.directory.name
+    def add_child(self, name: str) -> "Node":
+        return self.children.setdefault(name, Node(name, self))
 
-    @property
-    def parent(self) -> "Node | None":
-        return None if self.directory == self.root else Node(self.root, self.directory.parent)
+    def with_descendants(self) -> Iterator["Node"]:
+        yield self
+        for name in sorted(self.children):
+            yield from self.children[name].with_descendants()
 
     @property
     def enabled(self) -> bool:
         return self.texts("status") in ([], ["okay"], ["ok"])
 
     def has(self, name: str) -> bool:
-        return (self.directory / name).is_file()
+        return name in self.properties
 
     def texts(self, name: str) -> list[str]:
         return self._bytes(name).decode(errors="replace").split("\0")[:-1]
@@ -84,13 +86,13 @@ class Node:
         return None
 
     def _bytes(self, name: str) -> bytes:
-        return (self.directory / name).read_bytes() if self.has(name) else b""
+        return self.properties.get(name, b"")
 
 
 class Tree:
-    def __init__(self, root: Path) -> None:
-        self.root = root = root.resolve()
-        self._nodes = list(self._walk(root))
+    def __init__(self, root: Node) -> None:
+        self._root = root
+        self._nodes = list(root.with_descendants())
 
     def compatible_with(self, name: str) -> list[Node]:
         return [node for node in self._nodes if name in node.texts("compatible") and node.enabled]
@@ -105,8 +107,8 @@ class Tree:
 
     def label(self, node: Node) -> str | None:
         """Only a tree that was compiled with `dtc -@` keeps its labels."""
-        symbols = Node(self.root, self.root / "__symbols__")
-        labels = sorted(path.name for path in symbols.directory.glob("*"))
+        symbols = self._root.children.get("__symbols__", Node())
+        labels = sorted(symbols.properties)
         return next((label for label in labels if symbols.texts(label) == [str(node)]), None)
 
     def at(self, phandle: int) -> Node:
@@ -127,9 +129,3 @@ class Tree:
     @cached_property
     def _by_phandle(self) -> dict[int, Node]:
         return {node.cell("phandle"): node for node in self._nodes if node.has("phandle")}
-
-    def _walk(self, directory: Path) -> Iterator[Node]:
-        yield Node(self.root, directory)
-        for path in sorted(directory.iterdir()):
-            if path.is_dir() and not path.is_symlink():
-                yield from self._walk(path)
