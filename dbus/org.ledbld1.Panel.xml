@@ -53,8 +53,9 @@
 
     <!--
       LimitedBy: The ceiling that holds the light below TargetBrightness, or below a fade on its
-      way there: power, suspend, display, fault, thermal, night or idle. With none, it is ambient
-      while the light sensor asks for less than Brightness, and otherwise empty.
+      way there: power, suspend, display, fault, thermal, night or idle. A ceiling that is lifted
+      is named until its fade has ended. With none, it is ambient while the light sensor asks for
+      less than Brightness, and otherwise empty.
     -->
     <property name="LimitedBy" type="s" access="read"/>
 

@@ -181,7 +181,7 @@ class Soak:
         # Its loss must end a sleep, and all inhibitors.
         if self._bus:
             self.bus_comes_or_goes()
-        assert not panel.inhibited
+        assert not panel.idling.inhibited
         panel.set_power(True)
         # At a low duty a shorted string takes up to 24 minutes to be ruled out.
         rig.advance(1000)

@@ -231,6 +231,9 @@ class InputDevice(Protocol):
     def listen(self, on_input: Callable[[list[KeyEvent]], None], on_gone: Action) -> None:
         """`on_input` is called for input of any kind, with the brightness keys in it."""
 
+    def grabbed_by_another(self) -> bool:
+        """Returns whether another program's grab keeps its input from ledbld."""
+
     def grab(self, exclusive: bool) -> None:
         """Others still get its power keys and switches, and the release of a key they saw down."""
 

@@ -19,7 +19,7 @@ class PanelInterface(Interface):
         super().__init__(connection, panel, clock)
         self._milestone = self._present_milestone()
         self._previewer = ExitStack()
-        inhibitors = Inhibitors(connection, panel.name, panel.set_inhibited)
+        inhibitors = Inhibitors(connection, panel.name, panel.idling.set_inhibited)
         self.methods = {
             "SetBrightness": lambda _, level, fade_ms: panel.set_level(level, fade_ms),
             "StepBrightness": lambda _, steps: panel.adjust(steps * panel.step_levels),
@@ -30,8 +30,8 @@ class PanelInterface(Interface):
             "GetFaultHistory": lambda _: self._history(),
             "GetLifetime": lambda _: self._lifetime(),
             "GetReadings": lambda _: panel.readings,
-            "Sleep": lambda _: panel.sleep(),
-            "ReportActivity": lambda _: panel.report_activity(),
+            "Sleep": lambda _: panel.idling.sleep(),
+            "ReportActivity": lambda _: panel.idling.report_activity(),
             "Inhibit": inhibitors.add,
             "Uninhibit": inhibitors.remove,
         }

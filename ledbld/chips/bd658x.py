@@ -104,6 +104,10 @@ class Bd658x(Chip):
         return Wait(self.config.timing.startup_ms * MS, 2 * SOFT_START_NS)
 
     @property
+    def time_to_light(self) -> Wait:
+        return Wait(SOFT_START_NS, SOFT_START_NS)
+
+    @property
     def latch_delay_ns(self) -> float:
         return SOFT_START_NS
 

@@ -101,6 +101,10 @@ class Bd81a76(Chip):
         return Wait(max(self.soft_start_ms, self.config.timing.startup_ms, MIN_EN_LOW_MS) * MS)
 
     @property
+    def time_to_light(self) -> Wait:
+        return Wait(self.soft_start_ms * MS)
+
+    @property
     def latch_delay_ns(self) -> float:
         return LATCH_CLOCKS / self.switching_khz * MS * (1 + LATCH_TOLERANCE)
 

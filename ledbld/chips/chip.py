@@ -114,6 +114,11 @@ class Chip(ABC):
         return Wait(self.latch_delay_ns, self.latch_delay_ns)
 
     @property
+    def time_to_light(self) -> Wait:
+        """From the first pulse until the LEDs are lit."""
+        return Wait(0)
+
+    @property
     def bearable_share(self) -> float:
         """Of the full light, for a chip that runs on through a fault."""
         return 1

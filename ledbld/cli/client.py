@@ -1,9 +1,10 @@
 """The daemon as `ledblctl` sees it. jeepney is imported in a third of the time of dasbus."""
 
 import os
+import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from jeepney import DBusAddress, HeaderFields, MatchRule, Message, MessageType, new_method_call
@@ -23,13 +24,14 @@ from ledbld.base.names import (
 from ledbld.cli.common import CommandError
 
 TIMEOUT_S = 10
+RECONNECT_S = 0.5
 EVERY_PANEL = "*"
 
 Properties = dict[str, Any]
 
 
 class RefusedError(CommandError):
-    """The bus itself still works."""
+    """One request has failed. The bus itself still works."""
 
 
 def _plain(variants: dict[str, tuple[str, Any]]) -> Properties:
@@ -39,7 +41,11 @@ def _plain(variants: dict[str, tuple[str, Any]]) -> Properties:
 class Client:
     def __init__(self, bus: str) -> None:
         self._bus = bus
-        address = bus.upper()
+        self._rules: list[str] = []
+        self._connect()
+
+    def _connect(self) -> None:
+        bus, address = self._bus, self._bus.upper()
         if bus == "session" and "DBUS_SESSION_BUS_ADDRESS" not in os.environ:
             address = f"unix:path={os.environ.get('XDG_RUNTIME_DIR', '')}/bus"
         try:
@@ -59,7 +65,7 @@ class Client:
             return panels
         if named := [panel for panel in panels if panel.path == panel_path(name)]:
             return named
-        names = ", ".join(panel.properties["Name"] for panel in panels)
+        names = ", ".join(panel.name for panel in panels)
         raise CommandError(f"there is no panel {name!r}; use one of {names}")
 
     def call(self, address: DBusAddress, member: str, signature: str = "", *arguments: Any) -> Any:
@@ -77,11 +83,35 @@ class Client:
         rules = [f"sender='{BUS_DRIVER}',member='NameOwnerChanged',arg0='{SERVICE}'"]
         if to_changes:
             rules.append(f"sender='{SERVICE}',member='PropertiesChanged',arg0='{PANEL}'")
-        for rule in rules:
+        self._rules = rules
+        self._add_matches()
+
+    def _add_matches(self) -> None:
+        for rule in self._rules:
             self.call(DBusAddress(BUS_DRIVER_PATH, BUS_DRIVER, BUS_DRIVER), "AddMatch", "s", rule)
 
     def events(self) -> Iterator[bool | tuple[str, Properties]]:
-        """Whether the daemon is there now, or else a panel's path and what has changed."""
+        """Yields whether the daemon may be there now, or else a panel's path and its changes.
+
+        If the bus goes away, it waits for the next one.
+        """
+        while True:
+            with suppress(CommandError):
+                yield from self._events_of_this_bus()
+            yield False
+            self._reconnect()
+            yield True
+
+    def _reconnect(self) -> None:
+        while True:
+            self._connection.close()
+            time.sleep(RECONNECT_S)
+            with suppress(CommandError):
+                self._connect()
+                self._add_matches()
+                return
+
+    def _events_of_this_bus(self) -> Iterator[bool | tuple[str, Properties]]:
         while True:
             with self._connected():
                 signal = self._connection.recv_until_filtered(self._signals)
@@ -123,6 +153,7 @@ class RemotePanel:
     def __init__(self, client: Client, path: str, interfaces: dict[str, Any]) -> None:
         self.path = path
         self.properties = _plain(interfaces[PANEL])
+        self.name: str = self.properties["Name"]
         self._client = client
         self._simulated = SIMULATOR in interfaces
 

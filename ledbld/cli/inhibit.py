@@ -5,7 +5,7 @@ import subprocess
 import threading
 from contextlib import suppress
 
-from ledbld.cli.client import Client, RefusedError, RemotePanel
+from ledbld.cli.client import Client, RemotePanel
 from ledbld.cli.common import CommandError
 
 # As a shell has them.
@@ -20,11 +20,9 @@ def inhibit(client: Client, panels: list[RemotePanel], why: str, command: list[s
             panel.call("Inhibit", "s", why)
 
     def hold_through_restarts() -> None:
-        # With no bus the command goes on, and the panel may idle.
-        with suppress(CommandError):
-            for _ in filter(None, client.events()):
-                with suppress(RefusedError):
-                    hold()
+        for _ in filter(None, client.events()):
+            with suppress(CommandError):
+                hold()
 
     client.subscribe(to_changes=False)
     for panel in panels:

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from itertools import pairwise
 from typing import Any
 
 from ledbld import __version__
@@ -77,6 +78,9 @@ def _parse() -> argparse.Namespace:
     own, job = sys.argv[1:], []
     if "--" in own and "inhibit" in own[: (end := own.index("--"))]:
         own, job = own[:end], own[end + 1 :]
+    for word, value in pairwise(own):
+        if word == "set" and value[:1] == "-" and value[1:2].isdigit():
+            parser.error(f"to lower the level, put the sign last: set {value[1:]}-")
     options = parser.parse_intermixed_args(own)
 
     command, *arguments = options.words + job or ["info"]
@@ -135,14 +139,27 @@ def _change(panel: RemotePanel, options: argparse.Namespace) -> None:
             panel.simulate("ClearFaults")
 
 
+def _warn_of_an_io_error(panel: RemotePanel) -> None:
+    """The request is stored, so it is no failure. But the light may not have changed."""
+    panel.refresh()
+    if "io-error" in panel.properties["Faults"]:
+        (history,) = panel.call("GetFaultHistory")
+        details = [detail for _, fault, detail, _ in history if fault == "io-error"]
+        cause = details[-1] if details else "see `ledblctl faults`"
+        print(f"ledblctl: warning: {panel.name} cannot be driven now: {cause}", file=sys.stderr)
+
+
 def _change_all(panels: list[RemotePanel], options: argparse.Namespace) -> None:
     """One panel's refusal does not keep the others from their change."""
     refusals = []
     for panel in panels:
         try:
             _change(panel, options)
+            if options.command in ("set", "on", "off", "auto"):
+                _warn_of_an_io_error(panel)
         except RefusedError as error:
-            refusals.append(f"{panel.properties['Name']}: {error}" if panels[1:] else str(error))
+            named = not panels[1:] or str(error).startswith(f"{panel.name} ")
+            refusals.append(str(error) if named else f"{panel.name}: {error}")
     if refusals:
         raise RefusedError("\n".join(refusals))
     if options.json or options.machine_readable:

@@ -1,4 +1,4 @@
-"""`ledblctl monitor`. It outlives the daemon, as a status bar needs it to."""
+"""`ledblctl monitor`. It outlives the daemon and the bus, as a status bar needs it to."""
 
 import json
 import shutil
@@ -8,8 +8,8 @@ from contextlib import suppress
 from itertools import chain
 
 from ledbld.cli import report
-from ledbld.cli.client import Client, Properties, RefusedError, RemotePanel
-from ledbld.cli.common import CLEAR_LINE
+from ledbld.cli.client import Client, Properties, RemotePanel
+from ledbld.cli.common import CLEAR_LINE, CommandError
 
 BAR_CELLS = 30
 WITHOUT_DAEMON = {"State": "not-running", "LimitedBy": "", "Faults": []}
@@ -64,5 +64,5 @@ def _take(event: bool | tuple[str, Properties], panel: RemotePanel) -> None:
         return
     panel.properties |= WITHOUT_DAEMON
     if event:
-        with suppress(RefusedError):
+        with suppress(CommandError):
             panel.refresh()

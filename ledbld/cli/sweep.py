@@ -3,8 +3,7 @@
 import time
 from collections.abc import Iterator
 
-from ledbld.cli.client import RemotePanel
-from ledbld.cli.common import CommandError
+from ledbld.cli.client import RefusedError, RemotePanel
 
 # Ten cycles at the lowest frequency that a ROHM chip takes.
 DWELL_S = 0.1
@@ -24,31 +23,39 @@ def _steps(highest: int) -> Iterator[tuple[int, int]]:
 
 
 def sweep(panel: RemotePanel) -> None:
-    """The daemon puts the level back, even if this process is killed."""
-    name, highest = panel.properties["Name"], panel.properties["MaxBrightness"]
+    """Drives each step. The daemon puts the level back, even if this process is killed."""
     if not panel.properties["Power"]:
-        raise CommandError(f"{name} is switched off; run `ledblctl on` first")
+        raise RefusedError(f"{panel.name} is switched off; run `ledblctl on` first")
     (cookie,) = panel.call("Inhibit", "s", "ledblctl sweep")
-    panel.call("ReportActivity")
-    for level, fade_ms in _steps(highest):
-        panel.call("PreviewBrightness", "uu", level, fade_ms)
-        # With no pause in the dark, the chip gets the shortest reset that ledbld makes.
-        if level:
-            time.sleep(fade_ms / 1000)
-            _await_start(panel)
-            time.sleep(DWELL_S)
-            if limit := panel.properties["LimitedBy"]:
-                raise CommandError(
-                    f"{name} is limited by {limit}, and a sweep needs every level; end its cause, "
-                    "or take its table out of the configuration and reload"
-                )
-    panel.call("EndPreview")
-    panel.call("Uninhibit", "u", cookie)
+    try:
+        panel.call("ReportActivity")
+        for level, fade_ms in _steps(panel.properties["MaxBrightness"]):
+            panel.call("PreviewBrightness", "uu", level, fade_ms)
+            # With no pause in the dark, the chip gets the shortest reset that ledbld makes.
+            if level:
+                time.sleep(fade_ms / 1000)
+                _await_level(panel, level)
+                time.sleep(DWELL_S)
+    finally:
+        panel.call("EndPreview")
+        panel.call("Uninhibit", "u", cookie)
 
 
-def _await_start(panel: RemotePanel) -> None:
-    deadline = time.monotonic() + START_S
-    panel.refresh()
-    while not panel.properties["ActualBrightness"] and time.monotonic() < deadline:
-        time.sleep(DWELL_S / 10)
+def _await_level(panel: RemotePanel, level: int) -> None:
+    # The idle ceiling may still be lifting.
+    deadline = time.monotonic() + START_S + panel.properties["FadeMs"] / 1000
+    while True:
         panel.refresh()
+        if panel.properties["State"] in ("recovering", "faulted"):
+            raise RefusedError(
+                f"{panel.name} has a fault; see `ledblctl faults`, and mend that first"
+            )
+        if panel.properties["ActualBrightness"] == level:
+            return
+        if time.monotonic() > deadline:
+            limit = panel.properties["LimitedBy"] or "another program"
+            raise RefusedError(
+                f"{panel.name} is limited by {limit}, and a sweep needs every level; end its "
+                "cause, or take its table out of the configuration and reload"
+            )
+        time.sleep(DWELL_S / 10)

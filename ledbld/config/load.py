@@ -28,6 +28,7 @@ _TOKEN = re.compile(
     rf"|{_KEY_PART}(?:[ \t]*+\.[ \t]*+{_KEY_PART}){{0,{MAX_KEY_PARTS - 1}}}+(?P<more>[ \t]*+\.)?"
 )
 _SYNTAX_HINTS = (
+    (r"=\s*\d\d?:\d\d", 'put a time of day in quotes: "22:00"'),
     (r"=\s*[-+]?\d+,\d", "a comma is ambiguous in a number; write 1.5, or 1500"),
     (r"=\s*[-+]?[\d.]+ ?[A-Za-zµ%Ω]", "write a plain number; its unit is in the key's name"),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in lower case"),

@@ -198,6 +198,7 @@ class Idle(Table):
     dim_percent: LitPercent = 10
     tap_wakes_only: bool = False
     devices: list[Name] = field(default_factory=lambda: ["*"])
+    never_grab: list[Name] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if not self.dim_s and not self.off_s:
@@ -213,6 +214,7 @@ class Night(Table):
     until: TimeOfDay | None = None
     line: AnyPin | None = None
     ceiling_percent: LitPercent = 20
+    adjustable: bool = False
     fade_ms: FadeMs = 1000
     debounce_ms: DelayMs = 500
 
@@ -288,6 +290,11 @@ class PanelConfig(Table):
     @property
     def off_at_stop(self) -> bool:
         return self.on_stop != "keep" and self.chip != KERNEL
+
+    @property
+    def adjustable_night_percent(self) -> float | None:
+        """The night's ceiling until the user moves it, or None where it cannot be moved."""
+        return self.night.ceiling_percent if self.night and self.night.adjustable else None
 
     @property
     def device_name(self) -> str | None:

@@ -61,7 +61,11 @@ def _describe(error: ValidationError) -> Iterator[str]:
 def _cause_and_fix(detail: ErrorDetails, place: list[int | str]) -> str:
     kind, found = detail["type"], detail["input"]
     if kind == "unexpected_keyword_argument":
+        if len(place) == 1 and str(place[0]) in _keys_at(["panel", "main"]):
+            return f"belongs to a panel; write it as panel.main.{place[0]}, with your panel's name"
         return f"unknown key; {suggest(str(place[-1]), _keys_at(place[:-1]))}"
+    if kind == "missing" and place[2:] == ["chip"] and str(place[1]) in _keys_at(place[:2]):
+        return f"missing; if [panel.{place[1]}] is no panel, write [panel.main.{place[1]}]"
     if place == ["panel"] and kind in ("missing", "too_short"):
         return "no panel is configured; start from `ledbld probe` or an example file"
     fix = _FIXES[kind].format(**detail.get("ctx", {})) if kind in _FIXES else detail["msg"]

@@ -46,7 +46,7 @@ class DesktopLed:
         if not self._led:
             return
         try:
-            self._led.show(self._panel.target_level)
+            self._led.show(self._panel.adjustable_level)
         except DeviceError as error:
             self._complaint.file(error)
         else:

@@ -55,7 +55,6 @@ class ClassDevice:
     def close(self) -> None:
         self._let_go()
         self._panel.listeners.remove(self._show)
-        self._panel.set_blanked(False)
 
     def _let_go(self) -> None:
         self._complaint.withdraw()
@@ -83,7 +82,7 @@ class ClassDevice:
             # A driver that takes a lit display over from the bootloader may never unblank it.
             self._awaited, self._found_lit = False, True
             self._device.report_lit()
-        level, max_level = self._panel.target_level, self._panel.max_level
+        level, max_level = self._panel.adjustable_level, self._panel.max_level
         # Where the device's range is the longer, what was written stays as it is.
         if _scaled(self._brightness, highest, max_level) == level:
             return
@@ -112,7 +111,6 @@ class Connector:
     def close(self) -> None:
         self._timer.cancel()
         self._complaint.withdraw()
-        self._panel.set_blanked(False)
 
     def _read(self) -> None:
         self._timer.start(self.config.interval_ms * MS)

@@ -15,10 +15,12 @@ STILL_HELD_NS = 10 * SECOND
 
 class Watcher(Protocol):
     def names(self, device: InputDevice) -> bool:
-        """Whether its configuration picks the device out."""
+        """Returns whether its configuration picks the device out."""
 
-    def hides(self, device: InputDevice, named: bool) -> bool | None:
-        """Whether its panel is too dark for the device's input. None if it has no say."""
+    def never_grabs(self, device: InputDevice) -> bool: ...
+
+    def hides(self, device: InputDevice) -> bool | None:
+        """Returns whether its panel is too dark for the input. None if it does not watch it."""
 
 
 class TouchGuard:
@@ -36,6 +38,12 @@ class TouchGuard:
     @property
     def waiting(self) -> bool:
         return self._patience.pending
+
+    def is_named(self, device: InputDevice) -> bool:
+        return any(watcher.names(device) for watcher in self.watchers)
+
+    def may_grab(self, device: InputDevice) -> bool:
+        return not any(watcher.never_grabs(device) for watcher in self.watchers)
 
     def review(self) -> list[InputDevice]:
         """Returns the devices that should be grabbed, and cannot be."""
@@ -60,8 +68,8 @@ class TouchGuard:
         self.review()
 
     def _hidden(self, device: InputDevice) -> bool:
-        named = any(watcher.names(device) for watcher in self.watchers)
-        return {watcher.hides(device, named) for watcher in self.watchers} - {None} == {True}
+        answers = {watcher.hides(device) for watcher in self.watchers} - {None}
+        return answers == {True} and self.may_grab(device)
 
     def _grab(self, device: InputDevice, exclusive: bool) -> bool:
         try:

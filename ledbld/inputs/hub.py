@@ -25,6 +25,8 @@ def matches(device: InputDevice, patterns: Collection[str]) -> bool:
 
 
 class Subscriber(Protocol):
+    @property
+    def needs_devices(self) -> bool: ...
     def wants(self, device: InputDevice) -> bool: ...
     def on_input(self, device: InputDevice, keys: list[KeyEvent]) -> None: ...
     def on_devices_changed(self) -> None: ...
@@ -55,7 +57,8 @@ class InputHub:
         self.rescan()
 
     def rescan(self) -> None:
-        paths = set(self._backend.list_inputs()) if self._subscribers else set()
+        needed = any(subscriber.needs_devices for subscriber in self._subscribers)
+        paths = set(self._backend.list_inputs()) if needed else set()
         for path in self._devices.keys() - paths:
             self._close(path)
         self._unwanted &= paths

@@ -5,7 +5,7 @@ from ledbld.base.clock import MS, Clock, Timer
 from ledbld.config import schema
 from ledbld.inputs.hub import matches
 from ledbld.panel.panel import Panel
-from ledbld.policy.rule import Limit
+from ledbld.policy.idle import IdleState
 
 HOLD_NS = 400 * MS
 RAMP_STEP_MS = 100
@@ -58,7 +58,8 @@ class Keys:
                 panel.adjust(panel.step_levels)
             if key != "down":
                 panel.set_power(True)
-        elif panel.ceiling(Limit.IDLE) == 0:
+        elif panel.idling.darkens or panel.idling.state is IdleState.BLANKED:
+            # The key only wakes the panel, or the compositor.
             return
         elif key == "toggle":
             panel.set_power(False)
@@ -71,7 +72,7 @@ class Keys:
         assert self._held
         device, key = self._held
         self._ramping = True
-        before = self._panel.target_level
+        before = self._panel.adjustable_level
         self._ramp.cancel()
         if device.held and self._panel.adjust(self._step(key), RAMP_STEP_MS) != before:
             self._ramp.start(RAMP_STEP_MS * MS)

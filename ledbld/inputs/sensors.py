@@ -126,13 +126,14 @@ class AmbientLight(SensorInput[schema.Ambient]):
     def record(self, value: float) -> None:
         config = self.config
         self._filter = self._filter or LuxFilter(
-            config.smoothing_s * SECOND,
-            config.hysteresis_percent / 100,
-            config.hysteresis_lux,
-            config.dwell_s * SECOND,
-            self.panel.setting.lux,
+            interval_s=config.interval_ms / 1000,
+            smoothing_s=config.smoothing_s,
+            dwell_s=config.dwell_s,
+            hysteresis=config.hysteresis_percent / 100,
+            hysteresis_lux=config.hysteresis_lux,
+            accepted_lux=self.panel.setting.lux,
         )
-        self.panel.set_lux(self._filter.update(value, self.clock.now_ns()))
+        self.panel.set_lux(self._filter.update(value))
 
     def lose(self, error: DeviceError) -> None:
         log.warning("%s: going on without a sensor: %s", self.panel.name, error)

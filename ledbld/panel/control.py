@@ -17,6 +17,7 @@ from ledbld.policy.rule import Limit, Rule
 from ledbld.policy.waveform import Waveform
 from ledbld.watchdog.host import HostWatch
 from ledbld.watchdog.log import IO_ERROR, FaultLog
+from ledbld.watchdog.ontime import OnTimeTimer
 from ledbld.watchdog.recovery import Budget, Recovery
 from ledbld.watchdog.sense import Sense
 
@@ -83,6 +84,8 @@ class LightControl:
         self._tick = Timer(timers, lambda: None)
         self._level: float = 0
         self._sensor_wait = Timer(timers, lambda: None)
+        self._soft_start = OnTimeTimer(timers, self._on_light)
+        self._gives_light = False
         self.found = self.taken_over = self._closed = False
 
     @property
@@ -129,19 +132,30 @@ class LightControl:
         return not working and self._has_fault and self.actual_level < self._rule.target
 
     @property
-    def dark(self) -> bool:
-        """For sure, or on its way there under a ceiling. A lost device may leave a panel lit.
+    def shows_nothing(self) -> bool:
+        """Whether the panel is known to be dark, or a ceiling is fading it to dark.
 
-        A blanked display alone does not count, since only input brings its compositor back.
+        A lost device may leave a panel lit. A blanked display alone does not count, since only
+        input brings its compositor back.
         """
-        if self._rule.ceiling(Limit.DISPLAY) == 0:
-            others = (self._rule.ceiling(limit) for limit in Limit if limit is not Limit.DISPLAY)
-            return 0 in others or not self._rule.fade.target
-        if self._rule.target:
-            chip = self._chip
-            latched = self._sense.reading and chip.DARK_WHEN_LATCHED and not chip.restarts_itself
-            return bool(latched) or (self._has_fault and self._output.in_reset)
-        return not self._output.lit or bool(self._rule.fade.target)
+        if self.blanked:
+            return not self._rule.target_without(Limit.DISPLAY)
+        if not self._rule.target:
+            return not self._output.lit or bool(self._rule.fade.target)
+        chip = self._chip
+        latched = self._sense.reading and chip.DARK_WHEN_LATCHED and not chip.restarts_itself
+        starting = not self._gives_light and self._output.connected
+        return bool(latched) or starting or (self._has_fault and self._output.in_reset)
+
+    @property
+    def blanked(self) -> bool:
+        return self._rule.ceiling(Limit.DISPLAY) == 0
+
+    @property
+    def awaits_light(self) -> bool:
+        """Whether there is no light yet, only because of idling or the chip's start."""
+        wanted = self._rule.target_without(Limit.IDLE) and self._output.connected
+        return bool(wanted) and not self._gives_light and not self._recovery.holds_reset
 
     @property
     def _has_fault(self) -> bool:
@@ -295,6 +309,15 @@ class LightControl:
             self._host.end_device_wait()
         if duty:
             self._recovery.set_duty(duty)
+            self._soft_start.set_duty(duty)
+        if not output.lit:
+            self._gives_light = False
+            self._soft_start.cancel()
+        elif not (self._gives_light or self._soft_start.pending):
+            self._soft_start.start(self._chip.time_to_light)
+
+    def _on_light(self) -> None:
+        self._gives_light = True
 
     def _restart_chip(self) -> bool:
         if not self._rule.target:
@@ -316,7 +339,7 @@ class LightControl:
         likely = round(self._rule.level(self._clock.now_ns()))
         self._output.connect(likely)
         if not self.found:
-            self.found = True
+            self.found, self._gives_light = True, self._output.lit
             self.actual_level = self._output.shown_level(likely)
             self._on_found()
 

@@ -4,14 +4,16 @@ from functools import partial
 from typing import NamedTuple
 
 from ledbld.backend.ports import Board
-from ledbld.base.clock import MS, Action, Clock
+from ledbld.base.clock import Clock
 from ledbld.base.errors import InvalidArgsError, NotSupportedError
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import PanelConfig
 from ledbld.panel.control import ControlEvents, LightControl, State
+from ledbld.panel.idling import Idling
 from ledbld.policy.corrections import Corrections
 from ledbld.policy.curve import level_at_percent
-from ledbld.policy.fade import MAX_FADE_MS, TICK_NS, Fade
+from ledbld.policy.fade import MAX_FADE_MS, Fade
+from ledbld.policy.idle import IdleState
 from ledbld.policy.rule import Limit, Rule
 from ledbld.policy.setting import AutoScale, Setting
 from ledbld.watchdog.log import THERMAL_SENSOR, Outcome
@@ -43,8 +45,7 @@ class Moment(NamedTuple):
 class Panel:
     """Holds the facts, and tells the rule of them. `control` makes the light follow that rule.
 
-    `listeners` are called after every event. `activity_listeners` hear of each sign of use, of
-    sleep, and of a change of `inhibited`.
+    `listeners` are called after every event.
     """
 
     def __init__(self, name: str, chip: Chip, board: Board, clock: Clock, moment: Moment) -> None:
@@ -58,11 +59,10 @@ class Panel:
         events = ControlEvents(self._on_found, partial(self.set_level, fade_ms=0))
         self.control = LightControl(name, chip, board, clock, self._rule, events)
         self.faults, self.listeners = self.control.faults, self.control.listeners
-        self.activity_listeners: list[Action] = []
-        self._active_ns = clock.now_ns() if moment.active_ns is None else moment.active_ns
+        self.idling = Idling(self.control, clock, partial(self.limit, Limit.IDLE))
+        self.idling.restore(self.ceiling(Limit.IDLE), moment.asleep, moment.active_ns)
         self._idling_unknown = moment.idling_unknown
-        self._inhibited = self._stopping = self._awaits_display = False
-        self._asleep = moment.asleep
+        self._stopping = self._awaits_display = False
         self.readings: dict[str, float] = {}
         self._preview: int | None = None
         self._set_ceiling(Limit.POWER, None if setting.power else 0, 0)
@@ -83,8 +83,9 @@ class Panel:
     @property
     def moment(self) -> Moment:
         ceilings = tuple(self._rule.ceilings.items())
-        active_ns = None if self.ceiling(Limit.IDLE) is None else self._active_ns
-        return Moment(self._setting, self._rule.fade, ceilings, active_ns, self._asleep)
+        active_ns = None if self.ceiling(Limit.IDLE) is None else self.idling.active_ns
+        asleep = self.idling.state is IdleState.ASLEEP
+        return Moment(self._setting, self._rule.fade, ceilings, active_ns, asleep)
 
     @property
     def setting(self) -> Setting:
@@ -96,16 +97,9 @@ class Panel:
         return self._target
 
     @property
-    def active_ns(self) -> int:
-        return self._active_ns
-
-    @property
-    def inhibited(self) -> bool:
-        return self._inhibited
-
-    @property
-    def asleep(self) -> bool:
-        return self._asleep
+    def adjustable_level(self) -> int:
+        """The level that a step starts from: `target_level`, or the night's if that is moved."""
+        return min(self._target, self._adjustable_night() or self._target)
 
     @property
     def night(self) -> bool:
@@ -134,7 +128,11 @@ class Panel:
     def set_level(self, level: int, fade_ms: int | None = None) -> None:
         self._check_request(level, fade_ms)
         self._preview = None
-        self._take(self._setting.with_level(level, self._scale), fade_ms, again=True)
+        if level and self._adjustable_night():
+            self._take(self._setting._replace(level=self._setting.level or self._setting.last_lit))
+            self._move_night(level, fade_ms)
+        else:
+            self._take(self._setting.with_level(level, self._scale), fade_ms, again=True)
 
     def preview(self, level: int | None, fade_ms: int | None = None) -> None:
         """Shows a level in place of the user's, which stays as it is. None ends that."""
@@ -151,20 +149,45 @@ class Panel:
             # A first step from dark would be taken for a deep correction.
             self._take(self._setting._replace(level=self._setting.last_lit), fade_ms)
         elif levels:
-            level = self.control.levels.moved(self._target, levels)
-            fade, now_ns = self._rule.fade, self._clock.now_ns()
-            if (level - fade.level(now_ns)) * levels < 0:
-                # Hurrying a fade that runs the other way would make Down brighten.
-                fade_ms = max(self.control.fade_ns(fade_ms), fade.ends_ns - now_ns + TICK_NS) // MS
-            self._take(self._setting.with_step_to(level, self._scale), fade_ms, again=True)
-        return self._target
+            self._step_to(self.control.levels.moved(self.adjustable_level, levels), fade_ms)
+        return self.adjustable_level
+
+    def _step_to(self, level: int, fade_ms: int | None) -> None:
+        if self._target and self._adjustable_night():
+            # A ceiling gives no more than the day's level.
+            level = level if self._setting.auto else min(level, self._target)
+            self._move_night(level, self._unhurried_ms(self._rule.ceilings[Limit.NIGHT], fade_ms))
+            return
+        fade, now_ns, step = self._rule.fade, self._clock.now_ns(), level - self._target
+        fade_ms = self._unhurried_ms(fade, fade_ms)
+        keeps_pace = fade_ms == fade.remaining_ms(now_ns) > self.config.brightness.fade_ms
+        if keeps_pace and (fade.target - fade.start) * step > 0:
+            # A step along a long fade shows at once.
+            self._rule.shift(step, self.max_level, now_ns)
+        elif (level - fade.level(now_ns)) * step < 0:
+            # Hurrying a fade that runs the other way would make Down brighten.
+            fade_ms = max(fade_ms, fade.remaining_ms(now_ns))
+        self._take(self._setting.with_step_to(level, self._scale), fade_ms, again=True)
+
+    def _adjustable_night(self) -> int | None:
+        """Returns the night's ceiling, while it is night and the user can move it."""
+        return self.ceiling(Limit.NIGHT) if self.config.adjustable_night_percent else None
+
+    def _move_night(self, level: int, fade_ms: int | None) -> None:
+        self._setting = self._setting._replace(night_level=level)
+        self.limit(Limit.NIGHT, level, fade_ms)
+        setting = self._setting
+        # In the dark the light sensor can ask for less than the ceiling, and so hide the change.
+        if setting.auto and level > self._target:
+            setting = setting.with_level(level, self._scale)._replace(level=setting.level)
+        self._take(setting, fade_ms)
 
     def set_power(self, power: bool) -> None:
         """On means light, so it ends a level of 0 and idling too."""
         setting = self._setting._replace(power=power)
         self._take(setting._replace(level=setting.level or setting.last_lit) if power else setting)
         if power:
-            self.report_activity()
+            self.idling.report_activity()
 
     def set_auto(self, auto: bool) -> None:
         if auto and not self.config.ambient:
@@ -185,8 +208,10 @@ class Panel:
         self.limit(Limit.THERMAL, level, self._sensor_fade_ms(THERMAL_FADE_MS))
 
     def set_night(self, night: bool) -> None:
-        table = self.config.night
-        level = level_at_percent(table.ceiling_percent, self.max_level) if table and night else None
+        table, level = self.config.night, None
+        if table and night:
+            configured = level_at_percent(table.ceiling_percent, self.max_level)
+            level = self._setting.night_level or configured
         self.limit(Limit.NIGHT, level, self._sensor_fade_ms(table.fade_ms) if table else None)
 
     def set_reading(self, name: str, value: float | None) -> None:
@@ -202,7 +227,7 @@ class Panel:
         if blanked and not self._stopping:
             self.limit(Limit.DISPLAY, 0, 0)
         elif self.ceiling(Limit.DISPLAY) is not None:
-            self.report_activity()
+            self.idling.report_activity()
             self.limit(Limit.DISPLAY, None)
 
     def await_display(self) -> None:
@@ -222,6 +247,7 @@ class Panel:
         """Takes a saved setting that has come late."""
         present = self._setting
         self._take(setting._replace(power=present.power).with_lux(present.lux, self._scale))
+        self.set_night(self.night)
 
     def restore_corrections(self, corrections: Corrections) -> None:
         """Takes saved ones that have come late. The level in force stays."""
@@ -233,37 +259,14 @@ class Panel:
         if self._set_ceiling(limit, level, fade_ms):
             self.control.follow_rule()
 
-    def report_activity(self) -> None:
-        self._active_ns, self._asleep = self._clock.now_ns(), False
-        self.limit(Limit.IDLE, None)
-        for listener in self.activity_listeners:
-            listener()
-
-    def sleep(self) -> None:
-        """Idling then darkens the panel, whatever inhibits it, until the next activity."""
-        self._asleep = True
-        for listener in self.activity_listeners:
-            listener()
-        self.control.notify()
-
-    def count_idling_from(self, active_ns: int) -> None:
-        """Puts off what idling has yet to do, and lifts nothing."""
-        self._active_ns = active_ns
-        self.control.notify()
-
-    def set_inhibited(self, inhibited: bool) -> None:
-        self._inhibited = inhibited
-        if not self._asleep:
-            self.report_activity()
-
     def stop(self) -> None:
         """Turns the light off, or else leaves it on for good: nothing will be left to wake it."""
         self._stopping = True
         self.preview(None)
         if self.config.off_at_stop:
             return
-        self._inhibited = True
-        self.report_activity()
+        self.idling.set_inhibited(True)
+        self.idling.report_activity()
         for limit in (Limit.DISPLAY, Limit.SUSPEND):
             self.limit(limit, None)
         if not self._target:
@@ -275,20 +278,33 @@ class Panel:
         setting, old, new = self._setting, self.config.ambient, config.ambient
         if (old and old.auto) != (new and new.auto):
             setting = setting._replace(auto=bool(new and new.auto))
+        if self.config.adjustable_night_percent != config.adjustable_night_percent:
+            setting = setting._replace(night_level=None)
+        if config.idle and not self.config.idle:
+            self.idling.restart_count()
         self._scale = auto_scale(config)
         self.control.reconfigure(config)
         self._take(setting.with_lux(setting.lux if new else None, self._scale))
 
     def _take(self, setting: Setting, fade_ms: int | None = None, *, again: bool = False) -> None:
-        """A fade that still has the right target runs on, unless it is asked for `again`."""
+        """Takes a new setting. A long fade keeps its end time, unless it is asked for `again`."""
         self._setting = setting
         before = self._target
         self._target = setting.target(self._scale) if self._preview is None else self._preview
         if again or self._target != before:
-            self._rule.aim(self._target, self._clock.now_ns(), self.control.fade_ns(fade_ms))
+            now_ns = self._clock.now_ns()
+            fade_ms = fade_ms if again else self._unhurried_ms(self._rule.fade, fade_ms)
+            self._rule.aim(self._target, now_ns, self.control.fade_ns(fade_ms))
         power = not self.config.off_at_stop if self._stopping else setting.power
         self._set_ceiling(Limit.POWER, None if power else 0, None)
         self.control.follow_rule()
+
+    def _unhurried_ms(self, fade: Fade, fade_ms: int | None) -> int:
+        """Returns `fade_ms`, or what is left of `fade` if that is a long one."""
+        usual_ms = self.config.brightness.fade_ms
+        fade_ms = usual_ms if fade_ms is None else fade_ms
+        remaining_ms = fade.remaining_ms(self._clock.now_ns())
+        return remaining_ms if remaining_ms > max(fade_ms, usual_ms) else fade_ms
 
     def _set_ceiling(self, limit: Limit, level: int | None, fade_ms: int | None) -> bool:
         """Returns whether that changed it."""
@@ -314,6 +330,7 @@ class Panel:
             self._set_ceiling(Limit.IDLE, 0, 0)
         elif idle.dim_s and self.control.shown_level(dim_level) == dim_level < self._target:
             self._set_ceiling(Limit.IDLE, dim_level, 0)
+        self.idling.restore(self.ceiling(Limit.IDLE), False, None)
 
     def _check_request(self, level: int, fade_ms: int | None) -> None:
         if level > self.max_level:

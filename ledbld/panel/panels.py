@@ -25,7 +25,7 @@ class Panels(dict[str, Panel]):
             self._when_at_rest = None
             for panel in self.values():
                 panel.control.devices_changed()
-                panel.report_activity()
+                panel.idling.report_activity()
                 panel.limit(Limit.SUSPEND, None)
 
     def stop(self, done: Action) -> None:

@@ -1,58 +1,110 @@
-"""From noisy light readings to the few changes that deserve an answer."""
+"""Turns noisy light readings into the few changes that the panel should follow."""
 
-from math import exp, expm1, log1p
+from collections import deque
+from itertools import islice
+from math import ceil, exp, expm1, log1p
+from typing import NamedTuple
 
 from ledbld.policy.curve import Points, interpolate
 
+BRIGHTER, DARKER = 1, -1
+# Of a faster sensor only every nth reading is used, which bounds the work.
+MOST_READINGS_IN_A_DWELL = 32
+
 
 def percent_for(lux: float, curve: Points) -> float:
-    """Interpolates on a logarithmic scale, as the eye judges light."""
+    """Returns the curve's level. It interpolates on a logarithmic scale, as the eye does."""
     return interpolate([(log1p(x), percent) for x, percent in curve], log1p(lux))
 
 
+class Vote(NamedTuple):
+    """The light has changed if `needed` of the last `window` readings are on this `side`."""
+
+    side: int
+    needed: int
+    window: int
+
+
+def votes_for(count: int) -> list[Vote]:
+    """Returns the three ways to a change. `count` readings in a row span `dwell_s`."""
+    twice = 2 * count - 1
+    return [
+        # A majority brightens, so that the shadows of trees cannot keep the panel dim.
+        Vote(BRIGHTER, count, twice),
+        # Dimming waits twice as long, and needs nearly every reading, as in a tunnel.
+        Vote(DARKER, twice, twice + twice // 6),
+        # Or two in three over a long time, as under street lamps.
+        Vote(DARKER, 6 * count, 9 * count),
+    ]
+
+
 class LuxFilter:
-    """A change must exceed both bands. In the dark one count of noise is a great ratio."""
+    """Follows what the light mostly is. It holds each reading as log(1 + lux).
+
+    A reading counts as brighter or darker only if it is outside both hysteresis bands. The second
+    band, in lux, is for the dark, where one count of noise is a large ratio.
+    """
 
     def __init__(
         self,
-        smoothing_ns: float,
+        *,
+        interval_s: float,
+        smoothing_s: float,
+        dwell_s: float,
         hysteresis: float,
         hysteresis_lux: float,
-        dwell_ns: float,
         accepted_lux: float | None,
     ) -> None:
-        self._smoothing_ns = smoothing_ns
+        self._stride = max(ceil(dwell_s / interval_s / MOST_READINGS_IN_A_DWELL), 1)
+        self._step_s = interval_s * self._stride
+        self._votes = votes_for(ceil(round(dwell_s / self._step_s, 6)) + 1)
+        self._readings: deque[float] = deque(maxlen=max(vote.window for vote in self._votes))
+        self._count = 0
+        self._smoothing_s = smoothing_s
         self._band = log1p(hysteresis)
-        self._dwell_ns = dwell_ns
         self._band_lux = hysteresis_lux
         self._accepted_lux = accepted_lux
-        self._smoothed = 0.0
-        self._sampled_ns: int | None = None
-        self._side = 0
-        self._side_since_ns = 0
+        self._smoothed = log1p(accepted_lux or 0)
 
-    def update(self, lux: float, now_ns: int) -> float:
+    def update(self, lux: float) -> float:
         """Takes a reading, and returns the light to act on."""
         reading = log1p(max(lux, 0))
         if self._accepted_lux is None:
-            self._accepted_lux = max(lux, 0)
-        if self._sampled_ns is None:
-            self._smoothed, self._sampled_ns = reading, now_ns
-        kept = exp((self._sampled_ns - now_ns) / self._smoothing_ns) if self._smoothing_ns else 0
-        self._smoothed = reading + kept * (self._smoothed - reading)
-        self._sampled_ns = now_ns
-
-        # The reading must agree with the average, which stays low long after a deep shadow.
-        side = self._side_of(self._smoothed, self._accepted_lux)
-        if side != self._side_of(reading, self._accepted_lux):
-            side = 0
-        if side != self._side:
-            self._side, self._side_since_ns = side, now_ns
-        if side and now_ns - self._side_since_ns >= self._dwell_ns:
-            self._accepted_lux, self._side = expm1(self._smoothed), 0
+            self._accepted_lux, self._smoothed = max(lux, 0), reading
+        self._count += 1
+        if self._count % self._stride:
+            return self._accepted_lux
+        self._readings.appendleft(reading)
+        if not (side := self._side_of(reading)):
+            self._smooth_toward(log1p(self._accepted_lux), 1)
+        for vote in self._votes:
+            if vote.side == side and (new := self._outcome(vote)) is not None:
+                self._readings.clear()
+                self._smooth_toward(new, vote.needed)
+                if self._side_of(self._smoothed):
+                    self._accepted_lux = expm1(self._smoothed)
         return self._accepted_lux
 
-    def _side_of(self, reading: float, accepted_lux: float) -> int:
+    def _outcome(self, vote: Vote) -> float | None:
+        """Returns the new light if the vote passes."""
+        recent = list(islice(self._readings, vote.window))
+        agreeing = [reading for reading in recent if self._side_of(reading) == vote.side]
+        if len(agreeing) < vote.needed:
+            return None
+        if vote.side == DARKER:
+            # The brightest that was needed, since weaker sunlight also counts as darker.
+            return sorted(recent)[vote.needed - 1]
+        # Noise at the edge of the band can win a majority, but it does not move the mean.
+        mean = log1p(sum(map(expm1, recent)) / len(recent))
+        return sorted(agreeing)[len(agreeing) // 2] if self._side_of(mean) == BRIGHTER else None
+
+    def _smooth_toward(self, value: float, readings: int) -> None:
+        kept = exp(-readings * self._step_s / self._smoothing_s) if self._smoothing_s else 0
+        self._smoothed = value + kept * (self._smoothed - value)
+
+    def _side_of(self, reading: float) -> int:
+        """Returns BRIGHTER, DARKER, or 0 for a reading within the hysteresis."""
+        accepted_lux = self._accepted_lux or 0
         if abs(expm1(reading) - accepted_lux) <= self._band_lux:
             return 0
         difference = reading - log1p(accepted_lux)

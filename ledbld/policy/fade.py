@@ -29,6 +29,10 @@ class Fade(NamedTuple):
         """The time between two of its steps."""
         return min(max(self.duration_ns // FEWEST_STEPS, TICK_NS), LONGEST_TICK_NS)
 
+    def remaining_ms(self, now_ns: int) -> int:
+        """Returns the length of a new fade that ends when this one does."""
+        return 0 if self.done(now_ns) else (self.ends_ns - now_ns + TICK_NS) // MS
+
     def done(self, now_ns: int) -> bool:
         return self.start == self.target or now_ns >= self.ends_ns
 

@@ -52,16 +52,21 @@ class Rule:
         ceiling = self.ceilings.get(limit)
         return round(ceiling.target) if ceiling and ceiling.target != LIFTED else None
 
+    def target_without(self, ignored: Limit) -> int:
+        """Returns where the light would come to rest without one of the ceilings."""
+        others = (fade.target for limit, fade in self.ceilings.items() if limit is not ignored)
+        return round(min(self.fade.target, min(others, default=LIFTED)))
+
     def limited_by(self, now_ns: int) -> Limit | None:
-        """The lowest ceiling that is under the user's level, or under its target."""
-        if not self.ceilings:
-            return None
-        lowest = min(
-            (limit for limit in Limit if limit in self.ceilings),
-            key=lambda limit: self.ceilings[limit].target,
-        )
-        wanted = max(self.fade.level(now_ns), self.fade.target)
-        return lowest if self.ceilings[lowest].target < wanted else None
+        """Returns the ceiling that holds the light down now, or else the lowest that will."""
+        wanted = self.fade.level(now_ns)
+        present = {limit: self.ceilings[limit] for limit in Limit if limit in self.ceilings}
+        levels = {limit: _ceiling_at(fade, now_ns, wanted) for limit, fade in present.items()}
+        if holding := [limit for limit in present if levels[limit] < wanted]:
+            return min(holding, key=lambda limit: (levels[limit], present[limit].target))
+        highest = max(wanted, self.fade.target)
+        coming = [limit for limit in present if present[limit].target < highest]
+        return min(coming, key=lambda limit: present[limit].target, default=None)
 
     def moving(self, now_ns: int) -> bool:
         """Whether the light may be changing. A ceiling at rest can hide a whole fade."""
@@ -77,6 +82,11 @@ class Rule:
 
     def aim(self, target: int, now_ns: int, duration_ns: int) -> None:
         self.fade = fade_from(self.fade.level(now_ns), target, now_ns, duration_ns)
+
+    def shift(self, levels: int, highest: int, now_ns: int) -> None:
+        """Moves the present level of the user's fade at once. Its end stays."""
+        level = min(max(self.fade.level(now_ns) + levels, 1), highest)
+        self.fade = Fade(level, self.fade.target, now_ns, self.fade.ends_ns - now_ns)
 
     def limit(self, limit: Limit, level: int | None, now_ns: int, duration_ns: int) -> None:
         target, wanted = LIFTED if level is None else level, self.fade.level(now_ns)

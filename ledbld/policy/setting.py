@@ -7,7 +7,7 @@ from ledbld.policy.corrections import Corrections, position
 from ledbld.policy.curve import Points, level_at_percent
 
 # In knots of a correction: about a third more or less light.
-SAME_LIGHT = 0.5
+SAME_LIGHT = 1.5
 
 
 class AutoScale(NamedTuple):
@@ -39,6 +39,7 @@ class Setting(NamedTuple):
     unplaced: bool = False
     shift: int = 0
     held: int = 0
+    night_level: int | None = None
 
     def target(self, scale: AutoScale | None) -> int:
         if not (self.level and self.auto and scale):
@@ -89,15 +90,17 @@ class Setting(NamedTuple):
     def with_auto(self, auto: bool) -> "Setting":
         """Turning it on starts from the plain curve."""
         if auto and not self.auto:
-            return Setting(self.level, self.last_lit, self.power, auto, self.lux)
+            kept = self.level, self.last_lit, self.power
+            return Setting(*kept, auto, self.lux, night_level=self.night_level)
         return self._replace(auto=auto)
 
     def _corrected(self, lux: float, scale: AutoScale) -> float:
-        return scale.plain(lux) + self.corrections.percent_at(lux) * scale.max_level / 100
+        if not self.corrections.anchors:
+            return scale.plain(lux)
+        return self.corrections.percent_at(lux, scale.curve) * scale.max_level / 100
 
     def _moved(self, lux: float, levels: float, scale: AutoScale) -> "Setting":
         if not levels:
             return self
-        return self._replace(
-            corrections=self.corrections.added(lux, 100 * levels / scale.max_level)
-        )
+        percent = 100 * levels / scale.max_level
+        return self._replace(corrections=self.corrections.added(lux, percent, scale.curve))

@@ -28,7 +28,7 @@ class Daemon:
             for name, chip in chips_for(config).items()
         )
         self.inputs = {
-            name: PanelInputs(panel, backend, self._hub, self._guard, clock, self._configure_inputs)
+            name: PanelInputs(panel, backend, self._hub, self._guard, clock, self._open_devices)
             for name, panel in self.panels.items()
         }
         for panel in self.panels.values():
@@ -79,5 +79,7 @@ class Daemon:
     def _configure_inputs(self) -> None:
         for inputs in self.inputs.values():
             inputs.configure()
-        self._hub.subscribe(inputs for inputs in self.inputs.values() if inputs.needs_devices)
-        self._guard.review()
+        self._open_devices()
+
+    def _open_devices(self) -> None:
+        self._hub.subscribe(self.inputs.values())

@@ -11,6 +11,8 @@ from ledbld.policy.setting import Setting
 from ledbld.state.saved import SavedFile
 
 NO_CORRECTIONS = Corrections()
+# Release 0.2 stored its corrections under another key, at fewer knots.
+KNOTS_BY_KEY = {"fine_corrections": KNOTS, "corrections": 25}
 QUIET_NS = 1 * SECOND
 # Changes that never pause are still saved this often.
 LONGEST_WAIT_NS = 60 * SECOND
@@ -27,12 +29,16 @@ class Choice(NamedTuple):
     ambient_shift: int
     auto_default: bool | None = None
     corrections: Corrections = NO_CORRECTIONS
+    night: tuple[int, float] | None = None
+    """The night's level as the user has moved it, and the file's `ceiling_percent` at the time."""
 
     @classmethod
     def of(cls, setting: Setting, config: PanelConfig) -> "Choice":
         auto, default = (setting.auto, config.ambient.auto) if config.ambient else (None, None)
         highest = config.brightness.max
-        return cls(setting.level, highest, auto, setting.shift, default, setting.corrections)
+        percent = config.adjustable_night_percent
+        night = (setting.night_level, percent) if setting.night_level and percent else None
+        return cls(setting.level, highest, auto, setting.shift, default, setting.corrections, night)
 
     @classmethod
     def default(cls, config: PanelConfig) -> "Choice":
@@ -50,16 +56,19 @@ class Choice(NamedTuple):
                 "ambient_shift": int(shift),
             } if 0 <= level <= highest > 0 and abs(shift) <= highest:
                 if isinstance(default := stored.get("auto_default"), bool | None):
-                    return cls(level, highest, auto, shift, default, _parse_corrections(stored))
+                    later = _parse_corrections(stored), _parse_night(stored, highest)
+                    return cls(level, highest, auto, shift, default, *later)
         raise ValueError("a panel's entry is incomplete or out of range")
 
     def stored(self) -> dict[str, Any]:
-        entry = {"level": self.level, "max": self.max, "auto": self.auto}
+        entry: dict[str, Any] = {"level": self.level, "max": self.max, "auto": self.auto}
         entry["ambient_shift"] = self.ambient_shift
         if self.auto_default is not None:
             entry["auto_default"] = self.auto_default
         if self.corrections != NO_CORRECTIONS:
-            return entry | {"corrections": self.corrections._asdict()}
+            entry["fine_corrections"] = self.corrections._asdict()
+        if self.night:
+            entry["night"] = dict(zip(("level", "ceiling_percent"), self.night, strict=True))
         return entry
 
     def scaled(self, level: float, config: PanelConfig) -> int:
@@ -71,27 +80,42 @@ class Choice(NamedTuple):
         if ambient := config.ambient:
             edited = self.auto_default not in (None, ambient.auto)
             auto = ambient.auto if self.auto is None or edited else self.auto
-        level = self.scaled(self.level, config)
+        level, night_level = self.scaled(self.level, config), None
+        # An edit of the file wins over the user's earlier choice.
+        if self.night and self.night[1] == config.adjustable_night_percent:
+            night_level = self.scaled(self.night[0], config)
         return Setting(
             level,
             last_lit=level or Choice.default(config).level,
             auto=auto,
             corrections=self.corrections,
+            night_level=night_level,
             shift=round(self.ambient_shift * config.brightness.max / self.max),
         )
 
 
 def _parse_corrections(stored: dict[str, Any]) -> Corrections:
-    match stored.get("corrections"):
-        case None:
-            return NO_CORRECTIONS
+    if not (key := next((key for key in KNOTS_BY_KEY if stored.get(key) is not None), None)):
+        return NO_CORRECTIONS
+    match stored[key]:
         case {"percents": [*percents], "anchors": [*anchors]} if (
-            len(percents) == KNOTS
+            len(percents) == KNOTS_BY_KEY[key]
             and all(isinstance(percent, float) and isfinite(percent) for percent in percents)
-            and all(isinstance(anchor, int) for anchor in anchors)
+            and all(isinstance(knot, int) and 0 <= knot < len(percents) for knot in anchors)
         ):
-            return Corrections(tuple(percents), tuple(anchors))
+            return Corrections.from_coarser(percents, list(dict.fromkeys(anchors)))
     raise ValueError("a panel's corrections are incomplete")
+
+
+def _parse_night(stored: dict[str, Any], highest: int) -> tuple[int, float] | None:
+    match stored.get("night"):
+        case None:
+            return None
+        case {"level": int(level), "ceiling_percent": int() | float() as percent} if (
+            0 < level <= highest
+        ):
+            return level, percent
+    raise ValueError("a panel's night level is incomplete")
 
 
 class SavedChoices(SavedFile[Choice]):

@@ -21,9 +21,12 @@ def _at_boot(choice: Choice, config: PanelConfig) -> Setting:
     """Nobody can turn up a panel that they cannot read."""
     setting = choice.setting(config)
     floor = level_at_percent(config.brightness.restore_min_percent, config.brightness.max)
-    return (
-        setting._replace(level=floor, last_lit=floor, shift=0) if setting.level < floor else setting
-    )
+    if setting.night_level and config.night:
+        configured = level_at_percent(config.night.ceiling_percent, config.brightness.max)
+        setting = setting._replace(night_level=max(setting.night_level, min(floor, configured)))
+    if setting.level < floor:
+        setting = setting._replace(level=floor, last_lit=floor, shift=0)
+    return setting
 
 
 class Memory:

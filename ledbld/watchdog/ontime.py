@@ -14,6 +14,10 @@ class OnTimeTimer:
         self._earliest_ns = self._on_time_left_ns = self._due_ns = 0.0
         self._counted_ns = 0
 
+    @property
+    def pending(self) -> bool:
+        return self._timer.pending
+
     def start(self, wait: Wait) -> None:
         self._counted_ns = self._clock.now_ns()
         self._earliest_ns = self._counted_ns + wait.elapsed_ns

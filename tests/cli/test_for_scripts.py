@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from tests.support.boards import apart, bd81a76
+from tests.support.boards import apart, bd81a76, write_config
 from tests.support.busctl import SIMULATOR
 from tests.support.process import BIN
 from tests.support.waiting import PATIENCE_S, wait_until
@@ -76,3 +76,61 @@ def test_promtool_accepts_the_metrics(bus):
         "# TYPE ledbld_lit_seconds_total counter",
     }
     assert 'celsius{panel="rear"}' not in text
+
+
+def test_inhibit_and_monitor_outlast_the_bus(bus):
+    daemon = bus.daemon(main=bd81a76())
+    monitor = bus.spawn(*LEDBLCTL, "monitor")
+    bus.spawn(*LEDBLCTL, "inhibit", "--", "sleep", "600")
+    daemon.wait_for_log("keeps the panel awake")
+    monitor.wait_for_log("main 60% on")
+    bus.process.stop()
+    monitor.wait_for_log("not-running")
+    bus.start()
+    wait_until(lambda: daemon.log.count("keeps the panel awake") == 2)
+    bus.busctl.set("Brightness", "u", 250)
+    monitor.wait_for_log("main 25% on")
+
+
+def test_a_fade_of_0_is_no_fade(bus):
+    daemon = bus.daemon(main=bd81a76())
+    write_config(bus.directory / "ledbld.toml", main=bd81a76(brightness={"fade_ms": 3_600_000}))
+    daemon.send_signal(signal.SIGHUP)
+    bus.busctl.wait(FadeMs=3_600_000)
+    bus.ledblctl("set", "100", "--fade", "0")
+    assert bus.busctl["ActualBrightness"] == 100
+
+
+def test_a_sweep_goes_on_to_the_panels_after_one_that_it_refuses(bus):
+    tables = {name: apart(bd81a76(), name) for name in ("rear", "side")}
+    bus.daemon(main=bd81a76(night={"line": "LIGHTS", "fade_ms": 0}), **tables)
+    bus.busctl.set("NightLine", "b", "true", SIMULATOR)
+    bus.busctl.wait(LimitedBy="night")
+    bus.busctl.panel("rear").set("Power", "b", "false")
+    bus.busctl.panel("side").call("InjectFault", "su", "led-open", 0, interface=SIMULATOR)
+    bus.busctl.panel("side").wait(State="faulted")
+    result = bus.ledblctl("-d", "*", "sweep")
+    assert result.returncode == 1
+    for cause in ("main is limited by night", "rear is switched off", "side has a fault"):
+        assert cause in result.stderr
+
+
+def test_a_sign_before_a_value_gets_the_fix(bus):
+    result = bus.ledblctl("set", "-10%")
+    assert (result.returncode, "set 10%-" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("words", [["set", "50%"], ["on"]])
+def test_a_change_during_an_io_error_names_the_fix(bus, words):
+    table = bd81a76(
+        pwm={"chip": "no-such.pwm"}, pins={"en": "NO-SUCH-LINE", "fail1": None, "fail2": None}
+    )
+    config = write_config(
+        bus.directory / "ledbld.toml", main=table | {"timing": {"device_wait_ms": 0}}
+    )
+    bus.spawn(
+        BIN / "ledbld", "run", "--bus", "session", "--config", config, "--state-dir", bus.directory
+    )
+    bus.busctl.wait(Faults=["io-error"])
+    result = bus.ledblctl(*words)
+    assert (result.returncode, "ledbld probe" in result.stderr) == (0, True)

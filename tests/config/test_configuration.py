@@ -237,3 +237,17 @@ def test_the_manual_names_every_key():
         key for family in FAMILIES.values() for key in family.BOARD_KEYS
     }
     assert {key for key in keys if not re.search(rf"[`.\[]{key}[`\]]", manual)} == set()
+
+
+@pytest.mark.parametrize(
+    ("text", "fix"),
+    [
+        ("[panel.main.night]\nfrom = 22:00", 'in quotes: "22:00"'),
+        ("[idle]\noff_s = 9", "write it as panel.main.idle"),
+        ("[panel.idle]\noff_s = 9", r"write \[panel.main.idle\]"),
+    ],
+)
+def test_a_usual_mistake_in_an_added_table_gets_its_fix(tmp_path, text, fix):
+    (path := tmp_path / "board.toml").write_text(f'[panel.main]\nchip = "kernel"\n{text}\n')
+    with pytest.raises(ConfigError, match=fix):
+        load(path)

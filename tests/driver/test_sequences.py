@@ -4,7 +4,7 @@ import pytest
 
 from ledbld.backend.ports import PwmState
 from ledbld.backend.sim.model import HIGH
-from tests.support.boards import BOARDS, apart, bd81a76, bd658x, merged
+from tests.support.boards import BOARDS, apart, bd81a76, bd658x, config_of, merged
 from tests.support.rig import Rig
 
 
@@ -207,3 +207,19 @@ def test_panels_are_independent():
     assert list(rig.daemon.panels["rear"].faults.active) == ["fail2", "io-error"]
     assert rig.log == []
     rig.assert_lit_at(600)
+
+
+def test_a_line_that_is_active_low_is_driven_low_for_light():
+    rig = Rig(bd81a76(pins={"en": {"line": "EN", "active_low": True}}))
+    rig.assert_lit_at(600)
+    assert rig.board.outputs["en"].read() is False
+
+
+def test_a_restart_takes_a_new_sync_frequency():
+    table = BOARDS["BD81A76EFV-M"]
+    rig = Rig(table)
+    rig.config = config_of(main=merged(table, {"sync": {"frequency_hz": 250_000}}))
+    rig.restart()
+    rig.advance(1000)
+    rig.assert_lit_at(600)
+    assert rig.chip.pins["sync"].period_ns == 4000

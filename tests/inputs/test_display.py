@@ -145,3 +145,40 @@ def test_a_start_under_a_blanked_display_gives_no_flash(table):
     rig.daemon.start()
     rig.advance(2000)
     assert rig.edges("en", True) == []
+
+
+@either_table
+@pytest.mark.parametrize("key", ["toggle", "down"])
+def test_the_key_that_unblanks_a_display_does_nothing_else(table, key):
+    rig = Rig(bd81a76(keys={}, **table))
+    rig.board.display.set_blank(True)
+    rig.advance(1000)
+    for phase in ("press", "release"):
+        assert rig.input_device.send(key, phase)
+    rig.board.display.set_blank(False)
+    rig.advance(1000)
+    rig.assert_lit_at(600)
+
+
+@pytest.mark.parametrize(("old", "new"), [TABLES, TABLES[::-1]])
+def test_a_blank_outlasts_a_reload_from_one_table_to_the_other(old, new):
+    rig = Rig(bd81a76(**old))
+    rig.board.display.set_blank(True)
+    rig.advance(1000)
+    rig.log.clear()
+    rig.daemon.reload(config_of(main=bd81a76(**new)))
+    rig.advance(1000)
+    assert rig.log == []
+    rig.daemon.reload(config_of(main=bd81a76()))
+    rig.advance(1000)
+    rig.assert_lit_at(600)
+
+
+@either_table
+def test_a_stop_with_keep_lights_a_blanked_display(table):
+    rig = Rig(bd81a76(on_stop="keep", **table))
+    rig.board.display.set_blank(True)
+    rig.advance(1000)
+    rig.daemon.panels.stop(lambda: None)
+    rig.advance(1000)
+    rig.assert_lit_at(600)

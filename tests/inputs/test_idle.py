@@ -1,7 +1,8 @@
 import pytest
 
 from ledbld.backend.ports import DeviceError
-from tests.support.boards import apart, bd81a76, bd658x, config_of, merged
+from ledbld.backend.sim.ports import SimInputDevice
+from tests.support.boards import apart, bd81a76, bd658x, config_of, generic, merged
 from tests.support.rig import Rig
 
 IDLING = bd81a76(idle={"dim_s": 10, "off_s": 30}, keys={})
@@ -44,7 +45,7 @@ def test_a_level_set_while_idle_is_the_one_that_comes_back(after_ms):
     rig.panel.set_level(800)
     rig.advance(1000)
     assert rig.panel.actual_level <= 100
-    rig.panel.report_activity()
+    rig.panel.idling.report_activity()
     rig.advance(1000)
     rig.assert_lit_at(800)
 
@@ -94,7 +95,8 @@ def test_a_touch_is_swallowed_only_if_every_panel_that_watches_it_is_dark():
     rig.advance(40_000)
     assert touch(rig) == (False, False)
     rig.advance(40_000)
-    rig.panel.report_activity()
+    rig.panel.idling.report_activity()
+    rig.advance(100)
     assert touch(rig) == (True, True)
 
 
@@ -233,9 +235,9 @@ def test_without_a_grab_the_panel_only_dims(monkeypatch, caplog):
 def test_an_inhibitor_wakes_the_panel_and_its_end_starts_the_time_afresh():
     rig = Rig(IDLING)
     rig.advance(40_000)
-    rig.panel.set_inhibited(True)
+    rig.panel.idling.set_inhibited(True)
     rig.advance(100_000)
-    rig.panel.set_inhibited(False)
+    rig.panel.idling.set_inhibited(False)
     rig.advance(9000)
     assert (shown(rig), rig.input_device.grabbed) == ((600, ""), False)
     rig.advance(2000)
@@ -257,12 +259,12 @@ def test_a_reload_that_removes_idling_wakes_the_panel():
 def test_sleep_lasts_until_a_touch_that_goes_nowhere(idle, tmp_path):
     rig = Rig(bd81a76(idle=idle), runtime_dir=tmp_path)
     for _ in range(2):
-        rig.panel.set_inhibited(True)
-        rig.panel.sleep()
+        rig.panel.idling.set_inhibited(True)
+        rig.panel.idling.sleep()
         rig.advance(1000)
         rig.restart()
         for inhibited in (True, False):
-            rig.panel.set_inhibited(inhibited)
+            rig.panel.idling.set_inhibited(inhibited)
         rig.advance(3_600_000)
         assert (rig.enabled, rig.panel.limited_by) == (False, "idle")
         assert touch(rig) == (False, False)
@@ -274,7 +276,7 @@ def test_sleep_lasts_until_a_touch_that_goes_nowhere(idle, tmp_path):
 def test_the_press_that_asked_for_sleep_does_not_end_it(key):
     rig = Rig(bd81a76())
     rig.input_device.send(key, "press")
-    rig.panel.sleep()
+    rig.panel.idling.sleep()
     assert rig.input_device.send(key, "release")
     rig.advance(1000)
     assert (rig.enabled, touch(rig), rig.enabled) == (False, (False, False), True)
@@ -282,7 +284,7 @@ def test_the_press_that_asked_for_sleep_does_not_end_it(key):
 
 def test_a_sleep_leaves_a_panel_with_no_idle_table_as_it_was():
     rig = Rig(bd81a76())
-    rig.panel.sleep()
+    rig.panel.idling.sleep()
     rig.panel.set_power(True)
     rig.advance(3_600_000)
     rig.assert_lit_at(600)
@@ -295,3 +297,69 @@ def test_the_first_tap_on_a_dimmed_panel_can_only_wake_it():
     rig = Rig(merged(IDLING, {"idle": {"tap_wakes_only": True}}))
     rig.advance(11_000)
     assert (touch(rig), rig.panel.actual_level, touch(rig)) == ((False, False), 600, (True, True))
+
+
+@pytest.mark.parametrize("before", [None, {"off_s": 30, "devices": []}])
+def test_idle_time_counts_from_the_reload_that_starts_to_listen(before):
+    rig = Rig(bd81a76(idle=before and before | {"off_s": 7200}))
+    rig.advance(3_600_000)
+    rig.daemon.reload(config_of(main=IDLING))
+    rig.advance(9000)
+    assert shown(rig) == (600, "")
+    rig.advance(2000)
+    assert shown(rig) == (100, "idle")
+
+
+@pytest.mark.parametrize("idle", [None, {"off_s": 600}])
+@pytest.mark.parametrize("table", [generic(timing={"pwm_delay_ms": 200}), bd81a76()])
+def test_no_tap_reaches_the_application_until_there_is_light(table, idle):
+    rig = Rig(merged(table, {"idle": idle}))
+    rig.panel.idling.sleep()
+    rig.advance(1000)
+    for _ in range(40):
+        lit = rig.current_ma > 0
+        assert [rig.input_device.send("touch", phase) for phase in ("press", "release")] == [
+            lit
+        ] * 2
+        rig.advance(13)
+    assert lit
+
+
+@pytest.mark.parametrize("grab_at_ms", [0, 7000])
+def test_it_does_not_idle_while_an_application_has_grabbed_the_screen(grab_at_ms, caplog):
+    rig = Rig(bd81a76(idle={"dim_s": 5}))
+    rig.advance(grab_at_ms)
+    rig.input_device.grabbed_by_application = True
+    rig.advance(6000)
+    rig.log.clear()
+    rig.advance(600_000)
+    assert (shown(rig), rig.log) == ((600, ""), [])
+    assert caplog.text.count("is grabbed by another program") == 1
+    rig.input_device.grabbed_by_application = False
+    rig.advance(6000)
+    assert shown(rig) == (100, "idle")
+
+
+@pytest.mark.parametrize("devices", [["*"], ["ledbld*"]])
+def test_a_scanner_wakes_the_panel_and_loses_nothing(devices):
+    table = bd81a76(idle={"off_s": 30, "devices": ["*"], "never_grab": ["*Scanner*"]})
+    rig = Rig(table, start=False)
+    scanner = rig.backend.input_devices["scanner"] = SimInputDevice("USB Scanner 2")
+    rig.start()
+    rig.daemon.reload(config_of(main=merged(table, {"idle": {"devices": devices}})))
+    rig.advance(40_000)
+    assert (shown(rig), rig.input_device.grabbed) == ((0, "idle"), True)
+    assert all(scanner.send("touch", phase) for _ in range(13) for phase in ("press", "release"))
+    rig.advance(1000)
+    rig.assert_lit_at(600)
+
+
+def test_a_sleeping_panel_is_not_woken_by_a_device_that_another_names():
+    rig = Rig(bd81a76(idle={"off_s": 600, "devices": ["front"]}), rear=apart(bd81a76(), "rear"))
+    rear = rig.daemon.panels["rear"]
+    rear.idling.sleep()
+    assert rig.board.send_input("touch", "press")
+    rig.advance(1000)
+    assert rear.state == "off"
+    touch(rig)
+    assert rear.state == "on"

@@ -150,3 +150,22 @@ def test_the_simulator_has_a_night_line_for_each_panel_that_shares_it(bus):
     rear = bus.busctl.panel("rear")
     rear.set("NightLine", "b", "true", SIMULATOR)
     rear.wait(ActualBrightness=200, LimitedBy="night", TargetBrightness=600)
+
+
+def test_two_flashes_do_not_start_the_night_on_a_line_that_is_polled():
+    rig = Rig(HEADLIGHTS, start=False)
+    rig.board.night_line.has_edges = False
+    rig.start()
+    for active, ms in ((True, 200), (False, 200), (True, 300), (False, 2000)):
+        rig.board.night_line.set_active(active)
+        rig.advance(ms)
+    assert rig.log == []
+
+
+def test_a_restart_with_no_night_table_ends_the_night(tmp_path):
+    rig = Rig(HEADLIGHTS, runtime_dir=tmp_path)
+    rig.board.night_line.set_active(True)
+    assert shown(rig) == (200, "night")
+    rig.config = config_of(main=bd81a76())
+    rig.restart(crash=True)
+    assert shown(rig) == (600, "")

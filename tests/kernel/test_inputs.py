@@ -162,3 +162,27 @@ def test_real_light_and_temperature_sensors(service):
     service.bus.wait(ActualBrightness=1000)
     set_temperature(80)
     service.bus.wait(ActualBrightness=650, TargetBrightness=1000, Brightness=80)
+
+
+def test_it_does_not_idle_while_an_application_has_grabbed_the_screen(service):
+    with uinput.touchscreen() as screen:
+        settle()
+        application = uinput.Application(screen.device.path)
+        with application.grab_context():
+            service.start(board(more="idle = { dim_s = 2 }"))
+            wait_until(lambda: "is grabbed by another program" in service.log())
+            service.bus.wait(State="on", ActualBrightness=600, LimitedBy="")
+        service.bus.wait(LimitedBy="idle")
+
+
+def test_a_scanner_wakes_the_panel_and_loses_no_digit(service):
+    digits = [getattr(ecodes, f"KEY_{digit}") for digit in "4006381333931"]
+    with uinput.Device({ecodes.EV_KEY: digits}, name="Barcode Scanner") as scanner:
+        settle()
+        application = uinput.Application(scanner.device.path)
+        service.start(board(more='idle = { off_s = 5, never_grab = ["*Scanner*"] }'))
+        service.bus.wait(State="off", LimitedBy="idle")
+        for digit in digits:
+            scanner.key(digit)
+        service.bus.wait(State="on")
+        assert [event.code for event in application.read() if event.value == 1] == digits

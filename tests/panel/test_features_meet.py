@@ -144,3 +144,37 @@ def test_a_step_against_a_long_fade_does_not_hurry_it(start, end, step):
     assert abs(settle(rig) - start) < 120
     rig.advance(100_000)
     assert rig.panel.actual_level == end + step
+
+
+def test_a_change_of_the_light_moves_a_long_fades_end_and_keeps_its_pace():
+    rig = Rig(AWAKE)
+    rig.panel.set_level(100, 0)
+    rig.panel.set_level(900, 600_000)
+    assert settle(rig, ambient_lux=400) < 120
+    assert rig.panel.target_level > 900
+    rig.advance(290_000)
+    assert rig.panel.actual_level == pytest.approx(510, abs=20)
+
+
+def test_a_step_along_a_long_fade_shows_and_does_not_hurry_it():
+    rig = fading(100, 900)
+    rig.panel.adjust(50)
+    assert settle(rig) == pytest.approx(163, abs=2)
+
+
+def test_a_ceiling_is_named_until_its_fade_has_ended():
+    rig = Rig(merged(BY_HAND, {"night": {"line": "LIGHTS", "fade_ms": 180_000}}))
+    for night, ms in ((True, 190_000), (False, 1000)):
+        rig.board.night_line.set_active(night)
+        rig.advance(ms)
+    rig.panel.set_level(1000)
+    assert (settle(rig) < 260, rig.panel.limited_by) == (True, "night")
+    rig.advance(180_000)
+    assert (rig.panel.actual_level, rig.panel.limited_by) == (1000, "")
+
+
+def test_the_ceiling_that_holds_the_light_is_named_and_not_one_on_its_way():
+    rig = Rig(merged(BY_HAND, {"night": {"line": "LIGHTS", "fade_ms": 1_800_000}}))
+    rig.board.night_line.set_active(True)
+    settle(rig)
+    assert (settle(rig, temperature_c=95), rig.panel.limited_by) == (300, "thermal")

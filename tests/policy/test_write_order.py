@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from ledbld.chips.catalog import chip_for
 from ledbld.policy.dimmer import Dimmer
+from ledbld.policy.route import route
 from ledbld.policy.waveform import Waveform
 from ledbld.review.figures import review
 from ledbld.review.modulation import configured_mixer
@@ -92,3 +93,9 @@ def test_a_tick_of_no_whole_nanoseconds_leaves_no_gap_short_by_one():
         end = Waveform(ceil((ticks + 1) * tick_ns), ceil((ticks - 960) * tick_ns))
         for period_ns, duty_ns in modulator.route(full, end):
             assert (period_ns // tick_ns - duty_ns // tick_ns) * tick_ns >= 50_000
+
+
+def test_a_dip_is_chosen_before_a_flash():
+    start, end = Waveform(1000, 500), Waveform(2000, 1000)
+    # With 900 the light rises to 90%, and dips less than with 500.
+    assert route(start, end, False, lambda *_: [900, 500]) == [Waveform(2000, 500), end]

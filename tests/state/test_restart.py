@@ -107,7 +107,7 @@ def test_a_panel_in_use_does_not_go_dark_after_a_crash(tmp_path):
     rig = Rig(IDLING, runtime_dir=tmp_path)
     for _ in range(20):
         rig.advance(5000)
-        rig.panel.report_activity()
+        rig.panel.idling.report_activity()
     assert_unchanged_by_restart(rig, crash=True)
 
 

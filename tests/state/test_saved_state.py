@@ -157,6 +157,17 @@ def test_the_first_releases_shift_becomes_a_correction_in_the_present_light(file
     assert (saved(file)["ambient_shift"], (tmp_path / "main.1").exists()) == (0, False)
 
 
+def test_corrections_that_release_0_2_has_saved_keep_their_meaning(file):
+    # It saved 700 at 300 lux and 120 at 5 lux, and then gave these levels.
+    levels = {0: 52, 5: 120, 20: 267, 80: 475, 300: 700, 1000: 833, 3000: 963, 20000: 1000}
+    shutil.copy(Path(__file__).with_name("release_0_2") / "state.json", file)
+    for _ in range(2):
+        rig = boot(file, ambient=SENSOR)
+        assert {lux: level_in(rig, lux) for lux in levels} == pytest.approx(levels, abs=2)
+        rig.panel.set_level(0)
+        rig.daemon.close()
+
+
 def test_corrections_are_saved_and_follow_a_new_maximum(file):
     rig = boot(file, ambient=SENSOR)
     rig.panel.set_level(800)

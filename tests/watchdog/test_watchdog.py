@@ -1,6 +1,7 @@
 """The hard cases. test_fault_table has the plain ones."""
 
 import logging
+from itertools import cycle
 
 import pytest
 
@@ -188,12 +189,12 @@ def test_a_shorted_string_stays_published_until_it_could_have_come_back(repaired
 def test_healthy_time_adds_up_across_wakes(wakes, resets):
     rig = Rig(bd81a76(idle={"off_s": 20}))
     for _ in range(4):
-        rig.panel.report_activity()
+        rig.panel.idling.report_activity()
         rig.advance(1000)
         rig.chip.inject("over-current", 1)
         for _ in range(wakes):
             rig.advance(50 * 3_600_000)
-            rig.panel.report_activity()
+            rig.panel.idling.report_activity()
         rig.advance(50 * 3_600_000)
     assert rig.panel.faults.reset_count == resets
 
@@ -356,3 +357,11 @@ def test_a_bug_is_published_and_ends_neither_the_fade_nor_the_watch(role, method
     rig.advance(5000)
     assert rig.panel.faults.reset_count == 1
     rig.assert_lit_at(100)
+
+
+def test_stray_vout_samples_do_not_add_up(monkeypatch):
+    rig = Rig(BOARDS["BD6583MUV-A-pwmpow"])
+    volts = cycle([0, 2, 2])
+    monkeypatch.setattr(rig.board.sensors["vout"], "read", lambda done: done(next(volts)))
+    rig.advance(10_000)
+    assert (rig.log, rig.panel.faults.count) == ([], 0)

@@ -1,5 +1,6 @@
 """Keyboards, pointers and touchscreens, through python-evdev."""
 
+import errno
 import fcntl
 import os
 from collections.abc import Callable
@@ -132,6 +133,16 @@ class EvdevInput:
     @property
     def _writable(self) -> bool:
         return bool(fcntl.fcntl(self._device.fd, fcntl.F_GETFL) & os.O_RDWR)
+
+    def grabbed_by_another(self) -> bool:
+        # The kernel tells of a grab only by refusing another.
+        try:
+            if not self._grabbed:
+                self._device.grab()
+                self._device.ungrab()
+        except OSError as error:
+            return error.errno == errno.EBUSY
+        return False
 
     def grab(self, exclusive: bool) -> None:
         """The kernel ends a grab when the descriptor closes, so a crash leaves none behind."""

@@ -140,7 +140,7 @@ class SimInputDevice:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.grabbed = False
+        self.grabbed = self.grabbed_by_application = False
         self._down: set[str] = set()
         self._down_for_others: set[str] = set()
         self._on_input: Callable[[list[KeyEvent]], None] | None = None
@@ -157,7 +157,12 @@ class SimInputDevice:
     def listen(self, on_input: Callable[[list[KeyEvent]], None], on_gone: Action) -> None:
         self._on_input, self._on_gone = on_input, on_gone
 
+    def grabbed_by_another(self) -> bool:
+        return self.grabbed_by_application
+
     def grab(self, exclusive: bool) -> None:
+        if exclusive and self.grabbed_by_application:
+            raise DeviceError(f"cannot grab {self.name!r}; stop the program that has grabbed it")
         self.grabbed = exclusive
 
     def close(self) -> None:
@@ -166,6 +171,8 @@ class SimInputDevice:
 
     def send(self, key: str, phase: str) -> bool:
         """`key` may also be "touch". Returns whether applications got the event too."""
+        if self.grabbed_by_application:
+            return True
         (self._down.discard if phase == "release" else self._down.add)(key)
         delivered = not self.grabbed or (phase == "release" and key in self._down_for_others)
         if phase == "release":

@@ -1,0 +1,151 @@
+"""The input devices that wake one panel: which they are, and when their input must be held back."""
+
+import logging
+
+from ledbld.backend.ports import InputDevice
+from ledbld.base.clock import SECOND, Action, Clock
+from ledbld.inputs.guard import STILL_HELD_NS, TouchGuard
+from ledbld.inputs.hub import InputHub, matches, names
+from ledbld.panel.panel import Panel
+from ledbld.policy.idle import IdleState
+
+log = logging.getLogger(__name__)
+
+# No person keeps a device moving for so long with no pause.
+RESTLESS_NS = 600 * SECOND
+PAUSE_NS = 2 * SECOND
+
+
+class ActivityDevices:
+    """`open_devices` makes the hub open whatever `wants` now asks for."""
+
+    def __init__(
+        self, panel: Panel, hub: InputHub, guard: TouchGuard, clock: Clock, open_devices: Action
+    ) -> None:
+        self._panel = panel
+        self._idling = panel.idling
+        self._hub = hub
+        self._guard = guard
+        self._clock = clock
+        self._open_devices = open_devices
+        self._has_slept = panel.idling.state is IdleState.ASLEEP
+        self._known: set[InputDevice] | None = None
+        self._down_at_sleep: set[InputDevice] = set()
+        self._busy_ns: dict[str, tuple[int, int]] = {}
+        """By device: the first and the last input with no pause between."""
+        self._warned: set[str] = set()
+        self._showed_nothing = False
+        guard.watchers.append(self)
+        panel.listeners.append(self._follow_light)
+
+    @property
+    def needed(self) -> bool:
+        return bool(self._panel.config.idle or self._has_slept)
+
+    def wants(self, device: InputDevice) -> bool:
+        """Returns whether the device's input wakes this panel."""
+        if table := self._panel.config.idle:
+            return matches(device, [*table.devices, *table.never_grab])
+        return self._has_slept and device.operated and not self._guard.is_named(device)
+
+    def names(self, device: InputDevice) -> bool:
+        table = self._panel.config.idle
+        return bool(table and names(device, [*table.devices, *table.never_grab]))
+
+    def never_grabs(self, device: InputDevice) -> bool:
+        table = self._panel.config.idle
+        return bool(table and matches(device, table.never_grab))
+
+    def hides(self, device: InputDevice) -> bool | None:
+        table, idling, control = self._panel.config.idle, self._idling, self._panel.control
+        if not (self.wants(device) if table else not self._guard.is_named(device)):
+            return None
+        if idling.darkens or (idling.state is IdleState.WAKING and device.points):
+            return True
+        if not table:
+            # A touch that belongs to no panel in particular may be meant for this lit one.
+            return None if control.shows_nothing else False
+        # A keyboard may be the only way to switch the panel on again.
+        return device.points and (control.shows_nothing or (idling.dims and table.tap_wakes_only))
+
+    def on_input(self, device: InputDevice, only_down: bool) -> None:
+        """`only_down` is for input that holds no brightness key but Down."""
+        idling, table = self._idling, self._panel.config.idle
+        if idling.state is not IdleState.ASLEEP:
+            self._down_at_sleep.clear()
+        if device in self._down_at_sleep:
+            # The key or the finger that has asked for sleep must not end it by lifting.
+            if not device.held:
+                self._down_at_sleep.remove(device)
+            return
+        self._warn_if_restless(device)
+        if only_down and idling.dims:
+            # Waking a dimmed panel would make Down brighten it.
+            idling.restart_count(table.dim_s or 0 if table else 0)
+        else:
+            idling.report_activity()
+
+    def on_devices_changed(self) -> None:
+        known, self._known = self._known, set(self._devices)
+        if known is not None and self._known - known:
+            # Until now, a person may have used that device unheard.
+            self._idling.restart_count()
+        self._idling.devices = self
+        self._idling.review()
+
+    def on_sleep(self) -> None:
+        if not self._has_slept:
+            self._has_slept = True
+            self._open_devices()
+        self._down_at_sleep = {device for device in self._devices if device.held}
+
+    def missing(self) -> bool:
+        table = self._panel.config.idle
+        patterns = table.devices if table else []
+        return bool(patterns) and not any(matches(each, patterns) for each in self._hub.devices)
+
+    def held(self) -> bool:
+        now_ns, held = self._clock.now_ns(), [device for device in self._devices if device.held]
+        for device in held:
+            first_ns, _ = self._busy_ns.setdefault(device.name, (now_ns, now_ns))
+            if now_ns - first_ns >= STILL_HELD_NS:
+                self._warn(device, "has a key or a switch that stays down", "mend it")
+        return bool(held)
+
+    def grabbed_by_another(self) -> bool:
+        for device in filter(self._guard.may_grab, self._devices):
+            if device.grabbed_by_another():
+                self._warn(device, "is grabbed by another program", "end that grab")
+                return True
+        return False
+
+    def guard(self) -> bool:
+        return not any(map(self.wants, self._guard.review()))
+
+    @property
+    def _devices(self) -> list[InputDevice]:
+        return list(filter(self.wants, self._hub.devices))
+
+    def _follow_light(self) -> None:
+        if self._panel.control.shows_nothing != self._showed_nothing:
+            self._showed_nothing = not self._showed_nothing
+            self._guard.review()
+
+    def _warn_if_restless(self, device: InputDevice) -> None:
+        now_ns = self._clock.now_ns()
+        first_ns, last_ns = self._busy_ns.get(device.name, (now_ns, now_ns))
+        self._busy_ns[device.name] = first_ns if now_ns - last_ns < PAUSE_NS else now_ns, now_ns
+        if now_ns - self._busy_ns[device.name][0] >= RESTLESS_NS and self._panel.config.idle:
+            self._warn(device, "has not been still for ten minutes", "mend it")
+
+    def _warn(self, device: InputDevice, cause: str, fix: str) -> None:
+        """Warns once for each device."""
+        if device.name not in self._warned:
+            self._warned.add(device.name)
+            log.warning(
+                "%s: %r %s, and keeps the panel awake; %s, or leave it out of idle.devices",
+                self._panel.name,
+                device.name,
+                cause,
+                fix,
+            )

@@ -1,0 +1,137 @@
+"""Runs one panel's idle state machine, and sets the `idle` ceiling from its state."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from ledbld.base.clock import SECOND, Clock, Timer
+from ledbld.config import schema
+from ledbld.panel.control import LightControl
+from ledbld.policy.curve import level_at_percent
+from ledbld.policy.idle import IdleFacts, IdleState, after_activity, next_state
+
+# Nothing announces another program's grab. A dimmed panel looks for one at this interval.
+GRAB_CHECK_S = 5
+
+
+class WakingDevices(Protocol):
+    """The input devices that wake a panel."""
+
+    def on_sleep(self) -> None:
+        """Opens them, if the panel has not needed them so far."""
+
+    def missing(self) -> bool: ...
+
+    def held(self) -> bool:
+        """Returns whether a key or a finger is down."""
+
+    def grabbed_by_another(self) -> bool: ...
+
+    def guard(self) -> bool:
+        """Grabs or releases each, as the state asks. Returns False if a grab has failed."""
+
+
+class Idling:
+    """`set_ceiling` takes the level of the `idle` ceiling, or None to lift it."""
+
+    def __init__(
+        self, control: LightControl, clock: Clock, set_ceiling: Callable[[int | None], None]
+    ) -> None:
+        self.state = IdleState.AWAKE
+        self.inhibited = False
+        self.active_ns = clock.now_ns()
+        """The time of the last use."""
+        self.devices: WakingDevices | None = None
+        """None until the inputs have started. The state does not change before that."""
+        self._control = control
+        self._clock = clock
+        self._set_ceiling = set_ceiling
+        self._timer = Timer(clock, self.review)
+        self._kept_awake = self._grab_failed = False
+        self._light_facts = False, False
+        control.listeners.append(self._follow_light)
+
+    @property
+    def darkens(self) -> bool:
+        """Whether idling holds the panel dark. If input cannot be grabbed, it only dims it."""
+        return self.state in (IdleState.DARK, IdleState.ASLEEP) and not self._grab_failed
+
+    @property
+    def dims(self) -> bool:
+        return self.state is IdleState.DIMMED or self._grab_failed
+
+    def restore(self, ceiling: int | None, asleep: bool, active_ns: int | None) -> None:
+        """Carries on from where an earlier daemon was."""
+        by_ceiling = {None: IdleState.AWAKE, 0: IdleState.DARK}.get(ceiling, IdleState.DIMMED)
+        self.state = IdleState.ASLEEP if asleep else by_ceiling
+        self.active_ns = self.active_ns if active_ns is None else active_ns
+
+    def report_activity(self) -> None:
+        self.active_ns = self._clock.now_ns()
+        # A moving finger sends hundreds of events a second. The timer catches up when it fires.
+        if self.state is not IdleState.AWAKE or self._kept_awake:
+            self.state = after_activity(self.state)
+            self.review()
+
+    def sleep(self) -> None:
+        """Darkens the panel until the next activity, whatever inhibits idling."""
+        self.state = IdleState.ASLEEP
+        if self.devices:
+            self.devices.on_sleep()
+        self.review()
+
+    def set_inhibited(self, inhibited: bool) -> None:
+        self.inhibited = inhibited
+        self.review()
+
+    def restart_count(self, unused_s: float = 0) -> None:
+        """Puts off the next stage, and does not wake the panel."""
+        self.active_ns = self._clock.now_ns() - round(unused_s * SECOND)
+        self._control.notify()
+
+    def close(self) -> None:
+        self.devices = None
+        self._timer.cancel()
+
+    def review(self) -> None:
+        """Takes the next state from the present facts."""
+        table, devices = self._control.config.idle, self.devices
+        self._timer.cancel()
+        if devices:
+            self._advance(table, devices)
+            self._grab_failed = False
+            if not devices.guard() and self.darkens:
+                self._grab_failed = True
+                devices.guard()
+        dim_percent = table.dim_percent if table else schema.Idle.dim_percent
+        dim_level = level_at_percent(dim_percent, self._control.config.brightness.max)
+        self._set_ceiling(0 if self.darkens else dim_level if self.dims else None)
+        self._control.notify()
+
+    def _advance(self, table: schema.Idle | None, devices: WakingDevices) -> None:
+        now_ns = self._clock.now_ns()
+        dim_s, off_s = (table.dim_s, table.off_s) if table else (None, None)
+        stages_s = [stage_s for stage_s in (dim_s, off_s) if stage_s]
+        if self._kept_awake or (stages_s and devices.held()):
+            self.active_ns = now_ns
+        unused_s = (now_ns - self.active_ns) / SECOND
+        stopped = self.inhibited or devices.missing()
+        facts = IdleFacts(unused_s, dim_s, off_s, stopped, *self._read_light_facts())
+        state = next_state(self.state, facts)
+        # To find another program's grab, ledbld must try one. So it looks only where it matters.
+        if state in (IdleState.DIMMED, IdleState.DARK) and devices.grabbed_by_another():
+            self.active_ns, unused_s = now_ns, 0
+            state = next_state(self.state, facts._replace(kept_awake=True))
+        self.state, self._kept_awake = state, stopped
+
+        waits_s = [stage_s - unused_s for stage_s in stages_s if stage_s > unused_s]
+        waits_s += [GRAB_CHECK_S] * (state is IdleState.DIMMED)
+        if waits_s and not stopped and state not in (IdleState.DARK, IdleState.ASLEEP):
+            self._timer.start(min(waits_s) * SECOND)
+
+    def _read_light_facts(self) -> tuple[bool, bool]:
+        self._light_facts = self._control.blanked, self._control.awaits_light
+        return self._light_facts
+
+    def _follow_light(self) -> None:
+        if self.devices and self._light_facts != self._read_light_facts():
+            self.review()

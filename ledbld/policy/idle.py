@@ -1,0 +1,51 @@
+"""The states of idling, and what leads from one to the next. docs/light.md has the same table."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class IdleState(StrEnum):
+    AWAKE = "awake"
+    DIMMED = "dimmed"
+    """Unused for `dim_s`."""
+    DARK = "dark"
+    """Unused for `off_s`."""
+    ASLEEP = "asleep"
+    """Darkened by Sleep()."""
+    WAKING = "waking"
+    """In use again after DARK or ASLEEP, but the chip gives no light yet."""
+    BLANKED = "blanked"
+    """The display is blanked, and only input that reaches the compositor brings it back."""
+
+
+class IdleFacts(NamedTuple):
+    unused_s: float
+    dim_s: float | None
+    off_s: float | None
+    kept_awake: bool
+    """An inhibitor is held, or ledbld could not hear the input that would wake the panel."""
+    blanked: bool
+    awaits_light: bool
+
+
+def after_activity(state: IdleState) -> IdleState:
+    """Returns the state after an input, or another sign of use."""
+    was_dark = state in (IdleState.DARK, IdleState.ASLEEP, IdleState.WAKING)
+    return IdleState.WAKING if was_dark else IdleState.AWAKE
+
+
+def next_state(state: IdleState, facts: IdleFacts) -> IdleState:
+    """Returns the state with no activity. A longer time in a new table wakes no panel."""
+    if state is IdleState.ASLEEP:
+        return state
+    may_idle = not facts.kept_awake
+    if may_idle and facts.off_s and (facts.unused_s >= facts.off_s or state is IdleState.DARK):
+        return IdleState.DARK
+    if facts.blanked:
+        return IdleState.BLANKED
+    was_idle = state in (IdleState.DIMMED, IdleState.DARK)
+    if may_idle and facts.dim_s and (facts.unused_s >= facts.dim_s or was_idle):
+        return IdleState.DIMMED
+    if facts.awaits_light and after_activity(state) is IdleState.WAKING:
+        return IdleState.WAKING
+    return IdleState.AWAKE
