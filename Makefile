@@ -1,5 +1,5 @@
-# Each target installs what it needs, and says so: Debian's packages through apt (with sudo,
-# unless you are root), and Python's into .venv.
+# Each target but `install` installs what it needs, and says so: Debian's packages through apt
+# (with sudo, unless you are root), and Python's into .venv.
 
 PYTHON ?= /usr/bin/python3
 BIN := .venv/bin
@@ -7,7 +7,7 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/ledbld
 
 # The PyGObject that pyproject.toml picks for Debian 12's Python needs the older library.
-DEBIAN_12 := $(filter 12%,$(shell cat /etc/debian_version))
+DEBIAN_12 := $(filter 12%,$(shell cat /etc/debian_version 2>/dev/null))
 GIREPOSITORY := $(if $(DEBIAN_12),1.0,-2.0)
 PROMTOOL_PACKAGE := $(if $(DEBIAN_12),prometheus,promtool)
 # systemd is there for busctl.
@@ -16,14 +16,50 @@ RUN_PACKAGES := python3-venv python3-dev gcc pkg-config libgirepository$(GIREPOS
 TEST_PACKAGES := git shellcheck sigrok-cli device-tree-compiler
 ROOT_PACKAGES := mmdebstrap debian-archive-keyring git
 VM_PACKAGES := qemu-system-x86 e2fsprogs linux-source-6.12 gcc flex bison bc libelf-dev \
-	libssl-dev xz-utils device-tree-compiler kmod
+	libssl-dev xz-utils device-tree-compiler kmod busybox-static
 ARM_PACKAGES := qemu-system-arm qemu-user-static arch-test e2fsprogs device-tree-compiler
+# Twice the cores, since many tests only wait for a daemon.
+IN_PARALLEL := --numprocesses=$$((2 * $$(nproc))) --maxprocesses=12 --dist=worksteal
 ON_ARM := $(AS_ROOT) env LEDBLD_CACHE="$(CACHE)" $(BIN)/pytest tests/arm -p no:cacheprovider -v
 
-.PHONY: demo test test-kernel test-drivers test-module test-arm soak bench deb pictures
+.PHONY: demo install test test-oldest test-kernel test-drivers test-module test-arm soak bench deb pictures
 
 demo: .venv/run
 	@PATH="$(CURDIR)/$(BIN):$$PATH" dbus-run-session -- docs/demo.sh
+
+# Installs all but the Python package. docs/packaging.md explains the variables.
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+SYSTEMD ?= yes
+# The bus does not look under any other prefix.
+DBUS_POLICY_DIR ?= $(if $(filter /usr,$(PREFIX)),/usr/share,/etc)/dbus-1/system.d
+TO := $(DESTDIR)$(PREFIX)
+DATA := install -m 644
+install:
+	install -d "$(DESTDIR)/etc/ledbld" "$(DESTDIR)$(DBUS_POLICY_DIR)" "$(TO)/libexec/ledbld" \
+		"$(TO)/lib/udev/rules.d" "$(TO)/share/dbus-1/interfaces" "$(TO)/share/man/man1" \
+		"$(TO)/share/man/man8" "$(TO)/share/bash-completion/completions" \
+		"$(TO)/share/doc/ledbld/docs" "$(TO)/share/doc/ledbld/examples"
+	install -m 755 systemd/first-light "$(TO)/libexec/ledbld"
+	$(DATA) dbus/org.ledbld1.conf "$(DESTDIR)$(DBUS_POLICY_DIR)"
+	$(DATA) dbus/*.xml "$(TO)/share/dbus-1/interfaces"
+	$(DATA) systemd/70-ledbld.rules "$(TO)/lib/udev/rules.d"
+	$(DATA) debian/ledblctl.1 "$(TO)/share/man/man1"
+	$(DATA) debian/ledbld.8 "$(TO)/share/man/man8"
+	$(DATA) debian/completion/* "$(TO)/share/bash-completion/completions"
+	$(DATA) README.md "$(TO)/share/doc/ledbld"
+	$(DATA) docs/*.md docs/*.png "$(TO)/share/doc/ledbld/docs"
+	$(DATA) etc/*.toml "$(TO)/share/doc/ledbld/examples"
+ifeq ($(SYSTEMD),yes)
+	install -d "$(TO)/lib/systemd/system/systemd-backlight@.service.d" "$(TO)/lib/sysusers.d" \
+		"$(TO)/lib/tmpfiles.d"
+	$(DATA) systemd/*.service systemd/*.path "$(TO)/lib/systemd/system"
+	sed -i -e 's|/usr/bin/ledbld|$(BINDIR)/ledbld|' -e 's|/usr/libexec/|$(PREFIX)/libexec/|' \
+		"$(TO)"/lib/systemd/system/ledbld*.service
+	$(DATA) systemd/before-ledbld.conf "$(TO)/lib/systemd/system/systemd-backlight@.service.d"
+	$(DATA) systemd/ledbld.sysusers "$(TO)/lib/sysusers.d/ledbld.conf"
+	$(DATA) systemd/ledbld.tmpfiles "$(TO)/lib/tmpfiles.d/ledbld.conf"
+endif
 
 test: .venv/dev $(BIN)/promtool
 	@.ci/install-packages $(TEST_PACKAGES)
@@ -32,8 +68,18 @@ test: .venv/dev $(BIN)/promtool
 	shellcheck systemd/first-light debian/initramfs/* debian/postinst debian/prerm debian/postrm
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	@# Twice the cores, since many tests only wait for a daemon.
-	$(BIN)/pytest --numprocesses=$$((2 * $$(nproc))) --maxprocesses=12 --dist=worksteal
+	$(BIN)/pytest $(IN_PARALLEL)
+
+OLDEST := .venv/oldest
+test-oldest: .venv/dev $(BIN)/promtool
+	@.ci/install-packages $(TEST_PACKAGES)
+	$(PYTHON) -m venv $(OLDEST)
+	.ci/lowest-versions >$(OLDEST)/constraints.txt
+	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/constraints.txt setuptools wheel
+	$(OLDEST)/bin/pip install --quiet --no-build-isolation --no-deps --editable .
+	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/constraints.txt --use-pep517 'ledbld[test]'
+	ln -sf ../../bin/promtool $(OLDEST)/bin/
+	$(OLDEST)/bin/pytest $(IN_PARALLEL)
 
 deb:
 	@.ci/install-packages $(ROOT_PACKAGES)

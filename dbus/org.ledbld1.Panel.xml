@@ -20,12 +20,15 @@
     <!-- Chip: The part number. -->
     <property name="Chip" type="s" access="read"/>
 
-    <!-- Brightness: The user's level. 0 is dark, 1 the dimmest legal light. A write fades. -->
+    <!--
+      Brightness: The user's level. 0 is dark, 1 the dimmest legal light. A write fades. At night,
+      with night.adjustable, a write or a step moves the night's ceiling instead.
+    -->
     <property name="Brightness" type="u" access="readwrite"/>
 
     <!--
-      TargetBrightness: The level in force: Brightness, or the light sensor's level while it rules.
-      No fade or ceiling is in it.
+      TargetBrightness: Brightness, or the automatic level while AutoBrightness is on. No fade or
+      ceiling is in it.
     -->
     <property name="TargetBrightness" type="u" access="read"/>
 

@@ -1,6 +1,7 @@
 """The manual's examples, as they stand in it."""
 
 import re
+import subprocess
 import sys
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
@@ -48,15 +49,52 @@ def test_the_simulation_examples(run):
     assert "pwm-1: " in run("sh", "-ec", decode)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {"", *(re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings)}
+
+
 def test_every_link_leads_somewhere():
-    pages = [PROJECT / "README.md", *PROJECT.glob("docs/*.md")]
     links = [
-        page.parent / link
-        for page in pages
-        for link in re.findall(r"]\(([^)#]+)", page.read_text())
+        (page.parent / (path or page.name), anchor)
+        for page in [PROJECT / "README.md", *PROJECT.glob("docs/*.md")]
+        for path, anchor in re.findall(r"]\(([^)#]*)#?([^)]*)\)", page.read_text())
     ]
     assert len(links) > 10
-    assert [link for link in links if not link.exists()] == []
+    assert [path for path, _ in links if not path.exists()] == []
+    assert [
+        (path, anchor) for path, anchor in links if anchor and anchor not in anchors(path)
+    ] == []
+
+
+def test_the_whole_file_on_the_configuration_page():
+    (text,) = blocks("configuration.md", "toml")
+    Rig(tomllib.loads(text)["panel"]["main"]).assert_lit_at(600)
+
+
+def test_the_worked_example():
+    (text,) = blocks("dimming.md", "toml")
+    rig = Rig(tomllib.loads(text)["panel"]["main"])
+    signals = [rig.chip.pins["pwmdrv"]]
+    rig.panel.set_level(3, 0)
+    signals += [signal for _, _, signal in rig.log]
+    page = (PROJECT / "docs/dimming.md").read_text()
+    rows = re.findall(r"\| (\d+) µs \| ([\d.]+) µs \|$", page, re.M)
+    assert rows == [(f"{each.period_ns / 1e3:g}", f"{each.high_ns / 1e3:g}") for each in signals]
+    assert f"| `duty_cycle` | {rig.panel.control.waveform.duty_ns} |" in page
+
+
+def test_make_install_gives_units_that_start_the_installed_programs(tmp_path):
+    subprocess.run(
+        ["make", "-sC", PROJECT, "install", f"DESTDIR={tmp_path}", "PREFIX=/opt/x"], check=True
+    )
+    units = "".join(
+        unit.read_text() for unit in tmp_path.glob("opt/x/lib/systemd/system/*.service")
+    )
+    programs = set(re.findall(r"^Exec\w+=[-+]*(\S*ledbld\S*)", units, re.M))
+    assert programs == {"/opt/x/bin/ledbld", "/opt/x/libexec/ledbld/first-light"}
+    for path in ("opt/x/libexec/ledbld/first-light", "etc/dbus-1/system.d/org.ledbld1.conf"):
+        assert (tmp_path / path).is_file()
 
 
 def test_the_bring_up_pages_capture(bus, run, tmp_path):

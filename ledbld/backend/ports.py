@@ -13,7 +13,7 @@ from ledbld.controllers.catalog import KernelDriver
 
 
 class DeviceError(Exception):
-    """Its message names the device, what went wrong and the fix."""
+    """A failure of a device. The message names the device, the cause and the fix."""
 
 
 class RefusedWriteError(DeviceError):
@@ -29,7 +29,7 @@ class Port(Protocol):
 
 class Line(Port, Protocol):
     def read(self) -> bool:
-        """The level at the host's pin."""
+        """Returns the level at the host's pin."""
 
 
 class OutputLine(Line, Protocol):
@@ -45,7 +45,7 @@ class OutputLine(Line, Protocol):
 class InputLine(Line, Protocol):
     @property
     def has_edges(self) -> bool:
-        """False for a line with no interrupt, which must be polled."""
+        """Whether the line has an interrupt. One that has none must be polled."""
 
 
 class PwmState(NamedTuple):
@@ -56,11 +56,11 @@ class PwmState(NamedTuple):
 
 
 class Pwm(Port, Protocol):
-    """As in sysfs, each write applies the whole state."""
+    """A PWM channel. As in sysfs, each write applies the whole state."""
 
     @property
     def driver(self) -> KernelDriver | None:
-        """None for an ideal counter."""
+        """The channel's kernel driver, or None for an ideal counter."""
 
     def read(self) -> PwmState: ...
     def write_period(self, period_ns: int) -> None: ...
@@ -88,7 +88,7 @@ class PwmUser(Protocol):
 
 class Dac(Port, Protocol):
     def read(self) -> int | None:
-        """None for a DAC that cannot be read."""
+        """Returns the DAC's code, or None if it cannot be read."""
 
     def write(self, code: int) -> None: ...
 
@@ -103,9 +103,10 @@ class Sensor(Protocol):
 
 
 class BacklightEvent(NamedTuple):
-    """`awaited` marks a blank that means only that the panel's driver has not spoken yet.
+    """The state of the module's backlight device.
 
-    With `requested`, somebody has written `brightness` since the last event.
+    With `awaited`, the device is blank only because the display's driver has not enabled it yet.
+    With `requested`, a program has written `brightness` since the last event.
     """
 
     blank: bool
@@ -119,7 +120,7 @@ class BacklightDevice(Protocol):
     """A backlight class device."""
 
     def listen(self, on_event: Callable[[BacklightEvent], None]) -> None:
-        """The first event comes at once. A blank waits until `on_event` has returned."""
+        """Calls `on_event` now and at each change. A blank waits until it has returned."""
 
     def show(self, brightness: int) -> None: ...
 
@@ -143,7 +144,10 @@ class PwmTable(NamedTuple):
 
 
 class DeviceFacts(NamedTuple):
-    """`linear` says that the light is in proportion to the step."""
+    """What sysfs and the device tree tell of a backlight device.
+
+    `linear` says that the light is in proportion to the step.
+    """
 
     name: str
     max_step: int
@@ -190,14 +194,20 @@ class Board(OutputBoard, Protocol):
     def display_is_blank(self, connector: str) -> bool: ...
 
     def open_device(self, name: str | None, on_write: Action) -> KernelDevice:
-        """`on_write` is called after any program has written the device's step."""
+        """Opens a backlight device.
+
+        `on_write` is called after any program has written the device's step.
+        """
 
     def udev_is_busy(self) -> bool:
-        """Whether udev has events left, which may bring a driver or a device's permissions."""
+        """Returns whether udev has events left, which may bring a driver or permissions."""
 
 
 class KeyEvent(NamedTuple):
-    """`key` is "up", "down" or "toggle", and `phase` is "press", "repeat" or "release"."""
+    """One event of a brightness key.
+
+    `key` is "up", "down" or "toggle", and `phase` is "press", "repeat" or "release".
+    """
 
     key: str
     phase: str
@@ -214,7 +224,7 @@ class InputDevice(Protocol):
 
     @property
     def operated(self) -> bool:
-        """False for what no person may be behind, such as an accelerometer."""
+        """Whether only a person causes its events, unlike those of an accelerometer."""
 
     @property
     def points(self) -> bool:
@@ -229,7 +239,7 @@ class InputDevice(Protocol):
         """Whether a finger or a pointer's button is down."""
 
     def listen(self, on_input: Callable[[list[KeyEvent]], None], on_gone: Action) -> None:
-        """`on_input` is called for input of any kind, with the brightness keys in it."""
+        """Calls `on_input` for input of any kind, with the brightness keys in it."""
 
     def grabbed_by_another(self) -> bool:
         """Returns whether another program's grab keeps its input from ledbld."""
@@ -251,17 +261,17 @@ class Backend(Protocol):
     def board(self, panel_name: str) -> Board: ...
 
     def watch_devices(self, on_change: Action) -> None:
-        """`on_change` is called when a device may have come or gone."""
+        """Calls `on_change` whenever a device may have come or gone."""
 
     def udev_is_busy(self) -> bool: ...
 
     def list_inputs(self) -> list[str]:
-        """A path for each input device. One that is plugged in again has a new path."""
+        """Returns a path for each input device. One that is plugged in again has a new path."""
 
     def open_input_device(self, path: str) -> InputDevice: ...
 
     def open_led(self, name: str, max_level: int, on_request: Callable[[int], None]) -> Led | None:
-        """None where the backend offers nothing to desktops."""
+        """Makes an LED class device. Returns None where the backend has none."""
 
     def release_unclaimed(self) -> None:
         """Lets go of the lines that outlive the process, unless a panel has them open."""

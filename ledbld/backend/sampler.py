@@ -33,7 +33,7 @@ class Sampler:
         self._read()
 
     def read_within(self, delay_ns: int) -> None:
-        """For a doubtful sample, which should not stand for a long interval."""
+        """Brings the next reading forward, to confirm a doubtful one soon."""
         if self._next.pending:
             self._next.start(min(delay_ns, self._interval_ns))
 

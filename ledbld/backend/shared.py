@@ -13,7 +13,7 @@ class SharedInput:
         self._listeners: list[Action] = []
 
     def open(self, opener: Callable[[Action], InputLine], on_edge: Action) -> InputLine:
-        """`opener` is called for the first user only."""
+        """Returns the line for one more user. `opener` is called for the first user only."""
         self._line = self._line or opener(self._on_edge)
         self._listeners.append(on_edge)
         return _Share(self._line, lambda: self._leave(on_edge))

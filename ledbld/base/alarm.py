@@ -3,11 +3,13 @@
 import ctypes
 import logging
 import os
-import struct
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
+
+from gi.repository import Gio, GLib
 
 from ledbld.base.clock import Action
 
@@ -15,10 +17,8 @@ log = logging.getLogger(__name__)
 
 ZONE_LINK = Path("/etc/localtime")
 MOST_LINKS = 8
-# From <sys/timerfd.h> and <sys/inotify.h>. Python has the first only from 3.13.
+# From <sys/timerfd.h>. Python has timerfd only from 3.13.
 ABSOLUTE_AND_CANCELLED_WHEN_SET = 1 | 2
-IN_CLOSE_WRITE, IN_MOVED_TO, IN_CREATE, IN_DELETE = 0x8, 0x80, 0x100, 0x200
-INOTIFY_EVENT = struct.Struct("iIII")
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -40,19 +40,16 @@ def _open_timer(wall_s: int) -> int:
 
 
 class Alarms:
-    """`watch` is the loop's. One inotify descriptor serves for good, since closing one blocks."""
+    """The alarms of one loop. `watch` and `guard` are that loop's."""
 
-    def __init__(self, watch: Callable[[int, Action], Action]) -> None:
+    def __init__(
+        self, watch: Callable[[int, Action], Action], guard: Callable[[Action], None]
+    ) -> None:
         self._watch = watch
+        self._guard = guard
         self._rings: list[Action] = []
-        self._zone_names: set[bytes] = set()
-        try:
-            self._zone_fd = _checked(_libc.inotify_init1(os.O_CLOEXEC))
-        except OSError as error:
-            log.warning("A new time zone may be noticed late: %s. Allow inotify.", error.strerror)
-        else:
-            self._follow_zone_links()
-            watch(self._zone_fd, self._on_file_events)
+        self._monitors: dict[Path, Any] = {}
+        self._follow_zone_links()
 
     def call_at(self, wall_s: int, action: Action) -> Action:
         def ring() -> None:
@@ -67,24 +64,27 @@ class Alarms:
         return waiting.close
 
     def _follow_zone_links(self) -> None:
-        """The zone is a file, or a chain of links to one, any of which may be replaced."""
-        path, changes = ZONE_LINK, IN_CLOSE_WRITE | IN_MOVED_TO | IN_CREATE | IN_DELETE
+        """Watches the zone's file, and each link that leads to it. Any of them may be replaced."""
+        path = ZONE_LINK
         for _ in range(MOST_LINKS):
-            _libc.inotify_add_watch(self._zone_fd, os.fsencode(path.parent), changes)
-            self._zone_names.add(os.fsencode(path.name))
+            # Gio would poll for a directory that is missing.
+            if path not in self._monitors and path.parent.is_dir():
+                self._monitor(path)
             try:
                 path = path.parent / path.readlink()
             except OSError:
                 break
 
-    def _on_file_events(self) -> None:
-        events, names = os.read(self._zone_fd, 65_536), set()
-        while events:
-            end = INOTIFY_EVENT.size + INOTIFY_EVENT.unpack_from(events)[-1]
-            names.add(events[INOTIFY_EVENT.size : end].rstrip(b"\0"))
-            events = events[end:]
-        # An event with no name tells of others that were lost.
-        if names & {b"", *self._zone_names}:
-            self._follow_zone_links()
-            for ring in list(self._rings):
-                ring()
+    def _monitor(self, path: Path) -> None:
+        try:
+            monitor = Gio.File.new_for_path(str(path)).monitor_file(Gio.FileMonitorFlags.NONE)
+        except GLib.Error as error:
+            log.warning("A new time zone may be noticed late: %s. Allow inotify.", error.message)
+            return
+        monitor.connect("changed", lambda *_: self._guard(self._on_new_zone))
+        self._monitors[path] = monitor
+
+    def _on_new_zone(self) -> None:
+        self._follow_zone_links()
+        for ring in list(self._rings):
+            ring()

@@ -13,7 +13,7 @@ Action = Callable[[], None]
 
 class Clock(Protocol):
     def now_ns(self) -> int:
-        """Monotonic time."""
+        """Returns the monotonic time."""
 
     def call_later(self, delay_ns: int, action: Action) -> Action:
         """Runs `action` once, never early. Returns what cancels it until then."""
@@ -24,7 +24,7 @@ class Clock(Protocol):
 
 class WallClock(Clock, Protocol):
     def wall_s(self) -> float:
-        """Since 1970."""
+        """Returns the seconds since 1970."""
 
     def call_at(self, wall_s: int, action: Action) -> Action:
         """Runs `action` once: then, or as soon as the clock or the time zone is set.

@@ -24,7 +24,10 @@ log = logging.getLogger(__name__)
 
 
 def _unix_functions() -> tuple[Any, Any]:
-    """GLib 2.80 gave them a namespace of their own, and 2.88 took them out of the old one."""
+    """Returns GLib's functions that watch a descriptor and a signal.
+
+    GLib 2.80 gave them a namespace of their own, and 2.88 took them out of the old one.
+    """
     try:
         gi.require_version("GLibUnix", "2.0")
         from gi.repository import GLibUnix
@@ -63,7 +66,7 @@ class Loop:
         # Only a night by the clock needs it, and ctypes with it.
         from ledbld.base.alarm import Alarms
 
-        return Alarms(self.watch)
+        return Alarms(self.watch, self.call)
 
     def sleep(self, delay_ns: int) -> None:
         if delay_ns > 0:
@@ -84,7 +87,7 @@ class Loop:
         return self._precedence.keep(source)
 
     def call_from_thread(self, action: Action) -> None:
-        """The only way in for another thread: `Precedence` has no lock."""
+        """Runs `action` on the loop. Another thread may call no other method."""
         GLib.idle_add(self._dispatch, action, GLib.SOURCE_REMOVE, priority=FIRST)
 
     def watch(self, fd: int, action: Action) -> Action:
@@ -92,7 +95,7 @@ class Loop:
         return self._watch(fd, GLib.IOCondition.IN | GLib.IOCondition.HUP, action)
 
     def watch_attribute(self, fd: int, action: Action) -> Action:
-        """The same for a file of the kernel that is always readable, and announces changes."""
+        """Runs `action` whenever a kernel file that is always readable announces a change."""
         return self._watch(fd, GLib.IOCondition.PRI, action)
 
     def _watch(self, fd: int, condition: Any, action: Action) -> Action:
@@ -110,7 +113,7 @@ class Loop:
             self.watch_attribute(os.open("/proc/self/mountinfo", os.O_RDONLY), action)
 
     def on_signal(self, number: int, action: Action) -> None:
-        """One that has been kept waiting by a block is delivered now."""
+        """Runs `action` at each such signal, also for one that has been blocked until now."""
         watch_signal(FIRST, number, self._dispatch, action, GLib.SOURCE_CONTINUE)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [number])
 

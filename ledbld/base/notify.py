@@ -1,17 +1,36 @@
-"""Messages to systemd."""
+"""Messages to systemd, and descriptors from it.
 
+systemd-python is imported only under systemd, so a system with another init does not need it.
+"""
+
+import os
 from contextlib import suppress
 
-from systemd.daemon import notify as sd_notify
+
+def under_systemd() -> bool:
+    """Returns whether a service manager listens for this process's messages."""
+    return "NOTIFY_SOCKET" in os.environ
 
 
 def notify(message: str, *fds: int) -> None:
-    """Does nothing where no service manager listens. That is no reason to neglect a panel."""
-    with suppress(OSError):
-        sd_notify(message, fds=fds)
+    """Sends a message, if a service manager listens. A failure is ignored."""
+    if under_systemd():
+        from systemd.daemon import notify as sd_notify
+
+        with suppress(OSError):
+            sd_notify(message, fds=fds)
 
 
 def notify_status(text: str) -> None:
     """Sets the line that `systemctl status` shows."""
     # A line break would begin another field of the message.
     notify(f"STATUS={' '.join(text.split())}".encode(errors="replace").decode())
+
+
+def inherited_fds() -> dict[str, int]:
+    """Returns the descriptors that systemd has kept for this process, by name."""
+    if "LISTEN_FDS" not in os.environ:
+        return {}
+    from systemd.daemon import listen_fds_with_names
+
+    return {name: fd for fd, name in listen_fds_with_names().items()}

@@ -33,7 +33,7 @@ class Precedence:
         return partial(self._remove, source)
 
     def forget(self, source: int) -> None:
-        """For one that GLib removes by itself."""
+        """Drops a source that GLib removes by itself."""
         self._sources.discard(source)
 
     def after_callback(self) -> None:

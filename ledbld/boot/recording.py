@@ -16,7 +16,9 @@ from ledbld.policy.curve import level_at_percent
 
 
 class Write(NamedTuple):
-    """`what` is "line", "dac", a PWM's attribute in sysfs, "try-enable" or "clear".
+    """One write of a start sequence.
+
+    `what` is "line", "dac", a PWM's attribute in sysfs, "try-enable" or "clear".
 
     To clear a PWM is to disable it and give it the period `value`, no duty and normal polarity.
     """
@@ -34,7 +36,10 @@ Step = Write | Pause
 
 
 class Recording(NamedTuple):
-    """`share` is the part of each period for which the steps leave the dimming pin high."""
+    """The writes of a start sequence.
+
+    `share` is the part of each period for which the steps leave the dimming pin high.
+    """
 
     steps: list[Step]
     share: float
@@ -51,10 +56,10 @@ class _Port:
         self._steps.append(Write(self._role, what, value))
 
     def check(self) -> None:
-        """It is always there."""
+        """Does nothing, since a recorded device cannot go away."""
 
     def close(self) -> None:
-        """It holds nothing."""
+        """Does nothing, since a recorded device holds nothing."""
 
 
 class _Line(_Port):
@@ -132,7 +137,7 @@ class _Recorder:
         self._timers: list[tuple[int, Action]] = []
 
     def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
-        """The script sees to that."""
+        """Does nothing. The script checks that at boot."""
 
     def open_output(self, role: str, pin: Pin) -> _Line:
         return _Line(role, self.steps, pin)
@@ -159,7 +164,7 @@ class _Recorder:
         return self._timers.clear
 
     def run_timers(self) -> None:
-        """A start sequence has one timer at a time."""
+        """Runs the timers to the end. A start sequence has one at a time."""
         while self._timers:
             delay_ns, action = self._timers.pop()
             self.sleep(delay_ns)

@@ -32,7 +32,7 @@ Dispatch = Callable[[str, str, str, Any], Any]
 
 
 class BusError(Exception):
-    """`name` is the remote error's, or empty for a failure on this side."""
+    """A failed call. `name` is the remote error's, or empty for a failure on this side."""
 
     def __init__(self, message: str, name: str = "") -> None:
         super().__init__(message)
@@ -53,9 +53,10 @@ def _bus_error(error: Any) -> BusError:
 
 
 def _leaks_invocations() -> bool:
-    """Gio hands over a reference with each call, about 2 KiB that nobody gives back.
+    """Returns whether this PyGObject leaks 2 KiB for each incoming call.
 
-    Some PyGObject releases do give it back, and a second release would corrupt memory.
+    Gio hands over a reference with each call. Only some releases of PyGObject release it, and a
+    second release would corrupt memory.
     """
     if (3, 50, 0) <= gi.version_info <= (3, 50, 1):
         return False
@@ -71,7 +72,10 @@ def _unreachable(kind: str, error: Any) -> BusError:
 def connect_later(
     kind: str, guard: Callable[[Action], None], done: Callable[["Connection | BusError"], None]
 ) -> None:
-    """Early in a boot, the bus's socket takes a connection long before anything answers on it."""
+    """Connects without waiting.
+
+    Early in a boot, the bus's socket takes a connection long before anything answers on it.
+    """
 
     def finish(_source: Any, pending: Any) -> None:
         result: Connection | BusError
@@ -92,7 +96,10 @@ def connect_later(
 
 
 class Connection:
-    """Every callback goes through `guard`, since GLib would only print what it raises."""
+    """One connection.
+
+    Every callback goes through `guard`, since GLib would only print what it raises.
+    """
 
     def __init__(self, gio: Any, guard: Callable[[Action], None]) -> None:
         self._gio = gio
@@ -114,7 +121,7 @@ class Connection:
         self._gio.close(None, None)
 
     def own(self, name: str) -> bool:
-        """False if the name is taken."""
+        """Asks for a bus name. Returns False if it is taken."""
         driver = Remote(BUS_DRIVER, BUS_DRIVER_PATH, BUS_DRIVER)
         return PRIMARY_OWNER in self.call(driver, "RequestName", "su", name, DO_NOT_QUEUE)
 
@@ -165,7 +172,10 @@ class Connection:
         return partial(Gio.bus_unwatch_name, watch)
 
     def export(self, path: str, xml: str, dispatch: Dispatch) -> None:
-        """Gio checks each call against `xml`, and routes those of Properties here as well."""
+        """Serves an object.
+
+        Gio checks each call against `xml`, and routes those of Properties here as well.
+        """
 
         def handle(invocation: Any, interface: str, member: str, arguments: Any) -> None:
             # The caller need not wait while its own change is announced.

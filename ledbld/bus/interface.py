@@ -30,25 +30,8 @@ def _definition(interface: str) -> Definition:
     )
 
 
-def _literal(signature: str, value: Any) -> str:
-    if signature in ("u", "t"):
-        return f"@{signature} {value}"
-    return str(Variant(signature, value).print_(True))
-
-
-def parse(text: str) -> Any:
-    return Variant.parse(None, text, None, None)
-
-
-def _unpacked(arguments: Any) -> Any:
-    """PyGObject's own way is a tenth of the time of the commonest call."""
-    if arguments.get_type_string() != "(uu)":
-        return arguments.unpack()
-    return arguments.get_child_value(0).get_uint32(), arguments.get_child_value(1).get_uint32()
-
-
 class Interface(ABC):
-    """`methods` take the caller's bus name first."""
+    """One D-Bus interface of a panel. `methods` take the caller's bus name first."""
 
     NAME: ClassVar[str]
     methods: Mapping[str, Callable[..., Any]]
@@ -66,15 +49,11 @@ class Interface(ABC):
 
     @abstractmethod
     def values(self) -> dict[str, Any]:
-        """Every property."""
+        """Returns every property."""
 
-    def as_text(self, values: Mapping[str, Any]) -> str:
-        """An a{sv} in GVariant's text form, which parses ten times as fast as PyGObject packs."""
-        entries = (
-            f"'{name}':<{_literal(self._members[name].type, value)}>"
-            for name, value in values.items()
-        )
-        return f"{{{','.join(entries)}}}"
+    def as_variants(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Returns each property's value with its type from the XML."""
+        return {name: Variant(self._members[name].type, value) for name, value in values.items()}
 
     def emit(self, signal: str, *arguments: Any) -> None:
         packed = Variant(self._members[signal].type, arguments)
@@ -82,26 +61,26 @@ class Interface(ABC):
             partial(self._connection.emit, self.path, self.NAME, signal, packed)
         )
 
-    def changed(self, *, in_passing: bool) -> None:
-        """Values that a fade is passing through may be left to a later tick, or to its end."""
+    def changed(self, *, during_fade: bool) -> None:
+        """Announces the changed properties. During a fade, it does so at intervals only."""
         now_ns = self._clock.now_ns()
-        if in_passing and now_ns < self._quiet_until_ns:
+        if during_fade and now_ns < self._quiet_until_ns:
             return
         self._quiet_until_ns = now_ns + FADE_ANNOUNCEMENT_NS
         before, self._announced = self._announced, self.values()
         if changes := {name: now for name, now in self._announced.items() if now != before[name]}:
-            packed = parse(f"('{self.NAME}',{self.as_text(changes)},@as [])")
+            packed = Variant("(sa{sv}as)", (self.NAME, self.as_variants(changes), []))
             self._connection.emit(self.path, PROPERTIES, "PropertiesChanged", packed)
 
     def _dispatch(self, sender: str, interface: str, member: str, packed: Any) -> Any:
-        arguments = _unpacked(packed)
+        arguments = packed.unpack()
         if interface != PROPERTIES:
             result = self.methods[member](sender, *arguments)
             out_type = self._members[member].out_type
             return Variant(out_type, (result,)) if out_type else None
         if member == "GetAll":
-            return parse(f"({self.as_text(self.values())},)")
+            return Variant("(a{sv})", (self.as_variants(self.values()),))
         name = arguments[1]
         if member == "Get":
-            return parse(f"(<{_literal(self._members[name].type, self.values()[name])}>,)")
+            return Variant("(v)", (Variant(self._members[name].type, self.values()[name]),))
         return self.setters[name](arguments[2])

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ledbld.base.names import OBJECT_MANAGER, ROOT_PATH
-from ledbld.bus.connection import Connection
-from ledbld.bus.interface import Interface, parse
+from ledbld.bus.connection import Connection, Variant
+from ledbld.bus.interface import Interface
 
 XML = f"""
 <node>
@@ -28,10 +28,9 @@ XML = f"""
 
 def export_manager(connection: Connection, interfaces: Sequence[Interface]) -> None:
     def dispatch(sender: str, interface: str, member: str, arguments: Any) -> Any:
-        objects: dict[str, list[str]] = {}
+        objects: dict[str, dict[str, Any]] = {}
         for each in interfaces:
-            objects.setdefault(each.path, []).append(f"'{each.NAME}':{each.as_text(each.values())}")
-        entries = (f"@o '{path}':{{{','.join(parts)}}}" for path, parts in objects.items())
-        return parse(f"({{{','.join(entries)}}},)")
+            objects.setdefault(each.path, {})[each.NAME] = each.as_variants(each.values())
+        return Variant("(a{oa{sa{sv}}})", (objects,))
 
     connection.export(ROOT_PATH, XML, dispatch)

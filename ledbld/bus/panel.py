@@ -95,7 +95,7 @@ class PanelInterface(Interface):
 
     def _on_event(self) -> None:
         before, self._milestone = self._milestone, self._present_milestone()
-        self.changed(in_passing=self.panel.control.fading and self._milestone == before)
+        self.changed(during_fade=self.panel.control.fading and self._milestone == before)
 
     def _on_fault(self, record: FaultRecord) -> None:
         if record.fault in self.panel.faults.active:

@@ -24,7 +24,10 @@ class NameForbiddenError(BusError):
 
 
 class Presence:
-    """`on_attempt` gets None when the name is owned, and otherwise the reason."""
+    """Keeps the daemon on the bus.
+
+    `on_attempt` gets None when the name is owned, and otherwise the reason.
+    """
 
     def __init__(
         self,
@@ -48,7 +51,7 @@ class Presence:
         connect_later(self._kind, self._loop.call, self._on_connected)
 
     def say_absent(self, error: BusError) -> None:
-        """Once for each absence and kind of cause."""
+        """Warns that there is no bus, once for each absence and kind of cause."""
         if not self._connection and self._said is not type(error):
             self._said = type(error)
             log.warning("The panels are lit and watched without D-Bus for now: %s", error)

@@ -36,7 +36,7 @@ class SimulatorInterface(Interface):
             "DeviceBrightness": self._write_device,
         }
         for listeners in (board.model.listeners, panel.listeners):
-            connection.listen(listeners, lambda: self.changed(in_passing=panel.control.fading))
+            connection.listen(listeners, lambda: self.changed(during_fade=panel.control.fading))
 
     def values(self) -> dict[str, Any]:
         model = self._board.model
@@ -52,22 +52,22 @@ class SimulatorInterface(Interface):
 
     def _set_lux(self, lux: float) -> None:
         self._board.ambient_lux = _within(lux, 0, 1e6)
-        self.changed(in_passing=False)
+        self.changed(during_fade=False)
 
     def _set_temperature(self, temperature_c: float) -> None:
         self._board.temperature_c = _within(temperature_c, -273, 1000)
-        self.changed(in_passing=False)
+        self.changed(during_fade=False)
 
     def _set_blanked(self, blanked: bool) -> None:
         self._board.display.set_blank(blanked)
-        self.changed(in_passing=False)
+        self.changed(during_fade=False)
 
     def _write_device(self, step: int) -> None:
         if not self._board.kernel_device:
             raise NotSupportedError('only a panel with chip = "kernel" has such a device')
         self._board.kernel_device.write_as_another_program(step)
-        self.changed(in_passing=False)
+        self.changed(during_fade=False)
 
     def _set_night_line(self, active: bool) -> None:
         self._board.night_line.set_active(active)
-        self.changed(in_passing=False)
+        self.changed(during_fade=False)

@@ -138,7 +138,7 @@ class Bd658x(Chip):
 
     @property
     def channel_ma(self) -> float | None:
-        """At the full light, if the board's values tell."""
+        """The current of one channel at full light, if the board's values tell."""
         if dac := self.dac:
             return dac.current_ma(dac.brightest_code)
         return (
@@ -153,7 +153,10 @@ class Bd658x(Chip):
 
     @property
     def bearable_share(self) -> float:
-        """With an open string, the boost rises until the other LED pins reach their protection."""
+        """The share of the full light that the package can dissipate with a string open.
+
+        The boost then rises until the other LED pins reach their protection.
+        """
         if not self.restarts_itself:
             return 1
         supply_v = min(self.vbat_v or MAX_VBAT_V, MAX_VBAT_V)

@@ -160,7 +160,7 @@ class Bd81a76(Chip):
 
     @property
     def channel_ma(self) -> float:
-        """It needs riset_kohm."""
+        """The current of one channel. It needs riset_kohm."""
         return 5000 / self.value("riset_kohm")
 
     @property
@@ -194,7 +194,7 @@ class Bd81a76(Chip):
 
     @property
     def divider(self) -> float | None:
-        """VOUT over the voltage at the OVP pin."""
+        """The ratio of VOUT to the voltage at the OVP pin."""
         if not self.given("rovp1_kohm", "rovp2_kohm"):
             return None
         return 1 + self.value("rovp2_kohm") / self.value("rovp1_kohm")

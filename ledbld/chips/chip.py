@@ -28,7 +28,7 @@ class FaultPin(NamedTuple):
 
 
 class Wait(NamedTuple):
-    """Over when both have passed: the plain time, and the time that the PWM has spent high."""
+    """A delay that needs both a plain time and a time for which the PWM has been high."""
 
     elapsed_ns: float
     on_time_ns: float = 0
@@ -82,7 +82,7 @@ class Chip(ABC):
     @property
     @abstractmethod
     def startup(self) -> Wait:
-        """From the first pulse until the fault pins, or the board's sense, can be believed."""
+        """The time from the first pulse until the fault pins and VOUT are valid."""
 
     @property
     @abstractmethod
@@ -91,7 +91,7 @@ class Chip(ABC):
 
     @abstractmethod
     def explain(self, fault: str, together: Set[str]) -> str:
-        """The causes that fit `fault`, given all the faults seen with it."""
+        """Returns the causes that fit `fault`, given all the faults seen with it."""
 
     def least_high_v(self, pin: str) -> float:
         """Returns the lowest voltage that is sure to be a high on a pin, or 0 if it is unknown."""
@@ -110,17 +110,17 @@ class Chip(ABC):
         return False
 
     def time_to_return(self, faults: Set[str]) -> Wait:
-        """After a start, until these faults would have shown again."""
+        """Returns the time after a start in which these faults would show again."""
         return Wait(self.latch_delay_ns, self.latch_delay_ns)
 
     @property
     def time_to_light(self) -> Wait:
-        """From the first pulse until the LEDs are lit."""
+        """The time from the first pulse until the LEDs are lit."""
         return Wait(0)
 
     @property
     def bearable_share(self) -> float:
-        """Of the full light, for a chip that runs on through a fault."""
+        """The share of the full light that is safe for a chip that runs on through a fault."""
         return 1
 
     @property
@@ -174,7 +174,7 @@ class Chip(ABC):
 
     @property
     def channels(self) -> int:
-        """That are in use."""
+        """The number of channels in use."""
         ganged = self.channels_per_string
         return int(self.value("strings")) * ganged if self.given("strings") else 6 - 6 % ganged
 
@@ -186,7 +186,7 @@ class Chip(ABC):
         return all(key in self.config.board for key in keys)
 
     def value(self, key: str) -> float:
-        """The board's value, or else the typical circuit's."""
+        """Returns the board's value, or else the typical circuit's."""
         if key in self.config.board:
             return float(self.config.board[key])
         quantity = self.BOARD_KEYS[key]
@@ -195,13 +195,13 @@ class Chip(ABC):
         return quantity.typical
 
     def min_string_v(self) -> float | None:
-        """With every LED at its lowest forward voltage, if the board's values tell."""
+        """Returns a string's lowest voltage, if the board's values tell."""
         if not self.given("leds_in_series", "vf_v"):
             return None
         return self.value("leds_in_series") * (self.value("vf_v") - self.value("vf_tolerance_v"))
 
     def max_output_v(self, driver_drop_v: float) -> float | None:
-        """With every LED at its highest forward voltage, if the board's values tell."""
+        """Returns the output at the LEDs' highest forward voltage, if the board's values tell."""
         if self.given("vout_v"):
             return self.value("vout_v")
         if not self.given("leds_in_series", "vf_v"):

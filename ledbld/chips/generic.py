@@ -6,7 +6,8 @@ from typing import ClassVar
 
 from ledbld.base.clock import MS, US
 from ledbld.chips.chip import Chip, FaultPin, Wait
-from ledbld.config.schema import GENERIC, Limits, PanelConfig
+from ledbld.config.constants import GENERIC
+from ledbld.config.schema import Limits, PanelConfig
 from ledbld.policy.waveform import PulseLimits
 
 
@@ -40,7 +41,7 @@ class Generic(Chip):
 
     @property
     def restarts_itself(self) -> bool:
-        """It has to, where nothing can reset it."""
+        """Whether it must recover by itself, because no line can reset it."""
         return not self.can_be_reset
 
     @property

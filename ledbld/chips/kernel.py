@@ -1,7 +1,7 @@
 """An LED driver whose pins stay with the kernel. ledbld sees only its backlight device."""
 
 from ledbld.chips.generic import Generic
-from ledbld.config.schema import KERNEL
+from ledbld.config.constants import KERNEL
 
 
 class Kernel(Generic):
@@ -9,5 +9,5 @@ class Kernel(Generic):
 
     @property
     def can_be_reset(self) -> bool:
-        """Its driver switches it off at step 0."""
+        """Whether it can be reset, which it always can: step 0 switches it off."""
         return True

@@ -6,7 +6,8 @@ from pathlib import Path
 from textwrap import fill
 
 from ledbld.cli.common import CommandError
-from ledbld.config.schema import KERNEL, Config, PanelConfig, PwmChannel
+from ledbld.config.constants import KERNEL
+from ledbld.config.schema import Config, PanelConfig, PwmChannel
 from ledbld.controllers.catalog import controller_for
 from ledbld.controllers.controller import MHZ
 from ledbld.review.design import Review
@@ -67,7 +68,7 @@ def _wrapped(text: str) -> str:
 
 
 def _basis(pwm: PwmChannel) -> str:
-    """What the figures are for."""
+    """Returns which controller and clock the figures are for."""
     controller = controller_for(pwm)
     if not pwm.controller:
         return f"an ideal counter of {pwm.resolution_ns:g} ns; set pwm.controller for real figures"
@@ -82,7 +83,7 @@ def _basis(pwm: PwmChannel) -> str:
 
 def _plot(config: Config, path: Path) -> None:
     try:
-        from ledbld.review.plot import plot
+        from ledbld.bringup.plot import plot
     except ImportError as error:
         raise CommandError(
             "--plot needs matplotlib; install python3-matplotlib, or ledbld's `plot` extra"

@@ -58,7 +58,7 @@ class Client:
         self._connection.filter(MatchRule(type="signal"), queue=self._signals)
 
     def panels(self, name: str | None) -> list["RemotePanel"]:
-        """In the order of the configuration. With a panel's name, just that one."""
+        """Returns the named panel, or else all in the order of the configuration."""
         (objects,) = self.call(DBusAddress(ROOT_PATH, SERVICE, OBJECT_MANAGER), "GetManagedObjects")
         panels = [RemotePanel(self, path, interfaces) for path, interfaces in objects.items()]
         if name is None or name == EVERY_PANEL:
@@ -79,7 +79,7 @@ class Client:
         return reply.body
 
     def subscribe(self, *, to_changes: bool) -> None:
-        """To the daemon's coming and going, and to its properties too."""
+        """Asks to hear when the daemon starts or stops, and optionally of its properties."""
         rules = [f"sender='{BUS_DRIVER}',member='NameOwnerChanged',arg0='{SERVICE}'"]
         if to_changes:
             rules.append(f"sender='{SERVICE}',member='PropertiesChanged',arg0='{PANEL}'")

@@ -17,7 +17,7 @@ CLEAR_LINE = "\r\x1b[K"
 
 
 class CommandError(Exception):
-    """Its message gives the cause and the fix."""
+    """A failure that ends the command. The message gives the cause and the fix."""
 
     def __init__(self, message: str, status: int = EXIT_FAILED) -> None:
         super().__init__(message)
@@ -31,11 +31,11 @@ def add_bus_option(parser: argparse.ArgumentParser) -> None:
 
 
 class OutputError(Exception):
-    """Not an OSError, which argparse would swallow and which anything else may raise too."""
+    """A failed write to standard output. It is no OSError, since argparse ignores those."""
 
 
 class _Output(io.RawIOBase):
-    """After its first failure it drops the rest, so that the exit does not try again."""
+    """Standard output. After a failure it drops the rest, so that the exit does not try again."""
 
     _failed = False
 
@@ -54,7 +54,7 @@ class _Output(io.RawIOBase):
 
 
 def _open_standard_streams() -> None:
-    """A closed descriptor would go to the next file that is opened, along with all the output."""
+    """Opens any that is closed. Otherwise the next file opened would get the output."""
     for fd in range(3):
         try:
             os.fstat(fd)

@@ -46,7 +46,7 @@ def first_light(config_path: Path, must_exist: bool) -> None:
 
 
 def _wait_for_other_runs() -> None:
-    """An edit and `update-initramfs` each start a run. The lock ends with the process."""
+    """Takes a lock until the process ends. An edit and `update-initramfs` each start a run."""
     with suppress(OSError):
         fcntl.flock(os.open(STEPS_DIR.parent, os.O_RDONLY), fcntl.LOCK_EX)
 

@@ -10,7 +10,8 @@ from ledbld.backend.linux.sysfs import SYS, text_of
 from ledbld.backend.ports import DeviceError, DeviceFacts
 from ledbld.chips.kernel import Kernel
 from ledbld.cli.common import CommandError
-from ledbld.config.schema import KERNEL, MAX_PANELS, Brightness, PanelConfig
+from ledbld.config.constants import KERNEL, MAX_PANELS
+from ledbld.config.schema import Brightness, PanelConfig
 from ledbld.policy.steps import StepLevels
 from ledbld.review.device_steps import review_steps
 

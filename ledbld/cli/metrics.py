@@ -49,7 +49,7 @@ def _samples(panel: RemotePanel) -> Iterator[Sample]:
 
 
 def metric_lines(panels: list[RemotePanel]) -> Iterator[str]:
-    """No label can hold a character that needs an escape."""
+    """Yields Prometheus's text format. No label can hold a character that needs an escape."""
     families = defaultdict(list)
     for panel in panels:
         for name, labels, value in _samples(panel):

@@ -12,13 +12,13 @@ from pathlib import Path
 from ledbld.backend.linux import survey
 from ledbld.backend.linux.gpiochips import FoundLine, all_lines
 from ledbld.backend.linux.sysfs import SYS
+from ledbld.bringup.tree.nodes import TreeError
+from ledbld.bringup.tree.overlay import overlay
+from ledbld.bringup.tree.panels import RunningPwm, panels
+from ledbld.bringup.tree.read import read_tree
 from ledbld.cli.common import CommandError
 from ledbld.controllers.bcm2835 import Bcm2835
 from ledbld.controllers.catalog import recognise
-from ledbld.review.tree.nodes import TreeError
-from ledbld.review.tree.overlay import overlay
-from ledbld.review.tree.panels import RunningPwm, panels
-from ledbld.review.tree.read import read_tree
 
 OWN_TREE = SYS / "firmware/devicetree/base"
 OLDEST_FOR_MODULE = (6, 1)
@@ -78,7 +78,7 @@ def _named(devices: Iterable[survey.NamedDevice]) -> Iterator[str]:
 
 
 def _guess(lines: list[FoundLine], pattern: str) -> str | None:
-    """Only a name that says what the line is for. A wrong guess would drive some other circuit."""
+    """Returns the line whose name says what it is for. A wrong guess could do damage."""
     counts = Counter(line.info.name for line in lines)
     names = (name for name, count in counts.items() if name and count == 1)
     return next((_quoted(name) for name in names if re.fullmatch(pattern, name, re.I)), None)
@@ -90,7 +90,7 @@ def _fail_pin(lines: list[FoundLine], pin: str) -> str:
 
 
 def probe(tree_path: Path | None, overlay_path: Path | None, with_module: bool) -> None:
-    """Another board's tree says nothing of this machine's devices."""
+    """Prints a configuration. For this board's own tree, it lists the devices too."""
     tree_path = tree_path or OWN_TREE
     own = tree_path.resolve() == OWN_TREE
     if with_module and own:

@@ -12,7 +12,7 @@ START_S = 2
 
 
 def _steps(highest: int) -> Iterator[tuple[int, int]]:
-    """Each is a level and a fade. The period changes most near the two ends."""
+    """Yields each level with its fade. The period changes most near the two ends."""
     middle = highest // 2
     for level in (1, highest, 1, middle, highest - 1, highest, highest - 1, 2, 1):
         yield level, 0

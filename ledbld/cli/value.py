@@ -10,7 +10,7 @@ FORM = re.compile(r"(\+)?([0-9]{1,9}(?:\.[0-9]+(?=%))?)(%)?(?(1)|([+-])?)")
 
 
 class Value(NamedTuple):
-    """`direction` is 0 for an absolute value."""
+    """A level or a step. `direction` is 0 for an absolute value."""
 
     amount: float
     percent: bool

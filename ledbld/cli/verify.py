@@ -9,18 +9,18 @@ from pathlib import Path
 from textwrap import fill
 
 from ledbld.base.clock import SECOND, US
+from ledbld.bringup.capture.file import opened
+from ledbld.bringup.capture.judge import Judge, pins_of
+from ledbld.bringup.capture.proof import least_sync_rate_hz, rules_not_judged, why_unproven
+from ledbld.bringup.capture.sampling import Sampling, find_sampling, hertz
+from ledbld.bringup.capture.source import CaptureError, Change, Wire
+from ledbld.bringup.capture.verdict import Verdict
+from ledbld.bringup.capture.voltages import Voltages
+from ledbld.bringup.capture.wires import match_wires
 from ledbld.chips.catalog import chips_for
 from ledbld.chips.chip import Chip
 from ledbld.cli.common import CLEAR_LINE, EXIT_FAILED, EXIT_USAGE, CommandError
 from ledbld.config.errors import suggest
-from ledbld.review.capture.file import opened
-from ledbld.review.capture.judge import Judge, pins_of
-from ledbld.review.capture.proof import least_sync_rate_hz, rules_not_judged, why_unproven
-from ledbld.review.capture.sampling import Sampling, find_sampling, hertz
-from ledbld.review.capture.source import CaptureError, Change, Wire
-from ledbld.review.capture.verdict import Verdict
-from ledbld.review.capture.voltages import Voltages
-from ledbld.review.capture.wires import match_wires
 from ledbld.review.load import load
 
 EXIT_UNPROVEN = 3

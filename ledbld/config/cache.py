@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 
 
 class ConfigCache:
-    """It serves only the same bytes of the file, and only the same installation of ledbld.
+    """The last configuration that was checked, for a quick restart.
+
+    It serves only the same bytes of the file, and only the same installation of ledbld.
 
     Make it before the file is read, since it notes what the file holds at that time.
     """
@@ -25,7 +27,7 @@ class ConfigCache:
         self._key = self._present_key() if runtime_dir else b""
 
     def _present_key(self) -> bytes:
-        """Empty for a file that cannot be read twice, such as a pipe."""
+        """Returns what identifies the file and the installation. It is empty for a pipe."""
         with suppress(OSError):
             if self._config_path.is_file():
                 schema = Path(__file__).with_name("schema.py").stat()

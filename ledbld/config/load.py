@@ -73,7 +73,7 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise ConfigError(path, [_syntax_problem(f"{error!s:.200}", text)]) from error
-    if found := list(islice(_oddities(tables, "", 0), MOST_PROBLEMS + 1)):
+    if found := list(islice(_structure_problems(tables, "", 0), MOST_PROBLEMS + 1)):
         raise ConfigError(path, found)
     return tables
 
@@ -87,8 +87,8 @@ def _syntax_problem(message: str, text: str) -> str:
     return f"{message} in {line[:80]!r}; {next(hints, 'correct the TOML there')}"
 
 
-def _oddities(value: Any, key: str, depth: int) -> Iterator[str]:
-    """What is valid TOML, but unfit to be looked at any further."""
+def _structure_problems(value: Any, key: str, depth: int) -> Iterator[str]:
+    """Yields a problem for each key that is too deep or too long, or is not UTF-8."""
     if depth > MAX_KEY_PARTS:
         yield f"{key}: is nested over {MAX_KEY_PARTS} deep; no key is, so remove it"
     elif isinstance(value, dict):
@@ -97,10 +97,10 @@ def _oddities(value: Any, key: str, depth: int) -> Iterator[str]:
                 too_long = f"{key}.{name:.20}...".lstrip(".")
                 yield f"{too_long}: is over {MAX_KEY_LENGTH} characters; no key is, so remove it"
                 continue
-            yield from _oddities(name, key, depth)
-            yield from _oddities(inner, f"{key}.{name}".lstrip("."), depth + 1)
+            yield from _structure_problems(name, key, depth)
+            yield from _structure_problems(inner, f"{key}.{name}".lstrip("."), depth + 1)
     elif isinstance(value, list):
         for inner in value:
-            yield from _oddities(inner, key, depth + 1)
+            yield from _structure_problems(inner, key, depth + 1)
     elif isinstance(value, str) and re.search("[\udc80-\udcff]", value):
         yield f"{key}: is not UTF-8; save the file as UTF-8"

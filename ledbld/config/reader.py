@@ -41,10 +41,13 @@ def _write_result(path: Path, fd: int) -> None:
 
 
 class Reader:
-    """`fd` is readable once `result` will not wait for long."""
+    """A child process that reads the file.
+
+    `fd` is readable once `result` will not wait for long.
+    """
 
     def __init__(self, path: Path, cache: ConfigCache, *, first: bool) -> None:
-        """The `first` comes before any thread or device, so that a fork is safe."""
+        """Starts it. The `first` is forked, which is safe before any thread or device exists."""
         self._path = path
         self._cache = cache
         self.fd, theirs = os.pipe()

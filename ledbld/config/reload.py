@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from ledbld.config.schema import KERNEL, Config, PanelConfig
+from ledbld.config.constants import KERNEL
+from ledbld.config.schema import Config, PanelConfig
 
 LIVE_KEYS = (
     "brightness",
@@ -20,7 +21,7 @@ LIVE_KEYS = (
 
 
 def merge(running: Config, loaded: Config) -> tuple[dict[str, PanelConfig], list[str]]:
-    """The running panels with their live settings replaced, and the keys that need a restart."""
+    """Returns the running panels with their new live settings, and the keys that need a restart."""
     panels = dict(running.panel)
     deferred = [f"panel.{name}" for name in sorted(running.panel.keys() ^ loaded.panel.keys())]
     for name, old in running.panel.items():

@@ -9,12 +9,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, Literal, dataclass_transform
 
+from ledbld.config.constants import KERNEL
+
 if TYPE_CHECKING:
     from pydantic import Field
 
     from ledbld.config.values import (
         AnyCase,
-        AnyPin,
         BoardValue,
         Channel,
         ClockHz,
@@ -30,18 +31,14 @@ if TYPE_CHECKING:
         LongSeconds,
         LuxCurve,
         Name,
-        Panels,
+        PanelCount,
         Part,
         Percent,
+        PinShorthand,
         Positive,
         Seconds,
         TimeOfDay,
     )
-
-MAX_PANELS = 16
-MAX_LEVELS = 65_535
-GENERIC = "generic"
-KERNEL = "kernel"
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(field,))
@@ -53,7 +50,7 @@ class Table:
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
-        """Its values are strict, but the table itself comes as a dict."""
+        """Lets a table come as a dict, while its values stay strict."""
         schema = handler(source)
         handler.resolve_ref_schema(schema)["strict"] = False
         return schema
@@ -212,7 +209,7 @@ class Idle(Table):
 class Night(Table):
     from_: Annotated[TimeOfDay | None, Field(alias="from")] = None
     until: TimeOfDay | None = None
-    line: AnyPin | None = None
+    line: Annotated[Pin, PinShorthand] | None = None
     ceiling_percent: LitPercent = 20
     adjustable: bool = False
     fade_ms: FadeMs = 1000
@@ -270,7 +267,7 @@ class PanelConfig(Table):
     latch_faults: bool | None = None
     on_stop: Annotated[Literal["off", "keep"] | None, AnyCase] = None
     pwm: DimmingPwm | None = None
-    pins: dict[str, AnyPin] = field(default_factory=dict)
+    pins: dict[str, Annotated[Pin, PinShorthand]] = field(default_factory=dict)
     analog: Analog | None = None
     sync: PwmChannel | None = None
     vout: Vout | None = None
@@ -308,4 +305,4 @@ class PanelConfig(Table):
 
 
 class Config(Table):
-    panel: Panels
+    panel: Annotated[dict[str, PanelConfig], PanelCount]

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Strict, Tag
 
-from ledbld.config.schema import GENERIC, KERNEL, MAX_LEVELS, MAX_PANELS, PanelConfig, Pin
+from ledbld.config.constants import GENERIC, KERNEL, MAX_LEVELS, MAX_PANELS
 from ledbld.policy.curve import Points
 from ledbld.policy.fade import MAX_FADE_MS
 
@@ -25,7 +25,7 @@ def _part(value: Any) -> Any:
 
 
 def _whole(value: Any) -> Any:
-    """TOML makes a float of 24e6."""
+    """Turns a whole float into an integer, since TOML makes a float of 24e6."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -70,7 +70,7 @@ def _spanning(curve: str | Points) -> str | Points:
 
 
 def _name_or(other: str) -> Discriminator:
-    """An error then tells only of the kind that was meant."""
+    """Tells a name from the other kind of value, so that an error is about one kind only."""
     return Discriminator(lambda value: "<name>" if isinstance(value, str) else other)
 
 
@@ -88,7 +88,7 @@ Seconds = Annotated[float, Field(gt=0, le=WEEK_S)]
 Point = Annotated[tuple[Annotated[float, Field(ge=0)], Percent], Strict(False)]
 PointTable = Annotated[list[Point], Field(min_length=2, max_length=1024)]
 Part = Annotated[str, BeforeValidator(_part)]
-AnyPin = Annotated[Pin, BeforeValidator(_pin)]
+PinShorthand = BeforeValidator(_pin)
 Line = Annotated[
     Annotated[Name, Tag("<name>")] | Annotated[Index, Tag("<offset>")], _name_or("<offset>")
 ]
@@ -111,4 +111,4 @@ ClockHz = Annotated[int, BeforeValidator(_whole), Field(ge=1000, le=1_000_000_00
 HighestLevel = Annotated[int, Field(ge=2, le=MAX_LEVELS)]
 LongSeconds = Annotated[float, Field(ge=1, le=WEEK_S)]
 TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
-Panels = Annotated[dict[str, PanelConfig], Field(min_length=1, max_length=MAX_PANELS)]
+PanelCount = Field(min_length=1, max_length=MAX_PANELS)

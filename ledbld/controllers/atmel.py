@@ -12,7 +12,7 @@ from ledbld.controllers.controller import (
     down_once_or_twice,
     whole_cycles,
 )
-from ledbld.policy.spread import Span
+from ledbld.policy.bounds import Interval
 from ledbld.policy.waveform import Waveform
 
 
@@ -27,8 +27,8 @@ class Atmel(Controller):
         overflow = whole_cycles(written.period_ns, clock_hz) // self.COUNTER_TICKS
         return down_once_or_twice(written, clock_hz, 1 << overflow.bit_length())
 
-    def errors(self, written: Waveform) -> tuple[Span, Span]:
-        return self.ROUNDING, Span(-1 - written.fraction, 0)
+    def errors(self, written: Waveform) -> tuple[Interval, Interval]:
+        return self.ROUNDING, Interval(-1 - written.fraction, 0)
 
 
 class Sam9x60(Atmel):

@@ -11,7 +11,7 @@ from typing import ClassVar
 
 from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import MHZ, Controller, Counts, PeriodChange
-from ledbld.policy.spread import Span, Spread
+from ledbld.policy.bounds import Bounds, Interval
 from ledbld.policy.waveform import Waveform
 
 TICKS = 256
@@ -23,7 +23,7 @@ class AtmelHlcdc(Controller):
     NAME = "atmel-hlcdc"
     DRIVERS = ("atmel-hlcdc-pwm",)
     USUAL_CLOCK_HZ = 166 * MHZ
-    CLOCKS_HZ = Span(100 * MHZ, 200 * MHZ)
+    CLOCKS_HZ = Interval(100 * MHZ, 200 * MHZ)
     PERIOD_CHANGE = PeriodChange.STOPS
     HOLDS_HIGH = False
     PRESCALERS: ClassVar[tuple[int, ...]] = (1, 2, 4, 8, 16, 32, 64)
@@ -55,14 +55,14 @@ class AtmelHlcdc(Controller):
         made = fast + list(self._periods_ns(SLOW_CLOCK_HZ)) * self.HAS_SLOW_CLOCK
         return min(made, key=lambda ns: max(ns / period_ns, period_ns / ns))
 
-    def at_any_clock(self, written: Waveform) -> Spread | None:
-        spread = self.at_clocks(written, *map(int, self.CLOCKS_HZ))
-        if not spread or self._uses_slow_clock(written.period_ns):
-            return spread
-        period = spread.period.including(Span(written.period_ns / 2, 2.001 * written.period_ns))
-        share = spread.light.least
-        high, low = (Span(*(part * ns for ns in period)) for part in (share, 1 - share))
-        return Spread(period, high, low, spread.light)
+    def at_any_clock(self, written: Waveform) -> Bounds | None:
+        bounds = self.at_clocks(written, *map(int, self.CLOCKS_HZ))
+        if not bounds or self._uses_slow_clock(written.period_ns):
+            return bounds
+        period = bounds.period.including(Interval(written.period_ns / 2, 2.001 * written.period_ns))
+        share = bounds.light.least
+        high, low = (Interval(*(part * ns for ns in period)) for part in (share, 1 - share))
+        return Bounds(period, high, low, bounds.light)
 
 
 class AtmelHlcdcSama5d3(AtmelHlcdc):

@@ -16,7 +16,7 @@ from ledbld.controllers.controller import (
     divided_to_nearest,
     nearest,
 )
-from ledbld.policy.spread import Span
+from ledbld.policy.bounds import Interval
 from ledbld.policy.waveform import Waveform
 
 
@@ -24,10 +24,10 @@ class Bcm2835(Controller):
     NAME = "bcm2835"
     DRIVERS = ("bcm2835-pwm",)
     USUAL_CLOCK_HZ = 10 * MHZ
-    CLOCKS_HZ = Span(4 * MHZ, 100 * MHZ)
+    CLOCKS_HZ = Interval(4 * MHZ, 100 * MHZ)
     ROUNDING = ROUNDS_DOWN_OR_TO_NEAREST
     # Half a nanosecond in the finest tick.
-    SCALE = Span(10.5 / 11, 10.5 / 10)
+    SCALE = Interval(10.5 / 11, 10.5 / 10)
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         older = Counts(1, *(nearest(time_ns, nearest(SECOND, clock_hz)) for time_ns in written))

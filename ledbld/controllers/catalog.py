@@ -40,7 +40,7 @@ CONTROLLERS = {kind.NAME: kind for kind in _KINDS}
 
 
 class KernelDriver(NamedTuple):
-    """Its name in sysfs, and the device tree's strings for the device and its parent."""
+    """A driver's name in sysfs, and the `compatible` strings of its device and parent."""
 
     name: str
     compatible: tuple[str, ...] = ()
@@ -53,7 +53,7 @@ def recognise(driver: KernelDriver) -> type[Controller] | None:
 
 
 def controller_for(channel: PwmChannel, driver: KernelDriver | None = None) -> Controller:
-    """The kernel's word goes before the configuration's. With neither, the counter is ideal."""
+    """Returns the controller of the kernel's driver, else the configured, else the ideal."""
     kind = named = CONTROLLERS.get(channel.controller or "")
     clock_hz = channel.clock_hz
     if driver and (found := recognise(driver)):

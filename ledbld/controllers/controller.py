@@ -8,15 +8,15 @@ from operator import truediv
 from typing import ClassVar, NamedTuple, Self
 
 from ledbld.base.clock import SECOND
-from ledbld.policy.spread import Span, Spread
+from ledbld.policy.bounds import Bounds, Interval
 from ledbld.policy.waveform import Waveform
 
 MHZ = 1_000_000
 # A real time less the written one, in ticks.
-ROUNDS_DOWN = Span(-1, 0)
+ROUNDS_DOWN = Interval(-1, 0)
 # Drivers are moving to rounding down, so one that rounds to nearest today must be allowed both.
-ROUNDS_DOWN_OR_TO_NEAREST = Span(-1, 0.5)
-UNSCALED = Span(1, 1)
+ROUNDS_DOWN_OR_TO_NEAREST = Interval(-1, 0.5)
+UNSCALED = Interval(1, 1)
 
 
 class PeriodChange(Enum):
@@ -33,7 +33,10 @@ class PeriodChange(Enum):
 
 
 class Counts(NamedTuple):
-    """`period` and `high` are in ticks, and a tick is `prescaler` cycles of the clock."""
+    """The values in a controller's registers.
+
+    `period` and `high` are in ticks, and a tick is `prescaler` cycles of the clock.
+    """
 
     prescaler: float
     period: int
@@ -57,7 +60,7 @@ def divided_to_nearest(written: Waveform, clock_hz: int, prescaler: int) -> Coun
 
 
 def as_share(written: Waveform, prescaler: int, period: int) -> Counts:
-    """For a driver that takes the high count as a share of the period's, and so rounds twice."""
+    """Returns the counts of a driver that takes the high count as a share of the period's."""
     return Counts(prescaler, period, period * written.duty_ns // written.period_ns)
 
 
@@ -66,16 +69,18 @@ def down_once_or_twice(written: Waveform, clock_hz: int, prescaler: int) -> list
     return [counts, as_share(written, prescaler, counts.period)]
 
 
-def at_clock(counts: Counts, clock_hz: float) -> Spread:
+def at_clock(counts: Counts, clock_hz: float) -> Bounds:
     prescaler, period, high = counts
     high = min(high, period)
     times = [ticks * prescaler * SECOND / clock_hz for ticks in (period, high, period - high)]
-    return Spread(*[Span(value, value) for value in (*times, high / period)])
+    return Bounds(*[Interval(value, value) for value in (*times, high / period)])
 
 
 @dataclass(frozen=True)
 class Controller(ABC):
-    """With `clock_hz` it follows the driver to the tick. Without, it bounds every clock in
+    """A PWM controller with its driver.
+
+    With `clock_hz`, its results are exact to the tick. Without, they cover every clock in
     `CLOCKS_HZ`, and a tick of `resolution_ns` too. `inversed` is the polarity in sysfs. With
     `shared`, another panel has the same period, so a lit one cannot change it.
     """
@@ -90,11 +95,11 @@ class Controller(ABC):
     COMPATIBLE: ClassVar[tuple[str, ...]] = ()
     """Tells a variant from the others that have its driver."""
     USUAL_CLOCK_HZ: ClassVar[int]
-    CLOCKS_HZ: ClassVar[Span] = Span(4 * MHZ, 400 * MHZ)
+    CLOCKS_HZ: ClassVar[Interval] = Interval(4 * MHZ, 400 * MHZ)
     COUNTER_TICKS: ClassVar[int | None] = None
     """The most that the counter holds, where a prescaler makes up the rest."""
-    ROUNDING: ClassVar[Span] = ROUNDS_DOWN
-    SCALE: ClassVar[Span] = UNSCALED
+    ROUNDING: ClassVar[Interval] = ROUNDS_DOWN
+    SCALE: ClassVar[Interval] = UNSCALED
     """The real tick over the one that the driver reckons with."""
     PERIOD_CHANGE: ClassVar[PeriodChange] = PeriodChange.LATCHED
     INVERTS: ClassVar[bool] = True
@@ -120,18 +125,18 @@ class Controller(ABC):
     def holds_low(self) -> bool:
         return self.HOLDS_LOW
 
-    def ticks_ns(self, period_ns: int) -> Span:
-        """The tick at any clock. A prescaler leaves a period over half of the counter."""
+    def ticks_ns(self, period_ns: int) -> Interval:
+        """Returns the tick's bounds. With a prescaler, a period fills over half the counter."""
         finest, coarsest = SECOND / self.CLOCKS_HZ.most, SECOND / self.CLOCKS_HZ.least
         if not self.COUNTER_TICKS:
-            return Span(finest, coarsest)
-        return Span(
+            return Interval(finest, coarsest)
+        return Interval(
             max(finest, period_ns / (self.COUNTER_TICKS + 1)),
             max(coarsest, 2 * period_ns / (self.COUNTER_TICKS - 1)),
         )
 
-    def errors(self, written: Waveform) -> tuple[Span, Span]:
-        """Of the period and of the high time, in ticks."""
+    def errors(self, written: Waveform) -> tuple[Interval, Interval]:
+        """Returns the rounding errors of the period and of the high time, in ticks."""
         return self.ROUNDING, self.ROUNDING
 
     def with_polarity(self, inversed: bool) -> Self:
@@ -140,67 +145,69 @@ class Controller(ABC):
     def nearest_period(self, period_ns: int) -> int:
         return period_ns
 
-    def usual(self, written: Waveform) -> Spread | None:
+    def nominal(self, written: Waveform) -> Bounds | None:
         clock_hz = self.clock_hz or self.USUAL_CLOCK_HZ
         forms = self.counts(written, clock_hz)
         return at_clock(forms[0], clock_hz) if forms and forms[0].period else None
 
-    def spread(self, written: Waveform) -> Spread | None:
-        spread = self._spread(written)
-        if spread and self.inversed and self.SWAPS_TO_INVERT:
-            swapped = self._spread(written.inverted())
-            return swapped and spread.including(swapped.inverted())
-        return spread
+    def bounds(self, written: Waveform) -> Bounds | None:
+        bounds = self._bounds(written)
+        if bounds and self.inversed and self.SWAPS_TO_INVERT:
+            swapped = self._bounds(written.inverted())
+            return swapped and bounds.including(swapped.inverted())
+        return bounds
 
-    def _spread(self, written: Waveform) -> Spread | None:
+    def _bounds(self, written: Waveform) -> Bounds | None:
         if not self.clock_hz:
             refused = any(not self.counts(written, int(clock_hz)) for clock_hz in self.CLOCKS_HZ)
             return None if refused else self.at_any_clock(written)
         return self.at_clocks(written, self.clock_hz)
 
-    def at_clocks(self, written: Waveform, *clocks_hz: int) -> Spread | None:
-        spread = None
+    def at_clocks(self, written: Waveform, *clocks_hz: int) -> Bounds | None:
+        bounds = None
         for clock_hz in clocks_hz:
             for counts in self.counts(written, clock_hz):
                 if not counts.period:
                     return None
                 exact = at_clock(counts, clock_hz)
-                spread = spread.including(exact) if spread else exact
-        return spread
+                bounds = bounds.including(exact) if bounds else exact
+        return bounds
 
-    def at_any_clock(self, written: Waveform) -> Spread | None:
+    def at_any_clock(self, written: Waveform) -> Bounds | None:
         period_ns, duty_ns = written
         finest, coarsest = self.ticks_ns(period_ns)
         coarsest = max(coarsest, self.resolution_ns or 0)
 
-        def real(time_ns: int, error: Span) -> Span:
+        def real(time_ns: int, error: Interval) -> Interval:
             # Bounded by the error of a coarse tick, and by being a whole number of ticks.
             fewest = max(ceil(time_ns / coarsest + error.least), 0)
             most = floor(time_ns / finest + error.most)
             least_ns = max(time_ns + min(error.least, 0) * coarsest, fewest * finest)
             most_ns = min(time_ns + max(error.most, 0) * coarsest, most * coarsest)
-            return Span(least_ns * self.SCALE.least, most_ns * self.SCALE.most)
+            return Interval(least_ns * self.SCALE.least, most_ns * self.SCALE.most)
 
         period_error, high_error = self.errors(written)
-        low_error = Span(period_error.least - high_error.most, period_error.most - high_error.least)
+        low_error = Interval(
+            period_error.least - high_error.most, period_error.most - high_error.least
+        )
         period, high = real(period_ns, period_error), real(duty_ns, high_error)
         low = real(period_ns - duty_ns, low_error)
         if not period.least:
             return None
         if duty_ns == 0 and self.holds_low:
-            return Spread(period, Span(0, 0), period, Span(0, 0))
+            return Bounds(period, Interval(0, 0), period, Interval(0, 0))
         if duty_ns == period_ns and self.HOLDS_HIGH:
-            return Spread(period, period, Span(0, 0), Span(1, 1))
+            return Bounds(period, period, Interval(0, 0), Interval(1, 1))
         # A scaled tick moves all the times alike.
         drift = self.SCALE.most / self.SCALE.least
-        light = Span(high.least / period.most * drift, high.most / period.least / drift)
-        return Spread(period, high, low, light)
+        light = Interval(high.least / period.most * drift, high.most / period.least / drift)
+        return Bounds(period, high, low, light)
 
     def prescalers(self, period_ns: int, clock_hz: float) -> list[float]:
         """Returns the prescaler of each form."""
         return [form.prescaler for form in self.counts(Waveform(period_ns, 0), int(clock_hz))]
 
-    def rescaling(self, old_ns: int, new_ns: int) -> Span | None:
+    def rescaling(self, old_ns: int, new_ns: int) -> Interval | None:
         if old_ns == new_ns:
             return UNSCALED
         if self.shared or self.PERIOD_CHANGE is PeriodChange.STOPS:
@@ -223,21 +230,24 @@ class Controller(ABC):
         if self.PERIOD_CHANGE is PeriodChange.KEEPS_PRESCALER or not within_double:
             return None
         factor = max(map(truediv, most, least)) if self.clock_hz else 2
-        return Span(1, factor) if new_ns > old_ns else Span(1 / factor, 1)
+        return Interval(1, factor) if new_ns > old_ns else Interval(1 / factor, 1)
 
-    def passing(self, standing: Waveform, period_ns: int) -> Spread | None:
-        factor = self.rescaling(standing.period_ns, period_ns)
-        old, new = self.spread(standing), self.spread(Waveform(period_ns, standing.duty_ns))
+    def transition(self, before_change: Waveform, period_ns: int) -> Bounds | None:
+        factor = self.rescaling(before_change.period_ns, period_ns)
+        old, new = (
+            self.bounds(before_change),
+            self.bounds(Waveform(period_ns, before_change.duty_ns)),
+        )
         if not (factor and old and new):
             return None
         if self.PERIOD_CHANGE is PeriodChange.LATCHED:
             return new
 
-        def scaled(span: Span) -> Span:
-            return Span(span.least * factor.least, span.most * factor.most)
+        def scaled(span: Interval) -> Interval:
+            return Interval(span.least * factor.least, span.most * factor.most)
 
         # The old high count runs, in the old period's count or in the new one's.
         high = scaled(old.high)
-        rest = Span(new.period.least - high.most, new.period.most - high.least)
+        rest = Interval(new.period.least - high.most, new.period.most - high.least)
         period = scaled(old.period).including(new.period)
-        return Spread(period, high, scaled(old.low).including(rest), old.light.including(new.light))
+        return Bounds(period, high, scaled(old.low).including(rest), old.light.including(new.light))

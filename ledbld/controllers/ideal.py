@@ -8,7 +8,7 @@ from functools import cached_property
 
 from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import Controller, Counts
-from ledbld.policy.spread import Spread
+from ledbld.policy.bounds import Bounds
 from ledbld.policy.waveform import Waveform
 
 
@@ -27,7 +27,7 @@ class Ideal(Controller):
         period, high = (time_ns * denominator // numerator for time_ns in written)
         return [Counts(numerator / denominator, period, high)]
 
-    def at_any_clock(self, written: Waveform) -> Spread | None:
+    def at_any_clock(self, written: Waveform) -> Bounds | None:
         return self.at_clocks(written, SECOND)
 
     def square_wave(self, frequency_hz: float) -> Waveform:

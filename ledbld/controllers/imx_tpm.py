@@ -16,7 +16,7 @@ from ledbld.controllers.controller import (
     divided_down,
     nearest,
 )
-from ledbld.policy.spread import Span, Spread
+from ledbld.policy.bounds import Bounds, Interval
 from ledbld.policy.waveform import Waveform
 
 MAX_PRESCALER = 128
@@ -44,15 +44,15 @@ class ImxTpm(Controller):
             divided_down(written, clock_hz, prescaler),
         ]
 
-    def errors(self, written: Waveform) -> tuple[Span, Span]:
+    def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         # The period is rounded twice. The high time loses up to a tick, and half a nanosecond.
         share = written.fraction
-        return Span(-1, 1.75), Span(min(-0.5 - 1.25 * share, -1), 0.5 + 0.25 * share)
+        return Interval(-1, 1.75), Interval(min(-0.5 - 1.25 * share, -1), 0.5 + 0.25 * share)
 
-    def passing(self, standing: Waveform, period_ns: int) -> Spread | None:
+    def transition(self, before_change: Waveform, period_ns: int) -> Bounds | None:
         # The driver skips a duty that reads back the same, and then waits in vain for its new
         # count. Near half of the period, that count moves while the duty stands.
-        shorter_ns, longer_ns = sorted((standing.period_ns, period_ns))
-        if 0.49 * shorter_ns < standing.duty_ns < 0.51 * longer_ns:
+        shorter_ns, longer_ns = sorted((before_change.period_ns, period_ns))
+        if 0.49 * shorter_ns < before_change.duty_ns < 0.51 * longer_ns:
             return None
-        return super().passing(standing, period_ns)
+        return super().transition(before_change, period_ns)

@@ -18,7 +18,7 @@ from ledbld.controllers.controller import (
     nearest,
     whole_cycles,
 )
-from ledbld.policy.spread import Span
+from ledbld.policy.bounds import Interval
 from ledbld.policy.waveform import Waveform
 
 PRESCALERS = [1 << shift for shift in range(8)]
@@ -37,25 +37,25 @@ class Mediatek(Controller):
     NAME = "mediatek"
     DRIVERS = ("pwm-mediatek",)
     USUAL_CLOCK_HZ = 26 * MHZ
-    CLOCKS_HZ = Span(4 * MHZ, 160 * MHZ)
+    CLOCKS_HZ = Interval(4 * MHZ, 160 * MHZ)
     COUNTER_TICKS = 1 << 13
-    ROUNDING = Span(-1, 1.5)
+    ROUNDING = Interval(-1, 1.5)
     # The driver cuts the clock's cycle to whole picoseconds.
-    SCALE = Span(1, 1.0002)
+    SCALE = Interval(1, 1.0002)
     PERIOD_CHANGE = PeriodChange.RESCALES
     INVERTS = False
     SWAPS_TO_INVERT = True
     HOLDS_LOW = False
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
-        usual = _to_nearest(written, clock_hz, self.COUNTER_TICKS)
+        nominal = _to_nearest(written, clock_hz, self.COUNTER_TICKS)
         oldest = _to_nearest(written, clock_hz, self.COUNTER_TICKS - 1)
-        if not (usual and oldest):
+        if not (nominal and oldest):
             return []
         cycles = whole_cycles(written.period_ns, clock_hz)
         shift = (cycles // self.COUNTER_TICKS).bit_length() if cycles > self.COUNTER_TICKS else 0
         return [
-            usual,
+            nominal,
             Counts(oldest.prescaler, oldest.period + 1, oldest.high + 1),
             divided_down(written, clock_hz, 1 << shift),
         ]

@@ -9,7 +9,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import MHZ, Controller, Counts, divided_down, whole_cycles
-from ledbld.policy.spread import Span
+from ledbld.policy.bounds import Interval
 from ledbld.policy.waveform import Waveform
 
 MAX_DIVIDER = 128
@@ -39,6 +39,6 @@ class Meson(Controller):
         ]
         return forms if max(divider, older.prescaler) <= MAX_DIVIDER else []
 
-    def errors(self, written: Waveform) -> tuple[Span, Span]:
+    def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         # The divided clock is rounded up to a whole hertz.
-        return Span(-1, 2.02), Span(-1, 1.02)
+        return Interval(-1, 2.02), Interval(-1, 1.02)

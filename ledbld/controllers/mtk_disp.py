@@ -14,7 +14,7 @@ from ledbld.controllers.controller import (
     divided_down,
     whole_cycles,
 )
-from ledbld.policy.spread import Span
+from ledbld.policy.bounds import Interval
 from ledbld.policy.waveform import Waveform
 
 MAX_PRESCALER = 1024
@@ -32,8 +32,8 @@ class MtkDisp(Controller):
         prescaler = whole_cycles(written.period_ns, clock_hz) // self.COUNTER_TICKS + 1
         return [divided_down(written, clock_hz, prescaler)] if prescaler <= MAX_PRESCALER else []
 
-    def ticks_ns(self, period_ns: int) -> Span:
+    def ticks_ns(self, period_ns: int) -> Interval:
         # The prescaler is any whole number, so it overshoots by one cycle at most.
         finest, coarsest = super().ticks_ns(period_ns)
         closest_ns = period_ns / self.COUNTER_TICKS + SECOND / self.CLOCKS_HZ.least
-        return Span(finest, min(coarsest, closest_ns))
+        return Interval(finest, min(coarsest, closest_ns))

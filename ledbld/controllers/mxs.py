@@ -7,7 +7,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import MHZ, Controller, Counts, as_share, whole_cycles
-from ledbld.policy.spread import Span
+from ledbld.policy.bounds import Interval
 from ledbld.policy.waveform import Waveform
 
 PRESCALERS = (1, 2, 4, 8, 16, 64, 256, 1024)
@@ -18,7 +18,7 @@ class Mxs(Controller):
     DRIVERS = ("mxs-pwm",)
     # It runs from the 24 MHz crystal.
     USUAL_CLOCK_HZ = 24 * MHZ
-    CLOCKS_HZ = Span(16 * MHZ, 32 * MHZ)
+    CLOCKS_HZ = Interval(16 * MHZ, 32 * MHZ)
     HOLDS_HIGH = False
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
@@ -28,11 +28,11 @@ class Mxs(Controller):
                 return [counts, counts._replace(period=period + 1)]
         return []
 
-    def ticks_ns(self, period_ns: int) -> Span:
+    def ticks_ns(self, period_ns: int) -> Interval:
         slowest_hz, fastest_hz = self.CLOCKS_HZ
         least, most = (max(self.prescalers(period_ns, hz), default=1) for hz in self.CLOCKS_HZ)
-        return Span(least * SECOND / fastest_hz, most * SECOND / slowest_hz)
+        return Interval(least * SECOND / fastest_hz, most * SECOND / slowest_hz)
 
-    def errors(self, written: Waveform) -> tuple[Span, Span]:
+    def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         # The clock, too, is divided down to a whole hertz.
-        return Span(-1.1, 1), Span(-1 - 1.1 * written.fraction, 0)
+        return Interval(-1.1, 1), Interval(-1 - 1.1 * written.fraction, 0)

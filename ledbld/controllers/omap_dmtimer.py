@@ -12,7 +12,7 @@ from ledbld.controllers.controller import (
     divided_down,
     divided_to_nearest,
 )
-from ledbld.policy.spread import Span
+from ledbld.policy.bounds import Interval
 from ledbld.policy.waveform import Waveform
 
 
@@ -20,7 +20,7 @@ class OmapDmtimer(Controller):
     NAME = "omap-dmtimer"
     DRIVERS = ("omap-dmtimer-pwm",)
     USUAL_CLOCK_HZ = 24 * MHZ
-    CLOCKS_HZ = Span(4 * MHZ, 40 * MHZ)
+    CLOCKS_HZ = Interval(4 * MHZ, 40 * MHZ)
     HOLDS_LOW = HOLDS_HIGH = False
     GLITCH = "can stretch the running cycle"
 
@@ -30,8 +30,8 @@ class OmapDmtimer(Controller):
             return []
         return [form._replace(high=min(max(form.high, 1), form.period - 1)) for form in forms]
 
-    def errors(self, written: Waveform) -> tuple[Span, Span]:
-        period, high = Span(-1, 0.5), Span(-1, 0.5)
+    def errors(self, written: Waveform) -> tuple[Interval, Interval]:
+        period, high = Interval(-1, 0.5), Interval(-1, 0.5)
         # Within a tick or two of either end, the driver moves the high count.
         if written.duty_ns < 250:
             high = high._replace(most=1)

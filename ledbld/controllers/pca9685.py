@@ -9,7 +9,7 @@
 """
 
 from ledbld.controllers.controller import MHZ, Controller, Counts, PeriodChange, nearest
-from ledbld.policy.spread import Span, Spread
+from ledbld.policy.bounds import Bounds, Interval
 from ledbld.policy.waveform import Waveform
 
 TICKS = 4096
@@ -21,7 +21,7 @@ class Pca9685(Controller):
     NAME = "pca9685"
     DRIVERS = ("pca9685-pwm",)
     USUAL_CLOCK_HZ = 25 * MHZ
-    CLOCKS_HZ = Span(23 * MHZ, 27 * MHZ)
+    CLOCKS_HZ = Interval(23 * MHZ, 27 * MHZ)
     PERIOD_CHANGE = PeriodChange.STOPS
     INVERTS = False
     SWAPS_TO_INVERT = True
@@ -40,5 +40,5 @@ class Pca9685(Controller):
     def nearest_period(self, period_ns: int) -> int:
         return max(nearest(period_ns, TICKS * CYCLE_NS), 1) * TICKS * CYCLE_NS
 
-    def at_any_clock(self, written: Waveform) -> Spread | None:
+    def at_any_clock(self, written: Waveform) -> Bounds | None:
         return self.at_clocks(written, *map(int, self.CLOCKS_HZ))

@@ -12,7 +12,7 @@ from functools import lru_cache
 
 from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import Controller, Counts, PeriodChange
-from ledbld.policy.spread import Span, Spread
+from ledbld.policy.bounds import Bounds, Interval
 from ledbld.policy.waveform import Waveform
 
 CLOCK_HZ = 19_200_000
@@ -29,7 +29,7 @@ AGREED_PERIODS_NS = [-(-512 * prescaler * SECOND // CLOCK_HZ) for prescaler in P
 
 
 @lru_cache(maxsize=256)
-def _choices(period_ns: int) -> list[tuple[int, int, int]]:
+def _settings_file(period_ns: int) -> list[tuple[int, int, int]]:
     """Returns each form's ticks, clock and prescaler. Empty if one of them refuses."""
 
     def real_ns(choice: tuple[int, int, int]) -> int:
@@ -49,7 +49,7 @@ class QcomLpg(Controller):
     NAME = "qcom-lpg"
     DRIVERS = ("qcom-spmi-lpg",)
     USUAL_CLOCK_HZ = CLOCK_HZ
-    CLOCKS_HZ = Span(CLOCK_HZ, CLOCK_HZ)
+    CLOCKS_HZ = Interval(CLOCK_HZ, CLOCK_HZ)
     PERIOD_CHANGE = PeriodChange.STOPS
     INVERTS = False
 
@@ -60,11 +60,11 @@ class QcomLpg(Controller):
                 ticks - (ticks == 512),
                 written.duty_ns * source_hz // (prescaler * SECOND),
             )
-            for ticks, source_hz, prescaler in _choices(written.period_ns)
+            for ticks, source_hz, prescaler in _settings_file(written.period_ns)
         ]
 
     def nearest_period(self, period_ns: int) -> int:
         return min(AGREED_PERIODS_NS, key=lambda ns: abs(ns - period_ns))
 
-    def at_any_clock(self, written: Waveform) -> Spread | None:
+    def at_any_clock(self, written: Waveform) -> Bounds | None:
         return self.at_clocks(written, CLOCK_HZ)

@@ -8,12 +8,12 @@ from typing import ClassVar
 
 from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import Controller, Counts, PeriodChange, nearest
-from ledbld.policy.spread import Spread
+from ledbld.policy.bounds import Bounds
 from ledbld.policy.waveform import Waveform
 
 
 class RatioOnly(Controller):
-    """It always gets the period `PERIOD`, and tells `STEPS` duties apart."""
+    """A driver that always gets the period `PERIOD`, and has `STEPS` duties."""
 
     PERIOD: ClassVar[int]
     STEPS: ClassVar[int]
@@ -30,7 +30,7 @@ class RatioOnly(Controller):
     def nearest_period(self, period_ns: int) -> int:
         return self.PERIOD
 
-    def at_any_clock(self, written: Waveform) -> Spread | None:
+    def at_any_clock(self, written: Waveform) -> Bounds | None:
         return self.at_clocks(written, SECOND)
 
 

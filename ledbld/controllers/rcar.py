@@ -8,7 +8,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import Controller, Counts, divided_down
-from ledbld.policy.spread import Span, Spread
+from ledbld.policy.bounds import Bounds, Interval
 from ledbld.policy.waveform import Waveform
 
 
@@ -18,7 +18,7 @@ class Rcar(Controller):
     USUAL_CLOCK_HZ = 66_666_666
     COUNTER_TICKS = 1023
     # A hundredth of a nanosecond in the finest tick.
-    SCALE = Span(1, 1.004)
+    SCALE = Interval(1, 1.004)
     INVERTS = False
     HOLDS_LOW = False
 
@@ -30,6 +30,6 @@ class Rcar(Controller):
         forms = [divided_down(written, clock_hz, prescaler), older]
         return forms if older.period <= self.COUNTER_TICKS else []
 
-    def spread(self, written: Waveform) -> Spread | None:
-        spread = super().spread(written)
-        return spread if spread and spread.high.least else None
+    def bounds(self, written: Waveform) -> Bounds | None:
+        bounds = super().bounds(written)
+        return bounds if bounds and bounds.high.least else None

@@ -11,7 +11,7 @@ from ledbld.controllers.controller import (
     divided_down,
     divided_to_nearest,
 )
-from ledbld.policy.spread import Span
+from ledbld.policy.bounds import Interval
 from ledbld.policy.waveform import Waveform
 
 
@@ -28,12 +28,12 @@ class Rockchip(Controller):
             for divide in (divided_to_nearest, divided_down)
         ]
 
-    def ticks_ns(self, period_ns: int) -> Span:
-        return Span(*(self.PRESCALER * tick_ns for tick_ns in super().ticks_ns(period_ns)))
+    def ticks_ns(self, period_ns: int) -> Interval:
+        return Interval(*(self.PRESCALER * tick_ns for tick_ns in super().ticks_ns(period_ns)))
 
 
 class Rk2928(Rockchip):
-    """It halves its clock, and cannot invert."""
+    """The older block, which halves its clock and cannot invert."""
 
     NAME = "rockchip-rk2928"
     COMPATIBLE = ("rockchip,rk2928-pwm",)

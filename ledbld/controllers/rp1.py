@@ -7,7 +7,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import MHZ, Controller, Counts, divided_down, nearest
-from ledbld.policy.spread import Span
+from ledbld.policy.bounds import Interval
 from ledbld.policy.waveform import Waveform
 
 
@@ -15,9 +15,9 @@ class Rp1(Controller):
     NAME = "rp1"
     DRIVERS = ("rpi-pwm", "rp1-pwm")
     USUAL_CLOCK_HZ = 50 * MHZ
-    CLOCKS_HZ = Span(4 * MHZ, 100 * MHZ)
+    CLOCKS_HZ = Interval(4 * MHZ, 100 * MHZ)
     # Half a nanosecond in the finest tick.
-    SCALE = Span(0.95, 1.05)
+    SCALE = Interval(0.95, 1.05)
     SWAPS_TO_INVERT = True
     HOLDS_HIGH = False
 
@@ -25,5 +25,5 @@ class Rp1(Controller):
         period, high = (nearest(time_ns, nearest(SECOND, clock_hz)) for time_ns in written)
         return [Counts(1, period + 1, high), divided_down(written, clock_hz, 1)]
 
-    def errors(self, written: Waveform) -> tuple[Span, Span]:
-        return Span(-1, 1.5), Span(-1, 0.5)
+    def errors(self, written: Waveform) -> tuple[Interval, Interval]:
+        return Interval(-1, 1.5), Interval(-1, 0.5)

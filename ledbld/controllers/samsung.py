@@ -8,7 +8,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import MHZ, Controller, Counts, divided_down
-from ledbld.policy.spread import Span
+from ledbld.policy.bounds import Interval
 from ledbld.policy.waveform import Waveform
 
 
@@ -16,9 +16,9 @@ class Samsung(Controller):
     NAME = "samsung"
     DRIVERS = ("samsung-pwm",)
     USUAL_CLOCK_HZ = 66 * MHZ
-    CLOCKS_HZ = Span(4 * MHZ, 100 * MHZ)
+    CLOCKS_HZ = Interval(4 * MHZ, 100 * MHZ)
     # A nanosecond in the finest tick.
-    SCALE = Span(1, 1.1)
+    SCALE = Interval(1, 1.1)
     INVERTS = False
     HOLDS_LOW = False
 
@@ -27,5 +27,5 @@ class Samsung(Controller):
         forms = [Counts(1, period, max(high, 1)), divided_down(written, clock_hz, 1)]
         return forms if period > 1 else []
 
-    def errors(self, written: Waveform) -> tuple[Span, Span]:
-        return self.ROUNDING, Span(-1, 1) if written.duty_ns < 250 else self.ROUNDING
+    def errors(self, written: Waveform) -> tuple[Interval, Interval]:
+        return self.ROUNDING, Interval(-1, 1) if written.duty_ns < 250 else self.ROUNDING

@@ -8,12 +8,12 @@
 """
 
 from ledbld.controllers.controller import Controller, Counts, down_once_or_twice, whole_cycles
-from ledbld.policy.spread import Span
+from ledbld.policy.bounds import Interval
 from ledbld.policy.waveform import Waveform
 
 
 class Stm32Wide(Controller):
-    """For a user who knows that the timer has 32 bits."""
+    """A timer that the user knows to have 32 bits."""
 
     NAME = "stm32-32bit"
     DRIVERS = ("stm32-pwm",)
@@ -25,8 +25,8 @@ class Stm32Wide(Controller):
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         return down_once_or_twice(written, clock_hz, 1)
 
-    def errors(self, written: Waveform) -> tuple[Span, Span]:
-        return self.ROUNDING, Span(-1 - written.fraction, 0)
+    def errors(self, written: Waveform) -> tuple[Interval, Interval]:
+        return self.ROUNDING, Interval(-1 - written.fraction, 0)
 
 
 class Stm32(Stm32Wide):
@@ -37,5 +37,5 @@ class Stm32(Stm32Wide):
         prescaler = whole_cycles(written.period_ns, clock_hz) // self.COUNTER_TICKS + 1
         return down_once_or_twice(written, clock_hz, prescaler) + super().counts(written, clock_hz)
 
-    def ticks_ns(self, period_ns: int) -> Span:
+    def ticks_ns(self, period_ns: int) -> Interval:
         return super().ticks_ns(period_ns).including(Stm32Wide().ticks_ns(period_ns))

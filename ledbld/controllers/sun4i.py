@@ -15,7 +15,7 @@ from ledbld.controllers.controller import (
     divided_down,
     nearest,
 )
-from ledbld.policy.spread import Span, Spread
+from ledbld.policy.bounds import Bounds, Interval
 from ledbld.policy.waveform import Waveform
 
 MAX_TICKS = 1 << 16
@@ -27,7 +27,7 @@ class Sun4i(Controller):
     DRIVERS = ("sun4i-pwm",)
     # Every board in the kernel's tree feeds it from the 24 MHz crystal.
     USUAL_CLOCK_HZ = 24 * MHZ
-    CLOCKS_HZ = Span(16 * MHZ, 32 * MHZ)
+    CLOCKS_HZ = Interval(16 * MHZ, 32 * MHZ)
     PERIOD_CHANGE = PeriodChange.KEEPS_PRESCALER
     BYPASSES_PRESCALER = True
 
@@ -43,17 +43,17 @@ class Sun4i(Controller):
         counts = Counts(prescaler, period, period * duty_ns // period_ns % MAX_TICKS)
         return [counts, divided_down(written, clock_hz, prescaler)]
 
-    def ticks_ns(self, period_ns: int) -> Span:
+    def ticks_ns(self, period_ns: int) -> Interval:
         slowest_hz, fastest_hz = self.CLOCKS_HZ
         least, most = (max(self.prescalers(period_ns, hz), default=1) for hz in self.CLOCKS_HZ)
-        return Span(least * SECOND / fastest_hz, most * SECOND / slowest_hz)
+        return Interval(least * SECOND / fastest_hz, most * SECOND / slowest_hz)
 
-    def errors(self, written: Waveform) -> tuple[Span, Span]:
+    def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         # The clock is divided down before the period is, and the high time follows the period.
-        period = Span(-1.02, 0.5)
-        return period, Span(period.least * written.fraction - 1, period.most * written.fraction)
+        period = Interval(-1.02, 0.5)
+        return period, Interval(period.least * written.fraction - 1, period.most * written.fraction)
 
-    def at_any_clock(self, written: Waveform) -> Spread | None:
+    def at_any_clock(self, written: Waveform) -> Bounds | None:
         period_ns, duty_ns = written
         slowest_hz, fastest_hz = self.CLOCKS_HZ
         may_fill = period_ns * fastest_hz >= (MAX_TICKS - 1) * SECOND
@@ -63,7 +63,7 @@ class Sun4i(Controller):
 
 
 class Sun4iA10(Sun4i):
-    """Its prescaler is 120 at the least."""
+    """The A10's block, whose prescaler is 120 at the least."""
 
     NAME = "sun4i-a10"
     COMPATIBLE = ("allwinner,sun4i-a10-pwm",)

@@ -8,7 +8,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import MHZ, Controller, Counts, nearest, whole_cycles
-from ledbld.policy.spread import Span, Spread
+from ledbld.policy.bounds import Bounds, Interval
 from ledbld.policy.waveform import Waveform
 
 TICKS = 256
@@ -21,18 +21,18 @@ def _highs(written: Waveform) -> list[int]:
     return [nearest(TICKS * duty_ns, period_ns), TICKS * duty_ns // period_ns]
 
 
-def _spread(period: Span, highs: list[int]) -> Spread:
-    light = Span(min(highs) / TICKS, max(highs) / TICKS)
-    high = Span(period.least * light.least, period.most * light.most)
-    low = Span(period.least * (1 - light.most), period.most * (1 - light.least))
-    return Spread(period, high, low, light)
+def _bounds(period: Interval, highs: list[int]) -> Bounds:
+    light = Interval(min(highs) / TICKS, max(highs) / TICKS)
+    high = Interval(period.least * light.least, period.most * light.most)
+    low = Interval(period.least * (1 - light.most), period.most * (1 - light.least))
+    return Bounds(period, high, low, light)
 
 
 class Tegra(Controller):
     NAME = "tegra"
     DRIVERS = ("tegra-pwm",)
     USUAL_CLOCK_HZ = 48 * MHZ
-    CLOCKS_HZ = Span(8 * MHZ, 200 * MHZ)
+    CLOCKS_HZ = Interval(8 * MHZ, 200 * MHZ)
     INVERTS = False
     GLITCH = "abandons the running period"
 
@@ -45,23 +45,23 @@ class Tegra(Controller):
             Counts(each, TICKS, high) for each in (prescaler, older) for high in _highs(written)
         ]
 
-    def at_any_clock(self, written: Waveform) -> Spread | None:
+    def at_any_clock(self, written: Waveform) -> Bounds | None:
         period_ns, step_ns = written.period_ns, TICKS * SECOND / self.CLOCKS_HZ.least
         # Linux 5.10 also rounds the frequency, to a hundredth of a hertz.
         longest_ns = period_ns + step_ns / 2 + period_ns**2 / (100 * SECOND)
-        return _spread(Span(period_ns - step_ns, longest_ns), _highs(written))
+        return _bounds(Interval(period_ns - step_ns, longest_ns), _highs(written))
 
 
 class Tegra186(Tegra):
-    """It retunes its clock for each period. A clock too fast can shorten that by up to half."""
+    """A block that retunes its clock for each period, which can halve that period."""
 
     NAME = "tegra186"
     COMPATIBLE = ("nvidia,tegra186-pwm", "nvidia,tegra194-pwm", "nvidia,tegra264-pwm")
 
-    def spread(self, written: Waveform) -> Spread | None:
+    def bounds(self, written: Waveform) -> Bounds | None:
         if whole_cycles(written.period_ns, self.clock_hz or int(self.CLOCKS_HZ.least)) < TICKS:
             return None
-        return _spread(Span(written.period_ns / 2, written.period_ns), _highs(written))
+        return _bounds(Interval(written.period_ns / 2, written.period_ns), _highs(written))
 
-    def usual(self, written: Waveform) -> Spread | None:
-        return _spread(Span(written.period_ns, written.period_ns), _highs(written)[:1])
+    def nominal(self, written: Waveform) -> Bounds | None:
+        return _bounds(Interval(written.period_ns, written.period_ns), _highs(written)[:1])

@@ -16,7 +16,7 @@ from ledbld.controllers.controller import (
     divided_down,
     whole_cycles,
 )
-from ledbld.policy.spread import Span
+from ledbld.policy.bounds import Interval
 from ledbld.policy.waveform import Waveform
 
 # In the order in which the driver tries them.
@@ -29,7 +29,7 @@ class TiEhrpwm(Controller):
     USUAL_CLOCK_HZ = 100 * MHZ
     COUNTER_TICKS = 1 << 16
     PERIOD_CHANGE = PeriodChange.RESCALES
-    ROUNDING = Span(-1, 1)
+    ROUNDING = Interval(-1, 1)
     INVERTS = False
     HOLDS_LOW = False
     SHARES_PERIOD = HOLDS_PERIOD_WHILE_EXPORTED = True

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import Controller, Counts, PeriodChange
-from ledbld.policy.spread import Span
+from ledbld.policy.bounds import Interval
 from ledbld.policy.waveform import Waveform
 
 FEWEST_TICKS = 256
@@ -18,7 +18,10 @@ FEWEST_TICKS = 256
 
 @dataclass(frozen=True)
 class Unknown(Controller):
-    """`only_period_ns` is a period that it takes, once it has refused the configured one."""
+    """A driver of unknown rounding.
+
+    `only_period_ns` is a period that it takes, once it has refused the configured one.
+    """
 
     refuses_zero: bool = False
     only_period_ns: int | None = None
@@ -26,7 +29,7 @@ class Unknown(Controller):
     NAME = "unknown"
     DRIVERS = ()
     USUAL_CLOCK_HZ = SECOND
-    ROUNDING = Span(-1, 1)
+    ROUNDING = Interval(-1, 1)
     PERIOD_CHANGE = PeriodChange.RESCALES
 
     @property
@@ -34,7 +37,7 @@ class Unknown(Controller):
         return not self.refuses_zero
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
-        """The written times, for want of better."""
+        """Returns the written times, since nothing better is known."""
         refused = self.refuses_zero and not written.duty_ns
         refused |= self.only_period_ns not in (None, written.period_ns)
         return [] if refused else [Counts(1, *written)]
@@ -42,9 +45,9 @@ class Unknown(Controller):
     def nearest_period(self, period_ns: int) -> int:
         return self.only_period_ns or period_ns
 
-    def ticks_ns(self, period_ns: int) -> Span:
+    def ticks_ns(self, period_ns: int) -> Interval:
         cycle_ns = SECOND / self.CLOCKS_HZ.least
-        return Span(0.001, self.resolution_ns or period_ns / FEWEST_TICKS + cycle_ns)
+        return Interval(0.001, self.resolution_ns or period_ns / FEWEST_TICKS + cycle_ns)
 
     def prescalers(self, period_ns: int, clock_hz: float) -> list[float]:
         return [period_ns]

@@ -62,7 +62,10 @@ class Corrections:
 
 
 class KernelOutput(Output):
-    """`clock` has to run the panel's rule after each of its timers."""
+    """Shows levels on the kernel's backlight device.
+
+    `clock` has to run the panel's rule after each of its timers.
+    """
 
     def __init__(
         self, name: str, chip: Chip, board: Board, clock: Clock, events: OutputEvents

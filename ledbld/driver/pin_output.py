@@ -53,7 +53,7 @@ class PinOutput(Output):
 
     @property
     def duty(self) -> float:
-        """As the controller rounds it, since that is what the chip's own timers count."""
+        """The duty after the controller's rounding, which is what the chip's own timers count."""
         waveform, modulator = self._pins.drive.waveform, self._pins.mixer.modulator
         if waveform != self._measured[0] and waveform and modulator:
             self._measured = waveform, modulator.light(waveform).share or waveform.fraction
@@ -107,7 +107,7 @@ class PinOutput(Output):
         return self.levels.level_of(self._pins.drive, likely) if self.lit else 0
 
     def show(self, level: float) -> None:
-        """0 is dark. The first call after `connect` completes the take-over."""
+        """Sets the light. 0 is dark. The first call after `connect` completes the take-over."""
         if not self.connected:
             if not level:
                 with suppress(DeviceError):
@@ -204,10 +204,13 @@ class PinOutput(Output):
 
         self._show(self.levels.drive(self._level))
         self.lit = True
-        yield from self._mend_late_pulse(self._clock.now_ns() - released_ns, tries - 1)
+        yield from self._restart_if_pulse_was_late(self._clock.now_ns() - released_ns, tries - 1)
 
-    def _mend_late_pulse(self, low_ns: int, tries: int) -> Sequence:
-        """Not left to the fault watch: a board may have none, and its budget is for real faults."""
+    def _restart_if_pulse_was_late(self, low_ns: int, tries: int) -> Sequence:
+        """Starts the chip again if its first pulse came late enough to latch it off.
+
+        The fault watch cannot do this: a board may have none, and its resets are for real faults.
+        """
         if low_ns <= self._chip.latches_after_low_ns:
             return
         if tries:
@@ -243,7 +246,10 @@ class PinOutput(Output):
         self._pins.rest(next((user.period_ns for user in self._sharers()), None))
 
     def _take_over_dark(self) -> None:
-        """A line that is only pulled up must not stay high on a chip with no supply."""
+        """Drives the lines of a chip that was found dark.
+
+        A line that is only pulled up must not stay high on a chip with no supply.
+        """
         self._enter_reset()
         if self._pins.level("supply") is False:
             for role in (*self._chip.STRAP_PINS, "supply"):

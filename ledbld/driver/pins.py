@@ -17,7 +17,10 @@ log = logging.getLogger(__name__)
 
 
 class Pins:
-    """`mixer` is for the configured PWM at first, and then for the one that is found."""
+    """A chip's lines, PWM channels and DAC.
+
+    `mixer` is for the configured PWM at first, and then for the one that is found.
+    """
 
     def __init__(self, name: str, chip: Chip, board: OutputBoard, clock: Clock) -> None:
         self._name = name
@@ -76,7 +79,7 @@ class Pins:
             claims.close()
 
     def level(self, role: str) -> bool | None:
-        """None for a pin that the host does not drive."""
+        """Returns a pin's level, or None for a pin that the host does not drive."""
         return self._levels.get(role)
 
     def set(self, role: str, high: bool) -> bool:

@@ -20,9 +20,10 @@ LONGEST_ROUNDING = 1.1
 
 
 class PwmOutput:
-    """`written` is the state in sysfs. By `latched_ns` the pin shows it.
+    """One PWM channel.
 
-    `untried` is true for an unknown driver until `try_out` has been called.
+    `written` is the state in sysfs, and the pin shows it by `latched_ns`. `untried` is true for an
+    unknown driver until `try_out` has been called.
     """
 
     def __init__(self, port: Pwm, config: PwmChannel, clock: Clock, latched_ns: int = 0) -> None:
@@ -53,7 +54,7 @@ class PwmOutput:
 
     @property
     def waveform(self) -> Waveform | None:
-        """None while the pin has no known level."""
+        """The waveform at the pin, or None while its level is not known."""
         if self._enabled and self.written.period_ns:
             return self.written.inverted(self.inverted)
         return Waveform(self.written.period_ns, 0) if self._dark_when_disabled else None
@@ -64,7 +65,7 @@ class PwmOutput:
 
     @property
     def _dark_when_disabled(self) -> bool:
-        """Elsewhere a disabled PWM has no defined level, so dark is enabled at duty 0."""
+        """Whether dark is a disabled channel. On other controllers it is duty 0."""
         return not (self.controller.holds_low or self._inversed or self._board_inverts)
 
     def follow(self, states: Iterable[Waveform]) -> None:
@@ -92,7 +93,7 @@ class PwmOutput:
         self._enable(False)
 
     def rest(self, period_ns: int) -> None:
-        """From any state to low. `period_ns` serves if it has none. For a chip in reset."""
+        """Makes the pin low, from any state. It uses `period_ns` if the channel has no period."""
         self._read()
         if not self.polarity_is_final:
             self._ask_for_polarity(period_ns)
@@ -101,7 +102,7 @@ class PwmOutput:
         self.park(self.written.period_ns if held and self.written.period_ns else period_ns)
 
     def park(self, period_ns: int) -> None:
-        """Low, at this period. For a chip that is in reset."""
+        """Makes the pin low at this period. The chip must be in reset."""
         controller, running_ns = self.controller, self.written.period_ns
         if self._enabled and not running_ns:
             self._stop_unseen(period_ns)
@@ -144,7 +145,10 @@ class PwmOutput:
             guess_ns, next_ns = next_ns, 2 * next_ns
 
     def _ask_for_polarity(self, period_ns: int) -> None:
-        """Some drivers take a polarity only while disabled, and some never do."""
+        """Tries to invert in hardware.
+
+        Some drivers take a polarity only while disabled, and some never do.
+        """
         if self._enabled and not self.written.period_ns:
             self._stop_unseen(period_ns)
         self._enable(False)
@@ -166,7 +170,10 @@ class PwmOutput:
                 self._port.write_inversed(not self._wants_inversed)
 
     def _set_times(self, state: Waveform) -> None:
-        """Older kernels refuse a duty above the period, and any write before a period."""
+        """Writes both times.
+
+        Older kernels refuse a duty above the period, and any write before a period.
+        """
         if self.written.period_ns and self.written.duty_ns > state.period_ns:
             self._write(Waveform(self.written.period_ns, state.duty_ns))
         self._write(Waveform(state.period_ns, self.written.duty_ns))
@@ -178,7 +185,7 @@ class PwmOutput:
             self._enabled = enabled
 
     def _write(self, state: Waveform) -> None:
-        """`state` differs from the present one in one of its times at most."""
+        """Writes a state that differs from the present one in one time at most."""
         running_ns = self.written.period_ns
         if state.period_ns != running_ns:
             self._port.write_period(state.period_ns)

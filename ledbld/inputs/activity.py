@@ -17,7 +17,7 @@ PAUSE_NS = 2 * SECOND
 
 
 class ActivityDevices:
-    """`open_devices` makes the hub open whatever `wants` now asks for."""
+    """A panel's waking devices. `open_devices` makes the hub open whatever `wants` now asks for."""
 
     def __init__(
         self, panel: Panel, hub: InputHub, guard: TouchGuard, clock: Clock, open_devices: Action
@@ -69,7 +69,10 @@ class ActivityDevices:
         return device.points and (control.shows_nothing or (idling.dims and table.tap_wakes_only))
 
     def on_input(self, device: InputDevice, only_down: bool) -> None:
-        """`only_down` is for input that holds no brightness key but Down."""
+        """Reports input as activity.
+
+        `only_down` is for input that holds no brightness key but Down.
+        """
         idling, table = self._idling, self._panel.config.idle
         if idling.state is not IdleState.ASLEEP:
             self._down_at_sleep.clear()

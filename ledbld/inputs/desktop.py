@@ -3,7 +3,7 @@
 from ledbld.backend.ports import Backend, DeviceError, Led
 from ledbld.base.clock import Clock
 from ledbld.config import schema
-from ledbld.inputs.complaint import Complaint
+from ledbld.inputs.device_warning import DeviceWarning
 from ledbld.panel.panel import Panel
 
 
@@ -13,7 +13,7 @@ class DesktopLed:
         self._panel = panel
         self._backend = backend
         self._led: Led | None = None
-        self._complaint = Complaint(
+        self._warning = DeviceWarning(
             clock, backend.udev_is_busy, f"{panel.name}: desktops cannot follow this panel"
         )
         panel.listeners.append(self._show)
@@ -33,11 +33,11 @@ class DesktopLed:
             try:
                 self._led = self._backend.open_led(name, panel.max_level, panel.set_level)
             except DeviceError as error:
-                self._complaint.file(error)
+                self._warning.report(error)
         self._show()
 
     def close(self) -> None:
-        self._complaint.withdraw()
+        self._warning.clear()
         self._panel.listeners.remove(self._show)
         if self._led:
             self._led.close()
@@ -48,6 +48,6 @@ class DesktopLed:
         try:
             self._led.show(self._panel.adjustable_level)
         except DeviceError as error:
-            self._complaint.file(error)
+            self._warning.report(error)
         else:
-            self._complaint.withdraw()
+            self._warning.clear()

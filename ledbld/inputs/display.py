@@ -5,23 +5,23 @@ from functools import partial
 from ledbld.backend.ports import BacklightDevice, BacklightEvent, Board, DeviceError
 from ledbld.base.clock import MS, Clock, Timer
 from ledbld.config import schema
-from ledbld.inputs.complaint import Complaint
+from ledbld.inputs.device_warning import DeviceWarning
 from ledbld.panel.panel import Panel
 
 
-def _missing_display(panel: Panel, board: Board, clock: Clock, outcome: str) -> Complaint:
+def _missing_display(panel: Panel, board: Board, clock: Clock, outcome: str) -> DeviceWarning:
     """Makes the warning for a display that does not come. The panel is lit when it is given."""
     light = partial(panel.set_blanked, False)
-    return Complaint(clock, board.udev_is_busy, f"{panel.name}: {outcome}", light)
+    return DeviceWarning(clock, board.udev_is_busy, f"{panel.name}: {outcome}", light)
 
 
 def _scaled(level: int, highest: int, new_highest: int) -> int:
-    """Only 0 is dark, on either scale."""
+    """Returns a level on another scale. Only 0 becomes 0."""
     return max(round(level * new_highest / highest), 1) if level else 0
 
 
 class ClassDevice:
-    """Without its device the panel is lit as if there were no such table."""
+    """The module's backlight device. If it is missing, the panel is lit with a warning."""
 
     def __init__(self, config: schema.Backlight, panel: Panel, board: Board, clock: Clock) -> None:
         self.config = config
@@ -30,7 +30,7 @@ class ClassDevice:
         self._device: BacklightDevice | None = None
         self._brightness = self._max_brightness = 0
         self._awaited = self._found_lit = False
-        self._complaint = _missing_display(panel, board, clock, "going on with no backlight device")
+        self._warning = _missing_display(panel, board, clock, "going on with no backlight device")
         panel.listeners.append(self._show)
         self.retry()
 
@@ -45,11 +45,11 @@ class ClassDevice:
         try:
             self._device = self._board.open_backlight(self.config.name)
         except DeviceError as error:
-            self._complaint.file(error)
-            if self._complaint.pending:
+            self._warning.report(error)
+            if self._warning.pending:
                 self._panel.await_display()
             return
-        self._complaint.withdraw()
+        self._warning.clear()
         self._device.listen(self._on_event)
 
     def close(self) -> None:
@@ -57,7 +57,7 @@ class ClassDevice:
         self._panel.listeners.remove(self._show)
 
     def _let_go(self) -> None:
-        self._complaint.withdraw()
+        self._warning.clear()
         if self._device:
             self._device.close()
         self._device, self._max_brightness = None, 0
@@ -75,7 +75,7 @@ class ClassDevice:
         self._show()
 
     def _show(self) -> None:
-        """The device only mirrors the level, so a short range takes nothing from it."""
+        """Shows the level on the device. The daemon keeps its own, finer level."""
         if not (self._device and (highest := self._max_brightness)):
             return
         if self._awaited and self._panel.actual_level:
@@ -92,14 +92,14 @@ class ClassDevice:
 
 
 class Connector:
-    """Nothing announces a change of a connector's dpms, so it is read at an interval."""
+    """A display's connector. Nothing announces a change of its dpms, so it is polled."""
 
     def __init__(self, config: schema.Display, panel: Panel, board: Board, clock: Clock) -> None:
         self.config = config
         self._panel = panel
         self._board = board
         self._timer = Timer(clock, self._read)
-        self._complaint = _missing_display(
+        self._warning = _missing_display(
             panel, board, clock, "stays lit until its display is there"
         )
         self._read()
@@ -110,16 +110,16 @@ class Connector:
 
     def close(self) -> None:
         self._timer.cancel()
-        self._complaint.withdraw()
+        self._warning.clear()
 
     def _read(self) -> None:
         self._timer.start(self.config.interval_ms * MS)
         try:
             blank = self._board.display_is_blank(self.config.connector)
         except DeviceError as error:
-            self._complaint.file(error)
-            if self._complaint.pending:
+            self._warning.report(error)
+            if self._warning.pending:
                 self._panel.await_display()
         else:
-            self._complaint.withdraw()
+            self._warning.clear()
             self._panel.set_blanked(blank)

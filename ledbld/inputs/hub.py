@@ -9,13 +9,13 @@ from typing import Protocol
 from ledbld.backend.device_wait import DeviceWait
 from ledbld.backend.ports import Backend, DeviceError, InputDevice, KeyEvent
 from ledbld.base.clock import Clock
-from ledbld.inputs.complaint import UDEV_PATIENCE_NS
+from ledbld.inputs.device_warning import UDEV_PATIENCE_NS
 
 log = logging.getLogger(__name__)
 
 
 def names(device: InputDevice, patterns: Iterable[str]) -> bool:
-    """Whether a pattern other than the default picks it out."""
+    """Returns whether a pattern other than "*" matches the device."""
     name = device.name
     return any(name == each or fnmatchcase(name, each) for each in patterns if each != "*")
 
@@ -41,7 +41,7 @@ class InputHub:
         self._devices: dict[str, InputDevice] = {}
         self._unwanted: set[str] = set()
         self._errors: dict[str, DeviceError] = {}
-        self._complaint = DeviceWait(clock, backend.udev_is_busy, self._complain)
+        self._warning = DeviceWait(clock, backend.udev_is_busy, self._warn)
 
     @property
     def devices(self) -> list[InputDevice]:
@@ -69,7 +69,7 @@ class InputHub:
             except DeviceError as error:
                 self._errors[path] = error
         if self._errors.keys() - known_errors.keys():
-            self._complaint.start(UDEV_PATIENCE_NS)
+            self._warning.start(UDEV_PATIENCE_NS)
         self._announce()
 
     def _wanted(self, device: InputDevice) -> bool:
@@ -99,6 +99,6 @@ class InputHub:
         for subscriber in self._subscribers:
             subscriber.on_devices_changed()
 
-    def _complain(self) -> None:
+    def _warn(self) -> None:
         for error in self._errors.values():
             log.warning("An input device is not watched: %s", error)

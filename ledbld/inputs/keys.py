@@ -32,7 +32,7 @@ class Keys:
         self.config = config
 
     def on_key(self, device: InputDevice, event: KeyEvent) -> None:
-        """Called before the input ends an idle dimming, so the panel is as the user saw it."""
+        """Acts on a key. It is called before the key wakes the panel."""
         if event.phase == "press":
             self._press(device, event.key)
         elif self._held != (device, event.key):

@@ -6,13 +6,13 @@ from contextlib import ExitStack
 from ledbld.backend.ports import Board, DeviceError, InputLine
 from ledbld.base.clock import MS, Timer, WallClock
 from ledbld.config import schema
-from ledbld.inputs.complaint import Complaint
+from ledbld.inputs.device_warning import DeviceWarning
 from ledbld.panel.panel import Panel
 from ledbld.policy.night import is_night, next_change_s
 
 
 class Night:
-    """Without its line it is day: too much light can be turned down, and too little not seen."""
+    """Tells the panel when it is night. While the line is missing it is day, which is readable."""
 
     def __init__(self, config: schema.Night, panel: Panel, board: Board, clock: WallClock) -> None:
         self._panel = panel
@@ -22,7 +22,7 @@ class Night:
         self._line: InputLine | None = None
         self._debounce = Timer(clock, self._read_line)
         self._poll = Timer(clock, self._poll_line)
-        self._complaint = Complaint(
+        self._warning = DeviceWarning(
             clock, board.udev_is_busy, f"{panel.name}: going on with no night"
         )
         self.reconfigure(config)
@@ -49,7 +49,7 @@ class Night:
 
     def close(self) -> None:
         self._let_go()
-        self._complaint.withdraw()
+        self._warning.clear()
         self._panel.set_night(False)
 
     def _let_go(self) -> None:
@@ -74,7 +74,7 @@ class Night:
 
     def _read_line(self) -> None:
         if (active := self._active()) is not None:
-            self._complaint.withdraw()
+            self._warning.clear()
             self._panel.set_night(active)
 
     def _poll_line(self) -> None:
@@ -84,7 +84,7 @@ class Night:
             self._on_edge()
 
     def _active(self) -> bool | None:
-        """None if the line has gone."""
+        """Returns whether the line is active, or None if it has gone."""
         if not (self._line and self.config.line):
             return None
         try:
@@ -98,5 +98,5 @@ class Night:
         return high != bool(self.config.line.active_low)
 
     def _fail(self, error: DeviceError) -> None:
-        self._complaint.file(error)
+        self._warning.report(error)
         self._panel.set_night(False)

@@ -44,7 +44,7 @@ def _renew(
 
 
 class PanelInputs:
-    """`open_devices` makes the hub open whatever `wants` now asks for."""
+    """All inputs of one panel. `open_devices` makes the hub open whatever `wants` now asks for."""
 
     def __init__(
         self,

@@ -55,10 +55,10 @@ class SensorInput(ABC, Generic[TableT]):
 
     @abstractmethod
     def lose(self, error: DeviceError) -> None:
-        """The sensor has kept failing."""
+        """Handles a sensor that has kept failing."""
 
     def regain(self) -> None:
-        """It works."""
+        """Handles a sensor that works."""
 
     @abstractmethod
     def withdraw(self) -> None: ...
@@ -159,10 +159,10 @@ class Heat(SensorInput[schema.Thermal]):
         ramp = ThermalRamp(
             config.start_c, config.end_c, config.min_percent, config.hysteresis_c, panel.max_level
         )
-        standing = panel.ceiling(Limit.THERMAL)
-        ceiling = ramp.ceiling(value, standing)
+        present = panel.ceiling(Limit.THERMAL)
+        ceiling = ramp.ceiling(value, present)
         doubtful = last_c is None or value < last_c - SUDDEN_FALL_C
-        if standing and doubtful and (ceiling is None or ceiling > standing):
+        if present and doubtful and (ceiling is None or ceiling > present):
             self._sampler.read_within(SECOND_LOOK_NS)
         else:
             panel.set_thermal_ceiling(ceiling)

@@ -1,1 +1,1 @@
-"""All panels and one panel: facts in, one output."""
+"""One panel: its facts, its idle state, and the control of its light."""

@@ -49,22 +49,27 @@ class _RunningClock(NamedTuple):
 
 
 class ControlEvents(NamedTuple):
-    """`found` is called once, with the light as it was found. `request` is the output's."""
+    """What the control tells the panel.
+
+    `found` is called once, when the output first opens. `request` passes on a level that another
+    program has set.
+    """
 
     found: Action
     request: Callable[[int], None]
 
 
 class LightControl:
-    """`listeners` are called after every event. `found` turns true when the output first opens,
-    and `taken_over` when the light begins to follow the rule.
+    """Drives one panel's output.
+
+    `listeners` are called after every event. `found` turns true when the output first opens, and
+    `taken_over` when the light begins to follow the rule.
     """
 
     def __init__(
         self, name: str, chip: Chip, board: Board, clock: Clock, rule: Rule, events: ControlEvents
     ) -> None:
         self._on_found = events.found
-        self.config = chip.config
         self.faults = FaultLog(name, clock)
         self.listeners: list[Action] = []
         self.actual_level = 0
@@ -81,12 +86,18 @@ class LightControl:
         self._host = HostWatch(
             timers, self.faults, device_wait_ns, board.udev_is_busy, self._connect, self._working
         )
-        self._tick = Timer(timers, lambda: None)
+        self._tick = Timer(timers, self._make_step_due)
+        self._step_due = True
         self._level: float = 0
-        self._sensor_wait = Timer(timers, lambda: None)
+        self._sensor_timeout = Timer(timers, self._end_sensor_wait)
+        self._waits_for_sensors = False
         self._soft_start = OnTimeTimer(timers, self._on_light)
         self._gives_light = False
         self.found = self.taken_over = self._closed = False
+
+    @property
+    def config(self) -> PanelConfig:
+        return self._chip.config
 
     @property
     def monitored(self) -> bool:
@@ -106,7 +117,7 @@ class LightControl:
 
     @property
     def at_rest(self) -> bool:
-        """No fade, and no start or stop sequence, is under way."""
+        """Whether no fade, and no start or stop sequence, is under way."""
         return self._output.settled and not self.fading
 
     @property
@@ -165,25 +176,34 @@ class LightControl:
     def budget(self) -> Budget:
         return self._recovery.budget
 
-    def carry_on(self, budget: Budget) -> None:
-        """Before `start`, with the recovery of an earlier daemon."""
-        self._recovery.carry_on(budget)
+    def resume(self, budget: Budget) -> None:
+        """Takes over the recovery of an earlier daemon. Call it before `start`."""
+        self._recovery.resume(budget)
 
     def start(self) -> None:
-        """Where an input may lower it, the light stays until `sensors_answered`, or a second."""
+        """Opens the devices.
+
+        If an input may lower the light, the light stays as it is found until `sensors_answered`, or
+        for one second.
+        """
         config = self.config
         if any(
             (config.ambient, config.thermal, config.own_backlight, config.display, config.night)
         ):
-            self._sensor_wait.start(SENSOR_WAIT_NS)
+            self._waits_for_sensors = True
+            self._sensor_timeout.start(SENSOR_WAIT_NS)
         self._run(self._host.start)
 
     def sensors_answered(self) -> None:
-        if self._sensor_wait.pending:
-            self._run(self._sensor_wait.cancel)
+        if self._waits_for_sensors:
+            self._run(self._end_sensor_wait)
+
+    def _end_sensor_wait(self) -> None:
+        self._waits_for_sensors = False
+        self._sensor_timeout.cancel()
 
     def close(self) -> None:
-        """Lets go of the pins as they are."""
+        """Releases the pins, and leaves their levels as they are."""
         self._closed = True
         self._sense.close()
         self._output.close()
@@ -205,7 +225,7 @@ class LightControl:
         self.follow_rule()
 
     def reconfigure(self, config: PanelConfig) -> None:
-        self.config = config
+        self._chip.config = config
         self._output.rescale(config.brightness)
         self._recovery.reconfigure(config.recovery)
 
@@ -215,10 +235,18 @@ class LightControl:
 
     def follow_rule(self) -> None:
         """Applies a change of the rule now, and not at the next tick of a fade."""
-        self._run(self._tick.cancel)
+        self._run(self._make_step_due)
+
+    def _make_step_due(self) -> None:
+        """Makes the next `_show` take a new level from the rule."""
+        self._step_due = True
+        self._tick.cancel()
 
     def _run(self, event: Action) -> None:
-        """Every event ends here. An exception in any step is published, and the rest go on."""
+        """Handles an event, and then updates the output and the fault watch.
+
+        An exception in any step is published as `io-error`, and the other steps go on.
+        """
         if self._closed:
             return
         self._guard(event)
@@ -242,17 +270,17 @@ class LightControl:
 
     def _show(self) -> None:
         now_ns, rule = self._clock.now_ns(), self._rule
-        self._spare_the_chip(now_ns)
+        self._limit_for_fault(now_ns)
         if not self.taken_over and self._output.connected:
-            if self._sensor_wait.pending and rule.target and not self._recovery.holds_reset:
+            if self._waits_for_sensors and rule.target and not self._recovery.holds_reset:
                 return
             self._take_over(now_ns)
         # What is left of a fade to dark is no reason to light a chip again.
         if not self._output.lit and not rule.target:
             rule.finish(only_to_dark=True)
-            self._tick.cancel()
+            self._make_step_due()
         # A write can block, so a fade moves at its ticks only, and not on the way to a reset.
-        ticks = not self._tick.pending
+        ticks = self._step_due
         if ticks:
             rule.drop_lifted(now_ns)
             self._level, self.fading = rule.level(now_ns), rule.moving(now_ns)
@@ -265,8 +293,8 @@ class LightControl:
         if self._output.connected and self._output.lit:
             self.actual_level = round(level)
 
-    def _spare_the_chip(self, now_ns: int) -> None:
-        """A chip that runs on through a fault gets no more than its package can bear."""
+    def _limit_for_fault(self, now_ns: int) -> None:
+        """Sets the `fault` ceiling to the highest level whose heat the package can dissipate."""
         level = None
         if (
             self.faults.active
@@ -276,13 +304,13 @@ class LightControl:
             level = self._output.levels.level_within(share)
         if level != self._rule.ceiling(Limit.FAULT):
             self._rule.limit(Limit.FAULT, level, now_ns, 0 if level else self.fade_ns())
-            self._tick.cancel()
+            self._make_step_due()
 
     def _take_over(self, now_ns: int) -> None:
         self.taken_over = True
         found = self._output.shown_level(round(self._rule.level(now_ns)))
-        self._rule.carry_on_from(found, now_ns, self.fade_ns())
-        self._tick.cancel()
+        self._rule.resume_from(found, now_ns, self.fade_ns())
+        self._make_step_due()
 
     def fade_ns(self, fade_ms: int | None = None) -> int:
         return (self.config.brightness.fade_ms if fade_ms is None else fade_ms) * MS
@@ -296,6 +324,7 @@ class LightControl:
             due_ns = min(due_ns, began_ns + tick_ns)
         # Writes that block get no more than half of the time.
         now_ns = self._clock.now_ns()
+        self._step_due = False
         self._tick.start(max(due_ns - now_ns, now_ns - began_ns))
 
     def _follow_chip(self) -> None:
@@ -322,7 +351,7 @@ class LightControl:
     def _restart_chip(self) -> bool:
         if not self._rule.target:
             self._rule.finish(only_to_dark=True)
-            self._tick.cancel()
+            self._make_step_due()
             return False
         if self._chip.can_be_reset:
             self._guard(self._output.restart)

@@ -31,7 +31,10 @@ class WakingDevices(Protocol):
 
 
 class Idling:
-    """`set_ceiling` takes the level of the `idle` ceiling, or None to lift it."""
+    """One panel's idle state.
+
+    `set_ceiling` takes the level of the `idle` ceiling, or None to lift it.
+    """
 
     def __init__(
         self, control: LightControl, clock: Clock, set_ceiling: Callable[[int | None], None]

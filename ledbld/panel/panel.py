@@ -30,8 +30,8 @@ def auto_scale(config: PanelConfig) -> AutoScale | None:
     return AutoScale(ambient.curve, highest, *(level_at_percent(each, highest) for each in floors))
 
 
-class Moment(NamedTuple):
-    """All that decides a panel's light. A boot has only the setting."""
+class Snapshot(NamedTuple):
+    """Everything that decides a panel's light at one time. A boot has only the setting."""
 
     setting: Setting
     fade: Fade | None = None
@@ -48,20 +48,26 @@ class Panel:
     `listeners` are called after every event.
     """
 
-    def __init__(self, name: str, chip: Chip, board: Board, clock: Clock, moment: Moment) -> None:
-        self._setting = setting = moment.setting
+    def __init__(
+        self, name: str, chip: Chip, board: Board, clock: Clock, snapshot: Snapshot
+    ) -> None:
+        self._setting = setting = snapshot.setting
         self._scale = auto_scale(chip.config)
         self._target = target = setting.target(self._scale)
-        fade = moment.fade if moment.fade and moment.fade.target == target else Fade(target, target)
+        fade = (
+            snapshot.fade
+            if snapshot.fade and snapshot.fade.target == target
+            else Fade(target, target)
+        )
         self.name = name
         self._clock = clock
-        self._rule = Rule(fade, dict(moment.ceilings))
+        self._rule = Rule(fade, dict(snapshot.ceilings))
         events = ControlEvents(self._on_found, partial(self.set_level, fade_ms=0))
         self.control = LightControl(name, chip, board, clock, self._rule, events)
         self.faults, self.listeners = self.control.faults, self.control.listeners
         self.idling = Idling(self.control, clock, partial(self.limit, Limit.IDLE))
-        self.idling.restore(self.ceiling(Limit.IDLE), moment.asleep, moment.active_ns)
-        self._idling_unknown = moment.idling_unknown
+        self.idling.restore(self.ceiling(Limit.IDLE), snapshot.asleep, snapshot.active_ns)
+        self._idling_unknown = snapshot.idling_unknown
         self._stopping = self._awaits_display = False
         self.readings: dict[str, float] = {}
         self._preview: int | None = None
@@ -81,11 +87,11 @@ class Panel:
         return self.control.actual_level
 
     @property
-    def moment(self) -> Moment:
+    def snapshot(self) -> Snapshot:
         ceilings = tuple(self._rule.ceilings.items())
         active_ns = None if self.ceiling(Limit.IDLE) is None else self.idling.active_ns
         asleep = self.idling.state is IdleState.ASLEEP
-        return Moment(self._setting, self._rule.fade, ceilings, active_ns, asleep)
+        return Snapshot(self._setting, self._rule.fade, ceilings, active_ns, asleep)
 
     @property
     def setting(self) -> Setting:
@@ -183,7 +189,7 @@ class Panel:
         self._take(setting, fade_ms)
 
     def set_power(self, power: bool) -> None:
-        """On means light, so it ends a level of 0 and idling too."""
+        """Switches the panel. On also ends a level of 0, and idling."""
         setting = self._setting._replace(power=power)
         self._take(setting._replace(level=setting.level or setting.last_lit) if power else setting)
         if power:
@@ -197,7 +203,7 @@ class Panel:
         self._take(self._setting.with_auto(auto))
 
     def set_lux(self, lux: float | None) -> None:
-        """None while the light is not known."""
+        """Takes the ambient light, or None while that is not known."""
         if lux != self._setting.lux:
             fade_ms = (
                 self._sensor_fade_ms(self.config.ambient.fade_ms) if self.config.ambient else None
@@ -215,14 +221,14 @@ class Panel:
         self.limit(Limit.NIGHT, level, self._sensor_fade_ms(table.fade_ms) if table else None)
 
     def set_reading(self, name: str, value: float | None) -> None:
-        """Only to be asked for. None while the sensor fails."""
+        """Stores a sensor's value for GetReadings, or None. It does not affect the light."""
         if value is None:
             self.readings.pop(name, None)
         else:
             self.readings[name] = value
 
     def set_blanked(self, blanked: bool) -> None:
-        """A blank has no fade: the display loses its power next."""
+        """Follows the display's blanking. A blank has no fade: the display loses power next."""
         self._awaits_display = False
         if blanked and not self._stopping:
             self.limit(Limit.DISPLAY, 0, 0)
@@ -237,7 +243,7 @@ class Panel:
             self.limit(Limit.DISPLAY, 0, 0)
 
     def set_thermometer_fault(self, detail: str | None) -> None:
-        """None when it works."""
+        """Raises `thermal-sensor` with this detail. None clears it."""
         if detail:
             self.control.report(lambda: self.faults.raise_(THERMAL_SENSOR, detail))
         elif THERMAL_SENSOR in self.faults.active:
@@ -252,10 +258,10 @@ class Panel:
     def restore_corrections(self, corrections: Corrections) -> None:
         """Takes saved ones that have come late. The level in force stays."""
         setting = self._setting._replace(corrections=corrections)
-        self._take(setting.with_level(self._target, self._scale) if setting.by_hand else setting)
+        self._take(setting.with_level(self._target, self._scale) if setting.manual else setting)
 
     def limit(self, limit: Limit, level: int | None, fade_ms: int | None = None) -> None:
-        """None lifts the ceiling."""
+        """Sets a ceiling. None lifts it."""
         if self._set_ceiling(limit, level, fade_ms):
             self.control.follow_rule()
 
@@ -274,7 +280,7 @@ class Panel:
             self.preview(max(self._setting.last_lit, readable))
 
     def reconfigure(self, config: PanelConfig) -> None:
-        """`config` differs only in what can change while the chip runs."""
+        """Takes a configuration that differs only in what can change while the chip runs."""
         setting, old, new = self._setting, self.config.ambient, config.ambient
         if (old and old.auto) != (new and new.auto):
             setting = setting._replace(auto=bool(new and new.auto))
@@ -313,7 +319,7 @@ class Panel:
         return changes
 
     def _sensor_fade_ms(self, fade_ms: int) -> int:
-        """A first reading is where things stand, and no change."""
+        """Returns the fade for a sensor's change. Its first reading needs none."""
         return fade_ms if self.control.taken_over else 0
 
     def _on_found(self) -> None:
@@ -322,7 +328,7 @@ class Panel:
         self._find_idling()
 
     def _find_idling(self) -> None:
-        """The first release left no record of idling, but its pins tell."""
+        """Finds from the pins whether the panel is idle. Release 0.1 left no record of that."""
         if not (self._idling_unknown and (idle := self.config.idle) and self._rule.target):
             return
         dim_level = level_at_percent(idle.dim_percent, self.max_level)

@@ -9,7 +9,9 @@ _SLACK = 1e-9
 
 @dataclass(frozen=True)
 class CurrentDac:
-    """Code 0 is the brightest, and each further code takes `step_ma` from one channel.
+    """A DAC that sets the LED current.
+
+    Code 0 is the brightest, and each further code takes `step_ma` from one channel.
 
     The currents are a typical chip's. Another may give up to `spread_ma` more or less.
     """

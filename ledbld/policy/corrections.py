@@ -26,7 +26,10 @@ def position(lux: float) -> float:
 
 
 class Corrections(NamedTuple):
-    """`percents` are added to the curve at each knot. The latest of the `anchors` is the last."""
+    """The user's corrections.
+
+    `percents` are added to the curve at each knot. The latest of the `anchors` is the last.
+    """
 
     percents: tuple[float, ...] = (0.0,) * KNOTS
     anchors: tuple[int, ...] = ()

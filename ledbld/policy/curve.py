@@ -9,12 +9,12 @@ CurveShape = Literal["cie1931", "linear"] | Points
 
 
 def level_at_percent(percent: float, max_level: int) -> int:
-    """Only 0% is dark."""
+    """Returns the nearest level. Only 0% is dark."""
     return max(round(percent * max_level / 100), 1) if percent else 0
 
 
 def interpolate(points: Points, x: float) -> float:
-    """Straight lines between points sorted by x, and flat beyond both ends."""
+    """Interpolates linearly between points sorted by x. Beyond both ends it is flat."""
     after = bisect_right(points, x, key=lambda point: point[0])
     if after == 0:
         return points[0][1]

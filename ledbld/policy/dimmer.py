@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 from ledbld.policy.analog import CurrentDac
 from ledbld.policy.curve import Curve
-from ledbld.policy.ladder import Ladder
 from ledbld.policy.levels import Levels, Scale
+from ledbld.policy.modulator import Modulator
 from ledbld.policy.waveform import Light, Waveform
 
 
 class Drive(NamedTuple):
-    """Each part is None on a board that lacks it."""
+    """The PWM's waveform and the DAC's code. Each is None on a board that lacks it."""
 
     waveform: Waveform | None
     dac_code: int | None
@@ -23,7 +23,7 @@ class Drive(NamedTuple):
 class Mixer:
     """Shares a fraction of the full light between current and duty: current first."""
 
-    def __init__(self, modulator: Ladder | None, dac: CurrentDac | None) -> None:
+    def __init__(self, modulator: Modulator | None, dac: CurrentDac | None) -> None:
         self.modulator = modulator
         self.dac = dac
 
@@ -74,7 +74,7 @@ class Dimmer(Levels):
         return self.mixer.light(self.drive(level)).share
 
     def level_of(self, drive: Drive, likely: int) -> int:
-        """`likely` if nothing tells against it, and else the lowest that is at least as bright."""
+        """Returns the level that a drive shows: `likely` if that fits, or else the next up."""
         share = self.mixer.light(drive).share
         unread = self.mixer.dac and drive.dac_code is None
         if likely and (unread or share == self.light(likely)):

@@ -13,7 +13,7 @@ LONGEST_TICK_NS = 100 * MS
 
 
 class Fade(NamedTuple):
-    """Worked out from the clock, so a late tick makes a fade coarser but never longer."""
+    """A linear change of level. A late tick makes it coarser, but never longer."""
 
     start: float
     target: float

@@ -10,7 +10,7 @@ LONGEST_WAIT_S = 26 * 3600
 
 
 def is_night(wall_s: float, start: str, end: str) -> bool:
-    """The two times are written as 06:30 is."""
+    """Returns whether it is night. `start` and `end` are local times, such as "06:30"."""
     if wall_s < EARLIEST_TRUE_S:
         return False
     # The hour that comes twice in autumn must not bring a night back, or take it away.
@@ -21,7 +21,7 @@ def is_night(wall_s: float, start: str, end: str) -> bool:
 
 
 def next_change_s(wall_s: float, start: str, end: str) -> int:
-    """It goes by the minute, so that it needs no rule of any zone."""
+    """Returns the next dusk or dawn. It tries each minute, and so needs no zone's rules."""
     night = is_night(wall_s, start, end)
     minutes = count(int(wall_s // MINUTE_S + 1) * MINUTE_S, MINUTE_S)
     return next(

@@ -1,7 +1,7 @@
-"""The periods at which a panel runs on a real controller.
+"""Chooses the periods at which a panel runs.
 
-They are few and fixed. An unknown clock makes every period round differently, so only with room
-between them can more level be sure to give more light.
+They are few and fixed. With an unknown clock, each period is rounded differently. A higher level is
+sure to give more light only if neighbouring periods are well apart.
 """
 
 from ledbld.base.clock import SECOND, US
@@ -20,13 +20,13 @@ PULSES_IN_A_FIXED_TOP = 10
 
 
 def nearest_usable(pulses: Pulses, frequency_hz: float) -> int:
-    """The period nearest to a frequency at which the chip can be dimmed."""
+    """Returns the period nearest to a frequency at which the chip can be dimmed."""
     wanted_ns = int(SECOND / frequency_hz)
     # A period that comes out a tick too long would miss a frequency chosen against flicker.
-    while (usual := pulses.usual(Waveform(wanted_ns, 0))) and (
-        0 < usual.period.most - SECOND / frequency_hz < wanted_ns / 1000
+    while (nominal := pulses.nominal(Waveform(wanted_ns, 0))) and (
+        0 < nominal.period.most - SECOND / frequency_hz < wanted_ns / 1000
     ):
-        wanted_ns -= max(int(usual.period.most - SECOND / frequency_hz), 1)
+        wanted_ns -= max(int(nominal.period.most - SECOND / frequency_hz), 1)
 
     def made(offset_ns: int) -> int:
         return pulses.hardware.nearest_period(wanted_ns + offset_ns)
@@ -48,8 +48,10 @@ def nearest_usable(pulses: Pulses, frequency_hz: float) -> int:
 def choose_periods(
     pulses: Pulses, frequency_hz: float, min_frequency_hz: float | None
 ) -> list[int]:
-    """From the shortest up. Range comes first: where the running PWM cannot get from the period
-    that dims furthest to the configured one, the list begins as near to that as it can get.
+    """Returns the periods to use, from the shortest up.
+
+    The dimming range matters more than the frequency. So the list starts from the period that dims
+    furthest, and goes toward the configured one only as far as a running PWM can change.
     """
     shortest_ns = nearest_usable(pulses, frequency_hz)
     longest_ns = nearest_usable(pulses, min_frequency_hz or frequency_hz)
@@ -65,12 +67,15 @@ def choose_periods(
 
 
 def _half(period_ns: int) -> int:
-    """A little over, so that the whole has no more than twice its cycles."""
+    """Returns a little over half of a period, so that the whole has at most twice its cycles."""
     return period_ns // 2 + 1 * US
 
 
 def _dimming_furthest(pulses: Pulses, shortest_ns: int, longest_ns: int) -> int:
-    """A longer period may have a coarser tick, and so dim no further."""
+    """Returns the period with the dimmest legal light.
+
+    That is not always the longest, which may have a coarser tick.
+    """
     best_ns, least_share = longest_ns, 1.0
     trial_ns = longest_ns
     while pulses.limits.min_pulse_ns / trial_ns <= least_share * RANGE_SLACK:
@@ -85,7 +90,10 @@ def _dimming_furthest(pulses: Pulses, shortest_ns: int, longest_ns: int) -> int:
 
 
 def _next_shorter(pulses: Pulses, period_ns: int, shortest_ns: int) -> int | None:
-    """Where a change of period rescales a cycle, halving makes the fewest of them."""
+    """Returns the next shorter period that a running PWM can change to, or None.
+
+    Where each change scales one cycle, it halves the period, to make few changes.
+    """
     fine_ns = max(int(period_ns / FINE_RATIO), shortest_ns)
     half_ns = max(_half(period_ns), shortest_ns)
     if (
@@ -94,8 +102,8 @@ def _next_shorter(pulses: Pulses, period_ns: int, shortest_ns: int) -> int | Non
         and not pulses.inverted
         and half_ns >= PULSES_IN_A_FIXED_TOP * pulses.limits.min_pulse_ns
         and pulses.duties(half_ns)
-        and pulses.standing_extremes(period_ns, half_ns)
-        and pulses.standing_extremes(half_ns, period_ns)
+        and pulses.duty_limits_for_change(period_ns, half_ns)
+        and pulses.duty_limits_for_change(half_ns, period_ns)
     ):
         return half_ns
     if fine_ns < period_ns and pulses.seamless(period_ns, fine_ns) and pulses.duties(fine_ns):

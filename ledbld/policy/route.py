@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from ledbld.policy.waveform import Waveform
 
-StandingDuties = Callable[[Waveform, int], list[int]]
+DutiesForChange = Callable[[Waveform, int], list[int]]
 """The duties that may stand while a state changes to a period."""
 
 
@@ -18,12 +18,13 @@ def route(
     start: Waveform,
     end: Waveform,
     inverted: bool,
-    standing_duties: StandingDuties,
+    duties_for_change: DutiesForChange,
     by_way_of: Iterable[int] = (),
 ) -> list[Waveform] | None:
-    """The states after each write, all as written to sysfs. Prefers no flash, then no dip.
+    """Returns the state in sysfs after each write, or None if there is no legal way.
 
-    A change that is too great for one step may stop at the periods in `by_way_of`.
+    It avoids a flash first, and a dip second. A change that is too great for one step may go
+    through the periods in `by_way_of`.
     """
     if start.period_ns == end.period_ns:
         return [] if start == end else [end]
@@ -44,7 +45,7 @@ def route(
     states = [start]
     while (here := states[-1]).period_ns != end.period_ns:
         for stop in stops:
-            if duties := standing_duties(here, stop):
+            if duties := duties_for_change(here, stop):
                 break
         else:
             return None

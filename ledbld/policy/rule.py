@@ -21,14 +21,18 @@ class Limit(StrEnum):
 
 
 def _ceiling_at(ceiling: Fade, now_ns: int, wanted: float) -> float:
-    """A ceiling that rises heads for the level that it will uncover, and so takes its full time."""
+    """Returns a ceiling's present level.
+
+    One that rises fades only up to the user's level, so that the visible change takes its full
+    time.
+    """
     if ceiling.done(now_ns):
         return ceiling.target
     return ceiling._replace(target=min(ceiling.target, wanted)).level(now_ns)
 
 
 class Rule:
-    """Each ceiling fades on its own, and none knows of the user's fade or of another."""
+    """The user's fade and the ceilings. Each fades on its own."""
 
     def __init__(self, fade: Fade, ceilings: dict[Limit, Fade]) -> None:
         self.fade = fade
@@ -69,7 +73,7 @@ class Rule:
         return min(coming, key=lambda limit: present[limit].target, default=None)
 
     def moving(self, now_ns: int) -> bool:
-        """Whether the light may be changing. A ceiling at rest can hide a whole fade."""
+        """Returns whether the light may be changing. A ceiling at rest can hide a whole fade."""
         if not all(ceiling.done(now_ns) for ceiling in self.ceilings.values()):
             return True
         if self.fade.done(now_ns):
@@ -99,7 +103,7 @@ class Rule:
             start = target
         self.ceilings[limit] = fade_from(start, target, now_ns, duration_ns)
 
-    def carry_on_from(self, found: int, now_ns: int, duration_ns: int) -> None:
+    def resume_from(self, found: int, now_ns: int, duration_ns: int) -> None:
         """Leads from the level that a chip was found at. A fade under way keeps its end."""
         if found == round(self.level(now_ns)):
             return

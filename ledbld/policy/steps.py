@@ -45,7 +45,7 @@ class StepLevels(Levels):
         return self.step(level) / self._usable.max_step
 
     def allows(self, step: int) -> bool:
-        """Whether the step is usable, and between the floor and the ceiling."""
+        """Returns whether the step is usable, and between the floor and the ceiling."""
         return self._lowest <= step <= self._highest and step not in self._usable.skipped
 
     def level_of(self, step: int) -> int:

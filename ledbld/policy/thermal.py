@@ -13,11 +13,11 @@ class ThermalRamp:
         self._hysteresis_c = hysteresis_c
         self._max_level = max_level
 
-    def ceiling(self, temperature_c: float, standing: int | None) -> int | None:
-        """The ceiling that stands is its whole memory, so a reload or a restart loses none."""
+    def ceiling(self, temperature_c: float, present: int | None) -> int | None:
+        """Returns the new ceiling. It has no other state than the present one."""
         least, most = (
             level_at_percent(interpolate(self._ramp, each_c), self._max_level)
             for each_c in (temperature_c + self._hysteresis_c, temperature_c)
         )
-        ceiling = min(max(standing or most, least), most)
+        ceiling = min(max(present or most, least), most)
         return ceiling if ceiling < self._max_level else None

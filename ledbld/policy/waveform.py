@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Waveform(NamedTuple):
-    """As the chip's pin sees it, unless it is said to be as written to sysfs."""
+    """A period and a duty. They are the pin's, unless a name says "written" for sysfs."""
 
     period_ns: int
     duty_ns: int

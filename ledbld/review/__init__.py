@@ -1,1 +1,1 @@
-"""What can be said without hardware: rules, design formulas and plots."""
+"""The rules and the warnings for a configuration, which need no hardware."""

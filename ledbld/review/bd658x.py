@@ -110,7 +110,7 @@ class Bd658xDesign(Design[Bd658x]):
             )
 
     def _as_measured(self, dac: CurrentDac) -> CurrentDac:
-        """With the configured currents, and no room for another chip's."""
+        """Returns the DAC with the configured currents, and no margin for another chip."""
         analog = self.config.analog
         assert analog
         most_ma = analog.max_current_ma or MAX_CURRENT_MA
@@ -336,7 +336,7 @@ class Bd658xDesign(Design[Bd658x]):
             )
 
     def _note_ripple(self, review: Review, boosts: bool) -> None:
-        """The datasheets give no formula. This is the charge that the strings take in one cycle."""
+        """Notes the ripple from the strings' charge in one cycle. The datasheets give none."""
         if boosts and self._output_a and self.given("cout_uf"):
             review.note(
                 "output_ripple_v", self._output_a / MIN_SWITCHING_MHZ / self.value("cout_uf")

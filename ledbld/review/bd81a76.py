@@ -56,9 +56,9 @@ class Bd81a76Design(Design[Bd81a76]):
         low_hz, high_hz = self._sync_range_hz()
         frequency_hz, share = SECOND / waveform.period_ns, waveform.fraction
         if sync.controller:
-            usual = controller_for(sync).usual(waveform)
+            nominal = controller_for(sync).nominal(waveform)
             frequency_hz, share = (
-                (SECOND / usual.period.least, usual.light.least) if usual else (0, 0)
+                (SECOND / nominal.period.least, nominal.light.least) if nominal else (0, 0)
             )
         if not low_hz <= frequency_hz <= high_hz:
             yield Problem(

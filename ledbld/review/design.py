@@ -14,7 +14,10 @@ DIODE_V = 0.4
 
 
 class Problem(NamedTuple):
-    """`key` is relative to the panel's table. `text` gives the limit and the fix."""
+    """A reason to refuse a file.
+
+    `key` is relative to the panel's table. `text` gives the limit and the fix.
+    """
 
     key: str
     text: str
@@ -62,7 +65,7 @@ class Design(ABC, Generic[ChipT]):
 
     @abstractmethod
     def problems(self) -> Iterator[Problem]:
-        """What the datasheet forbids, beyond what the family's tables already say."""
+        """Yields what the datasheet forbids, beyond what the family's tables already say."""
 
     @abstractmethod
     def review(self) -> Review: ...
@@ -149,7 +152,10 @@ class Design(ABC, Generic[ChipT]):
             )
 
     def pwm_delay_problems(self, low_limit_ms: float, outcome: str) -> Iterator[Problem]:
-        """A controller may finish a whole low period before it sends the first pulse."""
+        """Yields a problem if the first pulse can come too late.
+
+        A controller may finish a whole low period before it sends the first pulse.
+        """
         pwm = self.config.pwm
         period_ms = 1000 / (pwm.min_frequency_hz or pwm.frequency_hz) if pwm else 0
         if self.config.timing.pwm_delay_ms > (most_ms := max(low_limit_ms - period_ms, 0)):

@@ -6,7 +6,8 @@ from dataclasses import replace
 from ledbld.base.clock import MS
 from ledbld.chips.catalog import chips_for
 from ledbld.chips.chip import Chip
-from ledbld.config.schema import KERNEL, Config
+from ledbld.config.constants import KERNEL
+from ledbld.config.schema import Config
 from ledbld.controllers.catalog import controller_for
 from ledbld.policy.dimmer import Dimmer
 from ledbld.policy.waveform import Light

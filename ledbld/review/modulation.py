@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import lru_cache
 
 from ledbld.chips.chip import Chip
-from ledbld.config.schema import GENERIC
+from ledbld.config.constants import GENERIC
 from ledbld.controllers.catalog import controller_for
 from ledbld.controllers.controller import Controller
 from ledbld.policy.dimmer import Mixer
-from ledbld.policy.ladder import Ladder
+from ledbld.policy.modulator import Modulator
 from ledbld.policy.periods import choose_periods, nearest_usable
 from ledbld.policy.pulses import Pulses
 from ledbld.policy.waveform import NoWaveformError, PulseLimits
@@ -46,8 +46,11 @@ def inverts_in_software(chip: Chip, controller: Controller) -> bool:
     return bool(pwm and controller.inversed != pwm.inverted)
 
 
-def modulator_for(chip: Chip, controller: Controller, inverted: bool) -> Ladder:
-    """With `inverted`, the duty that is written is the time for which the pin is low."""
+def modulator_for(chip: Chip, controller: Controller, inverted: bool) -> Modulator:
+    """Returns a chip's modulator.
+
+    With `inverted`, the duty that is written is the time for which the pin is low.
+    """
     pwm = chip.config.pwm
     assert pwm
     limits = chip.limits
@@ -59,7 +62,7 @@ def modulator_for(chip: Chip, controller: Controller, inverted: bool) -> Ladder:
         pulses = Pulses(replace(controller, shared=True), limits, inverted)
         if not pulses.duties(period_ns := _shared_ns(chip, controller)):
             raise NoWaveformError
-        return Ladder(pulses, [period_ns])
+        return Modulator(pulses, [period_ns])
     return _ladder(controller, limits, inverted, pwm.frequency_hz, pwm.min_frequency_hz)
 
 
@@ -70,13 +73,13 @@ def _ladder(
     inverted: bool,
     frequency_hz: float,
     min_frequency_hz: float | None,
-) -> Ladder:
+) -> Modulator:
     pulses = Pulses(controller, limits, inverted)
-    return Ladder(pulses, choose_periods(pulses, frequency_hz, min_frequency_hz))
+    return Modulator(pulses, choose_periods(pulses, frequency_hz, min_frequency_hz))
 
 
 def _shared_ns(chip: Chip, controller: Controller) -> int:
-    """The longest that every panel on the controller allows. Each comes to the same answer."""
+    """Returns the longest period that every panel on the controller allows."""
     chips = (chip, *chip.neighbours)
     limits = PulseLimits(
         max(each.limits.min_frequency_hz for each in chips),

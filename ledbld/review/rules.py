@@ -8,8 +8,9 @@ from pathlib import Path
 from ledbld.base.names import panel_path
 from ledbld.chips.catalog import FAMILIES, chip_for, chips_for
 from ledbld.chips.chip import Chip, Quantity
+from ledbld.config.constants import KERNEL
 from ledbld.config.errors import MOST_PROBLEMS, ConfigError, suggest
-from ledbld.config.schema import KERNEL, Config, PanelConfig
+from ledbld.config.schema import Config, PanelConfig
 from ledbld.controllers.catalog import CONTROLLERS
 from ledbld.policy.waveform import NoWaveformError
 from ledbld.review.design import Problem

@@ -10,21 +10,23 @@ from ledbld.inputs.hub import InputHub
 from ledbld.inputs.panel_inputs import PanelInputs
 from ledbld.panel.panel import Panel
 from ledbld.panel.panels import Panels
-from ledbld.state.memory import Memory
+from ledbld.state.store import StateStore
 
 
 class Daemon:
     """Touches no device before `start`."""
 
-    def __init__(self, config: Config, backend: Backend, clock: WallClock, memory: Memory) -> None:
+    def __init__(
+        self, config: Config, backend: Backend, clock: WallClock, store: StateStore
+    ) -> None:
         self._config = config
         self._backend = backend
         self._clock = clock
-        self._memory = memory
+        self._store = store
         self._hub = InputHub(backend, clock)
         self._guard = TouchGuard(self._hub, clock)
         self.panels = Panels(
-            Panel(name, chip, backend.board(name), clock, memory.restore(name, chip.config))
+            Panel(name, chip, backend.board(name), clock, store.restore(name, chip.config))
             for name, chip in chips_for(config).items()
         )
         self.inputs = {
@@ -32,14 +34,14 @@ class Daemon:
             for name, panel in self.panels.items()
         }
         for panel in self.panels.values():
-            memory.follow(panel)
+            store.follow(panel)
 
     def start(self) -> None:
         self._backend.watch_devices(self.devices_changed)
         for panel in self.panels.values():
             panel.control.start()
         self._backend.release_unclaimed()
-        self._memory.started()
+        self._store.started()
         self._configure_inputs()
 
     def devices_changed(self) -> None:
@@ -50,7 +52,7 @@ class Daemon:
         self._hub.rescan()
 
     def mounts_changed(self) -> None:
-        self._memory.mounts_changed()
+        self._store.mounts_changed()
 
     def reload(self, config: Config) -> list[str]:
         """Returns the keys whose change has to wait for a restart."""
@@ -65,7 +67,7 @@ class Daemon:
     def close(self) -> None:
         """Leaves every pin as it is. The lines of a stopped panel become free for others."""
         # Before the inputs withdraw their facts.
-        self._memory.close()
+        self._store.close()
         for panel in self.panels.values():
             if self.panels.stopping and panel.config.off_at_stop:
                 panel.control.close()

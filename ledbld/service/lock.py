@@ -10,7 +10,7 @@ SERVICE_RUNTIME_DIR = Path("/run/ledbld")
 
 
 def lock(directory: Path) -> bool:
-    """For the life of the process. False where there is no such directory to lock."""
+    """Locks a directory until the process ends. Returns False if there is no such directory."""
     try:
         fd = os.open(directory, os.O_RDONLY | os.O_DIRECTORY)
     except OSError:

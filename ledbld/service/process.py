@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ledbld.backend.ports import Backend
 from ledbld.base.clock import SECOND, Action, Timer
 from ledbld.base.loop import Loop, Worker
+from ledbld.base.notify import under_systemd
 from ledbld.bus.connection import BusError, Connection
 from ledbld.bus.interface import Interface
 from ledbld.bus.panel import PanelInterface
@@ -24,7 +25,7 @@ from ledbld.review.rules import check_rules
 from ledbld.service.daemon import Daemon
 from ledbld.service.lock import SERVICE_RUNTIME_DIR, lock
 from ledbld.service.systemd_link import SystemdLink
-from ledbld.state.memory import Memory
+from ledbld.state.store import StateStore
 
 if TYPE_CHECKING:
     from ledbld.backend.sim.backend import SimBackend
@@ -33,6 +34,10 @@ log = logging.getLogger(__name__)
 
 # Where the bus is up, the name is owned before systemd hears that the daemon is ready.
 BUS_PATIENCE_NS = 2 * SECOND
+WITHOUT_SYSTEMD = (
+    "Not started by systemd. Nothing holds the GPIO lines between two runs, so a restart can "
+    "blink, and nothing restarts a daemon that hangs. Without logind, suspend is not followed."
+)
 
 
 class Paths(NamedTuple):
@@ -60,8 +65,10 @@ class Service:
         loop, paths = self.loop, self._paths
         self._locked = self._lock(real=not simulation)
         self._log_warnings(self.config)
-        memory = Memory(paths.state_dir, paths.runtime_dir, loop, partial(Worker, loop))
-        self._daemon = daemon = Daemon(self.config, backend, loop, memory)
+        if not (simulation or under_systemd()):
+            log.warning(WITHOUT_SYSTEMD)
+        store = StateStore(paths.state_dir, paths.runtime_dir, loop, partial(Worker, loop))
+        self._daemon = daemon = Daemon(self.config, backend, loop, store)
         self._systemd = SystemdLink(loop, daemon.panels.values())
         interfaces = partial(self._interfaces, simulation)
         self._presence = Presence(self._bus, loop, daemon.panels, interfaces, self._on_attempt)
@@ -141,7 +148,7 @@ class Service:
                 log.warning("%s: %s", name, warning)
 
     def _reload(self) -> None:
-        """The file may have changed again since a reader opened it."""
+        """Starts to read the file. If a reader is running, another follows it."""
         self._reload_again = bool(self._reader)
         if not self._reader:
             try:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from ledbld.base.clock import SECOND, US, Timer
 from ledbld.base.loop import Loop
-from ledbld.base.notify import notify, notify_status
+from ledbld.base.notify import notify, notify_status, under_systemd
 from ledbld.panel.panel import Panel
 
 STATUS_DELAY_NS = 1 * SECOND
@@ -25,7 +25,7 @@ class SystemdLink:
         self._sent = ""
 
     def ready(self) -> None:
-        if "NOTIFY_SOCKET" not in os.environ:
+        if not under_systemd():
             return
         for panel in self._panels:
             panel.listeners.append(self._on_event)

@@ -40,7 +40,9 @@ class Lifetime(NamedTuple):
 
 
 class FaultLog:
-    """`count` and `reset_count` are since the daemon started. `revision` grows at each change of
+    """A panel's faults.
+
+    `count` and `reset_count` are since the daemon started. `revision` grows at each change of
     anything but the time.
     """
 
@@ -65,10 +67,10 @@ class FaultLog:
             lit_ns += self._clock.now_ns() - self.lit_since_ns
         return Lifetime(faults + self.count, resets + self.reset_count, lit_ns)
 
-    def add_past(
+    def add_history(
         self, lifetime: Lifetime, history: Iterable[FaultRecord], active: Iterable[FaultRecord] = ()
     ) -> None:
-        """What an earlier daemon saw. Those in `active` still stand, and are not raised anew."""
+        """Adds what an earlier daemon saw. Those in `active` stay active, and are not raised."""
         self.active |= {record.fault: record for record in active}
 
         def past(record: FaultRecord) -> FaultRecord:
@@ -114,7 +116,7 @@ class FaultLog:
         self._announce(record)
 
     def note(self, level: int, event: str, message: str, **fields: object) -> None:
-        """A journal entry with structured fields."""
+        """Logs a message with the journal's structured fields."""
         fields |= {"PANEL": self._panel_name, "EVENT": event}
         extra = {f"LEDBLD_{name}": value for name, value in fields.items()}
         log.log(level, "%s: %s", self._panel_name, message, extra=extra)

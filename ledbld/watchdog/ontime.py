@@ -37,7 +37,7 @@ class OnTimeTimer:
         return Wait(self._earliest_ns - now_ns, self._on_time_left_ns - on_time_ns)
 
     def set_duty(self, duty: float) -> None:
-        """`duty` is above 0: a dark chip is in reset, and nothing waits on it."""
+        """Takes a new duty above 0. A dark chip is in reset, and nothing waits on it."""
         was_duty, self._duty = self._duty, duty
         if duty != was_duty and self._on_time_left_ns > 0 and self._timer.pending:
             now_ns = self._clock.now_ns()

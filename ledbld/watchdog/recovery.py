@@ -17,12 +17,12 @@ SELF_RESTART_PATIENCE_NS = 10 * SECOND
 
 
 def hold_off() -> Backoff:
-    """How long a fault must stay away to count as cleared. Growth keeps a flapping one quiet."""
+    """Returns the times for which a fault must stay away to be cleared. They grow."""
     return Backoff(200 * MS, 60 * SECOND)
 
 
 class Budget(NamedTuple):
-    """`owed` is the healthy time that is still wanting, as of the last time the chip stopped."""
+    """The resets used so far. `owed` is the healthy time that is still needed to renew them."""
 
     attempts: int = 0
     gave_up: bool = False
@@ -31,8 +31,10 @@ class Budget(NamedTuple):
 
 
 class Recovery:
-    """`restart_chip` returns False, and does nothing, for a panel that should be dark, and for a
-    chip with no line to reset it by.
+    """Decides on each reset.
+
+    `restart_chip` returns False, and does nothing, for a panel that should be dark, and for a chip
+    with no line to reset it by.
     """
 
     def __init__(
@@ -64,8 +66,8 @@ class Recovery:
     def budget(self) -> Budget:
         return Budget(self._attempts, self.gave_up, self._owed, self._retry_at_ns)
 
-    def carry_on(self, budget: Budget) -> None:
-        """From where an earlier daemon was."""
+    def resume(self, budget: Budget) -> None:
+        """Takes over the budget of an earlier daemon."""
         self._attempts, self.gave_up, self._owed, retry_at_ns = budget
         if self.gave_up:
             self._plan_slow_retry(retry_at_ns)
@@ -125,7 +127,7 @@ class Recovery:
         self._await_confirmation(just_started)
 
     def _await_confirmation(self, just_started: bool) -> None:
-        """A fault that a reset has removed stands until it has had the time to come back."""
+        """Starts the wait in which a fault that has gone could still come back."""
         if not (absent := set(self._faults.chip_faults).difference(self.reading or ())):
             return
         if just_started:

@@ -21,7 +21,7 @@ VOUT_SAMPLES = 2
 
 
 class Sense:
-    """`run` is the panel's way in for events that come from a device and not from the clock."""
+    """Reads the fault pins and VOUT. `run` hands the panel an event that comes from a device."""
 
     def __init__(
         self, chip: Chip, board: Board, clock: Clock, run: Callable[[Action], None]
@@ -57,7 +57,7 @@ class Sense:
         self.reading: Reading | None = None
         self._asserted: set[str] | None = None
         self._disturbed: set[str] = set()
-        self._restless_periods = self._vout_strikes = 0
+        self._restless_periods = self._bad_vout_samples = 0
         self._vout_known = not self._sampler
         self._vout_detail = ""
 
@@ -161,10 +161,10 @@ class Sense:
                 raise sample
         output_v = sample * vout.divider_ratio
         if vout.min_v <= output_v <= vout.max_v:
-            self._vout_strikes, self._vout_known, self._vout_detail = 0, True, ""
+            self._bad_vout_samples, self._vout_known, self._vout_detail = 0, True, ""
         else:
-            self._vout_strikes += 1
-        if self._vout_strikes == VOUT_SAMPLES:
+            self._bad_vout_samples += 1
+        if self._bad_vout_samples == VOUT_SAMPLES:
             self._vout_known = True
             self._vout_detail = (
                 f"VOUT is {output_v:.1f} V, outside {vout.min_v:g} to {vout.max_v:g} V: "

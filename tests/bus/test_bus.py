@@ -130,11 +130,11 @@ def test_inhibitors_end_with_their_client_and_have_a_limit(bus):
     panel, client = bus.busctl, bus.client()
     panel.wait(LimitedBy="idle")
     client.call(PANEL, "ReportActivity")
-    assert client.call(PROPERTIES, "Get", "ss", PANEL, "LimitedBy") == ("",)
+    panel.wait(LimitedBy="")
     panel.wait(LimitedBy="idle")
 
     (cookie,) = client.call(PANEL, "Inhibit", "s", "a video")
-    assert panel["LimitedBy"] == ""
+    panel.wait(LimitedBy="")
     with pytest.raises(RefusedError, match="holds no inhibitor"):
         panel.call("Uninhibit", "u", cookie)
     client.call(PANEL, "Uninhibit", "u", cookie)

@@ -38,7 +38,7 @@ def test_inhibit_outlasts_a_restart_and_passes_a_signal_on(bus):
     daemon.wait_for_log("keeps the panel awake: 'an update'")
     daemon.stop()
     bus.daemon(main=table).wait_for_log("keeps the panel awake")
-    assert bus.busctl["LimitedBy"] == ""
+    bus.busctl.wait(LimitedBy="")
     job.terminate()
     assert job.wait(PATIENCE_S) == 128 + signal.SIGTERM
     bus.busctl.wait(LimitedBy="idle")

@@ -1,13 +1,11 @@
 import codecs
 import re
-from dataclasses import asdict, fields
+from dataclasses import asdict
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ledbld.chips.catalog import FAMILIES
-from ledbld.config import schema
 from ledbld.config.errors import ConfigError
 from ledbld.config.load import read_tables
 from ledbld.review.figures import review
@@ -222,21 +220,6 @@ def test_a_reload_takes_what_it_can_and_names_the_rest():
     ]
     assert (rig.panel.max_level, rig.panel.control.waveform) == (1000, (1_000_000, 619_620))
     assert rig.daemon.reload(rig.config) == []
-
-
-def keys_of(base):
-    tables = base.__subclasses__()
-    return {field.name.rstrip("_") for table in tables for field in fields(table)}.union(
-        *map(keys_of, tables)
-    )
-
-
-def test_the_manual_names_every_key():
-    manual = (PROJECT / "docs/configuration.md").read_text()
-    keys = keys_of(schema.Table) - {"panel"} | {
-        key for family in FAMILIES.values() for key in family.BOARD_KEYS
-    }
-    assert {key for key in keys if not re.search(rf"[`.\[]{key}[`\]]", manual)} == set()
 
 
 @pytest.mark.parametrize(

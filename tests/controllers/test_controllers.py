@@ -91,7 +91,7 @@ def test_the_policy_bounds_what_the_model_makes(name, data, period_ns, stated):
     clock_hz = data.draw(clocks(name))
     near_an_end = st.integers(0, 40_000).flatmap(lambda ns: st.sampled_from([ns, period_ns - ns]))
     duty_ns = data.draw(near_an_end | st.integers(0, period_ns))
-    spread = CONTROLLERS[name](clock_hz if stated else None).spread(Waveform(period_ns, duty_ns))
+    spread = CONTROLLERS[name](clock_hz if stated else None).bounds(Waveform(period_ns, duty_ns))
     try:
         real_ns, high_ns = made_by(name, clock_hz, data.draw(LINUX))(period_ns, duty_ns)
     except RefusedError:

@@ -146,8 +146,8 @@ class Use(RuleBasedStateMachine):
     @invariant()
     def less_light_has_a_published_reason_that_is_true(self):
         panel, rig = self.panel, self.rig
-        wanted = round(panel.moment.fade.level(rig.clock.now_ns()))
-        fading = panel.control.fading and not panel.moment.fade.done(rig.clock.now_ns())
+        wanted = round(panel.snapshot.fade.level(rig.clock.now_ns()))
+        fading = panel.control.fading and not panel.snapshot.fade.done(rig.clock.now_ns())
         if not self.settled or panel.actual_level >= wanted - (
             100 if fading else 60 * panel.control.fading
         ):
@@ -167,7 +167,7 @@ class Use(RuleBasedStateMachine):
 
     @invariant()
     def no_input_hurries_a_long_fade(self):
-        fade, now_ns = self.panel.moment.fade, self.rig.clock.now_ns()
+        fade, now_ns = self.panel.snapshot.fade, self.rig.clock.now_ns()
         if self.rig.now_ms < self.fade_ends_ms - SETTLE_MS and fade.start != fade.target:
             assert fade.ends_ns / 1e6 > self.fade_ends_ms - SETTLE_MS
         elif fade.done(now_ns):

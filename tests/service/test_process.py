@@ -16,7 +16,7 @@ import pytest
 from ledbld.base.clock import SECOND
 from ledbld.base.loop import Loop, Worker
 from ledbld.service.systemd_link import SystemdLink
-from ledbld.state.choice import Choice, SavedChoices
+from ledbld.state.settings_file import SavedSettings, SettingsFile
 from tests.support.boards import apart, bd81a76, bd658x, write_config
 from tests.support.busctl import PANEL, SIMULATOR
 from tests.support.clock import VirtualClock
@@ -347,8 +347,8 @@ def test_a_lock_that_logind_fails_to_give_is_asked_for_again(bus):
 def save_for_ever(directory):
     """The daemon's own saving, without the second's pause that would make a hit so rare."""
     for level in range(10**9):
-        saved = SavedChoices(directory, VirtualClock(), Worker(VirtualClock()))
-        saved.record("main", Choice(level % 1000, 1000, None, 0))
+        saved = SettingsFile(directory, VirtualClock(), Worker(VirtualClock()))
+        saved.record("main", SavedSettings(level % 1000, 1000, None, 0))
         saved.close()
 
 

@@ -63,7 +63,7 @@ def test_only_the_users_level_is_saved_and_also_at_exit(file):
 def test_version_1_opens_whole(file):
     file.write_text(VERSION_1)
     rig = boot(file, ambient={"device": "als"})
-    assert (rig.panel.setting.auto, rig.panel.setting.shift) == (False, -40)
+    assert (rig.panel.setting.auto, rig.panel.setting.pending_steps) == (False, -40)
     rig.assert_lit_at(250)
     rig.panel.set_level(251)
     rig.daemon.close()

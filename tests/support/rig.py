@@ -9,7 +9,7 @@ from ledbld.chips.catalog import chip_for
 from ledbld.policy.dimmer import Dimmer
 from ledbld.review.modulation import configured_mixer
 from ledbld.service.daemon import Daemon
-from ledbld.state.memory import Memory
+from ledbld.state.store import StateStore
 from tests.support.boards import config_of
 from tests.support.clock import BusyHost, VirtualClock
 
@@ -54,18 +54,18 @@ class Rig:
     def new_daemon(self):
         state_dir, runtime_dir = self._dirs
         self.writer = InlineWriter()
-        memory = Memory(state_dir, runtime_dir, self.host, lambda: self.writer)
+        store = StateStore(state_dir, runtime_dir, self.host, lambda: self.writer)
         self.backend.device_listeners.clear()
-        self.daemon = Daemon(self.config, self.backend, self.host, memory)
+        self.daemon = Daemon(self.config, self.backend, self.host, store)
         self.panel = self.daemon.panels["main"]
 
     def restart(self, down_ms=300, crash=False):
         """A crash leaves no time for anything, so only the pins and the files are let go."""
         if crash:
-            memory = self.daemon._memory
-            memory._closing = ExitStack()
-            faults = (fault_memory._live for _, fault_memory in memory._followed.values())
-            for record in filter(None, (*memory._live.values(), *faults)):
+            store = self.daemon._store
+            store._closing = ExitStack()
+            faults = (fault_store._runtime for _, fault_store in store._followed.values())
+            for record in filter(None, (*store._runtime.values(), *faults)):
                 record.close()
         self.daemon.close()
         self.advance(down_ms)

@@ -124,4 +124,4 @@ class LinuxBackend:
         self._first_light.release_closed()
 
     def close(self) -> None:
-        """The lines that are still in systemd's store keep their levels."""
+        """Closes the devices. The lines that are still in systemd's store keep their levels."""

@@ -68,7 +68,7 @@ class KernelBacklight:
 
 
 def connectors(sys: Path) -> dict[str, Path]:
-    """By a name such as DSI-1, and also with the card in front, whose number can move."""
+    """Returns each connector by a name such as DSI-1, and also by one such as card0-DSI-1."""
     paths = sorted(sys.glob("class/drm/card*-*"))
     return {name: path for path in paths for name in (path.name.partition("-")[2], path.name)}
 

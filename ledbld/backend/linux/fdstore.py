@@ -2,22 +2,19 @@
 
 import os
 
-from systemd.daemon import listen_fds_with_names
-
-from ledbld.base.notify import notify
+from ledbld.base.notify import inherited_fds, notify
 
 
 class FdStore:
-    """Outside systemd it inherits nothing and keeps nothing."""
+    """The descriptors that systemd holds for the daemon. Without systemd it holds none."""
 
     def __init__(self) -> None:
-        names: dict[int, str] = listen_fds_with_names()
-        self._inherited = {name: fd for fd, name in names.items()}
+        self._inherited = inherited_fds()
         self._stored = set(self._inherited)
         self._claimed: set[str] = set()
 
     def inherit(self, name: str) -> int | None:
-        """The descriptor that the previous process left. The caller now owns it."""
+        """Returns the descriptor that the previous process left. The caller now owns it."""
         if name in self._inherited:
             self._claimed.add(name)
         return self._inherited.pop(name, None)
@@ -39,6 +36,6 @@ class FdStore:
             notify(f"FDSTOREREMOVE=1\nFDNAME={name}")
 
     def release_unclaimed(self) -> None:
-        """A stored descriptor keeps its line busy for everyone."""
+        """Removes the descriptors that no panel uses, since each keeps its line busy."""
         for name in self._stored - self._claimed:
             self.remove(name)

@@ -46,7 +46,7 @@ class ExportedOutput(CheckedOutput):
 
 
 def _script_is(activity: str) -> bool:
-    """Whether the process that the script has named in this file is alive."""
+    """Returns whether the process that the script has named in this file is alive."""
     try:
         os.kill(int(text_of(SCRIPT_DIR / activity)), 0)
     except PermissionError:

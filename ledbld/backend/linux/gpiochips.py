@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import gpiod
+from gpiod.line_info import LineInfo
 
 from ledbld.backend.linux.sysfs import SYS, failure, tree_path
 from ledbld.backend.ports import DeviceError
@@ -14,11 +15,11 @@ from ledbld.config.schema import Pin
 class FoundLine(NamedTuple):
     path: Path
     label: str
-    info: gpiod.LineInfo
+    info: LineInfo
 
     @property
     def memory_mapped(self) -> bool:
-        """False for an expander, which a bus lies in front of."""
+        """Whether the line is the SoC's own, and not an expander's behind I2C or SPI."""
         device = (SYS / "bus/gpio/devices" / self.path.name).resolve()
         buses = {(parent / "subsystem").resolve().name for parent in device.parents}
         return buses.isdisjoint(("i2c", "spi", "usb", "spmi"))
@@ -29,7 +30,7 @@ class FoundLine(NamedTuple):
 
 
 def all_lines() -> tuple[list[FoundLine], list[DeviceError]]:
-    """Also returns an error for each chip that could not be read."""
+    """Returns every GPIO line, and an error for each chip that could not be read."""
     lines, errors = [], []
     for path in sorted(Path("/dev").glob("gpiochip*")):
         # The Raspberry Pi 5 keeps an old number as a link to the same chip.

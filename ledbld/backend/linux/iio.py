@@ -27,7 +27,7 @@ def _device(sys: Path, name: str) -> Path:
 
 
 def _modifier(device: Path, channel: str, name: str) -> float | None:
-    """A channel's own scale or offset, or else the one that all of its kind share."""
+    """Returns a channel's own scale or offset, or else the one that its kind shares."""
     for owner in (channel, re.sub(r"^((?:in|out)_[a-z]+).*", r"\1", channel)):
         if (path := device / f"{owner}_{name}").exists():
             return float(path.read_text())
@@ -35,7 +35,7 @@ def _modifier(device: Path, channel: str, name: str) -> float | None:
 
 
 def first_channel(device: Path, channels: Iterable[str]) -> str | None:
-    """That can be read."""
+    """Returns the first of these channels that can be read."""
     for channel in channels:
         if (device / f"{channel}_input").exists() or (device / f"{channel}_raw").exists():
             return channel

@@ -84,7 +84,7 @@ class EvdevInput:
         self._opened.callback(self._loop.watch(self._device.fd, read))
 
     def _read(self) -> list[KeyEvent] | None:
-        """None if no person has caused any of it."""
+        """Returns the brightness keys in the new events, or None if no person has caused any."""
         events = list(self._device.read())
         if self._grabbed:
             events += self._pass_on([event for event in events if self._is_for_others(event)])
@@ -100,7 +100,7 @@ class EvdevInput:
         return keys if from_a_person else None
 
     def _moves(self, event: evdev.InputEvent) -> bool:
-        """An axis that stays within its `flat` is only jittering."""
+        """Returns whether an axis has moved by more than its `flat`. Less is only jitter."""
         if event.type != ecodes.EV_ABS or event.code not in self._flats:
             return bool(event.type == ecodes.EV_ABS)
         if moves := abs(event.value - self._positions[event.code]) > self._flats[event.code]:
@@ -145,7 +145,7 @@ class EvdevInput:
         return False
 
     def grab(self, exclusive: bool) -> None:
-        """The kernel ends a grab when the descriptor closes, so a crash leaves none behind."""
+        """Starts or ends a grab. The kernel ends one when its descriptor closes, as in a crash."""
         if not exclusive:
             self._grabbed = False
             with suppress(OSError):

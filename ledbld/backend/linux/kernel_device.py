@@ -55,7 +55,10 @@ def facts_of(sys: Path, device: Path) -> DeviceFacts:
 
 
 class SysfsKernelDevice:
-    """`on_write` is called after each write to `brightness`, also after ledbld's own."""
+    """An entry in /sys/class/backlight.
+
+    `on_write` is called after each write to `brightness`, also after ledbld's own.
+    """
 
     def __init__(
         self, sys: Path, name: str | None, loop: Loop, pace: UdevPace, on_write: Action

@@ -20,7 +20,7 @@ REFUSAL_FIX = (
 
 
 def kernel_driver(chip: Path) -> KernelDriver:
-    """Its name is empty where sysfs shows none."""
+    """Returns a PWM chip's driver. Its name is empty where sysfs shows none."""
     driver = chip / "device/driver"
     node = (chip / "device/of_node").resolve()
     compatible = "\0".join(text_of(each / "compatible") for each in (node, node.parent)).split("\0")

@@ -78,7 +78,7 @@ def _table(node: Path, period_ns: int, max_step: int, driver: KernelDriver) -> P
 
 
 def _default_duty_ns(period_ns: int, max_step: int, step: int) -> int:
-    """The kernel's own CIE 1931 curve, in 16 bits, for a node with no table."""
+    """Returns the duty for a node with no table: the kernel's CIE 1931 curve, in 16 bits."""
     one = 1 << 16
 
     def table_entry(index: int) -> int:
@@ -93,7 +93,7 @@ def _default_duty_ns(period_ns: int, max_step: int, step: int) -> int:
 
 
 def stays_lit_at_zero(node: Path, table: PwmTable | None) -> bool:
-    """Whether step 0, which is duty 0, gives full light because the board inverts the PWM."""
+    """Returns whether step 0, which is duty 0, gives full light on an inverting board."""
     switches = ("enable-gpios", "enable-gpio", "power-supply")
     has_switch = any((node / "of_node" / name).exists() for name in switches)
     return bool(table and table.inverted and not has_switch)

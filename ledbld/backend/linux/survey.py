@@ -21,7 +21,10 @@ EXPORTED = "exported through sysfs"
 
 
 class PwmChannelUse(NamedTuple):
-    """`holder` is empty for a free channel, and None where only root could tell."""
+    """A PWM channel and its user.
+
+    `holder` is empty for a free channel, and None where only root could tell.
+    """
 
     chip: str
     number: str
@@ -32,7 +35,7 @@ class PwmChannelUse(NamedTuple):
 
 
 class NamedDevice(NamedTuple):
-    """`key` is the configuration key that takes `name`."""
+    """A device for the listing. `key` is the configuration key that takes `name`."""
 
     key: str
     name: str
@@ -47,7 +50,7 @@ def _by_stable_name(directory: Path, pattern: str) -> Iterator[tuple[str, Path]]
 
 
 def _kernel_pwm_holders(sys: Path) -> dict[tuple[str, int], str] | None:
-    """Only debugfs tells which driver holds a channel, short of trying to export it."""
+    """Returns the driver that holds each channel, from debugfs, or None without it."""
     if not (listing := text_of(sys / "kernel/debug/pwm")):
         return None
     holders, chip = {}, ""
@@ -102,5 +105,5 @@ def input_names(sys: Path) -> list[str]:
 
 
 def analog_audio_is_on(sys: Path) -> bool:
-    """On a Raspberry Pi up to the 4, it drives the PWM block behind the kernel's back."""
+    """Returns whether a Raspberry Pi's analog audio is on. Its firmware uses the PWM block."""
     return any(text_of(path) == "Headphones" for path in sys.glob("class/sound/card*/id"))

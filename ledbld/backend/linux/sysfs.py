@@ -26,19 +26,19 @@ def failure(doing: str, error: OSError, fix: str = "see the kernel's log") -> De
 
 
 def text_of(path: Path) -> str:
-    """Empty where the attribute is missing."""
+    """Returns an attribute's text, which is empty where the attribute is missing."""
     with suppress(OSError):
         return path.read_text(errors="replace").strip()
     return ""
 
 
 def tree_path(device: Path) -> str:
-    """Of its node in the device tree. Empty if it has none."""
+    """Returns the path of a device's node in the device tree. It is empty if there is none."""
     return str((device / "of_node").resolve()).partition("/firmware/devicetree/base")[2]
 
 
 def devices(directory: Path, pattern: str) -> Iterator[tuple[Path, list[str]]]:
-    """Each device, with its names from the most to the least readable."""
+    """Yields each device, with its names from the most to the least readable."""
     for path in sorted(directory.glob(pattern)):
         real = path.resolve()
         parent = (real / "device").resolve() if (real / "device").exists() else real.parent
@@ -88,7 +88,7 @@ class Attribute:
             raise failure(f"write {value} to {self._path}", error, self._refusal_fix) from error
 
     def check(self) -> None:
-        """A device that was removed and added again has the same path, but is another file."""
+        """Raises DeviceError if the device has gone, even if a new one has the same path."""
         with suppress(OSError):
             if os.path.samestat(os.fstat(self.fd), self._path.stat()):
                 return

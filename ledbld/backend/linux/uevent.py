@@ -42,7 +42,7 @@ class UdevPace:
 
 
 def watch_uevents(loop: Loop, pace: UdevPace, on_change: Action) -> None:
-    """A message is only a reason to look again, so nothing in it has to be trusted."""
+    """Calls `on_change` after a relevant uevent. Nothing in the message has to be trusted."""
     try:
         kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
         events = socket.socket(socket.AF_NETLINK, kind, NETLINK_KOBJECT_UEVENT)

@@ -46,7 +46,7 @@ class UserLed:
                 self._on_request(level)
 
     def show(self, level: int) -> None:
-        """The owner cannot write through its descriptor, so it writes as any other program."""
+        """Writes the level to the LED's sysfs file, since the owner's descriptor cannot."""
         if level == self._known:
             return
         if not self._brightness:

@@ -45,12 +45,12 @@ ANY_INPUT = "ledbld simulated input"
 
 
 def _name_for(table: Idle | Keys | None) -> str:
-    """A real board's file names its devices, so the simulated ones take those names."""
+    """Returns a simulated input device's name: the first that the board's file names."""
     return next((name for name in (table.devices if table else ()) if name != "*"), ANY_INPUT)
 
 
 class SimBoard:
-    """Its devices exist before the host opens them, and keep their state when it lets go."""
+    """One panel's simulated devices. They keep their state when the daemon closes them."""
 
     def __init__(
         self, config: PanelConfig, clock: Clock, input_device: Callable[[str], SimInputDevice]
@@ -133,7 +133,7 @@ class SimBoard:
         return self.kernel_device
 
     def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
-        """Nothing else wants a simulated pin."""
+        """Does nothing, since no other driver uses a simulated pin."""
 
     def udev_is_busy(self) -> bool:
         return False
@@ -185,10 +185,10 @@ class SimBackend:
         return self.input_devices[path]
 
     def open_led(self, name: str, max_level: int, on_request: Callable[[int], None]) -> None:
-        """A simulated run opens no real device, and /dev/uleds is one."""
+        """Returns None, since /dev/uleds is a real device."""
 
     def release_unclaimed(self) -> None:
-        """A simulated run inherits nothing."""
+        """Does nothing, since a simulated run inherits no line."""
 
     def close(self) -> None:
         if self._trace:

@@ -5,7 +5,8 @@ from typing import ClassVar
 
 from ledbld.backend.sim.model import ChipModel
 from ledbld.base.clock import US, Clock
-from ledbld.config.schema import GENERIC, Limits, PanelConfig
+from ledbld.config.constants import GENERIC
+from ledbld.config.schema import Limits, PanelConfig
 
 FULL_CURRENT_MA = 100.0
 

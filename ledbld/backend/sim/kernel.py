@@ -6,7 +6,8 @@ from ledbld.backend.sim.model import HIGH, LOW, Signal
 from ledbld.backend.sim.ports import SimDevice
 from ledbld.base.clock import Action, Clock
 from ledbld.base.errors import InvalidArgsError
-from ledbld.config.schema import KERNEL, PanelConfig
+from ledbld.config.constants import KERNEL
+from ledbld.config.schema import PanelConfig
 
 MAX_STEP = 255
 # Only so that a trace has pulses to show.
@@ -26,7 +27,7 @@ class KernelModel(GenericModel):
         return False
 
     def judge(self) -> None:
-        """The device tells no period, so the host cannot know its pulses."""
+        """Judges nothing: the device tells no period, so the host cannot know its pulses."""
 
 
 class SimKernelDevice(SimDevice):
@@ -57,7 +58,7 @@ class SimKernelDevice(SimDevice):
             self.on_write()
 
     def set_blank(self, blank: bool) -> None:
-        """As with a real device, nothing announces it."""
+        """Blanks or unblanks the device. As with a real one, nothing announces that."""
         self._blank = blank
         self._drive()
 

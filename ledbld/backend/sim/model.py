@@ -97,7 +97,7 @@ class ChipModel(ABC):
 
     @abstractmethod
     def strapped_high(self, role: str) -> bool:
-        """How a sensible board ties a pin that the configuration does not mention."""
+        """Returns how a usual board ties a pin that the configuration does not mention."""
 
     @abstractmethod
     def judge(self) -> None:
@@ -115,7 +115,7 @@ class ChipModel(ABC):
             self.update()
 
     def preset(self, **signals: Signal) -> None:
-        """The pins as a bootloader left them, which the host is not to blame for."""
+        """Sets the pins as a bootloader left them. That breaks no rule."""
         self.pins |= signals
         self.update()
 

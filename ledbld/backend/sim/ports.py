@@ -21,7 +21,7 @@ class SimDevice:
             raise DeviceError(f"the simulated {self.role} device has gone; bring it back")
 
     def close(self) -> None:
-        """The pin keeps its level, as on many real controllers."""
+        """Releases the line. The pin keeps its level, as on many real controllers."""
 
     def _check_write(self) -> None:
         self.check()
@@ -63,7 +63,7 @@ class SimInput(SimDevice):
         self.on_edge = None
 
     def disturb(self, flipped: bool) -> None:
-        """Noise on the wire: while `flipped`, the line shows the opposite of the truth."""
+        """Adds noise: while `flipped`, the line shows the opposite of the chip's output."""
         self.noise = flipped
         self._follow()
 
@@ -170,7 +170,7 @@ class SimInputDevice:
         self._on_input = self._on_gone = None
 
     def send(self, key: str, phase: str) -> bool:
-        """`key` may also be "touch". Returns whether applications got the event too."""
+        """Sends a key or a "touch". Returns whether applications got the event too."""
         if self.grabbed_by_application:
             return True
         (self._down.discard if phase == "release" else self._down.add)(key)

@@ -20,7 +20,7 @@ Changes = list[tuple[int, Signal]]
 
 
 def _levels(changes: Changes, end_ns: int) -> Iterator[tuple[int, bool]]:
-    """A new waveform waits for the running period to end, as in a buffered PWM controller."""
+    """Yields each edge. A new waveform waits for the running period to end."""
     time_ns = 0
     for (start_ns, signal), (next_ns, _) in pairwise([*changes, (end_ns, LOW)]):
         time_ns = max(time_ns, start_ns)
@@ -87,7 +87,7 @@ class Trace:
         end_ns = self._clock.now_ns() - self._began_ns + 1
         streams: list[Iterator[tuple[int, str]]] = []
         with self._opened("w") as file:
-            file.write("$comment Acquisition at 1 GHz $end\n$timescale 1 ns $end\n")
+            file.write("$timescale 1 ns $end\n")
             for name, wires in self._scopes.items():
                 file.write(f"$scope module {name} $end\n")
                 for role, changes in wires.items():
@@ -95,7 +95,7 @@ class Trace:
                     file.write(f"$var wire 1 {code} {role.upper()} $end\n")
                     streams.append(_edges(changes, end_ns, code))
                 file.write("$upscope $end\n")
-            file.write("$enddefinitions $end\n")
+            file.write("$comment Acquisition at 1 GHz $end\n$enddefinitions $end\n")
             written_ns = -1
             for time_ns, change in merge(*streams, key=lambda edge: edge[0]):
                 if time_ns > written_ns:

@@ -10,7 +10,7 @@ from ledbld.base.clock import SECOND, Clock
 
 
 class RefusedError(Exception):
-    """Its message is the errno's name."""
+    """A write that the driver refuses. The message is the errno's name."""
 
 
 class Registers(NamedTuple):
@@ -76,7 +76,7 @@ class DriverModel(ABC):
         self.exported = False
 
     def disturbed(self, old: Registers, new: Registers) -> list[Registers]:
-        """The cycles that the write of `new` can make, while `old` is what runs."""
+        """Returns the cycles that a write of `new` can make while `old` runs."""
         return []
 
     def block(self, before: PwmState) -> None:
@@ -97,7 +97,7 @@ class DriverModel(ABC):
         return [self.cycle(registers) for registers in odd]
 
     def still_running(self) -> list[tuple[Registers, int]]:
-        """The registers of earlier writes that the counter may yet be using, and until when."""
+        """Returns the registers of earlier writes that may still be in use, and until when."""
         now_ns = self.clock.now_ns()
         return [(registers, until) for registers, until in self._replaced if until > now_ns]
 
@@ -106,7 +106,7 @@ class DriverModel(ABC):
         return self.clock.now_ns() + max(map(self.period_ns, running))
 
     def disabled_level(self) -> bool | None:
-        """None where the pin then has no defined level."""
+        """Returns the pin's level while disabled, or None where that is not defined."""
         return None
 
     def cycle(self, registers: Registers) -> Cycle:
@@ -117,7 +117,7 @@ class DriverModel(ABC):
         return ceil(self.cycle(registers).period_ns)
 
     def cycles(self, time_ns: int) -> Fraction:
-        """Of the input clock."""
+        """Returns a time in cycles of the input clock."""
         return Fraction(time_ns * self.clock_hz, SECOND)
 
     def truncated(self, divider: int, period_ns: int, duty_ns: int) -> Registers:

@@ -13,12 +13,12 @@ from ledbld.base.clock import MS, SECOND
 
 
 def at_once(old: Registers, new: Registers) -> list[Registers]:
-    """The new divider meets the old counts, and then the old high count alone."""
+    """Returns the cycles of a new divider with both old counts, and with the old high count."""
     return [old._replace(divider=new.divider), new._replace(active=old.active)]
 
 
 def broken_off(old: Registers) -> list[Registers]:
-    """A running pulse may end after its first tick."""
+    """Returns the cycle of a running pulse that ends after its first tick."""
     return [old._replace(active=1)] if old.active else []
 
 
@@ -37,7 +37,7 @@ class Bcm2835(DriverModel):
 
 
 class Rp1(DriverModel):
-    """Raspberry Pi OS's driver."""
+    """The driver in Raspberry Pi OS."""
 
     DRIVER, CLOCK_HZ = "rpi-pwm", 50_000_000
 
@@ -56,7 +56,7 @@ class Imx27(DriverModel):
         return registers._replace(ticks=max(registers.ticks, 2))
 
     def disturbed(self, old: Registers, new: Registers) -> list[Registers]:
-        """Only the duty is queued, so an old one meets each new period and divider."""
+        """Returns the old duty at the new period and divider, since only the duty is queued."""
         return [new._replace(active=old.active)] if old[:2] != new[:2] else []
 
     def gone_by_ns(self, old: Registers) -> int:
@@ -170,7 +170,7 @@ class Rockchip(DriverModel):
 
 
 class Rk2928(Rockchip):
-    """Its driver takes a polarity and ignores it, which is left out."""
+    """The RK2928. The model leaves out that its driver takes a polarity and ignores it."""
 
     COMPATIBLE = ("rockchip,rk2928-pwm",)
     HAS_POLARITY = False
@@ -191,7 +191,7 @@ class Stm32(DriverModel):
         return registers
 
     def disturbed(self, old: Registers, new: Registers) -> list[Registers]:
-        """Linux 7.3 may turn the polarity bit at an inverted write, and that acts at once."""
+        """Returns an inverted cycle where Linux 7.3 turns the polarity bit, which acts at once."""
         return broken_off(old) if self.state.inversed and self.linux >= (7, 3) else []
 
 
@@ -245,7 +245,7 @@ class TiEhrpwm(DriverModel):
 
 
 class Meson(DriverModel):
-    """With one parent clock. That each write restarts the output is left out."""
+    """Amlogic, with one parent clock. The model leaves out that each write restarts the output."""
 
     DRIVER, CLOCK_HZ = "meson-pwm", 24_000_000
 
@@ -332,7 +332,7 @@ class Sam9x60(Atmel):
 
 
 class Tegra(DriverModel):
-    """That each write abandons the running period is left out."""
+    """The Tegra. The model leaves out that each write abandons the running period."""
 
     DRIVER, CLOCK_HZ = "tegra-pwm", 48_000_000
     HAS_POLARITY = False
@@ -348,7 +348,10 @@ class Tegra(DriverModel):
 
 
 class Tegra186(Tegra):
-    """Its clock is taken to be retuned by a power of two, the coarsest that a divider can be."""
+    """The Tegra186.
+
+    Its clock is taken to be retuned by a power of two, the coarsest that a divider can be.
+    """
 
     COMPATIBLE = ("nvidia,tegra186-pwm",)
 
@@ -409,7 +412,10 @@ class Rcar(DriverModel):
 
 
 class Mxs(DriverModel):
-    """It takes the period register for the number of ticks, as the driver does."""
+    """The i.MX 23 and 28.
+
+    It takes the period register for the number of ticks, as the driver does.
+    """
 
     DRIVER, CLOCK_HZ = "mxs-pwm", 24_000_000
 
@@ -434,7 +440,7 @@ class Samsung(DriverModel):
 
 
 class OmapDmtimer(DriverModel):
-    """That a write can stretch the running cycle is left out."""
+    """The OMAP's timer. The model leaves out that a write can stretch the running cycle."""
 
     DRIVER, CLOCK_HZ = "omap-dmtimer-pwm", 24_000_000
 
@@ -476,7 +482,7 @@ class AtmelHlcdcSam9x5(AtmelHlcdc):
 
 
 class QcomLpg(DriverModel):
-    """With `high_resolution`, it is a channel that has up to 15 bits."""
+    """The LPG of Qualcomm. With `high_resolution`, it is a channel that has up to 15 bits."""
 
     DRIVER, CLOCK_HZ = "qcom-spmi-lpg", 19_200_000
     HAS_POLARITY = False

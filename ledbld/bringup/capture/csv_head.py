@@ -1,0 +1,110 @@
+"""Splits the first lines of a CSV file into comments, settings, headings and rows of data."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+from ledbld.bringup.capture.csv_times import NUMBER, has_own_unit, unit_of_heading
+from ledbld.bringup.capture.source import EXPORT_AGAIN, CaptureError
+
+# The comma is last, since it can be a decimal comma beside any of the others.
+SEPARATORS = "\t;|,"
+LEVELS = dict.fromkeys(("0", "l", "low", "false"), False) | dict.fromkeys("xz")
+LEVELS |= dict.fromkeys(("1", "h", "high", "true"), True)
+# Tektronix's and Siglent's older models write their settings to the left of the samples.
+SETTINGS_COLUMNS = 3
+
+
+def fields_of(line: str, separator: str) -> list[str]:
+    """Returns a line's fields, without their spaces and without the empty ones at its end."""
+    try:
+        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+    fields = [field.strip().strip("\ufeff\u200b\x1a") for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def is_comment(line: str, separator: str) -> bool:
+    return line.lstrip().startswith(("#", "//", "%", "; " if separator == ";" else ";"))
+
+
+def _is_data(fields: list[str]) -> bool:
+    filled = [field for field in fields if field]
+    numbers = [bool(re.fullmatch(NUMBER, field)) or has_own_unit(field) for field in filled]
+    levels = sum(field.lower() in LEVELS and not field.isdigit() for field in filled)
+    return bool(numbers) and numbers[0] and 2 * (sum(numbers) + levels) >= len(filled)
+
+
+@dataclass
+class Head:
+    separator: str
+    first_column: int
+    """Columns before this hold settings, and no samples."""
+    lines_above: list[str]
+    """All lines before the first row of data."""
+    rows: list[list[str]]
+    """The first rows of data."""
+
+    @property
+    def first_row_number(self) -> int:
+        return len(self.lines_above) + 1
+
+    @property
+    def headings(self) -> list[list[str]]:
+        """The lines above the data that could name its columns, as fields. The nearest is first."""
+        found = []
+        for line in reversed(self.lines_above):
+            fields = fields_of(line.lstrip("#%/ "), self.separator)
+            # NumPy writes the heading as a comment.
+            fits = len(fields) == len(self.rows[0]) > 1 and line[0] != ";"
+            if fields[self.first_column :] and (fits or not is_comment(line, self.separator)):
+                found.append(fields)
+        return found
+
+    def setting(self, name: str) -> list[str]:
+        """Returns the fields after a setting's name, which `name` matches, or an empty list."""
+        above = [fields_of(line, self.separator) for line in self.lines_above]
+        for fields in above + self.rows * bool(self.first_column):
+            if fields and re.fullmatch(rf"(?:{name}) *:?", fields[0], re.I):
+                return fields[1:]
+        return []
+
+    def text_after(self, start: str) -> str | None:
+        """Returns the rest of the first line above the data that begins with this pattern."""
+        matches = (re.match(rf"{start}(.*)", line, re.I) for line in self.lines_above)
+        return next((match[1] for match in matches if match), None)
+
+
+def split_head(lines: list[str]) -> Head:
+    """Finds the first row of data, and with it the separator."""
+    written = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+    if not written:
+        raise CaptureError(f"it is empty; {EXPORT_AGAIN}")
+    first_line = written[0][1]
+    stated = re.fullmatch(r'"?sep=(.)"?\W*', first_line, re.I)
+    beside = re.match(r'"?Record Length"?([\t;,])(.*?\1){2} *[^\s,;]+ *\1 *[^\s,;]', first_line)
+    first_column = SETTINGS_COLUMNS if beside else 0
+    under_a_time_heading = False
+    for number, line in written:
+        known = stated or beside
+        separator = known[1] if known else next((each for each in SEPARATORS if each in line), ",")
+        fields = fields_of(line, separator)[first_column:]
+        if is_comment(line, separator) or not fields:
+            continue
+        if under_a_time_heading and _is_data(fields[1:]) and not _is_data(fields[:1]):
+            raise CaptureError(f"{fields[0]!r:.40} is no time; {EXPORT_AGAIN}", number)
+        under_a_time_heading = bool(unit_of_heading(fields[0]))
+        if _is_data(fields[:2] if beside else fields):
+            rows = (fields_of(each, separator) for each in lines[number - 1 :])
+            data = [row for row in rows if _is_data(row[first_column : first_column + 2])]
+            return Head(separator, first_column, lines[: number - 1], data or [fields])
+    if len(written) == 1 and re.match(r"\W*time", first_line, re.I):
+        raise CaptureError(f"it has a heading and no rows; {EXPORT_AGAIN}")
+    raise CaptureError(
+        f"{first_line!r:.60} is the heading of no VCD, CSV or sigrok file, and no row of numbers "
+        "follows it; export the capture in one of these formats",
+        written[0][0],
+    )

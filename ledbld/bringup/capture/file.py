@@ -1,0 +1,66 @@
+"""Opens a capture of any format."""
+
+import io
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import chain, islice
+from pathlib import Path
+
+from ledbld.bringup.capture.csv_file import CsvReader
+from ledbld.bringup.capture.sigrok import SigrokReader
+from ledbld.bringup.capture.source import (
+    MOST_BYTES,
+    TOO_LARGE,
+    CaptureError,
+    Lines,
+    Progress,
+    Reader,
+    numbered_lines,
+)
+from ledbld.bringup.capture.vcd import VcdReader
+
+ZIP_MARK = b"PK\3\4"
+GZIP_MARK = b"\x1f\x8b"
+LINES_THAT_TELL_THE_FORMAT = 20
+
+
+@contextmanager
+def opened(
+    path: Path, rate_hz: float | None, threshold_v: float | None, progress: Progress
+) -> Iterator[Reader]:
+    """Gives the reader for a file's content, whatever its name."""
+
+    def lines_of(file: io.BufferedReader) -> Lines:
+        return numbered_lines(file, lambda: progress(file.tell() / size if size else None))
+
+    def require_a_file() -> None:
+        if not seekable:
+            raise CaptureError("this format cannot be read from a pipe; save it to a file")
+
+    def reread() -> Lines:
+        require_a_file()
+        return lines_of(files.enter_context(path.open("rb")))
+
+    try:
+        with ExitStack() as files:
+            file = files.enter_context(path.open("rb"))
+            seekable = file.seekable()
+            if (size := os.fstat(file.fileno()).st_size) > MOST_BYTES:
+                raise CaptureError(TOO_LARGE)
+            if path.suffix.lower() == ".sal":
+                raise CaptureError("only Saleae Logic reads this format; export the data as CSV")
+            if file.peek(4).startswith(GZIP_MARK):
+                raise CaptureError("it is compressed; unpack it with gunzip")
+            if file.peek(4).startswith(ZIP_MARK):
+                require_a_file()
+                yield SigrokReader(file, rate_hz, progress)
+                return
+            lines = lines_of(file)
+            head = list(islice(lines, LINES_THAT_TELL_THE_FORMAT))
+            if any(line.lstrip().startswith("$") for _, line in head):
+                yield VcdReader(chain(head, lines))
+            else:
+                yield CsvReader(chain(head, lines), reread, rate_hz, threshold_v)
+    except OSError as error:
+        raise CaptureError(f"cannot be read: {error.strerror}; check the path") from error

@@ -1,0 +1,102 @@
+"""What the readers of all formats share."""
+
+import codecs
+import io
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from itertools import chain
+from typing import NamedTuple
+
+from ledbld.bringup.capture.voltages import Voltages
+
+MOST_BYTES = 4 << 30
+TOO_LARGE = f"it holds more than {MOST_BYTES >> 30} GiB; capture a shorter time, or fewer channels"
+BLOCK_CHARACTERS = 1 << 18
+PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
+EXPORT_AGAIN = "export the capture again"
+
+Change = tuple[int, str, bool | None]
+"""The time in nanoseconds, the pin, and its level. The level is None where there is no data."""
+END = ""
+"""Stands in place of a pin, for the capture's last moment."""
+Lines = Iterator[tuple[int, str]]
+"""Each line of a text file, with its number."""
+Progress = Callable[[float | None], None]
+"""Gets the share of the file that has been read, if that is known."""
+
+
+class CaptureError(Exception):
+    """A capture that cannot be read.
+
+    Its message gives the cause and the fix. `line` is 0 for the whole file.
+    """
+
+    def __init__(self, message: str, line: int = 0) -> None:
+        super().__init__(f"line {line}: {message}" if line else message)
+
+
+class Wire(NamedTuple):
+    """A signal in the file. `key` is its column, bit or VCD code."""
+
+    name: str
+    key: int | str
+    scope: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.scope}.{self.name}" if self.scope else self.name
+
+
+class Reader(ABC):
+    """A file whose header has been read."""
+
+    def __init__(self) -> None:
+        self.wires: list[Wire] = []
+        self.rate_hz: float | None = None
+        """The sample rate, if the file tells it."""
+        self.voltages: dict[str, Voltages] = {}
+        """For each pin that an oscilloscope has captured. `changes` fills it."""
+        self.notes: list[str] = []
+        """What the user should know about this file."""
+
+    @abstractmethod
+    def changes(self, pins: Mapping[Wire, str]) -> Iterator[Change]:
+        """Returns the levels of these wires in the order of time. A level may be repeated."""
+
+
+def rate_in(text: str) -> float | None:
+    """Returns the first frequency in a text, such as "24 MHz" or "1e+06 Sa/s", in hertz."""
+    pattern = r"(\d+(?:\.\d+)?(?:e\+?\d\d?)?) *([kMG]?)(?:Hz|Sa?/s)"
+    match = re.search(pattern, text, re.I)
+    return (float(match[1]) * PREFIXES[match[2].lower()] or None) if match else None
+
+
+def numbered_lines(file: io.BufferedReader, on_block: Callable[[], None]) -> Lines:
+    """Returns the lines of a file in any usual encoding. The memory used is bounded."""
+    text = io.TextIOWrapper(file, _encoding(file.peek(4)[:4]), "replace")
+
+    def blocks() -> Iterator[list[str]]:
+        count = characters = 0
+        while block := text.read(BLOCK_CHARACTERS):
+            rest = text.readline(BLOCK_CHARACTERS)
+            lines = (block + rest).removesuffix("\n").split("\n")
+            count += len(lines)
+            if len(rest) == BLOCK_CHARACTERS:
+                raise CaptureError("this is no line of text; export the capture as VCD", count)
+            # A pipe has no size to check beforehand.
+            if (characters := characters + len(block) + len(rest)) > MOST_BYTES:
+                raise CaptureError(TOO_LARGE)
+            on_block()
+            yield lines
+
+    return enumerate(chain.from_iterable(blocks()), 1)
+
+
+def _encoding(start: bytes) -> str:
+    if start in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
+        return "utf-32"
+    if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        return "utf-16"
+    # With no byte-order mark, UTF-16 shows in the zero byte of each ASCII character.
+    by_zeros = {(False, True): "utf-16-le", (True, False): "utf-16-be"}
+    return by_zeros.get((start[:1] == b"\0", start[1:2] == b"\0"), "utf-8-sig")

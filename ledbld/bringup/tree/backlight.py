@@ -1,0 +1,69 @@
+"""What a pwm-backlight node says of its PWM and its enable line."""
+
+from typing import NamedTuple
+
+from ledbld.bringup.tree.nodes import Node, Tree, TreeError
+from ledbld.controllers.ratio import CrosEc
+
+INVERTED = ACTIVE_LOW = 1
+SINGLE_ENDED = 2
+PINS_IN_AN_ALLWINNER_BANK = 32
+# By the start of a GPIO controller's compatible string.
+COUNTS_FROM_ONE = ("qcom,spmi-gpio", "qcom,spmi-mpp", "qcom,ssbi-gpio", "qcom,ssbi-mpp")
+HAS_GAPS = ("nvidia,tegra186-gpio", "nvidia,tegra194-gpio", "nvidia,tegra234-gpio")
+HAS_SEVERAL_CHIPS = ("brcm,brcmstb-gpio", "mediatek,mt7621-gpio")
+
+
+class Pwm(NamedTuple):
+    provider: Node
+    channel: int
+    period_ns: int | None
+    inverted: bool = False
+
+
+class Enable(NamedTuple):
+    provider: Node
+    line: int
+    active_low: bool
+
+
+def _is(node: Node, *beginnings: str) -> bool:
+    return any(name.startswith(beginnings) for name in node.texts("compatible"))
+
+
+def pwm_of(tree: Tree, node: Node) -> Pwm:
+    provider, cells = tree.specifier(node, "pwms", "pwm")
+    if len(cells) > 1:
+        flags = cells[2] if len(cells) > 2 else 0
+        return Pwm(provider, cells[0], cells[1] or None, bool(flags & INVERTED))
+    if _is(provider, "google,cros-ec-pwm"):
+        return Pwm(provider, cells[0], CrosEc.PERIOD)
+    return Pwm(provider, 0, cells[0] or None)
+
+
+def assigned_clock_hz(provider: Node) -> int | None:
+    """Returns the rate that the tree assigns to the PWM's clock, if it has only that one."""
+    rates, clocks = provider.cells("assigned-clock-rates"), provider.cells("clocks")
+    only = len(rates) == 1 and clocks and clocks == provider.cells("assigned-clocks")
+    return rates[0] if only and 1000 <= rates[0] <= 10**9 else None
+
+
+def enable_of(tree: Tree, node: Node) -> Enable | None:
+    """Raises TreeError for a line that cannot be told, or cannot be driven."""
+    if not (name := next(filter(node.has, ("enable-gpios", "enable-gpio")), None)):
+        return None
+    provider, cells = tree.specifier(node, name, "gpio")
+    if cells[-1] & SINGLE_ENDED:
+        raise TreeError(
+            "the line is open drain or open source, and ledbld would drive it both ways"
+        )
+    if len(cells) == 3 and _is(provider, "allwinner,"):
+        line = PINS_IN_AN_ALLWINNER_BANK * cells[0] + cells[1]
+    elif len(cells) == 2 and not _is(provider, *HAS_GAPS, *HAS_SEVERAL_CHIPS):
+        line = cells[0] - _is(provider, *COUNTS_FROM_ONE)
+    else:
+        raise TreeError(
+            f"{provider} numbers its lines in a way of its own; take the one that `ledbld probe` "
+            "lists as held by enable"
+        )
+    return Enable(provider, line, bool(cells[-1] & ACTIVE_LOW))

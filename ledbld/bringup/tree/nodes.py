@@ -1,0 +1,131 @@
+"""A device tree in memory, and what the kernel makes of its properties."""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+
+class TreeError(Exception):
+    """A tree that cannot be used. The message says what it lacks."""
+
+
+def _number(cells: tuple[int, ...]) -> int:
+    return sum(cell << 32 * place for place, cell in enumerate(reversed(cells)))
+
+
+@dataclass(eq=False)
+class Node:
+    name: str = ""
+    parent: "Node | None" = None
+    properties: dict[str, bytes] = field(default_factory=dict)
+    children: "dict[str, Node]" = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        """Returns its path."""
+        return f"{str(self.parent).rstrip('/')}/{self.name}" if self.parent else "/"
+
+    def add_child(self, name: str) -> "Node":
+        return self.children.setdefault(name, Node(name, self))
+
+    def with_descendants(self) -> Iterator["Node"]:
+        yield self
+        for name in sorted(self.children):
+            yield from self.children[name].with_descendants()
+
+    @property
+    def enabled(self) -> bool:
+        return self.texts("status") in ([], ["okay"], ["ok"])
+
+    def has(self, name: str) -> bool:
+        return name in self.properties
+
+    def texts(self, name: str) -> list[str]:
+        return self._bytes(name).decode(errors="replace").split("\0")[:-1]
+
+    def cells(self, name: str) -> tuple[int, ...]:
+        data = self._bytes(name)
+        return struct.unpack_from(f">{len(data) // 4}I", data)
+
+    def cell(self, name: str, default: int = 0) -> int:
+        return next(iter(self.cells(name)), default)
+
+    @property
+    def device_name(self) -> str:
+        """The name that the kernel gives its platform device."""
+        if (address := self.address) is not None:
+            return f"{address:x}.{self.name.partition('@')[0]}"
+        parent = self.parent
+        return f"{parent.device_name}:{self.name}" if parent and parent.parent else self.name
+
+    @property
+    def address(self) -> int | None:
+        """The address that the processor uses, or None behind a bus that maps none."""
+        bus = self.parent
+        if not bus or not (cells := self.cells("reg")[: bus._width("address")]):
+            return None
+        address: int | None = _number(cells)
+        while address is not None and (outer := bus.parent):
+            address, bus = bus._translated(address, outer), outer
+        return address
+
+    def _width(self, kind: str) -> int:
+        if self.has(f"#{kind}-cells") or not self.parent:
+            return self.cell(f"#{kind}-cells", 1)
+        return self.parent._width(kind)
+
+    def _translated(self, address: int, outer: "Node") -> int | None:
+        if not (cells := self.cells("ranges")):
+            return address if self.has("ranges") else None
+        inner_end = self._width("address")
+        outer_end = inner_end + outer._width("address")
+        width = max(outer_end + self._width("size"), 1)
+        for entry in (cells[start : start + width] for start in range(0, len(cells), width)):
+            if 0 <= (offset := address - _number(entry[:inner_end])) < _number(entry[outer_end:]):
+                return _number(entry[inner_end:outer_end]) + offset
+        return None
+
+    def _bytes(self, name: str) -> bytes:
+        return self.properties.get(name, b"")
+
+
+class Tree:
+    def __init__(self, root: Node) -> None:
+        self._root = root
+        self._nodes = list(root.with_descendants())
+
+    def compatible_with(self, name: str) -> list[Node]:
+        return [node for node in self._nodes if name in node.texts("compatible") and node.enabled]
+
+    def referring_to(self, target: Node, name: str) -> list[Node]:
+        phandle = target.cell("phandle")
+        return [node for node in self._nodes if phandle and node.cell(name) == phandle]
+
+    def shortest_name(self, node: Node) -> str:
+        namesakes = [other for other in self._nodes if other.name == node.name]
+        return node.name if len(namesakes) == 1 else str(node)
+
+    def label(self, node: Node) -> str | None:
+        """Returns a node's label. Only a tree that was compiled with `dtc -@` keeps its labels."""
+        symbols = self._root.children.get("__symbols__", Node())
+        labels = sorted(symbols.properties)
+        return next((label for label in labels if symbols.texts(label) == [str(node)]), None)
+
+    def at(self, phandle: int) -> Node:
+        if node := self._by_phandle.get(phandle):
+            return node
+        raise TreeError(f"no node has the phandle {phandle:#x}")
+
+    def specifier(self, node: Node, name: str, kind: str) -> tuple[Node, tuple[int, ...]]:
+        """Returns the provider of the first entry in a list such as `pwms`, and its cells."""
+        if not (cells := node.cells(name)):
+            raise TreeError(f"it has no {name}")
+        provider = self.at(cells[0])
+        count = provider.cell(f"#{kind}-cells")
+        if not 0 < count < len(cells):
+            raise TreeError(f"its {name} does not match the #{kind}-cells of {provider}")
+        return provider, cells[1 : count + 1]
+
+    @cached_property
+    def _by_phandle(self) -> dict[int, Node]:
+        return {node.cell("phandle"): node for node in self._nodes if node.has("phandle")}

@@ -1,0 +1,132 @@
+"""Each pwm-backlight node as the text of a `generic` panel."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from textwrap import fill
+from typing import Any, NamedTuple
+
+from ledbld.base.clock import SECOND
+from ledbld.bringup.tree.backlight import Pwm, assigned_clock_hz, enable_of, pwm_of
+from ledbld.bringup.tree.levels import levels_of
+from ledbld.bringup.tree.nodes import Node, Tree, TreeError
+
+UNKNOWN = "NOT IN THE TREE"
+WHICH_CHIP = (
+    "The tree does not name the LED driver. For a ROHM chip, write its part number here: "
+    '"BD81A76EFV-M" has pins.en, and "BD6581GU" and "BD6583MUV-A" have pins.rstb and need dimming '
+    "as in the examples. For any other, add its datasheet's limits:"
+)
+
+
+class RunningPwm(NamedTuple):
+    """What only the running board tells of a PWM chip."""
+
+    name: str
+    controller: str | None
+
+
+def _comment(text: str) -> str:
+    printable = "".join(filter(str.isprintable, text))
+    return fill(printable, 100, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
+
+
+def _key(name: str, value: Any) -> str:
+    if not isinstance(value, list):
+        return f"{name} = {json.dumps(value, ensure_ascii=False)}"
+    rows = (json.dumps(value[start : start + 4])[1:-1] for start in range(0, len(value), 4))
+    return "\n    ".join([f"{name} = [", *(f"{row}," for row in rows)]) + "\n]"
+
+
+def panels(tree: Tree, running: Mapping[str, RunningPwm], with_module: bool) -> Iterator[str]:
+    """Yields the configuration's lines. `running` is by the path of each PWM's node."""
+    names: set[str] = set()
+    for number, node in enumerate(tree.compatible_with("pwm-backlight"), 1):
+        name = re.sub(r"[^A-Za-z0-9]+", "_", node.name)[:28] if names else "main"
+        names.add(name := f"{name}_{number}" if name in names else name)
+        yield ""
+        try:
+            yield from list(_panel(tree, node, f"panel.{name}", running, with_module))
+        except TreeError as error:
+            names.remove(name)
+            yield _comment(f"{node} is not imported, since {error}.")
+
+
+def _panel(
+    tree: Tree, node: Node, table: str, running: Mapping[str, RunningPwm], with_module: bool
+) -> Iterator[str]:
+    pwm = pwm_of(tree, node)
+    levels = levels_of(node, pwm.period_ns)
+    yield _comment(f"From the pwm-backlight node {node}.")
+    yield f"[{table}]"
+    yield 'chip = "generic"'
+    yield _comment(WHICH_CHIP)
+    yield "# limits = { min_pulse_us = 5, min_frequency_hz = 100, max_frequency_hz = 25000 }"
+    yield from _unimported(tree, node)
+
+    yield f"\n[{table}.pwm]"
+    yield from _pwm_keys(tree, pwm, running.get(str(pwm.provider)))
+    if levels.inverts:
+        yield _comment("The table of levels falls, so the board is taken to invert the PWM.")
+    if pwm.inverted != levels.inverts:
+        yield _key("inverted", True)
+
+    yield f"\n[{table}.pins]"
+    yield _enable_key(tree, node)
+
+    yield f"\n[{table}.brightness]"
+    yield from (_key(*entry) for entry in levels.brightness.items())
+    if with_module:
+        yield f"\n[{table}.backlight]"
+        yield _key("name", node.device_name)
+    else:
+        yield f"\n# [{table}.display]  # so that the light follows the display's blanking"
+        yield '# connector = "THE-CONNECTOR"'
+
+
+def _pwm_keys(tree: Tree, pwm: Pwm, running: RunningPwm | None) -> Iterator[str]:
+    provider = pwm.provider
+    if not provider.enabled:
+        yield _comment(f"{provider} is disabled, so this PWM does not exist yet.")
+    if running:
+        yield _key("chip", running.name)
+    else:
+        mapped = provider.address is not None
+        yield _key("chip", provider.device_name if mapped else str(provider))
+    yield _key("channel", pwm.channel)
+    if running and running.controller:
+        yield _key("controller", running.controller)
+    if clock_hz := assigned_clock_hz(provider):
+        yield _comment(
+            "The tree assigns this rate. /sys/kernel/debug/clk/clk_summary has the real one."
+        )
+        yield _key("clock_hz", clock_hz)
+    if pwm.period_ns:
+        frequency_hz = round(SECOND / pwm.period_ns, 3)
+        yield _key("frequency_hz", int(frequency_hz) if frequency_hz.is_integer() else frequency_hz)
+    else:
+        yield f"# frequency_hz = {UNKNOWN}: see /sys/kernel/debug/pwm, or the panel's datasheet"
+
+
+def _enable_key(tree: Tree, node: Node) -> str:
+    try:
+        enable = enable_of(tree, node)
+    except TreeError as error:
+        return _comment(f"en = {UNKNOWN}: {error}.")
+    if not enable:
+        return _comment("The node has no enable line, so dark is duty 0. A ROHM chip needs one.")
+    keys = [_key("chip", tree.shortest_name(enable.provider)), _key("line", enable.line)]
+    if enable.active_low:
+        keys.append(_key("active_low", True))
+    return f"en = {{ {', '.join(keys)} }}"
+
+
+def _unimported(tree: Tree, node: Node) -> Iterator[str]:
+    if phandle := node.cell("power-supply"):
+        yield _comment(f"Its supply, {tree.at(phandle)}, stays the kernel's, and stays on.")
+    for name in ("post-pwm-on-delay-ms", "pwm-off-delay-ms"):
+        if delay_ms := node.cell(name):
+            yield _comment(
+                f"{name} = {delay_ms} is not carried over: the kernel raises the enable line after "
+                "the PWM, and ledbld before it. Check the datasheet, and see [timing]."
+            )

@@ -1,0 +1,101 @@
+"""The command line of `ledblctl`. Each option may stand before or after the command."""
+
+import argparse
+import sys
+from functools import partial
+from itertools import pairwise
+from typing import NoReturn
+
+from ledbld import __version__
+from ledbld.cli.common import EXIT_USAGE
+from ledbld.cli.value import Value
+
+COMMANDS = {
+    "info": "describe the panels (the default)",
+    "get": "print the level",
+    "max": "print the highest level",
+    "set": "set the level: 500, 50%%, +10, 10+, 10-, +10%%, 10%%+ or 10%%-",
+    "on": "switch the panel on",
+    "off": "switch the panel off, keeping its level",
+    "sleep": "go dark until the next touch, which reaches no application",
+    "inhibit": "stay awake while the command after -- runs",
+    "auto": "follow the light sensor (on), or stop (off)",
+    "reset": "reset the chip and renew the recovery budget",
+    "faults": "print the present and the recent faults",
+    "monitor": "follow the panel until interrupted",
+    "metrics": "print the state and the counts for Prometheus",
+    "sweep": "drive the hardest changes of level, for `ledbld verify`",
+    "inject": "cause a fault in a simulated chip, such as led-open",
+    "clear": "remove the causes of simulated faults",
+}
+# Each with its value's name, and the one command that takes it.
+COMMAND_OPTIONS = {
+    "--fade": ("fade", "set"),
+    "--for": ("duration", "inject"),
+    "--why": ("why", "inhibit"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """Exits with the same prefix for every command."""
+        self.print_usage(sys.stderr)
+        self.exit(EXIT_USAGE, f"ledblctl: error: {message}\n")
+
+
+def _milliseconds(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 10):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is no time; write whole milliseconds, as in 200"
+        )
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    # To ask for the terminal's width, argparse would import three compressors.
+    formatter = partial(argparse.HelpFormatter, width=80)
+    # With defaults here, a command's parser would undo the options that came before it.
+    shared = _Parser(add_help=False, argument_default=argparse.SUPPRESS, formatter_class=formatter)
+    add = shared.add_argument
+    add("--version", action="version", version=f"ledblctl {__version__}")
+    add("--bus", choices=("system", "session"), help="system by default")
+    add("-d", "--device", metavar="PANEL", help="the first by default, or '*' for all")
+    add("-m", "--machine-readable", action="store_true", help="print lines as brightnessctl does")
+    add("--json", action="store_true", help="print JSON")
+    add("--fade", type=_milliseconds, metavar="MS", help="with set; the panel's own by default")
+    add("--for", type=_milliseconds, metavar="MS", dest="duration", help="with inject")
+    add("--why", metavar="TEXT", help="with inhibit, for the journal")
+
+    parser = _Parser(prog="ledblctl", parents=[shared], formatter_class=formatter)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    by_name = {
+        name: commands.add_parser(name, help=text, parents=[shared], formatter_class=formatter)
+        for name, text in COMMANDS.items()
+    }
+    by_name["set"].add_argument("value", type=Value.parse, metavar="VALUE")
+    by_name["auto"].add_argument("switch", choices=("on", "off"))
+    by_name["inject"].add_argument("kind", metavar="KIND")
+    return parser
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser, words, job = _parser(), sys.argv[1:], []
+    if "--" in words:
+        end = words.index("--")
+        # The job's own options must not be taken for ours.
+        words, job = words[:end], words[end + 1 :]
+        if "inhibit" not in words:
+            words, job = words + job, []
+    for word, value in pairwise(words):
+        if word == "set" and value[:1] == "-" and value[1:2].isdigit():
+            parser.error(f"to lower the level, put the sign last: set {value[1:]}-")
+
+    defaults = dict.fromkeys(("device", "fade", "duration", "why", "json", "machine_readable"))
+    options = parser.parse_args(words, argparse.Namespace(bus="system", job=job, **defaults))
+    options.command = options.command or "info"
+    if (options.command == "inhibit") != bool(job):
+        parser.error("inhibit takes a COMMAND, after --")
+    for option, (name, command) in COMMAND_OPTIONS.items():
+        if getattr(options, name) is not None and options.command != command:
+            parser.error(f"{option} goes only with {command}")
+    return options

@@ -1,0 +1,185 @@
+"""The files that carry something of each panel to the next boot."""
+
+import errno
+import json
+import logging
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+
+from ledbld.base.clock import SECOND, Backoff, Clock, Timer
+from ledbld.base.files import replace_text
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+MAX_FILE_BYTES = 4 << 20
+EXIT_WAIT_S = 5
+
+EntryT = TypeVar("EntryT")
+
+
+class Writer(Protocol):
+    """Runs jobs in order, off the main loop: a flash device can stall for seconds."""
+
+    def submit(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None: ...
+    def close(self, wait_s: float) -> None: ...
+
+
+class SavedFile(ABC, Generic[EntryT]):
+    """A JSON file with an entry for each panel.
+
+    `entries` keeps the panels that are not configured today as well.
+
+    The file may be on a file system that comes late, or be unreadable for a while. `on_late_entry`
+    then gets what it holds, and nothing is written over a file that has not been read.
+    """
+
+    NAME: ClassVar[str]
+    HOLDS: ClassVar[str]
+
+    def __init__(self, directory: Path, clock: Clock, writer: Writer) -> None:
+        self.entries: dict[str, EntryT] = {}
+        self.on_late_entry: Callable[[str, EntryT], None] = lambda name, entry: None
+        self.clock = clock
+        self._path = directory / self.NAME
+        self._writer = writer
+        self._timer = Timer(clock, self._save)
+        self._second_look = Timer(clock, self.look_again)
+        self._looks = Backoff(1 * SECOND, 600 * SECOND)
+        self.recorded: set[str] = set()
+        """The panels whose entries are newer than any file."""
+        self._on_disk: dict[str, EntryT] = {}
+        self._known_directories: set[tuple[int, int]] = set()
+        self._from_later_release = self._failing = self._unreadable = False
+        self._load()
+        try:
+            directory.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            self._report_failure(error.strerror)
+        else:
+            if os.statvfs(directory).f_flag & os.ST_RDONLY:
+                self._report_failure(os.strerror(errno.EROFS))
+
+    @abstractmethod
+    def parse(self, stored: Any) -> EntryT:
+        """Raises ValueError."""
+
+    @abstractmethod
+    def stored(self, entry: EntryT) -> Any: ...
+
+    @abstractmethod
+    def wait_ns(self) -> float:
+        """Returns how much longer the changes so far must wait."""
+
+    @property
+    def unsaved(self) -> bool:
+        return self._timer.pending
+
+    def record(self, panel_name: str, entry: EntryT) -> None:
+        self.entries[panel_name] = entry
+        self.recorded.add(panel_name)
+        self._plan_save()
+
+    def look_again(self) -> None:
+        if self._load() and self.recorded:
+            self._plan_save()
+
+    def close(self) -> None:
+        self.submit()
+        self._second_look.cancel()
+        self._timer.cancel()
+        self._writer.close(EXIT_WAIT_S)
+
+    def submit(self) -> None:
+        self._load()
+        if self.recorded and not (self._from_later_release or self._unreadable):
+            if directory := self._directory():
+                self._known_directories.add(directory)
+            self._writer.submit(partial(self._write, dict(self.entries)), lambda _: None)
+
+    def _plan_save(self) -> None:
+        if not self._timer.pending:
+            self._timer.start(self.wait_ns())
+
+    def _save(self) -> None:
+        if (wait_ns := self.wait_ns()) > 0:
+            self._timer.start(wait_ns)
+        else:
+            self.submit()
+
+    def _directory(self) -> tuple[int, int] | None:
+        """Returns the directory's device and inode, which change when it is mounted over."""
+        with suppress(OSError):
+            status = self._path.parent.stat()
+            return status.st_dev, status.st_ino
+        return None
+
+    def _load(self) -> bool:
+        """Returns whether the directory is one that has not been written to."""
+        if not (directory := self._directory()) or directory in self._known_directories:
+            return False
+        self._on_disk = {}
+        try:
+            found = self._read()
+        except FileNotFoundError:
+            self._unreadable = False
+            return True
+        except OSError as error:
+            if not self._unreadable:
+                self._warn(
+                    f"cannot be read: {error.strerror}", "check the disk and the permissions"
+                )
+            self._unreadable = True
+            self._second_look.start(self._looks.next_ns())
+            return False
+        self._known_directories.add(directory)
+        self._on_disk, self._unreadable = found, False
+        self.entries |= {name: found[name] for name in found.keys() - self.recorded}
+        for name, entry in found.items():
+            self.on_late_entry(name, entry)
+        return True
+
+    def _read(self) -> dict[str, EntryT]:
+        with self._path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES)
+        try:
+            match json.loads(data):
+                case {"version": int(version)} if version > VERSION:
+                    self._from_later_release = True
+                    self._warn("is from a later release", "upgrade ledbld, or remove the file")
+                    return {}
+                case {"version": 1, "panels": dict(panels)}:
+                    return {name: self.parse(entry) for name, entry in panels.items()}
+            raise ValueError("it has no version or no panels")
+        except (ValueError, RecursionError) as error:
+            aside = self._path.with_suffix(".corrupt")
+            with suppress(OSError):
+                self._path.replace(aside)
+            self._warn(f"is corrupt: {error}", f"it is set aside as {aside.name}")
+        return {}
+
+    def _warn(self, cause: str, fix: str) -> None:
+        log.warning("%s %s; %s. Starting without the saved %s.", self._path, cause, fix, self.HOLDS)
+
+    def _write(self, entries: dict[str, EntryT]) -> None:
+        """Writes the file. It runs on the writer's thread."""
+        if entries == self._on_disk:
+            return
+        panels = {name: self.stored(entry) for name, entry in entries.items()}
+        try:
+            replace_text(self._path, json.dumps({"version": VERSION, "panels": panels}) + "\n")
+        except OSError as error:
+            self._report_failure(error.strerror)
+        else:
+            self._on_disk, self._failing = entries, False
+
+    def _report_failure(self, cause: str | None) -> None:
+        if not self._failing:
+            fix = "Free space or make the directory writable."
+            log.warning("The %s is not saved: %s: %s. %s", self.HOLDS, self._path, cause, fix)
+        self._failing = True

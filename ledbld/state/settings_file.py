@@ -1,0 +1,144 @@
+"""The user's own settings for a panel, as they are stored. No dimming is ever part of them."""
+
+from math import isfinite
+from typing import Any, NamedTuple
+
+from ledbld.base.clock import SECOND
+from ledbld.config.schema import PanelConfig
+from ledbld.policy.corrections import KNOTS, Corrections
+from ledbld.policy.curve import level_at_percent
+from ledbld.policy.setting import Setting
+from ledbld.state.saved_file import SavedFile
+
+NO_CORRECTIONS = Corrections()
+# Release 0.2 stored its corrections under another key, at fewer knots.
+KNOTS_BY_KEY = {"fine_corrections": KNOTS, "corrections": 25}
+QUIET_NS = 1 * SECOND
+# Changes that never pause are still saved this often.
+LONGEST_WAIT_NS = 60 * SECOND
+
+
+class SavedSettings(NamedTuple):
+    """One panel's entry in state.json.
+
+    `auto` is None for a panel that had no light sensor, and `auto_default` is what its file said at
+    the time. The first release stored only the first four.
+    """
+
+    level: int
+    max: int
+    auto: bool | None
+    ambient_shift: int
+    auto_default: bool | None = None
+    corrections: Corrections = NO_CORRECTIONS
+    night: tuple[int, float] | None = None
+    """The night's level as the user has moved it, and the file's `ceiling_percent` at the time."""
+
+    @classmethod
+    def of(cls, setting: Setting, config: PanelConfig) -> "SavedSettings":
+        auto, default = (setting.auto, config.ambient.auto) if config.ambient else (None, None)
+        highest = config.brightness.max
+        percent = config.adjustable_night_percent
+        night = (setting.night_level, percent) if setting.night_level and percent else None
+        return cls(
+            setting.level, highest, auto, setting.pending_steps, default, setting.corrections, night
+        )
+
+    @classmethod
+    def default(cls, config: PanelConfig) -> "SavedSettings":
+        brightness = config.brightness
+        level = level_at_percent(brightness.default_percent, brightness.max)
+        return cls(level, brightness.max, None, 0)
+
+    @classmethod
+    def parse(cls, stored: Any) -> "SavedSettings":
+        match stored:
+            case {
+                "level": int(level),
+                "max": int(highest),
+                "auto": bool() | None as auto,
+                "ambient_shift": int(pending_steps),
+            } if 0 <= level <= highest > 0 and abs(pending_steps) <= highest:
+                if isinstance(default := stored.get("auto_default"), bool | None):
+                    later = _parse_corrections(stored), _parse_night(stored, highest)
+                    return cls(level, highest, auto, pending_steps, default, *later)
+        raise ValueError("a panel's entry is incomplete or out of range")
+
+    def stored(self) -> dict[str, Any]:
+        entry: dict[str, Any] = {"level": self.level, "max": self.max, "auto": self.auto}
+        entry["ambient_shift"] = self.ambient_shift
+        if self.auto_default is not None:
+            entry["auto_default"] = self.auto_default
+        if self.corrections != NO_CORRECTIONS:
+            entry["fine_corrections"] = self.corrections._asdict()
+        if self.night:
+            entry["night"] = dict(zip(("level", "ceiling_percent"), self.night, strict=True))
+        return entry
+
+    def scaled(self, level: float, config: PanelConfig) -> int:
+        """Returns a stored level on the scale of today's `brightness.max`."""
+        return level_at_percent(100 * level / self.max, config.brightness.max)
+
+    def setting(self, config: PanelConfig) -> Setting:
+        auto = False
+        if ambient := config.ambient:
+            edited = self.auto_default not in (None, ambient.auto)
+            auto = ambient.auto if self.auto is None or edited else self.auto
+        level, night_level = self.scaled(self.level, config), None
+        # An edit of the file wins over the user's earlier choice.
+        if self.night and self.night[1] == config.adjustable_night_percent:
+            night_level = self.scaled(self.night[0], config)
+        return Setting(
+            level,
+            last_lit=level or SavedSettings.default(config).level,
+            auto=auto,
+            corrections=self.corrections,
+            night_level=night_level,
+            pending_steps=round(self.ambient_shift * config.brightness.max / self.max),
+        )
+
+
+def _parse_corrections(stored: dict[str, Any]) -> Corrections:
+    if not (key := next((key for key in KNOTS_BY_KEY if stored.get(key) is not None), None)):
+        return NO_CORRECTIONS
+    match stored[key]:
+        case {"percents": [*percents], "anchors": [*anchors]} if (
+            len(percents) == KNOTS_BY_KEY[key]
+            and all(isinstance(percent, float) and isfinite(percent) for percent in percents)
+            and all(isinstance(knot, int) and 0 <= knot < len(percents) for knot in anchors)
+        ):
+            return Corrections.from_coarser(percents, list(dict.fromkeys(anchors)))
+    raise ValueError("a panel's corrections are incomplete")
+
+
+def _parse_night(stored: dict[str, Any], highest: int) -> tuple[int, float] | None:
+    match stored.get("night"):
+        case None:
+            return None
+        case {"level": int(level), "ceiling_percent": int() | float() as percent} if (
+            0 < level <= highest
+        ):
+            return level, percent
+    raise ValueError("a panel's night level is incomplete")
+
+
+class SettingsFile(SavedFile[SavedSettings]):
+    NAME = "state.json"
+    HOLDS = "level"
+    _changed_ns = _waiting_since_ns = 0
+
+    def parse(self, stored: Any) -> SavedSettings:
+        return SavedSettings.parse(stored)
+
+    def stored(self, entry: SavedSettings) -> Any:
+        return entry.stored()
+
+    def record(self, panel_name: str, entry: SavedSettings) -> None:
+        self._changed_ns = self.clock.now_ns()
+        if not self.unsaved:
+            self._waiting_since_ns = self._changed_ns
+        super().record(panel_name, entry)
+
+    def wait_ns(self) -> float:
+        due_ns = min(self._changed_ns + QUIET_NS, self._waiting_since_ns + LONGEST_WAIT_NS)
+        return due_ns - self.clock.now_ns()

@@ -1,0 +1,131 @@
+"""Gives each panel its first facts, and records them as they change."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from ledbld.base.clock import Clock
+from ledbld.config.schema import PanelConfig
+from ledbld.panel.panel import Panel, Snapshot
+from ledbld.policy.curve import level_at_percent
+from ledbld.policy.setting import Setting
+from ledbld.state.fault_store import FaultStore
+from ledbld.state.history_file import FaultHistory, HistoryFile
+from ledbld.state.runtime_record import RuntimeRecord, read_format_1
+from ledbld.state.saved_file import Writer
+from ledbld.state.settings_file import SavedSettings, SettingsFile
+from ledbld.state.snapshot_record import from_record, to_record
+
+
+def _at_boot(settings: SavedSettings, config: PanelConfig) -> Setting:
+    """Returns the setting to boot with. It is bright enough to read, and so to turn up."""
+    setting = settings.setting(config)
+    floor = level_at_percent(config.brightness.restore_min_percent, config.brightness.max)
+    if setting.night_level and config.night:
+        configured = level_at_percent(config.night.ceiling_percent, config.brightness.max)
+        setting = setting._replace(night_level=max(setting.night_level, min(floor, configured)))
+    if setting.level < floor:
+        setting = setting._replace(level=floor, last_lit=floor, pending_steps=0)
+    return setting
+
+
+class StateStore:
+    """Loads and stores all panels' state. With neither directory, it stores nothing."""
+
+    def __init__(
+        self,
+        state_dir: Path | None,
+        runtime_dir: Path | None,
+        clock: Clock,
+        new_writer: Callable[[], Writer],
+    ) -> None:
+        self._runtime_dir = runtime_dir
+        self._clock = clock
+        self._closing = ExitStack()
+        self._settings_file = SettingsFile(state_dir, clock, new_writer()) if state_dir else None
+        self._history_file = HistoryFile(state_dir, clock, new_writer()) if state_dir else None
+        self._runtime: dict[str, RuntimeRecord | None] = {}
+        self._followed: dict[str, tuple[Panel, FaultStore]] = {}
+        if self._settings_file and self._history_file:
+            self._settings_file.on_late_entry = self._take_late_settings
+            self._history_file.on_late_entry = self._take_late_history
+            self._closing.callback(self._settings_file.close)
+            self._closing.callback(self._history_file.close)
+
+    def restore(self, name: str, config: PanelConfig) -> Snapshot:
+        runtime = self._runtime[name] = self._open(f"{name}.2")
+        first = read_format_1(self._runtime_dir / f"{name}.1") if self._runtime_dir else None
+        settings = self._settings_file.entries.get(name) if self._settings_file else None
+        found = Snapshot(
+            _at_boot(settings, config)
+            if settings
+            else SavedSettings.default(config).setting(config)
+        )
+        if record := first or (runtime and runtime.read()):
+            with suppress(ValueError, TypeError, LookupError):
+                found = from_record(record, config)
+        return found._replace(idling_unknown=first is not None)
+
+    def follow(self, panel: Panel) -> None:
+        saved, runtime, name = self._settings_file, self._runtime[panel.name], panel.name
+        if not saved and not runtime:
+            return
+        known: tuple[Snapshot, PanelConfig] | None = None
+        # A crash may have come before a save, or the file's defaults may have been edited.
+        last = saved.entries.get(name) if saved else None
+        saved_settings = last or SavedSettings.of(
+            SavedSettings.default(panel.config).setting(panel.config), panel.config
+        )
+
+        def record() -> None:
+            nonlocal known, saved_settings
+            now = panel.snapshot
+            if known and known[1] is panel.config and known[0] == now:
+                return
+            known = now, panel.config
+            settings = SavedSettings.of(panel.setting, panel.config)
+            if runtime:
+                runtime.write(to_record(now, settings))
+            if saved and settings != saved_settings:
+                saved_settings = settings
+                saved.record(name, settings)
+
+        panel.listeners.append(record)
+        faults = FaultStore(panel, self._history_file, self._open(f"{name}.faults.2"), self._clock)
+        self._closing.callback(faults.close)
+        self._followed[name] = panel, faults
+
+    def started(self) -> None:
+        """Removes the records of format 1. Those of format 2 have now been written."""
+        if self._runtime_dir:
+            for name in self._followed:
+                with suppress(OSError):
+                    (self._runtime_dir / f"{name}.1").unlink()
+
+    def mounts_changed(self) -> None:
+        for saved in (self._settings_file, self._history_file):
+            if saved:
+                saved.look_again()
+
+    def close(self) -> None:
+        self._closing.close()
+
+    def _open(self, file_name: str) -> RuntimeRecord | None:
+        if not self._runtime_dir:
+            return None
+        runtime = RuntimeRecord(self._runtime_dir / file_name)
+        self._closing.callback(runtime.close)
+        return runtime
+
+    def _take_late_settings(self, name: str, settings: SavedSettings) -> None:
+        """Takes settings from a file system that came late. A level set meanwhile stays."""
+        if name in self._followed and self._settings_file:
+            panel, _ = self._followed[name]
+            if name in self._settings_file.recorded:
+                panel.restore_corrections(settings.corrections)
+            else:
+                panel.restore(_at_boot(settings, panel.config))
+
+    def _take_late_history(self, name: str, fault_history: FaultHistory) -> None:
+        if name in self._followed:
+            self._followed[name][1].take_late(fault_history)
