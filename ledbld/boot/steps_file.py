@@ -10,7 +10,7 @@ from ledbld.backend.linux.gpiochips import FoundLine, all_lines, find_line
 from ledbld.backend.linux.iio import find_dac
 from ledbld.backend.linux.kernel_device import facts_of, find_kernel_device
 from ledbld.backend.linux.pwm import find_pwm_chip, kernel_driver
-from ledbld.backend.linux.pwm_backlight import nodes_using
+from ledbld.backend.linux.pwm_backlight import disabled_nodes_using, nodes_using
 from ledbld.backend.ports import DeviceError
 from ledbld.base.clock import MS
 from ledbld.boot.recording import Pause, Recording, Step, Write, record_start
@@ -59,6 +59,8 @@ def steps_file(sys: Path, name: str, chip: Chip) -> str:
         pwm_chip = find_pwm_chip(sys, channel)
         device, drivers[role] = (pwm_chip / "device").resolve(), kernel_driver(pwm_chip)
         nodes = nodes_using(sys, pwm_chip, channel.channel)
+        # If the overlay is removed, the kernel's driver needs the pins again.
+        nodes += disabled_nodes_using(sys, pwm_chip, channel.channel)
         ready += [_call("node_is_free", node.name) for node in nodes]
         ready.append(_call("find_pwm_chip", device))
         claim.append(_call("claim_pwm", role, device, channel.channel))

@@ -30,13 +30,14 @@ def first_light(config_path: Path, must_exist: bool) -> None:
     logging.disable(logging.WARNING)
     _wait_for_other_runs()
     seen: object = ()
-    problems = []
+    problems, configured = [], False
     try:
         # systemd does not tell of an edit that is made while this runs.
         while seen != (seen := _last_change(config_path)):
             problems = _update_steps(config_path if seen or must_exist else None)
+        configured = bool(seen)
     finally:
-        _update_module_options()
+        _update_module_options(configured)
     if IN_INITRAMFS.exists() and _text(IN_INITRAMFS) != "".join(map(_text, _steps_paths())):
         print(
             "The first light in the initramfs is stale; run `update-initramfs -u`", file=sys.stderr
@@ -89,10 +90,10 @@ def _update_steps(config_path: Path | None) -> list[str]:
     return problems
 
 
-def _update_module_options() -> None:
+def _update_module_options(configured: bool) -> None:
     """Lets the kernel module take only the nodes that have steps."""
     nodes = [node for path in _steps_paths() for node in nodes_in(_text(path))]
-    if not backlight_nodes(SYS):
+    if configured and not backlight_nodes(SYS):
         # This may be the machine that builds a board's image, so nothing is known against any.
         nodes = ["any"]
     heading = "# Written by `ledbld first-light`: the nodes that ledbld_bl may take over.\n"

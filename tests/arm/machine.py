@@ -44,6 +44,8 @@ class Machine:
 
     def __init__(self, arch, image, directory, share, more_tree=""):
         self.disk = directory / "disk.img"
+        # Debian's arm64 kernel has no driver for that display.
+        self.has_display = arch == "armhf"
         self._qemu = [*QEMU[arch], *BOARD]
         self._directory = directory
         self._share = share
@@ -54,7 +56,8 @@ class Machine:
     def _build_tree(self, more):
         plain, source = self._directory / "virt.dtb", self._directory / "board.dts"
         on_host(*self._qemu, "-M", f"dumpdtb={plain}")
-        added = Path(__file__).with_name("board.dtsi").read_text()
+        parts = ["board.dtsi", *["display.dtsi"] * self.has_display]
+        added = "".join(Path(__file__).with_name(part).read_text() for part in parts)
         source.write_text(f"{on_host('dtc', '-q', '-Odts', plain)}\n{added}{more}")
         on_host("dtc", "-q", "-o", self._directory / "board.dtb", source)
 

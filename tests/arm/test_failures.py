@@ -22,8 +22,9 @@ def test_a_bad_file_on_a_read_only_root_and_then_a_purge(new_board, installed_im
     assert board.run("findmnt -no OPTIONS /").startswith("ro")
     board.wait_for("in 'x ='", "systemctl show -p StatusText ledbld")
     board.wait_for("failed", "systemctl is-active ledbld")
-    assert not any(state.enable for state in board.pins())
-    board.run("echo 0 >/sys/class/graphics/fb0/blank")
+    if board.has_display:
+        assert not any(state.enable for state in board.pins())
+        board.run("echo 0 >/sys/class/graphics/fb0/blank")
     board.wait_for("exited", "systemctl show -p SubState ledbld-first-light")
     assert_lit_at_the_default(board.pins()[-1])
 

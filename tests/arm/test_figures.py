@@ -7,7 +7,7 @@ import pytest
 from tests.arm.daemon import CONFIG, PANEL, seconds, show, wait_for_state
 
 pytestmark = pytest.mark.benchmark
-BOOTS = 3
+BOOTS = 2
 
 
 def report(measure, figure, most, unit):

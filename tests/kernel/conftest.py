@@ -19,6 +19,12 @@ def pytest_collection_modifyitems(items):
     items[:] = items[number - 1 :: count]
 
 
+def pytest_runtest_logreport(report):
+    """Prints each failure at once, since the summary can be many minutes away."""
+    if report.failed:
+        print(f"\n{report.longreprtext}\n{report.capstdout[-1500:]}")
+
+
 @pytest.fixture(scope="session")
 def machine():
     hardware.attach_devices()

@@ -2,7 +2,6 @@
 
 import fcntl
 import os
-import re
 import struct
 import subprocess
 from ctypes import addressof, create_string_buffer
@@ -70,8 +69,9 @@ class GpioChip:
     def plug(self):
         (self._config / "live").write_text("1")
         self.name = (self._config / "bank/chip_name").read_text().strip()
-        listing = Path("/sys/kernel/debug/gpio").read_text()
-        self.base = int(re.search(rf"{self.name}: GPIOs (\d+)", listing)[1])
+        chips = Path("/sys/class/gpio").glob("gpiochip*")
+        (chip,) = (each for each in chips if (each / "label").read_text() == "board-gpio\n")
+        self.base = int((chip / "base").read_text())
         self.pull("BL_FAIL1", True)
         self.pull("BL_FAIL2", True)
 

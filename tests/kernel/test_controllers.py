@@ -3,6 +3,7 @@
 import os
 import random
 import re
+from contextlib import suppress
 
 import pytest
 
@@ -164,7 +165,7 @@ def test_with_its_clock_each_comes_near_its_widest_range(controllers, service, t
 
 
 def test_each_model_gives_the_registers_and_the_refusals_of_its_driver(controllers):
-    dice, refusing = random.Random(0), set()
+    dice, refusing, mismatches = random.Random(0), set(), {}
     for name, controller in controllers.items():
         (controller.chip / "export").write_text("0")
         channel = controller.chip / "pwm0"
@@ -187,11 +188,20 @@ def test_each_model_gives_the_registers_and_the_refusals_of_its_driver(controlle
                     file.write(b"%d" % value)
             except OSError:
                 refusing.add(name)
-                with pytest.raises(RefusedError):
+                with suppress(RefusedError):
                     model.apply(state)
+                    mismatches.setdefault(name, (state, "only the driver refuses"))
                 continue
-            model.apply(state)
-            assert controller.times_ns() == model.cycle(model.registers), (name, state)
+            try:
+                model.apply(state)
+            except RefusedError:
+                mismatches.setdefault(name, (state, "only the model refuses"))
+                break
+            real, modelled = controller.times_ns(), model.cycle(model.registers)
+            # With no pulse, a driver may leave the period's register as it was.
+            if real != modelled and (real[1] or modelled[1]):
+                mismatches.setdefault(name, (state, *map(float, (*real, *modelled))))
+    assert not mismatches, "\n".join(map(str, mismatches.items()))
     assert refusing >= {"atmel-hlcdc", "imx-tpm", "pca9685", "rcar"}
 
 

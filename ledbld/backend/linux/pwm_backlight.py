@@ -33,17 +33,28 @@ def backlight_nodes(sys: Path) -> list[Path]:
 
 
 def nodes_using(sys: Path, chip: Path, channel: int) -> list[Path]:
-    """Returns the pwm-backlight nodes that name this channel of this PWM chip."""
+    """Returns the devices of the pwm-backlight nodes that name this channel of this PWM chip."""
+    return [node for node in backlight_nodes(sys) if _uses(node / "of_node", chip, channel)]
+
+
+def disabled_nodes_using(sys: Path, chip: Path, channel: int) -> list[Path]:
+    """Returns such nodes at the root of the device tree that an overlay has disabled."""
+    return [
+        status.parent
+        for status in sorted(sys.glob("firmware/devicetree/base/*/status"))
+        if text_of(status).startswith("disabled")
+        and KERNEL_DRIVER in text_of(status.with_name("compatible")).split("\0")
+        and _uses(status.parent, chip, channel)
+    ]
+
+
+def _uses(node: Path, chip: Path, channel: int) -> bool:
     provider = chip / "device/of_node"
     wanted = _cells(provider / "phandle")
     # The only cell of a chip with one channel may be a period.
     if text_of(chip / "npwm") != "1":
         wanted += (channel,)
-    return [
-        node
-        for node in backlight_nodes(sys)
-        if _cells(provider / "phandle") and _cells(node / "of_node/pwms")[: len(wanted)] == wanted
-    ]
+    return bool(_cells(provider / "phandle")) and _cells(node / "pwms")[: len(wanted)] == wanted
 
 
 def table_of(sys: Path, node: Path, max_step: int) -> PwmTable | None:

@@ -41,3 +41,8 @@ def test_the_light_follows_the_connector(bus):
 
 def test_each_level_has_the_kernels_duty(bus):
     lcd.compare_with_the_kernel(bus, lambda level: run("ledblctl", "set", level))
+
+
+def test_the_first_light_would_leave_the_pins_to_the_kernel_without_the_overlay():
+    (steps,) = Path("/etc/ledbld/first-light").glob("*.steps")
+    assert "node_is_free backlight" in steps.read_text()
