@@ -35,6 +35,15 @@ def seconds(board, name, unit="ledbld"):
     return int(show(board, f"{name}TimestampMonotonic", unit)) / 1e6
 
 
+def idle_wakeups(board):
+    """Returns the daemon's wake-ups in 30 s. Six of them feed systemd's watchdog."""
+    threads = f"/proc/{show(board, 'MainPID')}/task/*/status"
+    count = f"cat {threads} | awk '/^voluntary/ {{n += $2}} END {{print n}}'"
+    # The last timer to end is the one that renews the recovery budget, after 30 s.
+    before, after = map(int, board.run(f"sleep 35; {count}; sleep 30; {count}").split())
+    return after - before
+
+
 def driver_of_the_node(board):
     return board.run("basename $(readlink /sys/class/backlight/backlight/device/driver)")
 

@@ -148,10 +148,13 @@ class Machine:
         return states
 
     def first_light(self):
-        pins = self.pins()
-        lit = [state for state in pins if state.lit]
-        assert lit, f"the panel has never been lit: {pins}"
-        return lit[0]
+        """Returns the first lit state. udev may still be loading drivers when the boot ends."""
+
+        def lit():
+            return next((state for state in self.pins() if state.lit), None)
+
+        wait_until(lambda: lit() or self.run("sleep 5"), self.pins, PATIENCE_S / 10)
+        return lit()
 
     def shut_down(self):
         if self._process:

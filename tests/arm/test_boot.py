@@ -64,10 +64,11 @@ def test_a_restart_changes_nothing_and_the_daemon_drives_the_first_lights_line(b
     board.run("systemctl restart ledbld")
     wait_for_state(board, "on")
     assert board.pins() == before
-    board.run("echo 4 >/sys/class/graphics/fb0/blank")
+    blank = "graphics/fb0/blank" if board.has_display else "backlight/backlight/bl_power"
+    board.run(f"echo 4 >/sys/class/{blank}")
     wait_for_state(board, "off")
     assert not board.pins()[-1].enable
-    board.run("echo 0 >/sys/class/graphics/fb0/blank")
+    board.run(f"echo 0 >/sys/class/{blank}")
     wait_for_state(board, "on")
 
 

@@ -4,7 +4,7 @@ from statistics import median
 
 import pytest
 
-from tests.arm.daemon import CONFIG, PANEL, seconds, show, wait_for_state
+from tests.arm.daemon import CONFIG, PANEL, idle_wakeups, seconds, show, wait_for_state
 
 pytestmark = pytest.mark.benchmark
 BOOTS = 2
@@ -71,9 +71,6 @@ def test_fade(board):
 
 def test_memory_and_idle_wakeups(board):
     process = f"/proc/{show(board, 'MainPID')}"
-    count = f"cat {process}/task/*/status | awk '/^voluntary/ {{n += $2}} END {{print n}}'"
-    # The last timer to end is the one that renews the recovery budget, after 30 s.
-    before, after = map(int, board.run(f"sleep 35; {count}; sleep 30; {count}").split())
-    print(f"\nWake-ups in 30 idle seconds: {after - before}")
+    print(f"\nWake-ups in 30 idle seconds: {idle_wakeups(board)}")
     resident_kib = int(board.run(f"grep VmRSS {process}/status").split()[1])
     report("Resident memory", resident_kib / 1024, 21, " MiB")

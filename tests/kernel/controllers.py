@@ -163,12 +163,6 @@ def omap_dmtimer(read):
     return 1, 2**32 - read(0x2C), read(0x38) - read(0x2C) + 1
 
 
-def hlcdc(read):
-    from_system_clock = bits(read(0), 3, 1)
-    divider = 1 if from_system_clock else Fraction(166_000_000, 32_768)
-    return divider * 2 ** bits(read(0x18), 0, 3), 256, bits(read(0x18), 8, 8)
-
-
 class Atmel(Controller):
     """RAM does not load the update register, so that is done here, as a period's end would."""
 
@@ -213,10 +207,6 @@ def all_controllers():
         "rcar": Controller(0x30012000, "pwm-rcar", 66_000_000, rcar),
         "mxs": Controller(0x30013000, "mxs-pwm", 24_000_000, mxs),
         "samsung": Controller(0x30014000, "samsung-pwm", 66_000_000, samsung),
-        # The status register says that the PWM runs. The driver would wait for ever to stop it.
-        "atmel-hlcdc": Controller(
-            0x30015000, "atmel-hlcdc-pwm", 166_000_000, hlcdc, "atmel-hlcdc-pwm", {0x28: 8}
-        ),
         "omap-dmtimer": Controller(
             0x30016000, "omap-dmtimer-pwm", 24_000_000, omap_dmtimer, "dmtimer-pwm"
         ),

@@ -68,6 +68,7 @@ class Service:
         run("systemctl", "clean", "--what=fdstore", "ledbld", check=False)
         self.systemctl("reset-failed", check=False)
         CONFIG.unlink(missing_ok=True)
+        shutil.rmtree(CONFIG.with_name("first-light"), ignore_errors=True)
         run("umount", STATE.parent, check=False)
         shutil.rmtree(STATE.parent, ignore_errors=True)
         run("systemd-tmpfiles", "--create", "ledbld.conf")

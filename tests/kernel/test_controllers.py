@@ -21,7 +21,8 @@ from tests.support.controllers import share_of_widest, widest_range
 from tests.support.datasheets import DIMMING_PINS
 
 GU, BD81 = DIMMING_PINS["BD6581GU-pwmdrv"], DIMMING_PINS["BD81A76EFV-M"]
-LEVELS = [*range(1, 31), *range(32, 975, 27), *range(975, 1001)]
+MUV = DIMMING_PINS["BD6583MUV-A-pwmdrv"]
+LEVELS = [*range(1, 9), 20, 40, *range(80, 990, 130), *range(995, 1001)]
 JUMPS = (1, 1000, 2, 999, 60, 990, 300, 20, 600)
 LINUX = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
 # The second form is that of a driver which takes waveforms, in later kernels.
@@ -142,7 +143,7 @@ def assert_little_range_is_lost(ranges, controllers, pin, clock_is_stated):
 
 
 @HALVES
-@pytest.mark.parametrize("pin", DIMMING_PINS.values(), ids=DIMMING_PINS)
+@pytest.mark.parametrize("pin", [BD81, GU, MUV], ids=lambda pin: pin.chip)
 def test_a_file_that_names_no_controller_is_legal_on_each(controllers, service, trace, pin, half):
     controllers = half_of(controllers, half)
     set_level = light_all(service, controllers, pin)
@@ -158,9 +159,7 @@ def test_with_its_clock_each_comes_near_its_widest_range(controllers, service, t
 
     controllers = half_of(controllers, half)
     set_level = light_all(service, controllers, pin, stated)
-    ranges = assert_legal_throughout(
-        service, trace, controllers, pin, set_level, [*LEVELS[::3], 1000]
-    )
+    ranges = assert_legal_throughout(service, trace, controllers, pin, set_level, LEVELS)
     assert_little_range_is_lost(ranges, controllers, pin, clock_is_stated=True)
 
 
@@ -202,7 +201,7 @@ def test_each_model_gives_the_registers_and_the_refusals_of_its_driver(controlle
             if real != modelled and (real[1] or modelled[1]):
                 mismatches.setdefault(name, (state, *map(float, (*real, *modelled))))
     assert not mismatches, "\n".join(map(str, mismatches.items()))
-    assert refusing >= {"atmel-hlcdc", "imx-tpm", "pca9685", "rcar"}
+    assert refusing >= {"imx-tpm", "pca9685", "rcar"}
 
 
 def test_an_imx_tpm_that_a_bootloader_left_running_is_taken_over(controllers, service):

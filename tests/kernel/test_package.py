@@ -133,7 +133,7 @@ def test_probe_names_devices_and_holders_and_changes_no_pin(service, trace, tmp_
     ):
         assert expected in listing
     starter = tmp_path / "starter.toml"
-    starter.write_text(listing)
+    starter.write_text(listing.replace("THE-LINE-ON-EN", "BL_RESET"))
     assert "main" in json.loads(run("ledbld", "check", "--json", "--config", starter))["panels"]
 
 
