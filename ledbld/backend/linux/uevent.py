@@ -14,8 +14,8 @@ NETLINK_KOBJECT_UEVENT = 15
 FROM_KERNEL, FROM_UDEV = 1, 2
 RELEVANT = re.compile(rb"\0SUBSYSTEM=(gpio|pwm|iio|input|leds|misc|backlight)\0")
 BRIGHTNESS_CHANGE = re.compile(rb"\0SOURCE=(sysfs|hotkey)\0")
-INTERVAL_OVER_WORK = 5
-LONGEST_INTERVAL_NS = 500 * MS
+INTERVAL_OVER_WORK = 8
+LONGEST_INTERVAL_NS = 1000 * MS
 # It exists while udev has events to handle. `udevadm settle` waits for the same file.
 UDEV_QUEUE = Path("/run/udev/queue")
 

@@ -2,9 +2,10 @@
 
 import importlib.util
 import os
-import re
 import signal
 from pathlib import Path
+
+import gpiod
 
 from tests.kernel.hardware import run
 from tests.support.busctl import Busctl
@@ -21,8 +22,10 @@ def daemon_pid():
 
 def duty_and_enable():
     duty_ns = int(run("sh", "-c", f"cat {CHANNEL}/duty_cycle"))
-    listing = Path("/sys/kernel/debug/gpio").read_text()
-    return duty_ns, bool(re.search(r"gpio-\d+ .*\|ledbld .*(out hi|output-high)", listing))
+    chips = Path("/dev").glob("gpiochip*")
+    (chip,) = (path for path in chips if gpiod.Chip(str(path)).get_info().label == "resets")
+    level = Path(f"/sys/bus/gpio/devices/{chip.name}/sim_gpio0/value").read_text()
+    return duty_ns, level == "1\n"
 
 
 def test_it_lights_the_panel_says_what_it_cannot_do_and_is_started_again():
