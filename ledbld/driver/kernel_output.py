@@ -176,7 +176,8 @@ class KernelOutput(Output):
             self._run(self._write_wanted())
 
     def restart(self) -> None:
-        if self.connected and self._wanted:
+        # Another program can have lit the device while the rule wants it dark.
+        if self.connected and (self._wanted or self._step):
             self._run(self._switch_off_and_on())
 
     def close(self) -> None:

@@ -14,6 +14,8 @@ from ledbld.watchdog.sense import Reading
 LONGEST_BACKOFF_NS = 3600 * SECOND
 # How long a chip that restarts by itself gets to do so, before the panel counts as faulted.
 SELF_RESTART_PATIENCE_NS = 10 * SECOND
+# How long a panel that should be dark gets to go dark, before a reset is tried again.
+DARK_PATIENCE_NS = 10 * SECOND
 
 
 def hold_off() -> Backoff:
@@ -142,6 +144,10 @@ class Recovery:
 
     def _reset(self) -> bool:
         if not self._restart_chip():
+            # Going dark clears a latch as well, and ends this wait. But another program can keep
+            # the kernel's device lit until the panel is switched on again.
+            if self.reading and self._chip.can_be_reset:
+                self._backoff.start(DARK_PATIENCE_NS)
             return False
         self._faults.count_reset()
         return True

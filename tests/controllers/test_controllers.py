@@ -285,8 +285,7 @@ def test_a_driver_is_told_by_its_name_and_its_variant_by_the_tree(name):
 
 
 def test_the_clock_of_another_controller_is_not_used():
-    rig = on_hardware(on_controller(BD81, "rockchip", 400_000_000), "imx27")
-    rig.pwm.hardware.clock_hz = 24_000_000
+    rig = on_hardware(on_controller(GU, "rockchip", 400_000_000), "imx27")
     rig.start()
     sweep(rig)
 

@@ -10,6 +10,7 @@ from ledbld.base.loop import Loop
 from ledbld.cli.keep_driver import print_panels
 from ledbld.config.errors import ConfigError
 from ledbld.controllers.catalog import KernelDriver
+from ledbld.driver.kernel_output import FREE_CORRECTIONS
 from ledbld.review.load import load
 from tests.support.boards import config_of, kernel, merged
 from tests.support.busctl import SIMULATOR
@@ -193,6 +194,36 @@ def test_a_latched_fault_is_reset_by_switching_the_light_off_and_on():
     (off_ms,), (on_ms,) = rig.edges("en", False), rig.edges("en", True)
     assert (on_ms - off_ms >= 40, rig.panel.faults.reset_count) == (True, 1)
     rig.assert_lit_at(600)
+
+
+def keep_lit_as_another_program(rig, device):
+    for _ in range(FREE_CORRECTIONS + 2):
+        rig.advance_until(lambda: device.step == 0)
+        device.write_as_another_program(255)
+        rig.advance(0)
+
+
+def test_a_fault_while_another_program_keeps_a_dark_panel_lit_is_reset_later():
+    rig, device = with_device()
+    rig.panel.set_power(False)
+    keep_lit_as_another_program(rig, device)
+    rig.chip.inject("over-current", 1)
+    rig.advance(1000)
+    rig.panel.set_power(True)
+    rig.advance(30_000)
+    rig.assert_lit_at(1000)
+
+
+def test_a_reset_by_hand_reaches_a_given_up_chip_that_another_program_keeps_lit():
+    rig, device = with_device(recovery={"attempts": 1, "give_up": "off"})
+    rig.chip.inject("over-current", 0)
+    rig.advance_until(lambda: rig.panel.state == "faulted")
+    keep_lit_as_another_program(rig, device)
+    rig.advance(1000)
+    rig.chip.clear_faults()
+    rig.panel.control.reset()
+    rig.advance(30_000)
+    rig.assert_lit_at(1000)
 
 
 @pytest.mark.parametrize(
