@@ -39,7 +39,7 @@ def test_either_package_removed_and_a_misspelt_takeover(new_board, installed_ima
     board.run("apt-get remove ledbld")
     assert_lit_at_the_default(board.pins()[-1])
     assert_the_kernel_lights_it_after_a_boot(board)
-    assert board.run("cat /sys/module/ledbld_bl/parameters/takeover") == "backlight"
+    assert board.run("cat /sys/module/ledbld_bl/parameters/takeover").startswith("backlight,")
 
     board.mount_share()
     board.run(f"sed -i s/=backlight/=backlihgt/ {OPTIONS}; apt-get install /mnt/dist/ledbld_*.deb")

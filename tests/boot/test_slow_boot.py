@@ -114,7 +114,9 @@ def board_with_a_node(sys, driver=None, channel=0, **module_options):
         node.with_name("driver").symlink_to(sys / driver)
     for name, value in module_options.items():
         (sys / "module/ledbld_bl/parameters").mkdir(parents=True, exist_ok=True)
-        (sys / "module/ledbld_bl/parameters" / name).write_text(f"{value}\n")
+        # The kernel prints all 16 entries of the array.
+        entries = [value or "(null)", *["(null)"] * 15]
+        (sys / "module/ledbld_bl/parameters" / name).write_text(",".join(entries) + "\n")
 
 
 def refusal(sys, may_bind, chip="soc.pwm"):
@@ -139,6 +141,7 @@ def test_the_pins_stay_free_while_pwm_backlight_may_still_come(tmp_path, chip):
         ({"takeover": "lihgt"}, "has takeover=lihgt. Write takeover=light"),
         ({"takeover": "light", "first_light": "none"}, "Run `ledbld first-light`"),
         ({"takeover": "light", "first_light": "light"}, "pwm_bl came before"),
+        ({"takeover": "light", "first_light": ""}, "pwm_bl came before"),
     ],
 )
 def test_a_node_that_the_kernel_has_kept_is_named_with_the_reason(tmp_path, options, fix):

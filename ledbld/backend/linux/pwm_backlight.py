@@ -147,6 +147,11 @@ def check_node_is_free(sys: Path, pwm: PwmChannel, may_bind: bool) -> None:
             )
 
 
+def _names_in(option: Path) -> list[str]:
+    """Reads a module's array option. The kernel prints "(null)" for each unused entry."""
+    return [name for name in text_of(option).split(",") if name not in ("", "(null)")]
+
+
 def _why_not_taken_over(sys: Path, name: str) -> str:
     options = sys / "module/ledbld_bl/parameters"
     if not options.exists():
@@ -154,13 +159,13 @@ def _why_not_taken_over(sys: Path, name: str) -> str:
             "the module ledbld_bl is not loaded. Install ledbld-dkms, which needs Linux 6.1 or "
             "later, or use the overlay from `ledbld probe --overlay`"
         )
-    takeover, first_light = (text_of(options / option) for option in ("takeover", "first_light"))
-    if name not in takeover.split(","):
+    takeover, first_light = _names_in(options / "takeover"), _names_in(options / "first_light")
+    if name not in takeover:
         return (
-            f"the module ledbld_bl has takeover={takeover}. Write takeover={name} in "
+            f"the module ledbld_bl has takeover={','.join(takeover)}. Write takeover={name} in "
             f"/etc/modprobe.d/ledbld.conf, {APPLY}"
         )
-    if first_light and not {name, "any"} & set(first_light.split(",")):
+    if first_light and not {name, "any"} & set(first_light):
         return f"this boot had no first light for it. Run `ledbld first-light`, {APPLY}"
     return (
         "pwm_bl came before the module ledbld_bl. Run `update-initramfs -u` and reboot; if pwm_bl "
