@@ -135,6 +135,12 @@ class Controller(ABC):
             max(coarsest, 2 * period_ns / (self.COUNTER_TICKS - 1)),
         )
 
+    def ticks_by_prescalers(self, period_ns: int) -> Interval:
+        """Returns the tick's bounds for a driver whose prescalers are more than twice apart."""
+        slowest_hz, fastest_hz = self.CLOCKS_HZ
+        least, most = (max(self.prescalers(period_ns, hz), default=1) for hz in self.CLOCKS_HZ)
+        return Interval(least * SECOND / fastest_hz, most * SECOND / slowest_hz)
+
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         """Returns the rounding errors of the period and of the high time, in ticks."""
         return self.ROUNDING, self.ROUNDING

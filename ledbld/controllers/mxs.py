@@ -5,7 +5,6 @@
   so does not take 100% for steady.
 """
 
-from ledbld.base.clock import SECOND
 from ledbld.controllers.controller import MHZ, Controller, Counts, as_share, whole_cycles
 from ledbld.policy.bounds import Interval
 from ledbld.policy.waveform import Waveform
@@ -29,9 +28,7 @@ class Mxs(Controller):
         return []
 
     def ticks_ns(self, period_ns: int) -> Interval:
-        slowest_hz, fastest_hz = self.CLOCKS_HZ
-        least, most = (max(self.prescalers(period_ns, hz), default=1) for hz in self.CLOCKS_HZ)
-        return Interval(least * SECOND / fastest_hz, most * SECOND / slowest_hz)
+        return self.ticks_by_prescalers(period_ns)
 
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         # The clock, too, is divided down to a whole hertz.

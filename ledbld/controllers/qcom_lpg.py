@@ -29,7 +29,7 @@ AGREED_PERIODS_NS = [-(-512 * prescaler * SECOND // CLOCK_HZ) for prescaler in P
 
 
 @lru_cache(maxsize=256)
-def _settings_file(period_ns: int) -> list[tuple[int, int, int]]:
+def _choices(period_ns: int) -> list[tuple[int, int, int]]:
     """Returns each form's ticks, clock and prescaler. Empty if one of them refuses."""
 
     def real_ns(choice: tuple[int, int, int]) -> int:
@@ -60,7 +60,7 @@ class QcomLpg(Controller):
                 ticks - (ticks == 512),
                 written.duty_ns * source_hz // (prescaler * SECOND),
             )
-            for ticks, source_hz, prescaler in _settings_file(written.period_ns)
+            for ticks, source_hz, prescaler in _choices(written.period_ns)
         ]
 
     def nearest_period(self, period_ns: int) -> int:

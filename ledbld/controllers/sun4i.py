@@ -44,9 +44,7 @@ class Sun4i(Controller):
         return [counts, divided_down(written, clock_hz, prescaler)]
 
     def ticks_ns(self, period_ns: int) -> Interval:
-        slowest_hz, fastest_hz = self.CLOCKS_HZ
-        least, most = (max(self.prescalers(period_ns, hz), default=1) for hz in self.CLOCKS_HZ)
-        return Interval(least * SECOND / fastest_hz, most * SECOND / slowest_hz)
+        return self.ticks_by_prescalers(period_ns)
 
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         # The clock is divided down before the period is, and the high time follows the period.

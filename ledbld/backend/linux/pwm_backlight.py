@@ -23,12 +23,16 @@ def _cells(path: Path) -> tuple[int, ...]:
     return ()
 
 
+def _is_backlight(node: Path) -> bool:
+    return KERNEL_DRIVER in text_of(node / "compatible").split("\0")
+
+
 def backlight_nodes(sys: Path) -> list[Path]:
     """Returns the platform device of each enabled pwm-backlight node."""
     return [
         pwms.parents[1]
         for pwms in sorted(sys.glob("bus/platform/devices/*/of_node/pwms"))
-        if KERNEL_DRIVER in text_of(pwms.with_name("compatible")).split("\0")
+        if _is_backlight(pwms.parent)
     ]
 
 
@@ -43,18 +47,17 @@ def disabled_nodes_using(sys: Path, chip: Path, channel: int) -> list[Path]:
         status.parent
         for status in sorted(sys.glob("firmware/devicetree/base/*/status"))
         if text_of(status).startswith("disabled")
-        and KERNEL_DRIVER in text_of(status.with_name("compatible")).split("\0")
+        and _is_backlight(status.parent)
         and _uses(status.parent, chip, channel)
     ]
 
 
 def _uses(node: Path, chip: Path, channel: int) -> bool:
-    provider = chip / "device/of_node"
-    wanted = _cells(provider / "phandle")
+    wanted = phandle = _cells(chip / "device/of_node/phandle")
     # The only cell of a chip with one channel may be a period.
     if text_of(chip / "npwm") != "1":
         wanted += (channel,)
-    return bool(_cells(provider / "phandle")) and _cells(node / "pwms")[: len(wanted)] == wanted
+    return bool(phandle) and _cells(node / "pwms")[: len(wanted)] == wanted
 
 
 def table_of(sys: Path, node: Path, max_step: int) -> PwmTable | None:
