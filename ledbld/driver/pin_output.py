@@ -101,6 +101,9 @@ class PinOutput(Output):
             else:
                 self._level = 0
                 self._take_over_dark()
+                if (pwm := self._pins.pwm) and pwm.controller.HOLDS_PERIOD_WHILE_EXPORTED:
+                    # The driver may refuse a first period once the next panel has its channel.
+                    self._halt()
             self.connected, self._parked = True, False
 
     def shown_level(self, likely: int) -> int:

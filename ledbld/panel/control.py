@@ -93,7 +93,7 @@ class LightControl:
         self._waits_for_sensors = False
         self._soft_start = OnTimeTimer(timers, self._on_light)
         self._gives_light = False
-        self.found = self.taken_over = self._closed = False
+        self.found = self.taken_over = self._started = self._closed = False
 
     @property
     def config(self) -> PanelConfig:
@@ -177,11 +177,15 @@ class LightControl:
         return self._recovery.budget
 
     def resume(self, budget: Budget) -> None:
-        """Takes over the recovery of an earlier daemon. Call it before `start`."""
+        """Takes over the recovery of an earlier daemon. Call it before `open`."""
         self._recovery.resume(budget)
 
+    def open(self) -> None:
+        """Opens the devices, and reads their state. The light stays as it is until `start`."""
+        self._guard(self._host.start)
+
     def start(self) -> None:
-        """Opens the devices.
+        """Lets the light follow the rule.
 
         If an input may lower the light, the light stays as it is found until `sensors_answered`, or
         for one second.
@@ -192,7 +196,8 @@ class LightControl:
         ):
             self._waits_for_sensors = True
             self._sensor_timeout.start(SENSOR_WAIT_NS)
-        self._run(self._host.start)
+        self._started = True
+        self.follow_rule()
 
     def sensors_answered(self) -> None:
         if self._waits_for_sensors:
@@ -272,7 +277,8 @@ class LightControl:
         now_ns, rule = self._clock.now_ns(), self._rule
         self._limit_for_fault(now_ns)
         if not self.taken_over and self._output.connected:
-            if self._waits_for_sensors and rule.target and not self._recovery.holds_reset:
+            waits = self._waits_for_sensors and rule.target and not self._recovery.holds_reset
+            if waits or not self._started:
                 return
             self._take_over(now_ns)
         # What is left of a fade to dark is no reason to light a chip again.

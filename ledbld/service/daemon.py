@@ -38,6 +38,9 @@ class Daemon:
 
     def start(self) -> None:
         self._backend.watch_devices(self.devices_changed)
+        # All panels open first: one may hold the period that another has to change.
+        for panel in self.panels.values():
+            panel.control.open()
         for panel in self.panels.values():
             panel.control.start()
         self._backend.release_unclaimed()

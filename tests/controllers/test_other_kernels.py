@@ -149,7 +149,8 @@ SHARING = pytest.mark.parametrize("name", ["imx-tpm", "pca9685", "stm32", "tiehr
 
 @SHARING
 @pytest.mark.parametrize("linux", [(6, 1), (6, 12)])
-def test_two_panels_reach_a_new_period_after_a_stop(name, linux):
+@pytest.mark.parametrize("stall_ms", [0, 20], ids=["quick core", "slow core"])
+def test_two_panels_reach_a_new_period_after_a_stop(name, linux, stall_ms):
     main, rear = sharing(name, 1000)
     rig = Rig(main, rear=rear, start=False)
     for board in rig.backend.boards.values():
@@ -160,8 +161,17 @@ def test_two_panels_reach_a_new_period_after_a_stop(name, linux):
     main, rear = sharing(name, 200)
     rig.config = config_of(main=main, rear=rear)
     rig.new_daemon()
-    rig.start()
+    # On a slow core, the first chip's reset time is over before the second panel opens.
+    rig.host.stall_ms = lambda: stall_ms
+    rig.daemon.start()
+    rig.host.stall_ms = None
     assert_both_lit_at_200_hz(rig)
+
+
+@SHARING
+def test_two_panels_that_wait_for_a_sensor_get_their_first_period(name):
+    main, rear = (merged(each, {"thermal": {"zone": "soc"}}) for each in sharing(name, 200))
+    assert_both_lit_at_200_hz(Rig(main, rear=rear))
 
 
 @SHARING

@@ -27,6 +27,16 @@ def board(chip="BD81A76EFV-M", pins=None, pwm="frequency_hz = 1000", more=""):
     """
 
 
+def board_with_every_line(pin, more):
+    """A board for this dimming pin, with lines for the reset, the supply and one strap pin."""
+    if dimming := pin.dimming:
+        other = "pwmpow" if dimming == "pwmdrv" else "pwmdrv"
+        pins, own = f'rstb = "BL_RESET", {other} = "BL_OTHER"', f'dimming = "{dimming}"'
+    else:
+        pins, own = 'en = "BL_RESET", leden1 = "BL_OTHER"', "board.strings = 5"
+    return board(pin.chip, f'{pins}, supply = "BL_SUPPLY"', more=f"{own}\n{more}")
+
+
 class Service:
     def __init__(self):
         self.bus = Busctl(["busctl", "--system"])

@@ -108,8 +108,7 @@ def assert_legal_throughout(service, trace, controllers, pin, set_level, levels)
     """Returns each controller's range."""
     ranges = {}
     if LINUX >= (7,):
-        with (TRACING / "set_event").open("a") as events:
-            events.write("pwm:pwm_round_waveform_tohw")
+        (TRACING / "events/pwm/pwm_round_waveform_tohw/enable").write_text("1")
     for name, controller in controllers.items():
         set_level(name, 600)
         times = (controller.chip / "pwm0" / each for each in ("period", "duty_cycle"))

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.kernel.hardware import run
-from tests.kernel.service import CONFIG, LIT, board
+from tests.kernel.service import CONFIG, LIT, board, board_with_every_line
 from tests.support.datasheets import DIMMING_PINS
 
 SCRIPT = "/usr/libexec/ledbld/first-light"
@@ -33,13 +33,7 @@ def prepare(service):
 def test_the_start_order_is_kept_and_the_daemon_takes_over_with_no_write(
     prepare, service, trace, gpio, pin
 ):
-    if dimming := pin.dimming:
-        other = "pwmpow" if dimming == "pwmdrv" else "pwmdrv"
-        pins, more = f'rstb = "BL_RESET", {other} = "BL_OTHER"', f'dimming = "{dimming}"'
-    else:
-        pins, more = 'en = "BL_RESET", leden1 = "BL_OTHER"', "board.strings = 5"
-    more += "\ntiming.supply_on_ms = 300"
-    prepare(board(pin.chip, f'{pins}, supply = "BL_SUPPLY"', more=more))
+    prepare(board_with_every_line(pin, "timing.supply_on_ms = 300"))
     assert trace.events() == []
     run(SCRIPT, "wait")
     assert trace.order() == ["BL_SUPPLY+", "BL_OTHER+", "BL_RESET+", "PWM+"]

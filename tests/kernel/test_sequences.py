@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from tests.kernel.hardware import PwmChip
-from tests.kernel.service import LIT, PERIOD_NS, board
+from tests.kernel.service import LIT, PERIOD_NS, board, board_with_every_line
 from tests.support.datasheets import DIMMING_PINS
 
 LEVELS = (1, 1000, 2, 999, 1000, 998, 60, 500, 990, 1, 320, 1000, 20)
@@ -13,13 +13,8 @@ LEVELS = (1, 1000, 2, 999, 1000, 998, 60, 500, 990, 1, 320, 1000, 20)
 
 @pytest.mark.parametrize("pin", DIMMING_PINS.values(), ids=DIMMING_PINS)
 def test_start_dimming_and_stop(service, trace, pwm, pin):
-    if dimming := pin.dimming:
-        other = "pwmpow" if dimming == "pwmdrv" else "pwmdrv"
-        pins, more = f'rstb = "BL_RESET", {other} = "BL_OTHER"', f'dimming = "{dimming}"'
-    else:
-        pins, more = 'en = "BL_RESET", leden1 = "BL_OTHER"', "board.strings = 5"
-    more += "\ntiming = { supply_on_ms = 300, supply_off_ms = 200 }"
-    service.light(board(pin.chip, f'{pins}, supply = "BL_SUPPLY"', more=more))
+    timing = "timing = { supply_on_ms = 300, supply_off_ms = 200 }"
+    service.light(board_with_every_line(pin, timing))
     assert trace.order() == ["BL_SUPPLY+", "BL_OTHER+", "BL_RESET+", "PWM+"]
     supply, first_control_pin = trace.edges()[:2]
     assert first_control_pin.time_ms - supply.time_ms >= 300
