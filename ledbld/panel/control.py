@@ -281,11 +281,12 @@ class LightControl:
             if waits or not self._started:
                 return
             self._take_over(now_ns)
-        # What is left of a fade to dark is no reason to light a chip again.
+        # The chip is dark already, so end each fade to 0. Its remaining steps would light the chip.
         if not self._output.lit and not rule.target:
             rule.finish(only_to_dark=True)
             self._make_step_due()
-        # A write can block, so a fade moves at its ticks only, and not on the way to a reset.
+        # A write can block. So take a new level only when a step is due: other events, such as a
+        # fault, must not wait for a fade's write.
         ticks = self._step_due
         if ticks:
             rule.drop_lifted(now_ns)

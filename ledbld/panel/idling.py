@@ -1,4 +1,7 @@
-"""Runs one panel's idle state machine, and sets the `idle` ceiling from its state."""
+"""Runs one panel's idle state machine, and sets the `idle` ceiling from its state.
+
+`ActivityDevices.hides` in inputs/activity.py decides which input is kept from applications.
+"""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -70,7 +73,8 @@ class Idling:
 
     def report_activity(self) -> None:
         self.active_ns = self._clock.now_ns()
-        # A moving finger sends hundreds of events a second. The timer catches up when it fires.
+        # A moving finger sends hundreds of events a second. So the timer is not restarted for
+        # each: it reads `active_ns` when it fires.
         if self.state is not IdleState.AWAKE or self._kept_awake:
             self.state = after_activity(self.state)
             self.review()
@@ -120,7 +124,7 @@ class Idling:
         stopped = self.inhibited or devices.missing()
         facts = IdleFacts(unused_s, dim_s, off_s, stopped, *self._read_light_facts())
         state = next_state(self.state, facts)
-        # To find another program's grab, ledbld must try one. So it looks only where it matters.
+        # The only test for another program's grab is a short grab. So test as seldom as possible.
         if state in (IdleState.DIMMED, IdleState.DARK) and devices.grabbed_by_another():
             self.active_ns, unused_s = now_ns, 0
             state = next_state(self.state, facts._replace(kept_awake=True))

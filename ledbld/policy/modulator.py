@@ -118,7 +118,7 @@ class Modulator:
                 ]
 
             seamless = pulses.seamless(here.period_ns, period_ns)
-            # A wait in the dark could last for longer than the chip allows.
+            # Use duty 0 only for a seamless change. Otherwise the pin could stay low for too long.
             own = safe(*(duty_ns for duty_ns in (here.duty_ns, end.duty_ns) if duty_ns or seamless))
             if seamless and own:
                 return own

@@ -8,14 +8,16 @@ from ledbld.base.clock import SECOND, US
 from ledbld.policy.pulses import Pulses, first_where
 from ledbld.policy.waveform import NoWaveformError, Waveform
 
-# Between neighbours, where a change of period leaves the running cycle alone.
+# The ratio of one period to the next shorter, where a change does not disturb the running cycle.
 FINE_RATIO = 1.25
 SEARCH_RATIO = 1.015
-# Of the periods that reach within this of the widest range, the shortest flickers least.
+# Periods whose dimmest light is within this factor of the best count as equal. The shortest of
+# them is used, since it flickers least.
 RANGE_SLACK = 1.001
-# A cycle that a change of prescaler doubles must still be within the chip's longest.
+# Taken off the longest period. A change of prescaler can double a cycle, which must stay legal.
 HEADROOM_NS = 20 * US
-# Below this many shortest pulses, a period that cannot stretch leaves a visible step at the top.
+# A halved period must be at least this many shortest pulses long. The brightest levels cannot use
+# a longer one, so the step up to full light is one shortest pulse in this period.
 PULSES_IN_A_FIXED_TOP = 10
 
 
@@ -98,7 +100,7 @@ def _next_shorter(pulses: Pulses, period_ns: int, shortest_ns: int) -> int | Non
     half_ns = max(_half(period_ns), shortest_ns)
     if (
         not pulses.seamless(period_ns, half_ns)
-        # It takes a low duty, which behind an inverter would be a flash.
+        # Such a change needs a low written duty. On an inverted PWM, that is a bright flash.
         and not pulses.inverted
         and half_ns >= PULSES_IN_A_FIXED_TOP * pulses.limits.min_pulse_ns
         and pulses.duties(half_ns)

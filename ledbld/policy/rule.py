@@ -97,14 +97,18 @@ class Rule:
         old = self.ceilings.get(limit)
         start = _ceiling_at(old, now_ns, wanted) if old else LIFTED
         if target < start:
-            # It takes hold of the light where that is.
+            # A falling ceiling starts at the present level, so that its fade shows at once.
             start = max(self.level(now_ns), target)
         elif start >= wanted:
             start = target
         self.ceilings[limit] = fade_from(start, target, now_ns, duration_ns)
 
     def resume_from(self, found: int, now_ns: int, duration_ns: int) -> None:
-        """Leads from the level that a chip was found at. A fade under way keeps its end."""
+        """Restarts the fades from the level at which the chip was found.
+
+        A running fade keeps its end time. For a dark chip, a `power` ceiling that rises from 0
+        gives the fade.
+        """
         if found == round(self.level(now_ns)):
             return
         if not found:

@@ -37,7 +37,7 @@ from ledbld.chips.bd658x import (
 )
 from ledbld.policy.analog import CurrentDac
 from ledbld.policy.curve import interpolate
-from ledbld.review.design import DIODE_V, Design, Order, Problem, Review
+from ledbld.review.design import DIODE_V, Design, Order, Problem, Review, led_pins_v
 
 # The datasheets forbid a PWM on RSTB, and give no time. Soft start's is the shortest that counts.
 LEAST_RESET_NS = SOFT_START_NS
@@ -349,7 +349,7 @@ class Bd658xDesign(Design[Bd658x]):
         channels, ganged = self.chip.channels, self.chip.channels_per_string
 
         def lost_mw(led_pin_v: float, channel_ma: float) -> float:
-            sinks_mw = (led_pin_v * channels + spread_v * (channels - ganged)) * channel_ma
+            sinks_mw = led_pins_v(led_pin_v, spread_v, channels, ganged) * channel_ma
             return MAX_SUPPLY_CURRENT_MA * self.value(self._vbat_key) + sinks_mw
 
         channel_ma, limit_mw = self.chip.channel_ma or 0, self.chip.dissipation_limit_mw

@@ -16,7 +16,7 @@ from ledbld.chips.bd81a76 import (
     VREG_V,
     Bd81a76,
 )
-from ledbld.review.design import Design, Review
+from ledbld.review.design import Design, Review, led_pins_v
 
 # The datasheet sets no limit. With this much, the LED pins dip to where a string counts as open.
 MOST_RIPPLE_V = 2 * (MIN_LED_PIN_V - MAX_OPEN_DETECTION_V)
@@ -36,7 +36,7 @@ def dissipation_w(
     channel_ma: float,
 ) -> float:
     gates_w = gates_pf * 1e-12 * vreg_v**2 * switching_khz * 1e3
-    sinks_w = (led_pin_v * channels + spread_v * (channels - ganged)) * channel_ma / 1000
+    sinks_w = led_pins_v(led_pin_v, spread_v, channels, ganged) * channel_ma / 1000
     return MAX_SUPPLY_CURRENT_A * supply_v + gates_w + sinks_w
 
 

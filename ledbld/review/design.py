@@ -13,6 +13,14 @@ ChipT = TypeVar("ChipT", bound=Chip)
 DIODE_V = 0.4
 
 
+def led_pins_v(led_pin_v: float, spread_v: float, channels: float, ganged: float) -> float:
+    """Returns the sum of the LED pins' voltages, at worst.
+
+    One string, on `ganged` pins, has the highest Vf. The pins of all others drop the spread too.
+    """
+    return led_pin_v * channels + spread_v * (channels - ganged)
+
+
 class Problem(NamedTuple):
     """A reason to refuse a file.
 
