@@ -40,7 +40,8 @@ def first_light(config_path: Path, must_exist: bool) -> None:
         _update_module_options(configured)
     if IN_INITRAMFS.exists() and _text(IN_INITRAMFS) != "".join(map(_text, _steps_paths())):
         print(
-            "The first light in the initramfs is stale; run `update-initramfs -u`", file=sys.stderr
+            "The first light in the initramfs is stale; run `update-initramfs -u -k all`",
+            file=sys.stderr,
         )
     if problems:
         raise CommandError("\n".join(problems))

@@ -4,7 +4,7 @@
   that is not above the written one, and does not scale the duty.
 - A period has 511 ticks. Linux 6.1 reckons with 512, 7.3 may choose 63, and some channels have up
   to 32,767. ledbld asks only for periods at which these agree.
-- The driver does not say that a new period is latched.
+- Each write takes effect at once, also in the middle of a cycle.
 - It cannot invert.
 """
 
@@ -52,6 +52,7 @@ class QcomLpg(Controller):
     CLOCKS_HZ = Interval(CLOCK_HZ, CLOCK_HZ)
     PERIOD_CHANGE = PeriodChange.STOPS
     INVERTS = False
+    GLITCH = "takes effect in the middle of a cycle"
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         return [

@@ -148,6 +148,15 @@ def test_a_device_that_never_comes_is_reported(board):
     board.run("systemctl stop ledbld")
 
 
+def test_any_user_can_build_an_initramfs_and_it_has_the_steps_drivers(board):
+    listing = board.run("""
+        cp -r /etc/initramfs-tools /tmp/settings; rm /tmp/settings/hooks/display
+        runuser -u nobody -- /usr/sbin/mkinitramfs -d /tmp/settings -o /tmp/initrd
+        lsinitramfs /tmp/initrd
+    """)
+    assert ("main.steps" in listing, "pwm-rockchip.ko" in listing) == (True, True)
+
+
 def test_an_edit_reaches_the_steps_and_a_stale_initramfs_is_told(board):
     last_duty = f"grep duty_cycle {STEPS} | tail -n1 | tr -cd 0-9"
     before_ns = int(board.run(last_duty))
@@ -155,5 +164,5 @@ def test_an_edit_reaches_the_steps_and_a_stale_initramfs_is_told(board):
         systemctl start ledbld-first-light-update.path
         sed -i 's/^default_percent.*/default_percent = 30/' {CONFIG}
     """)
-    board.wait_for("is stale; run `update-initramfs -u`", STATUS)
+    board.wait_for("is stale; run `update-initramfs -u -k all`", STATUS)
     assert 0 < int(board.run(last_duty)) < before_ns / 4

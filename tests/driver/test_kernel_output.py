@@ -1,5 +1,8 @@
 """A panel on the kernel's own backlight device. tests/kernel runs it on real drivers."""
 
+import struct
+from contextlib import closing
+
 import pytest
 
 from ledbld.backend.linux.kernel_device import SysfsKernelDevice
@@ -16,7 +19,7 @@ from tests.support.boards import config_of, kernel, merged
 from tests.support.busctl import SIMULATOR
 from tests.support.clock import VirtualClock
 from tests.support.rig import Rig
-from tests.support.sysfs import add_device
+from tests.support.sysfs import add_device, add_pwm
 from tests.support.waiting import wait_until
 
 HOT = {"thermal": {"zone": "soc", "min_percent": 30}}
@@ -272,7 +275,7 @@ def add_backlight(sys, name, driver, **attributes):
 
 
 def opened(sys, name=None):
-    return SysfsKernelDevice(sys, name, Loop(), UdevPace(VirtualClock()), lambda: None)
+    return SysfsKernelDevice(sys, name, Loop(), UdevPace(VirtualClock()), lambda: None, sys)
 
 
 @pytest.mark.parametrize(
@@ -287,6 +290,57 @@ def test_a_driver_whose_step_0_may_be_dim_is_powered_down_too(tmp_path, actual, 
     device = opened(tmp_path)
     assert (device.write(5), (files / "bl_power").read_text()) == (None, "0\n")
     device.close()
+
+
+def test_its_own_power_down_ends_after_a_write_that_came_while_no_daemon_ran(tmp_path):
+    files = add_backlight(tmp_path, "acpi_video0", "video")
+    with closing(opened(tmp_path)) as device:
+        device.write(0)
+    (files / "brightness").write_text("30\n")
+    with closing(opened(tmp_path)) as device:
+        assert (device.read(), (files / "bl_power").read_text()) == (30, "0\n")
+    # From then on, a power-down is another program's.
+    (files / "bl_power").write_text("4\n")
+    with closing(opened(tmp_path)) as device:
+        assert (device.read(), (files / "bl_power").read_text()) == (30, "4\n")
+
+
+def add_node(path, properties):
+    path.mkdir(parents=True)
+    for name, cells in properties.items():
+        (path / name).write_bytes(struct.pack(f">{len(cells)}I", *cells))
+
+
+FALLS = {"brightness-levels": [80, 0]}
+SUPPLIED = {"power-supply": [2]}
+INVERTED = {"pwms": [1, 0, 50_000, 1]}
+
+
+@pytest.mark.parametrize(
+    ("driver", "node", "supply", "step"),
+    [
+        ("pwm-rcar", {}, {}, 0),
+        ("pwm-rcar", FALLS, {}, 1),
+        ("pwm-rcar", FALLS | {"enable-gpios": [3, 0, 0]}, {}, 0),
+        ("pwm-rcar", FALLS | SUPPLIED, {"gpio": [3, 0, 0]}, 0),
+        ("pwm-rcar", FALLS | SUPPLIED, {"gpio": [3, 0, 0], "regulator-always-on": []}, 1),
+        ("pwm-rcar", FALLS | SUPPLIED, {}, 1),
+        ("pwm-imx27", INVERTED | SUPPLIED, {}, 1),
+        ("pwm-imx27", INVERTED | SUPPLIED, {"gpio": [3, 0, 0]}, 0),
+        ("pwm-imx27", SUPPLIED, {}, 0),
+    ],
+)
+def test_step_0_is_not_written_where_it_gives_full_light(tmp_path, driver, node, supply, step):
+    files = add_backlight(tmp_path, "backlight", "pwm-backlight")
+    add_pwm(tmp_path, "timer", driver=driver)
+    add_node(tmp_path / "devices/timer/of_node", {"phandle": [1], "#pwm-cells": [3]})
+    add_node(files / "device/of_node", {"pwms": [1, 0, 50_000, 0]} | node)
+    add_node(regulator := tmp_path / "firmware/devicetree/base/supply", {"phandle": [2]} | supply)
+    (regulator / "compatible").write_text("regulator-fixed\0")
+    with closing(opened(tmp_path)) as device:
+        said = device.write(0) or ""
+        written = int((files / "brightness").read_text().split()[0])
+        assert (written, "cannot be dark" in said, device.read()) == (step, bool(step), 0)
 
 
 def test_a_power_down_that_is_not_its_own_is_left_alone(tmp_path):

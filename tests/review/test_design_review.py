@@ -287,6 +287,12 @@ def test_a_stretching_period_on_a_shared_pwm_chip_is_warned_of():
     assert "share one period" in warning
 
 
+@pytest.mark.parametrize("name", ["meson", "omap-dmtimer", "qcom-lpg", "tegra"])
+def test_a_controller_that_does_not_latch_a_write_is_warned_of(name):
+    warnings = review(config_of(main=bd81a76(pwm={"controller": name})), "main").warnings
+    assert any(warning.startswith(f"Each write to the {name} ") for warning in warnings)
+
+
 def test_a_floor_gets_advice_that_fits_it():
     def warnings(**pwm):
         table = bd658x("BD6581GU", "pwmdrv", pwm=pwm, brightness={"floor_percent": 10})

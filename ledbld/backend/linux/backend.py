@@ -31,6 +31,7 @@ class LinuxBackend:
     def __init__(self, loop: Loop, sys: Path = SYS, *, runtime_dir: Path | None = None) -> None:
         self._loop = loop
         self._sys = sys
+        self._runtime_dir = runtime_dir
         self._store = FdStore()
         self._pace = UdevPace(loop)
         self._first_light = FirstLight(sys, runtime_dir)
@@ -88,7 +89,9 @@ class LinuxBackend:
 
     def open_device(self, name: str | None, on_write: Action) -> SysfsKernelDevice:
         self._first_light.take_over(booting=False)
-        return SysfsKernelDevice(self._sys, name, self._loop, self._pace, on_write)
+        return SysfsKernelDevice(
+            self._sys, name, self._loop, self._pace, on_write, self._runtime_dir
+        )
 
     def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
         booting = self.udev_is_busy()

@@ -61,14 +61,20 @@ class SysfsKernelDevice:
     """
 
     def __init__(
-        self, sys: Path, name: str | None, loop: Loop, pace: UdevPace, on_write: Action
+        self,
+        sys: Path,
+        name: str | None,
+        loop: Loop,
+        pace: UdevPace,
+        on_write: Action,
+        runtime_dir: Path | None,
     ) -> None:
         self._path = path = find_kernel_device(sys, name)
         self._pace = pace
         self._on_write = on_write
         self.facts = facts_of(sys, path)
         self._uses_power = driver_name(path) not in DARK_AT_ZERO
-        self._has_no_dark = stays_lit_at_zero(path / "device", self.facts.table)
+        self._has_no_dark = stays_lit_at_zero(sys, path / "device", self.facts.table)
         with ExitStack() as opened:
             self._brightness = Attribute(path / "brightness")
             opened.callback(self._brightness.close)
@@ -85,8 +91,11 @@ class SysfsKernelDevice:
             self._watch = opened.enter_context(ExitStack())
             self._watch.callback(loop.watch_attribute(self._actual_fd, self._on_announcement))
             self._opened = opened.pop_all()
-        # So ledbld leaves a dark device. A display's own blank is kept elsewhere in the kernel.
-        self._switched_off = self._uses_power and text_of(path / "brightness") == "0"
+        # This file tells the next daemon, and the first light's script, whose power-down it is.
+        self._marker = runtime_dir and runtime_dir / f"powered-down-{path.name}"
+        # Without it, step 0 is the sign. A display's own blank is kept elsewhere in the kernel.
+        marked = bool(self._marker and self._marker.exists())
+        self._switched_off = self._uses_power and (marked or text_of(path / "brightness") == "0")
         self._shows_dark = False
 
     @property
@@ -124,8 +133,8 @@ class SysfsKernelDevice:
             self._switch_on()
         elif self._has_no_dark:
             return (
-                f"{self._path.name!r} cannot be dark: its table falls, so step 0 is full light, "
-                "and it has no enable line. ledbld shows step 1 instead."
+                f"{self._path.name!r} cannot be dark: its PWM is inverted, so step 0 is full "
+                "light, and no enable line or supply switches it off. ledbld shows step 1 instead."
             )
         elif self._uses_power:
             return self._switch_off()
@@ -135,14 +144,22 @@ class SysfsKernelDevice:
         """Ends only a power-down of ledbld's own."""
         if self._switched_off:
             self._power.write(POWER_ON)
-            self._switched_off = False
+            self._set_switched_off(False)
+
+    def _set_switched_off(self, switched_off: bool) -> None:
+        self._switched_off = switched_off
+        with suppress(OSError):
+            if self._marker and switched_off:
+                self._marker.touch()
+            elif self._marker:
+                self._marker.unlink()
 
     def _switch_off(self) -> str:
         name = repr(self._path.name)
         try:
             if self._power.read() == POWER_ON:
                 self._power.write(POWER_OFF)
-                self._switched_off = True
+                self._set_switched_off(True)
         except DeviceError as error:
             return f"{name} may only be dim when it should be dark: {error}"
         if self._read_actual():

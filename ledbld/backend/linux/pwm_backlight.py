@@ -11,9 +11,10 @@ from ledbld.backend.ports import DeviceError, PwmTable
 from ledbld.config.schema import PwmChannel
 from ledbld.controllers.catalog import KernelDriver
 from ledbld.controllers.controller import nearest
+from ledbld.controllers.imx27 import Imx27
 
 KERNEL_DRIVER = "pwm-backlight"
-APPLY = "then run `update-initramfs -u` and reboot"
+APPLY = "then run `update-initramfs -u -k all` and reboot"
 
 
 def _cells(path: Path) -> tuple[int, ...]:
@@ -106,11 +107,31 @@ def _default_duty_ns(period_ns: int, max_step: int, step: int) -> int:
     return table_entry(step) * period_ns // table_entry(max_step)
 
 
-def stays_lit_at_zero(node: Path, table: PwmTable | None) -> bool:
-    """Returns whether step 0, which is duty 0, gives full light on an inverting board."""
-    switches = ("enable-gpios", "enable-gpio", "power-supply")
-    has_switch = any((node / "of_node" / name).exists() for name in switches)
-    return bool(table and table.inverted and not has_switch)
+def stays_lit_at_zero(sys: Path, device: Path, table: PwmTable | None) -> bool:
+    """Returns whether step 0 gives full light, as it can on a board that inverts the PWM."""
+    node = device / "of_node"
+    if not table or _has_any(node, "enable-gpios", "enable-gpio"):
+        return False
+    supply = _cells(node / "power-supply")
+    # With a supply, step 0 disables the PWM. This driver's pin is then low at either polarity.
+    loses_polarity = (
+        bool(supply) and table.driver.name in Imx27.DRIVERS and _cells(node / "pwms")[3:] == (1,)
+    )
+    return (table.inverted or loses_polarity) and not (supply and _can_switch_off(sys, supply))
+
+
+def _has_any(node: Path, *properties: str) -> bool:
+    return any((node / name).exists() for name in properties)
+
+
+def _can_switch_off(sys: Path, regulator_phandle: tuple[int, ...]) -> bool:
+    for phandle in sys.glob("firmware/devicetree/base/**/phandle"):
+        if _cells(phandle) == regulator_phandle:
+            node = phandle.parent
+            fixed = "regulator-fixed" in text_of(node / "compatible").split("\0")
+            has_switch = not fixed or _has_any(node, "gpio", "gpios")
+            return has_switch and not _has_any(node, "regulator-always-on")
+    return True
 
 
 def kernel_driver_is_loaded(sys: Path) -> bool:
@@ -171,6 +192,6 @@ def _why_not_taken_over(sys: Path, name: str) -> str:
     if first_light and not {name, "any"} & set(first_light):
         return f"this boot had no first light for it. Run `ledbld first-light`, {APPLY}"
     return (
-        "pwm_bl came before the module ledbld_bl. Run `update-initramfs -u` and reboot; if pwm_bl "
-        "is built in, use the overlay from `ledbld probe --with-module --overlay`"
+        "pwm_bl came before the module ledbld_bl. Run `update-initramfs -u -k all` and reboot; if "
+        "pwm_bl is built in, use the overlay from `ledbld probe --with-module --overlay`"
     )
