@@ -4,6 +4,7 @@
 - Up to Linux 6.12 the driver rounds the period to nearest and the duty up. Later ones round both
   down, so they agree only on an exact period.
 - A new period puts the chip to sleep for 500 µs or more, and all channels share it.
+- While a second channel is exported, Linux 7.3 keeps the old period and reports no error.
 - The driver takes the chip's oscillator for 25 MHz, whatever it really is.
 - It cannot invert.
 """
@@ -25,7 +26,7 @@ class Pca9685(Controller):
     PERIOD_CHANGE = PeriodChange.STOPS
     INVERTS = False
     SWAPS_TO_INVERT = True
-    SHARES_PERIOD = True
+    SHARES_PERIOD = HOLDS_PERIOD_WHILE_EXPORTED = True
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         period_ns, duty_ns = written

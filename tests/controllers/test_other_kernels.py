@@ -124,12 +124,15 @@ def sharing(name, frequency_hz):
     return main, merged(apart(main, "rear"), {"pwm": {"chip": "pwm", "channel": 1}})
 
 
-def assert_both_lit_at_200_hz(rig):
+def assert_both_lit_at(frequency_hz, rig):
     rig.advance(5000)
     for name, board in rig.backend.boards.items():
         panel, signal = rig.daemon.panels[name], board.model.pins["pwm"]
         assert (panel.state, panel.faults.count, board.model.violations) == ("on", 0, {})
-        assert (signal.period_ns, signal.pulsed) == (pytest.approx(5e6, rel=0.02), True)
+        assert (signal.period_ns, signal.pulsed) == (
+            pytest.approx(1e9 / frequency_hz, rel=0.02),
+            True,
+        )
 
 
 def both_lit_by_a_bootloader(name):
@@ -148,7 +151,7 @@ SHARING = pytest.mark.parametrize("name", ["imx-tpm", "pca9685", "stm32", "tiehr
 
 
 @SHARING
-@pytest.mark.parametrize("linux", [(6, 1), (6, 12)])
+@pytest.mark.parametrize("linux", [(6, 1), (6, 12), (7, 3)])
 @pytest.mark.parametrize("stall_ms", [0, 20], ids=["quick core", "slow core"])
 def test_two_panels_reach_a_new_period_after_a_stop(name, linux, stall_ms):
     main, rear = sharing(name, 1000)
@@ -156,6 +159,7 @@ def test_two_panels_reach_a_new_period_after_a_stop(name, linux, stall_ms):
     for board in rig.backend.boards.values():
         board.pwms["pwm"].hardware.linux = linux
     rig.start()
+    assert_both_lit_at(1000, rig)
     rig.daemon.panels.stop(rig.daemon.close)
     rig.advance(1000)
     main, rear = sharing(name, 200)
@@ -165,13 +169,13 @@ def test_two_panels_reach_a_new_period_after_a_stop(name, linux, stall_ms):
     rig.host.stall_ms = lambda: stall_ms
     rig.daemon.start()
     rig.host.stall_ms = None
-    assert_both_lit_at_200_hz(rig)
+    assert_both_lit_at(200, rig)
 
 
 @SHARING
 def test_two_panels_that_wait_for_a_sensor_get_their_first_period(name):
     main, rear = (merged(each, {"thermal": {"zone": "soc"}}) for each in sharing(name, 200))
-    assert_both_lit_at_200_hz(Rig(main, rear=rear))
+    assert_both_lit_at(200, Rig(main, rear=rear))
 
 
 @SHARING
@@ -183,12 +187,12 @@ def test_two_panels_that_a_bootloader_lit_reach_the_period_when_both_are_dark(na
             for each in panels:
                 rig.daemon.panels[each].set_power(power)
             rig.advance(1000)
-    assert_both_lit_at_200_hz(rig)
+    assert_both_lit_at(200, rig)
 
 
 @SHARING
 def test_a_level_that_the_shared_period_cannot_give_restarts_both_once(name):
     rig = both_lit_by_a_bootloader(name)
     rig.daemon.panels["rear"].set_level(1, 0)
-    assert_both_lit_at_200_hz(rig)
+    assert_both_lit_at(200, rig)
     assert len(rig.edges("en", False)) == 1

@@ -8,7 +8,7 @@ from itertools import product
 from math import ceil, floor
 
 from ledbld.backend.ports import PwmState
-from ledbld.backend.sim.pwm.driver import DriverModel, RefusedError, Registers, half_up
+from ledbld.backend.sim.pwm.driver import Cycle, DriverModel, RefusedError, Registers, half_up
 from ledbld.base.clock import MS, SECOND
 
 
@@ -366,21 +366,41 @@ class Tegra186(Tegra):
 class Pca9685(DriverModel):
     DRIVER, CLOCK_HZ = "pca9685-pwm", 25_000_000
     HAS_POLARITY = False
+    # The chip's one prescaler, as it is after power-on.
+    _divider = 31
 
     def program(self, period_ns: int, duty_ns: int) -> Registers:
         if self.linux >= (7, 3):
-            if period_ns < 4 * 163_840 and duty_ns >= 160:
-                raise RefusedError("EINVAL")
-            divider = min(max(period_ns // 163_840, 4), 256)
-            registers = Registers(divider, 4096, min(duty_ns // (40 * divider), 4096))
-        else:
-            divider = half_up(Fraction(period_ns, 163_840))
-            if not 4 <= divider <= 256:
-                raise RefusedError("EINVAL")
-            registers = Registers(divider, 4096, ceil(Fraction(4096 * duty_ns, period_ns)))
+            return self._program_waveform(period_ns, duty_ns)
+        divider = half_up(Fraction(period_ns, 163_840))
+        if not 4 <= divider <= 256:
+            raise RefusedError("EINVAL")
         if any(each.registers and each.registers.divider != divider for each in self.siblings):
             raise RefusedError("EBUSY")
-        return registers
+        return Registers(divider, 4096, ceil(Fraction(4096 * duty_ns, period_ns)))
+
+    def _program_waveform(self, period_ns: int, duty_ns: int) -> Registers:
+        """While another channel is exported, this form keeps the prescaler and gives no error."""
+        fitting = min(period_ns // 163_840, 256)
+        divider = self._divider if any(each.exported for each in self.siblings) else max(fitting, 4)
+        active = min(duty_ns // (40 * divider), 4096)
+        if active and divider > fitting:
+            raise RefusedError("EINVAL")
+        return Registers(divider, 4096, active)
+
+    def apply(self, state: PwmState) -> list[Cycle]:
+        odd_cycles = super().apply(state)
+        self._share_prescaler()
+        return odd_cycles
+
+    def leave(self, state: PwmState) -> None:
+        super().leave(state)
+        self._share_prescaler()
+
+    def _share_prescaler(self) -> None:
+        for each in (self, *self.siblings):
+            if self.registers and isinstance(each, Pca9685):
+                each._divider = int(self.registers.divider)
 
     def admit(self, state: PwmState) -> None:
         super().admit(state)
