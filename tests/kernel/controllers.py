@@ -8,6 +8,7 @@ import os
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
+from threading import Event, Thread
 from typing import NamedTuple
 
 from tests.kernel import hardware
@@ -48,7 +49,11 @@ class Controller:
         self._page[:] = bytes(4096)
         for offset, value in (self._presets | (presets or {})).items():
             self._page[offset : offset + 4] = value.to_bytes(4, "little")
-        (self._driver / "bind").write_text(self.name)
+        try:
+            (self._driver / "bind").write_text(self.name)
+        except OSError as error:
+            log = hardware.run("dmesg")[-500:]
+            raise AssertionError(f"{self._driver.name} refuses {self.name}:\n{log}") from error
 
     def unbind(self):
         with suppress(OSError):
@@ -182,6 +187,36 @@ class Atmel(Controller):
         return 1 << bits(read(0x200), 0, 4), period, period - read(0x204)
 
 
+class AtmelHlcdc(Controller):
+    """Its driver waits for the status bit after an enable or a disable. A thread sets that bit."""
+
+    ENABLE, DISABLE, STATUS, PWM_BIT = 0x20, 0x24, 0x28, 8
+    SLOW_CLOCK_HZ = 32_768
+
+    def __init__(self, address, clock_hz):
+        super().__init__(address, "atmel-hlcdc-pwm", clock_hz, self._counts, "atmel-hlcdc-pwm")
+        self._unbound = Event()
+
+    def bind(self):
+        super().bind()
+        self._unbound = Event()
+        Thread(target=self._follow_requests, args=[self._unbound], daemon=True).start()
+
+    def unbind(self):
+        super().unbind()
+        self._unbound.set()
+
+    def _follow_requests(self, unbound):
+        while not unbound.wait(0.02):
+            if self._page[self.DISABLE if self._page[self.STATUS] else self.ENABLE]:
+                self._page[self.ENABLE] = self._page[self.DISABLE] = 0
+                self._page[self.STATUS] ^= self.PWM_BIT
+
+    def _counts(self, read):
+        source = 1 if bits(read(0), 3, 1) else Fraction(self.clock_hz, self.SLOW_CLOCK_HZ)
+        return source * 2 ** bits(read(0x18), 0, 3), 256, bits(read(0x18), 8, 8)
+
+
 def all_controllers():
     """By their names in the configuration."""
     return {
@@ -207,6 +242,7 @@ def all_controllers():
         "rcar": Controller(0x30012000, "pwm-rcar", 66_000_000, rcar),
         "mxs": Controller(0x30013000, "mxs-pwm", 24_000_000, mxs),
         "samsung": Controller(0x30014000, "samsung-pwm", 66_000_000, samsung),
+        "atmel-hlcdc": AtmelHlcdc(0x30015000, 166_000_000),
         "omap-dmtimer": Controller(
             0x30016000, "omap-dmtimer-pwm", 24_000_000, omap_dmtimer, "dmtimer-pwm"
         ),
