@@ -163,7 +163,8 @@ class Soak:
         for device in self.rig.board.devices.values():
             device.writable = True
 
-    def repair_and_check(self):
+    def _recover(self):
+        """Waits for light, with a reset if the budget is spent. Returns whether it needed none."""
         rig, panel = self.rig, self.rig.panel
 
         def hopeless():
@@ -171,6 +172,18 @@ class Soak:
                 not rig.current_ma or any(rig.chip.outputs.values())
             )
 
+        # At a low duty a shorted string takes up to 24 minutes to be ruled out.
+        rig.clock.advance(
+            1_600_000, lambda: panel.control.at_rest and (panel.state == "on" or hopeless())
+        )
+        if needs_reset := panel.state == "faulted" or self._excused:
+            panel.control.reset()
+            rig.advance_until(lambda: panel.state == "on", 1_600_000)
+        rig.advance(1000)
+        return not needs_reset
+
+    def repair_and_check(self):
+        rig, panel = self.rig, self.rig.panel
         self._mend_devices()
         rig.host.stall_ms = None
         rig.chip.clear_faults()
@@ -183,17 +196,12 @@ class Soak:
             self.bus_comes_or_goes()
         assert not panel.idling.inhibited
         panel.set_power(True)
-        # At a low duty a shorted string takes up to 24 minutes to be ruled out.
         rig.advance(1000)
-        rig.clock.advance(
-            1_600_000, lambda: panel.control.at_rest and (panel.state == "on" or hopeless())
-        )
-        if panel.state == "faulted" or self._excused:
-            panel.control.reset()
-            rig.advance_until(lambda: panel.state == "on", 1_600_000)
-        else:
-            self.lit_checks += 1
-        rig.advance(1000)
+        unaided = self._recover()
+        # A latch from while a device was away is seen only some readings after its return.
+        if unaided and panel.state != "on":
+            unaided = self._recover()
+        self.lit_checks += unaided
         self._excuse_the_impossible()
         self._excused = False
         rig.assert_lit_at(panel.setting.level)
