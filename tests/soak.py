@@ -115,6 +115,9 @@ class Soak:
         still = rig.panel.control.at_rest and rig.panel.state == "on" and not rig.chip.causes
         still &= not any(line.noise for line in rig.board.inputs.values())
         still &= not any(rig.chip.outputs.values()) and not rig.input_device.held
+        if rig.board.kernel_device:
+            # A new daemon undoes another program's write at once, where the old one was waiting.
+            still &= not rig.panel.control._output._corrections.waiting
         rig.log.clear()
         rig.restart(self.random.choice((1, 300)), crash=self.random.random() < 0.5)
         self._bus = None

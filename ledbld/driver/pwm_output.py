@@ -44,6 +44,10 @@ class PwmOutput:
                 f"{self.controller.NAME}, which ledbld follows. Correct the key, and any clock_hz."
             )
         self._read()
+        if self._enabled and self.controller.PERIOD_CHANGE is PeriodChange.RESCALES:
+            # The last writes of an earlier daemon, or of the first light, may still be queued.
+            queued_ns = MOST_PENDING_CYCLES * ceil(self.written.period_ns * LONGEST_ROUNDING)
+            self.latched_ns = max(latched_ns, clock.now_ns() + queued_ns)
 
     def _read(self) -> None:
         state = self._port.read()

@@ -119,6 +119,19 @@ def test_an_inverted_stm32_is_never_given_the_hardwares_polarity():
     currents(rig, range(400, 430))
 
 
+@pytest.mark.parametrize("name", ["imx27", "mediatek", "mtk-disp", "tiehrpwm"])
+@pytest.mark.parametrize(("before", "after"), [(1, 600), (150, 999)])
+def test_a_write_from_before_the_take_over_may_still_be_on_its_way(name, before, after):
+    rig = Rig(merged(on_controller(GU, name), {"brightness": {"fade_ms": 0}}))
+    rig.panel.set_level(before, 0)
+    rig.panel.control.reset()
+    rig.advance_until(lambda: rig.panel.actual_level)
+    rig.restart(down_ms=1)
+    rig.panel.set_level(after, 0)
+    rig.advance(1000)
+    rig.assert_lit_at(after)
+
+
 def sharing(name, frequency_hz):
     main = generic(pwm={"controller": name, "frequency_hz": frequency_hz})
     return main, merged(apart(main, "rear"), {"pwm": {"chip": "pwm", "channel": 1}})
