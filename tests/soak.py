@@ -92,6 +92,10 @@ class Soak:
         for role in self.random.sample(roles, min(self.random.choice((0, 0, 1, 2)), len(roles))):
             board.devices[role].writable = False
 
+    def _waits_to_correct(self):
+        rig = self.rig
+        return bool(rig.board.kernel_device) and rig.panel.control._output._corrections.waiting
+
     def _awaits_a_pulse(self):
         rig = self.rig
         return bool(rig.pwm) and rig.enabled and not rig.chip.high(rig.pwm.role)
@@ -115,9 +119,8 @@ class Soak:
         still = rig.panel.control.at_rest and rig.panel.state == "on" and not rig.chip.causes
         still &= not any(line.noise for line in rig.board.inputs.values())
         still &= not any(rig.chip.outputs.values()) and not rig.input_device.held
-        if rig.board.kernel_device:
-            # A new daemon undoes another program's write at once, where the old one was waiting.
-            still &= not rig.panel.control._output._corrections.waiting
+        # A new daemon undoes another program's write at once.
+        still &= not self._waits_to_correct()
         rig.log.clear()
         rig.restart(self.random.choice((1, 300)), crash=self.random.random() < 0.5)
         self._bus = None
@@ -198,8 +201,12 @@ class Soak:
         if self._bus:
             self.bus_comes_or_goes()
         assert not panel.idling.inhibited
+        if rig.board.kernel_device:
+            # A busy host may not have seen another program's 0 yet.
+            rig.advance(0)
         panel.set_power(True)
         rig.advance(1000)
+        rig.advance_until(lambda: not self._waits_to_correct(), 3_600_000)
         unaided = self._recover()
         # A latch from while a device was away is seen only some readings after its return.
         if unaided and panel.state != "on":
