@@ -7,6 +7,7 @@
 
 from ledbld.controllers.controller import (
     MHZ,
+    ROUNDS_DOWN_OR_TO_NEAREST,
     Controller,
     Counts,
     divided_down,
@@ -31,7 +32,7 @@ class OmapDmtimer(Controller):
         return [form._replace(high=min(max(form.high, 1), form.period - 1)) for form in forms]
 
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
-        period, high = Interval(-1, 0.5), Interval(-1, 0.5)
+        period = high = ROUNDS_DOWN_OR_TO_NEAREST
         # Within a tick or two of either end, the driver moves the high count.
         if written.duty_ns < 250:
             high = high._replace(most=1)

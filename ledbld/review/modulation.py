@@ -63,11 +63,11 @@ def modulator_for(chip: Chip, controller: Controller, inverted: bool) -> Modulat
         if not pulses.duties(period_ns := _shared_ns(chip, controller)):
             raise NoWaveformError
         return Modulator(pulses, [period_ns])
-    return _ladder(controller, limits, inverted, pwm.frequency_hz, pwm.min_frequency_hz)
+    return _cached_modulator(controller, limits, inverted, pwm.frequency_hz, pwm.min_frequency_hz)
 
 
 @lru_cache(maxsize=32)
-def _ladder(
+def _cached_modulator(
     controller: Controller,
     limits: PulseLimits,
     inverted: bool,

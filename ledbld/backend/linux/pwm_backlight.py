@@ -24,8 +24,8 @@ def _cells(path: Path) -> tuple[int, ...]:
     return ()
 
 
-def _is_backlight(node: Path) -> bool:
-    return KERNEL_DRIVER in text_of(node / "compatible").split("\0")
+def _is_compatible(node: Path, name: str) -> bool:
+    return name in text_of(node / "compatible").split("\0")
 
 
 def backlight_nodes(sys: Path) -> list[Path]:
@@ -33,7 +33,7 @@ def backlight_nodes(sys: Path) -> list[Path]:
     return [
         pwms.parents[1]
         for pwms in sorted(sys.glob("bus/platform/devices/*/of_node/pwms"))
-        if _is_backlight(pwms.parent)
+        if _is_compatible(pwms.parent, KERNEL_DRIVER)
     ]
 
 
@@ -48,7 +48,7 @@ def disabled_nodes_using(sys: Path, chip: Path, channel: int) -> list[Path]:
         status.parent
         for status in sorted(sys.glob("firmware/devicetree/base/*/status"))
         if text_of(status).startswith("disabled")
-        and _is_backlight(status.parent)
+        and _is_compatible(status.parent, KERNEL_DRIVER)
         and _uses(status.parent, chip, channel)
     ]
 
@@ -80,13 +80,14 @@ def _table(node: Path, period_ns: int, max_step: int, driver: KernelDriver) -> P
     if len(entries) < 2 or list(entries[1:]) != sorted(entries[1:], reverse=falls):
         return None
     between = max(max_step // (len(entries) - 1), 1)
+    full_scale = max(entries) or 1
 
     def high_ns(step: int) -> int:
         entry, part = divmod(step, between)
         value = entries[entry]
         if part:
             value += int((entries[entry + 1] - value) * part / between)
-        duty_ns = value * period_ns // (max(entries) or 1)
+        duty_ns = value * period_ns // full_scale
         return period_ns - duty_ns if falls else duty_ns
 
     return PwmTable(period_ns, high_ns, falls, driver)
@@ -128,7 +129,7 @@ def _can_switch_off(sys: Path, regulator_phandle: tuple[int, ...]) -> bool:
     for phandle in sys.glob("firmware/devicetree/base/**/phandle"):
         if _cells(phandle) == regulator_phandle:
             node = phandle.parent
-            fixed = "regulator-fixed" in text_of(node / "compatible").split("\0")
+            fixed = _is_compatible(node, "regulator-fixed")
             has_switch = not fixed or _has_any(node, "gpio", "gpios")
             return has_switch and not _has_any(node, "regulator-always-on")
     return True
