@@ -54,9 +54,10 @@ ifeq ($(SYSTEMD),yes)
 	install -d "$(TO)/lib/systemd/system/systemd-backlight@.service.d" "$(TO)/lib/sysusers.d" \
 		"$(TO)/lib/tmpfiles.d"
 	$(DATA) systemd/*.service systemd/*.path "$(TO)/lib/systemd/system"
-	sed -i -e 's|/usr/bin/ledbld|$(BINDIR)/ledbld|' -e 's|/usr/libexec/|$(PREFIX)/libexec/|' \
-		"$(TO)"/lib/systemd/system/ledbld*.service
 	$(DATA) systemd/before-ledbld.conf "$(TO)/lib/systemd/system/systemd-backlight@.service.d"
+	sed -i -e 's|/usr/bin/ledbld|$(BINDIR)/ledbld|' -e 's|/usr/libexec/|$(PREFIX)/libexec/|' \
+		"$(TO)"/lib/systemd/system/ledbld*.service \
+		"$(TO)/lib/systemd/system/systemd-backlight@.service.d/before-ledbld.conf"
 	$(DATA) systemd/ledbld.sysusers "$(TO)/lib/sysusers.d/ledbld.conf"
 	$(DATA) systemd/ledbld.tmpfiles "$(TO)/lib/tmpfiles.d/ledbld.conf"
 endif
@@ -89,14 +90,15 @@ deb:
 
 test-kernel: deb
 	@.ci/install-packages $(VM_PACKAGES)
-	$(AS_ROOT) tests/kernel/vm/run "$(CACHE)" -m "not benchmark" $(TESTS)
+	$(AS_ROOT) env MACHINES="$(MACHINES)" tests/kernel/vm/run "$(CACHE)" -m "not benchmark" $(TESTS)
 
 # Debian 12's Linux 6.1, and the newest in Debian. test-kernel has 6.12.
 OTHER_KERNELS ?= bookworm experimental
 test-drivers: deb
 	@.ci/install-packages $(VM_PACKAGES)
 	set -e; for suite in $(OTHER_KERNELS); do \
-		$(AS_ROOT) env LINUX=$$suite tests/kernel/vm/run "$(CACHE)" -k test_controllers $(TESTS); done
+		$(AS_ROOT) env LINUX=$$suite MACHINES="backlights general-1 general-2" \
+			tests/kernel/vm/run "$(CACHE)" -k "test_controllers or backlights" $(TESTS); done
 
 test-module:
 	@.ci/install-packages $(ROOT_PACKAGES)
@@ -115,7 +117,7 @@ bench: .venv/dev deb
 	@.ci/install-packages $(VM_PACKAGES) $(ARM_PACKAGES)
 	$(BIN)/python -m compileall -q ledbld benchmarks
 	$(BIN)/python -m benchmarks
-	$(AS_ROOT) env MACHINES=1 tests/kernel/vm/run "$(CACHE)" -m benchmark -s
+	$(AS_ROOT) env WORKERS=1 tests/kernel/vm/run "$(CACHE)" -m benchmark -s
 	$(ON_ARM) -m benchmark -k armhf -s
 
 pictures: .venv/dev

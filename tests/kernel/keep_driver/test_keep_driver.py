@@ -90,7 +90,7 @@ def test_a_blanked_display_is_never_lit(service, probed):
     blank(True)
     bus.call("SetBrightness", "uu", 1000, 0)
     bus.call("Reset")
-    bus.wait(State="on", ResetCount=1)
+    bus.wait(State="off", LimitedBy="display", ResetCount=0)
     assert (read("brightness"), high("LCD_BL_EN")) == (7, False)
     blank(False)
     assert high("LCD_BL_EN")
