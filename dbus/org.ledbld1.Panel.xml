@@ -32,7 +32,10 @@
     -->
     <property name="TargetBrightness" type="u" access="read"/>
 
-    <!-- ActualBrightness: The level driven now: the lowest of the fading level and each ceiling. -->
+    <!--
+      ActualBrightness: The level driven now: the lowest of the fading level and each ceiling. On
+      the kernel's device it is the level that the device shows, also where that differs.
+    -->
     <property name="ActualBrightness" type="u" access="read"/>
 
     <!-- MaxBrightness: The highest level. -->
@@ -43,7 +46,7 @@
 
     <!--
       Power: Off and on again keeps Brightness. Writing true counts as activity, and brings back
-      the last lit level if Brightness is 0.
+      the last lit level if Brightness is 0. It also ends another program's darkness.
     -->
     <property name="Power" type="b" access="readwrite"/>
 
@@ -58,7 +61,8 @@
       LimitedBy: The ceiling that holds the light below TargetBrightness, or below a fade on its
       way there: power, suspend, display, fault, thermal, night or idle. A ceiling that is lifted
       is named until its fade has ended. With none, it is ambient while the light sensor asks for
-      less than Brightness, and otherwise empty.
+      less than Brightness, and otherwise empty. It is external while another program keeps the
+      kernel's device dark.
     -->
     <property name="LimitedBy" type="s" access="read"/>
 
@@ -66,9 +70,10 @@
     <property name="State" type="s" access="read"/>
 
     <!--
-      Faults: Any of fail1, fail2, no-output, io-error and thermal-sensor. A fault stays until the
-      chip has run for long enough to show it again, so turning the panel off does not hide one.
-      thermal-sensor leaves State as it is.
+      Faults: Any of fail1, fail2, no-output, io-error, thermal-sensor and overridden. A fault stays
+      until the chip has run for long enough to show it again, so turning the panel off does not
+      hide one. overridden means that another program holds the kernel's device above a ceiling.
+      It and thermal-sensor leave State as it is.
     -->
     <property name="Faults" type="as" access="read"/>
 

@@ -26,10 +26,19 @@
     <property name="NightLine" type="b" access="readwrite"/>
 
     <!--
-      DeviceBrightness: The brightness file of a kernel panel's device, from 0 to 255. Setting it
-      is a write by another program. It is 0 on any other panel.
+      DeviceBrightness: The brightness file of a kernel panel's device, from 0 to 255 with the
+      usual driver. Setting it is a write by another program. It is 0 on any other panel.
     -->
     <property name="DeviceBrightness" type="u" access="readwrite"/>
+
+    <!-- DevicePower: The same for the file bl_power, in which 0 is on. -->
+    <property name="DevicePower" type="u" access="readwrite"/>
+
+    <!--
+      DeviceDriver: The model behind that device, which is pwm-backlight at first. Setting it takes
+      the device away, and gives a new one. An unknown name gives an error that lists the models.
+    -->
+    <property name="DeviceDriver" type="s" access="readwrite"/>
 
     <!--
       InjectFault:

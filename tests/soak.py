@@ -94,7 +94,7 @@ class Soak:
 
     def _waits_to_correct(self):
         rig = self.rig
-        return bool(rig.board.kernel_device) and rig.panel.control._output._corrections.waiting
+        return "overridden" in rig.panel.faults.active
 
     def _awaits_a_pulse(self):
         rig = self.rig

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
 
+from ledbld.backend.quirks import Quirks
 from ledbld.base.clock import Action
 from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
 from ledbld.controllers.catalog import KernelDriver
@@ -144,7 +145,7 @@ class PwmTable(NamedTuple):
 
 
 class DeviceFacts(NamedTuple):
-    """What sysfs and the device tree tell of a backlight device.
+    """What is known of a backlight device, from sysfs, the device tree and its driver's source.
 
     `linear` says that the light is in proportion to the step.
     """
@@ -153,10 +154,14 @@ class DeviceFacts(NamedTuple):
     max_step: int
     linear: bool
     table: PwmTable | None
+    quirks: Quirks
 
 
 class KernelDevice(Port, Protocol):
-    """A backlight class device of another driver. A step is a value of its `brightness` file."""
+    """The files of another driver's backlight device. A step is a value of `brightness`."""
+
+    powered_down_by_ledbld: bool
+    """A note for the next daemon, and for the first light's script."""
 
     @property
     def facts(self) -> DeviceFacts: ...
@@ -165,10 +170,30 @@ class KernelDevice(Port, Protocol):
     def write_interval_ns(self) -> int:
         """How far apart the writes of a fade should be, since each makes work for udev."""
 
-    def read(self) -> int: ...
+    @property
+    def announced(self) -> bool:
+        """Whether the kernel has announced another program's write to `brightness`."""
 
-    def write(self, step: int) -> str | None:
-        """Sets a step. 0 is dark; if that is in doubt, it returns a warning."""
+    def clear_announcement(self) -> None: ...
+
+    def read_step(self) -> int:
+        """Reads `brightness`. The kernel keeps a value there even if the driver has refused it."""
+
+    def write_step(self, step: int) -> None: ...
+
+    def read_actual(self) -> int | None:
+        """Reads `actual_brightness`, or returns None if the driver gives no answer."""
+
+    def read_power(self) -> int:
+        """Reads `bl_power`, in which 0 is on. The kernel announces no change of it."""
+
+    def write_power(self, value: int) -> None: ...
+
+    def display_is_off(self) -> bool:
+        """Returns whether each display that the device may belong to is blanked."""
+
+    def systemd_would_restore(self, step: int) -> bool:
+        """Returns whether this is the step that systemd-backlight has saved for the device."""
 
 
 class OutputBoard(Protocol):
@@ -194,9 +219,9 @@ class Board(OutputBoard, Protocol):
     def display_is_blank(self, connector: str) -> bool: ...
 
     def open_device(self, name: str | None, on_write: Action) -> KernelDevice:
-        """Opens a backlight device.
+        """Opens the backlight device that matches the pattern `name`.
 
-        `on_write` is called after any program has written the device's step.
+        `on_write` is called after another program has written the device's step.
         """
 
     def udev_is_busy(self) -> bool:

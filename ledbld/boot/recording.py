@@ -176,8 +176,9 @@ def record_start(name: str, chip: Chip, drivers: Mapping[str, KernelDriver | Non
     brightness = chip.config.brightness
     level = level_at_percent(brightness.default_percent, brightness.max)
     recorder = _Recorder(drivers)
-    driver = PinOutput(name, chip, recorder, recorder, OutputEvents(lambda: None, lambda _: None))
+    unheard = OutputEvents(reset=lambda: None, request=lambda _: False, in_use=lambda: False)
+    driver = PinOutput(name, chip, recorder, recorder, unheard)
     driver.connect(level)
-    driver.show(level)
+    driver.show(level, level)
     recorder.run_timers()
     return Recording(recorder.steps, driver.waveform.fraction)

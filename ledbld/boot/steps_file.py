@@ -8,9 +8,10 @@ from pathlib import Path
 
 from ledbld.backend.linux.gpiochips import FoundLine, all_lines, find_line
 from ledbld.backend.linux.iio import find_dac
-from ledbld.backend.linux.kernel_device import facts_of, find_kernel_device
+from ledbld.backend.linux.kernel_device import facts_of
 from ledbld.backend.linux.pwm import find_pwm_chip, kernel_driver
 from ledbld.backend.linux.pwm_backlight import disabled_nodes_using, nodes_using
+from ledbld.backend.linux.screens import find_kernel_device, kernel_devices, lasting_name
 from ledbld.backend.ports import DeviceError
 from ledbld.base.clock import MS
 from ledbld.boot.recording import Pause, Recording, Step, Write, record_start
@@ -29,6 +30,12 @@ def nodes_in(text: str) -> list[str]:
 
 def _call(*words: object) -> str:
     return shlex.join(map(str, words))
+
+
+def _glob(pattern: Path) -> str:
+    """Quotes a path for the shell, but not its wildcards."""
+    parts = re.split(r"([*?])", str(pattern))
+    return "".join(part if part in ("", "*", "?") else shlex.quote(part) for part in parts)
 
 
 def _function(name: str, commands: Iterable[str]) -> str:
@@ -98,13 +105,17 @@ def rescue_file(sys: Path, chip: Chip) -> str:
     device = find_kernel_device(sys, config.device_name)
     levels = StepLevels(review_steps(chip, facts_of(sys, device)).usable, config.brightness)
     step = levels.step(level_at_percent(config.brightness.default_percent, config.brightness.max))
+    alone = kernel_devices(sys) == [device]
+    pattern = config.device_name or ("*" if alone else lasting_name(sys, device))
+    # At the package's removal, a light that the daemon has left for the user stays as it is.
+    enough_at_removal = step if config.off_at_stop else 1
     return "".join(
         [
             HEADING,
-            _function("ready", [_call("first_of", device)]),
+            _function("ready", [f"first_of {_glob(device.parent / pattern)}", "device=$found"]),
             _function("claim", []),
-            _function("is_lit", [_call("device_is_lit", device, step)]),
-            _function("start", [_call("light_device", device, step)]),
+            _function("is_lit", [f'device_is_lit "$device" {step} {enough_at_removal}']),
+            _function("start", [f'light_device "$device" {step}']),
             _function("stop", []),
         ]
     )

@@ -51,6 +51,11 @@ class Interface(ABC):
     def values(self) -> dict[str, Any]:
         """Returns every property."""
 
+    def fresh_values(self) -> dict[str, Any]:
+        """Returns every property for a caller, with what the kernel has not announced."""
+        self.panel.control.look()
+        return self.values()
+
     def as_variants(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Returns each property's value with its type from the XML."""
         return {name: Variant(self._members[name].type, value) for name, value in values.items()}
@@ -79,8 +84,8 @@ class Interface(ABC):
             out_type = self._members[member].out_type
             return Variant(out_type, (result,)) if out_type else None
         if member == "GetAll":
-            return Variant("(a{sv})", (self.as_variants(self.values()),))
+            return Variant("(a{sv})", (self.as_variants(self.fresh_values()),))
         name = arguments[1]
         if member == "Get":
-            return Variant("(v)", (Variant(self._members[name].type, self.values()[name]),))
+            return Variant("(v)", (Variant(self._members[name].type, self.fresh_values()[name]),))
         return self.setters[name](arguments[2])

@@ -30,7 +30,7 @@ def export_manager(connection: Connection, interfaces: Sequence[Interface]) -> N
     def dispatch(sender: str, interface: str, member: str, arguments: Any) -> Any:
         objects: dict[str, dict[str, Any]] = {}
         for each in interfaces:
-            objects.setdefault(each.path, {})[each.NAME] = each.as_variants(each.values())
+            objects.setdefault(each.path, {})[each.NAME] = each.as_variants(each.fresh_values())
         return Variant("(a{oa{sa{sv}}})", (objects,))
 
     connection.export(ROOT_PATH, XML, dispatch)

@@ -49,7 +49,7 @@ class PanelInterface(Interface):
         return {
             "Name": panel.name,
             "Chip": panel.config.chip,
-            "Brightness": panel.setting.level,
+            "Brightness": panel.user_level,
             "TargetBrightness": panel.target_level,
             "ActualBrightness": panel.actual_level,
             "MaxBrightness": panel.max_level,

@@ -1,8 +1,11 @@
 """org.ledbld1.Simulator."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ledbld.backend.sim.backend import SimBoard
+from ledbld.backend.sim.kernel import SimKernelDevice
 from ledbld.base.clock import Clock
 from ledbld.base.errors import InvalidArgsError, NotSupportedError
 from ledbld.base.names import SIMULATOR
@@ -33,13 +36,15 @@ class SimulatorInterface(Interface):
             "TemperatureC": self._set_temperature,
             "DisplayBlanked": self._set_blanked,
             "NightLine": self._set_night_line,
-            "DeviceBrightness": self._write_device,
+            "DeviceBrightness": partial(self._on_device, SimKernelDevice.write_as_another_program),
+            "DevicePower": partial(self._on_device, SimKernelDevice.power_as_another_program),
+            "DeviceDriver": partial(self._on_device, SimKernelDevice.replace_driver),
         }
         for listeners in (board.model.listeners, panel.listeners):
             connection.listen(listeners, lambda: self.changed(during_fade=panel.control.fading))
 
     def values(self) -> dict[str, Any]:
-        model = self._board.model
+        model, device = self._board.model, self._board.kernel_device
         return {
             "LedCurrentMa": model.led_current_ma,
             "Violations": [f"{rule}: {detail}" for rule, detail in model.violations.items()],
@@ -47,7 +52,9 @@ class SimulatorInterface(Interface):
             "TemperatureC": self._board.temperature_c,
             "DisplayBlanked": self._board.display.blank,
             "NightLine": self._board.night_line.active,
-            "DeviceBrightness": device.step if (device := self._board.kernel_device) else 0,
+            "DeviceBrightness": device.step if device else 0,
+            "DevicePower": device.kernel.props.power if device else 0,
+            "DeviceDriver": device.driver_name if device else "",
         }
 
     def _set_lux(self, lux: float) -> None:
@@ -62,10 +69,10 @@ class SimulatorInterface(Interface):
         self._board.display.set_blank(blanked)
         self.changed(during_fade=False)
 
-    def _write_device(self, step: int) -> None:
+    def _on_device(self, change: Callable[[SimKernelDevice, Any], None], value: Any) -> None:
         if not self._board.kernel_device:
             raise NotSupportedError('only a panel with chip = "kernel" has such a device')
-        self._board.kernel_device.write_as_another_program(step)
+        change(self._board.kernel_device, value)
         self.changed(during_fade=False)
 
     def _set_night_line(self, active: bool) -> None:

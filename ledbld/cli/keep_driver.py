@@ -1,11 +1,12 @@
-"""`ledbld probe --keep-driver`: a `kernel` panel for each of the kernel's backlight devices."""
+"""`ledbld probe --keep-driver`: a `kernel` panel for each screen that has a backlight device."""
 
 import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ledbld.backend.linux.kernel_device import driver_name, facts_of, kernel_devices
+from ledbld.backend.linux.kernel_device import facts_of
+from ledbld.backend.linux.screens import driver_name, kernel_devices, lasting_name, screens
 from ledbld.backend.linux.sysfs import SYS, text_of
 from ledbld.backend.ports import DeviceError, DeviceFacts
 from ledbld.chips.kernel import Kernel
@@ -15,9 +16,7 @@ from ledbld.config.schema import Brightness, PanelConfig
 from ledbld.policy.steps import StepLevels
 from ledbld.review.device_steps import review_steps
 
-# The order in which desktops choose among several devices. The first becomes `main`.
-TYPES = ("firmware", "platform", "raw")
-MORE = """
+MORE = """\
 # Remove the # from what you want. Leave [keys] out where a desktop handles the keys.
 # [panel.main.keys]
 # [panel.main.idle]
@@ -26,12 +25,8 @@ MORE = """
 
 
 def print_panels(sys: Path = SYS) -> None:
-    def rank(device: Path) -> int:
-        kind = text_of(device / "type")
-        return TYPES.index(kind) if kind in TYPES else len(TYPES)
-
     names: list[str] = []
-    for device in sorted(kernel_devices(sys), key=rank)[:MAX_PANELS]:
+    for device, *others in screens(sys)[:MAX_PANELS]:
         try:
             facts = facts_of(sys, device)
         except DeviceError as error:
@@ -39,20 +34,39 @@ def print_panels(sys: Path = SYS) -> None:
             continue
         name = re.sub(r"[^A-Za-z0-9]+", "_", device.name)[:28] if names else "main"
         names.append(f"{name}_{len(names)}" if name in names else name)
-        print(*_panel(f"panel.{names[-1]}", device, facts), sep="\n")
+        table, driver = f"panel.{names[-1]}", driver_name(device)
+        of_driver = f", from the driver {driver}" if driver else ""
+        print(f"# The device {device.name}{of_driver}, with the steps 0 to {facts.max_step}.")
+        print(f'[{table}]\nchip = "{KERNEL}"\n')
+        for line in (*_backlight(sys, table, device, others), *_brightness(table, device, facts)):
+            print(line)
     if not names:
         raise CommandError(
             "the kernel has no backlight device to use; load its driver, or run `ledbld probe` "
             "with no option to drive the pins"
         )
-    print(MORE.lstrip("\n"))
+    print(MORE)
 
 
-def _panel(table: str, device: Path, facts: DeviceFacts) -> Iterator[str]:
-    yield f"# From the driver {driver_name(device)}, with the steps 0 to {facts.max_step}."
-    yield f'[{table}]\nchip = "{KERNEL}"\n'
-    yield f"[{table}.backlight]\nname = {json.dumps(device.name)}\n"
+def _backlight(sys: Path, table: str, device: Path, others: list[Path]) -> Iterator[str]:
+    # The only device needs no name, and so may get another on another port, board or kernel.
+    if kernel_devices(sys) == [device]:
+        return
+    yield f"[{table}.backlight]\nname = {json.dumps(lasting_name(sys, device))}"
+    if others:
+        yield "# This screen has several devices, so probe had to choose. If the light does not"
+        yield "# change, try another:"
+        yield from (f"# name = {json.dumps(other.name)}" for other in others)
+    yield ""
+
+
+def _brightness(table: str, device: Path, facts: DeviceFacts) -> Iterator[str]:
     brightness, usable = Brightness(), review_steps(Kernel(PanelConfig(chip=KERNEL)), facts).usable
-    level = StepLevels(usable, brightness).level_of(int(text_of(device / "brightness") or 0))
-    if (percent := 100 * level / brightness.max) >= brightness.restore_min_percent:
-        yield f"[{table}.brightness]\ndefault_percent = {percent:g}  # the light as it is now\n"
+    step = int(text_of(device / "brightness") or 0)
+    if step < facts.quirks.first_lit:
+        return
+    percent = 100 * StepLevels(usable, brightness).level_of(step) / brightness.max
+    yield f"[{table}.brightness]\ndefault_percent = {percent:g}  # the light as it is now"
+    if percent < brightness.restore_min_percent:
+        yield f"restore_min_percent = {percent:g}  # so that a boot may give so little"
+    yield ""

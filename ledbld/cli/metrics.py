@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ledbld.cli.client import RemotePanel
 
 STATES = ("off", "starting", "on", "recovering", "faulted")
-FAULTS = ("fail1", "fail2", "no-output", "io-error", "thermal-sensor")
+FAULTS = ("fail1", "fail2", "no-output", "io-error", "thermal-sensor", "overridden")
 HELP = {
     "panel_info": "The panel's LED driver.",
     "brightness_ratio": "The level in force, as a share of the highest.",

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ledbld.cli.client import Properties
+from ledbld.config.constants import KERNEL
 
 History = Sequence[tuple[int, str, str, str]]
 
@@ -46,6 +47,9 @@ def info_lines(panel: Properties) -> Iterator[str]:
 
 def _waveform(panel: Properties) -> str:
     period_ns, duty_ns = panel["PeriodNs"], panel["DutyNs"]
+    if not period_ns and panel["Chip"] == KERNEL:
+        # Only pwm-backlight's waveform is known.
+        return ""
     if duty_ns in (0, period_ns):
         return ", steady" if panel["ActualBrightness"] else ""
     return f", {1e9 / period_ns:.0f} Hz at {100 * duty_ns / period_ns:.4g}% duty"

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         Curve,
         DelayMs,
         DeviceName,
+        DevicePattern,
         FadeMs,
         HighestLevel,
         Index,
@@ -150,7 +151,7 @@ class Timing(Table):
 class Brightness(Table):
     max: HighestLevel = 1000
     default_percent: LitPercent = 60
-    curve: Curve = "cie1931"
+    curve: Curve | None = None
     fade_ms: FadeMs = 200
     floor_percent: Percent = 0
     ceiling_percent: LitPercent = 100
@@ -181,7 +182,7 @@ class Uleds(Table):
 
 
 class Backlight(Table):
-    name: DeviceName | None = None
+    name: DevicePattern | None = None
 
 
 class Display(Table):
@@ -286,7 +287,7 @@ class PanelConfig(Table):
 
     @property
     def off_at_stop(self) -> bool:
-        return self.on_stop != "keep" and self.chip != KERNEL
+        return self.on_stop == "off" or (not self.on_stop and self.chip != KERNEL)
 
     @property
     def adjustable_night_percent(self) -> float | None:

@@ -77,6 +77,7 @@ def _name_or(other: str) -> Discriminator:
 AnyCase = BeforeValidator(_lower)
 Name = Annotated[str, Field(min_length=1, max_length=255, pattern=r"^[^\x00]*$")]
 DeviceName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_:.@-]{0,62}$")]
+DevicePattern = Annotated[str, Field(pattern=r"^[A-Za-z0-9_*?][A-Za-z0-9_:.@*?-]{0,62}$")]
 Index = Annotated[int, Field(ge=0, le=65_535)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 LitPercent = Annotated[float, Field(gt=0, le=100)]

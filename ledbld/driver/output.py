@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from enum import Flag, auto
+from typing import ClassVar, NamedTuple
 
 from ledbld.base.clock import Action, Clock, Timer
 from ledbld.config.schema import Brightness
@@ -18,15 +19,32 @@ class OutputEvents(NamedTuple):
 
     `reset` is called whenever the light has been switched off. `lit` alone does not show each
     reset: on a busy host, every wait of a sequence can be over as it begins.
-    `request` is called with the level that another program has set.
+    `request` is called with the level that another program has set, and returns whether the panel
+    has taken it. `in_use` returns whether there has just been input.
     """
 
     reset: Action
-    request: Callable[[int], None]
+    request: Callable[[int], bool]
+    in_use: Callable[[], bool]
+
+
+class Darkness(Flag):
+    """The ways in which something other than ledbld keeps the panel dark."""
+
+    NONE = 0
+    STEP = auto()
+    """Another program has written a dark step."""
+    POWER_DOWN = auto()
+    BLANK = auto()
 
 
 class Output(ABC):
-    """Shows a level. After any exception it is no longer `connected`, until `connect` succeeds."""
+    """Shows a level. After any exception it is no longer `connected`, until `connect` succeeds.
+
+    What is not abstract here holds for an output that only ledbld drives.
+    """
+
+    NEEDS_DARK_FOR_SUSPEND: ClassVar[bool] = True
 
     def __init__(self, clock: Clock, events: OutputEvents) -> None:
         self.connected = False
@@ -45,6 +63,20 @@ class Output(ABC):
     @abstractmethod
     def in_reset(self) -> bool:
         """Whether the light is known to be switched off."""
+
+    @property
+    def stays_lit(self) -> bool:
+        """Whether the light may stay on when ledbld asks for dark."""
+        return not (self.connected or self.in_reset)
+
+    @property
+    def darkness(self) -> Darkness:
+        return Darkness.NONE
+
+    @property
+    def overridden(self) -> bool:
+        """Whether another program holds the light above a ceiling, or outside a limit."""
+        return False
 
     @property
     @abstractmethod
@@ -81,13 +113,34 @@ class Output(ABC):
     def shown_level(self, likely: int) -> int:
         """Returns the level that the hardware shows, or `likely` if that one fits."""
 
-    @abstractmethod
-    def show(self, level: float) -> None:
-        """Sets the light. 0 is dark."""
+    def level_now(self, level: int) -> int | None:
+        """Returns the level that is lit after `show(level)`, or None if that is not known."""
+        return level if self.connected else None
+
+    def same_light(self, level: float, other: float) -> bool:
+        """Returns whether the output is too coarse to show a difference between two levels."""
+        return level == other
+
+    def has_news(self) -> bool:
+        """Returns whether `look` or `show` has work to do. It changes nothing."""
+        return False
+
+    def look(self) -> None:  # noqa: B027
+        """Finds out what other programs and the driver have done to the light."""
+
+    def on_explicit_request(self) -> None:  # noqa: B027
+        """Makes the next `show` end another program's darkness, and write in any case."""
+
+    def resume_darkness(self) -> None:  # noqa: B027
+        """Takes over another program's dark step from an earlier daemon. Call it first."""
 
     @abstractmethod
-    def restart(self) -> None:
-        """Switches a lit chip off and on again, to clear a fault."""
+    def show(self, level: float, user_level: float) -> None:
+        """Sets the light. 0 is dark. `user_level` is what it would be with no ceiling."""
+
+    @abstractmethod
+    def restart(self) -> bool:
+        """Switches a lit chip off and on again, to clear a fault. Returns whether it could."""
 
     @abstractmethod
     def close(self) -> None:

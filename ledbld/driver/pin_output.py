@@ -109,7 +109,7 @@ class PinOutput(Output):
     def shown_level(self, likely: int) -> int:
         return self.levels.level_of(self._pins.drive, likely) if self.lit else 0
 
-    def show(self, level: float) -> None:
+    def show(self, level: float, user_level: float) -> None:
         """Sets the light. 0 is dark. The first call after `connect` completes the take-over."""
         if not self.connected:
             if not level:
@@ -132,10 +132,11 @@ class PinOutput(Output):
             if not shown:
                 self.restart()
 
-    def restart(self) -> None:
+    def restart(self) -> bool:
         """Resets a chip that should be lit, with its supply left on."""
         if self.connected and self._level:
             self._run(self._start())
+        return self.connected
 
     def close(self) -> None:
         self._timer.cancel()

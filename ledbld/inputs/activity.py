@@ -34,7 +34,7 @@ class ActivityDevices:
         self._busy_ns: dict[str, tuple[int, int]] = {}
         """By device: the first and the last input with no pause between."""
         self._warned: set[str] = set()
-        self._showed_nothing = False
+        self._light_facts = False, False, False
         guard.watchers.append(self)
         panel.listeners.append(self._follow_light)
 
@@ -60,13 +60,19 @@ class ActivityDevices:
         table, idling, control = self._panel.config.idle, self._idling, self._panel.control
         if not (self.wants(device) if table else not self._guard.is_named(device)):
             return None
-        if idling.darkens or (idling.state is IdleState.WAKING and device.points):
+        dark = idling.darkens and not control.stays_lit
+        if dark or (idling.state is IdleState.WAKING and device.points):
             return True
         if not table:
             # A touch that belongs to no panel in particular may be meant for this lit one.
             return None if control.shows_nothing else False
         # A keyboard may be the only way to switch the panel on again.
-        return device.points and (control.shows_nothing or (idling.dims and table.tap_wakes_only))
+        return device.points and (control.shows_nothing or self._tap_wakes_only)
+
+    @property
+    def _tap_wakes_only(self) -> bool:
+        table = self._panel.config.idle
+        return bool(table and table.tap_wakes_only and self._panel.control.dimmed_by_idling)
 
     def on_input(self, device: InputDevice, only_down: bool) -> None:
         """Reports input as activity.
@@ -130,8 +136,10 @@ class ActivityDevices:
         return list(filter(self.wants, self._hub.devices))
 
     def _follow_light(self) -> None:
-        if self._panel.control.shows_nothing != self._showed_nothing:
-            self._showed_nothing = not self._showed_nothing
+        control = self._panel.control
+        facts = control.shows_nothing, control.stays_lit, self._tap_wakes_only
+        if facts != self._light_facts:
+            self._light_facts = facts
             self._guard.review()
 
     def _warn_if_restless(self, device: InputDevice) -> None:

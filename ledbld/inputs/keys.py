@@ -3,6 +3,7 @@
 from ledbld.backend.ports import InputDevice, KeyEvent
 from ledbld.base.clock import MS, Clock, Timer
 from ledbld.config import schema
+from ledbld.driver.output import Darkness
 from ledbld.inputs.hub import matches
 from ledbld.panel.panel import Panel
 from ledbld.policy.idle import IdleState
@@ -51,10 +52,14 @@ class Keys:
         self._held, self._ramping = None, False
 
     def _press(self, device: InputDevice, key: str) -> None:
-        self.close()
         panel = self._panel
-        if not panel.setting.power or not panel.target_level:
-            if key == "up" and not panel.target_level:
+        panel.control.look()
+        if not panel.counts_key(device, key):
+            return
+        self.close()
+        left_dark = panel.control.darkness and Darkness.BLANK not in panel.control.darkness
+        if not panel.setting.power or not panel.target_level or left_dark:
+            if key == "up" and not panel.setting.level:
                 panel.adjust(panel.step_levels)
             if key != "down":
                 panel.set_power(True)
@@ -74,6 +79,8 @@ class Keys:
         self._ramping = True
         before = self._panel.adjustable_level
         self._ramp.cancel()
+        # The firmware may repeat its own step as long as the key is held.
+        self._panel.counts_key(device, key)
         if device.held and self._panel.adjust(self._step(key), RAMP_STEP_MS) != before:
             self._ramp.start(RAMP_STEP_MS * MS)
 

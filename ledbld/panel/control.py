@@ -11,17 +11,21 @@ from ledbld.base.errors import IoError
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import PanelConfig
 from ledbld.driver.catalog import output_for
-from ledbld.driver.output import OutputEvents
+from ledbld.driver.output import Darkness, OutputEvents
 from ledbld.policy.levels import Levels
 from ledbld.policy.rule import Limit, Rule
 from ledbld.policy.waveform import Waveform
 from ledbld.watchdog.host import HostWatch
-from ledbld.watchdog.log import IO_ERROR, FaultLog
+from ledbld.watchdog.log import IO_ERROR, OVERRIDDEN, FaultLog, Outcome
 from ledbld.watchdog.ontime import OnTimeTimer
 from ledbld.watchdog.recovery import Budget, Recovery
 from ledbld.watchdog.sense import Sense
 
 SENSOR_WAIT_NS = 1 * SECOND
+OVERRIDDEN_DETAIL = (
+    "another program keeps undoing a ceiling or a limit, so ledbld corrects it less and less "
+    "often; stop that program from writing the brightness"
+)
 
 
 class State(StrEnum):
@@ -51,12 +55,13 @@ class _RunningClock(NamedTuple):
 class ControlEvents(NamedTuple):
     """What the control tells the panel.
 
-    `found` is called once, when the output first opens. `request` passes on a level that another
-    program has set.
+    `found` is called once, when the output first opens. The others are those of `OutputEvents`.
     """
 
     found: Action
-    request: Callable[[int], None]
+    request: Callable[[int], bool]
+    in_use: Callable[[], bool]
+    user_level: Callable[[], int]
 
 
 class LightControl:
@@ -69,7 +74,7 @@ class LightControl:
     def __init__(
         self, name: str, chip: Chip, board: Board, clock: Clock, rule: Rule, events: ControlEvents
     ) -> None:
-        self._on_found = events.found
+        self._on_found, self._user_level = events.found, events.user_level
         self.faults = FaultLog(name, clock)
         self.listeners: list[Action] = []
         self.actual_level = 0
@@ -79,7 +84,9 @@ class LightControl:
         self._chip = chip
         timers = _RunningClock(clock, self._run)
         self._sense = Sense(chip, board, timers, self._run)
-        output_events = OutputEvents(partial(self._sense.follow, None), events.request)
+        output_events = OutputEvents(
+            partial(self._sense.follow, None), events.request, events.in_use
+        )
         self._output = output_for(name, chip, board, timers, output_events)
         self._recovery = Recovery(chip, timers, self.faults, self._restart_chip)
         device_wait_ns = chip.config.timing.device_wait_ms * MS
@@ -89,6 +96,8 @@ class LightControl:
         self._tick = Timer(timers, self._make_step_due)
         self._step_due = True
         self._level: float = 0
+        self._unlimited_level: float = 0
+        self._in_event = False
         self._sensor_timeout = Timer(timers, self._end_sensor_wait)
         self._waits_for_sensors = False
         self._soft_start = OnTimeTimer(timers, self._on_light)
@@ -126,7 +135,7 @@ class LightControl:
 
     @property
     def state(self) -> State:
-        dark = not self._output.lit and not self._rule.target
+        dark = not self._output.lit and (not self._rule.target or bool(self.darkness))
         if IO_ERROR in self.faults.active:
             return State.RECOVERING
         if self._recovery.holds_reset or (self._recovery.gave_up and not dark):
@@ -138,6 +147,29 @@ class LightControl:
         return State.ON if self._sense.started else State.STARTING
 
     @property
+    def darkness(self) -> Darkness:
+        return self._output.darkness
+
+    @property
+    def stays_lit(self) -> bool:
+        return self._output.stays_lit
+
+    @property
+    def needs_dark_for_suspend(self) -> bool:
+        return self._output.NEEDS_DARK_FOR_SUSPEND
+
+    @property
+    def ceilings_show(self) -> bool:
+        """Whether the ceilings change the light, now or in the end. A coarse output may not."""
+        rule, now_ns, same_light = self._rule, self._clock.now_ns(), self._output.same_light
+        now = same_light(rule.level(now_ns), rule.fade.level(now_ns))
+        return not (now and same_light(rule.target, rule.fade.target))
+
+    @property
+    def dimmed_by_idling(self) -> bool:
+        return not self._output.same_light(self._rule.target, self._rule.target_without(Limit.IDLE))
+
+    @property
     def held_back_by_fault(self) -> bool:
         working = self._output.lit and self._output.connected
         return not working and self._has_fault and self.actual_level < self._rule.target
@@ -146,13 +178,13 @@ class LightControl:
     def shows_nothing(self) -> bool:
         """Whether the panel is known to be dark, or a ceiling is fading it to dark.
 
-        A lost device may leave a panel lit. A blanked display alone does not count, since only
-        input brings its compositor back.
+        A lost device may leave a panel lit. A blanked display alone does not count, and neither
+        does another program's darkness: only input brings those back.
         """
-        if self.blanked:
+        if self.blanked or self.darkness:
             return not self._rule.target_without(Limit.DISPLAY)
         if not self._rule.target:
-            return not self._output.lit or bool(self._rule.fade.target)
+            return not self.stays_lit and (not self._output.lit or bool(self._rule.fade.target))
         chip = self._chip
         latched = self._sense.reading and chip.DARK_WHEN_LATCHED and not chip.restarts_itself
         starting = not self._gives_light and self._output.connected
@@ -179,6 +211,9 @@ class LightControl:
     def resume(self, budget: Budget) -> None:
         """Takes over the recovery of an earlier daemon. Call it before `open`."""
         self._recovery.resume(budget)
+
+    def resume_darkness(self) -> None:
+        self._output.resume_darkness()
 
     def open(self) -> None:
         """Opens the devices, and reads their state. The light stays as it is until `start`."""
@@ -238,6 +273,15 @@ class LightControl:
         """Makes a change to the faults, and tells the listeners."""
         self._run(change)
 
+    def look(self) -> None:
+        """Brings all up to date with what the kernel does not announce, such as a power-down."""
+        if self._output.has_news():
+            self._run(lambda: None)
+
+    def on_explicit_request(self) -> None:
+        """Makes the next change of the rule end another program's darkness."""
+        self._output.on_explicit_request()
+
     def follow_rule(self) -> None:
         """Applies a change of the rule now, and not at the next tick of a fade."""
         self._run(self._make_step_due)
@@ -254,13 +298,21 @@ class LightControl:
         """
         if self._closed:
             return
+        if self._in_event:
+            # The output is updated once, when the outer event is over.
+            self._guard(event)
+            return
+        self._in_event = True
         self._guard(event)
+        self._guard(self._output.look)
+        self._in_event = False
         while True:
             self._guard(self._show)
             self._guard(self._follow_chip)
             if self._sense.reading == self._recovery.reading:
                 break
             self._guard(lambda: self._recovery.observe(self._sense.reading))
+        self._follow_override()
         self.notify()
 
     def _guard(self, step: Action) -> None:
@@ -291,14 +343,24 @@ class LightControl:
         if ticks:
             rule.drop_lifted(now_ns)
             self._level, self.fading = rule.level(now_ns), rule.moving(now_ns)
+            self._unlimited_level = min(rule.unlimited_level(now_ns), self._user_level())
         level = 0 if self._recovery.holds_reset else self._level
         try:
-            self._output.show(level)
+            self._output.show(level, self._unlimited_level)
         finally:
             if ticks:
                 self._plan_tick(now_ns)
-        if self._output.connected and self._output.lit:
-            self.actual_level = round(level)
+        # A ceiling that makes no difference to a coarse output is not reported.
+        if level and self._output.same_light(level, self._unlimited_level):
+            level = self._unlimited_level
+        if self._output.lit and (shown := self._output.level_now(round(level))) is not None:
+            self.actual_level = shown
+
+    def _follow_override(self) -> None:
+        if self._output.overridden:
+            self.faults.raise_(OVERRIDDEN, OVERRIDDEN_DETAIL)
+        elif OVERRIDDEN in self.faults.active:
+            self.faults.clear(OVERRIDDEN, Outcome.CLEARED)
 
     def _limit_for_fault(self, now_ns: int) -> None:
         """Sets the `fault` ceiling to the highest level whose heat the package can dissipate."""
@@ -347,7 +409,8 @@ class LightControl:
             self._recovery.set_duty(duty)
             self._soft_start.set_duty(duty)
         if not output.lit:
-            self._gives_light = False
+            # After another program's darkness, there is no start of ledbld's to wait for.
+            self._gives_light = bool(output.darkness)
             self._soft_start.cancel()
         elif not (self._gives_light or self._soft_start.pending):
             self._soft_start.start(self._chip.time_to_light)
@@ -360,9 +423,12 @@ class LightControl:
             self._rule.finish(only_to_dark=True)
             self._make_step_due()
             return False
-        if self._chip.can_be_reset:
-            self._guard(self._output.restart)
-        return self._chip.can_be_reset
+        try:
+            return self._chip.can_be_reset and self._output.restart()
+        except Exception as error:
+            self._host.failed(error)
+            # A reset counts only if it has reached the chip.
+            return self._output.in_reset
 
     def _connect(self) -> None:
         self._guard(self._connect_output)
@@ -384,4 +450,6 @@ class LightControl:
         self._sense.check()
 
     def _working(self) -> bool:
-        return self._output.settled and (not self._output.lit or self._sense.reading is not None)
+        output = self._output
+        watched = not output.lit or self._sense.reading is not None
+        return self.taken_over and output.settled and watched

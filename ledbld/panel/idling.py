@@ -14,6 +14,8 @@ from ledbld.policy.idle import IdleFacts, IdleState, after_activity, next_state
 
 # Nothing announces another program's grab. A dimmed panel looks for one at this interval.
 GRAB_CHECK_S = 5
+# A program that wakes its screen at a touch has written to the device by then.
+IN_USE_NS = 5 * SECOND
 
 
 class WakingDevices(Protocol):
@@ -51,9 +53,9 @@ class Idling:
         self._control = control
         self._clock = clock
         self._set_ceiling = set_ceiling
-        self._timer = Timer(clock, self.review)
+        self._timer = Timer(clock, self._look_and_review)
         self._kept_awake = self._grab_failed = False
-        self._light_facts = False, False
+        self._light_facts = False, False, False
         control.listeners.append(self._follow_light)
 
     @property
@@ -64,6 +66,9 @@ class Idling:
     @property
     def dims(self) -> bool:
         return self.state is IdleState.DIMMED or self._grab_failed
+
+    def is_in_use(self) -> bool:
+        return self._clock.now_ns() - self.active_ns < IN_USE_NS
 
     def restore(self, ceiling: int | None, asleep: bool, active_ns: int | None) -> None:
         """Carries on from where an earlier daemon was."""
@@ -77,14 +82,14 @@ class Idling:
         # each: it reads `active_ns` when it fires.
         if self.state is not IdleState.AWAKE or self._kept_awake:
             self.state = after_activity(self.state)
-            self.review()
+            self._look_and_review()
 
     def sleep(self) -> None:
         """Darkens the panel until the next activity, whatever inhibits idling."""
         self.state = IdleState.ASLEEP
         if self.devices:
             self.devices.on_sleep()
-        self.review()
+        self._look_and_review()
 
     def set_inhibited(self, inhibited: bool) -> None:
         self.inhibited = inhibited
@@ -114,15 +119,22 @@ class Idling:
         self._set_ceiling(0 if self.darkens else dim_level if self.dims else None)
         self._control.notify()
 
+    def _look_and_review(self) -> None:
+        self._control.look()
+        self.review()
+
     def _advance(self, table: schema.Idle | None, devices: WakingDevices) -> None:
         now_ns = self._clock.now_ns()
         dim_s, off_s = (table.dim_s, table.off_s) if table else (None, None)
         stages_s = [stage_s for stage_s in (dim_s, off_s) if stage_s]
-        if self._kept_awake or (stages_s and devices.held()):
+        (_, was_left_dark, _), light_facts = self._light_facts, self._read_light_facts()
+        lit_again = was_left_dark and not self._control.darkness
+        if self._kept_awake or lit_again or (stages_s and devices.held()):
             self.active_ns = now_ns
         unused_s = (now_ns - self.active_ns) / SECOND
         stopped = self.inhibited or devices.missing()
-        facts = IdleFacts(unused_s, dim_s, off_s, stopped, *self._read_light_facts())
+        self._light_facts = light_facts
+        facts = IdleFacts(unused_s, dim_s, off_s, stopped, *light_facts)
         state = next_state(self.state, facts)
         # The only test for another program's grab is a short grab. So test as seldom as possible.
         if state in (IdleState.DIMMED, IdleState.DARK) and devices.grabbed_by_another():
@@ -135,9 +147,9 @@ class Idling:
         if waits_s and not stopped and state not in (IdleState.DARK, IdleState.ASLEEP):
             self._timer.start(min(waits_s) * SECOND)
 
-    def _read_light_facts(self) -> tuple[bool, bool]:
-        self._light_facts = self._control.blanked, self._control.awaits_light
-        return self._light_facts
+    def _read_light_facts(self) -> tuple[bool, bool, bool]:
+        control = self._control
+        return control.blanked, bool(control.darkness), control.awaits_light
 
     def _follow_light(self) -> None:
         if self.devices and self._light_facts != self._read_light_facts():

@@ -8,12 +8,14 @@ from ledbld.base.clock import Clock
 from ledbld.base.errors import InvalidArgsError, NotSupportedError
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import PanelConfig
+from ledbld.driver.output import Darkness
 from ledbld.panel.control import ControlEvents, LightControl, State
 from ledbld.panel.idling import Idling
 from ledbld.policy.corrections import Corrections
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.fade import MAX_FADE_MS, Fade
 from ledbld.policy.idle import IdleState
+from ledbld.policy.one_step import OneStep
 from ledbld.policy.rule import Limit, Rule
 from ledbld.policy.setting import AutoScale, Setting
 from ledbld.watchdog.log import THERMAL_SENSOR, Outcome
@@ -40,6 +42,8 @@ class Snapshot(NamedTuple):
     """Only for a panel that is idle: no record keeps up with one that is in use."""
     asleep: bool = False
     idling_unknown: bool = False
+    darkened: bool = False
+    """Whether another program has written a dark step to the kernel's device."""
 
 
 class Panel:
@@ -62,8 +66,16 @@ class Panel:
         self.name = name
         self._clock = clock
         self._rule = Rule(fade, dict(snapshot.ceilings))
-        events = ControlEvents(self._on_found, partial(self.set_level, fade_ms=0))
+        self._one_step = OneStep()
+        events = ControlEvents(
+            self._on_found,
+            self._on_other_write,
+            lambda: self.idling.is_in_use(),
+            lambda: self._adjustable_night() or self.max_level,
+        )
         self.control = LightControl(name, chip, board, clock, self._rule, events)
+        if snapshot.darkened:
+            self.control.resume_darkness()
         self.faults, self.listeners = self.control.faults, self.control.listeners
         self.idling = Idling(self.control, clock, partial(self.limit, Limit.IDLE))
         self.idling.restore(self.ceiling(Limit.IDLE), snapshot.asleep, snapshot.active_ns)
@@ -91,21 +103,31 @@ class Panel:
         ceilings = tuple(self._rule.ceilings.items())
         active_ns = None if self.ceiling(Limit.IDLE) is None else self.idling.active_ns
         asleep = self.idling.state is IdleState.ASLEEP
-        return Snapshot(self._setting, self._rule.fade, ceilings, active_ns, asleep)
+        fade, darkened = self._rule.fade, self._darkened
+        return Snapshot(self._setting, fade, ceilings, active_ns, asleep, darkened=darkened)
 
     @property
     def setting(self) -> Setting:
         return self._setting
 
     @property
+    def _darkened(self) -> bool:
+        return Darkness.STEP in self.control.darkness
+
+    @property
+    def user_level(self) -> int:
+        """The level that was last set. Another program's 0 shows here, and is not saved."""
+        return 0 if self._darkened else self._setting.level
+
+    @property
     def target_level(self) -> int:
         """The level in force, before any fade or ceiling."""
-        return self._target
+        return 0 if self._darkened else self._target
 
     @property
     def adjustable_level(self) -> int:
         """The level that a step starts from: `target_level`, or the night's if that is moved."""
-        return min(self._target, self._adjustable_night() or self._target)
+        return min(self.target_level, self._adjustable_night() or self._target)
 
     @property
     def night(self) -> bool:
@@ -121,18 +143,43 @@ class Panel:
 
     @property
     def limited_by(self) -> str:
+        if (darkness := self.control.darkness) and self._setting.power:
+            return Limit.DISPLAY if Darkness.BLANK in darkness else "external"
         if self.control.held_back_by_fault:
             return Limit.FAULT
         by_sensor = (
             "ambient" if self._preview is None and self._target < self._setting.level else ""
         )
-        return self._rule.limited_by(self._clock.now_ns()) or by_sensor
+        limit = self._rule.limited_by(self._clock.now_ns())
+        return limit if limit and self.control.ceilings_show else by_sensor
 
     def ceiling(self, limit: Limit) -> int | None:
         return self._rule.ceiling(limit)
 
     def set_level(self, level: int, fade_ms: int | None = None) -> None:
         self._check_request(level, fade_ms)
+        self._on_request(for_light=level > 0)
+        self._set_level(level, fade_ms)
+
+    def _on_request(self, for_light: bool) -> None:
+        """Takes in what came before an explicit request. One for light ends any other darkness."""
+        self.control.look()
+        if for_light:
+            self.control.on_explicit_request()
+
+    def _on_other_write(self, level: int) -> bool:
+        """Takes the level that another program has written, unless a key press has caused that."""
+        shown = self.actual_level
+        key = "up" if level > shown else "down" if level < shown else ""
+        if counts := self.counts_key("the kernel's device", key):
+            self._set_level(level, 0)
+        return counts
+
+    def counts_key(self, source: object, key: str) -> bool:
+        """Returns False for the second report of one key press."""
+        return self._one_step.counts(source, key, self._clock.now_ns())
+
+    def _set_level(self, level: int, fade_ms: int | None) -> None:
         self._preview = None
         if level and self._adjustable_night():
             self._take(self._setting._replace(level=self._setting.level or self._setting.last_lit))
@@ -143,15 +190,25 @@ class Panel:
     def preview(self, level: int | None, fade_ms: int | None = None) -> None:
         """Shows a level in place of the user's, which stays as it is. None ends that."""
         self._check_request(level or 0, fade_ms)
+        self._on_request(for_light=bool(level))
+        self._show_preview(level, fade_ms)
+
+    def _show_preview(self, level: int | None, fade_ms: int | None = None) -> None:
         self._preview = level
         self._take(self._setting, fade_ms, again=level is not None)
 
     def adjust(self, levels: int, fade_ms: int | None = None) -> int:
         """Moves from the level in force, whatever ceiling holds. Returns the new one."""
         self._check_request(0, fade_ms)
+        self.control.look()
+        left_dark = self.control.darkness & (Darkness.STEP | Darkness.POWER_DOWN)
+        self._on_request(for_light=levels > 0)
         if self._preview is not None:
-            self.preview(None)
-        if levels > 0 and self._setting.auto and not self._target:
+            self._show_preview(None)
+        if left_dark and self._target:
+            # Up brings back the level from before the darkness, and Down has nothing to lower.
+            self.control.follow_rule()
+        elif levels > 0 and self._setting.auto and not self._target:
             # A first step from dark would be taken for a deep correction.
             self._take(self._setting._replace(level=self._setting.last_lit), fade_ms)
         elif levels:
@@ -189,7 +246,8 @@ class Panel:
         self._take(setting, fade_ms)
 
     def set_power(self, power: bool) -> None:
-        """Switches the panel. On also ends a level of 0, and idling."""
+        """Switches the panel. On also ends a level of 0, idling and another program's darkness."""
+        self._on_request(for_light=power)
         setting = self._setting._replace(power=power)
         self._take(setting._replace(level=setting.level or setting.last_lit) if power else setting)
         if power:
@@ -215,7 +273,7 @@ class Panel:
 
     def set_night(self, night: bool) -> None:
         table, level = self.config.night, None
-        if table and night:
+        if table and night and not self._stopping:
             configured = level_at_percent(table.ceiling_percent, self.max_level)
             level = self._setting.night_level or configured
         self.limit(Limit.NIGHT, level, self._sensor_fade_ms(table.fade_ms) if table else None)
@@ -230,7 +288,10 @@ class Panel:
     def set_blanked(self, blanked: bool) -> None:
         """Follows the display's blanking. A blank has no fade: the display loses power next."""
         self._awaits_display = False
-        if blanked and not self._stopping:
+        self.control.look()
+        # The kernel has darkened its own device already, and lights it again without a delay.
+        by_kernel = Darkness.BLANK in self.control.darkness
+        if blanked and not (self._stopping or by_kernel):
             self.limit(Limit.DISPLAY, 0, 0)
         elif self.ceiling(Limit.DISPLAY) is not None:
             self.idling.report_activity()
@@ -266,18 +327,18 @@ class Panel:
             self.control.follow_rule()
 
     def stop(self) -> None:
-        """Turns the light off, or else leaves it on for good: nothing will be left to wake it."""
+        """Turns the light off, or else leaves the user's level, with no ceiling but for heat."""
+        self.control.look()
         self._stopping = True
-        self.preview(None)
         if self.config.off_at_stop:
+            self._show_preview(None)
             return
         self.idling.set_inhibited(True)
         self.idling.report_activity()
-        for limit in (Limit.DISPLAY, Limit.SUSPEND):
+        readable = level_at_percent(self.config.brightness.restore_min_percent, self.max_level)
+        self._show_preview(self._setting.level or max(self._setting.last_lit, readable))
+        for limit in (Limit.DISPLAY, Limit.SUSPEND, Limit.NIGHT):
             self.limit(limit, None)
-        if not self._target:
-            readable = level_at_percent(self.config.brightness.restore_min_percent, self.max_level)
-            self.preview(max(self._setting.last_lit, readable))
 
     def reconfigure(self, config: PanelConfig) -> None:
         """Takes a configuration that differs only in what can change while the chip runs."""

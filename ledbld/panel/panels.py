@@ -14,10 +14,11 @@ class Panels(dict[str, Panel]):
         self._when_at_rest: Action | None = None
 
     def suspend(self, done: Action) -> None:
-        """Calls `done` when every chip is in reset."""
+        """Calls `done` when every chip whose pins ledbld drives is in reset."""
         if not self.stopping:
             for panel in self.values():
-                panel.limit(Limit.SUSPEND, 0, 0)
+                if panel.control.needs_dark_for_suspend:
+                    panel.limit(Limit.SUSPEND, 0, 0)
             self._come_to_rest(done)
 
     def resume(self) -> None:

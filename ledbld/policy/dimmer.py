@@ -65,7 +65,7 @@ class Dimmer(Levels):
         floor = max(scale.floor_percent / 100, mixer.light(mixer.drive(0)).share)
         if not mixer.dac:
             ceiling = min(ceiling, mixer.light(mixer.drive(1)).share)
-        self._curve = Curve(scale.curve, scale.max, floor, max(floor, ceiling))
+        self._curve = Curve(scale.curve or "cie1931", scale.max, floor, max(floor, ceiling))
 
     def drive(self, level: float) -> Drive:
         return self.mixer.drive(self._curve.fraction(level))

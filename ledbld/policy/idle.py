@@ -15,7 +15,7 @@ class IdleState(StrEnum):
     WAKING = "waking"
     """In use again after DARK or ASLEEP, but the chip gives no light yet."""
     BLANKED = "blanked"
-    """The display is blanked, and only input that reaches the compositor brings it back."""
+    """The display is blanked, or another program keeps it dark. That program needs the input."""
 
 
 class IdleFacts(NamedTuple):
@@ -25,6 +25,8 @@ class IdleFacts(NamedTuple):
     kept_awake: bool
     """An inhibitor is held, or ledbld could not hear the input that would wake the panel."""
     blanked: bool
+    left_dark: bool
+    """Another program, or the display, keeps the kernel's device dark."""
     awaits_light: bool
 
 
@@ -36,6 +38,8 @@ def after_activity(state: IdleState) -> IdleState:
 
 def next_state(state: IdleState, facts: IdleFacts) -> IdleState:
     """Returns the state with no activity. A longer time in a new table wakes no panel."""
+    if facts.left_dark:
+        return IdleState.BLANKED
     if state is IdleState.ASLEEP:
         return state
     may_idle = not facts.kept_awake

@@ -44,6 +44,11 @@ class Rule:
             level = min(level, _ceiling_at(ceiling, now_ns, wanted))
         return level
 
+    def unlimited_level(self, now_ns: int) -> float:
+        """Returns the level with no ceiling. The fade after a switch-on counts as the user's."""
+        level, power = self.fade.level(now_ns), self.ceilings.get(Limit.POWER)
+        return min(level, _ceiling_at(power, now_ns, level)) if power and power.target else level
+
     @property
     def target(self) -> int:
         """Where the light will come to rest."""

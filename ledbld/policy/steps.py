@@ -11,6 +11,7 @@ class UsableSteps(NamedTuple):
     """The device's steps from `lowest` to `highest`, apart from those in `skipped`.
 
     `skipped` lies between the two. `linear` says that the light is in proportion to the step.
+    With `limited`, the other steps break a limit. Otherwise they are only of no use to ledbld.
     """
 
     lowest: int
@@ -18,6 +19,7 @@ class UsableSteps(NamedTuple):
     max_step: int
     linear: bool
     skipped: range = range(0)
+    limited: bool = False
 
     def nearest(self, step: float) -> int:
         """Returns the usable step that is nearest to this one."""
@@ -34,8 +36,9 @@ class StepLevels(Levels):
         self._lowest = usable.nearest(ceil(scale.floor_percent * usable.max_step / 100))
         highest = usable.nearest(floor(scale.ceiling_percent * usable.max_step / 100))
         self._highest = max(highest, self._lowest)
-        # A device that is not linear has a perceptual curve of its own, and two would add up.
-        shape = "linear" if scale.curve == "cie1931" and not usable.linear else scale.curve
+        self._least_allowed = self._lowest if usable.limited or scale.floor_percent else 1
+        # A device that is not linear may have a perceptual curve of its own, and two would add up.
+        shape = scale.curve or ("cie1931" if usable.linear else "linear")
         self._curve = Curve(shape, scale.max, self._lowest, self._highest)
 
     def step(self, level: float) -> int:
@@ -44,9 +47,20 @@ class StepLevels(Levels):
     def light(self, level: float) -> float:
         return self.step(level) / self._usable.max_step
 
-    def allows(self, step: int) -> bool:
-        """Returns whether the step is usable, and between the floor and the ceiling."""
-        return self._lowest <= step <= self._highest and step not in self._usable.skipped
+    def step_for(self, level: float, chosen: tuple[int, int] | None) -> int:
+        """Returns the step for a level, or 0 for dark.
+
+        A device can have more steps than there are levels. So the step that another program has
+        `chosen` for a level stays, if the limits, the floor and the ceiling allow it.
+        """
+        if not level:
+            return 0
+        if chosen and chosen[0] == level and self._allows(chosen[1]):
+            return chosen[1]
+        return self.step(level)
+
+    def _allows(self, step: int) -> bool:
+        return self._least_allowed <= step <= self._highest and step not in self._usable.skipped
 
     def level_of(self, step: int) -> int:
         """Returns the level that stands for a step. Of several, it is the one in the middle."""

@@ -10,6 +10,7 @@ from ledbld.chips.chip import Chip
 from ledbld.config.schema import PwmChannel
 from ledbld.controllers.catalog import controller_for
 from ledbld.controllers.controller import Controller
+from ledbld.controllers.ratio import RatioOnly
 from ledbld.controllers.unknown import Unknown
 from ledbld.policy.pulses import Pulses
 from ledbld.policy.steps import UsableSteps
@@ -21,8 +22,11 @@ class StepReview(NamedTuple):
 
 
 def review_steps(chip: Chip, facts: DeviceFacts) -> StepReview:
-    every = UsableSteps(1, facts.max_step, facts.max_step, facts.linear)
-    if facts.table and _controller(facts.table).HAS_REAL_TIMES:
+    first_lit = min(facts.quirks.first_lit, facts.max_step)
+    every = UsableSteps(first_lit, facts.max_step, facts.max_step, facts.linear)
+    if facts.table and isinstance(controller := _controller(facts.table), RatioOnly):
+        every = every._replace(lowest=_first_with_a_tick(facts.table, controller, facts.max_step))
+    elif facts.table:
         return _by_pulses(chip, facts.name, facts.table, every)
     if not chip.config.limits:
         return StepReview(every)
@@ -35,6 +39,12 @@ def review_steps(chip: Chip, facts: DeviceFacts) -> StepReview:
 
 def _controller(table: PwmTable) -> Controller:
     return controller_for(PwmChannel(chip="", frequency_hz=SECOND / table.period_ns), table.driver)
+
+
+def _first_with_a_tick(table: PwmTable, controller: RatioOnly, max_step: int) -> int:
+    """Returns the first step whose duty the driver does not round to nothing."""
+    half_a_tick_ns = table.period_ns / controller.STEPS / 2
+    return 1 + bisect_left(range(1, max_step), half_a_tick_ns, key=table.high_ns)
 
 
 def _legal_high_times(chip: Chip, table: PwmTable) -> range:
@@ -71,6 +81,7 @@ def _by_pulses(chip: Chip, name: str, table: PwmTable, every: UsableSteps) -> St
     if not chip.config.limits:
         # With no limits stated, only a step that may be dark has to go.
         return StepReview(every._replace(lowest=min(usable.lowest, first_legal if legal else 1)))
+    usable = usable._replace(limited=True)
     unused = range(1, usable.lowest), usable.skipped, range(usable.highest + 1, steps.stop)
     if not (named := [f"{part[0]} to {part[-1]}" for part in unused if part]):
         return StepReview(usable)

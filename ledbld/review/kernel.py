@@ -23,8 +23,3 @@ class KernelDesign(GenericDesign):
             yield Problem(
                 key, f"{KEEPS_PINS}; remove it, or name the chip that ledbld should drive"
             )
-        if config.on_stop == "off":
-            yield Problem(
-                "on_stop",
-                "the kernel's device outlives ledbld, so a stop always leaves light; remove it",
-            )

@@ -50,6 +50,9 @@ class SystemdLink:
             notify_status(self._sent)
 
     def _feed(self) -> None:
+        # The daemon is awake now in any case, so this look costs no wake-up.
+        for panel in self._panels:
+            panel.control.look()
         # After an exception nobody knows what has stopped. A restart is safe and does not blink.
         if self._loop.sound:
             notify("WATCHDOG=1")

@@ -24,6 +24,7 @@ def to_record(snapshot: Snapshot, settings: SavedSettings) -> dict[str, Any]:
         "ceilings": dict(snapshot.ceilings),
         "active_ns": snapshot.active_ns,
         "asleep": snapshot.asleep,
+        "darkened": snapshot.darkened,
     }
 
 
@@ -67,4 +68,5 @@ def from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
         if table and limit in record["ceilings"]
     )
     active_ns = record["active_ns"] and int(record["active_ns"])
-    return Snapshot(setting, fade(*record["fade"]), ceilings, active_ns, bool(record["asleep"]))
+    asleep, darkened = bool(record["asleep"]), bool(record.get("darkened"))
+    return Snapshot(setting, fade(*record["fade"]), ceilings, active_ns, asleep, darkened=darkened)

@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 HISTORY_LENGTH = 64
 IO_ERROR = "io-error"
 THERMAL_SENSOR = "thermal-sensor"
+OVERRIDDEN = "overridden"
+HOST_FAULTS = (IO_ERROR, THERMAL_SENSOR, OVERRIDDEN)
 
 
 class Outcome(StrEnum):
@@ -58,7 +60,7 @@ class FaultLog:
 
     @property
     def chip_faults(self) -> list[str]:
-        return [fault for fault in self.active if fault not in (IO_ERROR, THERMAL_SENSOR)]
+        return [fault for fault in self.active if fault not in HOST_FAULTS]
 
     @property
     def lifetime(self) -> Lifetime:

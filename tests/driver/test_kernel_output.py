@@ -1,25 +1,17 @@
 """A panel on the kernel's own backlight device. tests/kernel runs it on real drivers."""
 
-import struct
-from contextlib import closing
-
 import pytest
 
-from ledbld.backend.linux.kernel_device import SysfsKernelDevice
 from ledbld.backend.linux.uevent import UdevPace
-from ledbld.backend.ports import DeviceError, DeviceFacts, PwmTable
+from ledbld.backend.ports import PwmTable
 from ledbld.base.clock import MS
-from ledbld.base.loop import Loop
-from ledbld.cli.keep_driver import print_panels
 from ledbld.config.errors import ConfigError
 from ledbld.controllers.catalog import KernelDriver
-from ledbld.driver.kernel_output import FREE_CORRECTIONS
-from ledbld.review.load import load
+from ledbld.driver.other_writes import FREE_CORRECTIONS
 from tests.support.boards import config_of, kernel, merged
 from tests.support.busctl import SIMULATOR
 from tests.support.clock import VirtualClock
 from tests.support.rig import Rig
-from tests.support.sysfs import add_device, add_pwm
 from tests.support.waiting import wait_until
 
 HOT = {"thermal": {"zone": "soc", "min_percent": 30}}
@@ -28,7 +20,8 @@ HOT = {"thermal": {"zone": "soc", "min_percent": 30}}
 def with_device(max_step=255, linear=True, table=None, runtime_dir=None, **changes):
     rig = Rig(kernel(**changes), start=False, runtime_dir=runtime_dir)
     device = rig.board.kernel_device
-    device.facts = DeviceFacts("lcd", max_step, linear, table)
+    device.kernel.driver.MAX_STEP = max_step
+    device.facts = device.facts._replace(name="lcd", max_step=max_step, linear=linear, table=table)
     rig.start()
     return rig, device
 
@@ -99,12 +92,14 @@ def test_another_programs_write_becomes_the_level_and_is_not_written_again(max_s
     for step in (1, 2, max_step // 2, max_step // 2 + 1, max_step, 0, max_step - 2):
         device.write_as_another_program(step)
         rig.advance(1000)
-        levels.append(rig.panel.setting.level)
+        levels.append(rig.panel.user_level)
         assert (device.step, rig.panel.actual_level) == (step, levels[-1])
     assert (levels[4:6], levels[:5]) == ([1000, 0], sorted(levels[:5]))
+    assert device.writes == writes
+    rig.log.clear()
     rig.restart()
     rig.advance(1000)
-    assert device.writes == writes
+    assert rig.log == []
 
 
 def test_its_own_writes_are_no_requests_and_a_fade_writes_each_step_once():
@@ -113,7 +108,8 @@ def test_its_own_writes_are_no_requests_and_a_fade_writes_each_step_once():
     before = device.writes
     rig.panel.set_level(990, 10_000)
     rig.advance(11_000)
-    assert (rig.panel.setting.level, device.step, device.writes - before) == (990, 7, 6)
+    # A request also writes the step that it starts from.
+    assert (rig.panel.setting.level, device.step, device.writes - before) == (990, 7, 1 + 6)
 
 
 def test_a_write_in_the_middle_of_a_fade_ends_the_fade():
@@ -172,7 +168,7 @@ def test_a_stop_leaves_a_usable_light_and_the_saved_level_alone(dark_by):
     rig.board.display.set_blank(dark_by == "display")
     rig.advance(61_000 if dark_by == "idle" else 1000)
     setting = rig.panel.setting
-    assert device.step == 0
+    assert device.light == 0
     rig.daemon.panels.stop(rig.daemon.close)
     rig.advance(1000)
     assert (device.step, rig.panel.setting) == (lit_step, setting)
@@ -238,7 +234,6 @@ def test_a_reset_by_hand_reaches_a_given_up_chip_that_another_program_keeps_lit(
         ({"sync": {"chip": "p", "frequency_hz": 1000}}, "sync"),
         ({"dimming": "pwmdrv"}, "dimming"),
         ({"timing": {"pwm_delay_ms": 5}}, "timing.pwm_delay_ms"),
-        ({"on_stop": "off"}, "on_stop"),
     ],
 )
 def test_a_key_that_makes_no_sense_is_refused_with_the_reason(changes, key):
@@ -264,114 +259,6 @@ def test_a_fade_leaves_udev_most_of_a_slow_core():
     rig.panel.set_level(1000, 10_000)
     rig.advance(10_000)
     assert (device.step, (device.writes - before) * 50 * MS < 0.25 * 10_000 * MS) == (65_535, True)
-
-
-def add_backlight(sys, name, driver, **attributes):
-    files = {"brightness": 40, "actual_brightness": 0, "max_brightness": 80, "bl_power": 0}
-    device = add_device(sys, f"class/backlight/{name}", f"of-{name}", **files | attributes)
-    (device / "device").symlink_to(device.parent)
-    (device.parent / "driver").symlink_to(sys / driver)
-    return device
-
-
-def opened(sys, name=None):
-    return SysfsKernelDevice(sys, name, Loop(), UdevPace(VirtualClock()), lambda: None, sys)
-
-
-@pytest.mark.parametrize(
-    ("actual", "said"), [(0, "If the panel still glows"), (3, "cannot be dark")]
-)
-def test_a_driver_whose_step_0_may_be_dim_is_powered_down_too(tmp_path, actual, said):
-    files = add_backlight(tmp_path, "acpi_video0", "video", actual_brightness=actual)
-    device = opened(tmp_path)
-    assert (said in device.write(0), (files / "bl_power").read_text()) == (True, "4\n")
-    device.close()
-    # A daemon that is started meanwhile has to power it up again.
-    device = opened(tmp_path)
-    assert (device.write(5), (files / "bl_power").read_text()) == (None, "0\n")
-    device.close()
-
-
-def test_its_own_power_down_ends_after_a_write_that_came_while_no_daemon_ran(tmp_path):
-    files = add_backlight(tmp_path, "acpi_video0", "video")
-    with closing(opened(tmp_path)) as device:
-        device.write(0)
-    (files / "brightness").write_text("30\n")
-    with closing(opened(tmp_path)) as device:
-        assert (device.read(), (files / "bl_power").read_text()) == (30, "0\n")
-    # From then on, a power-down is another program's.
-    (files / "bl_power").write_text("4\n")
-    with closing(opened(tmp_path)) as device:
-        assert (device.read(), (files / "bl_power").read_text()) == (30, "4\n")
-
-
-def add_node(path, properties):
-    path.mkdir(parents=True)
-    for name, cells in properties.items():
-        (path / name).write_bytes(struct.pack(f">{len(cells)}I", *cells))
-
-
-FALLS = {"brightness-levels": [80, 0]}
-SUPPLIED = {"power-supply": [2]}
-INVERTED = {"pwms": [1, 0, 50_000, 1]}
-
-
-@pytest.mark.parametrize(
-    ("driver", "node", "supply", "step"),
-    [
-        ("pwm-rcar", {}, {}, 0),
-        ("pwm-rcar", FALLS, {}, 1),
-        ("pwm-rcar", FALLS | {"enable-gpios": [3, 0, 0]}, {}, 0),
-        ("pwm-rcar", FALLS | SUPPLIED, {"gpio": [3, 0, 0]}, 0),
-        ("pwm-rcar", FALLS | SUPPLIED, {"gpio": [3, 0, 0], "regulator-always-on": []}, 1),
-        ("pwm-rcar", FALLS | SUPPLIED, {}, 1),
-        ("pwm-imx27", INVERTED | SUPPLIED, {}, 1),
-        ("pwm-imx27", INVERTED | SUPPLIED, {"gpio": [3, 0, 0]}, 0),
-        ("pwm-imx27", SUPPLIED, {}, 0),
-    ],
-)
-def test_step_0_is_not_written_where_it_gives_full_light(tmp_path, driver, node, supply, step):
-    files = add_backlight(tmp_path, "backlight", "pwm-backlight")
-    add_pwm(tmp_path, "timer", driver=driver)
-    add_node(tmp_path / "devices/timer/of_node", {"phandle": [1], "#pwm-cells": [3]})
-    add_node(files / "device/of_node", {"pwms": [1, 0, 50_000, 0]} | node)
-    add_node(regulator := tmp_path / "firmware/devicetree/base/supply", {"phandle": [2]} | supply)
-    (regulator / "compatible").write_text("regulator-fixed\0")
-    with closing(opened(tmp_path)) as device:
-        said = device.write(0) or ""
-        written = int((files / "brightness").read_text().split()[0])
-        assert (written, "cannot be dark" in said, device.read()) == (step, bool(step), 0)
-
-
-def test_a_power_down_that_is_not_its_own_is_left_alone(tmp_path):
-    files = add_backlight(tmp_path, "lcd", "other-backlight", bl_power=4)
-    device = opened(tmp_path)
-    for step in (0, 5):
-        device.write(step)
-    assert (files / "bl_power").read_text() == "4\n"
-    device.close()
-
-
-@pytest.mark.parametrize(
-    ("name", "fix"),
-    [(None, r"\(a, b\); set backlight.name"), ("c", "present: a, b"), ("own", "drives no pin")],
-)
-def test_a_device_that_cannot_be_told_names_the_fix(tmp_path, name, fix):
-    for each, driver in (("a", "x"), ("b", "x"), ("own", "ledbld-backlight")):
-        add_backlight(tmp_path, each, driver)
-    with pytest.raises(DeviceError, match=fix):
-        opened(tmp_path, name)
-
-
-def test_probe_writes_a_panel_for_each_device_at_its_present_light(tmp_path, capsys):
-    add_backlight(tmp_path, "10-0045", "rpi_touchscreen_attiny", type="raw", brightness=0)
-    add_backlight(tmp_path, "acpi_video0", "video", type="firmware")
-    print_panels(tmp_path)
-    (path := tmp_path / "ledbld.toml").write_text(capsys.readouterr().out)
-    main, other = load(path).panel.values()
-    assert (main.device_name, other.device_name) == ("acpi_video0", "10-0045")
-    defaults = main.brightness.default_percent, other.brightness.default_percent
-    assert defaults == (pytest.approx(50, abs=1), 60)
 
 
 def test_the_simulator_has_such_a_device(bus):

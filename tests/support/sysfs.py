@@ -22,3 +22,15 @@ def add_pwm(sys, parent, number=0, channel_name="pwm0", driver="bcm2835-pwm"):
     for name, value in {"period": 0, "duty_cycle": 0, "enable": 0, "polarity": "normal"}.items():
         (channel / name).write_text(f"{value}\n")
     return channel
+
+
+def add_backlight(sys, name, driver, parent=None, **attributes):
+    """With `parent`, the device belongs to a child of the driver's device, such as a connector."""
+    files = {"brightness": 40, "actual_brightness": 0, "max_brightness": 80, "bl_power": 0}
+    own = sys / "devices" / f"of-{name}"
+    device = add_device(
+        sys, f"class/backlight/{name}", own / (parent or ""), **files | {"type": "raw"} | attributes
+    )
+    (device / "device").symlink_to(device.parent)
+    (own / "driver").symlink_to(sys / driver)
+    return device

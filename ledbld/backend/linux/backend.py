@@ -39,6 +39,7 @@ class LinuxBackend:
         self._shared: dict[str, SharedInput] = {}
         self._pwm_users: dict[str, list[PwmUser]] = {}
         self._awaited: dict[str, PwmChannel] = {}
+        self._device_users: dict[str, SysfsKernelDevice] = {}
 
     def board(self, panel_name: str) -> Board:
         return self
@@ -89,9 +90,17 @@ class LinuxBackend:
 
     def open_device(self, name: str | None, on_write: Action) -> SysfsKernelDevice:
         self._first_light.take_over(booting=False)
-        return SysfsKernelDevice(
+        device = SysfsKernelDevice(
             self._sys, name, self._loop, self._pace, on_write, self._runtime_dir
         )
+        if (other := self._device_users.get(device.facts.name)) and other.is_open:
+            device.close()
+            raise DeviceError(
+                f"another panel has the backlight device {device.facts.name!r}; give each panel a "
+                "backlight.name that matches only its own"
+            )
+        self._device_users[device.facts.name] = device
+        return device
 
     def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
         booting = self.udev_is_busy()

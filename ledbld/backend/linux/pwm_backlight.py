@@ -1,5 +1,7 @@
 """The pwm-backlight nodes of the running board: their PWMs, their tables and their drivers."""
 
+import os
+import re
 import struct
 from contextlib import suppress
 from functools import partial
@@ -8,10 +10,12 @@ from pathlib import Path
 from ledbld.backend.linux.pwm import exported, find_pwm_chip, kernel_driver
 from ledbld.backend.linux.sysfs import text_of
 from ledbld.backend.ports import DeviceError, PwmTable
+from ledbld.backend.quirks import Zero
 from ledbld.config.schema import PwmChannel
 from ledbld.controllers.catalog import KernelDriver
 from ledbld.controllers.controller import nearest
 from ledbld.controllers.imx27 import Imx27
+from ledbld.controllers.rcar import Rcar
 
 KERNEL_DRIVER = "pwm-backlight"
 APPLY = "then run `update-initramfs -u -k all` and reboot"
@@ -79,7 +83,11 @@ def _table(node: Path, period_ns: int, max_step: int, driver: KernelDriver) -> P
     falls = entries[0] > entries[-1]
     if len(entries) < 2 or list(entries[1:]) != sorted(entries[1:], reverse=falls):
         return None
-    between = max(max_step // (len(entries) - 1), 1)
+    (between,) = _cells(node / "num-interpolated-steps") or (max_step // (len(entries) - 1),)
+    between = max(between, 1)
+    if between * (len(entries) - 1) != max_step:
+        # Linux 5.10 leaves out the steps between two entries that are close together.
+        return None
     full_scale = max(entries) or 1
 
     def high_ns(step: int) -> int:
@@ -108,17 +116,28 @@ def _default_duty_ns(period_ns: int, max_step: int, step: int) -> int:
     return table_entry(step) * period_ns // table_entry(max_step)
 
 
-def stays_lit_at_zero(sys: Path, device: Path, table: PwmTable | None) -> bool:
-    """Returns whether step 0 gives full light, as it can on a board that inverts the PWM."""
+def light_at_zero(sys: Path, device: Path, table: PwmTable | None) -> Zero:
+    """Returns what pwm-backlight shows at step 0. Only an enable line makes sure of dark."""
     node = device / "of_node"
     if not table or _has_any(node, "enable-gpios", "enable-gpio"):
-        return False
+        return Zero.DARK
     supply = _cells(node / "power-supply")
+    if supply and _can_switch_off(sys, supply):
+        return Zero.DARK
     # With a supply, step 0 disables the PWM. This driver's pin is then low at either polarity.
     loses_polarity = (
         bool(supply) and table.driver.name in Imx27.DRIVERS and _cells(node / "pwms")[3:] == (1,)
     )
-    return (table.inverted or loses_polarity) and not (supply and _can_switch_off(sys, supply))
+    if table.inverted or loses_polarity:
+        return Zero.FULL
+    # With none, step 0 asks for a duty of 0. This driver refuses that, and pwm-backlight hides it.
+    refused = not supply and table.driver.name in Rcar.DRIVERS and _keeps_the_pwm_enabled()
+    return Zero.UNCHANGED if refused else Zero.DARK
+
+
+def _keeps_the_pwm_enabled() -> bool:
+    """Returns False for Linux 6.2 and earlier, whose pwm-backlight always disables it at step 0."""
+    return tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) > (6, 2)
 
 
 def _has_any(node: Path, *properties: str) -> bool:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ledbld.backend.linux.backlight import connectors
 from ledbld.backend.linux.iio import LIGHT_CHANNELS, first_channel
-from ledbld.backend.linux.kernel_device import OWN_DRIVER, driver_name
 from ledbld.backend.linux.pwm import exported, kernel_driver
+from ledbld.backend.linux.screens import OWN_DRIVER, driver_name
 from ledbld.backend.linux.sysfs import devices, text_of, tree_path
 from ledbld.controllers.catalog import KernelDriver
 

@@ -128,8 +128,7 @@ class SimBoard:
 
     def open_device(self, name: str | None, on_write: Action) -> SimKernelDevice:
         assert self.kernel_device
-        self.kernel_device.check()
-        self.kernel_device.on_write = on_write
+        self.kernel_device.open(on_write)
         return self.kernel_device
 
     def check_pins_are_free(self, pwm: PwmChannel | None) -> None:

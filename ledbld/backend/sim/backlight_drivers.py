@@ -1,0 +1,195 @@
+"""Models of the drivers behind /sys/class/backlight, each written from its source in Linux."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+POWER_ON, POWER_OFF = 0, 4
+
+
+@dataclass
+class Properties:
+    """What the kernel's backlight class keeps for a driver."""
+
+    brightness: int
+    power: int = POWER_ON
+    blanked: bool = False
+    suspended: bool = False
+
+    @property
+    def wanted(self) -> int:
+        """The step, or 0 under any kind of blank, as backlight_get_brightness() gives it."""
+        return 0 if self.power or self.blanked or self.suspended else self.brightness
+
+
+class Driver:
+    """pwm-backlight, with an enable line and a linear table. `light` is a share of the full one."""
+
+    DRIVER: ClassVar = "pwm-backlight"
+    NAME: ClassVar = "simulated"
+    MAX_STEP: ClassVar = 255
+    LINEAR: ClassVar = True
+    FIRST_STEP: ClassVar = 0
+    FOLLOWS_SUSPEND: ClassVar = False
+    """Whether the class calls it at a suspend and a resume."""
+
+    def __init__(self) -> None:
+        self.light: float = self.FIRST_STEP / self.MAX_STEP
+
+    def takes_writes(self) -> bool:
+        return True
+
+    def update(self, props: Properties) -> None:
+        self.light = props.wanted / self.MAX_STEP
+
+    def actual(self, props: Properties) -> int | None:
+        return props.brightness
+
+    def set_display(self, props: Properties, on: bool) -> None:
+        """Does what a DRM panel does to its backlight."""
+        props.power, props.blanked = POWER_ON if on else POWER_OFF, not on
+        self.update(props)
+
+
+class PiDisplay(Driver):
+    """Raspberry Pi's 7-inch display. It starts dark, with 255 in `brightness`."""
+
+    DRIVER = "rpi_touchscreen_attiny"
+    NAME = "10-0045"
+    LINEAR = False
+    FIRST_STEP = 255
+
+    def __init__(self) -> None:
+        self.light = 0
+
+
+class Lp855x(Driver):
+    """It follows a blank and a suspend, but not `bl_power`."""
+
+    DRIVER = "lp855x"
+    NAME = "lcd-backlight"
+    LINEAR = False
+    FOLLOWS_SUSPEND = True
+
+    def update(self, props: Properties) -> None:
+        self.light = 0 if props.blanked or props.suspended else props.brightness / self.MAX_STEP
+
+
+class Lm3630a(Driver):
+    """It switches the LEDs off below step 4, and reads `actual_brightness` from the chip."""
+
+    DRIVER = "lm3630a_bl"
+    NAME = "lm3630a_leda"
+    LINEAR = False
+    FOLLOWS_SUSPEND = True
+    _register = 0
+
+    def update(self, props: Properties) -> None:
+        self._register = props.wanted
+        self.light = self._register / self.MAX_STEP if self._register >= 4 else 0
+
+    def actual(self, props: Properties) -> int:
+        return self._register
+
+
+class OlderLm3630a(Lm3630a):
+    """In Linux 6.1 it follows nothing but `brightness`."""
+
+    def update(self, props: Properties) -> None:
+        super().update(Properties(props.brightness))
+
+
+class DsiPanel(Driver):
+    """A panel that takes its level as a DSI command, and so only while it is on."""
+
+    DRIVER = "panel-dsi"
+    NAME = "dsi.0"
+    LINEAR = False
+    _on = True
+
+    def takes_writes(self) -> bool:
+        return self._on
+
+    def set_display(self, props: Properties, on: bool) -> None:
+        super().set_display(props, on)
+        self._on = on
+
+
+class ForgetfulPanel(DsiPanel):
+    """A DSI panel whose start commands give full light, whatever `brightness` holds."""
+
+    def set_display(self, props: Properties, on: bool) -> None:
+        super().set_display(props, on)
+        self.light = float(on)
+
+
+class DimAtZero(Driver):
+    """A driver that ledbld does not know, whose step 0 still gives light."""
+
+    DRIVER = "other-backlight"
+    NAME = "other"
+    LINEAR = False
+
+    def update(self, props: Properties) -> None:
+        lit = not (props.power or props.blanked)
+        self.light = max(props.brightness, 0.5) / self.MAX_STEP if lit else 0
+
+
+class I915(Driver):
+    """An eDP panel on Linux 6.1, where an enable turns the lowest step into the highest."""
+
+    DRIVER = "i915"
+    NAME = "intel_backlight"
+    MAX_STEP = 120_000
+    LINEAR = False
+    _enabled = True
+
+    def update(self, props: Properties) -> None:
+        if not self._enabled:
+            props.power = POWER_OFF
+        self.light = 0 if props.power else props.brightness / self.MAX_STEP
+
+    def set_display(self, props: Properties, on: bool) -> None:
+        self._enabled = on
+        if on:
+            props.power, props.brightness = POWER_ON, props.brightness or self.MAX_STEP
+        self.update(props)
+
+
+class AcpiVideo(Driver):
+    """The firmware's list of levels. Its first is lit, and nothing but `brightness` counts."""
+
+    DRIVER = "i915"
+    NAME = "acpi_video0"
+    MAX_STEP = 15
+    LINEAR = False
+    _on = True
+
+    def update(self, props: Properties) -> None:
+        self.light = max(props.brightness, 0.5) / self.MAX_STEP if self._on else 0
+
+    def set_display(self, props: Properties, on: bool) -> None:
+        """The graphics driver switches the panel off, and this device is not told."""
+        self._on = on
+        self.update(props)
+
+
+class Switch(Driver):
+    """gpio-backlight."""
+
+    DRIVER = "gpio-backlight"
+    MAX_STEP = 1
+
+
+DRIVERS: dict[str, type[Driver]] = {
+    "pwm-backlight": Driver,
+    "gpio-backlight": Switch,
+    "pi-7-inch": PiDisplay,
+    "lp855x": Lp855x,
+    "lm3630a": Lm3630a,
+    "lm3630a-6.1": OlderLm3630a,
+    "dsi": DsiPanel,
+    "dsi-full-at-unblank": ForgetfulPanel,
+    "dim-at-0": DimAtZero,
+    "i915-6.1": I915,
+    "acpi_video": AcpiVideo,
+}

@@ -1,0 +1,177 @@
+"""A `kernel` panel on drivers that do not simply show what `brightness` holds."""
+
+import pytest
+
+from ledbld.backend.sim.backlight_drivers import DRIVERS
+from tests.support.kernel_panel import HOT, IDLE, NIGHT, KernelRig
+
+
+def test_a_failed_write_is_a_fault_until_a_write_has_succeeded():
+    rig = KernelRig()
+    rig.device.writable = False
+    rig.panel.set_level(1000, 0)
+    rig.advance(1000)
+    assert rig.ask("Faults", "ActualBrightness") == (["io-error"], 600)
+    rig.device.writable = True
+    rig.advance_until(lambda: not rig.panel.faults.active)
+    assert rig.light == 255
+    assert rig.panel.faults.count == 1
+
+
+@pytest.mark.parametrize("driver", ["pi-7-inch", "dim-at-0"])
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_wake_whose_write_fails_is_made_again(driver, restart, tmp_path):
+    rig = KernelRig(driver, dirs=tmp_path, brightness={"fade_ms": 0}, **IDLE)
+    rig.advance(61_000)
+    rig.device.writable = False
+    rig.tap()
+    rig.advance(1000)
+    assert rig.ask("State") == "recovering"
+    if restart:
+        rig.restart(crash=True)
+        rig.advance(1000)
+        assert rig.ask("State") == "recovering"
+    rig.device.writable = True
+    rig.advance_until(lambda: not rig.panel.faults.active)
+    assert rig.light == 153
+
+
+def test_a_display_that_starts_dark_with_255_in_its_file_is_lit():
+    rig = KernelRig(start=False, brightness={"default_percent": 100})
+    rig.device.replace_driver("pi-7-inch")
+    rig.start()
+    assert rig.light == 255
+
+
+def test_a_screen_whose_device_is_missing_takes_touches():
+    rig = KernelRig(start=False, **IDLE)
+    rig.device.present = False
+    rig.start()
+    rig.advance(100_000)
+    assert rig.ask("Faults") == ["io-error"]
+    assert rig.tap()
+
+
+@pytest.mark.parametrize("dark_before", [False, True])
+def test_a_step_that_the_driver_changes_in_silence_is_no_request(dark_before):
+    rig = KernelRig("i915-6.1", **IDLE)
+    lit = rig.light
+    rig.advance(61_000 * dark_before)
+    rig.suspend_and_resume()
+    rig.advance(2000)
+    assert rig.ask("Brightness") == 600
+    assert rig.light == lit
+
+
+def test_an_explicit_level_is_always_written():
+    rig = KernelRig("dsi-full-at-unblank")
+    for blank in (True, False):
+        rig.blank(blank)
+    rig.panel.set_level(600)
+    assert rig.light == 153
+
+
+@pytest.mark.parametrize("display", [None, {"connector": "DSI-1"}])
+def test_a_blank_of_a_panel_that_then_refuses_writes_is_no_fault(display):
+    rig = KernelRig("dsi", display=display)
+    for level, light in ((600, 153), (1000, 255)):
+        rig.blank(True)
+        rig.advance(1000)
+        rig.panel.set_level(level)
+        rig.advance(1000)
+        rig.blank(False)
+        rig.advance(1000)
+        assert rig.ask("ActualBrightness") == level
+        assert rig.light == light
+    assert rig.panel.faults.count == 0
+
+
+def test_a_panel_that_was_blanked_while_idle_lets_the_compositor_have_a_tap():
+    rig = KernelRig("dsi", **IDLE)
+    rig.advance(61_000)
+    rig.blank(True)
+    rig.tap()
+    rig.advance(1000)
+    assert rig.tap()
+    rig.blank(False)
+    rig.advance(1000)
+    assert rig.ask("Faults") == []
+    assert rig.light == 153
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_level_1_gives_light(driver):
+    rig = KernelRig(driver)
+    rig.panel.set_level(1, 0)
+    assert rig.light > 0
+
+
+@pytest.mark.parametrize("driver", [name for name in DRIVERS if name != "acpi_video"])
+def test_off_is_dark_and_a_restart_can_still_light_it(driver, tmp_path):
+    rig = KernelRig(driver, dirs=tmp_path)
+    lit = rig.light
+    rig.panel.set_power(False)
+    rig.advance(1000)
+    assert rig.light == 0
+    rig.restart(crash=True)
+    rig.panel.set_power(True)
+    rig.advance(1000)
+    assert rig.light == pytest.approx(lit, rel=0.6)
+
+
+def test_a_device_that_cannot_be_dark_says_so_and_takes_touches(caplog):
+    rig = KernelRig("acpi_video", **IDLE)
+    rig.advance(61_000)
+    assert rig.light > 0
+    assert rig.ask("State", "ActualBrightness", "LimitedBy") == ("on", 1, "idle")
+    assert caplog.text.count("'acpi_video0' cannot be dark") == 1
+    assert rig.tap()
+
+
+def test_a_power_down_that_the_driver_ignores_is_not_reported():
+    rig = KernelRig("lp855x")
+    rig.device.power_as_another_program(1)
+    assert rig.light == 153
+    assert rig.ask("State", "LimitedBy") == ("on", "")
+
+
+@pytest.mark.parametrize(("curve", "share"), [(None, 0.5), ("cie1931", 0.184), ("linear", 0.5)])
+def test_a_curve_that_the_file_names_is_applied_whatever_the_scale(curve, share):
+    rig = KernelRig("i915-6.1", brightness={"curve": curve} if curve else None)
+    rig.panel.set_level(500, 0)
+    assert rig.device.light == pytest.approx(share, abs=0.001)
+
+
+@pytest.mark.parametrize("ceiling", [HOT, {"idle": {"dim_s": 30, "tap_wakes_only": True}}])
+def test_a_ceiling_that_a_switch_cannot_show_is_not_reported(ceiling, caplog):
+    rig = KernelRig("gpio-backlight", brightness={"default_percent": 100}, **ceiling)
+    rig.board.temperature_c = 95
+    rig.advance(40_000)
+    assert rig.ask("ActualBrightness", "LimitedBy") == (1000, "")
+    assert caplog.text.count("no ceiling can dim it") == 1
+    assert rig.tap()
+
+
+@pytest.mark.parametrize(
+    ("cause", "left"), [(NIGHT, 153), ({"ambient": {"device": "als"}}, 153), (HOT, 77)]
+)
+def test_a_stop_leaves_the_users_level_under_a_thermal_ceiling_only(cause, left):
+    rig = KernelRig(**cause)
+    rig.board.night_line.set_active(True)
+    rig.board.ambient_lux, rig.board.temperature_c = 0, 95
+    rig.advance(60_000)
+    assert rig.light < 100
+    rig.stop()
+    assert rig.light == left
+
+
+@pytest.mark.parametrize("driver", ["pi-7-inch", "dim-at-0"])
+def test_with_on_stop_off_a_stop_is_dark_and_a_start_is_lit(driver):
+    rig = KernelRig(driver, on_stop="off")
+    rig.stop()
+    assert rig.light == 0
+    # systemd removes the runtime directory at a stop.
+    rig.device.powered_down_by_ledbld = False
+    rig.new_daemon()
+    rig.start()
+    assert rig.light == 153
