@@ -84,16 +84,16 @@ def test_the_file_works_on_another_port_and_a_stale_level_is_not_restored(displa
 
 
 def test_a_restore_by_systemd_after_the_daemon_has_the_device_is_undone(display, service):
-    unit = f"systemd-backlight@backlight:{display.device.name}"
+    systemd_backlight = "/usr/lib/systemd/systemd-backlight"
     display.write(30)
-    run("systemctl", "stop", unit)
+    run(systemd_backlight, "save", f"backlight:{display.device.name}")
     display.write(153)
     bus = service.start_probed()
     level = bus["Brightness"]
     trace_writes()
-    run("systemctl", "start", unit)
+    run(systemd_backlight, "load", f"backlight:{display.device.name}")
     assert bus["Brightness"] == level
-    assert steps_written() == [30, 153], run("journalctl", "-u", unit)
+    assert steps_written() == [30, 153]
 
 
 def test_it_lights_a_display_whose_driver_starts_dark_at_step_255(display, service):
