@@ -33,6 +33,12 @@
     <property name="TargetBrightness" type="u" access="read"/>
 
     <!--
+      AdjustableBrightness: The level that a step moves, and that a slider should show. It is
+      TargetBrightness, or the night's level at night with night.adjustable.
+    -->
+    <property name="AdjustableBrightness" type="u" access="read"/>
+
+    <!--
       ActualBrightness: The level driven now: the lowest of the fading level and each ceiling. On
       the kernel's device it is the level that the device shows, also where that differs.
     -->
@@ -56,6 +62,19 @@
       NotSupported with no sensor.
     -->
     <property name="AutoBrightness" type="b" access="readwrite"/>
+
+    <!--
+      IdleDimSeconds: The time from the last input until the panel dims, up to 604800. 0 is never.
+      It is idle.dim_s, rounded up, until it is written, and needs no [idle]. A write counts the
+      time afresh, wakes no panel, and is saved until the file's key is edited.
+    -->
+    <property name="IdleDimSeconds" type="u" access="readwrite"/>
+
+    <!--
+      IdleOffSeconds: The same for idle.off_s, until the panel goes dark. If it is not the longer
+      of the two, the panel does not dim first. night.off_s does not show here.
+    -->
+    <property name="IdleOffSeconds" type="u" access="readwrite"/>
 
     <!--
       LimitedBy: The ceiling that holds the light below TargetBrightness, or below a fade on its
@@ -104,8 +123,8 @@
 
     <!--
       StepBrightness:
-      @steps: Steps of 5% from TargetBrightness, whatever ceiling holds. They never reach dark.
-      @level: The new TargetBrightness.
+      @steps: Steps of 5% from AdjustableBrightness, whatever ceiling holds. They never reach dark.
+      @level: The new AdjustableBrightness.
     -->
     <method name="StepBrightness">
       <arg name="steps" type="i" direction="in"/>
@@ -116,7 +135,7 @@
       AdjustBrightness:
       @levels: As for StepBrightness, but counted in levels.
       @fade_ms: As for SetBrightness.
-      @level: The new TargetBrightness.
+      @level: The new AdjustableBrightness.
     -->
     <method name="AdjustBrightness">
       <arg name="levels" type="i" direction="in"/>
@@ -179,7 +198,8 @@
       Sleep:
 
       Dark now, until input or activity, whatever inhibits idling. LimitedBy is idle. The input
-      that wakes the panel reaches no application. It needs no [idle].
+      that wakes the panel reaches no application. It needs no [idle]. Gives NotSupported while
+      another program has grabbed an input device, since no input could end the sleep.
     -->
     <method name="Sleep"/>
 

@@ -135,7 +135,11 @@ def test_the_table_of_controllers(name):
 
 
 RECIPES = dict(
-    zip(("kiosk", "night", "headlights", "presence"), blocks("recipes.md", "toml"), strict=True)
+    zip(
+        ("kiosk", "night", "headlights", "dark", "presence"),
+        blocks("recipes.md", "toml"),
+        strict=True,
+    )
 )
 
 
@@ -157,6 +161,15 @@ def test_the_night_recipes():
     for rig in (by_clock, by_line):
         rig.advance(2000)
         rig.assert_lit_at(150)
+
+
+def test_the_recipe_for_a_dark_night():
+    rig = following("dark")
+    rig.clock.set_wall(datetime(2027, 1, 10, 5, 50).timestamp())
+    rig.advance(31_000)
+    assert not rig.enabled
+    rig.advance(600_000)
+    rig.assert_lit_at(600)
 
 
 def test_the_presence_recipe():

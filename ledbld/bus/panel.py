@@ -1,6 +1,8 @@
 """org.ledbld1.Panel."""
 
 from contextlib import ExitStack
+from functools import partial
+from math import ceil
 from typing import Any
 
 from ledbld.base.clock import SECOND, Clock
@@ -39,6 +41,8 @@ class PanelInterface(Interface):
             "Brightness": panel.set_level,
             "Power": panel.set_power,
             "AutoBrightness": panel.set_auto,
+            "IdleDimSeconds": partial(panel.set_idle_time, "dim_s"),
+            "IdleOffSeconds": partial(panel.set_idle_time, "off_s"),
         }
         connection.listen(panel.listeners, lambda: connection.after_reply(self._on_event))
         connection.listen(panel.faults.listeners, self._on_fault)
@@ -51,11 +55,14 @@ class PanelInterface(Interface):
             "Chip": panel.config.chip,
             "Brightness": panel.user_level,
             "TargetBrightness": panel.target_level,
+            "AdjustableBrightness": panel.adjustable_level,
             "ActualBrightness": panel.actual_level,
             "MaxBrightness": panel.max_level,
             "FadeMs": panel.config.brightness.fade_ms,
             "Power": panel.setting.power,
             "AutoBrightness": panel.setting.auto,
+            "IdleDimSeconds": ceil(panel.idle_times.dim_s or 0),
+            "IdleOffSeconds": ceil(panel.idle_times.off_s or 0),
             "LimitedBy": panel.limited_by,
             "State": panel.state,
             "Faults": list(panel.faults.active),

@@ -160,8 +160,8 @@ class RemotePanel:
     def call(self, member: str, signature: str = "", *arguments: Any) -> Any:
         return self._call(PANEL, member, signature, *arguments)
 
-    def switch(self, name: str, on: bool) -> None:
-        self._call(PROPERTIES, "Set", "ssv", PANEL, name, ("b", on))
+    def set(self, name: str, signature: str, value: Any) -> None:
+        self._call(PROPERTIES, "Set", "ssv", PANEL, name, (signature, value))
 
     def simulate(self, member: str, signature: str = "", *arguments: Any) -> None:
         if not self._simulated:

@@ -34,9 +34,13 @@ def _change(panel: RemotePanel, options: argparse.Namespace) -> None:
         case "set":
             _set(panel, options.value, options.fade)
         case "on" | "off":
-            panel.switch("Power", options.command == "on")
+            panel.set("Power", "b", options.command == "on")
         case "auto":
-            panel.switch("AutoBrightness", options.switch == "on")
+            panel.set("AutoBrightness", "b", options.switch == "on")
+        case "idle":
+            for name, seconds in (("IdleDimSeconds", options.dim), ("IdleOffSeconds", options.off)):
+                if seconds is not None:
+                    panel.set(name, "u", seconds)
         case "reset" | "sleep":
             panel.call(options.command.title())
         case "sweep":
@@ -70,7 +74,8 @@ def _change_all(panels: list[RemotePanel], options: argparse.Namespace) -> None:
             refusals.append(str(error) if named else f"{panel.name}: {error}")
     if refusals:
         raise RefusedError("\n".join(refusals))
-    if options.json or options.machine_readable:
+    only_asks = options.command == "idle" and options.dim is None and options.off is None
+    if options.json or options.machine_readable or only_asks:
         for panel in panels:
             panel.refresh()
         _info(panels, options)
@@ -86,6 +91,9 @@ def _info(panels: list[RemotePanel], options: argparse.Namespace) -> None:
     every = [panel.properties for panel in panels]
     if options.json:
         _print_json({panel["Name"]: report.as_json(panel) for panel in every})
+    elif options.command == "idle":
+        line = report.idle_machine_line if options.machine_readable else report.idle_line
+        print(*map(line, every), sep="\n")
     elif options.machine_readable:
         print(*map(report.machine_line, every), sep="\n")
     else:
@@ -124,7 +132,7 @@ def _command() -> int:
         case "faults":
             _faults(panels, options)
         case "get" | "max":
-            name = "TargetBrightness" if options.command == "get" else "MaxBrightness"
+            name = "AdjustableBrightness" if options.command == "get" else "MaxBrightness"
             print(*(panel.properties[name] for panel in panels), sep="\n")
         case "monitor":
             _monitor(client, panels, options)

@@ -9,6 +9,7 @@ from typing import NoReturn
 from ledbld import __version__
 from ledbld.cli.common import EXIT_USAGE
 from ledbld.cli.value import Value
+from ledbld.config.constants import WEEK_S
 
 COMMANDS = {
     "info": "describe the panels (the default)",
@@ -18,6 +19,7 @@ COMMANDS = {
     "on": "switch the panel on",
     "off": "switch the panel off, keeping its level",
     "sleep": "go dark until the next touch, which reaches no application",
+    "idle": "set the times until the panel dims and goes dark, or print them",
     "inhibit": "stay awake while the command after -- runs",
     "auto": "follow the light sensor (on), or stop (off)",
     "reset": "reset the chip and renew the recovery budget",
@@ -33,6 +35,8 @@ COMMAND_OPTIONS = {
     "--fade": ("fade", "set"),
     "--for": ("duration", "inject"),
     "--why": ("why", "inhibit"),
+    "--dim": ("dim", "idle"),
+    "--off": ("off", "idle"),
 }
 
 
@@ -51,6 +55,14 @@ def _milliseconds(text: str) -> int:
     return int(text)
 
 
+def _seconds(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 10 and int(text) <= WEEK_S):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is no time; write whole seconds up to {WEEK_S}, or 0 for never"
+        )
+    return int(text)
+
+
 def _parser() -> argparse.ArgumentParser:
     # To ask for the terminal's width, argparse would import three compressors.
     formatter = partial(argparse.HelpFormatter, width=80)
@@ -65,6 +77,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--fade", type=_milliseconds, metavar="MS", help="with set; the panel's own by default")
     add("--for", type=_milliseconds, metavar="MS", dest="duration", help="with inject")
     add("--why", metavar="TEXT", help="with inhibit, for the journal")
+    add("--dim", type=_seconds, metavar="SECONDS", help="with idle; 0 is never")
+    add("--off", type=_seconds, metavar="SECONDS", help="with idle; 0 is never")
 
     parser = _Parser(prog="ledblctl", parents=[shared], formatter_class=formatter)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
@@ -90,7 +104,8 @@ def parse_arguments() -> argparse.Namespace:
         if word == "set" and value[:1] == "-" and value[1:2].isdigit():
             parser.error(f"to lower the level, put the sign last: set {value[1:]}-")
 
-    defaults = dict.fromkeys(("device", "fade", "duration", "why", "json", "machine_readable"))
+    defaults = dict.fromkeys(("device", "json", "machine_readable"))
+    defaults |= {name: None for name, _ in COMMAND_OPTIONS.values()}
     options = parser.parse_args(words, argparse.Namespace(bus="system", job=job, **defaults))
     options.command = options.command or "info"
     if (options.command == "inhibit") != bool(job):

@@ -12,7 +12,7 @@ History = Sequence[tuple[int, str, str, str]]
 
 
 def percent(panel: Properties) -> int:
-    return int(100 * panel["TargetBrightness"] / panel["MaxBrightness"] + 0.5)
+    return int(100 * panel["AdjustableBrightness"] / panel["MaxBrightness"] + 0.5)
 
 
 def as_json(panel: Properties) -> dict[str, Any]:
@@ -21,7 +21,7 @@ def as_json(panel: Properties) -> dict[str, Any]:
 
 
 def machine_line(panel: Properties) -> str:
-    level, highest = panel["TargetBrightness"], panel["MaxBrightness"]
+    level, highest = panel["AdjustableBrightness"], panel["MaxBrightness"]
     return f"{panel['Name']},backlight,{level},{percent(panel)}%,{highest}"
 
 
@@ -37,7 +37,7 @@ def _fault_summary(panel: Properties) -> str:
 
 
 def info_lines(panel: Properties) -> Iterator[str]:
-    level, highest = panel["TargetBrightness"], panel["MaxBrightness"]
+    level, highest = panel["AdjustableBrightness"], panel["MaxBrightness"]
     auto = ", automatic" if panel["AutoBrightness"] else ""
     yield f"{panel['Name']} ({panel['Chip']}): {condition(panel)}"
     yield f"  Brightness: {level} of {highest} ({percent(panel)}%){auto}"
@@ -53,6 +53,19 @@ def _waveform(panel: Properties) -> str:
     if duty_ns in (0, period_ns):
         return ", steady" if panel["ActualBrightness"] else ""
     return f", {1e9 / period_ns:.0f} Hz at {100 * duty_ns / period_ns:.4g}% duty"
+
+
+def idle_line(panel: Properties) -> str:
+    dim, off = (f"after {s} s" if s else "never" for s in _idle_seconds(panel))
+    return f"{panel['Name']}: dim {dim}, off {off}"
+
+
+def idle_machine_line(panel: Properties) -> str:
+    return ",".join(map(str, (panel["Name"], "idle", *_idle_seconds(panel))))
+
+
+def _idle_seconds(panel: Properties) -> tuple[int, int]:
+    return panel["IdleDimSeconds"], panel["IdleOffSeconds"]
 
 
 def _time(time_us: int) -> str:

@@ -10,6 +10,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, Literal, dataclass_transform
 
 from ledbld.config.constants import KERNEL
+from ledbld.policy.curve import level_at_percent
+from ledbld.policy.idle import IdleTimes
+from ledbld.policy.night_level import NightLevel
 
 if TYPE_CHECKING:
     from pydantic import Field
@@ -215,6 +218,7 @@ class Night(Table):
     adjustable: bool = False
     fade_ms: FadeMs = 1000
     debounce_ms: DelayMs = 500
+    off_s: Seconds | None = None
 
     def __post_init__(self) -> None:
         if (self.from_, self.until).count(None) != (2 if self.line else 0):
@@ -293,6 +297,19 @@ class PanelConfig(Table):
     def adjustable_night_percent(self) -> float | None:
         """The night's ceiling until the user moves it, or None where it cannot be moved."""
         return self.night.ceiling_percent if self.night and self.night.adjustable else None
+
+    @property
+    def idle_times(self) -> IdleTimes:
+        return IdleTimes(self.idle.dim_s, self.idle.off_s) if self.idle else IdleTimes()
+
+    @property
+    def night_level(self) -> NightLevel | None:
+        """An adjustable night's level until the user moves it."""
+        if not (percent := self.adjustable_night_percent):
+            return None
+        percents = percent, self.brightness.restore_min_percent
+        level, readable = (level_at_percent(each, self.brightness.max) for each in percents)
+        return NightLevel(level, readable)
 
     @property
     def device_name(self) -> str | None:

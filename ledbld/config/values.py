@@ -7,11 +7,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Strict, Tag
 
-from ledbld.config.constants import GENERIC, KERNEL, MAX_LEVELS, MAX_PANELS
+from ledbld.config.constants import GENERIC, KERNEL, MAX_LEVELS, MAX_PANELS, WEEK_S
 from ledbld.policy.curve import Points
 from ledbld.policy.fade import MAX_FADE_MS
-
-WEEK_S = 7 * 24 * 3600
 
 
 def _lower(value: Any) -> Any:

@@ -28,7 +28,8 @@ class ActivityDevices:
         self._guard = guard
         self._clock = clock
         self._open_devices = open_devices
-        self._has_slept = panel.idling.state is IdleState.ASLEEP
+        self._asked_for = panel.idling.state is IdleState.ASLEEP
+        """Whether Sleep() or a time from D-Bus has needed the devices."""
         self._known: set[InputDevice] | None = None
         self._down_at_sleep: set[InputDevice] = set()
         self._busy_ns: dict[str, tuple[int, int]] = {}
@@ -40,13 +41,16 @@ class ActivityDevices:
 
     @property
     def needed(self) -> bool:
-        return bool(self._panel.config.idle or self._has_slept)
+        config = self._panel.config
+        # At dusk, the time of the last input must be known already.
+        dark_at_night = config.night and config.night.off_s
+        return bool(config.idle or dark_at_night or self._asked_for or any(self._idling.times))
 
     def wants(self, device: InputDevice) -> bool:
         """Returns whether the device's input wakes this panel."""
         if table := self._panel.config.idle:
             return matches(device, [*table.devices, *table.never_grab])
-        return self._has_slept and device.operated and not self._guard.is_named(device)
+        return self.needed and device.operated and not self._guard.is_named(device)
 
     def names(self, device: InputDevice) -> bool:
         table = self._panel.config.idle
@@ -79,7 +83,7 @@ class ActivityDevices:
 
         `only_down` is for input that holds no brightness key but Down.
         """
-        idling, table = self._idling, self._panel.config.idle
+        idling = self._idling
         if idling.state is not IdleState.ASLEEP:
             self._down_at_sleep.clear()
         if device in self._down_at_sleep:
@@ -90,7 +94,7 @@ class ActivityDevices:
         self._warn_if_restless(device)
         if only_down and idling.dims:
             # Waking a dimmed panel would make Down brighten it.
-            idling.restart_count(table.dim_s or 0 if table else 0)
+            idling.restart_count(idling.times.dim_s or 0)
         else:
             idling.report_activity()
 
@@ -102,15 +106,19 @@ class ActivityDevices:
         self._idling.devices = self
         self._idling.review()
 
-    def on_sleep(self) -> None:
-        if not self._has_slept:
-            self._has_slept = True
+    def open(self) -> None:
+        if not self._asked_for:
+            self._asked_for = True
             self._open_devices()
+
+    def on_sleep(self) -> None:
         self._down_at_sleep = {device for device in self._devices if device.held}
 
     def missing(self) -> bool:
-        table = self._panel.config.idle
-        patterns = table.devices if table else []
+        if not (table := self._panel.config.idle):
+            # A sign has no input device, and dawn wakes it.
+            return not (self._devices or self._idling.dark_at_night)
+        patterns = table.devices
         return bool(patterns) and not any(matches(each, patterns) for each in self._hub.devices)
 
     def held(self) -> bool:
@@ -127,6 +135,9 @@ class ActivityDevices:
                 self._warn(device, "is grabbed by another program", "end that grab")
                 return True
         return False
+
+    def all_grabbed(self) -> bool:
+        return all(map(self._guard.has_grabbed, filter(self._guard.may_grab, self._devices)))
 
     def guard(self) -> bool:
         return not any(map(self.wants, self._guard.review()))
@@ -146,7 +157,7 @@ class ActivityDevices:
         now_ns = self._clock.now_ns()
         first_ns, last_ns = self._busy_ns.get(device.name, (now_ns, now_ns))
         self._busy_ns[device.name] = first_ns if now_ns - last_ns < PAUSE_NS else now_ns, now_ns
-        if now_ns - self._busy_ns[device.name][0] >= RESTLESS_NS and self._panel.config.idle:
+        if now_ns - self._busy_ns[device.name][0] >= RESTLESS_NS and any(self._idling.times):
             self._warn(device, "has not been still for ten minutes", "mend it")
 
     def _warn(self, device: InputDevice, cause: str, fix: str) -> None:

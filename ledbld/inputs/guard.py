@@ -45,6 +45,9 @@ class TouchGuard:
     def may_grab(self, device: InputDevice) -> bool:
         return not any(watcher.never_grabs(device) for watcher in self.watchers)
 
+    def has_grabbed(self, device: InputDevice) -> bool:
+        return device in self._grabbed
+
     def review(self) -> list[InputDevice]:
         """Returns the devices that should be grabbed, and cannot be."""
         devices, now_ns = self._hub.devices, self._clock.now_ns()

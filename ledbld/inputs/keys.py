@@ -1,5 +1,7 @@
 """The brightness keys."""
 
+from collections.abc import Iterable
+
 from ledbld.backend.ports import InputDevice, KeyEvent
 from ledbld.base.clock import MS, Clock, Timer
 from ledbld.config import schema
@@ -7,13 +9,69 @@ from ledbld.driver.output import Darkness
 from ledbld.inputs.hub import matches
 from ledbld.panel.panel import Panel
 from ledbld.policy.idle import IdleState
+from ledbld.policy.one_step import OneStep
 
 HOLD_NS = 400 * MS
 RAMP_STEP_MS = 100
 
 
+def _is_switched_off(panel: Panel) -> bool:
+    """Returns whether only a request can light the panel, and no activity."""
+    darkness = panel.control.darkness
+    left_dark = bool(darkness) and Darkness.BLANK not in darkness
+    return left_dark or not (panel.setting.power and panel.adjustable_level)
+
+
+def _only_wakes(panel: Panel) -> bool:
+    """Returns whether a key has to wake the panel, or the compositor, and do no more."""
+    return panel.idling.darkens or panel.idling.state is IdleState.BLANKED
+
+
+def wants(table: schema.Keys | None, device: InputDevice) -> bool:
+    return bool(table and device.has_brightness_keys and matches(device, table.devices))
+
+
+class ToggleKey:
+    """The display toggle. It decides once for all its panels, or they would take turns.
+
+    It has to hear a key before the panels' other inputs do, since those wake a panel.
+    """
+
+    needs_devices = False
+
+    def __init__(self, panels: Iterable[Panel], clock: Clock) -> None:
+        self._panels = list(panels)
+        self._clock = clock
+        self._one_step = OneStep()
+
+    def wants(self, device: InputDevice) -> bool:
+        """Returns False: each panel asks for its own devices."""
+        return False
+
+    def on_devices_changed(self) -> None:
+        """Does nothing, since this key is not held."""
+
+    def on_input(self, device: InputDevice, keys: list[KeyEvent]) -> None:
+        for _ in range(keys.count(KeyEvent("toggle", "press"))):
+            panels = [panel for panel in self._panels if wants(panel.config.keys, device)]
+            if panels and self._one_step.counts(device, "toggle", self._clock.now_ns()):
+                self._toggle(panels)
+
+    @staticmethod
+    def _toggle(panels: list[Panel]) -> None:
+        for panel in panels:
+            panel.control.look()
+        if any(_is_switched_off(panel) or panel.idling.darkens for panel in panels):
+            for panel in filter(_is_switched_off, panels):
+                panel.set_power(True)
+        else:
+            for panel in panels:
+                if not _only_wakes(panel):
+                    panel.set_power(False)
+
+
 class Keys:
-    """A held key ramps at a pace of its own, each step fading until the next.
+    """Up and Down. A held key ramps at a pace of its own, each step fading until the next.
 
     Following the keyboard's repeats would tie the speed to a setting that differs from device
     to device, and many button drivers send none.
@@ -27,7 +85,7 @@ class Keys:
         self._ramping = False
 
     def wants(self, device: InputDevice) -> bool:
-        return device.has_brightness_keys and matches(device, self.config.devices)
+        return wants(self.config, device)
 
     def reconfigure(self, config: schema.Keys) -> None:
         self.config = config
@@ -57,18 +115,15 @@ class Keys:
         if not panel.counts_key(device, key):
             return
         self.close()
-        left_dark = panel.control.darkness and Darkness.BLANK not in panel.control.darkness
-        if not panel.setting.power or not panel.target_level or left_dark:
-            if key == "up" and not panel.setting.level:
-                panel.adjust(panel.step_levels)
-            if key != "down":
-                panel.set_power(True)
-        elif panel.idling.darkens or panel.idling.state is IdleState.BLANKED:
-            # The key only wakes the panel, or the compositor.
+        if key == "toggle":
+            # `ToggleKey` has acted on it.
             return
-        elif key == "toggle":
-            panel.set_power(False)
-        else:
+        if _is_switched_off(panel):
+            if panel.setting.power or (key == "up" and not panel.adjustable_level):
+                panel.adjust(self._step(key))
+            if key == "up" and not panel.setting.power:
+                panel.set_power(True)
+        elif not _only_wakes(panel):
             panel.adjust(self._step(key))
             self._held = (device, key)
             self._ramp.start(HOLD_NS)

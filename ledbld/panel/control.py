@@ -61,7 +61,6 @@ class ControlEvents(NamedTuple):
     found: Action
     request: Callable[[int], bool]
     in_use: Callable[[], bool]
-    user_level: Callable[[], int]
 
 
 class LightControl:
@@ -74,7 +73,7 @@ class LightControl:
     def __init__(
         self, name: str, chip: Chip, board: Board, clock: Clock, rule: Rule, events: ControlEvents
     ) -> None:
-        self._on_found, self._user_level = events.found, events.user_level
+        self._on_found = events.found
         self.faults = FaultLog(name, clock)
         self.listeners: list[Action] = []
         self.actual_level = 0
@@ -343,7 +342,7 @@ class LightControl:
         if ticks:
             rule.drop_lifted(now_ns)
             self._level, self.fading = rule.level(now_ns), rule.moving(now_ns)
-            self._unlimited_level = min(rule.unlimited_level(now_ns), self._user_level())
+            self._unlimited_level = rule.unlimited_level(now_ns)
         level = 0 if self._recovery.holds_reset else self._level
         try:
             self._output.show(level, self._unlimited_level)

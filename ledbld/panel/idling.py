@@ -7,10 +7,11 @@ from collections.abc import Callable
 from typing import Protocol
 
 from ledbld.base.clock import SECOND, Clock, Timer
+from ledbld.base.errors import NotSupportedError
 from ledbld.config import schema
 from ledbld.panel.control import LightControl
 from ledbld.policy.curve import level_at_percent
-from ledbld.policy.idle import IdleFacts, IdleState, after_activity, next_state
+from ledbld.policy.idle import IdleFacts, IdleState, IdleTimes, after_activity, next_state
 
 # Nothing announces another program's grab. A dimmed panel looks for one at this interval.
 GRAB_CHECK_S = 5
@@ -21,8 +22,10 @@ IN_USE_NS = 5 * SECOND
 class WakingDevices(Protocol):
     """The input devices that wake a panel."""
 
-    def on_sleep(self) -> None:
+    def open(self) -> None:
         """Opens them, if the panel has not needed them so far."""
+
+    def on_sleep(self) -> None: ...
 
     def missing(self) -> bool: ...
 
@@ -30,6 +33,9 @@ class WakingDevices(Protocol):
         """Returns whether a key or a finger is down."""
 
     def grabbed_by_another(self) -> bool: ...
+
+    def all_grabbed(self) -> bool:
+        """Returns whether ledbld has grabbed each one that it may."""
 
     def guard(self) -> bool:
         """Grabs or releases each, as the state asks. Returns False if a grab has failed."""
@@ -50,6 +56,8 @@ class Idling:
         """The time of the last use."""
         self.devices: WakingDevices | None = None
         """None until the inputs have started. The state does not change before that."""
+        self.times = IdleTimes()
+        self.dark_at_night = False
         self._control = control
         self._clock = clock
         self._set_ceiling = set_ceiling
@@ -86,10 +94,29 @@ class Idling:
 
     def sleep(self) -> None:
         """Darkens the panel until the next activity, whatever inhibits idling."""
-        self.state = IdleState.ASLEEP
         if self.devices:
+            self.devices.open()
+            if self.devices.grabbed_by_another():
+                raise NotSupportedError(
+                    "another program has grabbed an input device, so no touch could wake the "
+                    "panel; end that grab, or use `ledblctl off`"
+                )
             self.devices.on_sleep()
+        self.state = IdleState.ASLEEP
         self._look_and_review()
+
+    def set_times(self, usual: IdleTimes, night_off_s: float | None) -> None:
+        """Takes the usual times, and the night's time while that is in force."""
+        dawn = self.dark_at_night and not night_off_s
+        before, self.times = self.times, usual.with_off_within(night_off_s)
+        self.dark_at_night = bool(night_off_s)
+        if dawn and self.state is IdleState.DARK:
+            # The usual times alone now say whether it stays dark.
+            self.state = after_activity(self.state)
+        if self.devices and any(self.times):
+            self.devices.open()
+        if dawn or self.times != before:
+            self._look_and_review()
 
     def set_inhibited(self, inhibited: bool) -> None:
         self.inhibited = inhibited
@@ -109,7 +136,7 @@ class Idling:
         table, devices = self._control.config.idle, self.devices
         self._timer.cancel()
         if devices:
-            self._advance(table, devices)
+            self._advance(devices)
             self._grab_failed = False
             if not devices.guard() and self.darkens:
                 self._grab_failed = True
@@ -117,15 +144,19 @@ class Idling:
         dim_percent = table.dim_percent if table else schema.Idle.dim_percent
         dim_level = level_at_percent(dim_percent, self._control.config.brightness.max)
         self._set_ceiling(0 if self.darkens else dim_level if self.dims else None)
+        # Another program can grab a device that ledbld has not grabbed.
+        may_go_deaf = devices and (self.dims or (self.darkens and not devices.all_grabbed()))
+        if may_go_deaf and not self._timer.pending:
+            self._timer.start(GRAB_CHECK_S * SECOND)
         self._control.notify()
 
     def _look_and_review(self) -> None:
         self._control.look()
         self.review()
 
-    def _advance(self, table: schema.Idle | None, devices: WakingDevices) -> None:
+    def _advance(self, devices: WakingDevices) -> None:
         now_ns = self._clock.now_ns()
-        dim_s, off_s = (table.dim_s, table.off_s) if table else (None, None)
+        dim_s, off_s = self.times
         stages_s = [stage_s for stage_s in (dim_s, off_s) if stage_s]
         (_, was_left_dark, _), light_facts = self._light_facts, self._read_light_facts()
         lit_again = was_left_dark and not self._control.darkness
@@ -134,18 +165,18 @@ class Idling:
         unused_s = (now_ns - self.active_ns) / SECOND
         stopped = self.inhibited or devices.missing()
         self._light_facts = light_facts
-        facts = IdleFacts(unused_s, dim_s, off_s, stopped, *light_facts)
+        facts = IdleFacts(unused_s, dim_s, off_s, stopped, False, *light_facts)
         state = next_state(self.state, facts)
         # The only test for another program's grab is a short grab. So test as seldom as possible.
-        if state in (IdleState.DIMMED, IdleState.DARK) and devices.grabbed_by_another():
+        idle_states = IdleState.DIMMED, IdleState.DARK, IdleState.ASLEEP
+        if state in idle_states and devices.grabbed_by_another():
             self.active_ns, unused_s = now_ns, 0
-            state = next_state(self.state, facts._replace(kept_awake=True))
+            state = next_state(self.state, facts._replace(deaf=True))
         self.state, self._kept_awake = state, stopped
 
         waits_s = [stage_s - unused_s for stage_s in stages_s if stage_s > unused_s]
-        waits_s += [GRAB_CHECK_S] * (state is IdleState.DIMMED)
         if waits_s and not stopped and state not in (IdleState.DARK, IdleState.ASLEEP):
-            self._timer.start(min(waits_s) * SECOND)
+            self._timer.start(min(waits_s + [GRAB_CHECK_S] * (state is IdleState.DIMMED)) * SECOND)
 
     def _read_light_facts(self) -> tuple[bool, bool, bool]:
         control = self._control

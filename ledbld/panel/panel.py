@@ -7,29 +7,22 @@ from ledbld.backend.ports import Board
 from ledbld.base.clock import Clock
 from ledbld.base.errors import InvalidArgsError, NotSupportedError
 from ledbld.chips.chip import Chip
+from ledbld.config.constants import WEEK_S
 from ledbld.config.schema import PanelConfig
 from ledbld.driver.output import Darkness
 from ledbld.panel.control import ControlEvents, LightControl, State
 from ledbld.panel.idling import Idling
-from ledbld.policy.corrections import Corrections
+from ledbld.panel.user_level import UserLevel
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.fade import MAX_FADE_MS, Fade
-from ledbld.policy.idle import IdleState
+from ledbld.policy.idle import IdleState, IdleTimes
 from ledbld.policy.one_step import OneStep
-from ledbld.policy.rule import Limit, Rule
-from ledbld.policy.setting import AutoScale, Setting
+from ledbld.policy.rule import Limit
+from ledbld.policy.setting import Setting
 from ledbld.watchdog.log import THERMAL_SENSOR, Outcome
 
 STEP_PERCENT = 5
 THERMAL_FADE_MS = 1000
-
-
-def auto_scale(config: PanelConfig) -> AutoScale | None:
-    if not (ambient := config.ambient):
-        return None
-    highest = config.brightness.max
-    floors = (ambient.min_percent, config.brightness.restore_min_percent)
-    return AutoScale(ambient.curve, highest, *(level_at_percent(each, highest) for each in floors))
 
 
 class Snapshot(NamedTuple):
@@ -55,24 +48,13 @@ class Panel:
     def __init__(
         self, name: str, chip: Chip, board: Board, clock: Clock, snapshot: Snapshot
     ) -> None:
-        self._setting = setting = snapshot.setting
-        self._scale = auto_scale(chip.config)
-        self._target = target = setting.target(self._scale)
-        fade = (
-            snapshot.fade
-            if snapshot.fade and snapshot.fade.target == target
-            else Fade(target, target)
-        )
         self.name = name
         self._clock = clock
-        self._rule = Rule(fade, dict(snapshot.ceilings))
+        setting, ceilings = snapshot.setting, dict(snapshot.ceilings)
+        self._user = UserLevel(chip.config, clock, setting, snapshot.fade, ceilings)
+        self._rule = self._user.rule
         self._one_step = OneStep()
-        events = ControlEvents(
-            self._on_found,
-            self._on_other_write,
-            lambda: self.idling.is_in_use(),
-            lambda: self._adjustable_night() or self.max_level,
-        )
+        events = ControlEvents(self._on_found, self._on_other_write, self._is_in_use)
         self.control = LightControl(name, chip, board, clock, self._rule, events)
         if snapshot.darkened:
             self.control.resume_darkness()
@@ -82,8 +64,8 @@ class Panel:
         self._idling_unknown = snapshot.idling_unknown
         self._stopping = self._awaits_display = False
         self.readings: dict[str, float] = {}
-        self._preview: int | None = None
         self._set_ceiling(Limit.POWER, None if setting.power else 0, 0)
+        self._follow_idle_times()
 
     @property
     def config(self) -> PanelConfig:
@@ -104,11 +86,11 @@ class Panel:
         active_ns = None if self.ceiling(Limit.IDLE) is None else self.idling.active_ns
         asleep = self.idling.state is IdleState.ASLEEP
         fade, darkened = self._rule.fade, self._darkened
-        return Snapshot(self._setting, fade, ceilings, active_ns, asleep, darkened=darkened)
+        return Snapshot(self.setting, fade, ceilings, active_ns, asleep, darkened=darkened)
 
     @property
     def setting(self) -> Setting:
-        return self._setting
+        return self._user.setting
 
     @property
     def _darkened(self) -> bool:
@@ -117,17 +99,22 @@ class Panel:
     @property
     def user_level(self) -> int:
         """The level that was last set. Another program's 0 shows here, and is not saved."""
-        return 0 if self._darkened else self._setting.level
+        return 0 if self._darkened else self.setting.level
 
     @property
     def target_level(self) -> int:
         """The level in force, before any fade or ceiling."""
-        return 0 if self._darkened else self._target
+        return 0 if self._darkened else self._user.target
 
     @property
     def adjustable_level(self) -> int:
-        """The level that a step starts from: `target_level`, or the night's if that is moved."""
-        return min(self.target_level, self._adjustable_night() or self._target)
+        """The level that a step moves: `target_level`, or a lower one of an adjustable night."""
+        return 0 if self._darkened else self._user.adjustable
+
+    @property
+    def idle_times(self) -> IdleTimes:
+        """The usual times, which are the user's or else the file's."""
+        return self.setting.idle_times.over(self.config.idle_times)
 
     @property
     def night(self) -> bool:
@@ -143,12 +130,14 @@ class Panel:
 
     @property
     def limited_by(self) -> str:
-        if (darkness := self.control.darkness) and self._setting.power:
+        if (darkness := self.control.darkness) and self.setting.power:
             return Limit.DISPLAY if Darkness.BLANK in darkness else "external"
         if self.control.held_back_by_fault:
             return Limit.FAULT
         by_sensor = (
-            "ambient" if self._preview is None and self._target < self._setting.level else ""
+            "ambient"
+            if self._user.preview is None and self._user.target < self.setting.level
+            else ""
         )
         limit = self._rule.limited_by(self._clock.now_ns())
         return limit if limit and self.control.ceilings_show else by_sensor
@@ -179,13 +168,12 @@ class Panel:
         """Returns False for the second report of one key press."""
         return self._one_step.counts(source, key, self._clock.now_ns())
 
+    def _is_in_use(self) -> bool:
+        return self.idling.is_in_use()
+
     def _set_level(self, level: int, fade_ms: int | None) -> None:
-        self._preview = None
-        if level and self._adjustable_night():
-            self._take(self._setting._replace(level=self._setting.level or self._setting.last_lit))
-            self._move_night(level, fade_ms)
-        else:
-            self._take(self._setting.with_level(level, self._scale), fade_ms, again=True)
+        self._user.preview = None
+        self._take(self.setting.with_level(level, self._user.scale), fade_ms, again=True)
 
     def preview(self, level: int | None, fade_ms: int | None = None) -> None:
         """Shows a level in place of the user's, which stays as it is. None ends that."""
@@ -194,62 +182,28 @@ class Panel:
         self._show_preview(level, fade_ms)
 
     def _show_preview(self, level: int | None, fade_ms: int | None = None) -> None:
-        self._preview = level
-        self._take(self._setting, fade_ms, again=level is not None)
+        self._user.preview = level
+        self._take(self.setting, fade_ms, again=level is not None)
 
     def adjust(self, levels: int, fade_ms: int | None = None) -> int:
-        """Moves from the level in force, whatever ceiling holds. Returns the new one."""
+        """Moves `adjustable_level`, whatever other ceiling holds. Returns the new one."""
         self._check_request(0, fade_ms)
         self.control.look()
         left_dark = self.control.darkness & (Darkness.STEP | Darkness.POWER_DOWN)
         self._on_request(for_light=levels > 0)
-        if self._preview is not None:
+        if self._user.preview is not None:
             self._show_preview(None)
-        if left_dark and self._target:
-            # Up brings back the level from before the darkness, and Down has nothing to lower.
-            self.control.follow_rule()
-        elif levels > 0 and self._setting.auto and not self._target:
-            # A first step from dark would be taken for a deep correction.
-            self._take(self._setting._replace(level=self._setting.last_lit), fade_ms)
-        elif levels:
-            self._step_to(self.control.levels.moved(self.adjustable_level, levels), fade_ms)
+        # After another program's darkness, Up only brings the level back.
+        if levels and not (left_dark and self._user.adjustable):
+            self._user.step(levels, fade_ms, self.control.levels)
+        self.control.follow_rule()
         return self.adjustable_level
-
-    def _step_to(self, level: int, fade_ms: int | None) -> None:
-        if self._target and self._adjustable_night():
-            # A ceiling gives no more than the day's level.
-            level = level if self._setting.auto else min(level, self._target)
-            self._move_night(level, self._unhurried_ms(self._rule.ceilings[Limit.NIGHT], fade_ms))
-            return
-        fade, now_ns, step = self._rule.fade, self._clock.now_ns(), level - self._target
-        fade_ms = self._unhurried_ms(fade, fade_ms)
-        keeps_pace = fade_ms == fade.remaining_ms(now_ns) > self.config.brightness.fade_ms
-        if keeps_pace and (fade.target - fade.start) * step > 0:
-            # A step along a long fade shows at once.
-            self._rule.shift(step, self.max_level, now_ns)
-        elif (level - fade.level(now_ns)) * step < 0:
-            # Hurrying a fade that runs the other way would make Down brighten.
-            fade_ms = max(fade_ms, fade.remaining_ms(now_ns))
-        self._take(self._setting.with_step_to(level, self._scale), fade_ms, again=True)
-
-    def _adjustable_night(self) -> int | None:
-        """Returns the night's ceiling, while it is night and the user can move it."""
-        return self.ceiling(Limit.NIGHT) if self.config.adjustable_night_percent else None
-
-    def _move_night(self, level: int, fade_ms: int | None) -> None:
-        self._setting = self._setting._replace(night_level=level)
-        self.limit(Limit.NIGHT, level, fade_ms)
-        setting = self._setting
-        # In the dark the light sensor can ask for less than the ceiling, and so hide the change.
-        if setting.auto and level > self._target:
-            setting = setting.with_level(level, self._scale)._replace(level=setting.level)
-        self._take(setting, fade_ms)
 
     def set_power(self, power: bool) -> None:
         """Switches the panel. On also ends a level of 0, idling and another program's darkness."""
         self._on_request(for_light=power)
-        setting = self._setting._replace(power=power)
-        self._take(setting._replace(level=setting.level or setting.last_lit) if power else setting)
+        setting = self.setting._replace(power=power)
+        self._take(setting.lit() if power else setting)
         if power:
             self.idling.report_activity()
 
@@ -258,25 +212,37 @@ class Panel:
             raise NotSupportedError(
                 f"no light sensor is configured; add [panel.{self.name}.ambient]"
             )
-        self._take(self._setting.with_auto(auto))
+        self._take(self.setting.with_auto(auto))
+
+    def set_idle_time(self, key: str, seconds: int) -> None:
+        """Sets `dim_s` or `off_s` in place of the file's. 0 is never."""
+        if seconds > WEEK_S:
+            raise InvalidArgsError(
+                f"{seconds} seconds is too long; use 0 for never, or 1 to {WEEK_S}"
+            )
+        self.idling.restart_count()
+        times = self.setting.idle_times._replace(**{key: seconds})
+        self._take(self.setting._replace(idle_times=times))
 
     def set_lux(self, lux: float | None) -> None:
         """Takes the ambient light, or None while that is not known."""
-        if lux != self._setting.lux:
-            fade_ms = (
-                self._sensor_fade_ms(self.config.ambient.fade_ms) if self.config.ambient else None
-            )
-            self._take(self._setting.with_lux(lux, self._scale), fade_ms)
+        if lux != self.setting.lux:
+            self._take(self.setting.with_lux(lux, self._user.scale), self._ambient_fade_ms)
 
     def set_thermal_ceiling(self, level: int | None) -> None:
         self.limit(Limit.THERMAL, level, self._sensor_fade_ms(THERMAL_FADE_MS))
 
     def set_night(self, night: bool) -> None:
-        table, level = self.config.night, None
-        if table and night and not self._stopping:
-            configured = level_at_percent(table.ceiling_percent, self.max_level)
-            level = self._setting.night_level or configured
-        self.limit(Limit.NIGHT, level, self._sensor_fade_ms(table.fade_ms) if table else None)
+        table = self.config.night
+        night = bool(night and table and not self._stopping)
+        setting = self.setting.with_night(night)
+        level = setting.night_ceiling
+        if table and night and not setting.night:
+            level = level_at_percent(table.ceiling_percent, self.max_level)
+        self._set_ceiling(
+            Limit.NIGHT, level, self._sensor_fade_ms(table.fade_ms) if table else None
+        )
+        self._take(setting, self._ambient_fade_ms)
 
     def set_reading(self, name: str, value: float | None) -> None:
         """Stores a sensor's value for GetReadings, or None. It does not affect the light."""
@@ -310,16 +276,19 @@ class Panel:
         elif THERMAL_SENSOR in self.faults.active:
             self.control.report(lambda: self.faults.clear(THERMAL_SENSOR, Outcome.CLEARED))
 
-    def restore(self, setting: Setting) -> None:
-        """Takes a saved setting that has come late."""
-        present = self._setting
-        self._take(setting._replace(power=present.power).with_lux(present.lux, self._scale))
-        self.set_night(self.night)
-
-    def restore_corrections(self, corrections: Corrections) -> None:
-        """Takes saved ones that have come late. The level in force stays."""
-        setting = self._setting._replace(corrections=corrections)
-        self._take(setting.with_level(self._target, self._scale) if setting.manual else setting)
+    def restore(self, saved: Setting, keep_level: bool) -> None:
+        """Takes a saved setting that has come late. What the user has set meanwhile stays."""
+        present, scale = self.setting, self._user.scale
+        if keep_level:
+            setting = present.with_corrections(saved.corrections, scale)
+        else:
+            setting = saved._replace(power=present.power).with_lux(present.lux, scale)
+        night_was_moved = present.night and present.night.was_moved_from(self.config.night_level)
+        setting = setting._replace(
+            night=present.night if night_was_moved else saved.night,
+            idle_times=present.idle_times.over(saved.idle_times),
+        )
+        self._take(setting.with_night(self.night))
 
     def limit(self, limit: Limit, level: int | None, fade_ms: int | None = None) -> None:
         """Sets a ceiling. None lifts it."""
@@ -336,42 +305,44 @@ class Panel:
         self.idling.set_inhibited(True)
         self.idling.report_activity()
         readable = level_at_percent(self.config.brightness.restore_min_percent, self.max_level)
-        self._show_preview(self._setting.level or max(self._setting.last_lit, readable))
-        for limit in (Limit.DISPLAY, Limit.SUSPEND, Limit.NIGHT):
+        self._show_preview(self.setting.level or max(self.setting.last_lit, readable))
+        self.set_night(False)
+        for limit in (Limit.DISPLAY, Limit.SUSPEND):
             self.limit(limit, None)
 
     def reconfigure(self, config: PanelConfig) -> None:
         """Takes a configuration that differs only in what can change while the chip runs."""
-        setting, old, new = self._setting, self.config.ambient, config.ambient
+        setting, old, new = self.setting, self.config.ambient, config.ambient
         if (old and old.auto) != (new and new.auto):
-            setting = setting._replace(auto=bool(new and new.auto))
-        if self.config.adjustable_night_percent != config.adjustable_night_percent:
-            setting = setting._replace(night_level=None)
+            night = setting.night and setting.night._replace(shift=0)
+            setting = setting._replace(auto=bool(new and new.auto), night=night)
+        # An edit of the file wins over the user's earlier choice.
+        night, moved = config.night_level, setting.night
+        if (
+            night
+            and moved
+            and config.adjustable_night_percent == self.config.adjustable_night_percent
+        ):
+            night = moved._replace(readable=night.readable)
+        times = zip(setting.idle_times, self.config.idle_times, config.idle_times, strict=True)
+        kept = IdleTimes(*(own if before == now else None for own, before, now in times))
+        setting = setting._replace(night=night, idle_times=kept).with_night(self.night)
         if config.idle and not self.config.idle:
             self.idling.restart_count()
-        self._scale = auto_scale(config)
+        self._user.reconfigure(config)
         self.control.reconfigure(config)
-        self._take(setting.with_lux(setting.lux if new else None, self._scale))
+        self._take(setting.with_lux(setting.lux if new else None, self._user.scale))
 
     def _take(self, setting: Setting, fade_ms: int | None = None, *, again: bool = False) -> None:
-        """Takes a new setting. A long fade keeps its end time, unless it is asked for `again`."""
-        self._setting = setting
-        before = self._target
-        self._target = setting.target(self._scale) if self._preview is None else self._preview
-        if again or self._target != before:
-            now_ns = self._clock.now_ns()
-            fade_ms = fade_ms if again else self._unhurried_ms(self._rule.fade, fade_ms)
-            self._rule.aim(self._target, now_ns, self.control.fade_ns(fade_ms))
+        self._user.take(setting, fade_ms, again=again)
         power = not self.config.off_at_stop if self._stopping else setting.power
         self._set_ceiling(Limit.POWER, None if power else 0, None)
+        self._follow_idle_times()
         self.control.follow_rule()
 
-    def _unhurried_ms(self, fade: Fade, fade_ms: int | None) -> int:
-        """Returns `fade_ms`, or what is left of `fade` if that is a long one."""
-        usual_ms = self.config.brightness.fade_ms
-        fade_ms = usual_ms if fade_ms is None else fade_ms
-        remaining_ms = fade.remaining_ms(self._clock.now_ns())
-        return remaining_ms if remaining_ms > max(fade_ms, usual_ms) else fade_ms
+    def _follow_idle_times(self) -> None:
+        table = self.config.night
+        self.idling.set_times(self.idle_times, table.off_s if table and self.night else None)
 
     def _set_ceiling(self, limit: Limit, level: int | None, fade_ms: int | None) -> bool:
         """Returns whether that changed it."""
@@ -382,6 +353,10 @@ class Panel:
     def _sensor_fade_ms(self, fade_ms: int) -> int:
         """Returns the fade for a sensor's change. Its first reading needs none."""
         return fade_ms if self.control.taken_over else 0
+
+    @property
+    def _ambient_fade_ms(self) -> int | None:
+        return self._sensor_fade_ms(self.config.ambient.fade_ms) if self.config.ambient else None
 
     def _on_found(self) -> None:
         if self._awaits_display and not self.actual_level:
@@ -395,7 +370,7 @@ class Panel:
         dim_level = level_at_percent(idle.dim_percent, self.max_level)
         if idle.off_s and not self.actual_level and self.control.waveform.period_ns:
             self._set_ceiling(Limit.IDLE, 0, 0)
-        elif idle.dim_s and self.control.shown_level(dim_level) == dim_level < self._target:
+        elif idle.dim_s and self.control.shown_level(dim_level) == dim_level < self._user.target:
             self._set_ceiling(Limit.IDLE, dim_level, 0)
         self.idling.restore(self.ceiling(Limit.IDLE), False, None)
 

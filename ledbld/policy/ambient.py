@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ledbld.policy.curve import Points, interpolate
 
 BRIGHTER, DARKER = 1, -1
-# Of a faster sensor only every nth reading is used, which bounds the work.
+# A faster sensor's readings count in groups, which bounds the work.
 MOST_READINGS_IN_A_DWELL = 32
 
 
@@ -59,7 +59,7 @@ class LuxFilter:
         self._step_s = interval_s * self._stride
         self._votes = votes_for(ceil(round(dwell_s / self._step_s, 6)) + 1)
         self._readings: deque[float] = deque(maxlen=max(vote.window for vote in self._votes))
-        self._count = 0
+        self._group: list[float] = []
         self._smoothing_s = smoothing_s
         self._band = log1p(hysteresis)
         self._band_lux = hysteresis_lux
@@ -71,9 +71,11 @@ class LuxFilter:
         reading = log1p(max(lux, 0))
         if self._accepted_lux is None:
             self._accepted_lux, self._smoothed = max(lux, 0), reading
-        self._count += 1
-        if self._count % self._stride:
+        self._group.append(reading)
+        if len(self._group) < self._stride:
             return self._accepted_lux
+        # Every nth reading alone could be in step with a flicker.
+        reading, self._group = sorted(self._group)[self._stride // 2], []
         self._readings.appendleft(reading)
         if not (side := self._side_of(reading)):
             self._smooth_toward(log1p(self._accepted_lux), 1)

@@ -33,6 +33,10 @@ class Fade(NamedTuple):
         """Returns the length of a new fade that ends when this one does."""
         return 0 if self.done(now_ns) else (self.ends_ns - now_ns + TICK_NS) // MS
 
+    def restarted_from(self, start: float, now_ns: int) -> "Fade":
+        """Returns a fade that is at `start` now, and ends as this one does."""
+        return Fade(start, self.target, now_ns, self.ends_ns - now_ns)
+
     def done(self, now_ns: int) -> bool:
         return self.start == self.target or now_ns >= self.ends_ns
 

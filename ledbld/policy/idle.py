@@ -18,12 +18,29 @@ class IdleState(StrEnum):
     """The display is blanked, or another program keeps it dark. That program needs the input."""
 
 
+class IdleTimes(NamedTuple):
+    """The seconds from the last use until the panel dims, and until it goes dark."""
+
+    dim_s: float | None = None
+    off_s: float | None = None
+
+    def over(self, others: "IdleTimes") -> "IdleTimes":
+        """Returns these, and the others in place of each None."""
+        pairs = zip(self, others, strict=True)
+        return IdleTimes(*(other if own is None else own for own, other in pairs))
+
+    def with_off_within(self, off_s: float | None) -> "IdleTimes":
+        return self._replace(off_s=min(filter(None, (self.off_s, off_s)), default=None))
+
+
 class IdleFacts(NamedTuple):
     unused_s: float
     dim_s: float | None
     off_s: float | None
     kept_awake: bool
-    """An inhibitor is held, or ledbld could not hear the input that would wake the panel."""
+    """An inhibitor is held, or no device is there that could wake the panel."""
+    deaf: bool
+    """Another program has grabbed a device that would wake the panel."""
     blanked: bool
     left_dark: bool
     """Another program, or the display, keeps the kernel's device dark."""
@@ -40,9 +57,9 @@ def next_state(state: IdleState, facts: IdleFacts) -> IdleState:
     """Returns the state with no activity. A longer time in a new table wakes no panel."""
     if facts.left_dark:
         return IdleState.BLANKED
-    if state is IdleState.ASLEEP:
+    if state is IdleState.ASLEEP and not facts.deaf:
         return state
-    may_idle = not facts.kept_awake
+    may_idle = not (facts.kept_awake or facts.deaf)
     if may_idle and facts.off_s and (facts.unused_s >= facts.off_s or state is IdleState.DARK):
         return IdleState.DARK
     if facts.blanked:

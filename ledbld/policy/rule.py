@@ -37,6 +37,7 @@ class Rule:
     def __init__(self, fade: Fade, ceilings: dict[Limit, Fade]) -> None:
         self.fade = fade
         self.ceilings = ceilings
+        self.night_is_movable = False
 
     def level(self, now_ns: int) -> float:
         level = wanted = self.fade.level(now_ns)
@@ -44,10 +45,23 @@ class Rule:
             level = min(level, _ceiling_at(ceiling, now_ns, wanted))
         return level
 
+    @property
+    def movable_fades(self) -> tuple[Fade, Fade | None]:
+        """The fades that the user's steps move: the user's own, and an adjustable night's."""
+        return self.fade, self.ceilings.get(Limit.NIGHT) if self.night_is_movable else None
+
+    def movable_level(self, now_ns: int) -> float:
+        """Returns the level with none of the ceilings that the user cannot move."""
+        fade, night = self.movable_fades
+        level = fade.level(now_ns)
+        return min(level, _ceiling_at(night, now_ns, level)) if night else level
+
     def unlimited_level(self, now_ns: int) -> float:
-        """Returns the level with no ceiling. The fade after a switch-on counts as the user's."""
-        level, power = self.fade.level(now_ns), self.ceilings.get(Limit.POWER)
-        return min(level, _ceiling_at(power, now_ns, level)) if power and power.target else level
+        """Returns the same, but the fade after a switch-on counts as the user's."""
+        level, power = self.movable_level(now_ns), self.ceilings.get(Limit.POWER)
+        if not (power and power.target):
+            return level
+        return min(level, _ceiling_at(power, now_ns, self.fade.level(now_ns)))
 
     @property
     def target(self) -> int:
@@ -92,10 +106,13 @@ class Rule:
     def aim(self, target: int, now_ns: int, duration_ns: int) -> None:
         self.fade = fade_from(self.fade.level(now_ns), target, now_ns, duration_ns)
 
-    def shift(self, levels: int, highest: int, now_ns: int) -> None:
-        """Moves the present level of the user's fade at once. Its end stays."""
-        level = min(max(self.fade.level(now_ns) + levels, 1), highest)
-        self.fade = Fade(level, self.fade.target, now_ns, self.fade.ends_ns - now_ns)
+    def move_fade_to(self, level: int, shown: int, now_ns: int) -> None:
+        """Moves the user's fade at once, if it gives the light or would hide `level`."""
+        if round(self.fade.level(now_ns)) <= max(level, shown):
+            self.fade = self.fade.restarted_from(level, now_ns)
+
+    def move_night_to(self, level: int, now_ns: int) -> None:
+        self.ceilings[Limit.NIGHT] = self.ceilings[Limit.NIGHT].restarted_from(level, now_ns)
 
     def limit(self, limit: Limit, level: int | None, now_ns: int, duration_ns: int) -> None:
         target, wanted = LIFTED if level is None else level, self.fade.level(now_ns)
@@ -124,7 +141,7 @@ class Rule:
         def resumed(fade: Fade, start: float) -> Fade:
             if fade.done(now_ns):
                 return fade_from(start, fade.target, now_ns, duration_ns)
-            return Fade(start, fade.target, now_ns, fade.ends_ns - now_ns)
+            return fade.restarted_from(start, now_ns)
 
         self.fade = resumed(self.fade, found)
         for limit, ceiling in self.ceilings.items():

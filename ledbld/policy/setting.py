@@ -6,6 +6,8 @@ from typing import NamedTuple
 from ledbld.policy.ambient import percent_for
 from ledbld.policy.corrections import Corrections, position
 from ledbld.policy.curve import Points, level_at_percent
+from ledbld.policy.idle import IdleTimes
+from ledbld.policy.night_level import NightLevel
 
 # A third more or less ambient light, on the scale of `corrections.position`.
 SAME_LIGHT = 1.5
@@ -38,7 +40,10 @@ class Mode(Enum):
 
 
 class Setting(NamedTuple):
-    """The user's requests, and the ambient light. Each `with_` method returns a changed copy."""
+    """The user's requests, and the ambient light. Each `with_` method returns a changed copy.
+
+    At an adjustable night, a change of level goes to `night`, and all else stays for the day.
+    """
 
     level: int
     last_lit: int
@@ -55,8 +60,10 @@ class Setting(NamedTuple):
     """The same for steps, in levels. Release 0.1's shift of the whole curve is read as this."""
     last_auto_level: int = 0
     """The level in force when NO_READING began."""
-    night_level: int | None = None
-    """The night's ceiling, if the user has moved it."""
+    night: NightLevel | None = None
+    """None unless the night is adjustable."""
+    idle_times: IdleTimes = IdleTimes()
+    """Those that the user has set. 0 is never, and None leaves it to the file."""
 
     @property
     def mode(self) -> Mode:
@@ -64,8 +71,67 @@ class Setting(NamedTuple):
             return Mode.MANUAL
         return Mode.NO_READING if self.lux is None else Mode.AUTOMATIC
 
+    @property
+    def night_ceiling(self) -> int | None:
+        return self.night.ceiling if self.night else None
+
     def target(self, scale: AutoScale | None) -> int:
-        """Returns the level in force. `scale` is None for a panel with no light sensor."""
+        """Returns the level under every ceiling. `scale` is None with no light sensor."""
+        day = self._day_target(scale)
+        level = self.night.shifted(day) if self.night else day
+        return min(level, scale.max_level) if scale else level
+
+    def highest_level(self, max_level: int) -> int:
+        """Returns how far a step can go. A night stays under the day, unless that is unreadable."""
+        night = self._present_night
+        capped = night and self.mode is Mode.MANUAL and self.level > night.readable
+        return self.level if capped else max_level
+
+    def with_level(self, level: int, scale: AutoScale | None) -> "Setting":
+        if not (night := self._present_night):
+            return self._with_day_level(level, scale)
+        moved = night.with_level(level, self._day_target(scale))
+        # A higher level is kept, and shows when the day's has been raised.
+        return self._replace(
+            night=moved if level <= self.highest_level(level) else moved._replace(shift=0)
+        )
+
+    def with_step_to(self, level: int, scale: AutoScale | None) -> "Setting":
+        night, by_sensor = self._present_night, self.mode is not Mode.MANUAL
+        # With the light sensor, a first step from dark would be taken for a deep correction.
+        if self.auto and (night.dark and by_sensor if night else not self.level):
+            return self.lit()
+        if not night:
+            return self._with_day_step_to(level, scale)
+        highest = scale.max_level if scale else level
+        moved = night.with_step_to(level, self._day_target(scale), highest, by_sensor)
+        return self._replace(night=moved)
+
+    def with_room_for(self, level: int, scale: AutoScale | None) -> "Setting":
+        """Returns it so that the light sensor does not hide this level at night."""
+        if not (night := self._present_night) or level > self.highest_level(level):
+            return self
+        return self._replace(night=night.with_room_for(level, self._day_target(scale)))
+
+    def with_night(self, active: bool) -> "Setting":
+        if not self.night or self.night.active == active:
+            return self
+        # With no sensor to correct, a shift has only served to get out of an unreadable day.
+        shift = 0 if self.mode is Mode.MANUAL else self.night.shift
+        return self._replace(night=self.night._replace(active=active, dark=False, shift=shift))
+
+    def lit(self) -> "Setting":
+        """Returns it with the last lit level in place of a 0."""
+        night = self.night and self.night._replace(dark=False)
+        if night and night.active and not self.level:
+            night = night._replace(shift=0)
+        return self._replace(level=self.level or self.last_lit, night=night)
+
+    @property
+    def _present_night(self) -> NightLevel | None:
+        return self.night if self.night and self.night.active else None
+
+    def _day_target(self, scale: AutoScale | None) -> int:
         if self.mode is Mode.MANUAL or not scale:
             return self.level
         if self.lux is None:
@@ -75,23 +141,23 @@ class Setting(NamedTuple):
             floor = min(floor, self.manual[1])
         return min(max(round(self._corrected(self.lux, scale)), floor), scale.max_level)
 
-    def with_level(self, level: int, scale: AutoScale | None) -> "Setting":
+    def _with_day_level(self, level: int, scale: AutoScale | None) -> "Setting":
         changed = self._replace(level=level, last_lit=level or self.last_lit, last_auto_level=0)
         if changed.mode is Mode.MANUAL or not scale:
             return changed
         if self.lux is None:
             return changed._replace(level_pending=True, pending_steps=0)
-        asked = level - self._replace(level=1).target(scale)
+        asked = level - self._replace(level=1)._day_target(scale)
         needed = level - self._corrected(self.lux, scale)
         # Past a floor or the top, the curve may have to move against the user to meet the level.
         moved = needed if needed * asked > 0 else 0
         return changed._moved(self.lux, moved, scale)._replace(manual=(self.lux, level))
 
-    def with_step_to(self, level: int, scale: AutoScale | None) -> "Setting":
-        changed = self.with_level(level, scale)
+    def _with_day_step_to(self, level: int, scale: AutoScale | None) -> "Setting":
+        changed = self._with_day_level(level, scale)
         if not (scale and changed.level_pending) or self.level_pending:
             return changed
-        pending_steps = self.pending_steps + level - self.target(scale)
+        pending_steps = self.pending_steps + level - self._day_target(scale)
         highest = scale.max_level
         return changed._replace(
             level_pending=False, pending_steps=min(max(pending_steps, -highest), highest)
@@ -99,7 +165,9 @@ class Setting(NamedTuple):
 
     def with_lux(self, lux: float | None, scale: AutoScale | None) -> "Setting":
         if lux is None:
-            return self._replace(lux=None, last_auto_level=self.target(scale) if self.auto else 0)
+            return self._replace(
+                lux=None, last_auto_level=self._day_target(scale) if self.auto else 0
+            )
         seen = self._replace(lux=lux, last_auto_level=0)
         if self.manual and abs(position(self.manual[0]) - position(lux)) > SAME_LIGHT:
             seen = seen._replace(manual=None)
@@ -110,15 +178,23 @@ class Setting(NamedTuple):
             if scale.plain(lux) + self.pending_steps == self.level:
                 seen = seen._replace(manual=(lux, self.level))
         if self.level_pending:
-            seen = seen._replace(level_pending=False).with_level(self.level, scale)
+            seen = seen._replace(level_pending=False)._with_day_level(self.level, scale)
         return seen
 
     def with_auto(self, auto: bool) -> "Setting":
         """Returns it with automatic brightness on or off. Turning it on removes all corrections."""
-        if auto and not self.auto:
-            kept = self.level, self.last_lit, self.power
-            return Setting(*kept, auto, self.lux, night_level=self.night_level)
-        return self._replace(auto=auto)
+        if auto == self.auto:
+            return self
+        changed = self._replace(auto=auto, night=self.night and self.night._replace(shift=0))
+        if not auto:
+            return changed
+        kept = self.level, self.last_lit, self.power, auto, self.lux
+        return Setting(*kept, night=changed.night, idle_times=self.idle_times)
+
+    def with_corrections(self, corrections: Corrections, scale: AutoScale | None) -> "Setting":
+        """Returns it with other corrections. A level that was set in this light stays."""
+        changed = self._replace(corrections=corrections)
+        return changed._with_day_level(self._day_target(scale), scale) if self.manual else changed
 
     def _corrected(self, lux: float, scale: AutoScale) -> float:
         if not self.corrections.anchors:

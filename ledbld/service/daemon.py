@@ -7,6 +7,7 @@ from ledbld.config.reload import merge
 from ledbld.config.schema import Config
 from ledbld.inputs.guard import TouchGuard
 from ledbld.inputs.hub import InputHub
+from ledbld.inputs.keys import ToggleKey
 from ledbld.inputs.panel_inputs import PanelInputs
 from ledbld.panel.panel import Panel
 from ledbld.panel.panels import Panels
@@ -29,6 +30,7 @@ class Daemon:
             Panel(name, chip, backend.board(name), clock, store.restore(name, chip.config))
             for name, chip in chips_for(config).items()
         )
+        self._toggle_key = ToggleKey(self.panels.values(), clock)
         self.inputs = {
             name: PanelInputs(panel, backend, self._hub, self._guard, clock, self._open_devices)
             for name, panel in self.panels.items()
@@ -87,4 +89,4 @@ class Daemon:
         self._open_devices()
 
     def _open_devices(self) -> None:
-        self._hub.subscribe(self.inputs.values())
+        self._hub.subscribe([self._toggle_key, *self.inputs.values()])

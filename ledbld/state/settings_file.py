@@ -4,9 +4,11 @@ from math import isfinite
 from typing import Any, NamedTuple
 
 from ledbld.base.clock import SECOND
+from ledbld.config.constants import WEEK_S
 from ledbld.config.schema import PanelConfig
 from ledbld.policy.corrections import KNOTS, Corrections
 from ledbld.policy.curve import level_at_percent
+from ledbld.policy.idle import IdleTimes
 from ledbld.policy.setting import Setting
 from ledbld.state.saved_file import SavedFile
 
@@ -16,6 +18,22 @@ KNOTS_BY_KEY = {"fine_corrections": KNOTS, "corrections": 25}
 QUIET_NS = 1 * SECOND
 # Changes that never pause are still saved this often.
 LONGEST_WAIT_NS = 60 * SECOND
+
+
+class SavedNight(NamedTuple):
+    """The night's level as the user has moved it, and the file's `ceiling_percent` at the time."""
+
+    level: int
+    ceiling_percent: float
+    shift: int = 0
+
+
+class SavedTime(NamedTuple):
+    """An idle time that the user has set, and what the file's key was at the time."""
+
+    key: str
+    seconds: float
+    in_file: float | None
 
 
 class SavedSettings(NamedTuple):
@@ -31,18 +49,20 @@ class SavedSettings(NamedTuple):
     ambient_shift: int
     auto_default: bool | None = None
     corrections: Corrections = NO_CORRECTIONS
-    night: tuple[int, float] | None = None
-    """The night's level as the user has moved it, and the file's `ceiling_percent` at the time."""
+    night: SavedNight | None = None
+    idle: tuple[SavedTime, ...] = ()
 
     @classmethod
     def of(cls, setting: Setting, config: PanelConfig) -> "SavedSettings":
         auto, default = (setting.auto, config.ambient.auto) if config.ambient else (None, None)
         highest = config.brightness.max
-        percent = config.adjustable_night_percent
-        night = (setting.night_level, percent) if setting.night_level and percent else None
-        return cls(
-            setting.level, highest, auto, setting.pending_steps, default, setting.corrections, night
-        )
+        percent, moved, night = config.adjustable_night_percent, setting.night, None
+        if percent and moved and moved.was_moved_from(config.night_level):
+            night = SavedNight(moved.level, percent, moved.shift)
+        times = zip(IdleTimes._fields, setting.idle_times, config.idle_times, strict=True)
+        idle = tuple(SavedTime(key, own, in_file) for key, own, in_file in times if own is not None)
+        later = default, setting.corrections, night, idle
+        return cls(setting.level, highest, auto, setting.pending_steps, *later)
 
     @classmethod
     def default(cls, config: PanelConfig) -> "SavedSettings":
@@ -61,7 +81,8 @@ class SavedSettings(NamedTuple):
             } if 0 <= level <= highest > 0 and abs(pending_steps) <= highest:
                 if isinstance(default := stored.get("auto_default"), bool | None):
                     later = _parse_corrections(stored), _parse_night(stored, highest)
-                    return cls(level, highest, auto, pending_steps, default, *later)
+                    idle = _parse_idle(stored)
+                    return cls(level, highest, auto, pending_steps, default, *later, idle)
         raise ValueError("a panel's entry is incomplete or out of range")
 
     def stored(self) -> dict[str, Any]:
@@ -72,7 +93,9 @@ class SavedSettings(NamedTuple):
         if self.corrections != NO_CORRECTIONS:
             entry["fine_corrections"] = self.corrections._asdict()
         if self.night:
-            entry["night"] = dict(zip(("level", "ceiling_percent"), self.night, strict=True))
+            entry["night"] = self.night._asdict()
+        if self.idle:
+            entry["idle"] = {key: {"seconds": own, "in_file": was} for key, own, was in self.idle}
         return entry
 
     def scaled(self, level: float, config: PanelConfig) -> int:
@@ -84,16 +107,20 @@ class SavedSettings(NamedTuple):
         if ambient := config.ambient:
             edited = self.auto_default not in (None, ambient.auto)
             auto = ambient.auto if self.auto is None or edited else self.auto
-        level, night_level = self.scaled(self.level, config), None
+        level, night = self.scaled(self.level, config), config.night_level
         # An edit of the file wins over the user's earlier choice.
-        if self.night and self.night[1] == config.adjustable_night_percent:
-            night_level = self.scaled(self.night[0], config)
+        if night and self.night and self.night.ceiling_percent == config.adjustable_night_percent:
+            shift = round(self.night.shift * config.brightness.max / self.max)
+            night = night._replace(level=self.scaled(self.night.level, config), shift=shift)
+        in_file = config.idle_times._asdict()
+        times = {key: own for key, own, was in self.idle if was == in_file[key]}
         return Setting(
             level,
             last_lit=level or SavedSettings.default(config).level,
             auto=auto,
             corrections=self.corrections,
-            night_level=night_level,
+            night=night,
+            idle_times=IdleTimes(**times),
             pending_steps=round(self.ambient_shift * config.brightness.max / self.max),
         )
 
@@ -111,15 +138,29 @@ def _parse_corrections(stored: dict[str, Any]) -> Corrections:
     raise ValueError("a panel's corrections are incomplete")
 
 
-def _parse_night(stored: dict[str, Any], highest: int) -> tuple[int, float] | None:
-    match stored.get("night"):
+def _parse_night(stored: dict[str, Any], highest: int) -> SavedNight | None:
+    match night := stored.get("night"):
         case None:
             return None
-        case {"level": int(level), "ceiling_percent": int() | float() as percent} if (
-            0 < level <= highest
-        ):
-            return level, percent
+        case {"level": int(level), "ceiling_percent": int() | float() as percent}:
+            shift = night.get("shift", 0)
+            if 0 < level <= highest and isinstance(shift, int) and abs(shift) <= highest:
+                return SavedNight(level, percent, shift)
     raise ValueError("a panel's night level is incomplete")
+
+
+def _parse_idle(stored: dict[str, Any]) -> tuple[SavedTime, ...]:
+    def saved_time(key: str) -> SavedTime:
+        match times[key]:
+            case {"seconds": int(own), "in_file": int() | float() | None as was} if (
+                0 <= own <= WEEK_S
+            ):
+                return SavedTime(key, own, was)
+        raise ValueError("a panel's idle time is incomplete")
+
+    if not isinstance(times := stored.get("idle", {}), dict):
+        raise ValueError("a panel's idle times are not a table")
+    return tuple(saved_time(key) for key in IdleTimes._fields if key in times)
 
 
 class SettingsFile(SavedFile[SavedSettings]):

@@ -59,7 +59,7 @@ def from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
         Limit.POWER: True,
         Limit.THERMAL: config.thermal,
         Limit.NIGHT: config.night,
-        Limit.IDLE: config.idle or record["asleep"],
+        Limit.IDLE: True,
         Limit.DISPLAY: config.own_backlight or config.display,
     }
     ceilings = tuple(
@@ -67,6 +67,11 @@ def from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
         for limit, table in tables.items()
         if table and limit in record["ceilings"]
     )
+    night_fade = dict(ceilings).get(Limit.NIGHT)
+    if setting.night and night_fade and night_fade.target != LIFTED:
+        setting = setting._replace(
+            night=setting.night._replace(active=True, dark=not night_fade.target)
+        )
     active_ns = record["active_ns"] and int(record["active_ns"])
     asleep, darkened = bool(record["asleep"]), bool(record.get("darkened"))
     return Snapshot(setting, fade(*record["fade"]), ceilings, active_ns, asleep, darkened=darkened)

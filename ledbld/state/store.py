@@ -21,9 +21,9 @@ def _at_boot(settings: SavedSettings, config: PanelConfig) -> Setting:
     """Returns the setting to boot with. It is bright enough to read, and so to turn up."""
     setting = settings.setting(config)
     floor = level_at_percent(config.brightness.restore_min_percent, config.brightness.max)
-    if setting.night_level and config.night:
-        configured = level_at_percent(config.night.ceiling_percent, config.brightness.max)
-        setting = setting._replace(night_level=max(setting.night_level, min(floor, configured)))
+    if setting.night and (configured := config.night_level):
+        level = max(setting.night.level, min(floor, configured.level))
+        setting = setting._replace(night=setting.night._replace(level=level))
     if setting.level < floor:
         setting = setting._replace(level=floor, last_lit=floor, pending_steps=0)
     return setting
@@ -121,10 +121,11 @@ class StateStore:
         """Takes settings from a file system that came late. A level set meanwhile stays."""
         if name in self._followed and self._settings_file:
             panel, _ = self._followed[name]
-            if name in self._settings_file.recorded:
-                panel.restore_corrections(settings.corrections)
-            else:
-                panel.restore(_at_boot(settings, panel.config))
+            config = panel.config
+            unset = SavedSettings.of(SavedSettings.default(config).setting(config), config)
+            now = SavedSettings.of(panel.setting, config)._replace(night=None, idle=())
+            level_was_set = name in self._settings_file.recorded and now != unset
+            panel.restore(_at_boot(settings, config), keep_level=level_was_set)
 
     def _take_late_history(self, name: str, fault_history: FaultHistory) -> None:
         if name in self._followed:

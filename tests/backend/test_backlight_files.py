@@ -268,6 +268,6 @@ def test_probe_claims_no_table_where_linux_5_10_has_left_steps_out(tmp_path, cap
 @pytest.mark.parametrize(("chip", "said"), [("kernel", "600"), ("BD6581GU", "600, steady")])
 def test_info_claims_no_waveform_that_is_not_known(chip, said):
     panel = dict.fromkeys(("FaultCount", "ResetCount", "PeriodNs", "DutyNs", "AutoBrightness"), 0)
-    panel |= dict.fromkeys(("TargetBrightness", "ActualBrightness", "MaxBrightness"), 600)
+    panel |= dict.fromkeys(("AdjustableBrightness", "ActualBrightness", "MaxBrightness"), 600)
     panel |= {"Name": "main", "Chip": chip, "State": "on", "LimitedBy": "", "Faults": []}
     assert f"  Driven now: {said}" in report.info_lines(panel | {"FaultMonitoring": False})

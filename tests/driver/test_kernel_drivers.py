@@ -175,3 +175,15 @@ def test_with_on_stop_off_a_stop_is_dark_and_a_start_is_lit(driver):
     rig.new_daemon()
     rig.start()
     assert rig.light == 153
+
+
+def test_only_a_reset_that_has_reached_the_device_counts():
+    rig = KernelRig(pins={"fault": "FAULT"})
+    rig.device.writable = False
+    rig.chip.inject("over-current", 1)
+    rig.advance(60_000)
+    assert rig.panel.faults.reset_count == 0
+    rig.device.writable = True
+    rig.advance(30_000)
+    assert rig.panel.faults.reset_count == 1
+    rig.assert_lit_at(600)

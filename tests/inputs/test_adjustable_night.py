@@ -1,6 +1,9 @@
+import json
+
 import pytest
 
 from tests.support.boards import bd81a76, config_of, merged
+from tests.support.busctl import SIMULATOR
 from tests.support.rig import Rig
 
 TABLE = bd81a76(night={"line": "HEADLIGHTS", "adjustable": True}, keys={})
@@ -81,3 +84,109 @@ def test_it_outlasts_a_crash_and_a_reload_of_another_key(tmp_path):
     assert shown(rig) == 250
     rig.daemon.reload(config_of(main=merged(TABLE, {"night": {"adjustable": False}})))
     assert shown(rig) == 200
+
+
+SLOW = merged(TABLE, {"night": {"fade_ms": 1_800_000}})
+SENSED = merged(TABLE, {"ambient": {"device": "als"}})
+
+
+@pytest.mark.parametrize("boot", [False, True])
+def test_up_from_level_0_is_brighter_at_each_press_and_the_day_stays(boot, tmp_path):
+    rig = at_night(state_dir=tmp_path)
+    rig.panel.set_level(0)
+    if boot:
+        rig.daemon.close()
+        rig = at_night(state_dir=tmp_path)
+    levels = [shown(rig), *(press(rig, "up") for _ in range(6))]
+    assert levels == list(range(levels[0], levels[0] + 301, 50))
+    assert shown(rig, night=False) == 600
+
+
+def test_a_level_of_0_ends_at_dawn():
+    rig = at_night()
+    rig.panel.set_level(0)
+    assert [shown(rig, night) for night in (True, False, True)] == [0, 600, 200]
+
+
+@pytest.mark.parametrize("day", [0, 1, 50])
+def test_an_unreadable_day_does_not_hold_the_night_down(day, tmp_path):
+    rig = Rig(TABLE, runtime_dir=tmp_path)
+    rig.panel.set_level(day)
+    assert shown(rig, night=True) == day
+    assert press(rig, "up", 6) == day + 300
+    rig.restart()
+    assert shown(rig) == day + 300
+    assert shown(rig, night=False) == day
+
+
+def test_up_under_a_dim_day_does_not_lower_the_nights_level():
+    rig = at_night()
+    rig.panel.set_level(400)
+    shown(rig, night=False)
+    rig.panel.set_level(100)
+    shown(rig, night=True)
+    assert press(rig, "up") == 100
+    shown(rig, night=False)
+    rig.panel.set_level(600)
+    assert shown(rig, night=True) == 400
+
+
+def test_steps_show_at_once_in_a_slow_dusk_and_dawn_and_leave_their_ends():
+    rig = Rig(SLOW)
+    for night, key, steps, end in ((True, "down", -5, 200), (False, "up", 7, 600)):
+        rig.board.night_line.set_active(night)
+        rig.advance(30_000)
+        before = rig.panel.actual_level
+        assert press(rig, key, abs(steps)) == pytest.approx(before + 50 * steps, abs=3)
+        rig.advance(1_800_000)
+        assert rig.panel.actual_level == end
+
+
+def test_a_step_past_the_end_of_dusk_becomes_the_nights_level():
+    rig = Rig(SLOW)
+    shown(rig, night=True)
+    stepped = press(rig, "down", 10)
+    rig.advance(1_800_000)
+    assert rig.panel.actual_level == stepped == pytest.approx(97, abs=3)
+
+
+@pytest.mark.parametrize("boot", [False, True])
+def test_steps_in_the_dark_and_back_leave_the_sensors_curve(boot, tmp_path):
+    def curve(rig, night):
+        shown(rig, night)
+        levels = []
+        for rig.board.ambient_lux in (5, 20, 50, 200, 2):
+            rig.advance(40_000)
+            levels.append(rig.panel.actual_level)
+        return levels
+
+    rig = Rig(SENSED, state_dir=tmp_path)
+    # The sensor's filter then comes from the same light each time.
+    curve(rig, night=True)
+    before = curve(rig, night=False), curve(rig, night=True)
+    press(rig, "up", 10)
+    if boot:
+        rig.restart()
+        shown(rig)
+    press(rig, "down", 10)
+    assert (curve(rig, night=False), curve(rig, night=True)) == before
+
+
+def test_a_night_that_release_0_3_has_saved_keeps_its_meaning(tmp_path):
+    entry = {"level": 600, "max": 1000, "auto": True, "ambient_shift": 0}
+    entry["night"] = {"level": 400, "ceiling_percent": 20}
+    (tmp_path / "state.json").write_text(json.dumps({"version": 1, "panels": {"main": entry}}))
+    rig = at_night(SENSED, state_dir=tmp_path)
+    assert shown(rig) == 400
+    rig.board.ambient_lux = 0
+    assert shown(rig) == pytest.approx(100, abs=2)
+
+
+def test_ledblctl_prints_the_level_that_it_has_moved(bus):
+    bus.daemon(main=TABLE)
+    bus.busctl.set("NightLine", "b", "true", SIMULATOR)
+    bus.busctl.wait(ActualBrightness=200)
+    printed = [bus.ledblctl("-m", "set", "10%+").stdout for _ in range(2)]
+    assert printed == [f"main,backlight,{each}0,{each}%,1000\n" for each in (30, 40)]
+    assert bus.ledblctl("get").stdout == "400\n"
+    bus.busctl.wait(Brightness=600, TargetBrightness=600, LimitedBy="night")

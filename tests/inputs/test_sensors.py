@@ -1,6 +1,7 @@
 """Ambient light and heat."""
 
 import random
+from itertools import cycle
 
 import pytest
 
@@ -231,3 +232,13 @@ def test_one_bad_reading_changes_nothing_at_any_interval(reading, monkeypatch):
     monkeypatch.setattr(rig.board.sensors["thermal"], "read", once)
     settle(rig)
     assert (rig.log, rig.panel.faults.count) == ([], 0)
+
+
+@pytest.mark.parametrize("phase", range(5))
+def test_a_fast_sensor_that_often_reads_0_in_the_sun_gives_full_light(phase, monkeypatch):
+    rig = Rig(bd81a76(ambient={"device": "als", "interval_ms": 20}), start=False)
+    readings = cycle([0 if place == phase else 20_000 for place in range(5)])
+    monkeypatch.setattr(rig.board.sensors["ambient"], "_measure", lambda: next(readings))
+    rig.start()
+    rig.advance(60_000)
+    assert rig.panel.actual_level == 1000

@@ -10,7 +10,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
-from ledbld.panel.panel import auto_scale
+from ledbld.panel.user_level import auto_scale
 from tests.support.boards import bd81a76, config_of, merged, stretching
 from tests.support.rig import Rig
 

@@ -1,0 +1,137 @@
+"""The user's setting, and the fades that lead to the level in force, by day and at night alike."""
+
+from collections import deque
+from typing import NamedTuple
+
+from ledbld.base.clock import MS, SECOND, Clock
+from ledbld.config.schema import PanelConfig
+from ledbld.policy.curve import level_at_percent
+from ledbld.policy.fade import Fade
+from ledbld.policy.levels import Levels
+from ledbld.policy.rule import Limit, Rule
+from ledbld.policy.setting import AutoScale, Setting
+
+# With more than this left of dusk or dawn, a step is meant for the present light, not for the end.
+TWILIGHT_NS = 10 * SECOND
+STEPS_REMEMBERED = 64
+
+
+def auto_scale(config: PanelConfig) -> AutoScale | None:
+    if not (ambient := config.ambient):
+        return None
+    highest = config.brightness.max
+    floors = (ambient.min_percent, config.brightness.restore_min_percent)
+    return AutoScale(ambient.curve, highest, *(level_at_percent(each, highest) for each in floors))
+
+
+class _Step(NamedTuple):
+    """A step, and what was there before it."""
+
+    levels: int
+    at_ns: int
+    setting: Setting
+    long_fade: Fade | None
+    long_night_fade: Fade | None
+
+
+class UserLevel:
+    """Tells the rule of each new setting. The caller then makes the light follow the rule."""
+
+    def __init__(
+        self,
+        config: PanelConfig,
+        clock: Clock,
+        setting: Setting,
+        fade: Fade | None,
+        ceilings: dict[Limit, Fade],
+    ) -> None:
+        self._clock = clock
+        self.reconfigure(config)
+        self.setting = setting
+        self.preview: int | None = None
+        self.target = target = setting.target(self.scale)
+        """The level under every ceiling."""
+        self.rule = Rule(fade if fade and fade.target == target else Fade(target, target), ceilings)
+        self.rule.night_is_movable = bool(setting.night)
+        self._steps: deque[_Step] = deque(maxlen=STEPS_REMEMBERED)
+
+    def reconfigure(self, config: PanelConfig) -> None:
+        self.scale, self._brightness = auto_scale(config), config.brightness
+
+    @property
+    def adjustable(self) -> int:
+        """The level that a step moves: `target`, or an adjustable night's if that is lower."""
+        ceiling = self.setting.night_ceiling
+        return self.target if ceiling is None else min(self.target, ceiling)
+
+    def take(self, setting: Setting, fade_ms: int | None = None, *, again: bool = False) -> None:
+        """Takes a new setting. A long fade keeps its end time, unless it is asked for `again`."""
+        if again or setting != self.setting:
+            self._steps.clear()
+        self._aim(setting, fade_ms, again)
+
+    def step(self, levels: int, fade_ms: int | None, ladder: Levels) -> None:
+        """Moves the light that is shown by `levels`, or further if `ladder` shows no change."""
+        now_ns, rule, before = self._clock.now_ns(), self.rule, self.setting
+        if self._takes_back(levels, now_ns):
+            self._take_back(self._steps.pop(), fade_ms)
+            return
+        shown, end = round(rule.movable_level(now_ns)), self.adjustable
+        highest = before.highest_level(self._brightness.max)
+        new_shown, new_end = (
+            min(ladder.moved(at, levels), max(highest, at)) for at in (shown, end)
+        )
+        long_fade, night_fade = (self._if_long(each, fade_ms) for each in rule.movable_fades)
+        if night_fade and night_fade.ends_ns - now_ns > TWILIGHT_NS and shown != end:
+            # The end of dusk or dawn stays, unless the step goes past it.
+            new_end = end if (new_shown - end) * (shown - end) > 0 else new_shown
+        setting = before if new_end == end else before.with_step_to(new_end, self.scale)
+        if night_fade:
+            setting = setting.with_room_for(new_shown, self.scale)
+            rule.move_night_to(new_shown, now_ns)
+        if long_fade:
+            rule.move_fade_to(new_shown, shown, now_ns)
+        if {new_shown, new_end} & {1, highest} or not end:
+            # A step that meets an end is short, so the next one back is not its opposite.
+            self._steps.clear()
+        else:
+            self._steps.append(_Step(levels, now_ns, before, long_fade, night_fade))
+        self._aim(setting, fade_ms, again=False)
+
+    def _takes_back(self, levels: int, now_ns: int) -> bool:
+        if not self._steps or (last := self._steps[-1]).levels != -levels:
+            return False
+        # Dusk and dawn slowly undo a step. Taking it back much later would then not show.
+        return not last.long_night_fade or now_ns - last.at_ns < TWILIGHT_NS
+
+    def _take_back(self, step: _Step, fade_ms: int | None) -> None:
+        """Brings back exactly what was there, whatever rounding or correction the step has made."""
+        now_ns = self._clock.now_ns()
+        self._aim(step.setting, fade_ms, again=False)
+        if step.long_fade and not step.long_fade.done(now_ns):
+            self.rule.fade = step.long_fade
+        if step.long_night_fade and not step.long_night_fade.done(now_ns):
+            self.rule.ceilings[Limit.NIGHT] = step.long_night_fade
+
+    def _aim(self, setting: Setting, fade_ms: int | None, again: bool) -> None:
+        now_ns, rule, before = self._clock.now_ns(), self.rule, self.target
+        self.setting, rule.night_is_movable = setting, bool(setting.night)
+        self.target = setting.target(self.scale) if self.preview is None else self.preview
+
+        def duration_ns(running: Fade | None) -> int:
+            kept = None if again else self._if_long(running, fade_ms)
+            return MS * (kept.remaining_ms(now_ns) if kept else self._asked_ms(fade_ms))
+
+        fade, night_fade = rule.movable_fades
+        if setting.night and (again or setting.night_ceiling != rule.ceiling(Limit.NIGHT)):
+            rule.limit(Limit.NIGHT, setting.night_ceiling, now_ns, duration_ns(night_fade))
+        if again or self.target != before:
+            rule.aim(self.target, now_ns, duration_ns(fade))
+
+    def _asked_ms(self, fade_ms: int | None) -> int:
+        return self._brightness.fade_ms if fade_ms is None else fade_ms
+
+    def _if_long(self, fade: Fade | None, fade_ms: int | None) -> Fade | None:
+        """Returns the fade if more is left of it than of a usual one, and than was asked for."""
+        longer_than_ms = max(self._asked_ms(fade_ms), self._brightness.fade_ms)
+        return fade if fade and fade.remaining_ms(self._clock.now_ns()) > longer_than_ms else None

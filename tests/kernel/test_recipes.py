@@ -1,0 +1,56 @@
+"""The recipes that need systemd or another program, from the installed manual."""
+
+import gzip
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.kernel import uinput
+from tests.kernel.hardware import run
+
+KEYS = F1, F2, F3 = uinput.ecodes.KEY_F1, uinput.ecodes.KEY_F2, uinput.ecodes.KEY_F3
+
+
+@pytest.fixture
+def recipe_files():
+    (page,) = Path("/usr/share/doc/ledbld/docs").glob("recipes.md*")
+    data = gzip.decompress(page.read_bytes()) if page.suffix == ".gz" else page.read_bytes()
+    files = re.findall(r"```ini\n# (\S+)\n(.*?)```", data.decode(), re.S)
+    for name, text in files:
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text)
+    run("systemctl", "daemon-reload")
+    yield
+    run("systemctl", "stop", "opening-hours.timer", "opening-hours", "triggerhappy")
+    for name, _ in files:
+        Path(name).unlink()
+
+
+@pytest.mark.usefixtures("recipe_files")
+def test_opening_hours(service):
+    service.light()
+    now = run("date", "+@%s")
+    try:
+        # A Sunday, and then five seconds before each change on the Monday.
+        run("date", "--set", "2030-01-06 12:00")
+        run("systemctl", "start", "opening-hours.timer")
+        service.bus.wait(Power=False)
+        for moment, power in (("07:59:55", True), ("19:59:55", False), ("12:00", True)):
+            run("date", "--set", f"2030-01-07 {moment}")
+            service.bus.wait(Power=power)
+    finally:
+        run("date", "--set", now)
+
+
+@pytest.mark.usefixtures("recipe_files")
+def test_other_keys_through_triggerhappy(service):
+    service.light()
+    run("systemd-sysusers")
+    with uinput.Device({uinput.ecodes.EV_KEY: list(KEYS)}, name="function keys") as keys:
+        run("udevadm", "settle")
+        run("systemctl", "restart", "triggerhappy")
+        keys.wait_until_opened_by(run("systemctl", "show", "--value", "-pMainPID", "triggerhappy"))
+        for key, level in ((F2, 650), (F1, 600), (F3, 0), (F2, 600)):
+            keys.key(key)
+            service.bus.wait(ActualBrightness=level)

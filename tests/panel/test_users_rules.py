@@ -1,0 +1,158 @@
+"""What a user expects of the keys, over random mixes of features.
+
+Each rule compares runs with each other, so none repeats the daemon's arithmetic.
+"""
+
+import logging
+import random
+
+import pytest
+
+from tests.support.use import LONG_MS, Mix, Use, anything, change_of_level, surroundings
+
+FADE_MS, STEP, READABLE, HIGHEST = 200, 50, 50, 1000
+OPPOSITE = {"up": "down", "down": "up"}
+seeded = pytest.mark.parametrize(
+    "seeds",
+    [
+        *(range(first, first + 25) for first in (0, 25)),
+        pytest.param(range(50, 1500), marks=[pytest.mark.exhaustive, pytest.mark.timeout(3600)]),
+    ],
+    ids=lambda seeds: f"from-{seeds.start}",
+)
+
+
+@pytest.fixture(autouse=True)
+def _quiet(caplog):
+    caplog.set_level(logging.CRITICAL)
+
+
+def check(rule, seeds, least_share):
+    """Runs a rule for each seed. It returns False for a run that its exceptions cover."""
+    judged = [rule(random.Random(f"{rule.__name__} {seed}"), f"seed {seed}") for seed in seeds]
+    assert sum(judged) >= least_share * len(judged)
+
+
+def history(chance):
+    return [anything(chance) for _ in range(chance.randint(1, 10))]
+
+
+def is_held(use, panel):
+    """Whether LimitedBy names a ceiling that the user cannot move."""
+    movable = ("", "ambient", "night" if use.mix.has("night", "adjustable") else "")
+    return panel.limited_by not in movable
+
+
+def range_of(use, panel):
+    """At an adjustable night, the range ends at the day's level, if that is readable."""
+    ends_at_day = panel.night and use.mix.has("night", "adjustable") and not panel.setting.auto
+    return range(
+        1, 1 + (panel.user_level if ends_at_day and panel.user_level > READABLE else HIGHEST)
+    )
+
+
+def a_step_shows(chance, seed):
+    mix, events, key = Mix.random(chance), history(chance), chance.choice(("up", "down"))
+    with Use(mix, events) as stepped, Use(mix, events) as alone:
+        stepped.press(key, wait_ms=FADE_MS)
+        before = [(is_held(alone, panel), range_of(alone, panel)) for panel in alone.panels]
+        alone.wait(FADE_MS)
+        judged = False
+        for index, (held, levels) in enumerate(before):
+            shown, direction = alone.levels[index], 1 if key == "up" else -1
+            if held or is_held(stepped, stepped.panels[index]) or not shown:
+                continue
+            moved = direction * (stepped.levels[index] - shown)
+            assert moved >= -1, f"{seed}: {key} from {shown}, after {events}"
+            if shown + direction * STEP in levels and shown in levels:
+                assert 0.6 * STEP <= moved <= 1.4 * STEP, f"{seed}: {key} from {shown}, {events}"
+                assert direction * (stepped.currents_ma[index] - alone.currents_ma[index]) > 0
+                judged = True
+        return judged
+
+
+@seeded
+def test_a_step_shows_at_once_in_its_direction_from_the_light_that_is_shown(seeds):
+    check(a_step_shows, seeds, least_share=0.3)
+
+
+def steps_are_taken_back(chance, seed):
+    mix, events = Mix.random(chance), [*history(chance), ("press", "touch"), ("wait", 300)]
+    key, count = chance.choice(("up", "down")), chance.randint(1, 4)
+    between = chance.choice(((), (), [("restart",)]))
+    if mix.has("ambient") and ("night", True) in events:
+        # A restart forgets the steps. If one has gone past the sensor's level, that then stays.
+        between = ()
+    later = [surroundings(chance) for _ in range(6)]
+    with Use(mix, events) as stepped, Use(mix, events) as alone:
+        for panel in stepped.panels:
+            inner = range_of(stepped, panel)[count * STEP + 5 : -count * STEP - 5]
+            ends = panel.actual_level, panel.adjustable_level
+            if is_held(stepped, panel) or not all(level in inner for level in ends):
+                return False
+        stepped.play(("press", key, count), *between, ("press", OPPOSITE[key], count))
+        alone.play(("press", "touch", count), *between, ("press", "touch", count))
+        for done, event in enumerate([("wait", 1000), *later]):
+            story = f"{seed}: {events}, {count} {key}, {between}, {later[:done]}"
+            assert stepped.play(event).levels == pytest.approx(alone.play(event).levels, abs=5), (
+                story
+            )
+    return True
+
+
+@seeded
+def test_some_steps_and_as_many_back_leave_every_later_light_as_it_was(seeds):
+    check(steps_are_taken_back, seeds, least_share=0.15)
+
+
+def the_night_leaves_the_day(chance, seed):
+    mix = Mix.random(chance, night={"adjustable": True})
+    events = [
+        *history(chance),
+        ("night", False),
+        ("press", "up"),
+        ("wait", LONG_MS),
+        ("night", True),
+    ]
+    at_night = [chance.choice((change_of_level, surroundings))(chance) for _ in range(8)]
+    at_night = [event for event in at_night if event != ("night", False)]
+    unaided = [event for event in at_night if event[0] not in ("press", "level", "write")]
+    with Use(mix, events + at_night) as used, Use(mix, events + unaided) as alone:
+        for event in [("night", False), *[("lux", lux) for lux in (5, 50, 500)], ("boot",)]:
+            for use in (used, alone):
+                use.play(event, ("press", "touch"), ("wait", LONG_MS))
+            story = f"{seed}: {events}, at night {at_night}"
+            assert used.currents_ma == pytest.approx(alone.currents_ma, rel=0.01), story
+    return True
+
+
+@seeded
+def test_nothing_that_is_done_at_an_adjustable_night_changes_the_daylight(seeds):
+    check(the_night_leaves_the_day, seeds, least_share=1)
+
+
+def there_is_no_trap(chance, seed):
+    mix, events = Mix.random(chance), history(chance)
+    for _ in range(chance.choice((0, 0, 1, 2))):
+        events.insert(chance.randint(0, len(events)), chance.choice((("grab", True), ("sleep",))))
+    with Use(mix, events) as use:
+        use.wait(6000)
+        if use.rig.input_device.grabbed_by_application:
+            # No input reaches ledbld now, so nothing could end its idling.
+            assert "idle" not in [panel.limited_by for panel in use.panels], f"{seed}: {events}"
+            return False
+        delivered = use.press("touch")
+        for panel in use.panels:
+            assert panel.limited_by != "idle", f"{seed}: {events}"
+            told = panel.limited_by or not panel.user_level
+            assert delivered or panel.actual_level or told, f"{seed}: {events}"
+        # The first press may only switch the panel on, at whatever level it had.
+        use.press("up", 2)
+        for panel in use.panels:
+            assert panel.actual_level >= READABLE, f"{seed}: {events}"
+    return True
+
+
+@seeded
+def test_from_every_state_a_touch_or_up_leads_to_a_readable_light(seeds):
+    check(there_is_no_trap, seeds, least_share=0.5)
