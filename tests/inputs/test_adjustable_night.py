@@ -190,3 +190,21 @@ def test_ledblctl_prints_the_level_that_it_has_moved(bus):
     assert printed == [f"main,backlight,{each}0,{each}%,1000\n" for each in (30, 40)]
     assert bus.ledblctl("get").stdout == "400\n"
     bus.busctl.wait(Brightness=600, TargetBrightness=600, LimitedBy="night")
+
+
+def test_steps_past_the_end_of_dusk_can_be_taken_back():
+    stepped, alone = Rig(SLOW), Rig(SLOW)
+    for rig, keys in ((stepped, ("down", "up")), (alone, ("touch", "touch"))):
+        shown(rig, night=True)
+        for key in keys:
+            press(rig, key, 10)
+        rig.advance(900_000)
+    assert stepped.panel.actual_level == alone.panel.actual_level
+
+
+def test_a_step_and_one_back_leave_no_correction_by_day():
+    rig = Rig(SENSED)
+    before = rig.panel.setting
+    for key in ("up", "down"):
+        press(rig, key, 3)
+    assert rig.panel.setting == before
