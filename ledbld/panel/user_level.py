@@ -77,7 +77,7 @@ class UserLevel:
             self._take_back(self._steps.pop(), fade_ms)
             return
         shown, end = round(rule.movable_level(now_ns)), self.adjustable
-        highest = before.highest_level(self._brightness.max)
+        highest = before.day_limit or self._brightness.max
         new_shown, new_end = (
             min(ladder.moved(at, levels), max(highest, at)) for at in (shown, end)
         )

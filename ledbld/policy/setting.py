@@ -81,20 +81,19 @@ class Setting(NamedTuple):
         level = self.night.shifted(day) if self.night else day
         return min(level, scale.max_level) if scale else level
 
-    def highest_level(self, max_level: int) -> int:
-        """Returns how far a step can go. A night stays under the day, unless that is unreadable."""
+    @property
+    def day_limit(self) -> int | None:
+        """The day's level, while the night must stay under it. An unreadable day sets no limit."""
         night = self._present_night
-        capped = night and self.mode is Mode.MANUAL and self.level > night.readable
-        return self.level if capped else max_level
+        limits = night and self.mode is Mode.MANUAL and self.level > night.readable
+        return self.level if limits else None
 
     def with_level(self, level: int, scale: AutoScale | None) -> "Setting":
         if not (night := self._present_night):
             return self._with_day_level(level, scale)
         moved = night.with_level(level, self._day_target(scale))
-        # A higher level is kept, and shows when the day's has been raised.
-        return self._replace(
-            night=moved if level <= self.highest_level(level) else moved._replace(shift=0)
-        )
+        # A level above the day's is kept, and shows when the day's has been raised.
+        return self._replace(night=moved._replace(shift=0) if self.day_limit else moved)
 
     def with_step_to(self, level: int, scale: AutoScale | None) -> "Setting":
         night, by_sensor = self._present_night, self.mode is not Mode.MANUAL
@@ -109,7 +108,7 @@ class Setting(NamedTuple):
 
     def with_room_for(self, level: int, scale: AutoScale | None) -> "Setting":
         """Returns it so that the light sensor does not hide this level at night."""
-        if not (night := self._present_night) or level > self.highest_level(level):
+        if not (night := self._present_night) or self.day_limit:
             return self
         return self._replace(night=night.with_room_for(level, self._day_target(scale)))
 

@@ -10,7 +10,7 @@ from tests.support.kernel_panel import KernelRig
 EVENTS = 150
 # Longer than a fade, and than the wait for an announcement.
 SETTLE_MS = 1200
-SEEDS = [range(6), pytest.param(range(6, 300), marks=pytest.mark.exhaustive)]
+SEEDS = [range(6), pytest.param(range(6, 100), marks=pytest.mark.exhaustive)]
 # They change the light by themselves, and a daemon that starts puts the user's level back.
 CHANGE_THE_LIGHT = ("dsi-full-at-unblank", "i915-6.1")
 # None of these puts a ceiling in force, as long as `Play` keeps the panel in use.

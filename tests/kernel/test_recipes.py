@@ -1,6 +1,5 @@
 """The recipes that need systemd or another program, from the installed manual."""
 
-import gzip
 import re
 from pathlib import Path
 
@@ -14,9 +13,8 @@ KEYS = F1, F2, F3 = uinput.ecodes.KEY_F1, uinput.ecodes.KEY_F2, uinput.ecodes.KE
 
 @pytest.fixture
 def recipe_files():
-    (page,) = Path("/usr/share/doc/ledbld/docs").glob("recipes.md*")
-    data = gzip.decompress(page.read_bytes()) if page.suffix == ".gz" else page.read_bytes()
-    files = re.findall(r"```ini\n# (\S+)\n(.*?)```", data.decode(), re.S)
+    page = Path("/usr/share/doc/ledbld/docs/recipes.md").read_text()
+    files = re.findall(r"```ini\n# (\S+)\n(.*?)```", page, re.S)
     for name, text in files:
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(text)

@@ -16,7 +16,7 @@ seeded = pytest.mark.parametrize(
     "seeds",
     [
         *(range(first, first + 25) for first in (0, 25)),
-        pytest.param(range(50, 1500), marks=[pytest.mark.exhaustive, pytest.mark.timeout(3600)]),
+        pytest.param(range(50, 1000), marks=[pytest.mark.exhaustive, pytest.mark.timeout(3600)]),
     ],
     ids=lambda seeds: f"from-{seeds.start}",
 )

@@ -98,7 +98,12 @@ def test_a_restore_by_systemd_after_the_daemon_has_the_device_is_undone(display,
 
 def test_it_lights_a_display_whose_driver_starts_dark_at_step_255(display, service):
     display.unplug()
-    display.load_driver()
+    # Its restore would light the display first.
+    run("systemctl", "mask", "--runtime", "systemd-backlight@.service")
+    try:
+        display.load_driver()
+    finally:
+        run("systemctl", "unmask", "--runtime", "systemd-backlight@.service")
     assert (display.read(), display.light) == (255, 0)
     service.start_probed()
     display.shows(255)
@@ -187,6 +192,8 @@ def test_removing_the_package_leaves_light(display, service):
     for on_stop, left in (("off", 153), ("keep", 77)):
         display.write(153)
         bus = service.start_probed(in_panel=f'on_stop = "{on_stop}"')
+        # The edit has started a run in the background, which needs the package's files.
+        run("systemctl", "stop", "ledbld-first-light-update.path", "ledbld-first-light-update")
         run("ledbld", "first-light")
         bus.call("SetBrightness", "uu", 300, 0)
         try:
