@@ -128,7 +128,8 @@ class KernelOutput(Output):
         if self._others.standing is not Standing.DARKENED:
             device.take_over_from_a_stop()
         # The step may have been chosen for this level before a restart, or before an install.
-        if self._levels.level_of(device.step) == likely_level:
+        lit = not device.is_dark_step(device.step)
+        if lit and self._levels.level_of(device.step) == likely_level:
             self._others.chosen = likely_level, device.step
         self._follow_light()
 
@@ -148,7 +149,7 @@ class KernelOutput(Output):
 
     def has_news(self) -> bool:
         try:
-            return bool(self.connected and self._device and self._device.has_news())
+            return bool(self._device and self._device.has_news())
         except DeviceError:
             return True
 

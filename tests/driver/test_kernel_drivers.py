@@ -187,3 +187,24 @@ def test_only_a_reset_that_has_reached_the_device_counts():
     rig.advance(30_000)
     assert rig.panel.faults.reset_count == 1
     rig.assert_lit_at(600)
+
+
+def test_on_ends_a_power_down_that_came_while_writes_failed():
+    rig = KernelRig()
+    rig.device.writable = False
+    rig.panel.set_level(1000, 0)
+    rig.advance(30_000)
+    rig.device.writable = True
+    rig.device.power_as_another_program(4)
+    rig.panel.set_power(True)
+    rig.advance(15_000)
+    assert rig.light == 255
+
+
+def test_a_dark_step_that_a_restart_finds_is_not_taken_for_level_1(tmp_path):
+    rig = KernelRig("lm3630a", dirs=tmp_path)
+    rig.panel.set_level(rig.panel.control.levels.level_of(4), 0)
+    rig.write(1)
+    rig.restart()
+    rig.panel.set_power(True)
+    assert rig.light == 4
