@@ -85,7 +85,8 @@ class DeviceLight:
         return (
             self.port.announced
             or self.port.read_step() != self.in_file
-            or self._power_at(self.port.read_power()) is not self.power
+            or self.port.read_power() != self._bl_power
+            or self._power_at(self._bl_power) is not self.power
             or (self.needs_write and not self.may_refuse_writes)
         )
 

@@ -268,3 +268,12 @@ def test_a_key_press_that_the_firmware_also_acts_on_is_one_step(firmware_after_m
         rig.advance(500)
         assert rig.device.step == before + direction
     assert rig.panel.faults.count == 0
+
+
+def test_on_ends_a_power_down_whose_value_has_changed_since_the_last_look():
+    rig = KernelRig()
+    rig.device.power_as_another_program(4)
+    assert rig.ask("State") == "off"
+    rig.device.power_as_another_program(1)
+    rig.panel.set_power(True)
+    assert rig.light == 153
