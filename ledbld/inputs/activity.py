@@ -60,6 +60,9 @@ class ActivityDevices:
         table = self._panel.config.idle
         return bool(table and matches(device, table.never_grab))
 
+    def on_release(self) -> None:
+        self._idling.watch_for_a_grab()
+
     def hides(self, device: InputDevice) -> bool | None:
         table, idling, control = self._panel.config.idle, self._idling, self._panel.control
         if not (self.wants(device) if table else not self._guard.is_named(device)):

@@ -19,6 +19,9 @@ class Watcher(Protocol):
 
     def never_grabs(self, device: InputDevice) -> bool: ...
 
+    def on_release(self) -> None:
+        """Is called when a grab has ended, which another panel may have caused."""
+
     def hides(self, device: InputDevice) -> bool | None:
         """Returns whether its panel is too dark for the input. None if it does not watch it."""
 
@@ -83,4 +86,7 @@ class TouchGuard:
                 log.warning("A dark panel would take input, so idling only dims it: %s", error)
             return False
         (self._grabbed.add if exclusive else self._grabbed.discard)(device)
+        if not exclusive:
+            for watcher in self.watchers:
+                watcher.on_release()
         return True

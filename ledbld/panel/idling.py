@@ -144,11 +144,15 @@ class Idling:
         dim_percent = table.dim_percent if table else schema.Idle.dim_percent
         dim_level = level_at_percent(dim_percent, self._control.config.brightness.max)
         self._set_ceiling(0 if self.darkens else dim_level if self.dims else None)
-        # Another program can grab a device that ledbld has not grabbed.
-        may_go_deaf = devices and (self.dims or (self.darkens and not devices.all_grabbed()))
-        if may_go_deaf and not self._timer.pending:
-            self._timer.start(GRAB_CHECK_S * SECOND)
+        self.watch_for_a_grab()
         self._control.notify()
+
+    def watch_for_a_grab(self) -> None:
+        """Plans a look for another program's grab of a device that ledbld has not grabbed."""
+        if not self.devices or self._timer.pending:
+            return
+        if self.dims or (self.darkens and not self.devices.all_grabbed()):
+            self._timer.start(GRAB_CHECK_S * SECOND)
 
     def _look_and_review(self) -> None:
         self._control.look()

@@ -175,7 +175,10 @@ def test_sleep_is_refused_while_an_application_has_grabbed_the_screen():
 def test_a_sleep_ends_when_an_application_grabs_a_screen_that_another_panel_has_left_free():
     table = bd81a76(idle={"off_s": 600})
     rig = Rig(table, rear=apart(table, "rear"))
-    rig.panel.idling.sleep()
+    for panel in rig.daemon.panels.values():
+        panel.idling.sleep()
+    assert after(rig, 10) == 0
+    rig.daemon.panels["rear"].idling.report_activity()
     assert after(rig, 1) == 0
     rig.input_device.grabbed_by_application = True
     assert after(rig, 6) == 600
