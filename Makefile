@@ -13,7 +13,7 @@ PROMTOOL_PACKAGE := $(if $(DEBIAN_12),prometheus,promtool)
 # systemd is there for busctl.
 RUN_PACKAGES := python3-venv python3-dev gcc pkg-config libgirepository$(GIREPOSITORY)-dev libcairo2-dev \
 	gir1.2-glib-2.0 libsystemd-dev dbus-daemon systemd
-TEST_PACKAGES := git shellcheck sigrok-cli device-tree-compiler
+TEST_PACKAGES := git shellcheck sigrok-cli device-tree-compiler busybox-static
 ROOT_PACKAGES := mmdebstrap debian-archive-keyring git
 VM_PACKAGES := qemu-system-x86 e2fsprogs linux-source-6.12 gcc flex bison bc libelf-dev \
 	libssl-dev xz-utils device-tree-compiler kmod busybox-static
@@ -22,7 +22,8 @@ ARM_PACKAGES := qemu-system-arm qemu-user-static arch-test e2fsprogs device-tree
 IN_PARALLEL := --numprocesses=$$((2 * $$(nproc))) --maxprocesses=12 --dist=worksteal
 ON_ARM := $(AS_ROOT) env LEDBLD_CACHE="$(CACHE)" $(BIN)/pytest tests/arm -p no:cacheprovider -v
 
-.PHONY: demo install test test-oldest test-kernel test-drivers test-module test-arm soak bench deb pictures
+.PHONY: demo install test test-oldest test-kernel test-drivers test-module test-arm soak bench deb \
+	checked-deb pictures
 
 demo: .venv/run
 	@PATH="$(CURDIR)/$(BIN):$$PATH" dbus-run-session -- docs/demo.sh
@@ -66,7 +67,7 @@ test: .venv/dev $(BIN)/promtool
 	@.ci/install-packages $(TEST_PACKAGES)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	shellcheck systemd/first-light debian/initramfs/* debian/postinst debian/prerm debian/postrm
+	shellcheck systemd/first-light debian/initramfs/* debian/build debian/postinst debian/prerm debian/postrm
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest $(IN_PARALLEL)
@@ -82,19 +83,32 @@ test-oldest: .venv/dev $(BIN)/promtool
 	ln -sf ../../bin/promtool $(OLDEST)/bin/
 	$(OLDEST)/bin/pytest $(IN_PARALLEL)
 
+SOURCE := git ls-files -z --cached --others --exclude-standard | tar --null --ignore-failed-read -T - -c
+# Debian 12 lacks the packages' dependencies, so they are built for Debian 13, in a root of that.
 deb:
+ifeq ($(DEBIAN_12),)
+	@.ci/install-packages $$(debian/control-field Build-Depends)
+	debian/build --build=binary
+else
 	@.ci/install-packages $(ROOT_PACKAGES)
 	@mkdir -p dist "$(CACHE)"
-	git ls-files -z --cached --others --exclude-standard | \
-		tar --null --ignore-failed-read -T - -c | $(AS_ROOT) tests/kernel/vm/build-deb "$(CACHE)" dist
+	$(SOURCE) | $(AS_ROOT) tests/kernel/vm/build-deb "$(CACHE)" dist
+endif
+	@echo Built dist/*.deb
 
-test-kernel: deb
+# The packages that the machines install. They are built for Debian 13, and lintian must be silent.
+checked-deb:
+	@.ci/install-packages $(ROOT_PACKAGES)
+	@mkdir -p dist "$(CACHE)"
+	$(SOURCE) | $(AS_ROOT) env LINTIAN=yes tests/kernel/vm/build-deb "$(CACHE)" dist
+
+test-kernel: checked-deb
 	@.ci/install-packages $(VM_PACKAGES)
 	$(AS_ROOT) env MACHINES="$(MACHINES)" tests/kernel/vm/run "$(CACHE)" -m "not benchmark" $(TESTS)
 
 # Debian 12's Linux 6.1, and the newest in Debian. test-kernel has 6.12.
 OTHER_KERNELS ?= bookworm experimental
-test-drivers: deb
+test-drivers: checked-deb
 	@.ci/install-packages $(VM_PACKAGES)
 	set -e; for suite in $(OTHER_KERNELS); do \
 		$(AS_ROOT) env LINUX=$$suite MACHINES="backlights general-1 general-2" \
@@ -105,7 +119,7 @@ test-module:
 	@mkdir -p "$(CACHE)"
 	$(AS_ROOT) tests/kernel/vm/compile-module "$(CACHE)"
 
-test-arm: .venv/dev deb
+test-arm: .venv/dev checked-deb
 	@.ci/install-packages $(ARM_PACKAGES)
 	$(ON_ARM) --numprocesses=2 --dist=loadgroup -m "not benchmark" $(TESTS)
 
@@ -113,7 +127,7 @@ soak: .venv/dev
 	$(BIN)/pytest --numprocesses=auto -m exhaustive
 	$(BIN)/python -m tests.soak
 
-bench: .venv/dev deb
+bench: .venv/dev checked-deb
 	@.ci/install-packages $(VM_PACKAGES) $(ARM_PACKAGES)
 	$(BIN)/python -m compileall -q ledbld benchmarks
 	$(BIN)/python -m benchmarks

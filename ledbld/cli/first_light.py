@@ -4,116 +4,175 @@ import fcntl
 import logging
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from functools import cached_property
 from pathlib import Path
 
 from ledbld.backend.linux.first_light import SCRIPT_DIR
-from ledbld.backend.linux.pwm_backlight import backlight_nodes
-from ledbld.backend.linux.sysfs import SYS
+from ledbld.backend.linux.initramfs import rebuild_advice
+from ledbld.backend.linux.screens import find_kernel_device
+from ledbld.backend.linux.sysfs import SYS, TREE
 from ledbld.backend.ports import DeviceError
-from ledbld.base.files import replace_text
-from ledbld.boot.steps_file import nodes_in, rescue_file, steps_file
+from ledbld.boot import rescue_file
+from ledbld.boot.files import CHECKSUMS, MODULE_OPTIONS, STEPS_DIR, Files
+from ledbld.boot.places import BoardPlaces, TreePlaces
+from ledbld.boot.steps_file import steps_file
 from ledbld.chips.catalog import chips_for
+from ledbld.chips.chip import Chip
 from ledbld.chips.kernel import Kernel
 from ledbld.cli.common import CommandError
+from ledbld.cli.device_tree import reading_a_tree
+from ledbld.config.constants import DEFAULT_CONFIG
 from ledbld.review.load import load
+from ledbld.tree.devices import find_line
+from ledbld.tree.nodes import Tree, TreeError
+from ledbld.tree.read import read_tree
 
-STEPS_DIR = Path("/etc/ledbld/first-light")
-MODULE_OPTIONS = Path("/etc/modprobe.d/ledbld-first-light.conf")
 # The steps that the initramfs holds, one file after the other.
 IN_INITRAMFS = SCRIPT_DIR / "initramfs"
+# The script makes it at each boot. So it is missing in the chroot in which an image is built.
+HAS_BOOTED = SCRIPT_DIR / "booted"
+OFF_THE_BOARD = "If this is an image and not the board, give --device-tree the board's .dtb file."
 
 
-def first_light(config_path: Path, must_exist: bool) -> None:
+def first_light(config_path: Path | None, tree_path: Path | None, root: Path | None) -> None:
     """Brings the steps up to date. Those that cannot be worked out stay as they were."""
-    # The daemon gives the warnings about a panel's dimming.
-    logging.disable(logging.WARNING)
-    _wait_for_other_runs()
+    files = Files(root or Path("/"))
+    update = _Update(files, tree_path)
+    must_exist = bool(config_path or tree_path)
+    config_path = config_path or files.locate(DEFAULT_CONFIG)
     seen: object = ()
-    problems, configured = [], False
-    try:
+    problems = []
+    with ExitStack() as at_the_end:
+        # The daemon gives the warnings about a panel's dimming.
+        logging.disable(logging.WARNING)
+        at_the_end.callback(logging.disable, logging.NOTSET)
+        # An edit and `update-initramfs` each start a run, so one may have to wait for the other.
+        with suppress(OSError):
+            lock = os.open(files.locate(DEFAULT_CONFIG.parent), os.O_RDONLY)
+            at_the_end.callback(os.close, lock)
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        # Also after a file that was refused: the module may take only a node that has steps.
+        at_the_end.callback(_store_module_options, files)
         # systemd does not tell of an edit that is made while this runs.
         while seen != (seen := _last_change(config_path)):
-            problems = _update_steps(config_path if seen or must_exist else None)
-        configured = bool(seen)
-    finally:
-        _update_module_options(configured)
-    if IN_INITRAMFS.exists() and _text(IN_INITRAMFS) != "".join(map(_text, _steps_paths())):
-        print(
-            "The first light in the initramfs is stale; run `update-initramfs -u -k all`",
-            file=sys.stderr,
-        )
+            # A link into a partition that is not mounted must not delete the steps.
+            configured = must_exist or files.has_entry(DEFAULT_CONFIG)
+            problems = update.run(config_path if configured else None)
+    steps = b"".join(map(files.read, files.of_panels("*.steps")))
+    if files.has_entry(IN_INITRAMFS) and files.read(IN_INITRAMFS) != steps:
+        print(f"The first light in the initramfs is stale; {rebuild_advice()}", file=sys.stderr)
     if problems:
         raise CommandError("\n".join(problems))
 
 
-def _wait_for_other_runs() -> None:
-    """Takes a lock until the process ends. An edit and `update-initramfs` each start a run."""
-    with suppress(OSError):
-        fcntl.flock(os.open(STEPS_DIR.parent, os.O_RDONLY), fcntl.LOCK_EX)
-
-
 def _last_change(path: Path) -> int | None:
-    return path.stat().st_ctime_ns if path.exists() else None
+    with suppress(OSError):
+        return path.stat().st_ctime_ns
+    return None
 
 
-def _text(path: Path) -> str:
-    return path.read_text(errors="replace") if path.exists() else ""
+def _content(path: Path) -> bytes:
+    with suppress(OSError):
+        return path.read_bytes() if path.is_file() else b""
+    return b""
 
 
-def _steps_paths() -> list[Path]:
-    return sorted(STEPS_DIR.glob("*.steps"))
+class _Update:
+    """Writes each panel's steps: from the tree at `tree_path`, or else from the running board."""
 
+    def __init__(self, files: Files, tree_path: Path | None) -> None:
+        self._files = files
+        self._on_board = not tree_path
+        self._has_tree = bool(tree_path) or TREE.exists()
+        self._tree_path = tree_path or TREE
 
-def _update_steps(config_path: Path | None) -> list[str]:
-    """Returns the problems. With no configuration, no panel has steps."""
-    chips = chips_for(load(config_path)) if config_path else {}
-    paths = {
-        name: STEPS_DIR / f"{name}.{'rescue' if isinstance(chip, Kernel) else 'steps'}"
-        for name, chip in chips.items()
-    }
-    for path in set(STEPS_DIR.glob("*")).difference(paths.values()):
-        _store(path, "")
-    problems = []
-    for name, chip in chips.items():
-        path = paths[name]
+    @cached_property
+    def _tree(self) -> Tree:
+        with reading_a_tree():
+            return read_tree(self._tree_path) if self._has_tree else Tree.empty()
+
+    def run(self, config_path: Path | None) -> list[str]:
+        """Returns the problems. With no configuration, no panel has steps."""
+        files, config = self._files, _content(config_path) if config_path else b""
+        may_be_a_chroot = self._on_board and not HAS_BOOTED.exists()
+        if may_be_a_chroot and files.are_from(config):
+            # This machine's devices and tree would be those of the host.
+            return []
+        chips = chips_for(load(config_path)) if config_path else {}
+        paths = {
+            name: STEPS_DIR / f"{name}.{'rescue' if isinstance(chip, Kernel) else 'steps'}"
+            for name, chip in chips.items()
+        }
+        for path in set(files.of_panels()).difference(paths.values()):
+            _store(files, path, "")
+        problems = [
+            f"{name} {problem}"
+            for name, chip in chips.items()
+            for problem in self._write_panel(name, chip, paths[name])
+        ]
+        _store_module_options(files)
+        # With no checksums, the next boot runs this again and so tells of the problems again.
+        with suppress(OSError):
+            complete = chips and not problems
+            files.store(CHECKSUMS, files.checksums(config, self._tree) if complete else "")
+        return problems + [OFF_THE_BOARD] * (may_be_a_chroot and bool(problems))
+
+    def _write_panel(self, name: str, chip: Chip, path: Path) -> Iterator[str]:
+        """Yields each problem, as the rest of a sentence that starts with the panel's name."""
+        on_board = BoardPlaces(SYS, self._tree)
         try:
-            text = (
-                rescue_file(SYS, chip) if isinstance(chip, Kernel) else steps_file(SYS, name, chip)
-            )
-            if _store(path, text):
-                print(f"{name}: wrote {path}")
-            if chip.output_pins and not (SYS / "class/gpio").exists():
-                problems.append(f"{name} has no first light: the kernel needs CONFIG_GPIO_SYSFS")
-        except DeviceError as error:
-            outcome = "keeps a stale" if path.exists() else "has no"
-            problems.append(f"{name} {outcome} first light: {error}")
-    return problems
-
-
-def _update_module_options(configured: bool) -> None:
-    """Lets the kernel module take only the nodes that have steps."""
-    nodes = [node for path in _steps_paths() for node in nodes_in(_text(path))]
-    if configured and not backlight_nodes(SYS):
-        # This may be the machine that builds a board's image, so nothing is known against any.
-        nodes = ["any"]
-    heading = "# Written by `ledbld first-light`: the nodes that ledbld_bl may take over.\n"
-    line = f"options ledbld_bl first_light={','.join(nodes)}\n"
-    _store(MODULE_OPTIONS, heading + line if nodes else "")
-
-
-def _store(path: Path, text: str) -> bool:
-    """Writes the file, or removes it for an empty text. Returns whether that changed it."""
-    try:
-        if text == _text(path):
-            return False
-        if text:
-            replace_text(path, text)
+            if not isinstance(chip, Kernel):
+                text = steps_file(
+                    name, chip, on_board if self._on_board else TreePlaces(self._tree)
+                )
+            elif self._has_tree:
+                text = rescue_file.from_tree(self._tree, chip)
+            else:
+                text = rescue_file.from_sysfs(SYS, chip)
+        except (DeviceError, TreeError) as error:
+            outcome = "keeps a stale" if self._files.has_entry(path) else "has no"
+            yield f"{outcome} first light: {error}"
+            return
+        if _store(self._files, path, text):
+            print(f"{name}: wrote {self._files.locate(path)}")
+        if self._on_board:
+            for cause in (*on_board.missing, *_lacks_of_the_kernel(chip)):
+                yield f"has no first light, and no rescue after a failed start: {cause}"
         else:
-            path.unlink()
+            yield from self._missing_fault_pins(chip)
+
+    def _missing_fault_pins(self, chip: Chip) -> Iterator[str]:
+        for role, pin in chip.config.pins.items():
+            try:
+                if role in chip.FAULT_PINS:
+                    find_line(self._tree, pin)
+            except TreeError as error:
+                yield f"has a first light, but pins.{role} is not found: {error}"
+
+
+def _lacks_of_the_kernel(chip: Chip) -> Iterator[str]:
+    """Yields what the script needs of the running kernel, and does not get."""
+    if isinstance(chip, Kernel):
+        try:
+            find_kernel_device(SYS, chip.config.device_name)
+        except DeviceError as error:
+            yield str(error)
+    elif chip.output_pins and not (SYS / "class/gpio/export").exists():
+        option = "GPIO_SYSFS_LEGACY" if (SYS / "class/gpio").exists() else "GPIO_SYSFS"
+        yield f"the kernel needs CONFIG_{option}"
+
+
+def _store_module_options(files: Files) -> None:
+    _store(files, MODULE_OPTIONS, files.module_options())
+
+
+def _store(files: Files, path: Path, text: str) -> bool:
+    try:
+        return files.store(path, text)
     except OSError as error:
         raise CommandError(
-            f"the first light is stale, since {path} cannot be written: {error.strerror}; run "
-            "`ledbld first-light` as root, with /etc writable"
+            f"the first light is stale, since {files.locate(path)} cannot be written: "
+            f"{error.strerror}; run `ledbld first-light` as root, with /etc writable"
         ) from error
-    return True

@@ -11,16 +11,18 @@ from pathlib import Path
 
 from ledbld.backend.linux import survey
 from ledbld.backend.linux.gpiochips import FoundLine, all_lines
-from ledbld.backend.linux.sysfs import SYS
-from ledbld.bringup.tree.nodes import TreeError
+from ledbld.backend.linux.sysfs import SYS, TREE
 from ledbld.bringup.tree.overlay import overlay
 from ledbld.bringup.tree.panels import RunningPwm, panels
-from ledbld.bringup.tree.read import read_tree
 from ledbld.cli.common import CommandError
+from ledbld.cli.device_tree import reading_a_tree
 from ledbld.controllers.bcm2835 import Bcm2835
 from ledbld.controllers.catalog import recognise
+from ledbld.tree.backlight import other_backlights
+from ledbld.tree.nodes import Tree
+from ledbld.tree.pwm_bl import PWM_BACKLIGHT
+from ledbld.tree.read import read_tree
 
-OWN_TREE = SYS / "firmware/devicetree/base"
 OLDEST_FOR_MODULE = (6, 1)
 STARTER = """
 # A starter configuration. Check every value against the schematic, then run `ledbld check`.
@@ -91,31 +93,42 @@ def _fail_pin(lines: list[FoundLine], pin: str) -> str:
 
 def probe(tree_path: Path | None, overlay_path: Path | None, with_module: bool) -> None:
     """Prints a configuration. For this board's own tree, it lists the devices too."""
-    tree_path = tree_path or OWN_TREE
-    own = tree_path.resolve() == OWN_TREE
+    tree_path = tree_path or TREE
+    own = tree_path.resolve() == TREE
     if with_module and own:
         _warn_of_an_old_kernel(os.uname().release)
-    try:
-        tree = read_tree(tree_path) if tree_path.exists() or not own else None
-        nodes = tree and tree.compatible_with("pwm-backlight")
-        if not nodes and (overlay_path or not own):
-            raise CommandError(
-                f"{tree_path} has no enabled pwm-backlight node, so there is none to take over; "
-                "run `ledbld probe` on the board, with no option"
-            )
-        channels = list(survey.pwm_channels(SYS)) if own else []
-        if own:
-            _list_devices(channels, with_starter=not nodes)
-        if tree and nodes:
-            running = {use.node: RunningPwm(use.chip, _controller(use)) for use in channels}
-            print(*panels(tree, running, with_module), sep="\n")
-            if overlay_path:
-                _write(overlay_path, overlay(tree, with_module))
-    except (OSError, TreeError) as error:
+    with reading_a_tree():
+        tree = read_tree(tree_path) if tree_path.exists() or not own else Tree.empty()
+    nodes = tree.compatible_with(PWM_BACKLIGHT)
+    if not nodes and (overlay_path or not own):
         raise CommandError(
-            f"cannot read the device tree: {error}; give --device-tree a .dtb file, or a copy "
-            f"of the directory {OWN_TREE}"
-        ) from error
+            f"{tree_path} has no enabled pwm-backlight node, so there is none to take over"
+            + _instead_of_a_node(tree)
+        )
+    channels = list(survey.pwm_channels(SYS)) if own else []
+    if own:
+        _list_devices(channels, with_starter=not nodes)
+    if nodes:
+        running = {use.node: RunningPwm(use.chip, use.driver) for use in channels}
+        print(*panels(tree, running, with_module), sep="\n")
+    if overlay_path:
+        with reading_a_tree():
+            _write(overlay_path, overlay(tree, with_module))
+
+
+def _instead_of_a_node(tree: Tree) -> str:
+    """Returns the rest of the message for a tree that has no enabled pwm-backlight node."""
+    if disabled := [str(node) for node in tree.nodes if node.is_like(PWM_BACKLIGHT)]:
+        return (
+            f". Disabled: {', '.join(disabled)}. If an overlay enables it, apply that with "
+            "fdtoverlay first"
+        )
+    if others := [f"{node} ({node.texts('compatible')[0]})" for node in other_backlights(tree)]:
+        return (
+            f". Another driver has {', '.join(others)}; run `ledbld probe --keep-driver` on the "
+            'board, or write a panel with chip = "kernel"'
+        )
+    return "; run `ledbld probe` on the board, with no option"
 
 
 def _warn_of_an_old_kernel(release: str) -> None:
@@ -125,11 +138,6 @@ def _warn_of_an_old_kernel(release: str) -> None:
             "this overlay the display would get no picture; leave out --with-module",
             file=sys.stderr,
         )
-
-
-def _controller(use: survey.PwmChannelUse) -> str | None:
-    controller = recognise(use.driver)
-    return controller.NAME if controller else None
 
 
 def _write(path: Path, text: str) -> None:
@@ -154,12 +162,12 @@ def _list_devices(channels: list[survey.PwmChannelUse], with_starter: bool) -> N
 
 def _print_starter(channels: list[survey.PwmChannelUse], lines: list[FoundLine]) -> None:
     usable = next((use for use in channels if use.holder in (None, "", survey.EXPORTED)), None)
-    controller = usable and _controller(usable)
+    controller = usable and recognise(usable.driver)
     print(
         STARTER.format(
             chip=_quoted(usable.chip if usable else "THE-PWM-CHIP"),
             channel=usable.channel if usable else 0,
-            controller=f"controller = {_quoted(controller)}\n" if controller else "",
+            controller=f"controller = {_quoted(controller.NAME)}\n" if controller else "",
             en=_guess(lines, r"(bl|backlight)[_-]?en(able)?") or '"THE-LINE-ON-EN"',
             fail1=_fail_pin(lines, "fail1"),
             fail2=_fail_pin(lines, "fail2"),

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ledbld import __version__
 from ledbld.cli.common import EXIT_CONFIG, CommandError, add_bus_option
+from ledbld.config.constants import DEFAULT_CONFIG
 
-DEFAULT_CONFIG = Path("/etc/ledbld/ledbld.toml")
 DEFAULT_STATE_DIR = Path("/var/lib/ledbld")
 
 
@@ -76,11 +76,15 @@ def _parser() -> argparse.ArgumentParser:
     )
     check.add_argument("--plot", type=Path, metavar="FILE", help="draw light and frequency")
 
-    probe.add_argument(
-        "--device-tree",
-        type=Path,
-        metavar="PATH",
-        help="a .dtb file, or a copy of the running tree",
+    for command in (probe, first_light):
+        command.add_argument(
+            "--device-tree",
+            type=Path,
+            metavar="PATH",
+            help="a .dtb file, or a copy of the running tree",
+        )
+    first_light.add_argument(
+        "--root", type=Path, metavar="DIR", help="with --device-tree, the root of an image"
     )
     probe.add_argument(
         "--overlay", type=Path, metavar="FILE.dts", help="write what hands pwm-backlight over"
@@ -152,6 +156,8 @@ def command() -> int:
         parser.error("--trace records simulated pins; add --simulate")
     if options.command == "run" and options.real_backlight and not options.simulate:
         parser.error("a real run always uses the real backlight; add --simulate, or leave it out")
+    if options.command == "first-light" and options.root and not options.device_tree:
+        parser.error("this machine's devices are not those of an image; add --device-tree")
 
     from ledbld.config.errors import ConfigError
 
@@ -165,7 +171,7 @@ def command() -> int:
         elif options.command == "first-light":
             from ledbld.cli.first_light import first_light
 
-            first_light(options.config or DEFAULT_CONFIG, must_exist=bool(options.config))
+            first_light(options.config, options.device_tree, options.root)
         elif options.command == "verify":
             from ledbld.cli.verify import Options, verify
 

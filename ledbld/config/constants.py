@@ -1,5 +1,8 @@
-"""The limits and the names that both `schema` and `values` need."""
+"""The limits and the names that are needed without the schema."""
 
+from pathlib import Path
+
+DEFAULT_CONFIG = Path("/etc/ledbld/ledbld.toml")
 MAX_PANELS = 16
 MAX_LEVELS = 65_535
 GENERIC = "generic"

@@ -19,6 +19,7 @@ from ledbld.policy.waveform import Waveform
 class Atmel(Controller):
     NAME = "atmel"
     DRIVERS = ("atmel-pwm",)
+    BINDS_TO = ("atmel,at91sam9rl-pwm", "atmel,sama5d?-pwm", "microchip,sam9x60-pwm")
     USUAL_CLOCK_HZ = 83 * MHZ
     COUNTER_TICKS = 1 << 16
     PERIOD_CHANGE = PeriodChange.STOPS

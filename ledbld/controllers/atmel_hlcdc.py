@@ -22,6 +22,7 @@ SLOW_PERIOD_NS = TICKS * SECOND // SLOW_CLOCK_HZ
 class AtmelHlcdc(Controller):
     NAME = "atmel-hlcdc"
     DRIVERS = ("atmel-hlcdc-pwm",)
+    BINDS_TO = ("atmel,hlcdc-pwm",)
     USUAL_CLOCK_HZ = 166 * MHZ
     CLOCKS_HZ = Interval(100 * MHZ, 200 * MHZ)
     PERIOD_CHANGE = PeriodChange.STOPS

@@ -23,6 +23,7 @@ from ledbld.policy.waveform import Waveform
 class Bcm2835(Controller):
     NAME = "bcm2835"
     DRIVERS = ("bcm2835-pwm",)
+    BINDS_TO = ("brcm,bcm2835-pwm",)
     USUAL_CLOCK_HZ = 10 * MHZ
     CLOCKS_HZ = Interval(4 * MHZ, 100 * MHZ)
     ROUNDING = ROUNDS_DOWN_OR_TO_NEAREST

@@ -1,5 +1,7 @@
 """The known controllers, and which of them a PWM channel has."""
 
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from ledbld.config.schema import PwmChannel
@@ -44,6 +46,17 @@ class KernelDriver(NamedTuple):
 
     name: str
     compatible: tuple[str, ...] = ()
+
+
+def driver_for(compatible: Sequence[str], of_parent: Sequence[str]) -> KernelDriver:
+    """Returns the driver that takes a node. Its name is empty if it is not a known one."""
+    names = (
+        kind.DRIVERS[0]
+        for each in compatible
+        for kind in _KINDS
+        if any(fnmatchcase(each, pattern) for pattern in kind.BINDS_TO)
+    )
+    return KernelDriver(next(names, ""), (*compatible, *of_parent))
 
 
 def recognise(driver: KernelDriver) -> type[Controller] | None:

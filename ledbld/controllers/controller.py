@@ -92,6 +92,8 @@ class Controller(ABC):
 
     NAME: ClassVar[str]
     DRIVERS: ClassVar[tuple[str, ...]]
+    BINDS_TO: ClassVar[tuple[str, ...]] = ()
+    """Patterns for the `compatible` strings of the nodes that the driver takes."""
     COMPATIBLE: ClassVar[tuple[str, ...]] = ()
     """Tells a variant from the others that have its driver."""
     USUAL_CLOCK_HZ: ClassVar[int]

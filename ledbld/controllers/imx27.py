@@ -18,6 +18,7 @@ from ledbld.policy.waveform import Waveform
 class Imx27(Controller):
     NAME = "imx27"
     DRIVERS = ("pwm-imx27",)
+    BINDS_TO = ("fsl,imx27-pwm",)
     USUAL_CLOCK_HZ = 66 * MHZ
     COUNTER_TICKS = 1 << 16
     PERIOD_CHANGE = PeriodChange.RESCALES

@@ -25,6 +25,7 @@ MAX_PRESCALER = 128
 class ImxTpm(Controller):
     NAME = "imx-tpm"
     DRIVERS = ("imx7ulp-tpm-pwm",)
+    BINDS_TO = ("fsl,imx7ulp-pwm",)
     USUAL_CLOCK_HZ = 24 * MHZ
     COUNTER_TICKS = 1 << 16
     PERIOD_CHANGE = PeriodChange.KEEPS_PRESCALER

@@ -36,6 +36,7 @@ def _to_nearest(written: Waveform, clock_hz: int, most_ticks: int) -> Counts | N
 class Mediatek(Controller):
     NAME = "mediatek"
     DRIVERS = ("pwm-mediatek",)
+    BINDS_TO = ("mediatek,mt????-pwm",)
     USUAL_CLOCK_HZ = 26 * MHZ
     CLOCKS_HZ = Interval(4 * MHZ, 160 * MHZ)
     COUNTER_TICKS = 1 << 13

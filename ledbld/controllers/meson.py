@@ -18,6 +18,7 @@ MAX_DIVIDER = 128
 class Meson(Controller):
     NAME = "meson"
     DRIVERS = ("meson-pwm",)
+    BINDS_TO = ("amlogic,meson*-pwm*",)
     USUAL_CLOCK_HZ = 24 * MHZ
     COUNTER_TICKS = 0xFFFF
     INVERTS = False

@@ -23,6 +23,7 @@ MAX_PRESCALER = 1024
 class MtkDisp(Controller):
     NAME = "mtk-disp"
     DRIVERS = ("mediatek-disp-pwm",)
+    BINDS_TO = ("mediatek,mt????-disp-pwm",)
     USUAL_CLOCK_HZ = 26 * MHZ
     COUNTER_TICKS = 1 << 12
     PERIOD_CHANGE = PeriodChange.RESCALES

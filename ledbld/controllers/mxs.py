@@ -15,6 +15,7 @@ PRESCALERS = (1, 2, 4, 8, 16, 64, 256, 1024)
 class Mxs(Controller):
     NAME = "mxs"
     DRIVERS = ("mxs-pwm",)
+    BINDS_TO = ("fsl,imx23-pwm",)
     # It runs from the 24 MHz crystal.
     USUAL_CLOCK_HZ = 24 * MHZ
     CLOCKS_HZ = Interval(16 * MHZ, 32 * MHZ)

@@ -20,6 +20,7 @@ from ledbld.policy.waveform import Waveform
 class OmapDmtimer(Controller):
     NAME = "omap-dmtimer"
     DRIVERS = ("omap-dmtimer-pwm",)
+    BINDS_TO = ("ti,omap-dmtimer-pwm",)
     USUAL_CLOCK_HZ = 24 * MHZ
     CLOCKS_HZ = Interval(4 * MHZ, 40 * MHZ)
     HOLDS_LOW = HOLDS_HIGH = False

@@ -21,6 +21,7 @@ PRESCALERS = range(4, 257)
 class Pca9685(Controller):
     NAME = "pca9685"
     DRIVERS = ("pca9685-pwm",)
+    BINDS_TO = ("nxp,pca9685-pwm",)
     USUAL_CLOCK_HZ = 25 * MHZ
     CLOCKS_HZ = Interval(23 * MHZ, 27 * MHZ)
     PERIOD_CHANGE = PeriodChange.STOPS

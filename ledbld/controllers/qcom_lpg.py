@@ -48,6 +48,7 @@ def _choices(period_ns: int) -> list[tuple[int, int, int]]:
 class QcomLpg(Controller):
     NAME = "qcom-lpg"
     DRIVERS = ("qcom-spmi-lpg",)
+    BINDS_TO = ("qcom,pm*-lpg", "qcom,pm*-pwm")
     USUAL_CLOCK_HZ = CLOCK_HZ
     CLOCKS_HZ = Interval(CLOCK_HZ, CLOCK_HZ)
     PERIOD_CHANGE = PeriodChange.STOPS

@@ -39,6 +39,7 @@ class CrosEc(RatioOnly):
 
     NAME = "cros-ec"
     DRIVERS = ("cros-ec-pwm",)
+    BINDS_TO = ("google,cros-ec-pwm*",)
     PERIOD = STEPS = 65_535
 
 
@@ -47,4 +48,5 @@ class RpiTouchscreen(RatioOnly):
 
     NAME = "rpi-touchscreen-v2"
     DRIVERS = ("rpi_touchscreen_v2",)
+    BINDS_TO = ("raspberrypi,touchscreen-panel-regulator-v2",)
     PERIOD, STEPS = 255, 31

@@ -15,6 +15,7 @@ from ledbld.policy.waveform import Waveform
 class Rcar(Controller):
     NAME = "rcar"
     DRIVERS = ("pwm-rcar",)
+    BINDS_TO = ("renesas,pwm-rcar",)
     USUAL_CLOCK_HZ = 66_666_666
     COUNTER_TICKS = 1023
     # A hundredth of a nanosecond in the finest tick.

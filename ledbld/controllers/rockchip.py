@@ -18,6 +18,12 @@ from ledbld.policy.waveform import Waveform
 class Rockchip(Controller):
     NAME = "rockchip"
     DRIVERS = ("rockchip-pwm",)
+    BINDS_TO = (
+        "rockchip,rk2928-pwm",
+        "rockchip,rk3288-pwm",
+        "rockchip,rk3328-pwm",
+        "rockchip,vop-pwm",
+    )
     USUAL_CLOCK_HZ = 24 * MHZ
     ROUNDING = ROUNDS_DOWN_OR_TO_NEAREST
     PRESCALER = 1

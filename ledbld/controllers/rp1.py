@@ -14,6 +14,7 @@ from ledbld.policy.waveform import Waveform
 class Rp1(Controller):
     NAME = "rp1"
     DRIVERS = ("rpi-pwm", "rp1-pwm")
+    BINDS_TO = ("raspberrypi,rp1-pwm",)
     USUAL_CLOCK_HZ = 50 * MHZ
     CLOCKS_HZ = Interval(4 * MHZ, 100 * MHZ)
     # Half a nanosecond in the finest tick.

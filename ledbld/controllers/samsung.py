@@ -15,6 +15,7 @@ from ledbld.policy.waveform import Waveform
 class Samsung(Controller):
     NAME = "samsung"
     DRIVERS = ("samsung-pwm",)
+    BINDS_TO = ("samsung,s[35]*-pwm", "samsung,exynos4210-pwm")
     USUAL_CLOCK_HZ = 66 * MHZ
     CLOCKS_HZ = Interval(4 * MHZ, 100 * MHZ)
     # A nanosecond in the finest tick.

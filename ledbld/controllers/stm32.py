@@ -17,6 +17,7 @@ class Stm32Wide(Controller):
 
     NAME = "stm32-32bit"
     DRIVERS = ("stm32-pwm",)
+    BINDS_TO = ("st,stm32*-pwm",)
     USUAL_CLOCK_HZ = 208_877_930
     INVERTS = False
     SWAPS_TO_INVERT = True

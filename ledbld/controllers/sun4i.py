@@ -25,6 +25,12 @@ PRESCALERS = (120, 180, 240, 360, 480, 12_000, 24_000, 36_000, 48_000, 72_000)
 class Sun4i(Controller):
     NAME = "sun4i"
     DRIVERS = ("sun4i-pwm",)
+    BINDS_TO = (
+        "allwinner,sun[4578]i-a*-pwm",
+        "allwinner,sun8i-h3-pwm",
+        "allwinner,sun50i-a64-pwm",
+        "allwinner,sun50i-h6-pwm",
+    )
     # Every board in the kernel's tree feeds it from the 24 MHz crystal.
     USUAL_CLOCK_HZ = 24 * MHZ
     CLOCKS_HZ = Interval(16 * MHZ, 32 * MHZ)

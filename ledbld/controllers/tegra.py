@@ -31,6 +31,7 @@ def _bounds(period: Interval, highs: list[int]) -> Bounds:
 class Tegra(Controller):
     NAME = "tegra"
     DRIVERS = ("tegra-pwm",)
+    BINDS_TO = ("nvidia,tegra*-pwm",)
     USUAL_CLOCK_HZ = 48 * MHZ
     CLOCKS_HZ = Interval(8 * MHZ, 200 * MHZ)
     INVERTS = False

@@ -10,6 +10,7 @@ from ledbld.policy.waveform import Waveform
 class TiEcap(Controller):
     NAME = "tiecap"
     DRIVERS = ("ecap",)
+    BINDS_TO = ("ti,am33*-ecap",)
     USUAL_CLOCK_HZ = 100 * MHZ
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:

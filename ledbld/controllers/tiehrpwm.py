@@ -26,6 +26,7 @@ PRESCALERS = [(even or 1) << shift for shift in range(8) for even in range(0, 16
 class TiEhrpwm(Controller):
     NAME = "tiehrpwm"
     DRIVERS = ("ehrpwm",)
+    BINDS_TO = ("ti,am33*-ehrpwm",)
     USUAL_CLOCK_HZ = 100 * MHZ
     COUNTER_TICKS = 1 << 16
     PERIOD_CHANGE = PeriodChange.RESCALES

@@ -34,9 +34,15 @@ def arch(request):
     return request.param
 
 
+def stock_image_for(arch):
+    """Two workers may ask for the same one, and only one of them builds it."""
+    script = Path(__file__).with_name("build-image")
+    return Path(on_host("flock", CACHE / f"{arch}.lock", script, CACHE, arch))
+
+
 @pytest.fixture(scope="session")
 def stock_image(arch):
-    return Path(on_host(Path(__file__).with_name("build-image"), CACHE, arch))
+    return stock_image_for(arch)
 
 
 @pytest.fixture(scope="session")

@@ -14,6 +14,8 @@ QEMU = {
     "arm64": ["qemu-system-aarch64", "-cpu", "cortex-a53"],
 }
 BOARD = ["-M", "virt,highmem=off", "-m", "1024", "-nic", "none", "-display", "none"]
+# Debian's arm64 kernel has no driver for that display.
+HAS_DISPLAY = "armhf"
 # Long enough for DKMS. Only a failing test waits this long.
 PATIENCE_S = 1200
 EVENT = re.compile(
@@ -24,6 +26,17 @@ EVENT = re.compile(
 
 def on_host(*words):
     return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
+
+
+def build_tree(arch, directory, more=""):
+    """Returns the board's .dtb file: QEMU's own tree, with the backlight and the display."""
+    plain, source, blob = (directory / name for name in ("virt.dtb", "board.dts", "board.dtb"))
+    on_host(*QEMU[arch], *BOARD, "-M", f"dumpdtb={plain}")
+    parts = ["board.dtsi", *["display.dtsi"] * (arch == HAS_DISPLAY)]
+    added = "".join(Path(__file__).with_name(part).read_text() for part in parts)
+    source.write_text(f"{on_host('dtc', '-q', '-Odts', plain)}\n{added}{more}")
+    on_host("dtc", "-q", "-o", blob, source)
+    return blob
 
 
 class Pins(NamedTuple):
@@ -44,22 +57,13 @@ class Machine:
 
     def __init__(self, arch, image, directory, share, more_tree=""):
         self.disk = directory / "disk.img"
-        # Debian's arm64 kernel has no driver for that display.
-        self.has_display = arch == "armhf"
+        self.has_display = arch == HAS_DISPLAY
         self._qemu = [*QEMU[arch], *BOARD]
         self._directory = directory
         self._share = share
         self._process = None
         on_host("cp", "--sparse=always", image, self.disk)
-        self._build_tree(more_tree)
-
-    def _build_tree(self, more):
-        plain, source = self._directory / "virt.dtb", self._directory / "board.dts"
-        on_host(*self._qemu, "-M", f"dumpdtb={plain}")
-        parts = ["board.dtsi", *["display.dtsi"] * self.has_display]
-        added = "".join(Path(__file__).with_name(part).read_text() for part in parts)
-        source.write_text(f"{on_host('dtc', '-q', '-Odts', plain)}\n{added}{more}")
-        on_host("dtc", "-q", "-o", self._directory / "board.dtb", source)
+        build_tree(arch, directory, more_tree)
 
     def _load(self, prefix):
         """Copies a file of /boot from the disk, as a bootloader does."""
@@ -155,6 +159,10 @@ class Machine:
 
         wait_until(lambda: lit() or self.run("sleep 5"), self.pins, PATIENCE_S / 10)
         return lit()
+
+    def display_time_s(self):
+        """Returns when the console has switched the display on, on the tracepoints' clock."""
+        return float(re.search(r"([\d.]+)\] Console: switching to colour", self.run("dmesg"))[1])
 
     def shut_down(self):
         if self._process:

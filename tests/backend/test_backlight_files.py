@@ -210,7 +210,8 @@ def add_pwm_backlight(sys, driver, node, supply=None, **attributes):
     return files
 
 
-RISES, FALLS = {"brightness-levels": [0, 80]}, {"brightness-levels": [80, 0]}
+RISES = {"brightness-levels": [0, 80], "num-interpolated-steps": [80]}
+FALLS = RISES | {"brightness-levels": [80, 0]}
 SUPPLIED = {"power-supply": [2]}
 INVERTED = {"pwms": [1, 0, 1_000_000, 1], **RISES}
 
@@ -251,7 +252,7 @@ def test_the_pulses_of_a_falling_table_are_the_rest_of_the_period(tmp_path):
 
 def test_level_1_on_touch_display_2_is_the_first_of_its_31_ticks(tmp_path):
     files = add_pwm_backlight(
-        tmp_path, "rpi_touchscreen_v2", {"brightness-levels": [0, 255]}, max_brightness=255
+        tmp_path, "rpi_touchscreen_v2", {"brightness-levels": range(256)}, max_brightness=255
     )
     with closing(OnFiles(tmp_path)) as running:
         running.panel.set_level(1, 0)

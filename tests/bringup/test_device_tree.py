@@ -248,3 +248,29 @@ def test_probe_warns_that_the_module_needs_a_later_kernel(monkeypatch, capsys, r
     monkeypatch.setattr(os, "uname", lambda: SimpleNamespace(release=release))
     probe(None, None, with_module=True)
     assert ("the module needs Linux 6.1" in capsys.readouterr().err) == warned
+
+
+def test_the_controller_is_taken_from_the_pwms_node(imported):
+    more = '&pwm { compatible = "fsl,imx8mm-pwm", "fsl,imx27-pwm"; }; / {'
+    assert imported(PWM, "}; " + more)[0]["main"]["pwm"]["controller"] == "imx27"
+
+
+@pytest.mark.parametrize(
+    ("nodes", "told"),
+    [
+        ('light { compatible = "pwm-backlight"; status = "disabled"; };', "Disabled: /light."),
+        (
+            'light { compatible = "gpio-backlight"; };',
+            "/light (gpio-backlight); run `ledbld probe --keep-driver`",
+        ),
+        (
+            'a: a { compatible = "maker,chip"; }; panel { backlight = <&a>; };',
+            "/a (maker,chip); run `ledbld probe --keep-driver`",
+        ),
+    ],
+)
+def test_a_tree_with_no_node_to_take_over_says_what_it_has(tmp_path, nodes, told):
+    blob = compiled(f"/dts-v1/; / {{ {nodes} }};", tmp_path / "board.dtb")
+    result = command("ledbld", "probe", "--device-tree", blob)
+    assert result.returncode == 1
+    assert told in result.stderr

@@ -7,6 +7,7 @@ BEGIN_NODE, END_NODE, PROPERTY, END = 1, 2, 3, 9
 
 
 def compiled(source, path, labels=True):
+    path.parent.mkdir(parents=True, exist_ok=True)
     words = ["dtc", "-q", *["-@"] * labels, "-o", path, "-O", "dtb", "-"]
     subprocess.run(words, input=source, text=True, check=True)
     return path

@@ -47,8 +47,11 @@ def all_lines() -> tuple[list[FoundLine], list[DeviceError]]:
 
 
 def _names(path: Path, label: str) -> tuple[str, ...]:
-    node = tree_path(SYS / "bus/gpio/devices" / path.name)
-    return label, path.name, node, node.rpartition("/")[2]
+    chip = (SYS / "bus/gpio/devices" / path.name).resolve()
+    node = tree_path(chip)
+    # A bank is only a part of its device, and has a node of its own.
+    device = chip.parent.name if node and node == tree_path(chip.parent) else ""
+    return label, path.name, node, node.rpartition("/")[2], device
 
 
 def find_line(pin: Pin) -> FoundLine:

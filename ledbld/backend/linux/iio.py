@@ -10,6 +10,8 @@ from ledbld.backend.linux.sysfs import Attribute, find, text_of, write_once
 from ledbld.backend.ports import DeviceError
 from ledbld.config.schema import Ambient, Analog
 
+# The share by which a DAC's step may differ from `analog.step_mv`.
+STEP_TOLERANCE = 0.01
 # The best first. All but the first two count in a unit of the sensor's own.
 LIGHT_CHANNELS = [
     f"in_{kind}{index}{part}"
@@ -85,7 +87,7 @@ def find_dac(sys: Path, config: Analog) -> tuple[Path, str]:
         # A driver that does not know its reference voltage cannot tell.
         scale_mv = None
     # Too large a step_mv would ask the chip for more current than was worked out.
-    if scale_mv and not isclose(scale_mv, config.step_mv, rel_tol=0.01):
+    if scale_mv and not isclose(scale_mv, config.step_mv, rel_tol=STEP_TOLERANCE):
         raise DeviceError(
             f"{device} moves {scale_mv:g} mV a step, not {config.step_mv:g}; correct "
             "analog.step_mv, or the reference voltage in the device tree"

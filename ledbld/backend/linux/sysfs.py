@@ -9,6 +9,7 @@ from pathlib import Path
 from ledbld.backend.ports import DeviceError, RefusedWriteError
 
 SYS = Path("/sys")
+TREE = SYS / "firmware/devicetree/base"
 # The last is the kernel's own ENOTSUPP, which some drivers let out.
 REFUSALS = (errno.EINVAL, errno.ERANGE, errno.EOPNOTSUPP, 524)
 PERMISSION_FIX = "install ledbld's udev rules, or run as a user who may open it"

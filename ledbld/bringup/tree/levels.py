@@ -3,11 +3,10 @@
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from ledbld.bringup.tree.nodes import Node, TreeError
 from ledbld.config.constants import MAX_LEVELS
+from ledbld.tree.nodes import Node
+from ledbld.tree.pwm_bl import default_max_step, level_table
 
-MOST_DEFAULT_LEVELS = 4096
-MOST_TABLE_LEVELS = 1 << 20
 # Of the full light, by which the curve may pass a level of the table.
 CURVE_TOLERANCE = 0.001
 
@@ -20,15 +19,11 @@ class Levels(NamedTuple):
 
 
 def levels_of(node: Node, period_ns: int | None) -> Levels:
-    if not (table := node.cells("brightness-levels")):
-        return _default_levels(period_ns)
-    inverts = table[0] > table[-1]
-    # Level 0 is off, whatever the table says.
-    if list(table[1:]) != sorted(table[1:], reverse=inverts) or not max(table) or len(table) < 2:
-        raise TreeError("its brightness-levels neither rise nor fall")
-    duties, full = _interpolated(table, node.cell("num-interpolated-steps", 1) or 1), max(table)
-    lights = [1 - duty / full if inverts else duty / full for duty in duties]
-    highest = len(lights) - 1
+    if not (table := level_table(node)):
+        return _default_levels(default_max_step(period_ns))
+    highest = table.max_step
+    shares = (table.value(step) / table.full_scale for step in range(highest + 1))
+    lights = [1 - share if table.falls else share for share in shares]
     default = min(node.cell("default-brightness-level", highest), highest)
     brightness: dict[str, Any] = {
         "max": min(max(highest, 2), MAX_LEVELS),
@@ -41,28 +36,12 @@ def levels_of(node: Node, period_ns: int | None) -> Levels:
         brightness["floor_percent"] = round(99.9 * lights[-1], 4)
     if lights[-1] < 1:
         brightness["ceiling_percent"] = round(100 * lights[-1], 4)
-    return Levels(brightness, inverts)
+    return Levels(brightness, table.falls)
 
 
-def _default_levels(period_ns: int | None) -> Levels:
-    count = MOST_DEFAULT_LEVELS
-    if period_ns:
-        count = max(min(-(-period_ns // period_ns.bit_length()), count), 3)
-    percent = round(100 * (count // 2) / (count - 1), 4)
-    return Levels({"max": count - 1, "default_percent": percent, "curve": "cie1931"})
-
-
-def _interpolated(table: tuple[int, ...], steps: int) -> list[int]:
-    if steps * len(table) > MOST_TABLE_LEVELS:
-        raise TreeError("its num-interpolated-steps is too great")
-    return [
-        *(
-            low + int((high - low) * step / steps)
-            for low, high in pairwise(table)
-            for step in range(steps)
-        ),
-        table[-1],
-    ]
+def _default_levels(highest: int) -> Levels:
+    percent = round(100 * ((highest + 1) // 2) / highest, 4)
+    return Levels({"max": highest, "default_percent": percent, "curve": "cie1931"})
 
 
 def _curve(lights: list[float]) -> str | list[list[float]]:

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 
-from ledbld.bringup.tree.backlight import pwm_of
 from ledbld.bringup.tree.levels import levels_of
-from ledbld.bringup.tree.nodes import Node, Tree, TreeError
+from ledbld.tree.backlight import pwm_of
+from ledbld.tree.nodes import Node, Tree, TreeError
+from ledbld.tree.pwm_bl import PWM_BACKLIGHT
 
 NEEDS_MODULE = "There is no picture without the module ledbld_bl, which needs Linux 6.1 or later."
 UNLABELLED = "The tree has no labels, so these numbers hold only for this very tree."
@@ -15,7 +16,7 @@ UNLABELLED = "The tree has no labels, so these numbers hold only for this very t
 def overlay(tree: Tree, with_module: bool) -> str:
     changes: dict[Node, list[str]] = defaultdict(list)
     moved_pins: dict[Node, list[int]] = defaultdict(list)
-    for node in tree.compatible_with("pwm-backlight"):
+    for node in tree.compatible_with(PWM_BACKLIGHT):
         # A node that cannot be imported is left to the kernel.
         with suppress(TreeError):
             pwm = pwm_of(tree, node)

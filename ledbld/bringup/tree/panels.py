@@ -7,9 +7,12 @@ from textwrap import fill
 from typing import Any, NamedTuple
 
 from ledbld.base.clock import SECOND
-from ledbld.bringup.tree.backlight import Pwm, assigned_clock_hz, enable_of, pwm_of
 from ledbld.bringup.tree.levels import levels_of
-from ledbld.bringup.tree.nodes import Node, Tree, TreeError
+from ledbld.controllers.catalog import KernelDriver, recognise
+from ledbld.tree.backlight import Pwm, assigned_clock_hz, enable_of, pwm_of
+from ledbld.tree.devices import pwm_driver, pwm_name
+from ledbld.tree.nodes import Node, Tree, TreeError
+from ledbld.tree.pwm_bl import PWM_BACKLIGHT
 
 UNKNOWN = "NOT IN THE TREE"
 WHICH_CHIP = (
@@ -23,7 +26,7 @@ class RunningPwm(NamedTuple):
     """What only the running board tells of a PWM chip."""
 
     name: str
-    controller: str | None
+    driver: KernelDriver
 
 
 def _comment(text: str) -> str:
@@ -41,7 +44,7 @@ def _key(name: str, value: Any) -> str:
 def panels(tree: Tree, running: Mapping[str, RunningPwm], with_module: bool) -> Iterator[str]:
     """Yields the configuration's lines. `running` is by the path of each PWM's node."""
     names: set[str] = set()
-    for number, node in enumerate(tree.compatible_with("pwm-backlight"), 1):
+    for number, node in enumerate(tree.compatible_with(PWM_BACKLIGHT), 1):
         name = re.sub(r"[^A-Za-z0-9]+", "_", node.name)[:28] if names else "main"
         names.add(name := f"{name}_{number}" if name in names else name)
         yield ""
@@ -88,14 +91,10 @@ def _pwm_keys(tree: Tree, pwm: Pwm, running: RunningPwm | None) -> Iterator[str]
     provider = pwm.provider
     if not provider.enabled:
         yield _comment(f"{provider} is disabled, so this PWM does not exist yet.")
-    if running:
-        yield _key("chip", running.name)
-    else:
-        mapped = provider.address is not None
-        yield _key("chip", provider.device_name if mapped else str(provider))
+    yield _key("chip", running.name if running else pwm_name(provider))
     yield _key("channel", pwm.channel)
-    if running and running.controller:
-        yield _key("controller", running.controller)
+    if controller := recognise(running.driver if running else pwm_driver(provider)):
+        yield _key("controller", controller.NAME)
     if clock_hz := assigned_clock_hz(provider):
         yield _comment(
             "The tree assigns this rate. /sys/kernel/debug/clk/clk_summary has the real one."

@@ -37,6 +37,15 @@ class Node:
     def enabled(self) -> bool:
         return self.texts("status") in ([], ["okay"], ["ok"])
 
+    @property
+    def in_use(self) -> bool:
+        """Whether it is enabled, and so is each bus above it."""
+        return self.enabled and (not self.parent or self.parent.in_use)
+
+    def is_like(self, *beginnings: str) -> bool:
+        """Returns whether one of its compatible strings begins with one of these."""
+        return any(name.startswith(beginnings) for name in self.texts("compatible"))
+
     def has(self, name: str) -> bool:
         return name in self.properties
 
@@ -92,17 +101,25 @@ class Node:
 class Tree:
     def __init__(self, root: Node) -> None:
         self._root = root
-        self._nodes = list(root.with_descendants())
+        self.nodes = list(root.with_descendants())
+
+    @classmethod
+    def empty(cls) -> "Tree":
+        """Returns the tree of a machine that has none."""
+        return cls(Node())
+
+    def node_called(self, path: str) -> Node | None:
+        return next((node for node in self.nodes if str(node) == path), None)
 
     def compatible_with(self, name: str) -> list[Node]:
-        return [node for node in self._nodes if name in node.texts("compatible") and node.enabled]
+        return [node for node in self.nodes if name in node.texts("compatible") and node.enabled]
 
     def referring_to(self, target: Node, name: str) -> list[Node]:
         phandle = target.cell("phandle")
-        return [node for node in self._nodes if phandle and node.cell(name) == phandle]
+        return [node for node in self.nodes if phandle and node.cell(name) == phandle]
 
     def shortest_name(self, node: Node) -> str:
-        namesakes = [other for other in self._nodes if other.name == node.name]
+        namesakes = [other for other in self.nodes if other.name == node.name]
         return node.name if len(namesakes) == 1 else str(node)
 
     def label(self, node: Node) -> str | None:
@@ -128,4 +145,4 @@ class Tree:
 
     @cached_property
     def _by_phandle(self) -> dict[int, Node]:
-        return {node.cell("phandle"): node for node in self._nodes if node.has("phandle")}
+        return {node.cell("phandle"): node for node in self.nodes if node.has("phandle")}

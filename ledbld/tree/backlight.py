@@ -2,16 +2,18 @@
 
 from typing import NamedTuple
 
-from ledbld.bringup.tree.nodes import Node, Tree, TreeError
 from ledbld.controllers.ratio import CrosEc
+from ledbld.tree.nodes import Node, Tree, TreeError
 
 INVERTED = ACTIVE_LOW = 1
 SINGLE_ENDED = 2
+MOST_CHANNELS = 255
 PINS_IN_AN_ALLWINNER_BANK = 32
 # By the start of a GPIO controller's compatible string.
 COUNTS_FROM_ONE = ("qcom,spmi-gpio", "qcom,spmi-mpp", "qcom,ssbi-gpio", "qcom,ssbi-mpp")
 HAS_GAPS = ("nvidia,tegra186-gpio", "nvidia,tegra194-gpio", "nvidia,tegra234-gpio")
 HAS_SEVERAL_CHIPS = ("brcm,brcmstb-gpio", "mediatek,mt7621-gpio")
+DISPLAYS_WITH_A_BACKLIGHT = ("raspberrypi,7inch-touchscreen-panel", "ti,lp855", "ti,lm36")
 
 
 class Pwm(NamedTuple):
@@ -27,16 +29,15 @@ class Enable(NamedTuple):
     active_low: bool
 
 
-def _is(node: Node, *beginnings: str) -> bool:
-    return any(name.startswith(beginnings) for name in node.texts("compatible"))
-
-
 def pwm_of(tree: Tree, node: Node) -> Pwm:
     provider, cells = tree.specifier(node, "pwms", "pwm")
+    if len(cells) == 2 and cells[0] > MOST_CHANNELS:
+        # A chip with one channel may leave its number out.
+        cells = (0, *cells)
     if len(cells) > 1:
         flags = cells[2] if len(cells) > 2 else 0
         return Pwm(provider, cells[0], cells[1] or None, bool(flags & INVERTED))
-    if _is(provider, "google,cros-ec-pwm"):
+    if provider.is_like("google,cros-ec-pwm"):
         return Pwm(provider, cells[0], CrosEc.PERIOD)
     return Pwm(provider, 0, cells[0] or None)
 
@@ -57,13 +58,26 @@ def enable_of(tree: Tree, node: Node) -> Enable | None:
         raise TreeError(
             "the line is open drain or open source, and ledbld would drive it both ways"
         )
-    if len(cells) == 3 and _is(provider, "allwinner,"):
+    if len(cells) == 3 and provider.is_like("allwinner,"):
         line = PINS_IN_AN_ALLWINNER_BANK * cells[0] + cells[1]
-    elif len(cells) == 2 and not _is(provider, *HAS_GAPS, *HAS_SEVERAL_CHIPS):
-        line = cells[0] - _is(provider, *COUNTS_FROM_ONE)
+    elif len(cells) == 2 and not provider.is_like(*HAS_GAPS, *HAS_SEVERAL_CHIPS):
+        line = cells[0] - provider.is_like(*COUNTS_FROM_ONE)
     else:
         raise TreeError(
             f"{provider} numbers its lines in a way of its own; take the one that `ledbld probe` "
             "lists as held by enable"
         )
     return Enable(provider, line, bool(cells[-1] & ACTIVE_LOW))
+
+
+def other_backlights(tree: Tree) -> list[Node]:
+    """Returns the enabled nodes that a panel names as its backlight, or that are called so."""
+    of_panels = {node.cell("backlight") for node in tree.nodes} - {0}
+    return [
+        node
+        for node in tree.nodes
+        if node.in_use and node.texts("compatible")
+        if node.cell("phandle") in of_panels
+        or any("backlight" in name for name in (node.name, *node.texts("compatible")))
+        or node.is_like(*DISPLAYS_WITH_A_BACKLIGHT)
+    ]

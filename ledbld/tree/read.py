@@ -1,9 +1,10 @@
 """Reads a device tree from a .dtb file, or from a directory as the kernel shows it in sysfs."""
 
 import struct
+from contextlib import suppress
 from pathlib import Path
 
-from ledbld.bringup.tree.nodes import Node, Tree, TreeError
+from ledbld.tree.nodes import Node, Tree, TreeError
 
 DTB_MAGIC = 0xD00DFEED
 MOST_DTB_BYTES = 16 << 20
@@ -30,11 +31,24 @@ def read_tree(path: Path) -> Tree:
     return Tree(_from_directory(path, Node()))
 
 
+def read_node(directory: Path) -> Node:
+    """Returns one node with no children. It has no properties if the directory is missing."""
+    return Node(directory.resolve().name, properties=_properties_in(directory))
+
+
+def _properties_in(directory: Path) -> dict[str, bytes]:
+    properties = {}
+    for path in filter(Path.is_file, directory.glob("*")):
+        # The kernel shows a few properties only to root.
+        with suppress(PermissionError):
+            properties[path.name] = path.read_bytes()
+    return properties
+
+
 def _from_directory(directory: Path, node: Node) -> Node:
+    node.properties = _properties_in(directory)
     for path in directory.iterdir():
-        if path.is_file():
-            node.properties[path.name] = path.read_bytes()
-        elif path.is_dir() and not path.is_symlink():
+        if path.is_dir() and not path.is_symlink():
             _from_directory(path, node.add_child(path.name))
     return node
 

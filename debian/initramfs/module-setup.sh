@@ -1,0 +1,21 @@
+#!/bin/bash
+# Puts the first light into an initramfs of dracut, which sets the variables.
+# shellcheck disable=SC2154
+
+check() {
+    return 0
+}
+
+depends() {
+    echo base
+}
+
+install() {
+    local drivers
+    mapfile -t drivers < <(/usr/libexec/ledbld/fill-initramfs "$initdir" "$kernel")
+    # In a chroot, the host's modules do not tell which ones the board needs.
+    [[ $no_kernel == yes ]] || ((${#drivers[@]} == 0)) || hostonly='' instmods "${drivers[@]}"
+    inst_multiple cat mkdir sleep
+    inst_hook pre-udev 01 "$moddir/ledbld-start.sh"
+    inst_hook cleanup 01 "$moddir/ledbld-end.sh"
+}

@@ -1,0 +1,1 @@
+"""Device trees, and what the kernel makes of their nodes."""
