@@ -132,7 +132,7 @@ bench: .venv/dev checked-deb
 	$(BIN)/python -m compileall -q ledbld benchmarks
 	$(BIN)/python -m benchmarks
 	$(AS_ROOT) env WORKERS=1 tests/kernel/vm/run "$(CACHE)" -m benchmark -s
-	$(ON_ARM) -m benchmark -k armhf -s
+	$(ON_ARM) -m benchmark -k "armhf or from_a_clone" -s
 
 pictures: .venv/dev
 	$(BIN)/ledbld check --config etc/bd6581gu-pwmdrv.toml --plot docs/dimming.png

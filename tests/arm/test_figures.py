@@ -10,22 +10,27 @@ pytestmark = pytest.mark.benchmark
 BOOTS = 2
 
 
-def report(measure, figure, most, unit):
-    print(f"\n{measure}: {figure:.3g}{unit}, {'within' if figure <= most else 'NOT within'} {most}")
+def report(measure, figure, unit):
+    print(f"\n{measure}: {figure:.3g}{unit}")
     assert figure > 0
 
 
 @pytest.mark.parametrize("initramfs", ["initrd.img", "bare-initrd.img"])
-def test_first_light(new_board, stock_image, installed_image, initramfs):
-    def first_light_s(image):
+def test_a_boot(new_board, stock_image, installed_image, initramfs):
+    def times_s(image):
         board = new_board(image)
         board.boot(initramfs=initramfs)
-        return board.first_light().time_s
+        light_s = board.first_light().time_s
+        target_s = seconds(board, "ActiveEnter", "multi-user.target")
+        return light_s, light_s - board.display_time_s(), target_s
 
-    times = [(first_light_s(installed_image), first_light_s(stock_image)) for _ in range(BOOTS)]
-    ours_s, kernels_s = map(median, zip(*times, strict=True))
-    measure = f"First light with {initramfs}, {ours_s:.1f} s against {kernels_s:.1f} s {times}"
-    report(measure, ours_s / kernels_s, 1.25, " ×")
+    ours, kernels = zip(
+        *((times_s(installed_image), times_s(stock_image)) for _ in range(BOOTS)), strict=True
+    )
+    for place, measure in enumerate(("Light", "Light after the display", "multi-user.target")):
+        ours_s, kernels_s = ([round(boot[place], 2) for boot in each] for each in (ours, kernels))
+        print(f"\n{measure}, with {initramfs}: {ours_s} s against {kernels_s} s")
+    assert all(after_s < 1 for _, after_s, _ in ours)
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +57,7 @@ def test_restart(board):
         return (ended_ns - began_ns) / 5e9
 
     ours_s, bare_s = map(median, zip(*((restart_s(), python_s()) for _ in range(5)), strict=True))
-    report(f"A restart, {ours_s:.2f} s against {bare_s:.3f} s", ours_s / bare_s, 20, " ×")
+    report(f"A restart, {ours_s:.2f} s against {bare_s:.3f} s", ours_s / bare_s, " ×")
 
 
 def test_fade(board):
@@ -66,11 +71,11 @@ def test_fade(board):
         busctl call {PANEL} SetBrightness uu 1000 10000; sleep 10
         {used}
     """).split("\n\n")
-    report("CPU in a 10 s fade", (cpu_ns(after) - cpu_ns(before)) / 1e8, 15, "%")
+    report("CPU in a 10 s fade", (cpu_ns(after) - cpu_ns(before)) / 1e8, "%")
 
 
 def test_memory_and_idle_wakeups(board):
     process = f"/proc/{show(board, 'MainPID')}"
     print(f"\nWake-ups in 30 idle seconds: {idle_wakeups(board)}")
     resident_kib = int(board.run(f"grep VmRSS {process}/status").split()[1])
-    report("Resident memory", resident_kib / 1024, 21, " MiB")
+    report("Resident memory", resident_kib / 1024, " MiB")

@@ -10,7 +10,7 @@ BRIGHTNESS = "cat /sys/class/backlight/backlight/brightness"
 def follow_the_readme(board):
     board.boot()
     board.mount_share()
-    board.run(f"cd /mnt; {manual('../README.md', 'Install').removeprefix('make deb')}")
+    board.run(f"cd /mnt; {manual('../README.md', 'Install').partition('make deb')[2]}")
     wait_for_state(board, "on")
 
 
@@ -40,5 +40,5 @@ def test_fade_on_a_device_with_many_steps(new_board, stock_image):
     elapsed_s, idle_s = (
         float(now) - float(then) for then, now in zip(before.split(), after.split(), strict=True)
     )
-    print(f"\nThe whole core in a 10 s fade: {100 * (1 - idle_s / elapsed_s):.1f}%, against 30%")
+    print(f"\nThe whole core in a 10 s fade: {100 * (1 - idle_s / elapsed_s):.1f}%")
     assert idle_wakeups(board) <= 7

@@ -180,7 +180,7 @@ CHANGES = {
     "the names of the lines": ("sys/firmware/devicetree/base/gpio@1000/gpio-line-names", "X"),
     "the controller": ("sys/firmware/devicetree/base/timer/pwm/compatible", "other"),
     "a new backlight": ("sys/firmware/devicetree/base/gate/pwms", "any"),
-    "a kernel with no GPIO in sysfs": ("sys/devices/gpio@1000/gpio/gpiochip512/label", None),
+    "a kernel with no GPIO in sysfs": ("sys/class/gpio/export", None),
     "an older initramfs": ("run/ledbld-first-light/initramfs", "format=1"),
 }
 

@@ -8,12 +8,21 @@ from pathlib import Path
 
 import pytest
 
-from tests.kernel.hardware import run
+from ledbld.backend.linux.pwm import kernel_driver
+from ledbld.backend.linux.sysfs import tree_path
+from ledbld.controllers.catalog import recognise
+from ledbld.tree.devices import find_pwm, pwm_driver
+from ledbld.tree.read import read_tree
+from tests.kernel.controllers import all_controllers
+from tests.kernel.hardware import CONFIGFS, run, settle
 from tests.kernel.service import CONFIG, LIT, board, board_with_every_line
 from tests.support.datasheets import DIMMING_PINS
+from tests.support.waiting import wait_until
 
 SCRIPT = "/usr/libexec/ledbld/first-light"
 STEPS = Path("/etc/ledbld/first-light/main.steps")
+DTB = Path("board.dtb")
+UPDATE = "ledbld-first-light-update"
 LATCHING = board("BD6581GU", 'rstb = "BL_RESET", failsel = "tied-high"', more='dimming = "pwmpow"')
 
 
@@ -108,3 +117,72 @@ def test_steps_that_cannot_be_renewed_stay_and_are_called_stale(prepare):
     assert (status, "main keeps a stale first light: there is no GPIO" in message) == (1, True)
     CONFIG.write_text("x =")
     assert refusal("ledbld first-light")[0] == 78
+
+
+def test_the_tree_names_each_controller_as_the_kernel_does(trace):
+    tree, controllers = read_tree(DTB), all_controllers().values()
+    for controller in controllers:
+        controller.bind()
+    settle()
+    try:
+        chips = [chip for chip in Path("/sys/class/pwm").iterdir() if tree_path(chip / "device")]
+        assert len(chips) >= 18
+        for chip in chips:
+            node = find_pwm(tree, (chip / "device").resolve().name)
+            assert str(node) == tree_path(chip / "device")
+            assert recognise(pwm_driver(node)) == recognise(kernel_driver(chip)), node
+    finally:
+        for controller in controllers:
+            controller.unbind()
+
+
+def test_steps_from_the_dtb_are_those_of_the_board_and_light_a_bank_of_several(service):
+    config = """
+        [panel.main]
+        chip = "BD6583MUV-A"
+        dimming = "pwmdrv"
+        pwm = { chip = "3000f000.pwm", channel = 1, frequency_hz = 1000 }
+        pins = { rstb = { chip = "resets", line = 3 } }
+        analog = { device = "dac@0", step_mv = 0.61, series_kohm = 24, ground_kohm = 470 }
+    """
+    CONFIG.write_text(config)
+    run("ledbld", "first-light", "--device-tree", DTB)
+    assert run(SCRIPT, "wait") == "main: lit at its default level"
+    (line,) = Path("/sys/devices/platform/gpio-sim").glob("gpiochip*/gpio/gpio*/value")
+    assert tree_path(line.parents[2]) == "/gpio-sim/resets"
+    assert (line.parents[2] / "sim_gpio3/value").read_text() == "1\n"
+    assert subprocess.run([SCRIPT, "is-stale"], check=False).returncode == 1
+    assert run("ledbld", "first-light") == ""
+    service.light(config)
+
+
+def test_a_label_that_the_character_device_cuts(prepare, gpio):
+    def relabel(label):
+        gpio.unplug()
+        (CONFIGFS / "gpio-sim/board/bank/label").write_text(label)
+        (CONFIGFS / "gpio-sim/board/live").write_text("1")
+
+    relabel("a label of far more than thirty-one characters")
+    try:
+        prepare(board())
+        assert run(SCRIPT, "wait") == "main: lit at its default level"
+    finally:
+        relabel("board-gpio")
+
+
+@pytest.mark.parametrize(
+    ("hidden", "option"), [("/sys/class/gpio", "GPIO_SYSFS_LEGACY"), ("/sys/class", "GPIO_SYSFS")]
+)
+def test_the_status_names_the_option_that_the_kernel_lacks(prepare, service, hidden, option):
+    prepare(board())
+    drop_in = Path(f"/run/systemd/system/{UPDATE}.service.d/kernel.conf")
+    drop_in.parent.mkdir(exist_ok=True)
+    drop_in.write_text(f"[Service]\nTemporaryFileSystem={hidden}\nBindPaths=/sys/class/pwm\n")
+    try:
+        run("systemctl", "daemon-reload")
+        run("systemctl", "start", UPDATE)
+        told = f"no rescue after a failed start: the kernel needs CONFIG_{option}\n"
+        wait_until(lambda: told in service.systemctl("status", check=False) + "\n", service.log)
+    finally:
+        drop_in.unlink()
+        run("systemctl", "daemon-reload")
