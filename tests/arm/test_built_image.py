@@ -48,7 +48,8 @@ def built_image(arch, share, tmp_path_factory):
             shutil.copytree(share / "dist", chroot.root / "root/dist")
             dtb = build_tree(arch, directory)
             probe = on_host(BIN / "ledbld", "probe", "--with-module", "--device-tree", dtb)
-            chroot.run("apt-get install /root/dist/*.deb")
+            # logind cannot start on a read-only root that lacks this directory.
+            chroot.run("mkdir /var/lib/systemd/linger; apt-get install /root/dist/*.deb")
             (chroot.root / CONFIG[1:]).write_text(probe + "\n")
             chroot.run(NAME_THE_CHIP)
             script = manual("first-light.md", "An image that is built off the board")

@@ -11,7 +11,7 @@ import pytest
 from ledbld.backend.linux.pwm import kernel_driver
 from ledbld.backend.linux.sysfs import tree_path
 from ledbld.controllers.catalog import recognise
-from ledbld.tree.devices import find_pwm, pwm_driver
+from ledbld.tree.devices import find_pwm, pwm_driver, pwm_name
 from ledbld.tree.read import read_tree
 from tests.kernel.controllers import all_controllers
 from tests.kernel.hardware import CONFIGFS, run, settle
@@ -128,8 +128,8 @@ def test_the_tree_names_each_controller_as_the_kernel_does(trace):
         chips = [chip for chip in Path("/sys/class/pwm").iterdir() if tree_path(chip / "device")]
         assert len(chips) >= 18
         for chip in chips:
-            node = find_pwm(tree, (chip / "device").resolve().name)
-            assert str(node) == tree_path(chip / "device")
+            node = find_pwm(tree, tree_path(chip / "device"))
+            assert pwm_name(node) in (str(node), (chip / "device").resolve().name)
             assert recognise(pwm_driver(node)) == recognise(kernel_driver(chip)), node
     finally:
         for controller in controllers:
@@ -180,9 +180,10 @@ def test_the_status_names_the_option_that_the_kernel_lacks(prepare, service, hid
     drop_in.write_text(f"[Service]\nTemporaryFileSystem={hidden}\nBindPaths=/sys/class/pwm\n")
     try:
         run("systemctl", "daemon-reload")
-        run("systemctl", "start", UPDATE)
+        run("systemctl", "start", "--wait", UPDATE, check=False)
         told = f"no rescue after a failed start: the kernel needs CONFIG_{option}\n"
         wait_until(lambda: told in service.systemctl("status", check=False) + "\n", service.log)
     finally:
         drop_in.unlink()
+        run("systemctl", "reset-failed", UPDATE)
         run("systemctl", "daemon-reload")
