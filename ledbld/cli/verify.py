@@ -11,11 +11,11 @@ from textwrap import fill
 from ledbld.base.clock import SECOND, US
 from ledbld.bringup.capture.file import opened
 from ledbld.bringup.capture.judge import Judge, pins_of
-from ledbld.bringup.capture.proof import least_sync_rate_hz, rules_not_judged, why_unproven
+from ledbld.bringup.capture.levels import WireLevels
+from ledbld.bringup.capture.proof import WEAK_HIGH, Finding, Proof, least_sync_rate_hz
 from ledbld.bringup.capture.sampling import Sampling, find_sampling, hertz
 from ledbld.bringup.capture.source import CaptureError, Change, Wire
 from ledbld.bringup.capture.verdict import Verdict
-from ledbld.bringup.capture.voltages import Voltages
 from ledbld.bringup.capture.wires import match_wires
 from ledbld.chips.catalog import chips_for
 from ledbld.chips.chip import Chip
@@ -24,7 +24,6 @@ from ledbld.config.errors import suggest
 from ledbld.review.load import load
 
 EXIT_UNPROVEN = 3
-WEAK_HIGH = "high-level"
 
 
 @dataclass(frozen=True)
@@ -42,9 +41,9 @@ class Result:
     verdict: Verdict
     wires: Mapping[Wire, str]
     sampling: Sampling
-    voltages: Mapping[str, Voltages]
+    levels: Mapping[str, WireLevels]
     notes: list[str]
-    not_judged: dict[str, str]
+    findings: list[Finding]
     unproven: str | None
 
 
@@ -101,27 +100,31 @@ def _judge(path: Path, chip: Chip, panel_name: str, options: Options) -> Result:
         with opened(path, options.rate_hz, options.threshold_v, progress.show) as reader:
             wires = match_wires(reader.wires, pins, named, panel_name)
             changes = reader.changes(wires)
-            if options.threshold_v is not None and not reader.voltages:
+            if options.threshold_v is not None and not reader.levels:
                 raise CaptureError("it holds no voltages; leave out --threshold")
-            changes, sampling = find_sampling(changes, reader.rate_hz, options.rate_hz)
+            changes, sampling = find_sampling(changes, reader, options.rate_hz)
             judge = Judge(chip, sampling.sample_ns, sampling.rate_hz >= least_sync_rate_hz(chip))
             verdict = judge.run(_inverting(changes, inverted) if inverted else changes)
     finally:
         progress.end()
 
+    # A later part of the file may have had longer steps.
+    sampling = sampling.no_finer_than(reader.step_ns)
     notes = list(reader.notes)
-    for pin, voltages in reader.voltages.items():
+    # The probe of an inverted wire is not on the chip's pin.
+    at_the_chip = {pin: levels for pin, levels in reader.levels.items() if pin not in inverted}
+    for pin, levels in at_the_chip.items():
         least_v = chip.least_high_v(pin)
-        # The probe of an inverted wire is not on the chip's pin.
-        if voltages.is_ever_high and voltages.high_v < least_v and pin not in inverted:
+        if levels.in_volts and levels.is_ever_high and levels.high < least_v:
             verdict.breach(WEAK_HIGH, verdict.first_high_ns.get(pin, 0))
             notes.append(
-                f"A high on {pin.upper()} is {voltages.high_v:.2f} V, under the chip's input "
+                f"A high on {pin.upper()} is {levels.high:.2f} V, under the chip's input "
                 f"threshold of {least_v:g} V. Check the probe's factor, or add a level shifter."
             )
-    not_judged = dict(rules_not_judged(chip, wires.values(), sampling))
-    unproven = why_unproven(chip, verdict, sampling)
-    return Result(verdict, wires, sampling, reader.voltages, notes, not_judged, unproven)
+    proof = Proof(chip, verdict, sampling, wires.values(), at_the_chip)
+    return Result(
+        verdict, wires, sampling, reader.levels, notes, proof.findings, proof.why_unproven()
+    )
 
 
 def _inverting(changes: Iterator[Change], pins: Collection[str]) -> Iterator[Change]:
@@ -129,12 +132,20 @@ def _inverting(changes: Iterator[Change], pins: Collection[str]) -> Iterator[Cha
         yield time_ns, pin, not level if pin in pins and level is not None else level
 
 
+def _within(result: Result, finding: Finding) -> str:
+    """Returns how finely a rule was judged. Voltages are rounded to a hundredth of a volt."""
+    return "0.01 V" if finding.rule == WEAK_HIGH else f"{result.sampling.sample_ns} ns"
+
+
 def _as_json(result: Result) -> dict[str, object]:
     verdict = result.verdict
     return {
         "wires": {pin: wire.name for wire, pin in result.wires.items()},
         "sample_period_ns": result.sampling.sample_ns,
-        "voltages": {pin: voltages._asdict() for pin, voltages in result.voltages.items()},
+        "voltages": {
+            pin: dict(zip(("low_v", "high_v", "threshold_v", "in_volts"), levels, strict=True))
+            for pin, levels in result.levels.items()
+        },
         "pulses": verdict.pulses,
         "pulses_in_reset": verdict.pulses_in_reset,
         "doubtful_pulses": verdict.doubtful,
@@ -144,7 +155,14 @@ def _as_json(result: Result) -> dict[str, object]:
             {"rule": rule, "count": breach.count, "first_ns": breach.first_ns}
             for rule, breach in verdict.breaches.items()
         ],
-        "not_judged": [{"rule": rule, "needs": needs} for rule, needs in result.not_judged.items()],
+        "judged": [
+            {"rule": each.rule, "measured": each.measured, "within": _within(result, each)}
+            for each in result.findings
+            if not each.needs
+        ],
+        "not_judged": [
+            {"rule": each.rule, "needs": each.needs} for each in result.findings if each.needs
+        ],
         "unproven": result.unproven,
         "notes": result.notes,
     }
@@ -158,13 +176,18 @@ def _as_lines(result: Result, chip: Chip) -> Iterator[str]:
     yield "  wires: " + ", ".join(
         f"{pin.upper()} on {wire.name}" for wire, pin in result.wires.items()
     )
-    for pin, (low_v, high_v, threshold_v) in result.voltages.items():
-        levels = f"{low_v:.2f} to {high_v:.2f} V" if low_v < high_v else f"steady at {low_v:.2f} V"
-        yield f"  {pin.upper()}: {levels}, with the threshold at {threshold_v:.2f} V"
+    for pin, (low, high, threshold, in_volts) in result.levels.items():
+        unit = " V" if in_volts else ""
+        levels = f"{low:.2f} to {high:.2f}" if low < high else f"steady at {low:.2f}"
+        levels += unit or " in no known unit"
+        yield f"  {pin.upper()}: {levels}, with the threshold at {threshold:.2f}{unit}"
     for note in result.notes:
         yield fill(note, 100, initial_indent="  note: ", subsequent_indent=" " * 4)
-    for needs in dict.fromkeys(result.not_judged.values()):
-        rules = ", ".join(rule for rule, each in result.not_judged.items() if each == needs)
+    for each in result.findings:
+        if not each.needs:
+            yield f"  judged {each.rule}, to within {_within(result, each)}: {each.measured}"
+    for needs in dict.fromkeys(each.needs for each in result.findings if each.needs):
+        rules = ", ".join(each.rule for each in result.findings if each.needs == needs)
         yield f"  not judged without {needs}: {rules}"
     yield f"  pulses: {verdict.pulses}"
     if verdict.pulses_in_reset:

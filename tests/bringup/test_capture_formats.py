@@ -144,7 +144,7 @@ def test_hysteresis_keeps_a_noisy_edge_one_edge(judged):
 
 
 def test_a_lower_threshold_shows_a_runt_pulse(judged):
-    assert judged(GU, with_samples(1.2, 1.2))["status"] == 0
+    assert judged(GU, with_samples(1.2, 1.2))["broken"] == {}
     assert judged(GU, with_samples(1.2, 1.2), threshold_v=0.7)["broken"] == {"short-on-time": 1}
 
 

@@ -112,8 +112,81 @@ def test_a_rule_that_cannot_be_judged_is_named(judged, board, steps, rate, rule,
     assert (found["status"], {"rule": rule, "needs": needs} in found["not_judged"]) == (0, True)
 
 
-def test_with_every_wire_no_rule_is_left_out(judged):
-    assert judged(GU, vcd([*START, *LEGAL]))["not_judged"] == []
+def test_each_rule_is_judged_by_a_measurement_or_listed_with_what_it_needs(judged):
+    def rules(steps):
+        found = judged(GU, vcd(steps, "4 MHz"))
+        assert {each["within"] for each in found["judged"]} == {"250 ns"}
+        return (
+            {each["rule"]: each["measured"] for each in found["judged"]},
+            {each["rule"]: each["needs"] for each in found["not_judged"]},
+        )
+
+    measured, needs = rules([*START, *LEGAL])
+    assert measured == {
+        "short-on-time": "no pulse under 500.000 µs",
+        "short-off-time": "no gap under 500.000 µs",
+        "frequency": "cycles of 1.000 ms",
+        "no-soft-start": "no low over 500.000 µs",
+    }
+    assert needs == {
+        "pwm-on-rstb": "a whole reset",
+        "start-order": "the end of a reset",
+        "high-level": "an oscilloscope on a pin that is high",
+    }
+    measured, needs = rules([*START, *LEGAL, ("en", 0), 12_000, ("en", 1), 5, *LEGAL])
+    assert measured["pwm-on-rstb"] == "resets of 12.000 ms"
+    assert list(needs) == ["high-level"]
+
+
+FAST = generic(limits={"min_frequency_hz": 5000}, pwm={"frequency_hz": 10_000})
+SLOW, QUICK = pulses("pwm", 500, 500, 1), pulses("pwm", 50, 50, 1)
+
+
+@pytest.mark.parametrize(
+    ("steps", "status", "advice"),
+    [
+        ([*START, *SLOW * 2], 3, "capture 4.000 ms or more"),
+        ([*START, *SLOW * 3], 3, "capture 4.000 ms or more"),
+        ([*START, *SLOW * 4], 1, ""),
+        ([*START, *QUICK * 9, *SLOW * 3], 3, "capture 4.000 ms or more"),
+        ([*START, *SLOW * 2, *QUICK * 9], 3, "capture 4.000 ms or more"),
+        ([*START, *QUICK * 9, *SLOW * 2, *QUICK * 9], 0, ""),
+        ([*START, *QUICK], 3, "it has no whole cycle; capture two"),
+        ([*START, *QUICK * 2], 0, ""),
+        ([("en", 1), *QUICK * 2], 0, ""),
+        ([("en", 1), *SLOW * 2], 3, "capture 4.000 ms or more"),
+        ([("en", 1), *pulses("pwm", 10, 10, 2)], 3, "it has no whole cycle"),
+    ],
+    ids=range(11),
+)
+def test_the_frequency_passes_only_with_a_legal_cycle(judged, steps, status, advice):
+    found = judged(FAST, vcd(steps))
+    assert found["status"] == status
+    assert advice in (found["unproven"] or "")
+
+
+def sample_rows(step_us, gap_at=None):
+    counts = range((gap_at or 0) + 120)
+    times_us = (step_us * count + 100 * (count >= (gap_at or len(counts))) for count in counts)
+    rows = (f"{time_us:.2f},{count // 4 % 2}" for count, time_us in enumerate(times_us))
+    return "\n".join(["Time [us],PWM", *rows])
+
+
+def test_the_step_between_rows_bounds_the_resolution(judged):
+    found = judged(generic(), sample_rows(12.4), rate_hz=24e6)
+    assert found["status"] == 3
+    assert found["sample_period_ns"] == 12_400
+
+
+def test_rows_that_are_missing_late_in_the_file_count_too(judged):
+    limits = {"min_pulse_us": 5, "max_frequency_hz": None}
+    assert judged(generic(limits=limits), sample_rows(2))["status"] == 0
+    assert judged(generic(limits=limits), sample_rows(2, gap_at=50_000))["status"] == 3
+
+
+def test_a_vcd_is_no_finer_than_its_time_scale(judged):
+    text = vcd([("pwm", 0), 0.001, *pulses("pwm", 0.001, 0.009)], rate="").replace("1 ns", "10 us")
+    assert judged(generic(), text)["status"] == 3
 
 
 def test_the_command_exits_3_and_never_says_that_no_rule_is_broken(tmp_path):

@@ -1,10 +1,11 @@
 """CSV files. sigrok and oscilloscopes write a row for each sample, and Saleae one per change."""
 
 import csv
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from math import isfinite
 from operator import itemgetter
 
@@ -12,21 +13,25 @@ from ledbld.base.clock import SECOND
 from ledbld.bringup.capture.csv_head import LEVELS, fields_of, is_comment, split_head
 from ledbld.bringup.capture.csv_layout import find_layout
 from ledbld.bringup.capture.csv_times import plain_number
+from ledbld.bringup.capture.levels import LEVEL_WIDTH, WireLevels, find_levels
 from ledbld.bringup.capture.source import (
     END,
-    EXPORT_AGAIN,
+    MEND_THE_LINE,
     CaptureError,
     Change,
     Lines,
     Reader,
     Wire,
 )
-from ledbld.bringup.capture.voltages import Voltages, find_voltages
 
 HEAD_LINES = 300
 # The meanings of so many different rows are kept, since a capture repeats a few of them.
 MOST_REMEMBERED = 10_000
-VOLTS_DIGITS = 2
+# A file with so large a share of rows that change nothing has a row for each sample.
+REPEATED_ROWS = 0.25
+# Oscilloscopes write a huge number for a sample that is off the screen.
+OVERRANGE = 1e30
+BYTES_NAME = re.compile(r"D\d+ *[-:] *D?\d+|.*\[\d+:\d+\]", re.I)
 
 Row = tuple[int, str, tuple[str, ...]]
 """The line's number, its time as written, and the fields of the chosen wires."""
@@ -44,29 +49,50 @@ class CsvReader(Reader):
         lines: Lines,
         reread: Callable[[], Lines],
         rate_hz: float | None,
-        threshold_v: float | None,
+        threshold: float | None,
     ) -> None:
         super().__init__()
         first_lines = list(islice(lines, HEAD_LINES))
         self._lines: Lines = chain(first_lines, lines)
-        self._reread, self._threshold_v = reread, threshold_v
+        self._reread, self._threshold = reread, threshold
         self._head = split_head([line for _, line in first_lines])
         self._layout = find_layout(self._head, rate_hz)
         self.wires, self.rate_hz = self._layout.wires, self._layout.rate_hz
 
     def changes(self, pins: Mapping[Wire, str]) -> Iterator[Change]:
-        if analog := list(filter(self._holds_voltages, pins)):
-            self.voltages = {pins[wire]: found for wire, found in self._measure(analog).items()}
+        for wire in filter(self._holds_bytes, pins):
+            raise CaptureError(
+                f"{wire} holds bytes, with a bit for each wire; replace it with a column that is "
+                f'headed "{pins[wire].upper()}", and has 1 where that wire\'s bit is set and else 0'
+            )
+        if analog := list(filter(self._holds_samples, pins)):
+            self.levels = {pins[wire]: found for wire, found in self._measure(analog).items()}
             self._lines = self._reread()
-        return self._changes(pins)
+        return self._changes(pins, follows_steps=not analog and self._has_a_row_for_each_sample())
 
-    def _holds_voltages(self, wire: Wire) -> bool:
-        if wire in self._layout.volts_per_unit or self._threshold_v is not None:
+    def _first_fields(self, wire: Wire) -> list[str]:
+        return [row[int(wire.key)] for row in self._head.rows if len(row) > int(wire.key)]
+
+    def _holds_bytes(self, wire: Wire) -> bool:
+        hexadecimal = (field.lower().startswith("0x") for field in self._first_fields(wire))
+        return bool(BYTES_NAME.fullmatch(wire.name)) or any(hexadecimal)
+
+    def _holds_samples(self, wire: Wire) -> bool:
+        """Returns whether its fields are measured values, and not the levels 0 and 1."""
+        if wire in self._layout.volts_per_unit or self._threshold is not None:
             return True
-        column = int(wire.key)
-        values = [_number(row[column]) for row in self._head.rows if len(row) > column]
         # One odd value is more likely damage.
-        return sum(value not in (0, 1, None) for value in values) > 1
+        return sum(_number(field) not in (0, 1, None) for field in self._first_fields(wire)) > 1
+
+    def _has_a_row_for_each_sample(self) -> bool:
+        """If so, an edge lies anywhere between its own row and the one before."""
+        if self._layout.time_column is None:
+            return False
+        rows = list(zip(*map(self._first_fields, self.wires), strict=False))
+        repeats = sum(before == row for before, row in pairwise(rows))
+        return repeats > max(2, REPEATED_ROWS * len(rows)) or any(
+            map(self._holds_samples, self.wires)
+        )
 
     def _rows(self, wires: list[Wire]) -> Iterator[Row]:
         """Yields the rows. With no time column, it leaves out repeats, except for the last row."""
@@ -103,7 +129,7 @@ class CsvReader(Reader):
         if len(fields) > width:
             raise CaptureError(
                 f"the row has {len(fields)} fields, and the heading has {width}; if its numbers "
-                "have decimal commas, export them with points or in quotes",
+                f"have decimal commas, write them with points, and else {MEND_THE_LINE}",
                 number,
             )
         with suppress(csv.Error):
@@ -111,18 +137,22 @@ class CsvReader(Reader):
                 return fields + [""] * (width - len(fields))
         found = len(self.wires) - (width - len(fields))
         problem = f"the row has {max(found, 0)} of its {len(self.wires)} levels"
-        raise CaptureError(f"{problem}; {EXPORT_AGAIN}", number)
+        raise CaptureError(f"{problem}; {MEND_THE_LINE}", number)
 
     def _time_ns(self, text: str, number: int, earliest_ns: int | None) -> int:
         try:
             time_ns = self._layout.to_ns(text)
         except (ValueError, ArithmeticError):
-            raise CaptureError(f"{text!r:.40} is no time; {EXPORT_AGAIN}", number) from None
+            raise CaptureError(f"{text!r:.40} is no time; {MEND_THE_LINE}", number) from None
         if earliest_ns is not None and time_ns < earliest_ns:
-            raise CaptureError(f"the time runs backward at {text}; {EXPORT_AGAIN}", number)
+            raise CaptureError(
+                f"the time runs backward at {text}; if it does so in each row, sort the rows by "
+                "their time, and else delete them from this one on",
+                number,
+            )
         return time_ns
 
-    def _measure(self, wires: list[Wire]) -> dict[Wire, Voltages]:
+    def _measure(self, wires: list[Wire]) -> dict[Wire, WireLevels]:
         """Reads the whole file for each wire's levels, and for the longest step in time."""
         counts: dict[Wire, Counter[float]] = {wire: Counter() for wire in wires}
         rows, time_ns, step_ns = self._rows(wires), None, 1
@@ -132,28 +162,61 @@ class CsvReader(Reader):
                 if before_ns is not None and time_ns - before_ns > step_ns:
                     step_ns = time_ns - before_ns
             for place, wire in enumerate(wires):
+                digits = 2 if wire in self._layout.volts_per_unit else 4
                 for text, count in Counter(values[place] for _, _, values in block).items():
-                    if (volts := self._volts(wire, text)) is not None:
-                        counts[wire][float(f"{round(volts, VOLTS_DIGITS):.4g}")] += count
+                    if (value := self._value(wire, text)) is not None and abs(value) < OVERRANGE:
+                        counts[wire][float(f"{round(value, digits):.4g}")] += count
         if self._layout.time_column is not None:
             # An export may hold fewer samples than its stated rate, or round their times.
             self.rate_hz = SECOND / step_ns
         if empty := [wire for wire in wires if not counts[wire]]:
-            raise CaptureError(f"{empty[0]} has no voltage in any row; {EXPORT_AGAIN}")
-        return {wire: find_voltages(counts[wire], self._threshold_v) for wire in wires}
+            raise CaptureError(
+                f"{empty[0]} has no plain number in any row; move any unit from its fields to its "
+                f'heading, as in "{empty[0]} [V]", or name another wire with --pin'
+            )
+        found = {
+            wire: find_levels(counts[wire], wire in self._layout.volts_per_unit, self._threshold)
+            for wire in wires
+        }
+        # With no unit, noise or a spike looks like a second level. The PWM tells what is high.
+        pwm = found[wires[0]]
+        for wire, levels in found.items():
+            only_noise = levels.high - levels.low <= LEVEL_WIDTH * (pwm.high - pwm.low)
+            is_steady = only_noise or levels.low > pwm.threshold
+            if is_steady and pwm.low < pwm.high and not (levels.in_volts or pwm.in_volts):
+                found[wire] = levels._replace(high=levels.low, threshold=pwm.threshold)
+        return found
 
-    def _volts(self, wire: Wire, text: str) -> float | None:
+    def _value(self, wire: Wire, text: str) -> float | None:
         value = _number(text)
         return value and value * self._layout.volts_per_unit.get(wire, 1)
 
-    def _changes(self, pins: Mapping[Wire, str]) -> Iterator[Change]:
+    def _following_steps(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """Yields the rows that change something, and the last. It keeps `step_ns` up to date."""
+        before = None
+        for row in rows:
+            if not before:
+                yield row
+            elif row[2] != before[2]:
+                before_ns = self._time_ns(before[1], before[0], None)
+                step_ns = self._time_ns(row[1], row[0], before_ns) - before_ns
+                if step_ns > self.step_ns:
+                    self.step_ns = step_ns
+                    self.rate_hz = self._layout.rate_hz or SECOND / step_ns
+                yield row
+            before = row
+        if before:
+            yield before
+
+    def _changes(self, pins: Mapping[Wire, str], follows_steps: bool) -> Iterator[Change]:
         wires = sorted(pins, key=pins.__getitem__)
         levels: Levels = (None,) * len(wires)
         steps: dict[
             tuple[Levels, tuple[str, ...]], tuple[Levels, list[tuple[str, bool | None]]]
         ] = {}
         number, text, time_ns = 0, "", None
-        for number, text, values in self._rows(wires):
+        rows = self._rows(wires)
+        for number, text, values in self._following_steps(rows) if follows_steps else rows:
             if not (step := steps.get((levels, values))):
                 if len(steps) > MOST_REMEMBERED:
                     steps.clear()
@@ -176,20 +239,22 @@ class CsvReader(Reader):
         self, wire: Wire, pin: str, field: str, before: bool | None, number: int
     ) -> bool | None:
         field = field.strip()
-        if voltages := self.voltages.get(pin):
-            if (volts := self._volts(wire, field)) is not None:
-                above_v = volts - voltages.threshold_v
-                keeps = before is not None and abs(above_v) < voltages.hysteresis_v
-                return before if keeps else above_v > 0
+        if levels := self.levels.get(pin):
+            if (value := self._value(wire, field)) is not None:
+                above = value - levels.threshold
+                keeps = before is not None and abs(above) < levels.hysteresis
+                return before if keeps else above > 0
             if not field:
                 # Keysight's exports can begin and end with rows that have no sample.
                 return None
-            raise CaptureError(f"{wire} is {field!r:.40}, not a voltage; {EXPORT_AGAIN}", number)
+            raise CaptureError(f"{wire} is {field!r:.40}, not a number; {MEND_THE_LINE}", number)
         if field.lower() in LEVELS:
             return LEVELS[field.lower()]
         if (value := _number(field)) in (0, 1):
             return value == 1
-        fix = EXPORT_AGAIN if value is None else "if it is a voltage, give --threshold"
+        fix = "if it is a voltage, give --threshold"
+        if value is None:
+            fix = f"write only plain numbers in its column, or {MEND_THE_LINE}"
         raise CaptureError(f"{wire} is {field!r:.40}, not 0 or 1; {fix}", number)
 
 

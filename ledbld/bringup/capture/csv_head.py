@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from ledbld.bringup.capture.csv_times import NUMBER, has_own_unit, unit_of_heading
-from ledbld.bringup.capture.source import EXPORT_AGAIN, CaptureError
+from ledbld.bringup.capture.source import MEND_THE_LINE, TWO_COLUMNS, CaptureError
 
 # The comma is last, since it can be a decimal comma beside any of the others.
 SEPARATORS = "\t;|,"
@@ -82,7 +82,7 @@ def split_head(lines: list[str]) -> Head:
     """Finds the first row of data, and with it the separator."""
     written = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
     if not written:
-        raise CaptureError(f"it is empty; {EXPORT_AGAIN}")
+        raise CaptureError("it is empty; check the path, or capture again")
     first_line = written[0][1]
     stated = re.fullmatch(r'"?sep=(.)"?\W*', first_line, re.I)
     beside = re.match(r'"?Record Length"?([\t;,])(.*?\1){2} *[^\s,;]+ *\1 *[^\s,;]', first_line)
@@ -95,16 +95,19 @@ def split_head(lines: list[str]) -> Head:
         if is_comment(line, separator) or not fields:
             continue
         if under_a_time_heading and _is_data(fields[1:]) and not _is_data(fields[:1]):
-            raise CaptureError(f"{fields[0]!r:.40} is no time; {EXPORT_AGAIN}", number)
+            raise CaptureError(f"{fields[0]!r:.40} is no time; {MEND_THE_LINE}", number)
         under_a_time_heading = bool(unit_of_heading(fields[0]))
         if _is_data(fields[:2] if beside else fields):
             rows = (fields_of(each, separator) for each in lines[number - 1 :])
             data = [row for row in rows if _is_data(row[first_column : first_column + 2])]
             return Head(separator, first_column, lines[: number - 1], data or [fields])
+    for number, line in written:
+        if len(words := line.split()) > 1 and _is_data(words):
+            raise CaptureError(f"spaces separate its fields; {TWO_COLUMNS}", number)
     if len(written) == 1 and re.match(r"\W*time", first_line, re.I):
-        raise CaptureError(f"it has a heading and no rows; {EXPORT_AGAIN}")
+        raise CaptureError("it has a heading and no rows; capture again, and export all of it")
     raise CaptureError(
         f"{first_line!r:.60} is the heading of no VCD, CSV or sigrok file, and no row of numbers "
-        "follows it; export the capture in one of these formats",
+        f"follows it; {TWO_COLUMNS}",
         written[0][0],
     )

@@ -25,13 +25,14 @@ from ledbld.bringup.capture.csv_times import (
     unit_ns,
     unit_of_heading,
 )
-from ledbld.bringup.capture.source import EXPORT_AGAIN, CaptureError, Wire, rate_in
+from ledbld.bringup.capture.source import MEND_THE_LINE, TWO_COLUMNS, CaptureError, Wire, rate_in
 
 TIME = re.compile(r"(times?|time ?stamp|zeit|t|x|x-axis)( *[\[(].*)?", re.I)
 INDEX = re.compile(r"|#|index|idx|id|no\.?|nr\.?|row|unnamed: 0|sequence|samples?( .*)?", re.I)
 TIME_UNIT_SETTING = "Horizontal Units?|X ?Units?"
 VOLTS = {"v": 1, "volt": 1, "volts": 1, "value": 1, "mv": 0.001}
 WITH_VOLTS = re.compile(r"(.+?) *(?:[\[(](m?V|Volts?)[\])]|(?<=CH\d)(V))", re.I)
+COUNT_SAMPLES = 'keep only the column of the PWM, under the one line "PWM", and give --sample-rate'
 # Tektronix repeats the settings, the time and an empty column for each channel.
 TEKTRONIX_COLUMNS = 6
 
@@ -61,7 +62,7 @@ def find_layout(head: Head, given_rate_hz: float | None) -> Layout:
         if column == time_column or INDEX.fullmatch(name):
             continue
         if unit_of_heading(name) or name.lower() == "time":
-            raise CaptureError("it has a time column for each wire; export the capture as VCD")
+            raise CaptureError(f"it has a time column for each wire; {TWO_COLUMNS}")
         unit = "".join(units[column : column + 1])
         if with_volts := WITH_VOLTS.fullmatch(name):
             name, unit = with_volts[1], with_volts[2] or with_volts[3]
@@ -83,7 +84,9 @@ def find_layout(head: Head, given_rate_hz: float | None) -> Layout:
     try:
         to_ns = converter(first, unit_of_column, round(start_s * SECOND))
     except (ValueError, ArithmeticError):
-        raise CaptureError(f"{first!r:.40} is no time; {EXPORT_AGAIN}") from None
+        raise CaptureError(
+            f"{first!r:.40} is no time; {MEND_THE_LINE}", head.first_row_number
+        ) from None
     counts_samples = unit_of_column == SECOND / rate_hz if rate_hz else False
     known_hz = rate_hz if counts_samples and not stated_hz else stated_hz
     return Layout(wires, volts_per_unit, len(names), time_column, to_ns, known_hz)
@@ -99,7 +102,10 @@ def _names_and_units(head: Head) -> tuple[list[str], list[str]]:
     width, skipped = len(head.rows[0]), head.first_column
     if channels := _sigrok_channels(head):
         time = head.headings[0][0] if head.headings else "time"
-        return [time] * (width > len(channels)) + channels, []
+        # By default, its heading has each channel's unit, such as "logic" or "V DC".
+        units = [unit.partition(" ")[0] for unit in next(iter(head.headings), [])]
+        names = [time] * (width > len(channels)) + channels
+        return names, [unit if unit in ("V", "mV") else "" for unit in units]
     if skipped and not head.lines_above:
         sources = ["", *head.setting("Source")]
         names = [""] * skipped + ["Second"] + [""] * (width - skipped - 1)
@@ -107,9 +113,7 @@ def _names_and_units(head: Head) -> tuple[list[str], list[str]]:
             names[column] = "".join(sources[column - skipped :][:1]) or f"CH{count}"
         return names, ["V"] * width
     if not head.headings:
-        raise CaptureError(
-            'it has no heading; add one such as "Time [s],PWM,EN"', head.first_row_number
-        )
+        raise CaptureError(f"it has no heading; {TWO_COLUMNS}", head.first_row_number)
     nearest, *others = ([""] * skipped + fields[skipped:] for fields in head.headings)
     labels = [field.strip("[]()") for field in nearest]
     if not (unit_ns(labels[skipped]) or labels[skipped].lower() == "sequence"):
@@ -138,7 +142,7 @@ def _take_rigol_timing(names: list[str], units: list[str]) -> tuple[float, float
         step_s = float(plain_number(stated.get("Increment") or stated.get("tInc", "")))
         if 1e-15 < step_s < 1e6 and abs(start_s) < 1e6:
             return start_s, step_s
-    raise CaptureError(f"its heading has no start or no step for the time; {EXPORT_AGAIN}")
+    raise CaptureError(f"its heading has no start or no step for the time; {COUNT_SAMPLES}")
 
 
 def _stated_rate_hz(head: Head) -> float | None:
@@ -157,19 +161,26 @@ def _time_column(head: Head, names: list[str], units: list[str]) -> int | None:
             return column
         values = [each[column] for each in head.rows if len(each) > column]
         counts_rows = [str(count) for count in range(len(values) + 1)]
-        if INDEX.fullmatch(name) or (
-            len(values) > 2 and values in (counts_rows[1:], counts_rows[:-1])
-        ):
+        # A title can stand where the heading should, so the name alone does not make an index.
+        is_index = INDEX.fullmatch(name) and all(map(_is_whole, values))
+        if is_index or (len(values) > 2 and values in (counts_rows[1:], counts_rows[:-1])):
             index = column if INDEX.fullmatch(name) and row[column] else index
-        elif _only_rises(values):
+        elif _only_rises(values) and not (WITH_VOLTS.fullmatch(name) or unit.lower() in VOLTS):
             raise CaptureError(
-                f"the column {name!r:.40} seems to hold times, in no unit that is known; head it "
-                '"Time [s]", or with its own unit'
+                f"the column {repr(name[:40]) if name else column + 1} seems to hold times, in no "
+                f"unit that is known; {TWO_COLUMNS}",
+                head.first_row_number,
             )
         else:
             later = (place for place, name in enumerate(names[: len(row)]) if unit_of_heading(name))
             return next(later, index)
     return index
+
+
+def _is_whole(field: str) -> bool:
+    with suppress(ValueError):
+        return not field or float(plain_number(field)).is_integer()
+    return False
 
 
 def _only_rises(fields: list[str]) -> bool:
@@ -181,7 +192,10 @@ def _only_rises(fields: list[str]) -> bool:
 
 def _sample_ns(rate_hz: float | None) -> float:
     if not rate_hz:
-        raise CaptureError("it counts in samples and states no rate; give --sample-rate")
+        raise CaptureError(
+            "it has no column of times and states no rate; give --sample-rate, which is 1 over "
+            "the time between two rows"
+        )
     return SECOND / rate_hz
 
 

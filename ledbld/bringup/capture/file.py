@@ -27,7 +27,7 @@ LINES_THAT_TELL_THE_FORMAT = 20
 
 @contextmanager
 def opened(
-    path: Path, rate_hz: float | None, threshold_v: float | None, progress: Progress
+    path: Path, rate_hz: float | None, threshold: float | None, progress: Progress
 ) -> Iterator[Reader]:
     """Gives the reader for a file's content, whatever its name."""
 
@@ -61,6 +61,6 @@ def opened(
             if any(line.lstrip().startswith("$") for _, line in head):
                 yield VcdReader(chain(head, lines))
             else:
-                yield CsvReader(chain(head, lines), reread, rate_hz, threshold_v)
+                yield CsvReader(chain(head, lines), reread, rate_hz, threshold)
     except OSError as error:
         raise CaptureError(f"cannot be read: {error.strerror}; check the path") from error

@@ -45,7 +45,9 @@ class Judge:
         self._rises_in_reset_ns: list[int] = []
         self._has_pulsed = self._watchful = False
         lows_ns = (*order.longest_low_ns.values(), *order.longest_pause_ns.values())
-        self._notable_low_ns = min(lows_ns, default=inf)
+        self._least_illegal_low_ns = min(lows_ns, default=inf)
+        # A low that is legal and not the longest so far needs no work.
+        self._notable_low_ns = inf
 
     def run(self, changes: Iterable[Change]) -> Verdict:
         levels, changed_ns, pwm = self._levels, self._changed_ns, self._pwm
@@ -73,14 +75,16 @@ class Judge:
             changed_ns[pin] = time_ns
         return self._verdict
 
-    def _begin(self, time_ns: int) -> None:
+    def _begin(self, time_ns: int, after_a_gap: bool = False) -> None:
         self._began_ns, self._has_pulsed = time_ns, False
         if self._pulses:
-            self._pulses.forget()
+            self._pulses.begin(after_a_gap)
         if self._sync:
             self._sync.begin(time_ns)
 
-    def _finish(self, time_ns: int) -> None:
+    def _finish(self, time_ns: int, at_a_gap: bool = False) -> None:
+        if self._pulses:
+            self._pulses.finish(at_a_gap)
         if self._levels.get(self._pwm) is False:
             self._judge_low(time_ns, relit=False)
         if self._sync and self._levels.get("sync") is not None:
@@ -89,11 +93,14 @@ class Judge:
     def _on_gap(self, time_ns: int, pin: str, level: bool | None) -> None:
         """Takes a wire's first level, or the beginning or the end of a time with no data."""
         if self._running and level is None:
-            self._finish(time_ns)
+            self._finish(time_ns, at_a_gap=True)
         self._levels[pin] = level
         self._changed_ns.pop(pin, None)
         self._take_levels()
-        self._begin(time_ns)
+        self._begin(time_ns, after_a_gap=True)
+        # Without the reset pin's level, no low is judged.
+        watched = self._levels.get(self._reset) is not None and self._least_illegal_low_ns < inf
+        self._notable_low_ns = 0 if watched else inf
 
     def _take_levels(self) -> None:
         levels, order = self._levels, self._order
@@ -125,6 +132,9 @@ class Judge:
             return
         order = self._order
         began_ns = max(self._changed_ns.get(self._pwm, self._began_ns), self._began_ns)
+        lows_ns = self._verdict.lows_ns
+        lows_ns.add(time_ns - began_ns)
+        self._notable_low_ns = min(lows_ns.most, self._least_illegal_low_ns)
         limits_ns = {**order.longest_low_ns, **(order.longest_pause_ns if relit else {})}
         for rule, longest_ns in limits_ns.items():
             if time_ns - began_ns - self._sample_ns >= longest_ns:
@@ -133,6 +143,7 @@ class Judge:
     def _on_control(self, time_ns: int, pin: str, high: bool) -> None:
         was_running, order = self._running, self._order
         self._take_levels()
+        self._verdict.supply_edges += pin == "supply"
         if high:
             self._judge_supply(time_ns, pin)
         elif pin == "supply" and any(map(self._levels.get, order.need_supply)):
@@ -152,6 +163,7 @@ class Judge:
     def _judge_start(self, time_ns: int) -> None:
         order = self._order
         if (fell_ns := self._changed_ns.get(self._reset)) is not None:
+            self._verdict.resets_ns.add(time_ns - fell_ns)
             for rule, least_ns in order.least_reset_ns.items():
                 if time_ns - fell_ns + self._sample_ns <= least_ns:
                     self._verdict.breach(rule, fell_ns)

@@ -1,11 +1,14 @@
-"""What a capture has not proved, even where it breaks no rule."""
+"""What a capture has proved. A rule is judged only by a measurement that is fine enough."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from math import inf
+from typing import NamedTuple
 
-from ledbld.base.clock import SECOND
+from ledbld.base.clock import MS, SECOND, US
+from ledbld.bringup.capture.levels import WireLevels
 from ledbld.bringup.capture.sampling import Sampling, hertz
-from ledbld.bringup.capture.verdict import Verdict
+from ledbld.bringup.capture.verdict import Extremes, Verdict
+from ledbld.bringup.capture.waveforms import SLOW_CYCLES
 from ledbld.chips.chip import Chip
 from ledbld.chips.generic import Generic
 from ledbld.config.schema import Limits
@@ -13,106 +16,227 @@ from ledbld.review.designs import design_of
 
 # With fewer samples in the shortest legal pulse, no pulse can measure as too short.
 FEWEST_SAMPLES = 2
-# With so many, a pulse that passes is at most 10% under the limit.
+# With so many, the doubt about a pulse near the limit is at most a tenth of that limit.
 ENOUGH_SAMPLES = 10
-PULSE_RULES = ("short-on-time", "short-off-time")
-SYNC_RULES = ("sync-frequency", "sync-duty", "sync-stopped")
+WEAK_HIGH = "high-level"
 
 
-def _stated_limits(chip: Chip) -> tuple[bool, bool]:
-    """Returns whether the chip has a limit on its pulses, and one on its frequency."""
-    if not isinstance(chip, Generic):
-        return True, True
-    limits, none = chip.config.limits or Limits(), Limits()
-    frequencies = [(each.min_frequency_hz, each.max_frequency_hz) for each in (limits, none)]
-    return bool(limits.min_pulse_us), frequencies[0] != frequencies[1]
+class Finding(NamedTuple):
+    """One rule. It has been judged by what was `measured`, unless it still `needs` something.
+
+    `advice` is there if the capture proves nothing without this rule.
+    """
+
+    rule: str
+    measured: str
+    needs: str = ""
+    advice: str = ""
+
+
+class Need(NamedTuple):
+    needs: str = ""
+    advice: str = ""
+
+
+def duration(time_ns: float) -> str:
+    return f"{time_ns / MS:.3f} ms" if time_ns >= MS else f"{time_ns / US:.3f} µs"
+
+
+def _span(what: str, times_ns: Extremes) -> str:
+    ends = dict.fromkeys(map(duration, (times_ns.least, times_ns.most)))
+    return f"{what} of {' to '.join(ends)}" if times_ns else ""
 
 
 def least_sync_rate_hz(chip: Chip) -> float:
     return ENOUGH_SAMPLES * chip.config.sync.frequency_hz if chip.config.sync else 0
 
 
-def rules_not_judged(
-    chip: Chip, captured: Collection[str], sampling: Sampling
-) -> Iterator[tuple[str, str]]:
-    """Yields each rule that this capture cannot judge, with what it needs."""
-    has_pulse_limit, has_frequency_limit = _stated_limits(chip)
-    if not has_pulse_limit:
-        yield from ((rule, "limits.min_pulse_us") for rule in PULSE_RULES)
-    if not has_frequency_limit:
-        yield "frequency", "limits.min_frequency_hz or limits.max_frequency_hz"
+class Proof:
+    """Each rule's finding. `wires` are the captured pins, and `levels` an oscilloscope's."""
 
-    order, lines = design_of(chip).order(), chip.output_pins
-    lows_ns = {**order.longest_low_ns, **order.longest_pause_ns} if chip.dimming_pin else {}
-    about_reset = [*order.least_reset_ns, *(rule for rule in lows_ns if lows_ns[rule] < inf)]
-    about_reset += ["start-order"] * bool(order.high_before_pwm)
-    needed = {rule: [chip.RESET_PIN] for rule in about_reset}
-    if order.need_supply and "supply" in lines:
-        needed["pin-without-supply"] = ["supply"]
-    # A pin that the board ties to one level needs no capture.
-    needed |= {rule: [pin] for rule, pin in order.low_under_pwm.items() if pin in lines}
-    needed |= {
-        rule: [pin for pin in pins if pin in lines] for rule, pins in order.unchanging.items()
-    }
-    needed |= {rule: ["sync"] for rule in SYNC_RULES if order.sync_hz}
-    for rule, pins in needed.items():
-        if missing := [pin.upper() for pin in pins if pin not in captured]:
-            yield rule, f"a wire on {' and '.join(missing)}"
-        elif rule in SYNC_RULES and sampling.rate_hz < least_sync_rate_hz(chip):
-            yield rule, f"a sample rate of {hertz(least_sync_rate_hz(chip))}"
+    def __init__(
+        self,
+        chip: Chip,
+        verdict: Verdict,
+        sampling: Sampling,
+        wires: Collection[str],
+        levels: Mapping[str, WireLevels],
+    ) -> None:
+        self._chip, self._verdict, self._sampling = chip, verdict, sampling
+        self._wires, self._levels = wires, levels
+        stated, none = chip.config.limits or Limits(), Limits()
+        is_rohm = not isinstance(chip, Generic)
+        self._has_pulse_limit = is_rohm or bool(stated.min_pulse_us)
+        self._has_highest_frequency = is_rohm or stated.max_frequency_hz < none.max_frequency_hz
+        self._has_lowest_frequency = is_rohm or stated.min_frequency_hz > none.min_frequency_hz
+        self._has_frequency_limit = self._has_highest_frequency or self._has_lowest_frequency
+        groups = self._pulses(), self._frequency(), self._order(), self._sync(), self._high_level()
+        self.findings = [
+            # A breach is beyond doubt, however little else the capture holds.
+            Finding(each.rule, each.measured or "a breach")
+            if each.rule in verdict.breaches
+            else each
+            for group in groups
+            for each in group
+        ]
 
+    def why_unproven(self) -> str | None:
+        """Returns the likely cause and the fix if the capture proves nothing, or else None."""
+        if not self._chip.dimming_pin:
+            return "this panel has no [pwm], so there is no pulse to judge"
+        if not (self._has_pulse_limit or self._has_frequency_limit):
+            return "the panel has no [limits], so any pulse would pass; add those of its datasheet"
+        causes = self._why_no_pulses(), *(each.advice for each in self.findings)
+        return ". Also, ".join(dict.fromkeys(filter(None, causes))) or None
 
-def why_unproven(chip: Chip, verdict: Verdict, sampling: Sampling) -> str | None:
-    """Returns the likely cause and the fix if the capture proves nothing, or else None."""
-    if not chip.dimming_pin:
-        return "this panel has no [pwm], so there is no pulse to judge"
-    if not any(_stated_limits(chip)):
-        return "the panel has no [limits], so any pulse would pass; add those of its datasheet"
-    causes = _why_no_pulses(chip, verdict), _why_too_slow(chip, verdict, sampling)
-    return ". Also, ".join(filter(None, causes)) or None
-
-
-def _why_no_pulses(chip: Chip, verdict: Verdict) -> str | None:
-    pwm, reset = chip.dimming_pin.upper(), chip.RESET_PIN.upper()
-    if verdict.pulses > verdict.pulses_in_reset:
-        return None
-    if verdict.pulses_in_reset:
-        problem = f"{verdict.pulses_in_reset} pulses came while {reset} or the supply was low"
-        pin = chip.config.pins.get(chip.RESET_PIN)
-        if pin and pin.active_low:
+    def _why_no_pulses(self) -> str:
+        chip, verdict = self._chip, self._verdict
+        pwm, reset = chip.dimming_pin.upper(), chip.RESET_PIN.upper()
+        if verdict.pulses > verdict.pulses_in_reset:
+            return ""
+        if verdict.pulses_in_reset:
+            problem = f"{verdict.pulses_in_reset} pulses came while {reset} or the supply was low"
+            pin = chip.config.pins.get(chip.RESET_PIN)
+            if pin and pin.active_low:
+                return (
+                    f"{problem}. pins.{chip.RESET_PIN} is active_low: if the probe is on that "
+                    f"line, add --invert {chip.RESET_PIN}"
+                )
+            return f"{problem}; check that each probe is on its pin, and that it makes contact"
+        if verdict.starts > 2:
             return (
-                f"{problem}. pins.{chip.RESET_PIN} is active_low: if the probe is on that line, "
-                f"add --invert {chip.RESET_PIN}"
+                f"{pwm} has no pulse, and {reset} has {verdict.starts}, so the two probes may be "
+                "swapped; check them, or swap the wires with --pin"
             )
-        return f"{problem}; check that each probe is on its pin, and that it makes contact"
-    if verdict.starts > 2:
         return (
-            f"{pwm} has no pulse, and {reset} has {verdict.starts}, so the two probes may be "
-            "swapped; check them, or swap the wires with --pin"
+            f"{pwm} has no whole pulse; check its probe, and capture while `ledblctl sweep` runs. "
+            "At the highest level the pin is steady"
         )
-    return (
-        f"{pwm} has no whole pulse; check its probe, and capture while `ledblctl sweep` runs. "
-        "At the highest level the pin is steady"
-    )
 
+    def _pulses(self) -> Iterator[Finding]:
+        if not self._chip.dimming_pin:
+            return
+        verdict, limit_ns = self._verdict, self._chip.limits.min_pulse_ns
+        for rule, what, shortest_ns in (
+            ("short-on-time", "pulse", verdict.shortest_on_ns),
+            ("short-off-time", "gap", verdict.shortest_off_ns),
+        ):
+            measured = f"no {what} under {duration(shortest_ns)}" if shortest_ns < inf else ""
+            if not self._has_pulse_limit:
+                need = Need("limits.min_pulse_us")
+            elif not measured:
+                need = self._more_time(f"a whole {what}")
+            else:
+                need = self._finer_samples("pulse", limit_ns, shortest_ns - limit_ns)
+            yield Finding(rule, measured, *need)
 
-def _why_too_slow(chip: Chip, verdict: Verdict, sampling: Sampling) -> str | None:
-    limits, sample_ns = chip.limits, SECOND / sampling.rate_hz
-    if _stated_limits(chip)[0]:
-        limit_ns, what = float(limits.min_pulse_ns), "pulse"
-    elif limits.max_frequency_hz < Limits().max_frequency_hz:
-        limit_ns, what = SECOND / limits.max_frequency_hz, "period"
-    else:
-        limit_ns, what = SECOND / limits.min_frequency_hz, "period"
-    shortest_ns = min(verdict.shortest_on_ns, verdict.shortest_off_ns)
-    near_the_limit = shortest_ns - sample_ns < limit_ns
-    if limit_ns / sample_ns >= (ENOUGH_SAMPLES if near_the_limit else FEWEST_SAMPLES):
-        return None
-    needed = hertz(ENOUGH_SAMPLES * SECOND / limit_ns)
-    fix = f"sample at {needed} or more"
-    if sampling.inferred:
-        fix += ". The file states no rate, so if it was faster, give --sample-rate"
-    return (
-        f"a rate of {hertz(sampling.rate_hz)} is too slow to judge a {what} against the limit of "
-        f"{limit_ns / 1000:g} µs; {fix}"
-    )
+    def _frequency(self) -> Iterator[Finding]:
+        if not self._chip.dimming_pin:
+            return
+        verdict, limits, cycles_ns = self._verdict, self._chip.limits, self._verdict.cycles_ns
+        fast_ns, slow_ns = SECOND / limits.max_frequency_hz, SECOND / limits.min_frequency_hz
+        if not self._has_frequency_limit:
+            need = Need("limits.min_frequency_hz or limits.max_frequency_hz")
+        elif verdict.undecided_cycle_ns or (verdict.spells_ns and not cycles_ns):
+            long_ns = verdict.undecided_cycle_ns or verdict.spells_ns.most
+            length = duration((SLOW_CYCLES + 1) * long_ns)
+            need = Need(
+                f"a capture of {length}",
+                f"a cycle of {duration(long_ns)} is too long, but so few of them may be spells of "
+                f"steady light; capture {length} or more of them",
+            )
+        elif not cycles_ns:
+            need = self._more_time("a whole cycle")
+        elif self._has_highest_frequency:
+            need = self._finer_samples("period", fast_ns, cycles_ns.least - fast_ns)
+        else:
+            need = self._finer_samples("period", slow_ns, slow_ns - cycles_ns.most)
+        yield Finding("frequency", _span("cycles", cycles_ns), *need)
+
+    def _more_time(self, what: str) -> Need:
+        if not self._verdict.pulses:
+            # `_why_no_pulses` has the likelier causes.
+            return Need(what)
+        pwm = self._chip.config.pwm
+        assert pwm
+        length = duration(2 * SECOND / (pwm.min_frequency_hz or pwm.frequency_hz))
+        return Need(what, f"it has no whole cycle; capture two, which can take {length}")
+
+    def _finer_samples(self, what: str, limit_ns: float, margin_ns: float) -> Need:
+        """Returns no need if the rate is high enough for a time that is so far within its limit."""
+        rate_hz = self._sampling.rate_hz
+        near_the_limit = margin_ns < SECOND / rate_hz
+        if limit_ns * rate_hz / SECOND >= (ENOUGH_SAMPLES if near_the_limit else FEWEST_SAMPLES):
+            return Need()
+        needed = hertz(ENOUGH_SAMPLES * SECOND / limit_ns)
+        advice = (
+            f"a rate of {hertz(rate_hz)} is too slow to judge a {what} against the limit of "
+            f"{limit_ns / US:g} µs; sample at {needed} or more"
+        )
+        if self._sampling.inferred:
+            advice += ". The file states no rate, so if it was faster, give --sample-rate"
+        return Need(f"a sample rate of {needed}", advice)
+
+    def _with_wires(self, rule: str, pins: Collection[str], measured: str, needs: str) -> Finding:
+        """Returns the finding of a rule that takes these pins, and `needs` for a measurement."""
+        if missing := [pin.upper() for pin in pins if pin not in self._wires]:
+            return Finding(rule, "", f"a wire on {' and '.join(missing)}")
+        return Finding(rule, measured, "" if measured else needs)
+
+    def _order(self) -> Iterator[Finding]:
+        chip, verdict = self._chip, self._verdict
+        order, lines, reset = design_of(chip).order(), chip.output_pins, [chip.RESET_PIN]
+        for rule in order.least_reset_ns:
+            yield self._with_wires(rule, reset, _span("resets", verdict.resets_ns), "a whole reset")
+        if chip.dimming_pin:
+            longest = f"no low over {duration(verdict.lows_ns.most)}" if verdict.lows_ns else ""
+            for rule, limit_ns in {**order.longest_low_ns, **order.longest_pause_ns}.items():
+                if limit_ns < inf:
+                    yield self._with_wires(rule, reset, longest, "a low on the PWM")
+        if order.high_before_pwm:
+            starts = f"starts: {verdict.starts}" * bool(verdict.starts)
+            yield self._with_wires("start-order", reset, starts, "the end of a reset")
+        if order.need_supply and "supply" in lines:
+            edges = f"edges of the supply: {verdict.supply_edges}" * bool(verdict.supply_edges)
+            yield self._with_wires("pin-without-supply", ["supply"], edges, "an edge of the supply")
+        straps = {rule: (pin,) for rule, pin in order.low_under_pwm.items()} | dict(
+            order.unchanging
+        )
+        for rule, pins in straps.items():
+            # A pin that the board ties to one level needs no capture.
+            if driven := [pin for pin in pins if pin in lines]:
+                pulses = f"pulses: {verdict.pulses}" * bool(verdict.pulses)
+                yield self._with_wires(rule, driven, pulses, "a whole pulse")
+
+    def _sync(self) -> Iterator[Finding]:
+        if not self._chip.config.sync:
+            return
+        duties, least_hz = self._verdict.sync_duties, least_sync_rate_hz(self._chip)
+        periods = _span("periods", self._verdict.sync_periods_ns)
+        too_slow = self._sampling.rate_hz < least_hz
+        needs = f"a sample rate of {hertz(least_hz)}" if too_slow else "a whole cycle on SYNC"
+        for rule, measured in (
+            ("sync-frequency", periods),
+            ("sync-duty", f"duties of {duties.least:.0%} to {duties.most:.0%}" * bool(duties)),
+            ("sync-stopped", periods),
+        ):
+            yield self._with_wires(rule, ["sync"], measured * (not too_slow), needs)
+
+    def _high_level(self) -> Iterator[Finding]:
+        if not any(map(self._chip.least_high_v, self._wires)):
+            return
+        highs = {
+            pin: levels
+            for pin, levels in self._levels.items()
+            if levels.is_ever_high and self._chip.least_high_v(pin)
+        }
+        in_volts = {pin: levels for pin, levels in highs.items() if levels.in_volts}
+        measured = ", ".join(
+            f"{each.high:.2f} V on {pin.upper()}" for pin, each in in_volts.items()
+        )
+        if not highs:
+            yield Finding(WEAK_HIGH, "", "an oscilloscope on a pin that is high")
+        elif len(in_volts) < len(highs):
+            yield Finding(WEAK_HIGH, measured, 'volts, under a heading such as "PWM [V]"')
+        else:
+            yield Finding(WEAK_HIGH, measured)

@@ -6,7 +6,7 @@ from math import ceil, gcd, inf
 from typing import NamedTuple
 
 from ledbld.base.clock import SECOND, US
-from ledbld.bringup.capture.source import END, CaptureError, Change
+from ledbld.bringup.capture.source import END, CaptureError, Change, Reader
 
 # Of logic analysers. Saleae's files do not state theirs.
 USUAL_RATES_MHZ = [1, 2, 2.5, 3, 4, 5, 6, 6.25, 8, 10, 12, 12.5, 16, 20, 24, 25, 40, 50, 100, 125]
@@ -27,6 +27,9 @@ class Sampling(NamedTuple):
         period_ns = round(SECOND / self.rate_hz, 6)
         return ceil(period_ns) + (not period_ns.is_integer())
 
+    def no_finer_than(self, step_ns: int) -> "Sampling":
+        return Sampling(SECOND / step_ns, inferred=False) if step_ns > self.sample_ns else self
+
 
 def hertz(rate_hz: float) -> str:
     """Returns a rate in words, such as "24 MHz"."""
@@ -37,7 +40,7 @@ def hertz(rate_hz: float) -> str:
 
 
 def find_sampling(
-    changes: Iterator[Change], stated_hz: float | None, given_hz: float | None
+    changes: Iterator[Change], reader: Reader, given_hz: float | None
 ) -> tuple[Iterator[Change], Sampling]:
     """Returns the same changes, and the slower of the file's rate and the user's."""
     head = list(islice(changes, FIRST_EDGES))
@@ -55,9 +58,10 @@ def find_sampling(
             f"it has edges {closest_ns} ns apart, so it was not sampled at {hertz(given_hz)}; "
             "give --sample-rate in hertz, as in 24e6 for 24 MHz"
         )
-    known_hz = [rate_hz for rate_hz in (stated_hz, given_hz) if rate_hz]
+    known_hz = [rate_hz for rate_hz in (reader.rate_hz, given_hz) if rate_hz]
     rate_hz = min(known_hz) if known_hz else _inferred_rate_hz(times_ns)
-    return chain(head, changes), Sampling(rate_hz, inferred=not known_hz)
+    sampling = Sampling(rate_hz, inferred=not known_hz)
+    return chain(head, changes), sampling.no_finer_than(reader.step_ns)
 
 
 def _inferred_rate_hz(times_ns: list[int]) -> float:

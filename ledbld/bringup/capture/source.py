@@ -8,13 +8,18 @@ from collections.abc import Callable, Iterator, Mapping
 from itertools import chain
 from typing import NamedTuple
 
-from ledbld.bringup.capture.voltages import Voltages
+from ledbld.bringup.capture.levels import WireLevels
 
 MOST_BYTES = 4 << 30
 TOO_LARGE = f"it holds more than {MOST_BYTES >> 30} GiB; capture a shorter time, or fewer channels"
 BLOCK_CHARACTERS = 1 << 18
 PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
-EXPORT_AGAIN = "export the capture again"
+MEND_THE_LINE = "correct that line, or delete it"
+# The way out of each layout that is not understood.
+TWO_COLUMNS = (
+    'keep only the time and the PWM, with a comma between them, under the one line "Time [s],PWM". '
+    "If the time is in ms, us or ns, write that in place of s"
+)
 
 Change = tuple[int, str, bool | None]
 """The time in nanoseconds, the pin, and its level. The level is None where there is no data."""
@@ -54,7 +59,9 @@ class Reader(ABC):
         self.wires: list[Wire] = []
         self.rate_hz: float | None = None
         """The sample rate, if the file tells it."""
-        self.voltages: dict[str, Voltages] = {}
+        self.step_ns = 0
+        """The step of the file's own times, which no rate improves on. `changes` may raise it."""
+        self.levels: dict[str, WireLevels] = {}
         """For each pin that an oscilloscope has captured. `changes` fills it."""
         self.notes: list[str] = []
         """What the user should know about this file."""
@@ -82,7 +89,7 @@ def numbered_lines(file: io.BufferedReader, on_block: Callable[[], None]) -> Lin
             lines = (block + rest).removesuffix("\n").split("\n")
             count += len(lines)
             if len(rest) == BLOCK_CHARACTERS:
-                raise CaptureError("this is no line of text; export the capture as VCD", count)
+                raise CaptureError("this is no line of text; export the capture as CSV", count)
             # A pipe has no size to check beforehand.
             if (characters := characters + len(block) + len(rest)) > MOST_BYTES:
                 raise CaptureError(TOO_LARGE)

@@ -7,7 +7,7 @@ from itertools import chain
 
 from ledbld.bringup.capture.source import (
     END,
-    EXPORT_AGAIN,
+    MEND_THE_LINE,
     CaptureError,
     Change,
     Lines,
@@ -27,6 +27,7 @@ SKIPPED_CHANNELS = (
     "sigrok has written this file with some channels off. If one of those is below a channel that "
     "is on, libsigrok 0.5 gives the wires the wrong samples. Verify the .sr file itself."
 )
+TIME_SCALE = 'begin the file with a line such as "$timescale 1 ns $end"'
 MOST_HEADER_LINES = 100_000
 
 
@@ -38,7 +39,8 @@ class VcdReader(Reader):
         self._unit_ns: Fraction | None = None
         self._lines = self._read_header(lines)
         if not self._unit_ns:
-            raise CaptureError(f"it has no $timescale, so its times mean nothing; {EXPORT_AGAIN}")
+            raise CaptureError(f"it has no $timescale, so its times mean nothing; {TIME_SCALE}")
+        self.step_ns = int(self._unit_ns)
 
     def _read_header(self, lines: Lines) -> Lines:
         words: list[str] = []
@@ -56,7 +58,10 @@ class VcdReader(Reader):
                     words = []
             if number > MOST_HEADER_LINES or len(words) > MOST_HEADER_LINES:
                 break
-        raise CaptureError(f"the header has no $enddefinitions; {EXPORT_AGAIN}", number)
+        raise CaptureError(
+            'the header has no $enddefinitions; put "$enddefinitions $end" after the last $var',
+            number,
+        )
 
     def _declare(self, words: list[str], number: int) -> None:
         match words:
@@ -69,7 +74,7 @@ class VcdReader(Reader):
                 scale = re.fullmatch(r"([1-9]\d{0,8})(?:\.0*)?([munpf]?s)", "".join(text).lower())
                 if not scale:
                     raise CaptureError(
-                        f"{' '.join(text)!r:.40} is no time scale; {EXPORT_AGAIN}", number
+                        f"{' '.join(text)!r:.40} is no time scale; write one such as 1 ns", number
                     )
                 self._unit_ns = int(scale[1]) * UNITS_NS[scale[2]]
             case ["$scope", *_, name]:
@@ -82,7 +87,7 @@ class VcdReader(Reader):
                     plain_name = " ".join(name).removesuffix("[0:0]").strip()
                     self.wires.append(Wire(plain_name, code, ".".join(self._scopes)))
             case ["$var", *_]:
-                raise CaptureError(f"a $var is incomplete; {EXPORT_AGAIN}", number)
+                raise CaptureError(f"a $var is incomplete; {MEND_THE_LINE}", number)
 
     def changes(self, pins: Mapping[Wire, str]) -> Iterator[Change]:
         assert self._unit_ns
@@ -111,11 +116,11 @@ class VcdReader(Reader):
                         time_ns = int(token[1:]) * scale // divisor
                     except ValueError:
                         raise CaptureError(
-                            f"{token!r:.40} is no time; {EXPORT_AGAIN}", number
+                            f"{token!r:.40} is no time; {MEND_THE_LINE}", number
                         ) from None
                     if time_ns < before_ns:
                         raise CaptureError(
-                            f"the time runs backward at {token}; {EXPORT_AGAIN}", number
+                            f"the time runs backward at {token}; {MEND_THE_LINE}", number
                         )
                 elif token[0] in "bBrRsS":
                     # A vector, a real number or a string. Its code is the next word.
@@ -124,6 +129,6 @@ class VcdReader(Reader):
                     in_comment = token == "$comment"
                 else:
                     raise CaptureError(
-                        f"{token!r:.40} is no value of any wire; {EXPORT_AGAIN}", number
+                        f"{token!r:.40} is no value of any wire; {MEND_THE_LINE}", number
                     )
         yield time_ns, END, None
