@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 from ledbld.backend.sim.model import FAULT_KINDS
 from ledbld.base.errors import IoError
-from ledbld.policy.rule import Limit
+from ledbld.policy.rule import Ceiling
 from tests.support.boards import EVERY_BOARD, ON_CONTROLLERS, config_of, merged
 from tests.support.rig import Rig
 from tests.support.scripted_bus import ScriptedBus
@@ -115,7 +115,7 @@ class Soak:
         if self.random.random() > 0.1:
             return
         rig = self.rig
-        rig.advance_until(lambda: rig.daemon.panels["main"].control._output.settled)
+        rig.advance_until(lambda: rig.daemon.panels["main"].output.settled)
         still = rig.panel.control.at_rest and rig.panel.state == "on" and not rig.chip.causes
         still &= not any(line.noise for line in rig.board.inputs.values())
         still &= not any(rig.chip.outputs.values()) and not rig.input_device.held
@@ -149,7 +149,7 @@ class Soak:
             line.disturb(self.random.random() < 0.2)
 
     def suspend(self):
-        asleep = self.rig.panel.ceiling(Limit.SUSPEND) == 0
+        asleep = self.rig.panel.ceiling(Ceiling.SUSPEND) == 0
         if not asleep and self.random.random() > 0.3:
             return
         if self._bus:

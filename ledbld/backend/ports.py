@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 from ledbld.backend.quirks import Quirks
 from ledbld.base.clock import Action
 from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
-from ledbld.controllers.catalog import KernelDriver
+from ledbld.controllers.catalog import PwmDriver
 
 
 class DeviceError(Exception):
@@ -60,7 +60,7 @@ class Pwm(Port, Protocol):
     """A PWM channel. As in sysfs, each write applies the whole state."""
 
     @property
-    def driver(self) -> KernelDriver | None:
+    def driver(self) -> PwmDriver | None:
         """The channel's kernel driver, or None for an ideal counter."""
 
     def read(self) -> PwmState: ...
@@ -141,7 +141,7 @@ class PwmTable(NamedTuple):
     period_ns: int
     high_ns: Callable[[int], int]
     inverted: bool
-    driver: KernelDriver
+    driver: PwmDriver
 
 
 class DeviceFacts(NamedTuple):

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import NamedTuple, Protocol, TypeVar
 
 from ledbld.backend.linux import gpiochips, iio
-from ledbld.backend.linux.pwm import find_pwm_chip, kernel_driver
+from ledbld.backend.linux.pwm import bound_driver, find_pwm_chip
 from ledbld.backend.linux.sysfs import TREE, text_of, tree_path
 from ledbld.backend.ports import DeviceError
 from ledbld.config.schema import Analog, Pin, PwmChannel
-from ledbld.controllers.catalog import KernelDriver
+from ledbld.controllers.catalog import PwmDriver
 from ledbld.tree import devices
 from ledbld.tree.nodes import Node, Tree, TreeError
 
@@ -31,7 +31,7 @@ class PwmPlace(NamedTuple):
     """`backlights` are the devices of the pwm-backlight nodes that have this channel."""
 
     chip: Place
-    driver: KernelDriver
+    driver: PwmDriver
     backlights: list[str]
 
 
@@ -98,7 +98,7 @@ class BoardPlaces:
             return self._from_tree(lambda: self._in_tree.pwm(channel), error)
         if node := self._node_of(chip / "device"):
             return self._in_tree.of_pwm_node(node, channel.channel)
-        return PwmPlace(_of_device(chip / "device"), kernel_driver(chip), [])
+        return PwmPlace(_of_device(chip / "device"), bound_driver(chip), [])
 
     def line(self, pin: Pin) -> LinePlace:
         try:

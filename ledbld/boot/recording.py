@@ -8,7 +8,7 @@ from ledbld.backend.ports import DeviceError, PwmState, PwmUser
 from ledbld.base.clock import Action
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import Analog, Pin, PwmChannel
-from ledbld.controllers.catalog import KernelDriver, controller_for
+from ledbld.controllers.catalog import PwmDriver, controller_for
 from ledbld.controllers.unknown import Unknown
 from ledbld.driver.output import OutputEvents
 from ledbld.driver.pin_output import PinOutput
@@ -79,7 +79,7 @@ class _Line(_Port):
 
 class _Pwm(_Port):
     def __init__(
-        self, role: str, steps: list[Step], channel: PwmChannel, driver: KernelDriver | None
+        self, role: str, steps: list[Step], channel: PwmChannel, driver: PwmDriver | None
     ) -> None:
         super().__init__(role, steps)
         self.driver = driver
@@ -130,7 +130,7 @@ class _Dac(_Port):
 class _Recorder:
     """The board and the clock of a recording. Its time passes only in a pause."""
 
-    def __init__(self, drivers: Mapping[str, KernelDriver | None]) -> None:
+    def __init__(self, drivers: Mapping[str, PwmDriver | None]) -> None:
         self.steps: list[Step] = []
         self._drivers = drivers
         self._now_ns = 0
@@ -171,7 +171,7 @@ class _Recorder:
             action()
 
 
-def record_start(name: str, chip: Chip, drivers: Mapping[str, KernelDriver | None]) -> Recording:
+def record_start(name: str, chip: Chip, drivers: Mapping[str, PwmDriver | None]) -> Recording:
     """Returns the steps from any state to the default level. `drivers` is by each PWM's role."""
     brightness = chip.config.brightness
     level = level_at_percent(brightness.default_percent, brightness.max)

@@ -49,7 +49,7 @@ class PanelInterface(Interface):
 
     def values(self) -> dict[str, Any]:
         panel = self.panel
-        period_ns, duty_ns = panel.control.waveform
+        period_ns, duty_ns = panel.output.waveform
         return {
             "Name": panel.name,
             "Chip": panel.config.chip,
@@ -66,7 +66,7 @@ class PanelInterface(Interface):
             "LimitedBy": panel.limited_by,
             "State": panel.state,
             "Faults": list(panel.faults.active),
-            "FaultMonitoring": panel.control.monitored,
+            "FaultMonitoring": panel.control.chip.monitored,
             "FaultCount": panel.faults.count,
             "ResetCount": panel.faults.reset_count,
             "PeriodNs": period_ns,
@@ -102,7 +102,7 @@ class PanelInterface(Interface):
 
     def _on_event(self) -> None:
         before, self._milestone = self._milestone, self._present_milestone()
-        self.changed(during_fade=self.panel.control.fading and self._milestone == before)
+        self.changed(during_fade=self.panel.control.ticker.fading and self._milestone == before)
 
     def _on_fault(self, record: FaultRecord) -> None:
         if record.fault in self.panel.faults.active:

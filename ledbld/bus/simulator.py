@@ -41,7 +41,9 @@ class SimulatorInterface(Interface):
             "DeviceDriver": partial(self._on_device, SimKernelDevice.replace_driver),
         }
         for listeners in (board.model.listeners, panel.listeners):
-            connection.listen(listeners, lambda: self.changed(during_fade=panel.control.fading))
+            connection.listen(
+                listeners, lambda: self.changed(during_fade=panel.control.ticker.fading)
+            )
 
     def values(self) -> dict[str, Any]:
         model, device = self._board.model, self._board.kernel_device

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ledbld.backend.linux.backend import LinuxBackend
-from ledbld.backend.linux.backlight import KernelBacklight
+from ledbld.backend.linux.backlight import ModuleBacklight
 from ledbld.backend.ports import DeviceError
 from ledbld.bus.connection import BusError
 from ledbld.cli.common import CommandError
@@ -28,7 +28,7 @@ def run(
         simulation = SimBackend(service.config.panel, service.loop, options.trace)
         if options.real_backlight:
             for board in simulation.boards.values():
-                board.real_backlight = lambda name: KernelBacklight(name, service.loop)
+                board.real_backlight = lambda name: ModuleBacklight(name, service.loop)
         service.run(simulation, simulation)
     except (BusError, DeviceError) as error:
         raise CommandError(str(error)) from error

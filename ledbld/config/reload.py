@@ -3,21 +3,9 @@
 from dataclasses import replace
 
 from ledbld.config.constants import KERNEL
-from ledbld.config.schema import Config, PanelConfig
+from ledbld.config.schema import INPUT_CEILINGS, Config, PanelConfig
 
-LIVE_KEYS = (
-    "brightness",
-    "recovery",
-    "keys",
-    "idle",
-    "ambient",
-    "thermal",
-    "night",
-    "uleds",
-    "backlight",
-    "display",
-    "on_stop",
-)
+LIVE_KEYS = ("brightness", "recovery", "idle", "on_stop", *INPUT_CEILINGS)
 
 
 def merge(running: Config, loaded: Config) -> tuple[dict[str, PanelConfig], list[str]]:

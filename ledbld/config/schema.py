@@ -6,7 +6,7 @@ pydantic. So the daemon holds a configuration without holding pydantic.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Annotated, Any, Literal, dataclass_transform
 
 from ledbld.config.constants import KERNEL
@@ -265,6 +265,14 @@ class Thermal(Table):
 SensorConfig = Vout | Ambient | Thermal
 
 
+def _input(ceiling: str = "") -> dict[str, str]:
+    """Declares the table of an input, and the name of the ceiling that this input sets, if any.
+
+    An `Input` in ledbld/inputs/ takes the table. A reload can add, change and remove it.
+    """
+    return {"ceiling": ceiling}
+
+
 class PanelConfig(Table):
     chip: Part
     limits: Limits | None = None
@@ -280,14 +288,29 @@ class PanelConfig(Table):
     timing: Timing = field(default_factory=Timing)
     brightness: Brightness = field(default_factory=Brightness)
     recovery: Recovery = field(default_factory=Recovery)
-    keys: Keys | None = None
-    uleds: Uleds | None = None
-    backlight: Backlight | None = None
-    display: Display | None = None
     idle: Idle | None = None
-    ambient: Ambient | None = None
-    thermal: Thermal | None = None
-    night: Night | None = None
+    keys: Keys | None = field(default=None, metadata=_input())
+    uleds: Uleds | None = field(default=None, metadata=_input())
+    backlight: Backlight | None = field(default=None, metadata=_input(ceiling="display"))
+    display: Display | None = field(default=None, metadata=_input(ceiling="display"))
+    night: Night | None = field(default=None, metadata=_input(ceiling="night"))
+    ambient: Ambient | None = field(default=None, metadata=_input())
+    thermal: Thermal | None = field(default=None, metadata=_input(ceiling="thermal"))
+
+    @property
+    def inputs(self) -> dict[str, Table]:
+        """The tables of the inputs that this panel has, by their keys."""
+        # On a `kernel` panel, [backlight] names the output.
+        keys = (key for key in INPUT_CEILINGS if (key, self.chip) != ("backlight", KERNEL))
+        return {key: table for key in keys if (table := getattr(self, key))}
+
+    @property
+    def input_ceilings(self) -> set[str]:
+        return {INPUT_CEILINGS[key] for key in self.inputs} - {""}
+
+    @property
+    def inputs_may_lower_the_light(self) -> bool:
+        return bool(self.input_ceilings or self.ambient)
 
     @property
     def off_at_stop(self) -> bool:
@@ -316,10 +339,11 @@ class PanelConfig(Table):
         """The entry in /sys/class/backlight, if the file names one."""
         return self.backlight.name if self.backlight else None
 
-    @property
-    def own_backlight(self) -> Backlight | None:
-        """The table for the device that ledbld's module makes. A `kernel` panel has none."""
-        return None if self.chip == KERNEL else self.backlight
+
+INPUT_CEILINGS = {
+    each.name: each.metadata["ceiling"] for each in fields(PanelConfig) if each.metadata
+}
+"""Each input's key, with the name of its ceiling or an empty text. They start in this order."""
 
 
 class Config(Table):

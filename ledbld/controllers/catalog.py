@@ -41,14 +41,14 @@ _KINDS: tuple[type[Controller], ...] = (
 CONTROLLERS = {kind.NAME: kind for kind in _KINDS}
 
 
-class KernelDriver(NamedTuple):
+class PwmDriver(NamedTuple):
     """A driver's name in sysfs, and the `compatible` strings of its device and parent."""
 
     name: str
     compatible: tuple[str, ...] = ()
 
 
-def driver_for(compatible: Sequence[str], of_parent: Sequence[str]) -> KernelDriver:
+def driver_for(compatible: Sequence[str], of_parent: Sequence[str]) -> PwmDriver:
     """Returns the driver that takes a node. Its name is empty if it is not a known one."""
     names = (
         kind.DRIVERS[0]
@@ -56,16 +56,16 @@ def driver_for(compatible: Sequence[str], of_parent: Sequence[str]) -> KernelDri
         for kind in _KINDS
         if any(fnmatchcase(each, pattern) for pattern in kind.BINDS_TO)
     )
-    return KernelDriver(next(names, ""), (*compatible, *of_parent))
+    return PwmDriver(next(names, ""), (*compatible, *of_parent))
 
 
-def recognise(driver: KernelDriver) -> type[Controller] | None:
+def recognise(driver: PwmDriver) -> type[Controller] | None:
     kinds = [kind for kind in _KINDS if driver.name in kind.DRIVERS]
     variants = [kind for kind in kinds if set(kind.COMPATIBLE) & set(driver.compatible)]
     return next(iter(variants or kinds), None)
 
 
-def controller_for(channel: PwmChannel, driver: KernelDriver | None = None) -> Controller:
+def controller_for(channel: PwmChannel, driver: PwmDriver | None = None) -> Controller:
     """Returns the controller of the kernel's driver, else the configured, else the ideal."""
     kind = named = CONTROLLERS.get(channel.controller or "")
     clock_hz = channel.clock_hz

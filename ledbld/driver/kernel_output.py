@@ -1,22 +1,20 @@
 """A panel's light through the kernel's own backlight device, which other programs write too."""
 
-import logging
 from contextlib import suppress
 from functools import partial
 
 from ledbld.backend.claims import Claims
 from ledbld.backend.ports import Board, DeviceError, KernelDevice
 from ledbld.base.clock import Action, Clock, Timer
+from ledbld.base.warn_once import WarnOnce
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import Brightness
 from ledbld.driver.device_light import DeviceLight, Power
 from ledbld.driver.other_writes import OtherWrites, Standing
-from ledbld.driver.output import Darkness, Output, OutputEvents, Sequence
+from ledbld.driver.output import Darkness, Output, OutputEvents, TimedSequence
 from ledbld.policy.steps import StepLevels, UsableSteps
 from ledbld.policy.waveform import Waveform
 from ledbld.review.device_steps import review_steps
-
-log = logging.getLogger(__name__)
 
 DARKNESS_OF = {Power.DOWN_BY_ANOTHER: Darkness.POWER_DOWN, Power.BLANKED: Darkness.BLANK}
 
@@ -35,7 +33,6 @@ class KernelOutput(Output):
         self, name: str, chip: Chip, board: Board, clock: Clock, events: OutputEvents
     ) -> None:
         super().__init__(clock, events)
-        self._name = name
         self._chip = chip
         self._board = board
         self._brightness = chip.config.brightness
@@ -53,7 +50,7 @@ class KernelOutput(Output):
         self._owes_a_write = False
         """From a failed write until one has succeeded."""
         self._last_level = 0
-        self._warned: set[str] = set()
+        self._warn = WarnOnce(name)
         highest = self._brightness.max
         self._use(UsableSteps(1, highest, highest, linear=True))
 
@@ -238,7 +235,7 @@ class KernelOutput(Output):
         self._claims.close()
         self.connected, self._device = False, None
 
-    def _switch_off_for_a_moment(self, device: DeviceLight) -> Sequence:
+    def _switch_off_for_a_moment(self, device: DeviceLight) -> TimedSequence:
         """The next `show` switches it on again."""
         self._others.standing = Standing.OWN
         self._write(partial(device.darken, self._usable.lowest))
@@ -261,11 +258,6 @@ class KernelOutput(Output):
         self.lit = bool(self._device and self._device.light)
         if not self.lit:
             self._events.reset()
-
-    def _warn(self, warning: str) -> None:
-        if warning not in self._warned:
-            self._warned.add(warning)
-            log.warning("%s: %s", self._name, warning)
 
     def _lose_device(self) -> None:
         self._device = None

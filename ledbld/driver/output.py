@@ -10,7 +10,7 @@ from ledbld.config.schema import Brightness
 from ledbld.policy.levels import Levels
 from ledbld.policy.waveform import Waveform
 
-Sequence = Iterator[float]
+TimedSequence = Iterator[float]
 """Yields the time that must have come before its next step."""
 
 
@@ -52,7 +52,7 @@ class Output(ABC):
         self._clock = clock
         self._events = events
         self._timer = Timer(clock, self._advance)
-        self._sequence: Sequence | None = None
+        self._sequence: TimedSequence | None = None
 
     @property
     def settled(self) -> bool:
@@ -150,7 +150,7 @@ class Output(ABC):
     def _disconnect(self) -> None:
         """Ends any sequence after an exception."""
 
-    def _run(self, sequence: Sequence) -> None:
+    def _run(self, sequence: TimedSequence) -> None:
         self._timer.cancel()
         self._sequence = sequence
         self._advance()

@@ -8,7 +8,7 @@ from ledbld.backend.ports import DeviceError, OutputBoard, PwmUser
 from ledbld.base.clock import MS, Clock, Timer
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import Brightness
-from ledbld.driver.output import Output, OutputEvents, Sequence
+from ledbld.driver.output import Output, OutputEvents, TimedSequence
 from ledbld.driver.pins import Pins
 from ledbld.driver.pwm_output import PwmOutput
 from ledbld.policy.dimmer import Dimmer, Drive
@@ -182,7 +182,7 @@ class PinOutput(Output):
                     others.enter_context(user.making_way())
             pwm.park(waveform.period_ns)
 
-    def _start(self, tries: int = START_TRIES) -> Sequence:
+    def _start(self, tries: int = START_TRIES) -> TimedSequence:
         pins, timing = self._pins, self._chip.config.timing
         self._parked = False
         self._halt()
@@ -210,7 +210,7 @@ class PinOutput(Output):
         self.lit = True
         yield from self._restart_if_pulse_was_late(self._clock.now_ns() - released_ns, tries - 1)
 
-    def _restart_if_pulse_was_late(self, low_ns: int, tries: int) -> Sequence:
+    def _restart_if_pulse_was_late(self, low_ns: int, tries: int) -> TimedSequence:
         """Starts the chip again if its first pulse came late enough to latch it off.
 
         The fault watch cannot do this: a board may have none, and its resets are for real faults.
@@ -231,7 +231,7 @@ class PinOutput(Output):
         self._asked = drive
         return self._pins.show(drive)
 
-    def _stop(self) -> Sequence:
+    def _stop(self) -> TimedSequence:
         pins = self._pins
         self._parked = True
         self._halt()

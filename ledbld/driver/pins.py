@@ -1,19 +1,17 @@
 """Everything that the host drives on one chip, in terms of the chip's own pins."""
 
-import logging
 from functools import partial
 
 from ledbld.backend.claims import Claims
 from ledbld.backend.ports import DeviceError, OutputBoard, RefusedWriteError
 from ledbld.base.clock import Clock
+from ledbld.base.warn_once import WarnOnce
 from ledbld.chips.chip import Chip
 from ledbld.driver.pwm_output import PwmOutput
 from ledbld.policy.dimmer import Drive, Mixer
 from ledbld.policy.waveform import NoWaveformError, Waveform
 from ledbld.review.dimming import configured_warnings, dimming_warnings
 from ledbld.review.modulation import NoRealTimesError, configured_mixer, modulator_for
-
-log = logging.getLogger(__name__)
 
 
 class Pins:
@@ -29,7 +27,7 @@ class Pins:
         self._clock = clock
         self.mixer = configured_mixer(chip)
         # The daemon has given these at its start.
-        self._warned = set(configured_warnings(chip))
+        self._warn = WarnOnce(name, configured_warnings(chip))
         self._found: object = None
         config = chip.config
         self._pins = chip.output_pins
@@ -155,6 +153,4 @@ class Pins:
         if pwm.polarity_is_final:
             warnings = dimming_warnings(chip, controller, self.mixer, pwm.inverted)
             for warning in (*pwm.warnings, *warnings):
-                if warning not in self._warned:
-                    self._warned.add(warning)
-                    log.warning("%s: %s", self._name, warning)
+                self._warn(warning)

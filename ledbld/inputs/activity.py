@@ -1,15 +1,12 @@
 """The input devices that wake one panel: which they are, and when their input must be held back."""
 
-import logging
-
 from ledbld.backend.ports import InputDevice
 from ledbld.base.clock import SECOND, Action, Clock
+from ledbld.base.warn_once import WarnOnce
 from ledbld.inputs.guard import STILL_HELD_NS, TouchGuard
 from ledbld.inputs.hub import InputHub, matches, names
 from ledbld.panel.panel import Panel
 from ledbld.policy.idle import IdleState
-
-log = logging.getLogger(__name__)
 
 # No person keeps a device moving for so long with no pause.
 RESTLESS_NS = 600 * SECOND
@@ -34,7 +31,7 @@ class ActivityDevices:
         self._down_at_sleep: set[InputDevice] = set()
         self._busy_ns: dict[str, tuple[int, int]] = {}
         """By device: the first and the last input with no pause between."""
-        self._warned: set[str] = set()
+        self._warn_once = WarnOnce(panel.name)
         self._light_facts = False, False, False
         guard.watchers.append(self)
         panel.listeners.append(self._follow_light)
@@ -64,22 +61,22 @@ class ActivityDevices:
         self._idling.watch_for_a_grab()
 
     def hides(self, device: InputDevice) -> bool | None:
-        table, idling, control = self._panel.config.idle, self._idling, self._panel.control
+        table, idling, status = self._panel.config.idle, self._idling, self._panel.status
         if not (self.wants(device) if table else not self._guard.is_named(device)):
             return None
-        dark = idling.darkens and not control.stays_lit
+        dark = idling.darkens and not self._panel.output.stays_lit
         if dark or (idling.state is IdleState.WAKING and device.points):
             return True
         if not table:
             # A touch that belongs to no panel in particular may be meant for this lit one.
-            return None if control.shows_nothing else False
+            return None if status.shows_nothing else False
         # A keyboard may be the only way to switch the panel on again.
-        return device.points and (control.shows_nothing or self._tap_wakes_only)
+        return device.points and (status.shows_nothing or self._tap_wakes_only)
 
     @property
     def _tap_wakes_only(self) -> bool:
         table = self._panel.config.idle
-        return bool(table and table.tap_wakes_only and self._panel.control.dimmed_by_idling)
+        return bool(table and table.tap_wakes_only and self._panel.status.dimmed_by_idling)
 
     def on_input(self, device: InputDevice, only_down: bool) -> None:
         """Reports input as activity.
@@ -150,8 +147,8 @@ class ActivityDevices:
         return list(filter(self.wants, self._hub.devices))
 
     def _follow_light(self) -> None:
-        control = self._panel.control
-        facts = control.shows_nothing, control.stays_lit, self._tap_wakes_only
+        panel = self._panel
+        facts = panel.status.shows_nothing, panel.output.stays_lit, self._tap_wakes_only
         if facts != self._light_facts:
             self._light_facts = facts
             self._guard.review()
@@ -164,13 +161,8 @@ class ActivityDevices:
             self._warn(device, "has not been still for ten minutes", "mend it")
 
     def _warn(self, device: InputDevice, cause: str, fix: str) -> None:
-        """Warns once for each device."""
-        if device.name not in self._warned:
-            self._warned.add(device.name)
-            log.warning(
-                "%s: %r %s, and keeps the panel awake; %s, or leave it out of idle.devices",
-                self._panel.name,
-                device.name,
-                cause,
-                fix,
-            )
+        self._warn_once(
+            f"{device.name!r} {cause}, and keeps the panel awake; {fix}, or leave it out of "
+            "idle.devices",
+            about=device.name,
+        )

@@ -1,25 +1,22 @@
 """The panel as an LED class device, for brightnessctl, logind and KDE."""
 
-from ledbld.backend.ports import Backend, DeviceError, Led
-from ledbld.base.clock import Clock
+from ledbld.backend.ports import DeviceError, Led
 from ledbld.config import schema
 from ledbld.inputs.device_warning import DeviceWarning
-from ledbld.panel.panel import Panel
+from ledbld.inputs.input import Context, Input
 
 
-class DesktopLed:
-    def __init__(self, config: schema.Uleds, panel: Panel, backend: Backend, clock: Clock) -> None:
-        self.config = config
-        self._panel = panel
-        self._backend = backend
+class DesktopLed(Input[schema.Uleds]):
+    KEY = "uleds"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self._led: Led | None = None
-        self._warning = DeviceWarning(
-            clock, backend.udev_is_busy, f"{panel.name}: desktops cannot follow this panel"
-        )
-        panel.listeners.append(self._show)
-        self.retry()
+        outcome = f"{self.panel.name}: desktops cannot follow this panel"
+        self._warning = DeviceWarning(self.clock, self.backend.udev_is_busy, outcome)
+        self.panel.listeners.append(self._show)
 
-    def reconfigure(self, config: schema.Uleds) -> None:
+    def configure(self, config: schema.Uleds) -> None:
         if self._led:
             self._led.close()
         self.config, self._led = config, None
@@ -27,18 +24,18 @@ class DesktopLed:
 
     def retry(self) -> None:
         if not self._led:
-            panel = self._panel
+            panel = self.panel
             # KDE takes an LED for a backlight if its name holds "lcd".
             name = self.config.name or f"ledbld-{panel.name}::lcd"
             try:
-                self._led = self._backend.open_led(name, panel.max_level, panel.set_level)
+                self._led = self.backend.open_led(name, panel.max_level, panel.set_level)
             except DeviceError as error:
                 self._warning.report(error)
         self._show()
 
     def close(self) -> None:
         self._warning.clear()
-        self._panel.listeners.remove(self._show)
+        self.panel.listeners.remove(self._show)
         if self._led:
             self._led.close()
 
@@ -46,7 +43,7 @@ class DesktopLed:
         if not self._led:
             return
         try:
-            self._led.show(self._panel.adjustable_level)
+            self._led.show(self.panel.adjustable_level)
         except DeviceError as error:
             self._warning.report(error)
         else:

@@ -1,18 +1,21 @@
 """The display's blanking, and with the kernel module its backlight class device too."""
 
 from functools import partial
+from typing import Any
 
-from ledbld.backend.ports import BacklightDevice, BacklightEvent, Board, DeviceError
-from ledbld.base.clock import MS, Clock, Timer
+from ledbld.backend.ports import BacklightDevice, BacklightEvent, DeviceError
+from ledbld.base.clock import MS, Timer
 from ledbld.config import schema
 from ledbld.inputs.device_warning import DeviceWarning
-from ledbld.panel.panel import Panel
+from ledbld.inputs.input import Context, Input
 
 
-def _missing_display(panel: Panel, board: Board, clock: Clock, outcome: str) -> DeviceWarning:
+def _missing_display(user: Input[Any], outcome: str) -> DeviceWarning:
     """Makes the warning for a display that does not come. The panel is lit when it is given."""
-    light = partial(panel.set_blanked, False)
-    return DeviceWarning(clock, board.udev_is_busy, f"{panel.name}: {outcome}", light)
+    light = partial(user.panel.set_blanked, False)
+    return DeviceWarning(
+        user.clock, user.board.udev_is_busy, f"{user.panel.name}: {outcome}", light
+    )
 
 
 def _scaled(level: int, highest: int, new_highest: int) -> int:
@@ -20,21 +23,20 @@ def _scaled(level: int, highest: int, new_highest: int) -> int:
     return max(round(level * new_highest / highest), 1) if level else 0
 
 
-class ClassDevice:
+class ClassDevice(Input[schema.Backlight]):
     """The module's backlight device. If it is missing, the panel is lit with a warning."""
 
-    def __init__(self, config: schema.Backlight, panel: Panel, board: Board, clock: Clock) -> None:
-        self.config = config
-        self._panel = panel
-        self._board = board
+    KEY = "backlight"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self._device: BacklightDevice | None = None
         self._brightness = self._max_brightness = 0
         self._awaited = self._found_lit = False
-        self._warning = _missing_display(panel, board, clock, "going on with no backlight device")
-        panel.listeners.append(self._show)
-        self.retry()
+        self._warning = _missing_display(self, "going on with no backlight device")
+        self.panel.listeners.append(self._show)
 
-    def reconfigure(self, config: schema.Backlight) -> None:
+    def configure(self, config: schema.Backlight) -> None:
         self._let_go()
         self.config = config
         self.retry()
@@ -43,18 +45,18 @@ class ClassDevice:
         if self._device:
             return
         try:
-            self._device = self._board.open_backlight(self.config.name)
+            self._device = self.board.open_backlight(self.config.name)
         except DeviceError as error:
             self._warning.report(error)
             if self._warning.pending:
-                self._panel.await_display()
+                self.panel.await_display()
             return
         self._warning.clear()
         self._device.listen(self._on_event)
 
     def close(self) -> None:
         self._let_go()
-        self._panel.listeners.remove(self._show)
+        self.panel.listeners.remove(self._show)
 
     def _let_go(self) -> None:
         self._warning.clear()
@@ -63,7 +65,7 @@ class ClassDevice:
         self._device, self._max_brightness = None, 0
 
     def _on_event(self, event: BacklightEvent) -> None:
-        panel = self._panel
+        panel = self.panel
         self._brightness, self._max_brightness = event.brightness, event.max_brightness
         if event.requested and event.max_brightness:
             panel.set_level(_scaled(event.brightness, event.max_brightness, panel.max_level))
@@ -78,11 +80,11 @@ class ClassDevice:
         """Shows the level on the device. The daemon keeps its own, finer level."""
         if not (self._device and (highest := self._max_brightness)):
             return
-        if self._awaited and self._panel.actual_level:
+        if self._awaited and self.panel.actual_level:
             # A driver that takes a lit display over from the bootloader may never unblank it.
             self._awaited, self._found_lit = False, True
             self._device.report_lit()
-        level, max_level = self._panel.adjustable_level, self._panel.max_level
+        level, max_level = self.panel.adjustable_level, self.panel.max_level
         # Where the device's range is the longer, what was written stays as it is.
         if _scaled(self._brightness, highest, max_level) == level:
             return
@@ -91,20 +93,17 @@ class ClassDevice:
             self._device.show(brightness)
 
 
-class Connector:
+class Connector(Input[schema.Display]):
     """A display's connector. Nothing announces a change of its dpms, so it is polled."""
 
-    def __init__(self, config: schema.Display, panel: Panel, board: Board, clock: Clock) -> None:
-        self.config = config
-        self._panel = panel
-        self._board = board
-        self._timer = Timer(clock, self._read)
-        self._warning = _missing_display(
-            panel, board, clock, "stays lit until its display is there"
-        )
-        self._read()
+    KEY = "display"
 
-    def reconfigure(self, config: schema.Display) -> None:
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._timer = Timer(self.clock, self._read)
+        self._warning = _missing_display(self, "stays lit until its display is there")
+
+    def configure(self, config: schema.Display) -> None:
         self.config = config
         self._read()
 
@@ -115,11 +114,11 @@ class Connector:
     def _read(self) -> None:
         self._timer.start(self.config.interval_ms * MS)
         try:
-            blank = self._board.display_is_blank(self.config.connector)
+            blank = self.board.display_is_blank(self.config.connector)
         except DeviceError as error:
             self._warning.report(error)
             if self._warning.pending:
-                self._panel.await_display()
+                self.panel.await_display()
         else:
             self._warning.clear()
-            self._panel.set_blanked(blank)
+            self.panel.set_blanked(blank)

@@ -1,13 +1,11 @@
 """Keeps input from applications while nobody can see what it would do."""
 
-import logging
 from typing import Protocol
 
 from ledbld.backend.ports import DeviceError, InputDevice
 from ledbld.base.clock import SECOND, Clock, Timer
+from ledbld.base.warn_once import WarnOnce
 from ledbld.inputs.hub import InputHub
-
-log = logging.getLogger(__name__)
 
 # A grab waits for a finger to lift before it begins or ends, but not for a switch that latches.
 STILL_HELD_NS = 10 * SECOND
@@ -36,7 +34,7 @@ class TouchGuard:
         self._grabbed: set[InputDevice] = set()
         self._waiting_until_ns: dict[InputDevice, int] = {}
         self._patience = Timer(clock, self._review_again)
-        self._warned: set[str] = set()
+        self._warn_once = WarnOnce("A dark panel would take input, so idling only dims it")
 
     @property
     def waiting(self) -> bool:
@@ -81,9 +79,7 @@ class TouchGuard:
         try:
             device.grab(exclusive)
         except DeviceError as error:
-            if device.name not in self._warned:
-                self._warned.add(device.name)
-                log.warning("A dark panel would take input, so idling only dims it: %s", error)
+            self._warn_once(str(error), about=device.name)
             return False
         (self._grabbed.add if exclusive else self._grabbed.discard)(device)
         if not exclusive:

@@ -7,6 +7,7 @@ from ledbld.base.clock import MS, Clock, Timer
 from ledbld.config import schema
 from ledbld.driver.output import Darkness
 from ledbld.inputs.hub import matches
+from ledbld.inputs.input import Context, Input
 from ledbld.panel.panel import Panel
 from ledbld.policy.idle import IdleState
 from ledbld.policy.one_step import OneStep
@@ -17,7 +18,7 @@ RAMP_STEP_MS = 100
 
 def _is_switched_off(panel: Panel) -> bool:
     """Returns whether only a request can light the panel, and no activity."""
-    darkness = panel.control.darkness
+    darkness = panel.output.darkness
     left_dark = bool(darkness) and Darkness.BLANK not in darkness
     return left_dark or not (panel.setting.power and panel.adjustable_level)
 
@@ -70,24 +71,25 @@ class ToggleKey:
                     panel.set_power(False)
 
 
-class Keys:
+class Keys(Input[schema.Keys]):
     """Up and Down. A held key ramps at a pace of its own, each step fading until the next.
 
     Following the keyboard's repeats would tie the speed to a setting that differs from device
     to device, and many button drivers send none.
     """
 
-    def __init__(self, config: schema.Keys, panel: Panel, clock: Clock) -> None:
-        self.config = config
-        self._panel = panel
-        self._ramp = Timer(clock, self._ramp_on)
+    KEY = "keys"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._ramp = Timer(self.clock, self._ramp_on)
         self._held: tuple[InputDevice, str] | None = None
         self._ramping = False
 
     def wants(self, device: InputDevice) -> bool:
         return wants(self.config, device)
 
-    def reconfigure(self, config: schema.Keys) -> None:
+    def configure(self, config: schema.Keys) -> None:
         self.config = config
 
     def on_key(self, device: InputDevice, event: KeyEvent) -> None:
@@ -110,7 +112,7 @@ class Keys:
         self._held, self._ramping = None, False
 
     def _press(self, device: InputDevice, key: str) -> None:
-        panel = self._panel
+        panel = self.panel
         panel.control.look()
         if not panel.counts_key(device, key):
             return
@@ -132,12 +134,12 @@ class Keys:
         assert self._held
         device, key = self._held
         self._ramping = True
-        before = self._panel.adjustable_level
+        before = self.panel.adjustable_level
         self._ramp.cancel()
         # The firmware may repeat its own step as long as the key is held.
-        self._panel.counts_key(device, key)
-        if device.held and self._panel.adjust(self._step(key), RAMP_STEP_MS) != before:
+        self.panel.counts_key(device, key)
+        if device.held and self.panel.adjust(self._step(key), RAMP_STEP_MS) != before:
             self._ramp.start(RAMP_STEP_MS * MS)
 
     def _step(self, key: str) -> int:
-        return self._panel.step_levels if key == "up" else -self._panel.step_levels
+        return self.panel.step_levels if key == "up" else -self.panel.step_levels

@@ -3,31 +3,29 @@
 import time
 from contextlib import ExitStack
 
-from ledbld.backend.ports import Board, DeviceError, InputLine
-from ledbld.base.clock import MS, Timer, WallClock
+from ledbld.backend.ports import DeviceError, InputLine
+from ledbld.base.clock import MS, Timer
 from ledbld.config import schema
 from ledbld.inputs.device_warning import DeviceWarning
-from ledbld.panel.panel import Panel
+from ledbld.inputs.input import Context, Input
 from ledbld.policy.night import is_night, next_change_s
 
 
-class Night:
+class Night(Input[schema.Night]):
     """Tells the panel when it is night. While the line is missing it is day, which is readable."""
 
-    def __init__(self, config: schema.Night, panel: Panel, board: Board, clock: WallClock) -> None:
-        self._panel = panel
-        self._board = board
-        self._clock = clock
+    KEY = "night"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self._held = ExitStack()
         self._line: InputLine | None = None
-        self._debounce = Timer(clock, self._read_line)
-        self._poll = Timer(clock, self._poll_line)
-        self._warning = DeviceWarning(
-            clock, board.udev_is_busy, f"{panel.name}: going on with no night"
-        )
-        self.reconfigure(config)
+        self._debounce = Timer(self.clock, self._read_line)
+        self._poll = Timer(self.clock, self._poll_line)
+        outcome = f"{self.panel.name}: going on with no night"
+        self._warning = DeviceWarning(self.clock, self.board.udev_is_busy, outcome)
 
-    def reconfigure(self, config: schema.Night) -> None:
+    def configure(self, config: schema.Night) -> None:
         self._let_go()
         self.config = config
         if config.line:
@@ -40,7 +38,7 @@ class Night:
             return
         if not self._line:
             try:
-                self._line = self._board.open_input("night", pin, self._on_edge)
+                self._line = self.board.open_input("night", pin, self._on_edge)
             except DeviceError as error:
                 self._fail(error)
                 return
@@ -50,7 +48,7 @@ class Night:
     def close(self) -> None:
         self._let_go()
         self._warning.clear()
-        self._panel.set_night(False)
+        self.panel.set_night(False)
 
     def _let_go(self) -> None:
         self._debounce.cancel()
@@ -63,10 +61,10 @@ class Night:
         assert start
         assert end
         time.tzset()
-        now_s = self._clock.wall_s()
+        now_s = self.clock.wall_s()
         self._held.pop_all()
-        self._held.callback(self._clock.call_at(next_change_s(now_s, start, end), self._read_clock))
-        self._panel.set_night(is_night(now_s, start, end))
+        self._held.callback(self.clock.call_at(next_change_s(now_s, start, end), self._read_clock))
+        self.panel.set_night(is_night(now_s, start, end))
 
     def _on_edge(self) -> None:
         # A flash of the headlights changes nothing.
@@ -75,10 +73,10 @@ class Night:
     def _read_line(self) -> None:
         if (active := self._active()) is not None:
             self._warning.clear()
-            self._panel.set_night(active)
+            self.panel.set_night(active)
 
     def _poll_line(self) -> None:
-        if self._active() in (None, self._panel.night):
+        if self._active() in (None, self.panel.night):
             self._debounce.cancel()
         elif not self._debounce.pending:
             self._on_edge()
@@ -94,9 +92,9 @@ class Night:
             self._fail(error)
             return None
         if not self._line.has_edges:
-            self._poll.start(self._panel.config.timing.poll_ms * MS)
+            self._poll.start(self.panel.config.timing.poll_ms * MS)
         return high != bool(self.config.line.active_low)
 
     def _fail(self, error: DeviceError) -> None:
         self._warning.report(error)
-        self._panel.set_night(False)
+        self.panel.set_night(False)

@@ -1,46 +1,30 @@
 """The inputs that one panel's configuration asks for."""
 
-from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+import pkgutil
+from functools import cache
+from importlib import import_module
+from typing import Any
 
+from ledbld import inputs
 from ledbld.backend.ports import Backend, InputDevice, KeyEvent
 from ledbld.base.clock import Action, WallClock
+from ledbld.config.schema import INPUT_CEILINGS
 from ledbld.inputs.activity import ActivityDevices
-from ledbld.inputs.desktop import DesktopLed
-from ledbld.inputs.display import ClassDevice, Connector
 from ledbld.inputs.guard import TouchGuard
 from ledbld.inputs.hub import InputHub
+from ledbld.inputs.input import Context, Input
 from ledbld.inputs.keys import Keys
-from ledbld.inputs.night import Night
-from ledbld.inputs.sensors import AmbientLight, Heat
 from ledbld.panel.panel import Panel
+from ledbld.policy.rule import Ceiling
 
 
-class Input(Protocol):
-    config: Any
-
-    def reconfigure(self, config: Any) -> None:
-        """Keeps whatever fact it has told the panel."""
-
-    def close(self) -> None:
-        """Withdraws it."""
-
-
-InputT = TypeVar("InputT", bound=Input)
-TableT = TypeVar("TableT")
-
-
-def _renew(
-    running: InputT | None, table: TableT | None, start: Callable[[TableT], InputT]
-) -> InputT | None:
-    if not running:
-        return start(table) if table else None
-    if not table:
-        running.close()
-        return None
-    if table != running.config:
-        running.reconfigure(table)
-    return running
+@cache
+def input_kinds() -> dict[str, type[Input[Any]]]:
+    """Returns each kind of input in this package, by the key of its table."""
+    names = (each.name for each in pkgutil.iter_modules(inputs.__path__, f"{inputs.__name__}."))
+    members = (member for name in names for member in vars(import_module(name)).values())
+    kinds = (each for each in members if isinstance(each, type) and issubclass(each, Input))
+    return {kind.KEY: kind for kind in kinds if hasattr(kind, "KEY")}
 
 
 class PanelInputs:
@@ -56,18 +40,16 @@ class PanelInputs:
         open_devices: Action,
     ) -> None:
         self._panel = panel
-        self._backend = backend
         self._hub = hub
         self._guard = guard
-        self._clock = clock
-        self._keys: Keys | None = None
+        self._context = Context(panel, backend, clock, self._on_answer)
         self._activity = ActivityDevices(panel, hub, guard, clock, open_devices)
-        self._led: DesktopLed | None = None
-        self._class_device: ClassDevice | None = None
-        self._connector: Connector | None = None
-        self._ambient: AmbientLight | None = None
-        self._heat: Heat | None = None
-        self._night: Night | None = None
+        self._running: dict[str, Input[Any]] = {}
+        self._configuring = False
+
+    @property
+    def _keys(self) -> Keys | None:
+        return keys if isinstance(keys := self._running.get(Keys.KEY), Keys) else None
 
     @property
     def needs_devices(self) -> bool:
@@ -75,44 +57,31 @@ class PanelInputs:
 
     def configure(self) -> None:
         """Follows the panel's configuration."""
-        panel, clock, backend = self._panel, self._clock, self._backend
-        config, board = panel.config, backend.board(panel.name)
-        self._keys = _renew(self._keys, config.keys, lambda table: Keys(table, panel, clock))
-        self._led = _renew(
-            self._led, config.uleds, lambda table: DesktopLed(table, panel, backend, clock)
-        )
-        self._class_device = _renew(
-            self._class_device,
-            config.own_backlight,
-            lambda table: ClassDevice(table, panel, board, clock),
-        )
-        self._connector = _renew(
-            self._connector, config.display, lambda table: Connector(table, panel, board, clock)
-        )
-        # One of the two tables may have replaced the other, so neither lifts the ceiling itself.
-        if not (self._class_device or self._connector):
-            panel.set_blanked(False)
-        self._night = _renew(
-            self._night, config.night, lambda table: Night(table, panel, board, clock)
-        )
-        sensing = panel, board, clock, self._on_answer
-        self._ambient = _renew(
-            self._ambient, config.ambient, lambda table: AmbientLight(table, *sensing)
-        )
-        self._heat = _renew(self._heat, config.thermal, lambda table: Heat(table, *sensing))
+        config, running = self._panel.config, self._running
+        self._configuring = True
+        for key in INPUT_CEILINGS:
+            table = config.inputs.get(key)
+            if table and key not in running:
+                running[key] = input_kinds()[key](self._context)
+                running[key].configure(table)
+            elif table and table != running[key].config:
+                running[key].configure(table)
+            elif not table and key in running:
+                running.pop(key).close()
+        self._configuring = False
+        # One of the display's two tables may have replaced the other, so neither lifts the ceiling.
+        if Ceiling.DISPLAY not in config.input_ceilings:
+            self._panel.set_blanked(False)
         self._on_answer()
 
     def close(self) -> None:
         self._panel.idling.close()
-        ceilings = self._class_device, self._connector, self._night, self._heat
-        for running in (self._keys, self._led, self._ambient, *ceilings):
-            if running:
-                running.close()
+        for each in self._running.values():
+            each.close()
 
     def retry_devices(self) -> None:
-        for user in (self._led, self._class_device, self._night):
-            if user:
-                user.retry()
+        for each in self._running.values():
+            each.retry()
 
     def wants(self, device: InputDevice) -> bool:
         return any(user and user.wants(device) for user in (self._keys, self._activity))
@@ -133,5 +102,5 @@ class PanelInputs:
         self._activity.on_devices_changed()
 
     def _on_answer(self) -> None:
-        if all(sensor.answered for sensor in (self._ambient, self._heat) if sensor):
-            self._panel.control.sensors_answered()
+        if not self._configuring and all(each.answered for each in self._running.values()):
+            self._panel.control.inputs_answered()

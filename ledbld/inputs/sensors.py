@@ -1,17 +1,16 @@
 """Ambient light and heat."""
 
 import logging
-from abc import ABC, abstractmethod
-from typing import ClassVar, Generic, TypeVar
+from abc import abstractmethod
+from typing import ClassVar, TypeVar
 
 from ledbld.backend.device_wait import DeviceWait
-from ledbld.backend.ports import Board, DeviceError
+from ledbld.backend.ports import DeviceError
 from ledbld.backend.sampler import Sample, Sampler
-from ledbld.base.clock import MS, SECOND, Action, Clock
+from ledbld.base.clock import MS, SECOND
 from ledbld.config import schema
-from ledbld.panel.panel import Panel
+from ledbld.inputs.input import Context, Input
 from ledbld.policy.ambient import LuxFilter
-from ledbld.policy.rule import Limit
 from ledbld.policy.thermal import ThermalRamp
 
 log = logging.getLogger(__name__)
@@ -25,29 +24,25 @@ FIRST_LOOKS_NS = 100 * MS
 PLAUSIBLE_C = (-60, 200)
 # Nothing cools by so much between two readings, so a second must agree.
 SUDDEN_FALL_C = 15
+THERMAL_FADE_MS = 1000
 
-TableT = TypeVar("TableT", schema.Ambient, schema.Thermal)
+TableT = TypeVar("TableT", bound=schema.SensorConfig)
 
 
-class SensorInput(ABC, Generic[TableT]):
+class SensorInput(Input[TableT]):
     """What a sensor has told the panel stands through a reload, until its next reading."""
 
     READING: ClassVar[str]
     TRUSTED_AFTER = 1
     """So many good readings in a row end a failure."""
 
-    def __init__(
-        self, config: TableT, panel: Panel, board: Board, clock: Clock, on_answer: Action
-    ) -> None:
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self.answered = False
-        self._on_answer = on_answer
-        self.panel = panel
-        self.clock = clock
-        self._board = board
-        self._patience = DeviceWait(clock, self._may_be_late, self._give_up)
+        self._patience = DeviceWait(self.clock, self._may_be_late, self._give_up)
         self._error: DeviceError | None = None
         self._good_in_a_row = 0
-        self._start(config)
+        self._sampler: Sampler | None = None
 
     @abstractmethod
     def record(self, value: float) -> None:
@@ -63,21 +58,26 @@ class SensorInput(ABC, Generic[TableT]):
     @abstractmethod
     def withdraw(self) -> None: ...
 
-    def reconfigure(self, config: TableT) -> None:
-        self._sampler.close()
-        self._start(config)
+    def configure(self, config: TableT) -> None:
+        self._stop_reading()
+        self.config = config
+        sensor = self.board.open_sensor(config)
+        self._sampler = Sampler(sensor, self.clock, config.interval_ms, self._take)
+        self._sampler.start()
 
     def close(self) -> None:
-        self._sampler.close()
+        self._stop_reading()
         self._patience.cancel()
         self.panel.set_reading(self.READING, None)
         self.withdraw()
 
-    def _start(self, config: TableT) -> None:
-        self.config: TableT = config
-        sensor = self._board.open_sensor(config)
-        self._sampler: Sampler = Sampler(sensor, self.clock, config.interval_ms, self._take)
-        self._sampler.start()
+    def read_within(self, delay_ns: int) -> None:
+        if self._sampler:
+            self._sampler.read_within(delay_ns)
+
+    def _stop_reading(self) -> None:
+        if self._sampler:
+            self._sampler.close()
 
     def _take(self, sample: Sample) -> None:
         try:
@@ -92,7 +92,7 @@ class SensorInput(ABC, Generic[TableT]):
             self.panel.set_reading(self.READING, sample)
             self._on_good_reading()
         if self._patience.pending:
-            self._sampler.read_within(SECOND_LOOK_NS if self.answered else FIRST_LOOKS_NS)
+            self.read_within(SECOND_LOOK_NS if self.answered else FIRST_LOOKS_NS)
 
     def _on_good_reading(self) -> None:
         self._good_in_a_row += 1
@@ -104,10 +104,10 @@ class SensorInput(ABC, Generic[TableT]):
             self.regain()
         if not self.answered:
             self.answered = True
-            self._on_answer()
+            self.on_answer()
 
     def _may_be_late(self) -> bool:
-        return not self.answered and self._board.udev_is_busy()
+        return not self.answered and self.board.udev_is_busy()
 
     def _give_up(self) -> None:
         assert self._error
@@ -116,12 +116,13 @@ class SensorInput(ABC, Generic[TableT]):
 
 
 class AmbientLight(SensorInput[schema.Ambient]):
+    KEY = "ambient"
     READING = "ambient_lux"
     _filter: LuxFilter | None = None
 
-    def reconfigure(self, config: schema.Ambient) -> None:
+    def configure(self, config: schema.Ambient) -> None:
         self._filter = None
-        super().reconfigure(config)
+        super().configure(config)
 
     def record(self, value: float) -> None:
         config = self.config
@@ -147,6 +148,7 @@ class AmbientLight(SensorInput[schema.Ambient]):
 class Heat(SensorInput[schema.Thermal]):
     """A thermometer that fails keeps its last ceiling."""
 
+    KEY = "thermal"
     READING = "temperature_c"
     TRUSTED_AFTER = 3
     _last_c: float | None = None
@@ -159,13 +161,13 @@ class Heat(SensorInput[schema.Thermal]):
         ramp = ThermalRamp(
             config.start_c, config.end_c, config.min_percent, config.hysteresis_c, panel.max_level
         )
-        present = panel.ceiling(Limit.THERMAL)
+        present = self.ceiling
         ceiling = ramp.ceiling(value, present)
         doubtful = last_c is None or value < last_c - SUDDEN_FALL_C
         if present and doubtful and (ceiling is None or ceiling > present):
-            self._sampler.read_within(SECOND_LOOK_NS)
+            self.read_within(SECOND_LOOK_NS)
         else:
-            panel.set_thermal_ceiling(ceiling)
+            self.set_ceiling(ceiling, THERMAL_FADE_MS)
 
     def lose(self, error: DeviceError) -> None:
         self.panel.set_thermometer_fault(f"{error}. The last ceiling stands")
@@ -175,4 +177,4 @@ class Heat(SensorInput[schema.Thermal]):
 
     def withdraw(self) -> None:
         self.regain()
-        self.panel.set_thermal_ceiling(None)
+        self.set_ceiling(None, THERMAL_FADE_MS)

@@ -133,7 +133,7 @@ class Idling:
 
     def review(self) -> None:
         """Takes the next state from the present facts."""
-        table, devices = self._control.config.idle, self.devices
+        table, devices = self._control.chip.config.idle, self.devices
         self._timer.cancel()
         if devices:
             self._advance(devices)
@@ -142,7 +142,7 @@ class Idling:
                 self._grab_failed = True
                 devices.guard()
         dim_percent = table.dim_percent if table else schema.Idle.dim_percent
-        dim_level = level_at_percent(dim_percent, self._control.config.brightness.max)
+        dim_level = level_at_percent(dim_percent, self._control.chip.config.brightness.max)
         self._set_ceiling(0 if self.darkens else dim_level if self.dims else None)
         self.watch_for_a_grab()
         self._control.notify()
@@ -163,7 +163,7 @@ class Idling:
         dim_s, off_s = self.times
         stages_s = [stage_s for stage_s in (dim_s, off_s) if stage_s]
         (_, was_left_dark, _), light_facts = self._light_facts, self._read_light_facts()
-        lit_again = was_left_dark and not self._control.darkness
+        lit_again = was_left_dark and not self._control.output.darkness
         if self._kept_awake or lit_again or (stages_s and devices.held()):
             self.active_ns = now_ns
         unused_s = (now_ns - self.active_ns) / SECOND
@@ -184,7 +184,7 @@ class Idling:
 
     def _read_light_facts(self) -> tuple[bool, bool, bool]:
         control = self._control
-        return control.blanked, bool(control.darkness), control.awaits_light
+        return control.status.blanked, bool(control.output.darkness), control.status.awaits_light
 
     def _follow_light(self) -> None:
         if self.devices and self._light_facts != self._read_light_facts():

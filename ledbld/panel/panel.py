@@ -10,19 +10,20 @@ from ledbld.chips.chip import Chip
 from ledbld.config.constants import WEEK_S
 from ledbld.config.schema import PanelConfig
 from ledbld.driver.output import Darkness
-from ledbld.panel.control import ControlEvents, LightControl, State
+from ledbld.panel.control import LightControl
+from ledbld.panel.devices import DeviceEvents
 from ledbld.panel.idling import Idling
+from ledbld.panel.status import State
 from ledbld.panel.user_level import UserLevel
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.fade import MAX_FADE_MS, Fade
 from ledbld.policy.idle import IdleState, IdleTimes
 from ledbld.policy.one_step import OneStep
-from ledbld.policy.rule import Limit
+from ledbld.policy.rule import Ceiling
 from ledbld.policy.setting import Setting
 from ledbld.watchdog.log import THERMAL_SENSOR, Outcome
 
 STEP_PERCENT = 5
-THERMAL_FADE_MS = 1000
 
 
 class Snapshot(NamedTuple):
@@ -30,7 +31,7 @@ class Snapshot(NamedTuple):
 
     setting: Setting
     fade: Fade | None = None
-    ceilings: tuple[tuple[Limit, Fade], ...] = ()
+    ceilings: tuple[tuple[str, Fade], ...] = ()
     active_ns: int | None = None
     """Only for a panel that is idle: no record keeps up with one that is in use."""
     asleep: bool = False
@@ -54,26 +55,29 @@ class Panel:
         self._user = UserLevel(chip.config, clock, setting, snapshot.fade, ceilings)
         self._rule = self._user.rule
         self._one_step = OneStep()
-        events = ControlEvents(self._on_found, self._on_other_write, self._is_in_use)
+        events = DeviceEvents(
+            self._on_found, self._rule_level, self._on_other_write, self._is_in_use
+        )
         self.control = LightControl(name, chip, board, clock, self._rule, events)
+        self.output, self.status = self.control.output, self.control.status
+        self.faults, self.listeners = self.control.devices.faults, self.control.listeners
         if snapshot.darkened:
-            self.control.resume_darkness()
-        self.faults, self.listeners = self.control.faults, self.control.listeners
-        self.idling = Idling(self.control, clock, partial(self.limit, Limit.IDLE))
-        self.idling.restore(self.ceiling(Limit.IDLE), snapshot.asleep, snapshot.active_ns)
+            self.output.resume_darkness()
+        self.idling = Idling(self.control, clock, partial(self.set_ceiling, Ceiling.IDLE))
+        self.idling.restore(self.ceiling(Ceiling.IDLE), snapshot.asleep, snapshot.active_ns)
         self._idling_unknown = snapshot.idling_unknown
         self._stopping = self._awaits_display = False
         self.readings: dict[str, float] = {}
-        self._set_ceiling(Limit.POWER, None if setting.power else 0, 0)
+        self._change_ceiling(Ceiling.POWER, None if setting.power else 0, 0)
         self._follow_idle_times()
 
     @property
     def config(self) -> PanelConfig:
-        return self.control.config
+        return self.control.chip.config
 
     @property
     def state(self) -> State:
-        return self.control.state
+        return self.status.state
 
     @property
     def actual_level(self) -> int:
@@ -83,7 +87,7 @@ class Panel:
     @property
     def snapshot(self) -> Snapshot:
         ceilings = tuple(self._rule.ceilings.items())
-        active_ns = None if self.ceiling(Limit.IDLE) is None else self.idling.active_ns
+        active_ns = None if self.ceiling(Ceiling.IDLE) is None else self.idling.active_ns
         asleep = self.idling.state is IdleState.ASLEEP
         fade, darkened = self._rule.fade, self._darkened
         return Snapshot(self.setting, fade, ceilings, active_ns, asleep, darkened=darkened)
@@ -94,7 +98,7 @@ class Panel:
 
     @property
     def _darkened(self) -> bool:
-        return Darkness.STEP in self.control.darkness
+        return Darkness.STEP in self.output.darkness
 
     @property
     def user_level(self) -> int:
@@ -118,7 +122,7 @@ class Panel:
 
     @property
     def night(self) -> bool:
-        return self.ceiling(Limit.NIGHT) is not None
+        return self.ceiling(Ceiling.NIGHT) is not None
 
     @property
     def max_level(self) -> int:
@@ -130,31 +134,33 @@ class Panel:
 
     @property
     def limited_by(self) -> str:
-        if (darkness := self.control.darkness) and self.setting.power:
-            return Limit.DISPLAY if Darkness.BLANK in darkness else "external"
-        if self.control.held_back_by_fault:
-            return Limit.FAULT
+        if (darkness := self.output.darkness) and self.setting.power:
+            return Ceiling.DISPLAY if Darkness.BLANK in darkness else "external"
+        if self.status.stopped_by_fault and self.actual_level < self._rule.target:
+            return Ceiling.FAULT
         by_sensor = (
             "ambient"
             if self._user.preview is None and self._user.target < self.setting.level
             else ""
         )
-        limit = self._rule.limited_by(self._clock.now_ns())
-        return limit if limit and self.control.ceilings_show else by_sensor
+        ceiling = self._rule.limited_by(now_ns := self._clock.now_ns())
+        return ceiling if ceiling and self.status.ceilings_show(now_ns) else by_sensor
 
-    def ceiling(self, limit: Limit) -> int | None:
-        return self._rule.ceiling(limit)
+    def ceiling(self, name: str) -> int | None:
+        return self._rule.ceiling(name)
 
     def set_level(self, level: int, fade_ms: int | None = None) -> None:
         self._check_request(level, fade_ms)
         self._on_request(for_light=level > 0)
         self._set_level(level, fade_ms)
 
-    def _on_request(self, for_light: bool) -> None:
-        """Takes in what came before an explicit request. One for light ends any other darkness."""
+    def _on_request(self, for_light: bool) -> Darkness:
+        """Returns any darkness that is not ledbld's own. A request for light ends it."""
         self.control.look()
+        darkness = self.output.darkness
         if for_light:
-            self.control.on_explicit_request()
+            self.output.on_explicit_request()
+        return darkness
 
     def _on_other_write(self, level: int) -> bool:
         """Takes the level that another program has written, unless a key press has caused that."""
@@ -167,6 +173,9 @@ class Panel:
     def counts_key(self, source: object, key: str) -> bool:
         """Returns False for the second report of one key press."""
         return self._one_step.counts(source, key, self._clock.now_ns())
+
+    def _rule_level(self) -> int:
+        return round(self._rule.level(self._clock.now_ns()))
 
     def _is_in_use(self) -> bool:
         return self.idling.is_in_use()
@@ -188,14 +197,12 @@ class Panel:
     def adjust(self, levels: int, fade_ms: int | None = None) -> int:
         """Moves `adjustable_level`, whatever other ceiling holds. Returns the new one."""
         self._check_request(0, fade_ms)
-        self.control.look()
-        left_dark = self.control.darkness & (Darkness.STEP | Darkness.POWER_DOWN)
-        self._on_request(for_light=levels > 0)
+        left_dark = self._on_request(for_light=levels > 0) & (Darkness.STEP | Darkness.POWER_DOWN)
         if self._user.preview is not None:
             self._show_preview(None)
         # After another program's darkness, Up only brings the level back.
         if levels and not (left_dark and self._user.adjustable):
-            self._user.step(levels, fade_ms, self.control.levels)
+            self._user.step(levels, fade_ms, self.output.levels)
         self.control.follow_rule()
         return self.adjustable_level
 
@@ -229,9 +236,6 @@ class Panel:
         if lux != self.setting.lux:
             self._take(self.setting.with_lux(lux, self._user.scale), self._ambient_fade_ms)
 
-    def set_thermal_ceiling(self, level: int | None) -> None:
-        self.limit(Limit.THERMAL, level, self._sensor_fade_ms(THERMAL_FADE_MS))
-
     def set_night(self, night: bool) -> None:
         table = self.config.night
         night = bool(night and table and not self._stopping)
@@ -239,8 +243,8 @@ class Panel:
         level = setting.night_ceiling
         if table and night and not setting.night:
             level = level_at_percent(table.ceiling_percent, self.max_level)
-        self._set_ceiling(
-            Limit.NIGHT, level, self._sensor_fade_ms(table.fade_ms) if table else None
+        self._change_ceiling(
+            Ceiling.NIGHT, level, self.input_fade_ms(table.fade_ms) if table else None
         )
         self._take(setting, self._ambient_fade_ms)
 
@@ -256,25 +260,25 @@ class Panel:
         self._awaits_display = False
         self.control.look()
         # The kernel has darkened its own device already, and lights it again without a delay.
-        by_kernel = Darkness.BLANK in self.control.darkness
+        by_kernel = Darkness.BLANK in self.output.darkness
         if blanked and not (self._stopping or by_kernel):
-            self.limit(Limit.DISPLAY, 0, 0)
-        elif self.ceiling(Limit.DISPLAY) is not None:
+            self.set_ceiling(Ceiling.DISPLAY, 0, 0)
+        elif self.ceiling(Ceiling.DISPLAY) is not None:
             self.idling.report_activity()
-            self.limit(Limit.DISPLAY, None)
+            self.set_ceiling(Ceiling.DISPLAY, None)
 
     def await_display(self) -> None:
         """Keeps the chip as it is found, lit or dark, until `set_blanked` tells its state."""
         self._awaits_display = True
-        if self.control.found and not self.actual_level:
-            self.limit(Limit.DISPLAY, 0, 0)
+        if self.control.devices.found and not self.actual_level:
+            self.set_ceiling(Ceiling.DISPLAY, 0, 0)
 
     def set_thermometer_fault(self, detail: str | None) -> None:
         """Raises `thermal-sensor` with this detail. None clears it."""
         if detail:
-            self.control.report(lambda: self.faults.raise_(THERMAL_SENSOR, detail))
+            self.control.run(lambda: self.faults.raise_(THERMAL_SENSOR, detail))
         elif THERMAL_SENSOR in self.faults.active:
-            self.control.report(lambda: self.faults.clear(THERMAL_SENSOR, Outcome.CLEARED))
+            self.control.run(lambda: self.faults.clear(THERMAL_SENSOR, Outcome.CLEARED))
 
     def restore(self, saved: Setting, keep_level: bool) -> None:
         """Takes a saved setting that has come late. What the user has set meanwhile stays."""
@@ -290,9 +294,9 @@ class Panel:
         )
         self._take(setting.with_night(self.night))
 
-    def limit(self, limit: Limit, level: int | None, fade_ms: int | None = None) -> None:
+    def set_ceiling(self, name: str, level: int | None, fade_ms: int | None = None) -> None:
         """Sets a ceiling. None lifts it."""
-        if self._set_ceiling(limit, level, fade_ms):
+        if self._change_ceiling(name, level, fade_ms):
             self.control.follow_rule()
 
     def stop(self) -> None:
@@ -307,8 +311,8 @@ class Panel:
         readable = level_at_percent(self.config.brightness.restore_min_percent, self.max_level)
         self._show_preview(self.setting.level or max(self.setting.last_lit, readable))
         self.set_night(False)
-        for limit in (Limit.DISPLAY, Limit.SUSPEND):
-            self.limit(limit, None)
+        for name in (Ceiling.DISPLAY, Ceiling.SUSPEND):
+            self.set_ceiling(name, None)
 
     def reconfigure(self, config: PanelConfig) -> None:
         """Takes a configuration that differs only in what can change while the chip runs."""
@@ -336,7 +340,7 @@ class Panel:
     def _take(self, setting: Setting, fade_ms: int | None = None, *, again: bool = False) -> None:
         self._user.take(setting, fade_ms, again=again)
         power = not self.config.off_at_stop if self._stopping else setting.power
-        self._set_ceiling(Limit.POWER, None if power else 0, None)
+        self._change_ceiling(Ceiling.POWER, None if power else 0, None)
         self._follow_idle_times()
         self.control.follow_rule()
 
@@ -344,23 +348,23 @@ class Panel:
         table = self.config.night
         self.idling.set_times(self.idle_times, table.off_s if table and self.night else None)
 
-    def _set_ceiling(self, limit: Limit, level: int | None, fade_ms: int | None) -> bool:
+    def _change_ceiling(self, name: str, level: int | None, fade_ms: int | None) -> bool:
         """Returns whether that changed it."""
-        if changes := level != self._rule.ceiling(limit):
-            self._rule.limit(limit, level, self._clock.now_ns(), self.control.fade_ns(fade_ms))
+        if changes := level != self._rule.ceiling(name):
+            self._rule.set_ceiling(name, level, self._clock.now_ns(), self.control.fade_ns(fade_ms))
         return changes
 
-    def _sensor_fade_ms(self, fade_ms: int) -> int:
-        """Returns the fade for a sensor's change. Its first reading needs none."""
-        return fade_ms if self.control.taken_over else 0
+    def input_fade_ms(self, fade_ms: int) -> int:
+        """Returns the fade for an input's change. Its first value needs none."""
+        return fade_ms if self.control.devices.taken_over else 0
 
     @property
     def _ambient_fade_ms(self) -> int | None:
-        return self._sensor_fade_ms(self.config.ambient.fade_ms) if self.config.ambient else None
+        return self.input_fade_ms(self.config.ambient.fade_ms) if self.config.ambient else None
 
     def _on_found(self) -> None:
         if self._awaits_display and not self.actual_level:
-            self._set_ceiling(Limit.DISPLAY, 0, 0)
+            self._change_ceiling(Ceiling.DISPLAY, 0, 0)
         self._find_idling()
 
     def _find_idling(self) -> None:
@@ -368,11 +372,11 @@ class Panel:
         if not (self._idling_unknown and (idle := self.config.idle) and self._rule.target):
             return
         dim_level = level_at_percent(idle.dim_percent, self.max_level)
-        if idle.off_s and not self.actual_level and self.control.waveform.period_ns:
-            self._set_ceiling(Limit.IDLE, 0, 0)
-        elif idle.dim_s and self.control.shown_level(dim_level) == dim_level < self._user.target:
-            self._set_ceiling(Limit.IDLE, dim_level, 0)
-        self.idling.restore(self.ceiling(Limit.IDLE), False, None)
+        if idle.off_s and not self.actual_level and self.output.waveform.period_ns:
+            self._change_ceiling(Ceiling.IDLE, 0, 0)
+        elif idle.dim_s and self.output.shown_level(dim_level) == dim_level < self._user.target:
+            self._change_ceiling(Ceiling.IDLE, dim_level, 0)
+        self.idling.restore(self.ceiling(Ceiling.IDLE), False, None)
 
     def _check_request(self, level: int, fade_ms: int | None) -> None:
         if level > self.max_level:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ledbld.base.clock import Action
 from ledbld.panel.panel import Panel
-from ledbld.policy.rule import Limit
+from ledbld.policy.rule import Ceiling
 
 
 class Panels(dict[str, Panel]):
@@ -17,8 +17,8 @@ class Panels(dict[str, Panel]):
         """Calls `done` when every chip whose pins ledbld drives is in reset."""
         if not self.stopping:
             for panel in self.values():
-                if panel.control.needs_dark_for_suspend:
-                    panel.limit(Limit.SUSPEND, 0, 0)
+                if panel.output.NEEDS_DARK_FOR_SUSPEND:
+                    panel.set_ceiling(Ceiling.SUSPEND, 0, 0)
             self._come_to_rest(done)
 
     def resume(self) -> None:
@@ -27,7 +27,7 @@ class Panels(dict[str, Panel]):
             for panel in self.values():
                 panel.control.devices_changed()
                 panel.idling.report_activity()
-                panel.limit(Limit.SUSPEND, None)
+                panel.set_ceiling(Ceiling.SUSPEND, None)
 
     def stop(self, done: Action) -> None:
         """Turns off the panels that are not to be kept lit, and then calls `done`."""

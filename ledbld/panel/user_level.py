@@ -8,7 +8,7 @@ from ledbld.config.schema import PanelConfig
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.fade import Fade
 from ledbld.policy.levels import Levels
-from ledbld.policy.rule import Limit, Rule
+from ledbld.policy.rule import Ceiling, Rule
 from ledbld.policy.setting import AutoScale, Setting
 
 # With more than this left of dusk or dawn, a step is meant for the present light, not for the end.
@@ -43,7 +43,7 @@ class UserLevel:
         clock: Clock,
         setting: Setting,
         fade: Fade | None,
-        ceilings: dict[Limit, Fade],
+        ceilings: dict[str, Fade],
     ) -> None:
         self._clock = clock
         self.reconfigure(config)
@@ -111,7 +111,7 @@ class UserLevel:
         if step.long_fade and not step.long_fade.done(now_ns):
             self.rule.fade = step.long_fade
         if step.long_night_fade and not step.long_night_fade.done(now_ns):
-            self.rule.ceilings[Limit.NIGHT] = step.long_night_fade
+            self.rule.ceilings[Ceiling.NIGHT] = step.long_night_fade
 
     def _aim(self, setting: Setting, fade_ms: int | None, again: bool) -> None:
         now_ns, rule, before = self._clock.now_ns(), self.rule, self.target
@@ -123,8 +123,8 @@ class UserLevel:
             return MS * (kept.remaining_ms(now_ns) if kept else self._asked_ms(fade_ms))
 
         fade, night_fade = rule.movable_fades
-        if setting.night and (again or setting.night_ceiling != rule.ceiling(Limit.NIGHT)):
-            rule.limit(Limit.NIGHT, setting.night_ceiling, now_ns, duration_ns(night_fade))
+        if setting.night and (again or setting.night_ceiling != rule.ceiling(Ceiling.NIGHT)):
+            rule.set_ceiling(Ceiling.NIGHT, setting.night_ceiling, now_ns, duration_ns(night_fade))
         if again or self.target != before:
             rule.aim(self.target, now_ns, duration_ns(fade))
 

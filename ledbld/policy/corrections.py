@@ -25,7 +25,7 @@ def position(lux: float) -> float:
     return min(log10(1 + max(lux, 0)) * KNOTS_IN_A_DECADE, KNOTS - 1.001)
 
 
-class Corrections(NamedTuple):
+class CurveCorrections(NamedTuple):
     """The user's corrections.
 
     `percents` are added to the curve at each knot. The latest of the `anchors` is the last.
@@ -35,7 +35,7 @@ class Corrections(NamedTuple):
     anchors: tuple[int, ...] = ()
 
     @classmethod
-    def from_coarser(cls, percents: list[float], anchors: list[int]) -> "Corrections":
+    def from_coarser(cls, percents: list[float], anchors: list[int]) -> "CurveCorrections":
         """Returns the same corrections, given at fewer knots over the same range."""
         factor = (KNOTS - 1) // (len(percents) - 1)
 
@@ -56,7 +56,7 @@ class Corrections(NamedTuple):
             share = min((percent_for(lux, curve) - plain[below]) / rise, 1)
         return corrected[below] + (corrected[above] - corrected[below]) * share
 
-    def added(self, lux: float, percent: float, curve: Points) -> "Corrections":
+    def added(self, lux: float, percent: float, curve: Points) -> "CurveCorrections":
         """Returns the corrections with `percent` more in this light.
 
         It counts in full at the four nearest knots, and fades out by the next anchor on each side.
@@ -75,11 +75,11 @@ class Corrections(NamedTuple):
             return self.percents[knot] + percent * max(weight, 0)
 
         earlier = (knot for knot in self.anchors if knot not in nearest)
-        return Corrections(tuple(map(new_percent, range(KNOTS))), (*earlier, *nearest))
+        return CurveCorrections(tuple(map(new_percent, range(KNOTS))), (*earlier, *nearest))
 
 
 @lru_cache(maxsize=32)
-def _at_knots(corrections: Corrections, curve: Points) -> tuple[list[float], list[float]]:
+def _at_knots(corrections: CurveCorrections, curve: Points) -> tuple[list[float], list[float]]:
     """Returns the plain and the corrected level at each knot.
 
     Where two anchors contradict each other, the later one wins. That is not stored, so the earlier

@@ -8,16 +8,21 @@ from ledbld.policy.fade import Fade, fade_from
 LIFTED = 1 << 32
 
 
-class Limit(StrEnum):
-    """What can set a ceiling. Of two at the same level, the first is named."""
+class Ceiling(StrEnum):
+    """The ceilings that the panel itself knows. An input can declare one more, by its name."""
 
     POWER = "power"
     SUSPEND = "suspend"
     DISPLAY = "display"
     FAULT = "fault"
-    THERMAL = "thermal"
     NIGHT = "night"
     IDLE = "idle"
+
+
+def _rank(name: str) -> tuple[float, str]:
+    """Of two ceilings at one level, the lower rank is named. An input's comes after `fault`."""
+    ranks = {each.value: place for place, each in enumerate(Ceiling)}
+    return ranks.get(name, ranks[Ceiling.FAULT] + 0.5), name
 
 
 def _ceiling_at(ceiling: Fade, now_ns: int, wanted: float) -> float:
@@ -34,7 +39,7 @@ def _ceiling_at(ceiling: Fade, now_ns: int, wanted: float) -> float:
 class Rule:
     """The user's fade and the ceilings. Each fades on its own."""
 
-    def __init__(self, fade: Fade, ceilings: dict[Limit, Fade]) -> None:
+    def __init__(self, fade: Fade, ceilings: dict[str, Fade]) -> None:
         self.fade = fade
         self.ceilings = ceilings
         self.night_is_movable = False
@@ -48,7 +53,7 @@ class Rule:
     @property
     def movable_fades(self) -> tuple[Fade, Fade | None]:
         """The fades that the user's steps move: the user's own, and an adjustable night's."""
-        return self.fade, self.ceilings.get(Limit.NIGHT) if self.night_is_movable else None
+        return self.fade, self.ceilings.get(Ceiling.NIGHT) if self.night_is_movable else None
 
     def movable_level(self, now_ns: int) -> float:
         """Returns the level with none of the ceilings that the user cannot move."""
@@ -58,7 +63,7 @@ class Rule:
 
     def unlimited_level(self, now_ns: int) -> float:
         """Returns the same, but the fade after a switch-on counts as the user's."""
-        level, power = self.movable_level(now_ns), self.ceilings.get(Limit.POWER)
+        level, power = self.movable_level(now_ns), self.ceilings.get(Ceiling.POWER)
         if not (power and power.target):
             return level
         return min(level, _ceiling_at(power, now_ns, self.fade.level(now_ns)))
@@ -71,25 +76,25 @@ class Rule:
             target = min(target, ceiling.target)
         return round(target)
 
-    def ceiling(self, limit: Limit) -> int | None:
-        ceiling = self.ceilings.get(limit)
+    def ceiling(self, name: str) -> int | None:
+        ceiling = self.ceilings.get(name)
         return round(ceiling.target) if ceiling and ceiling.target != LIFTED else None
 
-    def target_without(self, ignored: Limit) -> int:
+    def target_without(self, ignored: str) -> int:
         """Returns where the light would come to rest without one of the ceilings."""
-        others = (fade.target for limit, fade in self.ceilings.items() if limit is not ignored)
+        others = (fade.target for name, fade in self.ceilings.items() if name != ignored)
         return round(min(self.fade.target, min(others, default=LIFTED)))
 
-    def limited_by(self, now_ns: int) -> Limit | None:
+    def limited_by(self, now_ns: int) -> str | None:
         """Returns the ceiling that holds the light down now, or else the lowest that will."""
         wanted = self.fade.level(now_ns)
-        present = {limit: self.ceilings[limit] for limit in Limit if limit in self.ceilings}
-        levels = {limit: _ceiling_at(fade, now_ns, wanted) for limit, fade in present.items()}
-        if holding := [limit for limit in present if levels[limit] < wanted]:
-            return min(holding, key=lambda limit: (levels[limit], present[limit].target))
+        present = {name: self.ceilings[name] for name in sorted(self.ceilings, key=_rank)}
+        levels = {name: _ceiling_at(fade, now_ns, wanted) for name, fade in present.items()}
+        if holding := [name for name in present if levels[name] < wanted]:
+            return min(holding, key=lambda name: (levels[name], present[name].target))
         highest = max(wanted, self.fade.target)
-        coming = [limit for limit in present if present[limit].target < highest]
-        return min(coming, key=lambda limit: present[limit].target, default=None)
+        coming = [name for name in present if present[name].target < highest]
+        return min(coming, key=lambda name: present[name].target, default=None)
 
     def moving(self, now_ns: int) -> bool:
         """Returns whether the light may be changing. A ceiling at rest can hide a whole fade."""
@@ -112,18 +117,18 @@ class Rule:
             self.fade = self.fade.restarted_from(level, now_ns)
 
     def move_night_to(self, level: int, now_ns: int) -> None:
-        self.ceilings[Limit.NIGHT] = self.ceilings[Limit.NIGHT].restarted_from(level, now_ns)
+        self.ceilings[Ceiling.NIGHT] = self.ceilings[Ceiling.NIGHT].restarted_from(level, now_ns)
 
-    def limit(self, limit: Limit, level: int | None, now_ns: int, duration_ns: int) -> None:
+    def set_ceiling(self, name: str, level: int | None, now_ns: int, duration_ns: int) -> None:
         target, wanted = LIFTED if level is None else level, self.fade.level(now_ns)
-        old = self.ceilings.get(limit)
+        old = self.ceilings.get(name)
         start = _ceiling_at(old, now_ns, wanted) if old else LIFTED
         if target < start:
             # A falling ceiling starts at the present level, so that its fade shows at once.
             start = max(self.level(now_ns), target)
         elif start >= wanted:
             start = target
-        self.ceilings[limit] = fade_from(start, target, now_ns, duration_ns)
+        self.ceilings[name] = fade_from(start, target, now_ns, duration_ns)
 
     def resume_from(self, found: int, now_ns: int, duration_ns: int) -> None:
         """Restarts the fades from the level at which the chip was found.
@@ -134,8 +139,8 @@ class Rule:
         if found == round(self.level(now_ns)):
             return
         if not found:
-            if self.ceiling(Limit.POWER) is None:
-                self.ceilings[Limit.POWER] = fade_from(0, LIFTED, now_ns, duration_ns)
+            if self.ceiling(Ceiling.POWER) is None:
+                self.ceilings[Ceiling.POWER] = fade_from(0, LIFTED, now_ns, duration_ns)
             return
 
         def resumed(fade: Fade, start: float) -> Fade:
@@ -144,18 +149,18 @@ class Rule:
             return fade.restarted_from(start, now_ns)
 
         self.fade = resumed(self.fade, found)
-        for limit, ceiling in self.ceilings.items():
+        for name, ceiling in self.ceilings.items():
             if not ceiling.done(now_ns) or ceiling.target < found:
-                self.ceilings[limit] = resumed(ceiling, found)
+                self.ceilings[name] = resumed(ceiling, found)
 
     def drop_lifted(self, now_ns: int) -> None:
-        for limit, ceiling in list(self.ceilings.items()):
+        for name, ceiling in list(self.ceilings.items()):
             if ceiling.target == LIFTED and ceiling.done(now_ns):
-                del self.ceilings[limit]
+                del self.ceilings[name]
 
     def finish(self, *, only_to_dark: bool = False) -> None:
         def finished(fade: Fade) -> Fade:
             return fade if only_to_dark and fade.target else Fade(fade.target, fade.target)
 
         self.fade = finished(self.fade)
-        self.ceilings = {limit: finished(fade) for limit, fade in self.ceilings.items()}
+        self.ceilings = {name: finished(fade) for name, fade in self.ceilings.items()}

@@ -4,7 +4,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from ledbld.policy.ambient import percent_for
-from ledbld.policy.corrections import Corrections, position
+from ledbld.policy.corrections import CurveCorrections, position
 from ledbld.policy.curve import Points, level_at_percent
 from ledbld.policy.idle import IdleTimes
 from ledbld.policy.night_level import NightLevel
@@ -51,7 +51,7 @@ class Setting(NamedTuple):
     power: bool = True
     auto: bool = False
     lux: float | None = None
-    corrections: Corrections = Corrections()
+    corrections: CurveCorrections = CurveCorrections()
     manual: tuple[float, int] | None = None
     """The lux and the level of the last correction, until the ambient light changes."""
     level_pending: bool = False
@@ -190,7 +190,7 @@ class Setting(NamedTuple):
         kept = self.level, self.last_lit, self.power, auto, self.lux
         return Setting(*kept, night=changed.night, idle_times=self.idle_times)
 
-    def with_corrections(self, corrections: Corrections, scale: AutoScale | None) -> "Setting":
+    def with_corrections(self, corrections: CurveCorrections, scale: AutoScale | None) -> "Setting":
         """Returns it with other corrections. A level that was set in this light stays."""
         changed = self._replace(corrections=corrections)
         return changed._with_day_level(self._day_target(scale), scale) if self.manual else changed

@@ -102,9 +102,9 @@ def _key_problems(chip: Chip) -> Iterator[Problem]:
         if re.fullmatch(PLACEHOLDERS, name):
             fix = "put in the name that `ledbld probe` lists on the board"
             yield Problem(key, f"found {name!r}, which only marks the place; {fix}")
-    if config.own_backlight and set(config.device_name or "") & set("*?"):
+    if "backlight" in config.inputs and set(config.device_name or "") & set("*?"):
         yield Problem("backlight.name", "the module's device keeps its name; write it out in full")
-    if config.own_backlight and config.display:
+    if "backlight" in config.inputs and config.display:
         yield Problem("display", "[backlight] already follows the display; remove one of them")
     if not (config.pwm or config.analog or config.chip == KERNEL):
         yield Problem("pwm", "missing; add the table, with chip, channel and frequency_hz")

@@ -43,7 +43,7 @@ class SystemdLink:
             self._status_due.start(STATUS_DELAY_NS)
 
     def _send_status(self) -> None:
-        errors = (panel.control.device_error for panel in self._panels)
+        errors = (panel.control.devices.host.error for panel in self._panels)
         parts = *map(_status, self._panels), *dict.fromkeys(filter(None, errors))
         sent, self._sent = self._sent, "; ".join(parts)
         if self._sent != sent:

@@ -85,10 +85,10 @@ class FaultStore:
             )
         self._inherited, self._run = Lifetime(*map(int, record["inherited"])), fault_history.run
         fault_history.add_to(panel.faults, active)
-        panel.control.resume(budget)
+        panel.control.watch.recovery.resume(budget)
 
     def _follow(self) -> None:
-        log, budget = self._panel.faults, self._panel.control.budget
+        log, budget = self._panel.faults, self._panel.control.watch.recovery.budget
         if self._written == (log.revision, budget):
             return
         self._written = log.revision, budget

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 from ledbld.base.clock import SECOND
 from ledbld.config.constants import WEEK_S
 from ledbld.config.schema import PanelConfig
-from ledbld.policy.corrections import KNOTS, Corrections
+from ledbld.policy.corrections import KNOTS, CurveCorrections
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.idle import IdleTimes
 from ledbld.policy.setting import Setting
 from ledbld.state.saved_file import SavedFile
 
-NO_CORRECTIONS = Corrections()
+NO_CORRECTIONS = CurveCorrections()
 # Release 0.2 stored its corrections under another key, at fewer knots.
 KNOTS_BY_KEY = {"fine_corrections": KNOTS, "corrections": 25}
 QUIET_NS = 1 * SECOND
@@ -48,7 +48,7 @@ class SavedSettings(NamedTuple):
     auto: bool | None
     ambient_shift: int
     auto_default: bool | None = None
-    corrections: Corrections = NO_CORRECTIONS
+    corrections: CurveCorrections = NO_CORRECTIONS
     night: SavedNight | None = None
     idle: tuple[SavedTime, ...] = ()
 
@@ -125,7 +125,7 @@ class SavedSettings(NamedTuple):
         )
 
 
-def _parse_corrections(stored: dict[str, Any]) -> Corrections:
+def _parse_corrections(stored: dict[str, Any]) -> CurveCorrections:
     if not (key := next((key for key in KNOTS_BY_KEY if stored.get(key) is not None), None)):
         return NO_CORRECTIONS
     match stored[key]:
@@ -134,7 +134,7 @@ def _parse_corrections(stored: dict[str, Any]) -> Corrections:
             and all(isinstance(percent, float) and isfinite(percent) for percent in percents)
             and all(isinstance(knot, int) and 0 <= knot < len(percents) for knot in anchors)
         ):
-            return Corrections.from_coarser(percents, list(dict.fromkeys(anchors)))
+            return CurveCorrections.from_coarser(percents, list(dict.fromkeys(anchors)))
     raise ValueError("a panel's corrections are incomplete")
 
 

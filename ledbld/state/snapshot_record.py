@@ -5,7 +5,7 @@ from typing import Any
 from ledbld.config.schema import PanelConfig
 from ledbld.panel.panel import Snapshot
 from ledbld.policy.fade import Fade
-from ledbld.policy.rule import LIFTED, Limit
+from ledbld.policy.rule import LIFTED, Ceiling
 from ledbld.state.settings_file import SavedSettings
 
 
@@ -55,19 +55,11 @@ def from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
             last_auto_level=settings.scaled(record["held"], config),
         )
     # A ceiling that nothing would lift must not come back.
-    tables = {
-        Limit.POWER: True,
-        Limit.THERMAL: config.thermal,
-        Limit.NIGHT: config.night,
-        Limit.IDLE: True,
-        Limit.DISPLAY: config.own_backlight or config.display,
-    }
+    kept = {Ceiling.POWER, Ceiling.IDLE, *config.input_ceilings}
     ceilings = tuple(
-        (limit, fade(*record["ceilings"][limit]))
-        for limit, table in tables.items()
-        if table and limit in record["ceilings"]
+        (name, fade(*each)) for name, each in dict(record["ceilings"]).items() if name in kept
     )
-    night_fade = dict(ceilings).get(Limit.NIGHT)
+    night_fade = dict(ceilings).get(Ceiling.NIGHT)
     if setting.night and night_fade and night_fade.target != LIFTED:
         setting = setting._replace(
             night=setting.night._replace(active=True, dark=not night_fade.target)

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from ledbld.config.errors import suggest
 from ledbld.config.schema import Pin
-from ledbld.controllers.catalog import KernelDriver, driver_for
+from ledbld.controllers.catalog import PwmDriver, driver_for
 from ledbld.tree.backlight import HAS_SEVERAL_CHIPS, pwm_of
 from ledbld.tree.nodes import Node, Tree, TreeError
 from ledbld.tree.pwm_bl import PWM_BACKLIGHT
@@ -26,7 +26,7 @@ def pwm_name(node: Node) -> str:
     return node.device_name if node.address is not None else str(node)
 
 
-def pwm_driver(node: Node) -> KernelDriver:
+def pwm_driver(node: Node) -> PwmDriver:
     return driver_for(node.texts("compatible"), (node.parent or Node()).texts("compatible"))
 
 

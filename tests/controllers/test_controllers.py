@@ -13,7 +13,7 @@ from ledbld.backend.sim.pwm.driver import RefusedError
 from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.chips.catalog import chip_for
 from ledbld.config.errors import ConfigError
-from ledbld.controllers.catalog import CONTROLLERS, KernelDriver, recognise
+from ledbld.controllers.catalog import CONTROLLERS, PwmDriver, recognise
 from ledbld.policy.dimmer import Dimmer
 from ledbld.policy.waveform import Waveform
 from ledbld.review.figures import review
@@ -280,7 +280,7 @@ def test_the_controller_is_found_from_its_driver(name, caplog):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_driver_is_told_by_its_name_and_its_variant_by_the_tree(name):
-    driver = KernelDriver(MODELS[name].DRIVER, MODELS[name].COMPATIBLE)
+    driver = PwmDriver(MODELS[name].DRIVER, MODELS[name].COMPATIBLE)
     assert name.removesuffix("-32bit") == recognise(driver).NAME
 
 

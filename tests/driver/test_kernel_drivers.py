@@ -203,7 +203,7 @@ def test_on_ends_a_power_down_that_came_while_writes_failed():
 
 def test_a_dark_step_that_a_restart_finds_is_not_taken_for_level_1(tmp_path):
     rig = KernelRig("lm3630a", dirs=tmp_path)
-    rig.panel.set_level(rig.panel.control.levels.level_of(4), 0)
+    rig.panel.set_level(rig.panel.output.levels.level_of(4), 0)
     rig.write(1)
     rig.restart()
     rig.panel.set_power(True)

@@ -6,7 +6,7 @@ from ledbld.backend.linux.uevent import UdevPace
 from ledbld.backend.ports import PwmTable
 from ledbld.base.clock import MS
 from ledbld.config.errors import ConfigError
-from ledbld.controllers.catalog import KernelDriver
+from ledbld.controllers.catalog import PwmDriver
 from ledbld.driver.other_writes import FREE_CORRECTIONS
 from tests.support.boards import config_of, kernel, merged
 from tests.support.busctl import SIMULATOR
@@ -56,7 +56,7 @@ def test_the_perceptual_curve_is_applied_only_to_a_linear_device(linear, share):
 
 
 def table_of_100_steps(period_ns, top_ns=None):
-    driver = KernelDriver("bcm2835-pwm")
+    driver = PwmDriver("bcm2835-pwm")
     return PwmTable(period_ns, lambda step: step * (top_ns or period_ns) // 100, False, driver)
 
 

@@ -147,7 +147,7 @@ def check_what_is_told(rig, where):
     if "io-error" in faults:
         return
     assert (state == "off") == (not rig.light), where
-    levels = rig.panel.control.levels
+    levels = rig.panel.output.levels
     least, most = (levels.light(max(level, 1)) for level in (actual - 5, actual + 5))
     assert not rig.light or least - 0.004 <= rig.device.light <= most + 0.004, where
 

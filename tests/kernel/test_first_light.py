@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from ledbld.backend.linux.pwm import kernel_driver
+from ledbld.backend.linux.pwm import bound_driver
 from ledbld.backend.linux.sysfs import tree_path
 from ledbld.controllers.catalog import recognise
 from ledbld.tree.devices import find_pwm, pwm_driver, pwm_name
@@ -130,7 +130,7 @@ def test_the_tree_names_each_controller_as_the_kernel_does(trace):
         for chip in chips:
             node = find_pwm(tree, tree_path(chip / "device"))
             assert pwm_name(node) in (str(node), (chip / "device").resolve().name)
-            assert recognise(pwm_driver(node)) == recognise(kernel_driver(chip)), node
+            assert recognise(pwm_driver(node)) == recognise(bound_driver(chip)), node
     finally:
         for controller in controllers:
             controller.unbind()

@@ -149,7 +149,7 @@ class Kiosk(RuleBasedStateMachine):
     def reload(self, config):
         shown = self.panel.actual_level
         self.rig.daemon.reload(config)
-        assert self.panel.actual_level == shown or self.panel.control.fading
+        assert self.panel.actual_level == shown or self.panel.control.ticker.fading
 
     @rule(ms=st.sampled_from([1, 30, 250, 2500, 2500, 21_000, 61_000]))
     def wait(self, ms):

@@ -9,6 +9,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
+from ledbld.config.schema import INPUT_CEILINGS
 from tests.support.boards import bd81a76, bd658x, config_of, generic, kernel, merged, stretching
 from tests.support.rig import Rig
 
@@ -23,6 +24,7 @@ DIM_MS, LONG_MS = 20_000, 600_000
 TABLES = {
     "idle": [{"dim_s": 20, "off_s": 60}, {"off_s": 20}, {"dim_s": 20, "tap_wakes_only": True}],
     "keys": [{}],
+    "uleds": [{}],
     "ambient": [{"device": "als"}],
     "thermal": [{"zone": "soc"}],
     "night": [{"line": "L", "fade_ms": LONG_MS}, {"line": "L", "adjustable": True}],
@@ -135,7 +137,7 @@ class Use(RuleBasedStateMachine):
 
     @rule()
     def crash(self):
-        self.rig.advance_until(lambda: self.panel.control._output.settled)
+        self.rig.advance_until(lambda: self.panel.output.settled)
         self.rig.restart(crash=True)
         self.changed()
 
@@ -147,18 +149,20 @@ class Use(RuleBasedStateMachine):
     def less_light_has_a_published_reason_that_is_true(self):
         panel, rig = self.panel, self.rig
         wanted = round(panel.snapshot.fade.level(rig.clock.now_ns()))
-        fading = panel.control.fading and not panel.snapshot.fade.done(rig.clock.now_ns())
+        fading = panel.control.ticker.fading and not panel.snapshot.fade.done(rig.clock.now_ns())
         if not self.settled or panel.actual_level >= wanted - (
-            100 if fading else 60 * panel.control.fading
+            100 if fading else 60 * panel.control.ticker.fading
         ):
             return
         reasons = {
             "power": not panel.setting.power,
             "display": self.blanked,
-            "thermal": "thermal" in self.table or panel.control.fading,
-            "night": "night" in self.table or panel.control.fading,
             "idle": self.slept or ("idle" in self.table and rig.now_ms - self.used_ms >= DIM_MS),
         }
+        for key in filter(INPUT_CEILINGS.get, INPUT_CEILINGS):
+            reasons.setdefault(
+                INPUT_CEILINGS[key], key in self.table or panel.control.ticker.fading
+            )
         assert reasons.get(panel.limited_by), (panel.limited_by, panel.actual_level, wanted)
 
     @invariant()

@@ -119,7 +119,7 @@ def test_in_mid_fade(tmp_path, target, crash):
     rig.advance(5000)
     rig.restart(crash=crash)
     rig.advance(14_000)
-    assert rig.panel.control.fading
+    assert rig.panel.control.ticker.fading
     duties = [signal.duty for _, _, signal in rig.log]
     # A tick of a long fade is 100 ms, and this one moves by 3% a second.
     assert max(abs(after - before) for before, after in pairwise(duties)) < 0.0035

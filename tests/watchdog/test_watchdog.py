@@ -264,7 +264,7 @@ def test_a_board_with_no_sense_says_so_and_can_still_be_reset():
     rig = Rig(bd658x("BD6581GU", "pwmpow", "tied-high", pins={"fault": None}))
     rig.chip.inject("over-current", 1)
     rig.advance(5000)
-    assert (rig.panel.control.monitored, rig.panel.state, rig.current_ma) == (False, "on", 0)
+    assert (rig.panel.control.chip.monitored, rig.panel.state, rig.current_ma) == (False, "on", 0)
     rig.panel.control.reset()
     rig.advance(100)
     rig.assert_lit_at(600)

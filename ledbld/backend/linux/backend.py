@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ledbld.backend.linux.backlight import KernelBacklight, display_is_blank
+from ledbld.backend.linux.backlight import ModuleBacklight, display_is_blank
 from ledbld.backend.linux.fdstore import FdStore
 from ledbld.backend.linux.first_light import FirstLight
 from ledbld.backend.linux.gpio import GpioInput, GpioOutput
@@ -12,7 +12,7 @@ from ledbld.backend.linux.gpiochips import find_line
 from ledbld.backend.linux.iio import IioDac
 from ledbld.backend.linux.kernel_device import SysfsKernelDevice
 from ledbld.backend.linux.pwm import SysfsPwm
-from ledbld.backend.linux.pwm_backlight import check_node_is_free, kernel_driver_is_loaded
+from ledbld.backend.linux.pwm_backlight import check_node_is_free, pwm_backlight_is_loaded
 from ledbld.backend.linux.sensor import SysfsSensor
 from ledbld.backend.linux.sysfs import PERMISSION_FIX, SYS
 from ledbld.backend.linux.uevent import UDEV_QUEUE, UdevPace, watch_uevents
@@ -85,8 +85,8 @@ class LinuxBackend:
     def open_sensor(self, sensor: SensorConfig) -> SysfsSensor:
         return SysfsSensor(self._sys, sensor, self._loop)
 
-    def open_backlight(self, name: str | None) -> KernelBacklight:
-        return KernelBacklight(name, self._loop)
+    def open_backlight(self, name: str | None) -> ModuleBacklight:
+        return ModuleBacklight(name, self._loop)
 
     def open_device(self, name: str | None, on_write: Action) -> SysfsKernelDevice:
         self._first_light.take_over(booting=False)
@@ -107,7 +107,7 @@ class LinuxBackend:
         self._first_light.take_over(booting)
         if pwm:
             patient = self._loop.now_ns() < self._give_way_until_ns
-            may_bind = booting or (patient and kernel_driver_is_loaded(self._sys))
+            may_bind = booting or (patient and pwm_backlight_is_loaded(self._sys))
             check_node_is_free(self._sys, pwm, may_bind)
 
     def udev_is_busy(self) -> bool:

@@ -24,7 +24,7 @@ REFUSALS = {
 }
 
 
-class KernelBacklight:
+class ModuleBacklight:
     def __init__(self, name: str | None, loop: Loop) -> None:
         self._loop = loop
         self._obeyed = self._shown = 0

@@ -10,7 +10,7 @@ from pathlib import Path
 from ledbld.backend.linux.sysfs import Attribute, failure, find, text_of, write_once
 from ledbld.backend.ports import DeviceError, PwmState
 from ledbld.config.schema import PwmChannel
-from ledbld.controllers.catalog import KernelDriver
+from ledbld.controllers.catalog import PwmDriver
 
 HAND_OVER_TRIES, HAND_OVER_PAUSE_S = 80, 0.1
 REFUSAL_FIX = (
@@ -19,12 +19,12 @@ REFUSAL_FIX = (
 )
 
 
-def kernel_driver(chip: Path) -> KernelDriver:
+def bound_driver(chip: Path) -> PwmDriver:
     """Returns a PWM chip's driver. Its name is empty where sysfs shows none."""
     driver = chip / "device/driver"
     node = (chip / "device/of_node").resolve()
     compatible = "\0".join(text_of(each / "compatible") for each in (node, node.parent)).split("\0")
-    return KernelDriver(driver.resolve().name if driver.exists() else "", tuple(compatible))
+    return PwmDriver(driver.resolve().name if driver.exists() else "", tuple(compatible))
 
 
 def find_pwm_chip(sys: Path, config: PwmChannel) -> Path:
@@ -61,7 +61,7 @@ class SysfsPwm:
     def __init__(self, sys: Path, config: PwmChannel) -> None:
         self._chip = find_pwm_chip(sys, config)
         self._config = config
-        self.driver = kernel_driver(self._chip)
+        self.driver = bound_driver(self._chip)
         self._open()
 
     def _open(self) -> None:

@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from ledbld.backend.linux.initramfs import rebuild_advice
-from ledbld.backend.linux.pwm import exported, find_pwm_chip, kernel_driver
+from ledbld.backend.linux.pwm import bound_driver, exported, find_pwm_chip
 from ledbld.backend.linux.sysfs import text_of
 from ledbld.backend.ports import DeviceError, PwmTable
 from ledbld.backend.quirks import Zero
 from ledbld.config.schema import PwmChannel
-from ledbld.controllers.catalog import KernelDriver
+from ledbld.controllers.catalog import PwmDriver
 from ledbld.controllers.imx27 import Imx27
 from ledbld.controllers.rcar import Rcar
 from ledbld.tree.nodes import Node, TreeError
@@ -46,12 +46,12 @@ def running_table(sys: Path, device: Path, max_step: int) -> PwmTable | None:
         provider = read_node(chip / "device/of_node")
         has_period = len(pwms) > 2 and provider.cell("#pwm-cells") > 1
         if has_period and pwms[0] == provider.cell("phandle"):
-            return table_of(node, pwms[2], max_step, kernel_driver(chip))
+            return table_of(node, pwms[2], max_step, bound_driver(chip))
     return None
 
 
 def table_of(
-    node: Node, period_ns: int | None, max_step: int, driver: KernelDriver
+    node: Node, period_ns: int | None, max_step: int, driver: PwmDriver
 ) -> PwmTable | None:
     """Returns what pwm-backlight asks of the PWM, or None if the tree does not tell."""
     if not period_ns:
@@ -100,7 +100,7 @@ def _can_switch_off(sys: Path, regulator_phandle: int) -> bool:
     return True
 
 
-def kernel_driver_is_loaded(sys: Path) -> bool:
+def pwm_backlight_is_loaded(sys: Path) -> bool:
     return (sys / "bus/platform/drivers" / PWM_BACKLIGHT).exists()
 
 

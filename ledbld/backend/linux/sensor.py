@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from math import isfinite
 from pathlib import Path
+from typing import assert_never
 
 from ledbld.backend.linux.iio import measure_lux, measure_volts
 from ledbld.backend.linux.sysfs import failure, find, text_of
@@ -49,7 +50,9 @@ class SysfsSensor:
             return measure_lux(self._sys, config)
         if isinstance(config, Vout):
             return measure_volts(self._sys, config.device, config.channel)
-        return _measure_celsius(self._sys, config)
+        if isinstance(config, Thermal):
+            return _measure_celsius(self._sys, config)
+        assert_never(config)
 
     def _as_sample(self, result: float | Exception) -> float | DeviceError:
         if isinstance(result, DeviceError) or (isinstance(result, float) and isfinite(result)):

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from ledbld.backend.linux.backlight import connectors
 from ledbld.backend.linux.iio import LIGHT_CHANNELS, first_channel
-from ledbld.backend.linux.pwm import exported, kernel_driver
+from ledbld.backend.linux.pwm import bound_driver, exported
 from ledbld.backend.linux.screens import OWN_DRIVER, driver_name
 from ledbld.backend.linux.sysfs import devices, text_of, tree_path
-from ledbld.controllers.catalog import KernelDriver
+from ledbld.controllers.catalog import PwmDriver
 
 IIO_USES = (
     ("in_voltage*", "ADC"),
@@ -28,7 +28,7 @@ class PwmChannelUse(NamedTuple):
 
     chip: str
     number: str
-    driver: KernelDriver
+    driver: PwmDriver
     channel: int
     holder: str | None
     node: str
@@ -65,7 +65,7 @@ def _kernel_pwm_holders(sys: Path) -> dict[tuple[str, int], str] | None:
 def pwm_channels(sys: Path) -> Iterator[PwmChannelUse]:
     holders = _kernel_pwm_holders(sys)
     for name, path in _by_stable_name(sys / "class/pwm", "pwmchip*"):
-        driver, device = kernel_driver(path), (path / "device").resolve().name
+        driver, device = bound_driver(path), (path / "device").resolve().name
         for channel in range(int(text_of(path / "npwm") or 0)):
             holder = None if holders is None else holders.get((device, channel), "")
             holder = EXPORTED if exported(path, channel) else holder

@@ -25,7 +25,6 @@ from ledbld.backend.sim.trace import Trace
 from ledbld.base.clock import Action, Clock
 from ledbld.base.errors import InvalidArgsError
 from ledbld.config.schema import (
-    Ambient,
     Analog,
     Idle,
     Keys,
@@ -33,7 +32,6 @@ from ledbld.config.schema import (
     Pin,
     PwmChannel,
     SensorConfig,
-    Vout,
 )
 
 MODELS: dict[str, Callable[[PanelConfig, Clock], ChipModel]] = {
@@ -141,9 +139,7 @@ class SimBoard:
         return self.display.blank
 
     def open_sensor(self, sensor: SensorConfig) -> SimSensor:
-        if isinstance(sensor, Vout):
-            return self.sensors["vout"]
-        return self.sensors["ambient" if isinstance(sensor, Ambient) else "thermal"]
+        return self.sensors[type(sensor).__name__.lower()]
 
 
 class SimBackend:

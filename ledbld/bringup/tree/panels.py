@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ledbld.base.clock import SECOND
 from ledbld.bringup.tree.levels import levels_of
-from ledbld.controllers.catalog import KernelDriver, recognise
+from ledbld.controllers.catalog import PwmDriver, recognise
 from ledbld.tree.backlight import Pwm, assigned_clock_hz, enable_of, pwm_of
 from ledbld.tree.devices import pwm_driver, pwm_name
 from ledbld.tree.nodes import Node, Tree, TreeError
@@ -26,7 +26,7 @@ class RunningPwm(NamedTuple):
     """What only the running board tells of a PWM chip."""
 
     name: str
-    driver: KernelDriver
+    driver: PwmDriver
 
 
 def _comment(text: str) -> str:

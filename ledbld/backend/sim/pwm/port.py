@@ -10,7 +10,7 @@ from ledbld.backend.sim.ports import SimDevice
 from ledbld.backend.sim.pwm.driver import Cycle, DriverModel, IdealCounter, RefusedError
 from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.config.schema import PwmChannel
-from ledbld.controllers.catalog import KernelDriver
+from ledbld.controllers.catalog import PwmDriver
 
 
 class SimPwm(SimDevice):
@@ -24,9 +24,9 @@ class SimPwm(SimDevice):
         )
 
     @property
-    def driver(self) -> KernelDriver | None:
+    def driver(self) -> PwmDriver | None:
         name = self.hardware.DRIVER
-        return KernelDriver(name, self.hardware.COMPATIBLE) if name else None
+        return PwmDriver(name, self.hardware.COMPATIBLE) if name else None
 
     def read(self) -> PwmState:
         self.check()
