@@ -6,14 +6,17 @@ import sys
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
+from hashlib import md5
 
 import pytest
 
 from ledbld.backend.sim.pwm.models import MODELS
+from ledbld.controllers.catalog import CONTROLLERS
 from ledbld.review.figures import review
-from tests.support.boards import bd81a76, bd658x, config_of, on_controller, write_config
+from tests.support.boards import bd81a76, bd658x, config_of, kernel, on_controller, write_config
 from tests.support.controllers import CLOCKS_HZ, FOR_EVERY_CHIP, MHZ
 from tests.support.datasheets import DIMMING_PINS
+from tests.support.device_tree import compiled
 from tests.support.process import BIN, PROJECT
 from tests.support.rig import Rig
 
@@ -194,3 +197,67 @@ def test_the_recipes_for_scripts(bus, run, tmp_path):
     daemon.stop()
     run("sh", "-ec", monitoring)
     assert (tmp_path / "ledbld.prom").read_text() == ""
+
+
+# The nodes of an i.MX 8M Mini that the fragment refers to.
+SOC = """/dts-v1/;
+/ {
+    #address-cells = <1>; #size-cells = <1>;
+    gpio1: gpio@30200000 { compatible = "fsl,imx8mm-gpio"; reg = <0x30200000 0x10000>;
+        gpio-controller; #gpio-cells = <2>; };
+    pwm1: pwm@30660000 { compatible = "fsl,imx8mm-pwm", "fsl,imx27-pwm";
+        reg = <0x30660000 0x10000>; #pwm-cells = <3>; status = "disabled"; };
+};
+"""
+
+
+def assert_it_dims_and_idles(table):
+    rig = Rig(table)
+    rig.panel.set_level(level := round(0.3 * rig.panel.max_level))
+    rig.advance(1000)
+    rig.assert_lit_at(level)
+    rig.advance(60_000)
+    assert 0 < rig.panel.actual_level < level
+    rig.advance(240_000)
+    assert not rig.enabled
+
+
+def test_the_yocto_walk_through_from_its_fragment_to_the_first_light(run, tmp_path):
+    compiled(SOC + blocks("yocto.md", "dts")[0], tmp_path / "board.dtb")
+    # The PC has only the two libraries that the page names.
+    for module in ("gi", "dasbus", "evdev", "jeepney", "systemd"):
+        (tmp_path / f"{module}.py").write_text("raise ImportError('not installed')")
+    run("env", f"PYTHONPATH={tmp_path}", "sh", "-ec", *blocks("yocto.md", "sh"))
+    etc = tmp_path / "root/etc"
+    assert "gpio@30200000 '' 5 BL_EN" in (etc / "ledbld/first-light/main.steps").read_text()
+    assert "first_light=backlight" in (etc / "modprobe.d/ledbld-first-light.conf").read_text()
+    table = tomllib.loads((etc / "ledbld/ledbld.toml").read_text())["panel"]["main"]
+    assert table["pwm"]["controller"] == "imx27"
+    assert_it_dims_and_idles(table)
+
+
+def test_the_yocto_recipe_has_the_checksum_of_the_licence():
+    checksum = md5((PROJECT / "LICENSE").read_bytes()).hexdigest()
+    assert f"md5={checksum}" in (PROJECT / "docs/yocto.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("page", "table"), [("raspberry-pi.md", kernel()), ("debian-board.md", bd81a76())]
+)
+def test_the_table_that_a_walk_through_adds(page, table):
+    (added,) = re.findall(r"<<'END'\n(.*?)END", "".join(blocks(page, "sh")), re.S)
+    assert_it_dims_and_idles(table | tomllib.loads(added)["panel"]["main"])
+
+
+def test_the_key_bindings(bus, run):
+    bus.daemon()
+    page = (PROJECT / "docs/desktops.md").read_text()
+    panel = re.search(r"set \$panel (.*)", page)[1]
+    commands = re.findall(r"exec (\$.*)", page) + re.findall(r'command="(.*)"', page)
+    levels = [run("sh", "-c", each.replace("$panel", panel)) for each in commands]
+    assert levels == ["u 650\n", "u 600\n"] * 2
+
+
+def test_each_controller_is_in_the_table_of_socs():
+    table = (PROJECT / "docs/controllers.md").read_text().split("## ")[1]
+    assert set(re.findall(r"`(.*?)`", table)) == set(CONTROLLERS) - {"unknown"}

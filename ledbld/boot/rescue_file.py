@@ -5,9 +5,8 @@ from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from ledbld.backend.linux.kernel_device import facts_of
 from ledbld.backend.linux.pwm_backlight import table_of
-from ledbld.backend.linux.screens import find_kernel_device, kernel_devices, lasting_name
+from ledbld.backend.linux.screens import facts_of, find_kernel_device, kernel_devices, lasting_name
 from ledbld.backend.ports import DeviceFacts
 from ledbld.backend.quirks import TABLE, quirks_of
 from ledbld.boot.steps_file import HEADING, shell_function

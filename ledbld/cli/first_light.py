@@ -9,7 +9,6 @@ from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
 
-from ledbld.backend.linux.first_light import SCRIPT_DIR
 from ledbld.backend.linux.initramfs import rebuild_advice
 from ledbld.backend.linux.screens import find_kernel_device
 from ledbld.backend.linux.sysfs import SYS, TREE
@@ -23,7 +22,7 @@ from ledbld.chips.chip import Chip
 from ledbld.chips.kernel import Kernel
 from ledbld.cli.common import CommandError
 from ledbld.cli.device_tree import reading_a_tree
-from ledbld.config.constants import DEFAULT_CONFIG
+from ledbld.config.constants import DEFAULT_CONFIG, SCRIPT_DIR
 from ledbld.review.load import load
 from ledbld.tree.devices import find_line
 from ledbld.tree.nodes import Tree, TreeError

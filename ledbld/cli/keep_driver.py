@@ -5,8 +5,13 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ledbld.backend.linux.kernel_device import facts_of
-from ledbld.backend.linux.screens import driver_name, kernel_devices, lasting_name, screens
+from ledbld.backend.linux.screens import (
+    driver_name,
+    facts_of,
+    kernel_devices,
+    lasting_name,
+    screens,
+)
 from ledbld.backend.linux.sysfs import SYS, text_of
 from ledbld.backend.ports import DeviceError, DeviceFacts
 from ledbld.chips.kernel import Kernel

@@ -135,7 +135,7 @@ def _run(options: argparse.Namespace) -> None:
     state_dir = options.state_dir or (None if options.simulate else DEFAULT_STATE_DIR)
     try:
         # It works while the rest is imported.
-        read = start_reading(config, options.runtime_dir)
+        read = start_reading(config, options.runtime_dir, state_dir)
         # PyGObject imports asyncio, which would load OpenSSL for a daemon that opens no port.
         sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]
         # Imports make no garbage, and the search for it would take a tenth of their time.

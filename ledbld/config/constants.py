@@ -3,6 +3,8 @@
 from pathlib import Path
 
 DEFAULT_CONFIG = Path("/etc/ledbld/ledbld.toml")
+# The first light's script leaves its notes here.
+SCRIPT_DIR = Path("/run/ledbld-first-light")
 MAX_PANELS = 16
 MAX_LEVELS = 65_535
 GENERIC = "generic"

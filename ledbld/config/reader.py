@@ -94,9 +94,9 @@ class Reader:
         return result
 
 
-def start_reading(path: Path, runtime_dir: Path | None) -> "Callable[[], Config]":
+def start_reading(path: Path, *cache_dirs: Path | None) -> "Callable[[], Config]":
     """Starts to read the file for a daemon's start. Returns what waits for the result."""
-    cache = ConfigCache(path, runtime_dir)
+    cache = ConfigCache(path, *cache_dirs)
     if config := cache.load():
         return lambda: config
     return Reader(path, cache, first=True).result

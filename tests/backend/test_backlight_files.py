@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 
 from ledbld.backend.linux.backend import LinuxBackend
-from ledbld.backend.linux.kernel_device import facts_of
+from ledbld.backend.linux.screens import facts_of
 from ledbld.backend.ports import DeviceError
 from ledbld.base.loop import Loop
 from ledbld.cli import report

@@ -15,9 +15,10 @@ import pytest
 
 from ledbld.base.clock import SECOND
 from ledbld.base.loop import Loop, Worker
+from ledbld.config.cache import ConfigCache
 from ledbld.service.systemd_link import SystemdLink
 from ledbld.state.settings_file import SavedSettings, SettingsFile
-from tests.support.boards import apart, bd81a76, bd658x, write_config
+from tests.support.boards import apart, bd81a76, bd658x, config_of, write_config
 from tests.support.busctl import PANEL, SIMULATOR
 from tests.support.clock import VirtualClock
 from tests.support.memory import process_status
@@ -230,17 +231,32 @@ def test_pydantic_never_enters_the_daemon(bus):
 
 
 def test_a_restart_imports_pydantic_only_for_a_changed_file(bus, tmp_path):
-    def restart(fade_ms):
+    def restart(fade_ms, directory="--runtime-dir"):
         table = bd81a76(brightness={"fade_ms": fade_ms})
-        options = "--runtime-dir", tmp_path
+        options = directory, tmp_path
         daemon = bus.daemon(*options, env={"PYTHONPROFILEIMPORTTIME": "1"}, main=table)
         assert (bus.busctl["FadeMs"], daemon.stop()) == (fade_ms, 0)
         return "pydantic" in daemon.log
 
-    assert [restart(fade_ms) for fade_ms in (10, 10, 20, 20)] == [True, False, True, False]
+    assert [restart(fade_ms) for fade_ms in (10, 10, 20)] == [True, False, True]
+    assert not restart(20, "--state-dir")
     cache = tmp_path / "config.cache"
     cache.write_bytes(cache.read_bytes()[:-20])
     assert restart(20)
+
+
+def test_a_boot_takes_the_checked_file_from_the_state_directory(tmp_path, monkeypatch):
+    path, config = write_config(tmp_path / "ledbld.toml", main=bd81a76()), config_of(main=bd81a76())
+    ConfigCache(path, tmp_path / "missing", tmp_path).store(config)
+    cache = ConfigCache(path, tmp_path / "missing", tmp_path)
+    assert cache.load() == config
+
+    with monkeypatch.context() as another_user:
+        another_user.setattr(os, "geteuid", lambda: os.getuid() + 1)
+        assert cache.load() is None
+    stored = tmp_path / "config.cache"
+    stored.write_bytes(stored.read_bytes().replace(b"FAIL2\x94", b"FAIL3\x94"))
+    assert cache.load() is None
 
 
 def test_a_file_that_is_refused_at_a_start_is_named_in_the_status(bus, manager, tmp_path):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from ledbld.backend.linux.screens import connectors
 from ledbld.backend.linux.sysfs import failure, text_of
 from ledbld.backend.ports import BacklightEvent, DeviceError
 from ledbld.base.loop import Loop
@@ -65,12 +66,6 @@ class ModuleBacklight:
 
     def close(self) -> None:
         self._opened.close()
-
-
-def connectors(sys: Path) -> dict[str, Path]:
-    """Returns each connector by a name such as DSI-1, and also by one such as card0-DSI-1."""
-    paths = sorted(sys.glob("class/drm/card*-*"))
-    return {name: path for path in paths for name in (path.name.partition("-")[2], path.name)}
 
 
 def display_is_blank(sys: Path, connector: str) -> bool:

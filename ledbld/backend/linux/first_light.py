@@ -14,9 +14,9 @@ from ledbld.backend.linux.gpio import CheckedOutput
 from ledbld.backend.linux.gpiochips import FoundLine
 from ledbld.backend.linux.sysfs import Attribute, text_of, write_once
 from ledbld.backend.ports import DeviceError
+from ledbld.config.constants import SCRIPT_DIR
 
-# The script's own directory, and the file in the daemon's runtime directory that it looks for.
-SCRIPT_DIR = Path("/run/ledbld-first-light")
+# The file in the daemon's runtime directory that the script looks for.
 HAS_PINS = "has-pins"
 
 

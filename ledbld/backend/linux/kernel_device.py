@@ -5,29 +5,20 @@ import select
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from ledbld.backend.linux.backlight import connectors
-from ledbld.backend.linux.pwm_backlight import light_at_zero, running_table
-from ledbld.backend.linux.screens import driver_name, find_kernel_device, quirks_for
+from ledbld.backend.linux.screens import (
+    connectors,
+    facts_of,
+    find_kernel_device,
+)
 from ledbld.backend.linux.sysfs import Attribute, failure, text_of, write_once
 from ledbld.backend.linux.uevent import UdevPace
-from ledbld.backend.ports import DeviceError, DeviceFacts
+from ledbld.backend.ports import DeviceError
 from ledbld.base.clock import Action, Timer
 from ledbld.base.loop import Loop
-from ledbld.tree.pwm_bl import PWM_BACKLIGHT
 
 SAVED_BY_SYSTEMD = Path("/var/lib/systemd/backlight")
 # systemd-backlight restores no less than this: 5% in systemd 252, and 1% in later ones.
 SYSTEMD_FLOORS_PERCENT = (5, 1)
-
-
-def facts_of(sys: Path, device: Path) -> DeviceFacts:
-    if not (max_step := int(text_of(device / "max_brightness") or 0)):
-        raise DeviceError(f"{device} has no step that gives light; name another device")
-    table, quirks = None, quirks_for(device)
-    if driver_name(device) == PWM_BACKLIGHT:
-        table = running_table(sys, device / "device", max_step)
-        quirks = quirks._replace(zero=light_at_zero(sys, device / "device", table))
-    return DeviceFacts(device.name, max_step, text_of(device / "scale") == "linear", table, quirks)
 
 
 class SysfsKernelDevice:

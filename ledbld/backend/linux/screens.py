@@ -1,12 +1,14 @@
-"""The devices in /sys/class/backlight: which screen each lights, and which one a name means."""
+"""The devices in /sys/class/backlight: what is known of each, and which one a name means."""
 
 import re
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from ledbld.backend.linux.pwm_backlight import light_at_zero, running_table
 from ledbld.backend.linux.sysfs import text_of
-from ledbld.backend.ports import DeviceError
+from ledbld.backend.ports import DeviceError, DeviceFacts
 from ledbld.backend.quirks import Quirks, quirks_of
+from ledbld.tree.pwm_bl import PWM_BACKLIGHT
 
 OWN_DRIVER = "ledbld-backlight"
 # The order in which desktops choose among several devices.
@@ -26,10 +28,26 @@ def quirks_for(device: Path) -> Quirks:
     return quirks_of(driver_name(device), device.name)
 
 
+def facts_of(sys: Path, device: Path) -> DeviceFacts:
+    if not (max_step := int(text_of(device / "max_brightness") or 0)):
+        raise DeviceError(f"{device} has no step that gives light; name another device")
+    table, quirks = None, quirks_for(device)
+    if driver_name(device) == PWM_BACKLIGHT:
+        table = running_table(sys, device / "device", max_step)
+        quirks = quirks._replace(zero=light_at_zero(sys, device / "device", table))
+    return DeviceFacts(device.name, max_step, text_of(device / "scale") == "linear", table, quirks)
+
+
 def kernel_devices(sys: Path) -> list[Path]:
     """Returns the backlight devices, without those of ledbld's own module."""
     devices = sorted(sys.glob("class/backlight/*"))
     return [device for device in devices if driver_name(device) != OWN_DRIVER]
+
+
+def connectors(sys: Path) -> dict[str, Path]:
+    """Returns each connector by a name such as DSI-1, and also by one such as card0-DSI-1."""
+    paths = sorted(sys.glob("class/drm/card*-*"))
+    return {name: path for path in paths for name in (path.name.partition("-")[2], path.name)}
 
 
 def _has_connected_connector(device: Path) -> bool:
