@@ -20,6 +20,8 @@ VM_PACKAGES := qemu-system-x86 e2fsprogs linux-source-6.12 gcc flex bison bc lib
 ARM_PACKAGES := qemu-system-arm qemu-user-static arch-test e2fsprogs device-tree-compiler
 # Twice the cores, since many tests only wait for a daemon.
 IN_PARALLEL := --numprocesses=$$((2 * $$(nproc))) --maxprocesses=12 --dist=worksteal
+# Without its bytecode, each of the tests' hundreds of processes would compile ledbld again.
+unexport PYTHONDONTWRITEBYTECODE
 ON_ARM := $(AS_ROOT) env LEDBLD_CACHE="$(CACHE)" $(BIN)/pytest tests/arm -p no:cacheprovider -v
 
 .PHONY: demo install test test-oldest test-kernel test-drivers test-module test-arm soak bench deb \

@@ -19,15 +19,16 @@ def test_an_installed_copy_runs_outside_the_checkout(bus, tmp_path, source):
     ignored = shutil.ignore_patterns(".*", "*.egg-info", "build", "dist", "__pycache__")
     shutil.copytree(PROJECT, copy, symlinks=True, ignore=ignored)
     if source == "wheel":
-        run(sys.executable, "-m", "build", copy)
+        # The other case builds in a fresh environment, and so checks what the build requires.
+        run(sys.executable, "-m", "build", "--no-isolation", copy)
         (requirement,) = copy.glob("dist/*.whl")
     else:
         git = ("git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.org")
         for words in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Test"]):
             run(*git, *words)
         requirement = f"git+file://{copy}"
-    run(sys.executable, "-m", "venv", venv)
-    run(venv / "bin/pip", "install", "--no-deps", requirement)
+    run(sys.executable, "-m", "venv", "--without-pip", venv)
+    run(sys.executable, "-m", "pip", "--python", venv, "install", "--no-deps", requirement)
     shutil.rmtree(copy)
 
     # The dependencies are borrowed, since compiling them again takes minutes. A plain path

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from ledbld.backend.ports import PwmState
 from ledbld.backend.sim.model import HIGH
-from ledbld.backend.sim.pwm.driver import RefusedError
+from ledbld.backend.sim.pwm.driver import RefusedError, Registers
 from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.chips.catalog import chip_for
 from ledbld.config.errors import ConfigError
@@ -110,9 +110,16 @@ def test_every_level_is_legal_and_little_range_is_lost(name, pin, stated):
     clock_hz = MODELS[name].CLOCK_HZ
     table = on_controller(pin, name, clock_hz if stated else None)
     waveforms = asked_for(table)
-    for linux in LINUX_VERSIONS:
-        assert_legal_and_rising(pin, waveforms, made_by(name, clock_hz, linux))
-    lights = assert_legal_and_rising(pin, waveforms, made_by(name, clock_hz))
+    # Most kernels write the same registers, and those are judged once.
+    model, judged = MODELS[name](None, clock_hz), {}
+    for linux in (*(each for each in LINUX_VERSIONS if each != (6, 12)), (6, 12)):
+        model.linux = linux
+        registers = tuple(model.program(*waveform) for waveform in dict.fromkeys(waveforms))
+        if registers not in judged:
+            judged[registers] = assert_legal_and_rising(
+                pin, registers, lambda *each: model.cycle(Registers(*each))
+            )
+    lights = judged[registers]
     reach, widest = lights[-1] / lights[0], widest_range(name, clock_hz, pin.pulse_ns)
     assert (lights[-1] == 1) == (name not in WITHOUT_STEADY_TOP)
     # What this one does to its clock is not known, whatever the clock is.

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from fractions import Fraction
-from math import ceil, floor
 from typing import ClassVar, NamedTuple
 
 from ledbld.backend.ports import PwmState
@@ -31,7 +30,7 @@ class Cycle(NamedTuple):
 
 
 def half_up(value: Fraction) -> int:
-    return floor(value + Fraction(1, 2))
+    return (2 * value.numerator + value.denominator) // (2 * value.denominator)
 
 
 class DriverModel(ABC):
@@ -110,24 +109,28 @@ class DriverModel(ABC):
         return None
 
     def cycle(self, registers: Registers) -> Cycle:
-        tick_ns = Fraction(registers.divider) * SECOND / self.clock_hz
-        return Cycle(registers.ticks * tick_ns, min(registers.active, registers.ticks) * tick_ns)
+        divider, ticks, active = registers
+        return Cycle(
+            Fraction(ticks * divider * SECOND, self.clock_hz),
+            Fraction(min(active, ticks) * divider * SECOND, self.clock_hz),
+        )
 
     def period_ns(self, registers: Registers) -> int:
-        return ceil(self.cycle(registers).period_ns)
+        return -(-registers.ticks * registers.divider * SECOND // self.clock_hz)
 
     def cycles(self, time_ns: int) -> Fraction:
         """Returns a time in cycles of the input clock."""
         return Fraction(time_ns * self.clock_hz, SECOND)
 
     def truncated(self, divider: int, period_ns: int, duty_ns: int) -> Registers:
-        return Registers(
-            divider, self.cycles(period_ns) // divider, self.cycles(duty_ns) // divider
-        )
+        return Registers(divider, self._ticks(period_ns, divider), self._ticks(duty_ns, divider))
 
     def truncated_twice(self, divider: int, period_ns: int, duty_ns: int) -> Registers:
-        ticks = self.cycles(period_ns) // divider
+        ticks = self._ticks(period_ns, divider)
         return Registers(divider, ticks, ticks * duty_ns // period_ns)
+
+    def _ticks(self, time_ns: int, divider: int) -> int:
+        return time_ns * self.clock_hz // (SECOND * divider)
 
     def rounded(self, divider: int, period_ns: int, duty_ns: int) -> Registers:
         return Registers(
