@@ -4,9 +4,9 @@ A place is a node of the device tree, so that no bus number, label or order of p
 A device that has no node is named by its path in sysfs.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 from ledbld.backend.linux import gpiochips, iio
 from ledbld.backend.linux.pwm import bound_driver, find_pwm_chip
@@ -15,9 +15,7 @@ from ledbld.backend.ports import DeviceError
 from ledbld.config.schema import Analog, Pin, PwmChannel
 from ledbld.controllers.catalog import PwmDriver
 from ledbld.tree import devices
-from ledbld.tree.nodes import Node, Tree, TreeError
-
-Found = TypeVar("Found")
+from ledbld.tree.nodes import Node, Tree
 
 
 class Place(NamedTuple):
@@ -81,30 +79,20 @@ class TreePlaces:
 
 
 class BoardPlaces:
-    """Takes each name as the daemon does. So it also knows those that only a running board has.
-
-    A device that is in the tree but not in sysfs still has a place, and its error is in `missing`.
-    """
+    """Takes each name as the daemon does, and so also those that only a running board has."""
 
     def __init__(self, sys: Path, tree: Tree) -> None:
         self._sys = sys
         self._in_tree = TreePlaces(tree)
-        self.missing: list[DeviceError] = []
 
     def pwm(self, channel: PwmChannel) -> PwmPlace:
-        try:
-            chip = find_pwm_chip(self._sys, channel)
-        except DeviceError as error:
-            return self._from_tree(lambda: self._in_tree.pwm(channel), error)
+        chip = find_pwm_chip(self._sys, channel)
         if node := self._node_of(chip / "device"):
             return self._in_tree.of_pwm_node(node, channel.channel)
         return PwmPlace(_of_device(chip / "device"), bound_driver(chip), [])
 
     def line(self, pin: Pin) -> LinePlace:
-        try:
-            line = gpiochips.find_line(pin)
-        except DeviceError as error:
-            return self._from_tree(lambda: self._in_tree.line(pin), error)
+        line = gpiochips.find_line(pin)
         chip = self._gpio_chip(line.path)
         labels = {each.path: each.label for each in gpiochips.all_lines()[0]}
         banks = [
@@ -121,10 +109,7 @@ class BoardPlaces:
         return LinePlace(place, label, line.info.offset, line.info.name or "")
 
     def dac(self, analog: Analog) -> Place:
-        try:
-            device = iio.find_dac(self._sys, analog)[0].parent
-        except DeviceError as error:
-            return self._from_tree(lambda: self._in_tree.dac(analog), error)
+        device = iio.find_dac(self._sys, analog)[0].parent
         node = self._node_of(device)
         return self._in_tree.of_node(node) if node else _of_device(device)
 
@@ -133,14 +118,6 @@ class BoardPlaces:
 
     def _node_of(self, device: Path) -> Node | None:
         return self._in_tree.tree.node_called(tree_path(device))
-
-    def _from_tree(self, find: Callable[[], Found], error: DeviceError) -> Found:
-        try:
-            found = find()
-        except TreeError:
-            raise error from None
-        self.missing.append(error)
-        return found
 
 
 def _of_device(device: Path) -> Place:

@@ -39,12 +39,12 @@ def steps_file(name: str, chip: Chip, places: Places) -> str:
         drivers[role] = pwm.driver
         aliases |= pwm.chip.aliases
         ready += [_call("node_is_free", device) for device in pwm.backlights]
-        ready.append(_call("find_pwm_chip", pwm.chip.path))
+        ready.append(_call("has_channel", pwm.chip.path, channel.channel))
         claim.append(_call("claim_pwm", role, pwm.chip.path, channel.channel))
     for role, pin in chip.output_pins.items():
         line = places.line(pin)
         aliases |= line.chip.aliases
-        ready.append(_call("find_gpio_chip", line.chip.path, line.label))
+        ready.append(_call("has_line", line.chip.path, line.label, line.offset))
         claim.append(_call("claim_line", role, line.chip.path, line.label, line.offset, line.name))
     if analog := config.analog:
         dac, dac_channel = places.dac(analog), f"out_voltage{analog.channel}"

@@ -120,12 +120,10 @@ class _Update:
 
     def _write_panel(self, name: str, chip: Chip, path: Path) -> Iterator[str]:
         """Yields each problem, as the rest of a sentence that starts with the panel's name."""
-        on_board = BoardPlaces(SYS, self._tree)
+        places = BoardPlaces(SYS, self._tree) if self._on_board else TreePlaces(self._tree)
         try:
             if not isinstance(chip, Kernel):
-                text = steps_file(
-                    name, chip, on_board if self._on_board else TreePlaces(self._tree)
-                )
+                text = steps_file(name, chip, places)
             elif self._has_tree:
                 text = rescue_file.from_tree(self._tree, chip)
             else:
@@ -137,7 +135,7 @@ class _Update:
         if _store(self._files, path, text):
             print(f"{name}: wrote {self._files.locate(path)}")
         if self._on_board:
-            for cause in (*on_board.missing, *_lacks_of_the_kernel(chip)):
+            for cause in _lacks_of_the_kernel(chip):
                 yield f"has no first light, and no rescue after a failed start: {cause}"
         else:
             yield from self._missing_fault_pins(chip)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from math import inf
 
 from ledbld.config.errors import suggest
 from ledbld.config.schema import Pin
@@ -16,8 +17,12 @@ SUPPLIER_LISTS = {
     r"clocks": "#clock-cells",
     r"resets": "#reset-cells",
     r"power-domains": "#power-domain-cells",
+    r"dmas": "#dma-cells",
+    r"mboxes": "#mbox-cells",
+    r"interconnects": "#interconnect-cells",
+    r"interrupts-extended": "#interrupt-cells",
     r"(.*-)?gpios?": "#gpio-cells",
-    r".*-supply|pinctrl-\d+|interrupt-parent|ti,timers": "",
+    r".*-supply|pinctrl-\d+|interrupt-parent|nvmem-cells|ti,timers": "",
 }
 
 
@@ -86,6 +91,17 @@ def label_among_banks(node: Node) -> str:
     )
 
 
+def _most_lines(node: Node) -> float:
+    """Returns the most lines that a GPIO chip can have, as far as its node tells."""
+    # An STM32's `ngpios` counts only the pins that its package has, which need not be the first.
+    ranges = node.cells("gpio-ranges")
+    ends = [
+        first + count for first, count in zip(ranges[1::4], ranges[3::4], strict=False) if count
+    ]
+    told = max([*ends, node.cell("ngpios")])
+    return max(told, len(node.texts("gpio-line-names"))) if told else inf
+
+
 def find_line(tree: Tree, pin: Pin) -> tuple[Node, int]:
     """Returns a line's GPIO chip and its offset."""
     nodes = [node for node in tree.nodes if node.has("gpio-controller")]
@@ -97,7 +113,7 @@ def find_line(tree: Tree, pin: Pin) -> tuple[Node, int]:
         listed = _listed(nodes, tree.shortest_name)
         nodes = [_one_called(pin.chip, "GPIO chip", nodes, names, listed)]
     if isinstance(pin.line, int):
-        if pin.line >= (count := nodes[0].cell("ngpios", pin.line + 1)):
+        if pin.line >= (count := _most_lines(nodes[0])):
             raise TreeError(f"the device tree has no GPIO {pin}, which has {count} lines")
         return nodes[0], pin.line
     lines = [
@@ -128,7 +144,9 @@ def _models(node: Node) -> list[str]:
 
 def find_dac(tree: Tree, name: str) -> Node:
     def names(node: Node) -> list[str]:
-        return [*node.texts("label"), *_models(node), node.name, node.device_name]
+        # The daemon must know the name too. IIO calls an I2C or SPI part by its model.
+        by_driver = _models(node) if node.address is None else [node.device_name]
+        return [*node.texts("label"), *by_driver]
 
     # No property marks every DAC.
     nodes = [node for node in tree.nodes if node.has("compatible")]

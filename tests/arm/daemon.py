@@ -51,3 +51,10 @@ def driver_of_the_node(board):
 def assert_lit_at_the_default(pins):
     assert pins.lit, pins
     assert 0.99 * DEFAULT_SHARE < pins.duty_ns / pins.period_ns < 1.01 * DEFAULT_SHARE, pins
+
+
+def assert_the_kernel_lights_it_after_a_boot(board):
+    board.boot()
+    board.first_light()
+    assert driver_of_the_node(board) == "pwm-backlight"
+    assert_lit_at_the_default(board.pins()[-1])

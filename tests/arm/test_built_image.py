@@ -11,6 +11,7 @@ from tests.arm.daemon import (
     CONFIG,
     STATUS,
     assert_lit_at_the_default,
+    assert_the_kernel_lights_it_after_a_boot,
     call,
     driver_of_the_node,
     manual,
@@ -114,15 +115,11 @@ def test_with_dracut_a_stale_initramfs_and_the_way_back(new_board, built_image):
     way_back = manual("first-light.md", "The way back to the kernel's driver")
     board.run(way_back.replace(REBUILD["initramfs-tools"], REBUILD["dracut"]))
     assert board.run("ledbld first-light") == ""
-    board.boot()
-    assert driver_of_the_node(board) == "pwm-backlight"
-    assert_lit_at_the_default(board.pins()[-1])
+    assert_the_kernel_lights_it_after_a_boot(board)
 
 
 def test_with_dracut_a_removal_gives_the_node_back(new_board, built_image, arch, tmp_path):
     with changed_copy(arch, built_image("dracut"), tmp_path / "removed.img") as chroot:
         chroot.run("apt-get remove ledbld")
     board = new_board(tmp_path / "removed.img")
-    board.boot()
-    assert driver_of_the_node(board) == "pwm-backlight"
-    assert_lit_at_the_default(board.pins()[-1])
+    assert_the_kernel_lights_it_after_a_boot(board)

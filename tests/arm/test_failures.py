@@ -3,15 +3,15 @@
 A boot takes minutes, so each test goes on from one case to the next.
 """
 
-from tests.arm.daemon import CONFIG, STATUS, assert_lit_at_the_default, driver_of_the_node, show
+from tests.arm.daemon import (
+    CONFIG,
+    STATUS,
+    assert_lit_at_the_default,
+    assert_the_kernel_lights_it_after_a_boot,
+    show,
+)
 
 OPTIONS = "/etc/modprobe.d/ledbld.conf"
-
-
-def assert_the_kernel_lights_it_after_a_boot(board):
-    board.boot()
-    assert driver_of_the_node(board) == "pwm-backlight"
-    assert_lit_at_the_default(board.pins()[-1])
 
 
 def test_a_bad_file_on_a_read_only_root_and_then_a_purge(new_board, installed_image):

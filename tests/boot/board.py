@@ -80,7 +80,7 @@ class Board:
     def add_pwm(self, node, number):
         """Returns the directory of channel 0, which on plain files is exported from the start."""
         device = self._device(node, node)
-        chip = fill(device / f"pwm/pwmchip{number}", export="")
+        chip = fill(device / f"pwm/pwmchip{number}", export="", npwm=2)
         (chip / "device").symlink_to(device)
         self._link("class/pwm", chip)
         return fill(chip / "pwm0", period=0, duty_cycle=0, enable=0, polarity="normal")

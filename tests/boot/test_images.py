@@ -18,6 +18,7 @@ MORE = """
     keys { compatible = "pwm-backlight"; pwms = <&pwm 1 9000 0>; };
     off { status = "disabled"; pwm { #pwm-cells = <3>; }; };
     twin { compatible = "vendor,gpio"; gpio-controller; ngpios = <2>; gpio-line-names = "VIN"; };
+    few { compatible = "vendor,gpio"; gpio-controller; ngpios = <10>; gpio-ranges = <1 6 102 10>; };
     banks { a { gpio-controller; gpio-line-names = "ON_A"; }; b { gpio-controller; }; };
 """
 OPTIONS = "etc/modprobe.d/ledbld-first-light.conf"
@@ -66,14 +67,16 @@ def test_the_steps_and_the_modules_nodes_are_written_under_the_root(board):
         ({"pins": {"rstb": "VIN"}}, "could be line 10 of /gpio@1000 or line 0 of /twin"),
         (
             {"pins": {"rstb": {"chip": "soc", "line": 1}}},
-            "no GPIO chip 'soc'; it has a, b, gpio@1000",
+            "no GPIO chip 'soc'; it has a, b, few, gpio@1000",
         ),
         ({"pins": {"rstb": {"chip": "twin", "line": 2}}}, "which has 2 lines"),
+        ({"pins": {"rstb": {"chip": "few", "line": 16}}}, "which has 16 lines"),
+        ({"analog": {"device": "dac@60"}}, "no DAC 'dac@60'"),
         ({"pins": {"rstb": "ON_A"}}, "the tree does not give their labels"),
         ({"pins": {"fault": "FAIL"}}, "pins.fault is not found"),
         ({"analog": {"device": "spi0.0"}}, "no DAC 'spi0.0'; it has /i2c@2000/dac@60"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_what_the_tree_lacks_fails_with_the_names_that_it_has(board, change, message):
     with pytest.raises(CommandError) as raised:

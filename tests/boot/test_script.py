@@ -51,8 +51,32 @@ def test_no_bank_is_guessed_where_the_tree_has_promised_a_single_one(board):
 def test_a_line_beyond_the_chips_last_is_not_taken_from_the_next_chip(board):
     board.add_gpio_chip("next", "gate", 0, 525, "next")
     board.install(bd81a76(pins={"en": {"chip": "gpio@1000", "line": 14}}))
-    assert "main: no first light" in board.run("wait").stderr
-    assert (board.gpio / "export", "526") not in board.trace
+    assert "No first light for: main.steps" in board.run("now").stderr
+    assert board.trace == []
+    assert board.run("is-stale").returncode == 0
+
+
+def test_a_channel_that_the_pwm_lacks_is_told_at_the_boot(board):
+    board.install(bd81a76(pwm={"channel": 2}))
+    assert board.run("is-stale").returncode == 0
+
+
+def test_a_line_whose_driver_names_its_directory_as_an_stm32s_does(board):
+    board.install(bd81a76())
+    line, steps = board.gpio / "PG7", board.root / "etc/ledbld/first-light/main.steps"
+    hidden = board.line("EN").rename(board.root / "not-exported")
+    # As the kernel: an export makes the directory, and a second one is refused.
+    kernel_export = f"""
+        put() {{
+            [ "$1" != {board.gpio}/export ] || mv {hidden} {line} 2>/dev/null || return
+            echo "$2" >"$1"
+        }}
+    """
+    steps.write_text(steps.read_text() + kernel_export)
+    for mode in ("wait", "now"):
+        assert board.run(mode).stdout == LIT
+        assert (line / "direction", "high") in board.trace
+    assert value_of(board.root / "run/ledbld-first-light/line-PG7") == "512 0"
 
 
 @pytest.mark.parametrize(
@@ -174,6 +198,7 @@ def test_a_boot_in_which_nothing_has_changed_needs_no_python(new_board):
 CHANGES = {
     "the file": ("etc/ledbld/ledbld.toml", "edited"),
     "no file": ("etc/ledbld/ledbld.toml", None),
+    "damaged steps": ("etc/ledbld/first-light/main.steps", "ready() {"),
     "no steps": ("etc/ledbld/first-light/main.steps", None),
     "an older release": ("etc/ledbld/first-light/checksums", None),
     "the module's option": ("etc/modprobe.d/ledbld-first-light.conf", None),

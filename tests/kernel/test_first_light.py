@@ -143,7 +143,7 @@ def test_steps_from_the_dtb_are_those_of_the_board_and_light_a_bank_of_several(s
         dimming = "pwmdrv"
         pwm = { chip = "3000f000.pwm", channel = 1, frequency_hz = 1000 }
         pins = { rstb = { chip = "resets", line = 3 } }
-        analog = { device = "dac@0", step_mv = 0.61, series_kohm = 24, ground_kohm = 470 }
+        analog = { device = "/spi/dac@0", step_mv = 0.61, series_kohm = 24, ground_kohm = 470 }
     """
     CONFIG.write_text(config)
     run("ledbld", "first-light", "--device-tree", DTB)
