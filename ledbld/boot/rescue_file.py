@@ -16,7 +16,7 @@ from ledbld.policy.steps import StepLevels
 from ledbld.review.device_steps import review_steps
 from ledbld.tree.backlight import pwm_of
 from ledbld.tree.devices import pwm_driver
-from ledbld.tree.nodes import Tree, TreeError
+from ledbld.tree.nodes import Node, Tree, TreeError
 from ledbld.tree.pwm_bl import PWM_BACKLIGHT, default_max_step, level_table
 
 # For a device whose steps the tree does not give. The script scales a step to the real ones.
@@ -26,7 +26,19 @@ USUAL_MAX_STEP = 255
 def from_tree(tree: Tree, chip: Chip) -> str:
     """Returns the file's text. It needs no device of the board."""
     pattern = chip.config.device_name or "*"
-    return _text(chip, pattern, _facts_in(tree, pattern))
+    rows = (row for row in TABLE if row.compatible and tree.compatible_with(row.compatible))
+    any_device = DeviceFacts(
+        pattern, USUAL_MAX_STEP, False, None, next(rows, quirks_of("", pattern))
+    )
+    choices = [_choose_step(chip, any_device)]
+    for node in tree.compatible_with(PWM_BACKLIGHT):
+        with suppress(TreeError):
+            if fnmatchcase(node.device_name, pattern):
+                is_another = f'[ "${{device##*/}}" != {shlex.quote(node.device_name)} ]'
+                choices.append(
+                    f"{{ {is_another} || {_choose_step(chip, _facts_of(tree, node))}; }}"
+                )
+    return _text(chip, pattern, choices)
 
 
 def from_sysfs(sys: Path, chip: Chip) -> str:
@@ -34,35 +46,33 @@ def from_sysfs(sys: Path, chip: Chip) -> str:
     name = chip.config.device_name
     device = find_kernel_device(sys, name)
     pattern = name or ("*" if kernel_devices(sys) == [device] else lasting_name(sys, device))
-    return _text(chip, pattern, facts_of(sys, device))
+    return _text(chip, pattern, [_choose_step(chip, facts_of(sys, device))])
 
 
-def _facts_in(tree: Tree, pattern: str) -> DeviceFacts:
-    nodes = tree.compatible_with(PWM_BACKLIGHT)
-    if len(meant := [node for node in nodes if fnmatchcase(node.device_name, pattern)]) == 1:
-        with suppress(TreeError):
-            pwm, levels = pwm_of(tree, meant[0]), level_table(meant[0])
-            max_step = levels.max_step if levels else default_max_step(pwm.period_ns)
-            table = table_of(meant[0], pwm.period_ns, max_step, pwm_driver(pwm.provider))
-            return DeviceFacts(pattern, max_step, False, table, quirks_of(PWM_BACKLIGHT, pattern))
-    rows = (row for row in TABLE if row.compatible and tree.compatible_with(row.compatible))
-    return DeviceFacts(pattern, USUAL_MAX_STEP, False, None, next(rows, quirks_of("", pattern)))
+def _facts_of(tree: Tree, node: Node) -> DeviceFacts:
+    pwm, levels = pwm_of(tree, node), level_table(node)
+    max_step = levels.max_step if levels else default_max_step(pwm.period_ns)
+    table = table_of(node, pwm.period_ns, max_step, pwm_driver(pwm.provider))
+    return DeviceFacts(
+        node.device_name, max_step, False, table, quirks_of(PWM_BACKLIGHT, node.name)
+    )
 
 
-def _default_step(chip: Chip, facts: DeviceFacts) -> int:
+def _choose_step(chip: Chip, facts: DeviceFacts) -> str:
+    """Returns the command that gives the default level's step, whichever `scale` the device has."""
     brightness = chip.config.brightness
-    levels = StepLevels(review_steps(chip, facts).usable, brightness)
-    return levels.step(level_at_percent(brightness.default_percent, brightness.max))
+    level = level_at_percent(brightness.default_percent, brightness.max)
+    if_linear, if_not = (
+        StepLevels(review_steps(chip, facts._replace(linear=linear)).usable, brightness).step(level)
+        for linear in (True, False)
+    )
+    return f"choose_step {if_linear} {if_not} {facts.max_step}"
 
 
-def _text(chip: Chip, pattern: str, facts: DeviceFacts) -> str:
-    linear, other = (_default_step(chip, facts._replace(linear=each)) for each in (True, False))
+def _text(chip: Chip, pattern: str, choices: list[str]) -> str:
     # At the package's removal, a light that the daemon has left for the user stays as it is.
     enough_at_removal = "$step" if chip.config.off_at_stop else 1
-    ready = [
-        f"find_device {shlex.quote(pattern)}",
-        f"choose_step {linear} {other} {facts.max_step}",
-    ]
+    ready = [f"find_device {shlex.quote(pattern)}", *choices]
     return "".join(
         [
             HEADING,

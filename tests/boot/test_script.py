@@ -155,7 +155,8 @@ def test_the_pins_are_left_to_pwm_backlight_and_to_the_daemon(new_board):
     ("steps", "scale", "step"),
     [(255, "unknown", 153), (31, "non-linear", 19), (1, "unknown", 1), (255, "linear", 72)],
 )
-def test_the_rescue_fits_a_device_that_the_tree_says_nothing_of(board, steps, scale, step):
+def test_the_rescue_fits_a_device_that_the_tree_says_nothing_of(new_board, steps, scale, step):
+    board = new_board(NODE.replace("};", "brightness-levels = <0 1 2>; };"))
     board.install(kernel())
     own = board.add_backlight("a", max_brightness=1000)
     fill(board.sys / "bus/platform/drivers/ledbld-backlight/node/backlight/a")

@@ -78,6 +78,14 @@ def test_limits_keep_it_off_the_steps_with_illegal_pulses(table, used, said, cap
     assert caplog.text.count(said) == 1
 
 
+@pytest.mark.parametrize(("written", "legal"), [(2, 6), (96, 94), (99, 100), (50, 50)])
+def test_another_programs_illegal_step_does_not_stay(written, legal):
+    rig, device = with_device(100, table=table_of_100_steps(1_000_000), limits={"min_pulse_us": 50})
+    device.write_as_another_program(written)
+    rig.advance(1000)
+    assert device.step == legal
+
+
 def test_a_step_that_the_pwm_may_round_to_dark_is_not_level_1(caplog):
     rig, device = with_device(100, table=table_of_100_steps(5000))
     steps = steps_of_all_levels(rig, device)
