@@ -172,8 +172,9 @@ def test_a_capture_may_begin_before_its_trigger(judged):
         (saleae("Sample,D0,D1", "{ns},1,{level}"), "give --sample-rate"),
         (saleae("Time,D0,D1"), "its time has no unit"),
         ("Time [s],D0,D1\n", "no rows"),
+        ("Time [s]\n0.1\n0.2\n", "no wire; capture again"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_a_damaged_file_gets_the_line_and_the_cause(judged, capture, message):
     with pytest.raises(CommandError, match=message) as caught:

@@ -13,6 +13,8 @@ def match_wires(
     `named` holds the user's choices. Any other pin takes a wire with its own name, or with its
     other name in `pins`. The first pin must be found.
     """
+    if not wires:
+        raise CaptureError("it holds times, but no wire; capture again, and export the PWM too")
     matched: dict[Wire, str] = {}
     for pin, name in named.items():
         if not (wire := _one_called(name, wires, panel_name)):
@@ -52,4 +54,4 @@ def _one_called(name: str, wires: list[Wire], panel_name: str) -> Wire | None:
 
 
 def _listed(wires: list[Wire]) -> str:
-    return f"{', '.join(wire.name for wire in wires) or 'none':.400}"
+    return f"{', '.join(wire.name for wire in wires):.400}"
