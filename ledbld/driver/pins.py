@@ -21,7 +21,6 @@ class Pins:
     """
 
     def __init__(self, name: str, chip: Chip, board: OutputBoard, clock: Clock) -> None:
-        self._name = name
         self._chip = chip
         self._board = board
         self._clock = clock
