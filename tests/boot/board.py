@@ -16,7 +16,7 @@ from tests.support.boards import write_config
 from tests.support.device_tree import compiled, unpacked
 from tests.support.process import PATIENCE_S, PROJECT
 
-SHELLS = {"dash": ["dash"], "busybox": ["busybox", "sh"]}
+SHELLS = {"dash": ["dash"], "busybox": ["busybox", "sh"], "klibc": ["/usr/lib/klibc/bin/sh"]}
 LINES = ["EN", "RSTB", "FAULT", "FAIL1", "FAIL2", "POW", "DRV", "FAILSEL"]
 LINES += ["VBAT", "VCC", "VIN", "LEDEN1", "LEDEN2"]
 TREE = """/dts-v1/;

@@ -88,23 +88,22 @@ def write_attribute(pwm, name, value):
 
 @pytest.mark.parametrize("name", PIN_BOARDS)
 def test_the_writes_are_legal_and_the_daemon_takes_over_with_no_edge(tmp_path, shell, name):
-    for percent in (0.1, 100) if shell == "dash" else (60,):
-        table = merged(PIN_BOARDS[name], {"brightness": {"default_percent": percent}})
-        rig = Rig(table := on_real_controllers(table), start=False)
-        controller = table.get("pwm", {}).get("controller", "bcm2835")
-        board = Board(tmp_path / str(percent), shell, *NODES[controller])
-        # The script goes on after these two, which a channel with no period may refuse.
-        assert set(play(board, table, rig)) <= {("enable", "0"), ("duty_cycle", "0")}
-        rig.advance(20_000)
-        level = round(10 * percent)
-        assert rig.chip.violations == {}
-        assert rig.current_ma == pytest.approx(rig.healthy_current_ma(level), 1e-3, abs=1e-4)
+    percent = {"dash": 0.1, "busybox": 60, "klibc": 100}[shell]
+    table = merged(PIN_BOARDS[name], {"brightness": {"default_percent": percent}})
+    rig = Rig(table := on_real_controllers(table), start=False)
+    board = Board(tmp_path, shell, *NODES[table.get("pwm", {}).get("controller", "bcm2835")])
+    # The script goes on after these two, which a channel with no period may refuse.
+    assert set(play(board, table, rig)) <= {("enable", "0"), ("duty_cycle", "0")}
+    rig.advance(20_000)
+    level = round(10 * percent)
+    assert rig.chip.violations == {}
+    assert rig.current_ma == pytest.approx(rig.healthy_current_ma(level), 1e-3, abs=1e-4)
 
-        rig.log.clear()
-        rig.daemon.start()
-        rig.advance(5000)
-        assert rig.log == []
-        rig.assert_lit_at(level)
+    rig.log.clear()
+    rig.daemon.start()
+    rig.advance(5000)
+    assert rig.log == []
+    rig.assert_lit_at(level)
 
 
 def test_it_begins_from_whatever_a_bootloader_has_left(tmp_path, shell):
