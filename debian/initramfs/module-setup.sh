@@ -15,7 +15,7 @@ install() {
     mapfile -t drivers < <(/usr/libexec/ledbld/fill-initramfs "$initdir" "$kernel")
     # In a chroot, the host's modules do not tell which ones the board needs.
     [[ $no_kernel == yes ]] || ((${#drivers[@]} == 0)) || hostonly='' instmods "${drivers[@]}"
-    inst_multiple cat mkdir sleep
+    inst_multiple cat mkdir nice sleep
     inst_hook pre-udev 01 "$moddir/ledbld-start.sh"
     inst_hook cleanup 01 "$moddir/ledbld-end.sh"
 }
