@@ -29,9 +29,8 @@ class PowerDown(Enum):
 class Quirks(NamedTuple):
     """One driver's behaviour. `driver` and `name` are patterns, and `source` is a file of Linux.
 
-    A step under `first_lit` is dark, and `compatible` tells such a device in a device tree.
-    `built_in` marks the ways to a PC's built-in screen. A PC can list several of those, and one
-    that is `often_dead` then seldom works.
+    A step under `first_lit` is dark. `built_in` marks the ways to a PC's built-in screen. A PC can
+    list several of those, and one that is `often_dead` then seldom works.
     """
 
     source: str
@@ -40,7 +39,6 @@ class Quirks(NamedTuple):
     zero: Zero = Zero.UNKNOWN
     power_down: PowerDown = PowerDown.DARKENS
     first_lit: int = 1
-    compatible: str = ""
     built_in: bool = False
     often_dead: bool = False
 
@@ -91,7 +89,6 @@ TABLE = (
         zero=Zero.DARK,
         power_down=PowerDown.READ_BACK,
         first_lit=4,
-        compatible="ti,lm3630a",
     ),
     Quirks("Documentation/ABI/stable/sysfs-class-backlight"),
 )

@@ -26,11 +26,11 @@ USUAL_MAX_STEP = 255
 def from_tree(tree: Tree, chip: Chip) -> str:
     """Returns the file's text. It needs no device of the board."""
     pattern = chip.config.device_name or "*"
-    rows = (row for row in TABLE if row.compatible and tree.compatible_with(row.compatible))
-    any_device = DeviceFacts(
-        pattern, USUAL_MAX_STEP, False, None, next(rows, quirks_of("", pattern))
-    )
+    any_device = DeviceFacts(pattern, USUAL_MAX_STEP, False, None, quirks_of("", pattern))
     choices = [_choose_step(chip, any_device)]
+    for row in (row for row in TABLE if row.first_lit > 1):
+        choice = _choose_step(chip, any_device._replace(quirks=row))
+        choices.append(f"{{ ! has_driver {row.driver} || {choice}; }}")
     for node in tree.compatible_with(PWM_BACKLIGHT):
         with suppress(TreeError):
             if fnmatchcase(node.device_name, pattern):

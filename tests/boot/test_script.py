@@ -157,6 +157,7 @@ def test_the_pins_are_left_to_pwm_backlight_and_to_the_daemon(new_board):
 )
 def test_the_rescue_fits_a_device_that_the_tree_says_nothing_of(new_board, steps, scale, step):
     board = new_board(NODE.replace("};", "brightness-levels = <0 1 2>; };"))
+    fill(board.sys / "bus/i2c/drivers/lm3630a_bl")
     board.install(kernel())
     own = board.add_backlight("a", max_brightness=1000)
     fill(board.sys / "bus/platform/drivers/ledbld-backlight/node/backlight/a")
@@ -176,13 +177,15 @@ def test_the_rescue_fits_a_device_that_the_tree_says_nothing_of(new_board, steps
             1000,
             5,
         ),
-        ('led@38 { compatible = "ti,lm3630a"; };', 255, 4),
+        ("", 255, 4),
     ],
 )
 def test_the_rescue_takes_no_step_that_is_illegal_or_dark(new_board, node, steps, least):
     board = new_board(node)
     board.install(kernel(limits={"min_pulse_us": 4.5}, brightness={"default_percent": 0.1}))
     device = board.add_backlight("backlight", max_brightness=steps)
+    driver = fill(board.sys / "bus/any/drivers" / ("pwm-backlight" if node else "lm3630a_bl"))
+    (fill(device / "device") / "driver").symlink_to(driver)
     board.run("now")
     assert value_of(device / "brightness") == str(least)
 
