@@ -121,6 +121,12 @@ def _judge(path: Path, chip: Chip, panel_name: str, options: Options) -> Result:
                 f"A high on {pin.upper()} is {levels.high:.2f} V, under the chip's input "
                 f"threshold of {least_v:g} V. Check the probe's factor, or add a level shifter."
             )
+        elif levels.in_volts and 0 < least_v <= levels.low < levels.high:
+            verdict.breach(WEAK_HIGH, verdict.first_high_ns.get(pin, 0))
+            notes.append(
+                f"A low on {pin.upper()} is {levels.low:.2f} V, which the chip takes for a high. "
+                "Check the probe's ground, and what pulls the pin up."
+            )
     proof = Proof(chip, verdict, sampling, wires.values(), at_the_chip)
     return Result(
         verdict, wires, sampling, reader.levels, notes, proof.findings, proof.why_unproven()

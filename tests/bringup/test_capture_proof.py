@@ -195,3 +195,93 @@ def test_the_command_exits_3_and_never_says_that_no_rule_is_broken(tmp_path):
     result = command("ledbld", "verify", capture, "--config", config)
     assert (result.returncode, "No rule" in result.stdout) == (3, False)
     assert "Nothing is proved: PWMDRV has no whole pulse" in result.stdout
+
+
+SUPPLIED = bd658x("BD6581GU", "pwmdrv", pins={"supply": {"line": "SUPPLY"}})
+
+
+def test_a_pin_that_is_high_before_the_supply_comes_is_a_breach(judged):
+    steps = [("pwm", 0), ("en", 1), ("supply", 0), 50_000, ("supply", 1), 1000, *LEGAL]
+    assert judged(SUPPLIED, vcd(steps))["broken"] == {"pin-without-supply": 1}
+
+
+@pytest.mark.parametrize("order", [("en", "supply"), ("supply", "en")])
+def test_two_edges_in_one_sample_may_have_come_in_either_order(judged, order):
+    steps = [("supply", 1), *START, *LEGAL, *((pin, 0) for pin in order), 1000]
+    assert judged(SUPPLIED, vcd(steps))["status"] == 0
+
+
+def test_many_long_cycles_in_a_row_are_a_slow_pwm_whatever_their_lengths(judged):
+    uneven = [*pulses("pwm", 500, 14_500, 1), *pulses("pwm", 500, 19_500, 1)]
+    assert "frequency" in judged(bd81a76(), vcd([*START, *LEGAL, *uneven * 5, *LEGAL]))["broken"]
+    assert judged(bd81a76(), vcd([*START, *LEGAL, *(uneven * 3 + LEGAL) * 2]))["status"] == 0
+
+
+def test_the_other_dimming_pin_must_stay_high_under_the_pwm(judged):
+    dip = [("pwm", 1), 200, ("pwmpow", 0), 5, ("pwmpow", 1), 295, ("pwm", 0), 500]
+    assert judged(GU, vcd([("pwmpow", 1), *START, *dip, *LEGAL]))["broken"] == {"start-order": 1}
+
+
+@pytest.mark.parametrize(("limits", "status"), [({}, 3), ({"limits": {"min_pulse_us": 5}}, 1)])
+def test_a_panel_on_the_kernels_device_is_judged_by_its_limits(judged, limits, status):
+    board = {"chip": "kernel"} | limits
+    assert judged(board, vcd([*START, *SHORT]))["status"] == status
+    assert judged(board, vcd([*START, *LEGAL[:4]]))["status"] == 3
+
+
+def test_a_sync_that_stops_may_be_a_reset_if_en_has_no_wire(judged):
+    cycle = [("pwm", 1), *pulses("sync", 1.667, 1.666, 30), ("pwm", 0)]
+    steps = [("pwm", 0), ("sync", 0), 1, *(cycle + pulses("sync", 1.667, 1.666, 30)) * 4, 2000]
+    board = BOARDS["BD81A76EFV-M"]
+    found = judged(board, vcd(steps))
+    assert found["status"] == 0
+    assert {"rule": "sync-stopped", "needs": "a wire on EN"} in found["not_judged"]
+    assert "sync-stopped" in judged(board, vcd([("en", 1), *steps]))["broken"]
+
+
+def test_pulses_that_came_mostly_in_a_reset_get_advice_that_works(judged):
+    steps = [("pwm", 0), ("en", 0), 10, *LEGAL, *LEGAL, ("en", 1), *LEGAL]
+    assert "capture longer after the reset" in judged(bd81a76(), vcd(steps))["unproven"]
+    assert judged(bd81a76(), vcd(steps + LEGAL * 2))["status"] == 0
+
+
+def test_a_given_rate_does_not_stretch_a_file_that_states_its_own(judged):
+    rows = "".join(f"{int(100 <= count % 1600 < 160)}\n" for count in range(8000))
+    text = f"; Channels (1/8): PWM\n; Samplerate: 2 MHz\nlogic\n{rows}"
+    assert judged(GU, text, rate_hz=1e6)["broken"] == {"short-on-time": 5}
+
+
+def test_a_rate_whose_unit_stands_before_it_is_not_taken_for_hertz(judged):
+    text = "Sample rate (MHz): 24\n" + table([("pwm", 0), 100, *LEGAL])
+    assert judged(GU, text, rate_hz=24e6)["status"] == 0
+
+
+def test_the_repeats_that_sigrok_keeps_at_each_packets_ends_do_not_hide_its_rate(judged):
+    def level(count):
+        return int(4000 <= count % 20_000 < 8000)
+
+    kept = [each for each in range(200_000) if each % 40_000 in (0, 39_999) or not each % 4000]
+    rows = "".join(f"{250 * (count + 1)},{level(count)}\n" for count in kept)
+    text = f"; Channels (1/1): PWM\n; Samplerate: 4 MHz\nnanoseconds,logic\n{rows}"
+    assert judged(GU, text)["status"] == 0
+
+
+def test_each_of_many_equal_rows_counts_for_the_levels(judged):
+    cycle = [0] * 100 + [2.6, 2.3] + [1.8] * 398 + [0] * 500
+    text = "CH1V,t0 =0,tInc = 2.5e-7\n" + "".join(f"{volts},,\n" for volts in cycle * 5)
+    assert judged(bd81a76(), text, {"pwm": "CH1"})["broken"] == {"high-level": 1}
+
+
+def test_a_wire_with_no_unit_and_another_offset_keeps_its_reset(judged):
+    rows = (
+        f"{count / 4},{80 if count % 1000 > 500 else 20},{140 if 8000 < count < 8400 else 200}\n"
+        for count in range(16_000)
+    )
+    assert "en-low-time" in judged(bd81a76(), "Time [us],PWM,EN\n" + "".join(rows))["broken"]
+
+
+def test_a_low_that_the_chip_takes_for_a_high_is_a_breach(judged):
+    rows = (f"{count},{3.3 if count % 800 > 400 else 1.45}\n" for count in range(4000))
+    found = judged(GU, "Time [us],PWM [V]\n" + "".join(rows))
+    assert found["broken"] == {"high-level": 1}
+    assert "A low on PWMDRV is 1.45 V" in found["notes"][0]

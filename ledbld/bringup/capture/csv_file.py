@@ -71,7 +71,7 @@ class CsvReader(Reader):
         return self._changes(pins, follows_steps=not analog and self._has_a_row_for_each_sample())
 
     def _first_fields(self, wire: Wire) -> list[str]:
-        return [row[int(wire.key)] for row in self._head.rows if len(row) > int(wire.key)]
+        return self._head.column(int(wire.key))
 
     def _holds_bytes(self, wire: Wire) -> bool:
         hexadecimal = (field.lower().startswith("0x") for field in self._first_fields(wire))
@@ -86,7 +86,8 @@ class CsvReader(Reader):
 
     def _has_a_row_for_each_sample(self) -> bool:
         """If so, an edge lies anywhere between its own row and the one before."""
-        if self._layout.time_column is None:
+        # Where sigrok drops repeated rows, it keeps some, and its stated rate still holds.
+        if self._layout.time_column is None or (self._head.sigrok_channels and self.rate_hz):
             return False
         rows = list(zip(*map(self._first_fields, self.wires), strict=False))
         repeats = sum(before == row for before, row in pairwise(rows))
@@ -94,18 +95,15 @@ class CsvReader(Reader):
             map(self._holds_samples, self.wires)
         )
 
-    def _rows(self, wires: list[Wire]) -> Iterator[Row]:
+    def _rows(self, wires: list[Wire], with_repeats: bool = False) -> Iterator[Row]:
         """Yields the rows. With no time column, it leaves out repeats, except for the last row."""
-        separator, width, time_column = (
-            self._head.separator,
-            self._layout.width,
-            self._layout.time_column,
-        )
+        separator = self._head.separator
+        width, time_column = self._layout.width, self._layout.time_column
         # With a single column, itemgetter would not give a tuple.
         pick = itemgetter(*(int(wire.key) for wire in wires), int(wires[0].key))
         count, number, last_line, values = -1, 0, None, ()
         for number, line in islice(self._lines, self._head.first_row_number - 1, None):
-            if line == last_line:
+            if line == last_line and not with_repeats:
                 count += 1
                 continue
             fields = line.split(separator)
@@ -155,7 +153,7 @@ class CsvReader(Reader):
     def _measure(self, wires: list[Wire]) -> dict[Wire, WireLevels]:
         """Reads the whole file for each wire's levels, and for the longest step in time."""
         counts: dict[Wire, Counter[float]] = {wire: Counter() for wire in wires}
-        rows, time_ns, step_ns = self._rows(wires), None, 1
+        rows, time_ns, step_ns = self._rows(wires, with_repeats=True), None, 1
         while block := list(islice(rows, MOST_REMEMBERED)):
             for number, text, _ in block:
                 before_ns, time_ns = time_ns, self._time_ns(text, number, time_ns)
@@ -181,8 +179,10 @@ class CsvReader(Reader):
         # With no unit, noise or a spike looks like a second level. The PWM tells what is high.
         pwm = found[wires[0]]
         for wire, levels in found.items():
-            only_noise = levels.high - levels.low <= LEVEL_WIDTH * (pwm.high - pwm.low)
-            is_steady = only_noise or levels.low > pwm.threshold
+            swing = (levels.high - levels.low) / (pwm.high - pwm.low or 1)
+            # A wire with an offset of its own is mostly high, and falls far for a reset.
+            has_offset = swing > 0.5 and counts[wire].most_common(1)[0][0] > levels.threshold
+            is_steady = swing <= LEVEL_WIDTH or (levels.low > pwm.threshold and not has_offset)
             if is_steady and pwm.low < pwm.high and not (levels.in_volts or pwm.in_volts):
                 found[wire] = levels._replace(high=levels.low, threshold=pwm.threshold)
         return found

@@ -64,6 +64,14 @@ class Head:
                 found.append(fields)
         return found
 
+    @property
+    def sigrok_channels(self) -> list[str]:
+        listed = self.text_after(r"; *Channels.*?: ")
+        return listed.split(", ") if listed else []
+
+    def column(self, place: int) -> list[str]:
+        return [row[place] for row in self.rows if len(row) > place]
+
     def setting(self, name: str) -> list[str]:
         """Returns the fields after a setting's name, which `name` matches, or an empty list."""
         above = [fields_of(line, self.separator) for line in self.lines_above]

@@ -29,6 +29,7 @@ from ledbld.bringup.capture.source import MEND_THE_LINE, TWO_COLUMNS, CaptureErr
 
 TIME = re.compile(r"(times?|time ?stamp|zeit|t|x|x-axis)( *[\[(].*)?", re.I)
 INDEX = re.compile(r"|#|index|idx|id|no\.?|nr\.?|row|unnamed: 0|sequence|samples?( .*)?", re.I)
+RATE_SETTING = r"(?:META |\W*)sampl(?:e|ing) ?rate\W*"
 TIME_UNIT_SETTING = "Horizontal Units?|X ?Units?"
 VOLTS = {"v": 1, "volt": 1, "volts": 1, "value": 1, "mv": 0.001}
 WITH_VOLTS = re.compile(r"(.+?) *(?:[\[(](m?V|Volts?)[\])]|(?<=CH\d)(V))", re.I)
@@ -54,7 +55,7 @@ class Layout:
 def find_layout(head: Head, given_rate_hz: float | None) -> Layout:
     names, units = _names_and_units(head)
     start_s, step_s = _take_rigol_timing(names, units)
-    stated_hz = 1 / step_s if step_s else _stated_rate_hz(head)
+    stated_hz = 1 / step_s if step_s else rate_in(head.text_after(RATE_SETTING) or "")
     time_column = _time_column(head, names, units)
 
     wires, volts_per_unit = [], {}
@@ -72,7 +73,7 @@ def find_layout(head: Head, given_rate_hz: float | None) -> Layout:
         if unit.lower() in VOLTS:
             volts_per_unit[wire] = VOLTS[unit.lower()]
 
-    rate_hz = given_rate_hz or stated_hz
+    rate_hz = stated_hz or given_rate_hz
     unit_of_column: float | None
     if time_column is None:
         first, unit_of_column = "0", _sample_ns(rate_hz)
@@ -92,15 +93,10 @@ def find_layout(head: Head, given_rate_hz: float | None) -> Layout:
     return Layout(wires, volts_per_unit, len(names), time_column, to_ns, known_hz)
 
 
-def _sigrok_channels(head: Head) -> list[str]:
-    listed = head.text_after(r"; *Channels.*?: ")
-    return listed.split(", ") if listed else []
-
-
 def _names_and_units(head: Head) -> tuple[list[str], list[str]]:
     """Returns a name for each column, and a unit for each if the file has a line of units."""
     width, skipped = len(head.rows[0]), head.first_column
-    if channels := _sigrok_channels(head):
+    if channels := head.sigrok_channels:
         time = head.headings[0][0] if head.headings else "time"
         # By default, its heading has each channel's unit, such as "logic" or "V DC".
         units = [unit.partition(" ")[0] for unit in next(iter(head.headings), [])]
@@ -145,11 +141,6 @@ def _take_rigol_timing(names: list[str], units: list[str]) -> tuple[float, float
     raise CaptureError(f"its heading has no start or no step for the time; {COUNT_SAMPLES}")
 
 
-def _stated_rate_hz(head: Head) -> float | None:
-    text = head.text_after(r"(?:META |\W*)sampl(?:e|ing) ?rate\W*")
-    return rate_in(text) or rate_in(text.strip('",;\t ') + " Hz") if text else None
-
-
 def _time_column(head: Head, names: list[str], units: list[str]) -> int | None:
     """Returns the column of times, or else one that counts the samples, or else None."""
     row, index = head.rows[0], None
@@ -159,7 +150,7 @@ def _time_column(head: Head, names: list[str], units: list[str]) -> int | None:
             return column
         if TIME.fullmatch(name):
             return column
-        values = [each[column] for each in head.rows if len(each) > column]
+        values = head.column(column)
         counts_rows = [str(count) for count in range(len(values) + 1)]
         # A title can stand where the heading should, so the name alone does not make an index.
         is_index = INDEX.fullmatch(name) and all(map(_is_whole, values))
@@ -206,7 +197,7 @@ def _time_unit_ns(
     name, unit = headings
     if has_own_unit(first):
         return None
-    if rate_hz and _sigrok_channels(head):
+    if rate_hz and head.sigrok_channels:
         if first.isdigit() and int(first):
             # libsigrok 0.5 adds up a period that it has cut to a whole number, from the first row.
             return _sample_ns(rate_hz) / int(first)
@@ -229,8 +220,9 @@ def _time_unit_ns(
 
 
 def _refuse_thousands_separators(head: Head, column: int) -> None:
-    fields = [row[column] for row in head.rows if len(row) > column]
-    marked = [field for field in fields if re.fullmatch(NUMBER, field) and "," in field]
+    marked = [
+        field for field in head.column(column) if re.fullmatch(NUMBER, field) and "," in field
+    ]
     if marked and all(re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?", each) for each in marked):
         raise CaptureError(
             f"in the time {marked[0]!r}, the comma may mark thousands or decimals; write the "

@@ -18,13 +18,9 @@ SUPPLY_RISE_NS = 100_000
 
 def pins_of(chip: Chip) -> list[str]:
     """Returns the pins that a rule is about. The dimming pin is the first."""
-    pins = [
-        chip.dimming_pin,
-        chip.RESET_PIN if chip.can_be_reset else "",
-        *chip.STRAP_PINS,
-        "supply",
-    ]
-    return [pin for pin in dict.fromkeys([*pins, "sync" if chip.config.sync else ""]) if pin]
+    reset, sync = chip.RESET_PIN * chip.can_be_reset, "sync" * bool(chip.config.sync)
+    pins = chip.dimming_pin, reset, *chip.STRAP_PINS, "supply", sync
+    return list(filter(None, dict.fromkeys(pins)))
 
 
 class Judge:
@@ -42,6 +38,7 @@ class Judge:
         self._changed_ns: dict[str, int] = {}
         self._running = True
         self._began_ns = 0
+        self._supply_off_ns = inf
         self._rises_in_reset_ns: list[int] = []
         self._has_pulsed = self._watchful = False
         lows_ns = (*order.longest_low_ns.values(), *order.longest_pause_ns.values())
@@ -56,6 +53,8 @@ class Judge:
             before = levels.get(pin)
             if level is before and pin != END:
                 continue
+            if not self._running and time_ns > self._supply_off_ns:
+                self._judge_supply_off()
             if level and pin not in first_high_ns:
                 first_high_ns[pin] = time_ns
             if before is None or level is None:
@@ -98,9 +97,13 @@ class Judge:
         self._changed_ns.pop(pin, None)
         self._take_levels()
         self._begin(time_ns, after_a_gap=True)
-        # Without the reset pin's level, no low is judged.
-        watched = self._levels.get(self._reset) is not None and self._least_illegal_low_ns < inf
-        self._notable_low_ns = 0 if watched else inf
+        if self._levels.get("supply") is False:
+            self._supply_off_ns = time_ns
+        # Without the reset pin's level, a low or a stopped clock may well be a reset.
+        sees_resets = self._levels.get(self._reset) is not None
+        self._notable_low_ns = 0 if sees_resets and self._least_illegal_low_ns < inf else inf
+        if self._sync:
+            self._sync.may_stop = not sees_resets
 
     def _take_levels(self) -> None:
         levels, order = self._levels, self._order
@@ -146,8 +149,8 @@ class Judge:
         self._verdict.supply_edges += pin == "supply"
         if high:
             self._judge_supply(time_ns, pin)
-        elif pin == "supply" and any(map(self._levels.get, order.need_supply)):
-            self._verdict.breach("pin-without-supply", time_ns)
+        elif pin == "supply":
+            self._supply_off_ns = time_ns
         if was_running and not self._running:
             self._finish(time_ns)
             self._rises_in_reset_ns = []
@@ -159,6 +162,9 @@ class Judge:
             for rule, pins in order.unchanging.items():
                 if pin in pins:
                     self._verdict.breach(rule, time_ns)
+            dipped = high and self._changed_ns.get(pin, -inf) > self._began_ns
+            if dipped and pin in order.high_before_pwm and self._has_pulsed:
+                self._verdict.breach("start-order", time_ns)
 
     def _judge_start(self, time_ns: int) -> None:
         order = self._order
@@ -175,6 +181,12 @@ class Judge:
         earlier = self._changed_ns.get(self._pwm, -inf) < time_ns
         if (in_a_cycle or self._levels.get(self._pwm)) and earlier:
             self._verdict.breach("start-order", time_ns)
+
+    def _judge_supply_off(self) -> None:
+        """Is called a sample later, since a pin may fall in the same sample as the supply."""
+        if any(map(self._levels.get, self._order.need_supply)):
+            self._verdict.breach("pin-without-supply", int(self._supply_off_ns))
+        self._supply_off_ns = inf
 
     def _judge_supply(self, time_ns: int, pin: str) -> None:
         supply, rose_ns = self._levels.get("supply"), self._changed_ns.get("supply", -inf)

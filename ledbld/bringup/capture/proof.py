@@ -68,8 +68,8 @@ class Proof:
         is_rohm = not isinstance(chip, Generic)
         self._has_pulse_limit = is_rohm or bool(stated.min_pulse_us)
         self._has_highest_frequency = is_rohm or stated.max_frequency_hz < none.max_frequency_hz
-        self._has_lowest_frequency = is_rohm or stated.min_frequency_hz > none.min_frequency_hz
-        self._has_frequency_limit = self._has_highest_frequency or self._has_lowest_frequency
+        has_lowest_frequency = is_rohm or stated.min_frequency_hz > none.min_frequency_hz
+        self._has_frequency_limit = self._has_highest_frequency or has_lowest_frequency
         groups = self._pulses(), self._frequency(), self._order(), self._sync(), self._high_level()
         self.findings = [
             # A breach is beyond doubt, however little else the capture holds.
@@ -102,7 +102,8 @@ class Proof:
                     f"{problem}. pins.{chip.RESET_PIN} is active_low: if the probe is on that "
                     f"line, add --invert {chip.RESET_PIN}"
                 )
-            return f"{problem}; check that each probe is on its pin, and that it makes contact"
+            longer = ", or capture longer after the reset" * bool(verdict.pulses)
+            return f"{problem}; check that each probe is on its pin and makes contact{longer}"
         if verdict.starts > 2:
             return (
                 f"{pwm} has no pulse, and {reset} has {verdict.starts}, so the two probes may be "
@@ -157,9 +158,10 @@ class Proof:
         if not self._verdict.pulses:
             # `_why_no_pulses` has the likelier causes.
             return Need(what)
-        pwm = self._chip.config.pwm
-        assert pwm
-        length = duration(2 * SECOND / (pwm.min_frequency_hz or pwm.frequency_hz))
+        lowest_hz = self._chip.limits.min_frequency_hz
+        if pwm := self._chip.config.pwm:
+            lowest_hz = pwm.min_frequency_hz or pwm.frequency_hz
+        length = duration(2 * SECOND / lowest_hz)
         return Need(what, f"it has no whole cycle; capture two, which can take {length}")
 
     def _finer_samples(self, what: str, limit_ns: float, margin_ns: float) -> Need:
@@ -215,12 +217,13 @@ class Proof:
         periods = _span("periods", self._verdict.sync_periods_ns)
         too_slow = self._sampling.rate_hz < least_hz
         needs = f"a sample rate of {hertz(least_hz)}" if too_slow else "a whole cycle on SYNC"
-        for rule, measured in (
-            ("sync-frequency", periods),
-            ("sync-duty", f"duties of {duties.least:.0%} to {duties.most:.0%}" * bool(duties)),
-            ("sync-stopped", periods),
+        shares = f"duties of {duties.least:.0%} to {duties.most:.0%}" * bool(duties)
+        for rule, pins, measured in (
+            ("sync-frequency", ["sync"], periods),
+            ("sync-duty", ["sync"], shares),
+            ("sync-stopped", ["sync", self._chip.RESET_PIN], periods),
         ):
-            yield self._with_wires(rule, ["sync"], measured * (not too_slow), needs)
+            yield self._with_wires(rule, pins, measured * (not too_slow), needs)
 
     def _high_level(self) -> Iterator[Finding]:
         if not any(map(self._chip.least_high_v, self._wires)):

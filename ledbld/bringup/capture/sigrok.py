@@ -63,8 +63,7 @@ class SigrokReader(Reader):
         highest_bit = max(int(wire.key) for wire in self.wires)
         if not highest_bit // 8 < self._sample_bytes <= MOST_SAMPLE_BYTES:
             raise CaptureError(f"its unitsize does not fit its channels; {SAVE_AGAIN}")
-        stated = device.get("samplerate", "")
-        self.rate_hz = rate_in(stated) or rate_in(f"{stated} Hz") or rate_hz
+        self.rate_hz = rate_in(device.get("samplerate", "")) or rate_hz
         if not self.rate_hz:
             raise CaptureError("it states no sample rate; give --sample-rate")
         self._sample_ns = SECOND / Fraction(self.rate_hz)

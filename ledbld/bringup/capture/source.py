@@ -72,9 +72,12 @@ class Reader(ABC):
 
 
 def rate_in(text: str) -> float | None:
-    """Returns the first frequency in a text, such as "24 MHz" or "1e+06 Sa/s", in hertz."""
-    pattern = r"(\d+(?:\.\d+)?(?:e\+?\d\d?)?) *([kMG]?)(?:Hz|Sa?/s)"
-    match = re.search(pattern, text, re.I)
+    """Returns the first frequency in a text, such as "24 MHz" or "1e+06 Sa/s", in hertz.
+
+    The unit "Hz" may be left out of a text that holds nothing else.
+    """
+    rate = r"(\d+(?:\.\d+)?(?:e\+?\d\d?)?) *([kMG]?)"
+    match = re.search(rf"{rate}(?:Hz|Sa?/s)", text, re.I) or re.fullmatch(rf"{rate}\W*", text, re.I)
     return (float(match[1]) * PREFIXES[match[2].lower()] or None) if match else None
 
 

@@ -10,6 +10,7 @@ from ledbld.review.modulation import configured_controller, inverts_in_software
 # One long cycle is a spell of steady light or dark. So many of about one length are a slow PWM.
 SLOW_CYCLES = 3
 ALIKE = 1.25
+SLOW_CYCLES_OF_ANY_LENGTH = 8
 SYNC_DUTY = (0.4, 0.6)
 SYNC_PATIENCE_PERIODS = 3
 MOST_SHAPES = 1000
@@ -24,7 +25,8 @@ class Pulses:
         self._fast_ns = SECOND / limits.max_frequency_hz - sample_ns
         self._slow_ns = SECOND / limits.min_frequency_hz + sample_ns
         # Inverting by the duty puts the low part of each cycle first.
-        self._cycle_begins_high = not inverts_in_software(chip, configured_controller(chip))
+        inverts = chip.config.pwm and inverts_in_software(chip, configured_controller(chip))
+        self._cycle_begins_high = not inverts
         # Times that are legal and no new extreme. Nearly each edge has one, and needs no more work.
         self._usual_on_ns = self._usual_off_ns = inf
         self._usual_cycles_ns = Extremes()
@@ -37,6 +39,7 @@ class Pulses:
         self._cycle_ns: int | None = None
         self._first_edge_ns = self._first_cycle_ns = 0
         self._slow_count = self._slow_began_ns = self._slow_ended_ns = self._slow_length_ns = 0
+        self._slow_in_a_row = 0
 
     def on_edge(self, time_ns: int, high: bool) -> None:
         began_ns, self._edge_ns = self._edge_ns, time_ns
@@ -101,11 +104,13 @@ class Pulses:
 
     def _on_slow_cycle(self, began_ns: int, length_ns: int) -> None:
         alike = 1 / ALIKE <= self._slow_length_ns / length_ns <= ALIKE
-        if not (alike and began_ns == self._slow_ended_ns):
+        follows = began_ns == self._slow_ended_ns
+        self._slow_in_a_row = self._slow_in_a_row + 1 if follows else 1
+        if not (alike and follows):
             self._slow_count, self._slow_began_ns = 0, began_ns
         self._slow_count += 1
         self._slow_length_ns, self._slow_ended_ns = length_ns, began_ns + length_ns
-        if self._slow_count >= SLOW_CYCLES:
+        if self._slow_count >= SLOW_CYCLES or self._slow_in_a_row >= SLOW_CYCLES_OF_ANY_LENGTH:
             new = SLOW_CYCLES if self._slow_count == SLOW_CYCLES else 1
             self._verdict.breach("frequency", self._slow_began_ns, new)
             self._verdict.cycles_ns.add(length_ns)
@@ -128,6 +133,7 @@ class Sync:
         self._sample_ns, self._verdict = sample_ns, verdict
         # The period and the high time of cycles that have passed. A clock repeats a few of them.
         self._legal_shapes: set[tuple[int, int]] = set()
+        self.may_stop = False
         self.begin(0)
 
     def begin(self, time_ns: int) -> None:
@@ -135,10 +141,8 @@ class Sync:
         self._rose_ns: int | None = None
 
     def still_until(self, time_ns: int) -> bool:
-        if (
-            stopped := time_ns - self._edge_ns
-            > SYNC_PATIENCE_PERIODS * self._longest_ns + self._sample_ns
-        ):
+        patience_ns = SYNC_PATIENCE_PERIODS * self._longest_ns + self._sample_ns
+        if (stopped := time_ns - self._edge_ns > patience_ns) and not self.may_stop:
             self._verdict.breach("sync-stopped", self._edge_ns)
         return stopped
 
