@@ -66,7 +66,7 @@
     <!--
       IdleDimSeconds: The time from the last input until the panel dims, up to 604800. 0 is never.
       It is idle.dim_s, rounded up, until it is written, and needs no [idle]. A write counts the
-      time afresh, wakes no panel, and is saved until the file's key is edited.
+      time afresh, wakes no panel unless it is 0, and is saved until the file's key is edited.
     -->
     <property name="IdleDimSeconds" type="u" access="readwrite"/>
 

@@ -185,5 +185,4 @@ class DeviceLight:
             return Power.UP
         if self._display_is_off():
             return Power.BLANKED
-        ignored = effect is PowerDown.IGNORED or self._quirks.zero in CANNOT_BE_DARK
-        return Power.UP if ignored else Power.DOWN_BY_ANOTHER
+        return Power.UP if effect is PowerDown.IGNORED else Power.DOWN_BY_ANOTHER

@@ -29,6 +29,7 @@ class ActivityDevices:
         """Whether Sleep() or a time from D-Bus has needed the devices."""
         self._known: set[InputDevice] | None = None
         self._down_at_sleep: set[InputDevice] = set()
+        self._slept_ns = 0
         self._busy_ns: dict[str, tuple[int, int]] = {}
         """By device: the first and the last input with no pause between."""
         self._warn_once = WarnOnce(panel.name)
@@ -84,7 +85,8 @@ class ActivityDevices:
         `only_down` is for input that holds no brightness key but Down.
         """
         idling = self._idling
-        if idling.state is not IdleState.ASLEEP:
+        stays_down = self._clock.now_ns() - self._slept_ns >= STILL_HELD_NS
+        if idling.state is not IdleState.ASLEEP or stays_down:
             self._down_at_sleep.clear()
         if device in self._down_at_sleep:
             # The key or the finger that has asked for sleep must not end it by lifting.
@@ -113,6 +115,7 @@ class ActivityDevices:
 
     def on_sleep(self) -> None:
         self._down_at_sleep = {device for device in self._devices if device.held}
+        self._slept_ns = self._clock.now_ns()
 
     def missing(self) -> bool:
         if not (table := self._panel.config.idle):

@@ -1,7 +1,6 @@
 """The inputs that one panel's configuration asks for."""
 
 import pkgutil
-from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -18,13 +17,15 @@ from ledbld.panel.panel import Panel
 from ledbld.policy.rule import Ceiling
 
 
-@cache
-def input_kinds() -> dict[str, type[Input[Any]]]:
+def _input_kinds() -> dict[str, type[Input[Any]]]:
     """Returns each kind of input in this package, by the key of its table."""
     names = (each.name for each in pkgutil.iter_modules(inputs.__path__, f"{inputs.__name__}."))
     members = (member for name in names for member in vars(import_module(name)).values())
     kinds = (each for each in members if isinstance(each, type) and issubclass(each, Input))
     return {kind.KEY: kind for kind in kinds if hasattr(kind, "KEY")}
+
+
+INPUT_KINDS = _input_kinds()
 
 
 class PanelInputs:
@@ -62,7 +63,7 @@ class PanelInputs:
         for key in INPUT_CEILINGS:
             table = config.inputs.get(key)
             if table and key not in running:
-                running[key] = input_kinds()[key](self._context)
+                running[key] = INPUT_KINDS[key](self._context)
                 running[key].configure(table)
             elif table and table != running[key].config:
                 running[key].configure(table)

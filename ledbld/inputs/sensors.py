@@ -11,7 +11,7 @@ from ledbld.base.clock import MS, SECOND
 from ledbld.config import schema
 from ledbld.inputs.input import Context, Input
 from ledbld.policy.ambient import LuxFilter
-from ledbld.policy.thermal import ThermalRamp
+from ledbld.policy.thermal import thermal_ceiling
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +68,7 @@ class SensorInput(Input[TableT]):
     def close(self) -> None:
         self._stop_reading()
         self._patience.cancel()
-        self.panel.set_reading(self.READING, None)
+        self.panel.readings.pop(self.READING, None)
         self.withdraw()
 
     def read_within(self, delay_ns: int) -> None:
@@ -89,7 +89,7 @@ class SensorInput(Input[TableT]):
                 self._patience.start(LOST_AFTER_NS)
             self._error, self._good_in_a_row = error, 0
         else:
-            self.panel.set_reading(self.READING, sample)
+            self.panel.readings[self.READING] = sample
             self._on_good_reading()
         if self._patience.pending:
             self.read_within(SECOND_LOOK_NS if self.answered else FIRST_LOOKS_NS)
@@ -111,7 +111,7 @@ class SensorInput(Input[TableT]):
 
     def _give_up(self) -> None:
         assert self._error
-        self.panel.set_reading(self.READING, None)
+        self.panel.readings.pop(self.READING, None)
         self.lose(self._error)
 
 
@@ -158,11 +158,8 @@ class Heat(SensorInput[schema.Thermal]):
         if not PLAUSIBLE_C[0] <= value <= PLAUSIBLE_C[1]:
             raise DeviceError(f"the thermometer reads {value:g} °C; check its wiring")
         last_c, self._last_c = self._last_c, value
-        ramp = ThermalRamp(
-            config.start_c, config.end_c, config.min_percent, config.hysteresis_c, panel.max_level
-        )
-        present = self.ceiling
-        ceiling = ramp.ceiling(value, present)
+        ramp, present = ((config.start_c, 100), (config.end_c, config.min_percent)), self.ceiling
+        ceiling = thermal_ceiling(value, present, ramp, config.hysteresis_c, panel.max_level)
         doubtful = last_c is None or value < last_c - SUDDEN_FALL_C
         if present and doubtful and (ceiling is None or ceiling > present):
             self.read_within(SECOND_LOOK_NS)

@@ -73,11 +73,6 @@ class LightControl:
         if self.devices.host.error:
             self.run(self.devices.host.retry)
 
-    def finish_fades(self) -> None:
-        self.inputs_answered()
-        self._rule.finish()
-        self.follow_rule()
-
     def reconfigure(self, config: PanelConfig) -> None:
         self.chip.config = config
         self.output.rescale(config.brightness)

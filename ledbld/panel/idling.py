@@ -9,6 +9,7 @@ from typing import Protocol
 from ledbld.base.clock import SECOND, Clock, Timer
 from ledbld.base.errors import NotSupportedError
 from ledbld.config import schema
+from ledbld.driver.output import Darkness
 from ledbld.panel.control import LightControl
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.idle import IdleFacts, IdleState, IdleTimes, after_activity, next_state
@@ -63,6 +64,10 @@ class Idling:
         self._set_ceiling = set_ceiling
         self._timer = Timer(clock, self._look_and_review)
         self._kept_awake = self._grab_failed = False
+        self._doubts_darkness = False
+        """The kernel announces a write that it has refused, too. On a device that idling has
+        darkened, that looks like a program's 0."""
+        self._programs_turn = Timer(clock, self._end_doubtful_darkness)
         self._light_facts = False, False, False
         control.listeners.append(self._follow_light)
 
@@ -86,6 +91,8 @@ class Idling:
 
     def report_activity(self) -> None:
         self.active_ns = self._clock.now_ns()
+        if self._doubts_darkness and not self._programs_turn.pending:
+            self._programs_turn.start(IN_USE_NS)
         # A moving finger sends hundreds of events a second. So the timer is not restarted for
         # each: it reads `active_ns` when it fires.
         if self.state is not IdleState.AWAKE or self._kept_awake:
@@ -108,12 +115,13 @@ class Idling:
     def set_times(self, usual: IdleTimes, night_off_s: float | None) -> None:
         """Takes the usual times, and the night's time while that is in force."""
         dawn = self.dark_at_night and not night_off_s
-        before, self.times = self.times, usual.with_off_within(night_off_s)
+        off_s = min(filter(None, (usual.off_s, night_off_s)), default=None)
+        before, self.times = self.times, usual._replace(off_s=off_s)
         self.dark_at_night = bool(night_off_s)
         if dawn and self.state is IdleState.DARK:
             # The usual times alone now say whether it stays dark.
             self.state = after_activity(self.state)
-        if self.devices and any(self.times):
+        if self.devices and any(self.times) and not self._control.chip.config.idle:
             self.devices.open()
         if dawn or self.times != before:
             self._look_and_review()
@@ -130,6 +138,7 @@ class Idling:
     def close(self) -> None:
         self.devices = None
         self._timer.cancel()
+        self._programs_turn.cancel()
 
     def review(self) -> None:
         """Takes the next state from the present facts."""
@@ -154,6 +163,12 @@ class Idling:
         if self.dims or (self.darkens and not self.devices.all_grabbed()):
             self._timer.start(GRAB_CHECK_S * SECOND)
 
+    def _end_doubtful_darkness(self) -> None:
+        self._control.look()
+        if self._doubts_darkness:
+            self._control.output.on_explicit_request()
+            self._control.follow_rule()
+
     def _look_and_review(self) -> None:
         self._control.look()
         self.review()
@@ -163,7 +178,10 @@ class Idling:
         dim_s, off_s = self.times
         stages_s = [stage_s for stage_s in (dim_s, off_s) if stage_s]
         (_, was_left_dark, _), light_facts = self._light_facts, self._read_light_facts()
-        lit_again = was_left_dark and not self._control.output.darkness
+        darkness = self._control.output.darkness
+        was_own_dark = self._doubts_darkness or self.darkens
+        self._doubts_darkness = was_own_dark and darkness == Darkness.STEP
+        lit_again = was_left_dark and not darkness
         if self._kept_awake or lit_again or (stages_s and devices.held()):
             self.active_ns = now_ns
         unused_s = (now_ns - self.active_ns) / SECOND

@@ -68,6 +68,7 @@ class Panel:
         self._idling_unknown = snapshot.idling_unknown
         self._stopping = self._awaits_display = False
         self.readings: dict[str, float] = {}
+        """The sensors' values, for GetReadings. They do not affect the light."""
         self._change_ceiling(Ceiling.POWER, None if setting.power else 0, 0)
         self._follow_idle_times()
 
@@ -248,13 +249,6 @@ class Panel:
         )
         self._take(setting, self._ambient_fade_ms)
 
-    def set_reading(self, name: str, value: float | None) -> None:
-        """Stores a sensor's value for GetReadings, or None. It does not affect the light."""
-        if value is None:
-            self.readings.pop(name, None)
-        else:
-            self.readings[name] = value
-
     def set_blanked(self, blanked: bool) -> None:
         """Follows the display's blanking. A blank has no fade: the display loses power next."""
         self._awaits_display = False
@@ -298,6 +292,11 @@ class Panel:
         """Sets a ceiling. None lifts it."""
         if self._change_ceiling(name, level, fade_ms):
             self.control.follow_rule()
+
+    def finish_fades(self) -> None:
+        self.control.inputs_answered()
+        self._user.finish_fades()
+        self.control.follow_rule()
 
     def stop(self) -> None:
         """Turns the light off, or else leaves the user's level, with no ceiling but for heat."""

@@ -38,7 +38,7 @@ class Panels(dict[str, Panel]):
 
     def _come_to_rest(self, done: Action) -> None:
         for panel in self.values():
-            panel.control.finish_fades()
+            panel.finish_fades()
             if self._check_rest not in panel.listeners:
                 panel.listeners.append(self._check_rest)
         self._when_at_rest = done

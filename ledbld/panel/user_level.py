@@ -98,6 +98,11 @@ class UserLevel:
             self._steps.append(_Step(levels, now_ns, before, long_fade, night_fade))
         self._aim(setting, fade_ms, again=False)
 
+    def finish_fades(self) -> None:
+        # Taking a step back would bring its fade back too.
+        self._steps.clear()
+        self.rule.finish()
+
     def _takes_back(self, levels: int, now_ns: int) -> bool:
         if not self._steps or (last := self._steps[-1]).levels != -levels:
             return False

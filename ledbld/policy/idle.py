@@ -29,9 +29,6 @@ class IdleTimes(NamedTuple):
         pairs = zip(self, others, strict=True)
         return IdleTimes(*(other if own is None else own for own, other in pairs))
 
-    def with_off_within(self, off_s: float | None) -> "IdleTimes":
-        return self._replace(off_s=min(filter(None, (self.off_s, off_s)), default=None))
-
 
 class IdleFacts(NamedTuple):
     unused_s: float

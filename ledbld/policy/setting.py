@@ -1,6 +1,5 @@
 """What the user has asked of a panel, and the level in force that follows from it."""
 
-from enum import Enum, auto
 from typing import NamedTuple
 
 from ledbld.policy.ambient import percent_for
@@ -28,17 +27,6 @@ class AutoScale(NamedTuple):
         return max(level_at_percent(percent_for(lux, self.curve), self.max_level), 1)
 
 
-class Mode(Enum):
-    """Where the level in force comes from."""
-
-    MANUAL = auto()
-    """From the user: automatic brightness is off, or the user's level is 0."""
-    NO_READING = auto()
-    """From the user, or from the sensor's last level if that is higher. The sensor is silent."""
-    AUTOMATIC = auto()
-    """From the sensor's curve, with the user's corrections."""
-
-
 class Setting(NamedTuple):
     """The user's requests, and the ambient light. Each `with_` method returns a changed copy.
 
@@ -55,21 +43,20 @@ class Setting(NamedTuple):
     manual: tuple[float, int] | None = None
     """The lux and the level of the last correction, until the ambient light changes."""
     level_pending: bool = False
-    """Whether `level` was set in NO_READING. It becomes a correction at the next reading."""
+    """Whether `level` was set with no reading. It becomes a correction at the next one."""
     pending_steps: int = 0
     """The same for steps, in levels. Release 0.1's shift of the whole curve is read as this."""
     last_auto_level: int = 0
-    """The level in force when NO_READING began."""
+    """The level in force when the sensor fell silent. The panel does not go under it."""
     night: NightLevel | None = None
     """None unless the night is adjustable."""
     idle_times: IdleTimes = IdleTimes()
     """Those that the user has set. 0 is never, and None leaves it to the file."""
 
     @property
-    def mode(self) -> Mode:
-        if not (self.level and self.auto):
-            return Mode.MANUAL
-        return Mode.NO_READING if self.lux is None else Mode.AUTOMATIC
+    def by_sensor(self) -> bool:
+        """Whether the light sensor decides. A level of 0 is dark in any light."""
+        return bool(self.level and self.auto)
 
     @property
     def night_ceiling(self) -> int | None:
@@ -85,7 +72,7 @@ class Setting(NamedTuple):
     def day_limit(self) -> int | None:
         """The day's level, while the night must stay under it. An unreadable day sets no limit."""
         night = self._present_night
-        limits = night and self.mode is Mode.MANUAL and self.level > night.readable
+        limits = night and not self.by_sensor and self.level > night.readable
         return self.level if limits else None
 
     def with_level(self, level: int, scale: AutoScale | None) -> "Setting":
@@ -96,7 +83,7 @@ class Setting(NamedTuple):
         return self._replace(night=moved._replace(shift=0) if self.day_limit else moved)
 
     def with_step_to(self, level: int, scale: AutoScale | None) -> "Setting":
-        night, by_sensor = self._present_night, self.mode is not Mode.MANUAL
+        night, by_sensor = self._present_night, self.by_sensor
         # With the light sensor, a first step from dark would be taken for a deep correction.
         if self.auto and (night.dark and by_sensor if night else not self.level):
             return self.lit()
@@ -116,7 +103,7 @@ class Setting(NamedTuple):
         if not self.night or self.night.active == active:
             return self
         # With no sensor to correct, a shift has only served to get out of an unreadable day.
-        shift = 0 if self.mode is Mode.MANUAL else self.night.shift
+        shift = self.night.shift if self.by_sensor else 0
         return self._replace(night=self.night._replace(active=active, dark=False, shift=shift))
 
     def lit(self) -> "Setting":
@@ -131,7 +118,7 @@ class Setting(NamedTuple):
         return self.night if self.night and self.night.active else None
 
     def _day_target(self, scale: AutoScale | None) -> int:
-        if self.mode is Mode.MANUAL or not scale:
+        if not (self.by_sensor and scale):
             return self.level
         if self.lux is None:
             return max(self.level, self.last_auto_level)
@@ -142,7 +129,7 @@ class Setting(NamedTuple):
 
     def _with_day_level(self, level: int, scale: AutoScale | None) -> "Setting":
         changed = self._replace(level=level, last_lit=level or self.last_lit, last_auto_level=0)
-        if changed.mode is Mode.MANUAL or not scale:
+        if not (changed.by_sensor and scale):
             return changed
         if self.lux is None:
             return changed._replace(level_pending=True, pending_steps=0)

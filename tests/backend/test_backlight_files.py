@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 
+from ledbld.backend.linux import kernel_device
 from ledbld.backend.linux.backend import LinuxBackend
 from ledbld.backend.linux.screens import facts_of
 from ledbld.backend.ports import DeviceError
@@ -231,6 +232,8 @@ INVERTED = {"pwms": [1, 0, 1_000_000, 1], **RISES}
         ("6.12", "pwm-imx27", INVERTED | SUPPLIED, {}, False),
         ("6.12", "pwm-imx27", INVERTED | SUPPLIED, {"gpio": [3, 0, 0]}, True),
         ("6.12", "pwm-imx27", RISES | SUPPLIED, {}, True),
+        ("6.12", "pwm-imx27", INVERTED, {}, True),
+        ("6.1", "pwm-imx27", INVERTED, {}, False),
     ],
 )
 def test_step_0_is_not_written_where_it_leaves_light(
@@ -243,6 +246,39 @@ def test_step_0_is_not_written_where_it_leaves_light(
         assert running.panel.state == ("off" if can_be_dark else "on")
     assert value_of(files / "brightness") == (0 if can_be_dark else 1)
     assert ("cannot be dark" in caplog.text) != can_be_dark
+
+
+@pytest.mark.parametrize("node", [RISES, FALLS])
+def test_a_device_that_cannot_be_dark_at_step_0_still_follows_its_power_down(
+    tmp_path, monkeypatch, node
+):
+    monkeypatch.setattr(os, "uname", lambda: os.uname_result(("", "", "6.12.0", "", "")))
+    files = add_pwm_backlight(tmp_path, "pwm-rcar", node, bl_power=4)
+    with closing(OnFiles(tmp_path)) as running:
+        assert running.panel.limited_by == "external"
+        running.panel.set_power(True)
+    assert value_of(files / "bl_power") == 0
+
+
+@pytest.mark.parametrize(("run_after_the_start", "step"), [(False, 80), (True, 48)])
+def test_the_step_that_systemd_has_saved_is_a_users_unless_systemd_has_yet_to_restore_it(
+    tmp_path, monkeypatch, run_after_the_start, step
+):
+    files = add_backlight(tmp_path, "10-0045", PI)
+    for name in ("SAVED_BY_SYSTEMD", "SYSTEMD_UNITS"):
+        monkeypatch.setattr(kernel_device, name, tmp_path, raising=False)
+    (tmp_path / "platform-i2c:backlight:10-0045").write_text("80\n")
+    run = tmp_path / "invocation:systemd-backlight@backlight:10-0045.service"
+    run.symlink_to("1234")
+    with closing(OnFiles(tmp_path)) as running:
+        if run_after_the_start:
+            run.unlink()
+            run.symlink_to("5678")
+        (files / "brightness").write_text("80\n")
+        running.panel.output._device.port._announced = True
+        running.panel.control.look()
+        running.clock.advance(1000)
+    assert value_of(files / "brightness") == step
 
 
 def test_the_pulses_of_a_falling_table_are_the_rest_of_the_period(tmp_path):

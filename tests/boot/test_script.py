@@ -168,6 +168,16 @@ def test_the_rescue_fits_a_device_that_the_tree_says_nothing_of(new_board, steps
     assert value_of(own / "brightness") == "0"
 
 
+def test_the_rescue_leaves_its_step_for_a_panel_that_refuses_to_power_up(new_board):
+    board = new_board(NODE)
+    board.install(kernel())
+    device = board.add_backlight("dsi.0", max_brightness=255)
+    (device / "bl_power").unlink()
+    (device / "bl_power").mkdir()
+    board.run("now")
+    assert value_of(device / "brightness") == "153"
+
+
 @pytest.mark.parametrize(
     ("node", "steps", "least"),
     [

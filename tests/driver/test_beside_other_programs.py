@@ -2,11 +2,12 @@
 
 import pytest
 
+from ledbld.base.errors import InvalidArgsError
 from tests.support.kernel_panel import HOT, IDLE, NIGHT, KernelRig
 
 
 @pytest.mark.parametrize("driver", ["pi-7-inch", "dim-at-0", "lm3630a"])
-@pytest.mark.parametrize("after_s", [0, 40, 70])
+@pytest.mark.parametrize("after_s", [0, 40])
 def test_an_application_that_darkens_its_screen_gets_every_tap(driver, after_s):
     rig = KernelRig(driver, **IDLE)
     rig.advance(after_s * 1000)
@@ -19,6 +20,34 @@ def test_an_application_that_darkens_its_screen_gets_every_tap(driver, after_s):
         assert rig.light == dark < 1
     rig.advance(100_000)
     rig.write(153, wait_ms=25_000)
+    assert rig.light == 153
+
+
+@pytest.mark.parametrize("driver", ["pi-7-inch", "dim-at-0", "lm3630a"])
+def test_an_application_that_darkens_an_idle_screen_gets_the_tap_and_chooses_the_light(driver):
+    rig = KernelRig(driver, **IDLE)
+    rig.advance(70_000)
+    rig.write(0, wait_ms=100_000)
+    assert rig.tap()
+    rig.advance(4000)
+    assert rig.light < 1
+    rig.write(100, wait_ms=20_000)
+    assert rig.light == 100
+    rig.write(0)
+    assert rig.tap()
+    rig.advance(20_000)
+    assert rig.light < 1
+
+
+@pytest.mark.parametrize("idle_s", [40, 70])
+def test_a_write_that_the_kernel_refuses_does_not_keep_an_idle_panel_from_waking(idle_s):
+    rig = KernelRig(**IDLE)
+    rig.advance(idle_s * 1000)
+    with pytest.raises(InvalidArgsError):
+        rig.write(256)
+    rig.advance(1000)
+    rig.tap()
+    rig.advance(6000)
     assert rig.light == 153
 
 

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from ledbld.backend.sim.backlight_drivers import DRIVERS
-from tests.support.kernel_panel import KernelRig
+from tests.support.kernel_panel import KernelRig, sleep_and_wake
 
 EVENTS = 150
 # Longer than a fade, and than the wait for an announcement.
@@ -51,8 +51,10 @@ def play(rig, event, with_ledbld=True):
             rig.device.power_as_another_program(value)
         case ("blank", blank):
             rig.blank(blank)
+        case ("suspend",) if with_ledbld:
+            rig.suspend_and_resume()
         case ("suspend",):
-            (rig if with_ledbld else rig.device).suspend_and_resume()
+            sleep_and_wake(rig.device)
     return event == ("tap",) and rig.tap()
 
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from ledbld.config.schema import INPUT_CEILINGS
-from ledbld.inputs.panel_inputs import input_kinds
+from ledbld.inputs.panel_inputs import INPUT_KINDS
 from ledbld.policy.rule import Ceiling
 from tests.panel.test_what_users_notice import TABLES
 from tests.support.process import PROJECT
@@ -14,7 +14,7 @@ CEILINGS = sorted({*Ceiling, *INPUT_CEILINGS.values()} - {""})
 
 
 def test_each_declared_table_has_its_input_and_each_input_its_table():
-    assert set(input_kinds()) == set(INPUT_CEILINGS)
+    assert set(INPUT_KINDS) == set(INPUT_CEILINGS)
 
 
 @pytest.mark.parametrize("name", CEILINGS)

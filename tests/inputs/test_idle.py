@@ -282,6 +282,24 @@ def test_the_press_that_asked_for_sleep_does_not_end_it(key):
     assert (rig.enabled, touch(rig), rig.enabled) == (False, (False, False), True)
 
 
+def test_a_key_that_stays_down_does_not_keep_its_device_from_ending_a_sleep():
+    rig = Rig(bd81a76())
+    rig.input_device.send("down", "press")
+    rig.panel.idling.sleep()
+    rig.advance(20_000)
+    assert not rig.enabled
+    touch(rig)
+    rig.assert_lit_at(600)
+
+
+def test_a_reload_that_removes_idle_lets_go_of_the_devices():
+    rig = Rig(bd81a76(idle={"off_s": 30}))
+    rig.panel.set_level(500)
+    assert rig.daemon.inputs["main"].needs_devices
+    rig.daemon.reload(config_of(main=bd81a76()))
+    assert not rig.daemon.inputs["main"].needs_devices
+
+
 def test_a_sleep_leaves_a_panel_with_no_idle_table_as_it_was():
     rig = Rig(bd81a76())
     rig.panel.idling.sleep()

@@ -103,3 +103,16 @@ def test_only_the_named_devices_count():
     rig = Rig(bd81a76(keys={"devices": ["gpio-keys*"]}))
     tap(rig, "up")
     assert rig.panel.setting.level == 600
+
+
+def test_a_step_back_after_a_suspend_does_not_bring_back_a_finished_fade():
+    rig = Rig(bd81a76())
+    rig.panel.set_level(100, 0)
+    rig.panel.set_level(900, 600_000)
+    rig.panel.adjust(-50)
+    rig.daemon.panels.suspend(lambda: None)
+    rig.daemon.panels.resume()
+    rig.advance(1000)
+    rig.panel.adjust(50)
+    rig.advance(1000)
+    rig.assert_lit_at(900)

@@ -8,6 +8,13 @@ NIGHT = {"night": {"line": "HEADLIGHTS"}}
 HOT = {"thermal": {"zone": "soc"}}
 
 
+def sleep_and_wake(device):
+    """A display that is on is disabled for a suspend, and enabled again."""
+    was_off = device.display_is_off()
+    device.set_blank(True)
+    device.set_blank(was_off)
+
+
 class KernelRig(Rig):
     """Its device is at 60% of its steps before ledbld starts."""
 
@@ -40,7 +47,7 @@ class KernelRig(Rig):
         asleep = []
         self.daemon.panels.suspend(lambda: asleep.append(True))
         self.advance_until(lambda: asleep)
-        self.device.suspend_and_resume()
+        sleep_and_wake(self.device)
         self.daemon.panels.resume()
 
     def stop(self):

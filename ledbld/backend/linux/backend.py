@@ -10,7 +10,7 @@ from ledbld.backend.linux.first_light import FirstLight
 from ledbld.backend.linux.gpio import GpioInput, GpioOutput
 from ledbld.backend.linux.gpiochips import find_line
 from ledbld.backend.linux.iio import IioDac
-from ledbld.backend.linux.kernel_device import SysfsKernelDevice
+from ledbld.backend.linux.kernel_device import SysfsKernelDevice, systemd_restores
 from ledbld.backend.linux.pwm import SysfsPwm
 from ledbld.backend.linux.pwm_backlight import check_node_is_free, pwm_backlight_is_loaded
 from ledbld.backend.linux.sensor import SysfsSensor
@@ -40,6 +40,7 @@ class LinuxBackend:
         self._pwm_users: dict[str, list[PwmUser]] = {}
         self._awaited: dict[str, PwmChannel] = {}
         self._device_users: dict[str, SysfsKernelDevice] = {}
+        self._restores = systemd_restores()
 
     def board(self, panel_name: str) -> Board:
         return self
@@ -91,7 +92,7 @@ class LinuxBackend:
     def open_device(self, name: str | None, on_write: Action) -> SysfsKernelDevice:
         self._first_light.take_over(booting=False)
         device = SysfsKernelDevice(
-            self._sys, name, self._loop, self._pace, on_write, self._runtime_dir
+            self._sys, name, self._loop, self._pace, on_write, self._runtime_dir, self._restores
         )
         if (other := self._device_users.get(device.facts.name)) and other.is_open:
             device.close()

@@ -19,6 +19,16 @@ from ledbld.base.loop import Loop
 SAVED_BY_SYSTEMD = Path("/var/lib/systemd/backlight")
 # systemd-backlight restores no less than this: 5% in systemd 252, and 1% in later ones.
 SYSTEMD_FLOORS_PERCENT = (5, 1)
+SYSTEMD_UNITS = Path("/run/systemd/units")
+
+
+def systemd_restores() -> dict[str, Path]:
+    """Returns the ID of systemd-backlight's run, by the name of each device that has had one."""
+    start, restores = "invocation:systemd-backlight@backlight:", {}
+    with suppress(OSError):
+        for link in SYSTEMD_UNITS.glob(f"{start}*.service"):
+            restores[link.stem.removeprefix(start)] = link.readlink()
+    return restores
 
 
 class SysfsKernelDevice:
@@ -36,10 +46,12 @@ class SysfsKernelDevice:
         pace: UdevPace,
         on_write: Action,
         runtime_dir: Path | None,
+        restores_before_start: dict[str, Path],
     ) -> None:
         self._sys, self._name = sys, name
         self._path = path = find_kernel_device(sys, name)
         self._pace = pace
+        self._earlier_restore = restores_before_start.get(path.name)
         self._on_write = on_write
         self._tell_soon = Timer(loop, on_write)
         self._marker = runtime_dir and runtime_dir / f"powered-down-{path.name}"
@@ -141,6 +153,9 @@ class SysfsKernelDevice:
         return bool(states) and "On" not in states
 
     def systemd_would_restore(self, step: int) -> bool:
+        restore = systemd_restores().get(self._path.name)
+        if restore and restore == self._earlier_restore:
+            return False
         floors = [max(self.facts.max_step * each // 100, 1) for each in SYSTEMD_FLOORS_PERCENT]
         saved = map(text_of, SAVED_BY_SYSTEMD.glob(f"*backlight:{self._path.name}"))
         return any(

@@ -73,14 +73,13 @@ def light_at_zero(sys: Path, device: Path, table: PwmTable | None) -> Zero:
     supply = node.cell("power-supply")
     if supply and _can_switch_off(sys, supply):
         return Zero.DARK
-    # With a supply, step 0 disables the PWM. This driver's pin is then low at either polarity.
-    loses_polarity = (
-        supply and table.driver.name in Imx27.DRIVERS and node.cells("pwms")[3:] == (1,)
-    )
-    if table.inverted or loses_polarity:
+    disables_the_pwm = supply or not _keeps_the_pwm_enabled()
+    # This driver's pin is then low at either polarity.
+    loses_polarity = table.driver.name in Imx27.DRIVERS and node.cells("pwms")[3:] == (1,)
+    if table.inverted or (disables_the_pwm and loses_polarity):
         return Zero.FULL
-    # With none, step 0 asks for a duty of 0. This driver refuses that, and pwm-backlight hides it.
-    refused = not supply and table.driver.name in Rcar.DRIVERS and _keeps_the_pwm_enabled()
+    # Otherwise step 0 asks for a duty of 0. This driver refuses that, and pwm-backlight hides it.
+    refused = not disables_the_pwm and table.driver.name in Rcar.DRIVERS
     return Zero.UNCHANGED if refused else Zero.DARK
 
 

@@ -29,15 +29,6 @@ class BacklightClass:
             self.display_on = not blank
             self.driver.set_display(self.props, self.display_on)
 
-    def suspend_and_resume(self) -> None:
-        """A display that is on is disabled for the sleep, and enabled again."""
-        was_on = self.display_on
-        self.set_blank(True)
-        for self.props.suspended in (True, False):
-            if self.driver.FOLLOWS_SUSPEND:
-                self._update()
-        self.set_blank(not was_on)
-
     def _update(self) -> bool:
         if taken := self.bus_works and self.driver.takes_writes():
             self.driver.update(self.props)

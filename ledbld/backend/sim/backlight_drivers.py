@@ -13,12 +13,11 @@ class Properties:
     brightness: int
     power: int = POWER_ON
     blanked: bool = False
-    suspended: bool = False
 
     @property
     def wanted(self) -> int:
         """The step, or 0 under any kind of blank, as backlight_get_brightness() gives it."""
-        return 0 if self.power or self.blanked or self.suspended else self.brightness
+        return 0 if self.power or self.blanked else self.brightness
 
 
 class Driver:
@@ -29,8 +28,6 @@ class Driver:
     MAX_STEP: ClassVar = 255
     LINEAR: ClassVar = True
     FIRST_STEP: ClassVar = 0
-    FOLLOWS_SUSPEND: ClassVar = False
-    """Whether the class calls it at a suspend and a resume."""
 
     def __init__(self) -> None:
         self.light: float = self.FIRST_STEP / self.MAX_STEP
@@ -63,15 +60,14 @@ class PiDisplay(Driver):
 
 
 class Lp855x(Driver):
-    """It follows a blank and a suspend, but not `bl_power`."""
+    """It follows a blank, but not `bl_power`."""
 
     DRIVER = "lp855x"
     NAME = "lcd-backlight"
     LINEAR = False
-    FOLLOWS_SUSPEND = True
 
     def update(self, props: Properties) -> None:
-        self.light = 0 if props.blanked or props.suspended else props.brightness / self.MAX_STEP
+        self.light = 0 if props.blanked else props.brightness / self.MAX_STEP
 
 
 class Lm3630a(Driver):
@@ -80,7 +76,6 @@ class Lm3630a(Driver):
     DRIVER = "lm3630a_bl"
     NAME = "lm3630a_leda"
     LINEAR = False
-    FOLLOWS_SUSPEND = True
     _register = 0
 
     def update(self, props: Properties) -> None:

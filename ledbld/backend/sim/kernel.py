@@ -105,21 +105,18 @@ class SimKernelDevice(SimDevice):
         return step == self.saved_by_systemd
 
     def write_as_another_program(self, step: int) -> None:
+        # The kernel also announces a write that it refuses.
+        self.announced = True
+        self._tell()
         if step > self.facts.max_step:
             raise InvalidArgsError(f"the device has no step {step}; use 0 to {self.facts.max_step}")
         self._write(self.kernel.write_brightness, step)
-        self.announced = True
-        self._tell()
 
     def power_as_another_program(self, value: int) -> None:
         self._write(self.kernel.write_power, value)
 
     def set_blank(self, blank: bool) -> None:
         self.kernel.set_blank(blank)
-        self._drive()
-
-    def suspend_and_resume(self) -> None:
-        self.kernel.suspend_and_resume()
         self._drive()
 
     def replace_driver(self, name: str) -> None:

@@ -73,7 +73,9 @@ def test_the_simulator_gives_the_light_that_the_driver_gives(display, touchscree
         if event in ("blank", "unblank"):
             model.set_blank(event == "blank")
         elif event == "suspend":
-            model.suspend_and_resume()
+            was_on = model.display_on
+            model.set_blank(True)
+            model.set_blank(not was_on)
         elif event != "tap":
             write = model.write_brightness if event[0] == "brightness" else model.write_power
             write(event[1])

@@ -5,6 +5,8 @@ import re
 import time
 from pathlib import Path
 
+import pytest
+
 from tests.kernel.backlights.displays import light_in
 from tests.kernel.hardware import run, set_temperature
 from tests.kernel.service import STATE
@@ -83,17 +85,45 @@ def test_the_file_works_on_another_port_and_a_stale_level_is_not_restored(displa
     assert display.light == 153
 
 
+def saved_by_systemd(display, step):
+    """Returns the unit, which is stopped."""
+    unit = f"systemd-backlight@backlight:{display.device.name}.service"
+    run("systemctl", "start", unit)
+    display.write(step)
+    run("systemctl", "stop", unit)
+    return unit
+
+
 def test_a_restore_by_systemd_after_the_daemon_has_the_device_is_undone(display, service):
-    systemd_backlight = "/usr/lib/systemd/systemd-backlight"
-    display.write(30)
-    run(systemd_backlight, "save", f"backlight:{display.device.name}")
+    unit = saved_by_systemd(display, 30)
     display.write(153)
     bus = service.start_probed()
     level = bus["Brightness"]
     trace_writes()
-    run(systemd_backlight, "load", f"backlight:{display.device.name}")
+    run("systemctl", "start", unit)
     assert bus["Brightness"] == level
     assert steps_written() == [30, 153]
+
+
+def test_the_same_step_from_a_user_stays_once_systemd_has_restored_it(display, service):
+    run("systemctl", "start", saved_by_systemd(display, 30))
+    display.write(153)
+    bus = service.start_probed()
+    display.write(30)
+    assert bus["Brightness"] < 200
+    assert display.light == 30
+
+
+def test_a_write_that_the_kernel_refuses_does_not_keep_a_sleeping_panel_dark(display, service):
+    display.write(153)
+    bus = service.start_probed()
+    bus.call("Sleep")
+    display.shows(0)
+    with pytest.raises(OSError, match="Invalid argument"):
+        (display.device / "brightness").write_text("256")
+    bus.wait(LimitedBy="external")
+    bus.call("ReportActivity")
+    display.shows(153)
 
 
 def test_it_lights_a_display_whose_driver_starts_dark_at_step_255(display, service):
