@@ -36,7 +36,7 @@ class WallClock(Clock, Protocol):
 class Timer:
     """A one-shot timer that can be started again."""
 
-    def __init__(self, clock: Clock, action: Action) -> None:
+    def __init__(self, clock: Clock, action: Callable[[], object]) -> None:
         self._clock = clock
         self._action = action
         self._cancel: Action | None = None

@@ -140,7 +140,7 @@ class ActivityDevices:
         return False
 
     def all_grabbed(self) -> bool:
-        return all(map(self._guard.has_grabbed, filter(self._guard.may_grab, self._devices)))
+        return set(filter(self._guard.may_grab, self._devices)) <= self._guard.grabbed
 
     def guard(self) -> bool:
         return not any(map(self.wants, self._guard.review()))

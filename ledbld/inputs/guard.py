@@ -31,9 +31,9 @@ class TouchGuard:
         self.watchers: list[Watcher] = []
         self._hub = hub
         self._clock = clock
-        self._grabbed: set[InputDevice] = set()
+        self.grabbed: set[InputDevice] = set()
         self._waiting_until_ns: dict[InputDevice, int] = {}
-        self._patience = Timer(clock, self._review_again)
+        self._patience = Timer(clock, self.review)
         self._warn_once = WarnOnce("A dark panel would take input, so idling only dims it")
 
     @property
@@ -46,17 +46,14 @@ class TouchGuard:
     def may_grab(self, device: InputDevice) -> bool:
         return not any(watcher.never_grabs(device) for watcher in self.watchers)
 
-    def has_grabbed(self, device: InputDevice) -> bool:
-        return device in self._grabbed
-
     def review(self) -> list[InputDevice]:
         """Returns the devices that should be grabbed, and cannot be."""
         devices, now_ns = self._hub.devices, self._clock.now_ns()
-        self._grabbed &= set(devices)
+        self.grabbed &= set(devices)
         waited, self._waiting_until_ns = self._waiting_until_ns, {}
         refused = []
         for device in devices:
-            if (hidden := self._hidden(device)) == (device in self._grabbed):
+            if (hidden := self._hidden(device)) == (device in self.grabbed):
                 continue
             until_ns = waited.get(device, now_ns + STILL_HELD_NS)
             if (device.touched if hidden else device.held) and now_ns < until_ns:
@@ -68,9 +65,6 @@ class TouchGuard:
             self._patience.start(min(self._waiting_until_ns.values()) - now_ns)
         return refused
 
-    def _review_again(self) -> None:
-        self.review()
-
     def _hidden(self, device: InputDevice) -> bool:
         answers = {watcher.hides(device) for watcher in self.watchers} - {None}
         return answers == {True} and self.may_grab(device)
@@ -81,7 +75,7 @@ class TouchGuard:
         except DeviceError as error:
             self._warn_once(str(error), about=device.name)
             return False
-        (self._grabbed.add if exclusive else self._grabbed.discard)(device)
+        (self.grabbed.add if exclusive else self.grabbed.discard)(device)
         if not exclusive:
             for watcher in self.watchers:
                 watcher.on_release()

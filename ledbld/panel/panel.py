@@ -56,14 +56,14 @@ class Panel:
         self._rule = self._user.rule
         self._one_step = OneStep()
         events = DeviceEvents(
-            self._on_found, self._rule_level, self._on_other_write, self._is_in_use
+            self._on_found, self._rule_level, self._on_other_write, lambda: self.idling.is_in_use()
         )
         self.control = LightControl(name, chip, board, clock, self._rule, events)
         self.output, self.status = self.control.output, self.control.status
         self.faults, self.listeners = self.control.devices.faults, self.control.listeners
         if snapshot.darkened:
             self.output.resume_darkness()
-        self.idling = Idling(self.control, clock, partial(self.set_ceiling, Ceiling.IDLE))
+        self.idling: Idling = Idling(self.control, clock, partial(self.set_ceiling, Ceiling.IDLE))
         self.idling.restore(self.ceiling(Ceiling.IDLE), snapshot.asleep, snapshot.active_ns)
         self._idling_unknown = snapshot.idling_unknown
         self._stopping = self._awaits_display = False
@@ -177,9 +177,6 @@ class Panel:
 
     def _rule_level(self) -> int:
         return round(self._rule.level(self._clock.now_ns()))
-
-    def _is_in_use(self) -> bool:
-        return self.idling.is_in_use()
 
     def _set_level(self, level: int, fade_ms: int | None) -> None:
         self._user.preview = None
@@ -364,10 +361,7 @@ class Panel:
     def _on_found(self) -> None:
         if self._awaits_display and not self.actual_level:
             self._change_ceiling(Ceiling.DISPLAY, 0, 0)
-        self._find_idling()
-
-    def _find_idling(self) -> None:
-        """Finds from the pins whether the panel is idle. Release 0.1 left no record of that."""
+        # Release 0.1 left no record of whether the panel is idle, so the pins have to tell.
         if not (self._idling_unknown and (idle := self.config.idle) and self._rule.target):
             return
         dim_level = level_at_percent(idle.dim_percent, self.max_level)

@@ -88,7 +88,7 @@ class UserLevel:
         setting = before if new_end == end else before.with_step_to(new_end, self.scale)
         if night_fade:
             setting = setting.with_room_for(new_shown, self.scale)
-            rule.move_night_to(new_shown, now_ns)
+            rule.ceilings[Ceiling.NIGHT] = night_fade.restarted_from(new_shown, now_ns)
         if long_fade:
             rule.move_fade_to(new_shown, shown, now_ns)
         if {new_shown, new_end} & {1, highest} or not end:

@@ -116,9 +116,6 @@ class Rule:
         if round(self.fade.level(now_ns)) <= max(level, shown):
             self.fade = self.fade.restarted_from(level, now_ns)
 
-    def move_night_to(self, level: int, now_ns: int) -> None:
-        self.ceilings[Ceiling.NIGHT] = self.ceilings[Ceiling.NIGHT].restarted_from(level, now_ns)
-
     def set_ceiling(self, name: str, level: int | None, now_ns: int, duration_ns: int) -> None:
         target, wanted = LIFTED if level is None else level, self.fade.level(now_ns)
         old = self.ceilings.get(name)

@@ -1,6 +1,5 @@
 """A panel's fault history and lifetime counts, as they are stored."""
 
-from dataclasses import astuple
 from typing import Any, NamedTuple
 
 from ledbld.base.clock import SECOND
@@ -29,9 +28,9 @@ def parse_rows(stored: Any) -> tuple[Row, ...]:
 
 
 def as_row(record: FaultRecord) -> Row:
-    time_us, fault, detail, outcome = astuple(record)
     # It may quote a device's name, which could be anything.
-    return time_us, fault, "".join(filter(str.isprintable, detail)), str(outcome)
+    detail = "".join(filter(str.isprintable, record.detail))
+    return record.time_us, record.fault, detail, str(record.outcome)
 
 
 class FaultHistory(NamedTuple):
