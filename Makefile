@@ -83,7 +83,7 @@ test-oldest: .venv/dev $(BIN)/promtool
 	$(OLDEST)/bin/pip install --quiet --no-build-isolation --no-deps --editable .
 	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/constraints.txt --use-pep517 'ledbld[test]'
 	ln -sf ../../bin/promtool $(OLDEST)/bin/
-	$(OLDEST)/bin/pytest $(IN_PARALLEL)
+	THOROUGH=yes $(OLDEST)/bin/pytest $(IN_PARALLEL)
 
 SOURCE := git ls-files -z --cached --others --exclude-standard | tar --null --ignore-failed-read -T - -c
 # Debian 12 lacks the packages' dependencies, so they are built for Debian 13, in a root of that.
@@ -126,7 +126,7 @@ test-arm: .venv/dev checked-deb
 	$(ON_ARM) --numprocesses=2 --dist=loadgroup -m "not benchmark" $(TESTS)
 
 soak: .venv/dev
-	$(BIN)/pytest --numprocesses=auto -m exhaustive
+	THOROUGH=yes $(BIN)/pytest --numprocesses=auto -m exhaustive
 	$(BIN)/python -m tests.soak
 
 bench: .venv/dev checked-deb

@@ -1,14 +1,17 @@
 import gc
 import os
+from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.process import PrivateBus
+from tests.support.thorough import THOROUGH, share_of
 
 settings.register_profile(
     "seeded",
     derandomize=True,
+    max_examples=share_of(100),
     database=None,
     deadline=None,
     suppress_health_check=list(HealthCheck),
@@ -19,6 +22,27 @@ settings.load_profile("seeded")
 os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = "unix:path=/nonexistent"
 os.environ["DBUS_SESSION_BUS_ADDRESS"] = "unix:path=/nonexistent"
 os.environ.pop("NOTIFY_SOCKET", None)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    """Keeps a share of each grid of cases.
+
+    `one_in` has no common factor with a parameter's count of values, so each value is still used.
+    """
+    seen, kept, left = Counter(), [], []
+    for item in items:
+        grid = not THOROUGH and item.get_closest_marker("grid")
+        is_left = grid and seen[item.function] % grid.kwargs["one_in"]
+        (left if is_left else kept).append(item)
+        seen[item.function] += 1
+    config.hook.pytest_deselected(items=left)
+    items[:] = kept
+
+
+def pytest_terminal_summary(terminalreporter):
+    if not THOROUGH:
+        terminalreporter.write_line("The sweeps ran in part. THOROUGH=yes runs them whole.")
 
 
 def pytest_collection_finish():

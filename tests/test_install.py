@@ -13,6 +13,7 @@ def run(*words, **options):
     return subprocess.run(words, check=True, capture_output=True, text=True, **options).stdout
 
 
+@pytest.mark.grid(one_in=2)
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_copy_runs_outside_the_checkout(bus, tmp_path, source):
     copy, venv = tmp_path / "copy", tmp_path / "venv"

@@ -121,6 +121,7 @@ def test_the_bring_up_pages_capture(bus, run, tmp_path):
     assert output.endswith("No rule is broken.\n")
 
 
+@pytest.mark.grid(one_in=3)
 @pytest.mark.parametrize("name", FOR_EVERY_CHIP)
 def test_the_table_of_controllers(name):
     def figure(key, pin, clock_hz=None):

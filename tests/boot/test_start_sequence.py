@@ -86,6 +86,7 @@ def write_attribute(pwm, name, value):
         {"period": pwm.write_period, "duty_cycle": pwm.write_duty}[name](int(value))
 
 
+@pytest.mark.grid(one_in=2)
 @pytest.mark.parametrize("name", PIN_BOARDS)
 def test_the_writes_are_legal_and_the_daemon_takes_over_with_no_edge(tmp_path, shell, name):
     percent = {"dash": 0.1, "busybox": 60, "klibc": 100}[shell]

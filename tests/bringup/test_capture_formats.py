@@ -12,6 +12,7 @@ from ledbld.bringup.capture.file import opened
 from ledbld.cli.common import CommandError
 from tests.support.boards import bd81a76, bd658x, generic
 from tests.support.captures import SCOPES, changes, pulses, scope, scope_wires, session, table, vcd
+from tests.support.thorough import share_of
 
 GU = bd658x("BD6581GU", "pwmdrv")
 STEPS = [("pwm", 0), ("en", 1), 100, *pulses("pwm", 60, 940, 2), *pulses("pwm", 44, 956, 2)]
@@ -181,7 +182,7 @@ def edges(found):
     return kept
 
 
-@settings(max_examples=20)
+@settings(max_examples=share_of(20))
 @given(toggles=st.lists(st.tuples(st.sampled_from(["pwm", "en"]), st.integers(1, 60)), max_size=30))
 def test_a_random_waveform_is_read_back_from_each_format(tmp_path, toggles):
     steps, levels = [("pwm", 0), ("en", 1), 5], {"pwm": 0, "en": 1}

@@ -19,6 +19,7 @@ def changes(signals, name):
     return [values[name] for values in changed if name in values]
 
 
+@pytest.mark.grid(one_in=2)
 @pytest.mark.parametrize("board", BOARDS)
 def test_set_a_level_see_a_fault_and_get_the_light_back(bus, board):
     # On the real clock, a busy host can stretch that delay beyond the chip's limit.

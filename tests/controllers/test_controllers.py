@@ -42,6 +42,7 @@ from tests.support.controllers import (
 from tests.support.datasheets import DIMMING_PINS
 from tests.support.process import command
 from tests.support.rig import Rig
+from tests.support.thorough import share_of
 
 GU, POW, _, _, BD81 = DIMMING_PINS.values()
 PINS = st.sampled_from(list(DIMMING_PINS.values()))
@@ -85,7 +86,7 @@ def test_each_controller_has_a_model():
 
 
 @pytest.mark.parametrize("name", WITH_REAL_TIMES)
-@settings(max_examples=100)
+@settings(max_examples=share_of(100))
 @given(data=st.data(), period_ns=st.integers(40_000, 10_100_000), stated=st.booleans())
 def test_the_policy_bounds_what_the_model_makes(name, data, period_ns, stated):
     clock_hz = data.draw(clocks(name))
@@ -103,6 +104,7 @@ def test_the_policy_bounds_what_the_model_makes(name, data, period_ns, stated):
         assert span.least - 1e-7 <= real <= span.most + 1e-7
 
 
+@pytest.mark.grid(one_in=7)
 @each_controller
 @pytest.mark.parametrize("stated", [False, True], ids=["any-clock", "stated-clock"])
 @pytest.mark.parametrize("pin", DIMMING_PINS.values(), ids=DIMMING_PINS)
@@ -133,7 +135,7 @@ def test_every_level_is_legal_and_little_range_is_lost(name, pin, stated):
 
 
 @each_controller
-@settings(max_examples=8)
+@settings(max_examples=share_of(8))
 @given(data=st.data(), pin=PINS, stated=st.booleans(), stretches=st.booleans())
 def test_any_clock_and_frequency(name, data, pin, stated, stretches):
     clock_hz = data.draw(clocks(name))
@@ -148,7 +150,7 @@ def test_any_clock_and_frequency(name, data, pin, stated, stretches):
 
 
 @each_controller
-@settings(max_examples=12)
+@settings(max_examples=share_of(12))
 @given(data=st.data(), pin=PINS, stated=st.booleans(), inverted=st.booleans())
 def test_no_state_between_two_levels_breaks_a_rule(name, data, pin, stated, inverted):
     clock_hz = data.draw(clocks(name))

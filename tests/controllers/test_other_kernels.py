@@ -12,6 +12,7 @@ from tests.support.boards import apart, bd81a76, config_of, generic, merged, on_
 from tests.support.controllers import CLOCKS_HZ, LINUX_VERSIONS, RATIO_ONLY, WITH_REAL_TIMES
 from tests.support.datasheets import DIMMING_PINS
 from tests.support.rig import Rig
+from tests.support.thorough import share_of
 
 GU, _, _, _, BD81 = DIMMING_PINS.values()
 
@@ -87,7 +88,7 @@ def test_the_name_unknown_gives_check_that_margin():
 
 
 @pytest.mark.parametrize("name", WITH_REAL_TIMES)
-@settings(max_examples=10)
+@settings(max_examples=share_of(10))
 @given(data=st.data(), stated=st.booleans(), linux=st.sampled_from(LINUX_VERSIONS))
 def test_what_check_accepts_the_driver_accepts(name, data, stated, linux):
     frequency_hz = data.draw(st.just(200_000) | st.floats(0, 7).map(lambda power: 10**power))

@@ -5,12 +5,14 @@ import random
 import pytest
 
 from ledbld.backend.sim.backlight_drivers import DRIVERS
+from ledbld.base.errors import InvalidArgsError
 from tests.support.kernel_panel import KernelRig, sleep_and_wake
+from tests.support.thorough import share_of
 
 EVENTS = 150
 # Longer than a fade, and than the wait for an announcement.
 SETTLE_MS = 1200
-SEEDS = [range(6), pytest.param(range(6, 100), marks=pytest.mark.exhaustive)]
+SEEDS = [range(share_of(6)), pytest.param(range(6, 100), marks=pytest.mark.exhaustive)]
 # They change the light by themselves, and a daemon that starts puts the user's level back.
 CHANGE_THE_LIGHT = ("dsi-full-at-unblank", "i915-6.1")
 # None of these puts a ceiling in force, as long as `Play` keeps the panel in use.
@@ -38,6 +40,7 @@ def outside_event(chance, max_step):
             *[("blank", blank) for blank in (True, False, False)],
             *[("tap",)] * 3,
             ("suspend",),
+            ("refused write", max_step + 1),
         )
     )
 
@@ -47,6 +50,9 @@ def play(rig, event, with_ledbld=True):
     match event:
         case ("write", step):
             rig.device.write_as_another_program(step)
+        case ("refused write", step):
+            with pytest.raises(InvalidArgsError):
+                rig.device.write_as_another_program(step)
         case ("power", value):
             rig.device.power_as_another_program(value)
         case ("blank", blank):

@@ -13,6 +13,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_stat
 from ledbld.panel.user_level import auto_scale
 from tests.support.boards import bd81a76, config_of, merged, stretching
 from tests.support.rig import Rig
+from tests.support.thorough import share_of
 
 FADE_MS, SENSOR_FADE_MS, TICK_MS, READ_MS = 200, 1000, 25, 500
 DIM_MS, OFF_MS, DIM_LEVEL, FLOOR = 20_000, 60_000, 100, 50
@@ -191,7 +192,9 @@ class Kiosk(RuleBasedStateMachine):
             assert held or panel.actual_level == panel.target_level
 
 
-@pytest.mark.parametrize("examples", [150, pytest.param(5000, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize(
+    "examples", [share_of(150), pytest.param(5000, marks=pytest.mark.exhaustive)]
+)
 @pytest.mark.timeout(3600)
 def test_the_light_is_always_what_a_person_would_expect(examples, caplog):
     caplog.set_level(logging.CRITICAL)

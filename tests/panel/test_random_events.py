@@ -9,6 +9,7 @@ from ledbld.backend.sim.model import FAULT_KINDS
 from tests.soak import EVENTS_BETWEEN_REPAIRS, Soak
 from tests.support.boards import EVERY_BOARD
 from tests.support.rig import Rig
+from tests.support.thorough import share_of
 
 LEVELS = st.sampled_from([0, 1, 2, 999, 1000]) | st.integers(0, 1000)
 
@@ -78,12 +79,12 @@ class Session(RuleBasedStateMachine):
 
 @pytest.mark.parametrize("board", EVERY_BOARD)
 def test_no_sequence_of_requests_and_faults_breaks_a_rule(board):
-    brief = settings(max_examples=12, stateful_step_count=40)
+    brief = settings(max_examples=share_of(12), stateful_step_count=40)
     run_state_machine_as_test(lambda: Session(EVERY_BOARD[board]), settings=brief)
 
 
 @pytest.mark.parametrize("board", EVERY_BOARD)
 def test_short_soak(board):
-    events = 2000
+    events = share_of(2000)
     lit_again = Soak(board, seed=1).run(events)
     assert lit_again > events / EVENTS_BETWEEN_REPAIRS / 2

@@ -8,6 +8,7 @@ import random
 
 import pytest
 
+from tests.support.thorough import share_of
 from tests.support.use import LONG_MS, Mix, Use, anything, change_of_level, surroundings
 
 FADE_MS, STEP, READABLE, HIGHEST = 200, 50, 50, 1000
@@ -15,7 +16,7 @@ OPPOSITE = {"up": "down", "down": "up"}
 seeded = pytest.mark.parametrize(
     "seeds",
     [
-        *(range(first, first + 25) for first in (0, 25)),
+        range(share_of(50)),
         pytest.param(range(50, 1000), marks=[pytest.mark.exhaustive, pytest.mark.timeout(3600)]),
     ],
     ids=lambda seeds: f"from-{seeds.start}",

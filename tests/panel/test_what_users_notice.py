@@ -12,6 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_stat
 from ledbld.config.schema import INPUT_CEILINGS
 from tests.support.boards import bd81a76, bd658x, config_of, generic, kernel, merged, stretching
 from tests.support.rig import Rig
+from tests.support.thorough import share_of
 
 BOARDS = [
     bd81a76(timing={"pwm_delay_ms": 50}),
@@ -195,7 +196,9 @@ class Use(RuleBasedStateMachine):
         assert self.rig.current_ma, "a stop with keep has left no light"
 
 
-@pytest.mark.parametrize("examples", [60, pytest.param(2500, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize(
+    "examples", [share_of(60), pytest.param(2500, marks=pytest.mark.exhaustive)]
+)
 @pytest.mark.parametrize("table", BOARDS, ids=lambda table: table["chip"])
 @pytest.mark.timeout(3600)
 def test_a_user_notices_nothing_wrong(table, examples, caplog):

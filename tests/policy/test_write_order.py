@@ -28,6 +28,7 @@ CHIPS = {
 }
 
 
+@pytest.mark.grid(one_in=4)
 @pytest.mark.parametrize("controller", [None, *FOR_EVERY_CHIP])
 @pytest.mark.parametrize("pin", DIMMING_PINS.values(), ids=DIMMING_PINS)
 @pytest.mark.parametrize("stride", [1499, pytest.param(53, marks=pytest.mark.exhaustive)])

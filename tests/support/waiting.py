@@ -6,8 +6,10 @@ PATIENCE_S = 60
 
 def wait_until(condition, describe=None, patience_s=PATIENCE_S):
     """Returns the condition's first true value."""
-    deadline = time.monotonic() + patience_s
+    deadline, pause_s = time.monotonic() + patience_s, 0.01
     while not (value := condition()):
         assert time.monotonic() < deadline, describe() if describe else "the wait timed out"
-        time.sleep(0.01)
+        time.sleep(pause_s)
+        # Many conditions start a process, which takes the core from what they wait for.
+        pause_s = min(1.3 * pause_s, 0.05)
     return value

@@ -78,6 +78,7 @@ def reach(rig, moment):
         rig.advance_until(lambda: rig.enabled)
 
 
+@pytest.mark.grid(one_in=3)
 @pytest.mark.parametrize("moment", ["start-up", "steady", "fade", "recovery", "off"])
 @pytest.mark.parametrize("lasting", [False, True], ids=["transient", "lasting"])
 @pytest.mark.parametrize("kind", FAULT_KINDS)

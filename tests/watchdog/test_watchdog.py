@@ -8,6 +8,7 @@ import pytest
 from ledbld.base.errors import IoError
 from tests.support.boards import BOARDS, VOUT, bd81a76, bd658x, stretching
 from tests.support.rig import Rig
+from tests.support.thorough import share_of
 
 
 def outcomes(rig):
@@ -107,7 +108,7 @@ def test_a_chattering_pin_floods_nothing(table, half_period_ms, caplog):
     rig = Rig(table)
     line = next(iter(rig.board.inputs.values()))
     published = rig.record(lambda: (rig.panel.state, *rig.panel.faults.active))
-    for turn in range(int(30_000 / half_period_ms)):
+    for turn in range(int(share_of(30_000) / half_period_ms)):
         line.disturb(turn % 2 == 0)
         rig.advance(half_period_ms)
     assert rig.panel.faults.count >= 1
