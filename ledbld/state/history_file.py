@@ -76,13 +76,8 @@ class HistoryFile(SavedFile[FaultHistory]):
 
     NAME = "faults.json"
     HOLDS = "fault history"
+    ENTRY = FaultHistory
     _gathered_ns = _intervals_end_ns = 0
-
-    def parse(self, stored: Any) -> FaultHistory:
-        return FaultHistory.parse(stored)
-
-    def stored(self, entry: FaultHistory) -> Any:
-        return entry.stored()
 
     def record(self, panel_name: str, entry: FaultHistory) -> None:
         if not self.unsaved:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 from ledbld.base.clock import SECOND, Backoff, Clock, Timer
 from ledbld.base.files import replace_text
@@ -20,7 +20,16 @@ VERSION = 1
 MAX_FILE_BYTES = 4 << 20
 EXIT_WAIT_S = 5
 
-EntryT = TypeVar("EntryT")
+
+class Entry(Protocol):
+    @classmethod
+    def parse(cls, stored: Any) -> Self:
+        """Raises ValueError."""
+
+    def stored(self) -> dict[str, Any]: ...
+
+
+EntryT = TypeVar("EntryT", bound=Entry)
 
 
 class Writer(Protocol):
@@ -41,6 +50,7 @@ class SavedFile(ABC, Generic[EntryT]):
 
     NAME: ClassVar[str]
     HOLDS: ClassVar[str]
+    ENTRY: type[EntryT]
 
     def __init__(self, directory: Path, clock: Clock, writer: Writer) -> None:
         self.entries: dict[str, EntryT] = {}
@@ -64,13 +74,6 @@ class SavedFile(ABC, Generic[EntryT]):
         else:
             if os.statvfs(directory).f_flag & os.ST_RDONLY:
                 self._report_failure(os.strerror(errno.EROFS))
-
-    @abstractmethod
-    def parse(self, stored: Any) -> EntryT:
-        """Raises ValueError."""
-
-    @abstractmethod
-    def stored(self, entry: EntryT) -> Any: ...
 
     @abstractmethod
     def wait_ns(self) -> float:
@@ -154,7 +157,7 @@ class SavedFile(ABC, Generic[EntryT]):
                     self._warn("is from a later release", "upgrade ledbld, or remove the file")
                     return {}
                 case {"version": 1, "panels": dict(panels)}:
-                    return {name: self.parse(entry) for name, entry in panels.items()}
+                    return {name: self.ENTRY.parse(entry) for name, entry in panels.items()}
             raise ValueError("it has no version or no panels")
         except (ValueError, RecursionError) as error:
             aside = self._path.with_suffix(".corrupt")
@@ -170,7 +173,7 @@ class SavedFile(ABC, Generic[EntryT]):
         """Writes the file. It runs on the writer's thread."""
         if entries == self._on_disk:
             return
-        panels = {name: self.stored(entry) for name, entry in entries.items()}
+        panels = {name: entry.stored() for name, entry in entries.items()}
         try:
             replace_text(self._path, json.dumps({"version": VERSION, "panels": panels}) + "\n")
         except OSError as error:

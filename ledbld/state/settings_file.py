@@ -166,13 +166,8 @@ def _parse_idle(stored: dict[str, Any]) -> tuple[SavedTime, ...]:
 class SettingsFile(SavedFile[SavedSettings]):
     NAME = "state.json"
     HOLDS = "level"
+    ENTRY = SavedSettings
     _changed_ns = _waiting_since_ns = 0
-
-    def parse(self, stored: Any) -> SavedSettings:
-        return SavedSettings.parse(stored)
-
-    def stored(self, entry: SavedSettings) -> Any:
-        return entry.stored()
 
     def record(self, panel_name: str, entry: SavedSettings) -> None:
         self._changed_ns = self.clock.now_ns()
