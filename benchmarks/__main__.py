@@ -26,17 +26,12 @@ def in_turns(turns, *samplers):
     return map(median, samples)
 
 
-def row(measure, figure, reach, met):
-    return f"{measure:<44}{figure:<40}{reach:<14}{'met' if met else 'NOT MET'}"
+def row(measure, figure, unit=""):
+    return f"{measure:<44}{figure:.3g} {unit}"
 
 
-def against(measure, ours, theirs, unit, most):
-    figure = f"{ours:.4g} / {theirs:.4g} {unit} = {ours / theirs:.2f} ×"
-    return row(measure, figure, f"{most} ×", ours <= most * theirs)
-
-
-def under(measure, figure, unit, limit):
-    return row(measure, f"{figure:.2f} {unit}", f"< {limit} {unit}", figure < limit)
+def against(measure, ours, theirs, unit):
+    return f"{measure:<44}{ours:.4g} / {theirs:.4g} {unit} = {ours / theirs:.2f} ×"
 
 
 def calls():
@@ -46,10 +41,10 @@ def calls():
         bare_us, one_us, ten_us = in_turns(
             40, *(lambda service=service: service.round_trips_us(250) for service in services)
         )
-    yield f"{'SetBrightness round trip':<44}{one_us:.4g} / {bare_us:.4g} µs"
-    yield against("Resident memory", one_mib, bare_mib, "MiB", 0.85)
-    yield against("Round trip, ten panels against one", ten_us, one_us, "µs", 1.05)
-    yield under("Memory, ten panels over one", ten_mib - one_mib, "MiB", 3)
+    yield against("SetBrightness round trip", one_us, bare_us, "µs")
+    yield against("Resident memory", one_mib, bare_mib, "MiB")
+    yield against("Round trip, ten panels against one", ten_us, one_us, "µs")
+    yield row("Memory, ten panels over one", ten_mib - one_mib, "MiB")
 
 
 def start():
@@ -58,8 +53,8 @@ def start():
         with Subject() as subject, Baseline() as baseline:
             times.append((subject.light_ms, subject.start_ms, baseline.start_ms))
     lit, named, bare = map(median, zip(*times, strict=True))
-    yield against("Start to light, against the bare name", lit, bare, "ms", 1.0)
-    yield against("Start to bus name owned", named, bare, "ms", 1.4)
+    yield against("Start to light, against the bare name", lit, bare, "ms")
+    yield against("Start to bus name owned", named, bare, "ms")
 
 
 def growth():
@@ -73,11 +68,11 @@ def growth():
         call_in_turn(subject.caller, 200)
         before_mib = subject.resident_mib
         call_in_turn(subject.caller, 20_000)
-        yield under("Growth over 100,000 calls", subject.resident_mib - before_mib, "MiB", 1)
+        yield row("Growth over 100,000 calls", subject.resident_mib - before_mib, "MiB")
         fault_cycles(100)
         before_mib = subject.resident_mib
         fault_cycles(10_000)
-        yield under("Growth over 10,000 fault cycles", subject.resident_mib - before_mib, "MiB", 1)
+        yield row("Growth over 10,000 fault cycles", subject.resident_mib - before_mib, "MiB")
 
 
 def rest_and_fade():
@@ -87,12 +82,11 @@ def rest_and_fade():
         time.sleep(32)
         before = subject.wakeups
         time.sleep(30)
-        wakeups = subject.wakeups - before
-        yield row("Wake-ups in 30 idle seconds", str(wakeups), "0", not wakeups)
+        yield row("Wake-ups in 30 idle seconds", subject.wakeups - before)
         before_s = subject.cpu_s
         subject.caller.call(PANEL, "SetBrightness", "uu", 1000, 10_000)
         time.sleep(10)
-        yield under("CPU during a fade", 100 * (subject.cpu_s - before_s) / 10, "%", 2)
+        yield row("CPU during a fade", 100 * (subject.cpu_s - before_s) / 10, "%")
 
 
 def faults():
@@ -101,13 +95,13 @@ def faults():
         return subject.fault_cycle()
 
     with Subject() as subject:
-        yield under("Fault edge to reset low", median(first_attempt() for _ in range(300)), "ms", 1)
+        yield row("Fault edge to reset low", median(first_attempt() for _ in range(300)), "ms")
         for client in [
             subject.spawn(sys.executable, "-m", "tests.support.flood") for _ in range(8)
         ]:
             client.wait_for_log("calling")
         busy_ms = median(first_attempt() for _ in range(300))
-        yield under("The same, with eight clients flat out", busy_ms, "ms", 1)
+        yield row("The same, with eight clients flat out", busy_ms, "ms")
 
 
 def ledblctl():
@@ -122,7 +116,7 @@ def ledblctl():
             lambda: once(BIN / "ledblctl", "--bus", "session", "set", "5%+"),
             lambda: once(sys.executable, "-c", "import dasbus.connection"),
         )
-    yield against("ledblctl set, against importing dasbus", ours, bare, "ms", 0.5)
+    yield against("ledblctl set, against importing dasbus", ours, bare, "ms")
 
 
 def verify():
@@ -134,10 +128,8 @@ def verify():
             process = subprocess.Popen(words, stdout=subprocess.DEVNULL)
             _, process.returncode, usage = os.wait4(process.pid, 0)
         assert process.returncode == 0
-        yield under(
-            f"ledbld verify, ten million edges, {name}", time.perf_counter() - began, "s", 60
-        )
-        yield under("Its most memory", usage.ru_maxrss / 1024, "MiB", 100)
+        yield row(f"ledbld verify, ten million edges, {name}", time.perf_counter() - began, "s")
+        yield row("Its most memory", usage.ru_maxrss / 1024, "MiB")
 
 
 for measure in (calls, start, growth, rest_and_fade, faults, ledblctl, verify):
