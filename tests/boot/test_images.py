@@ -111,6 +111,12 @@ def test_a_link_in_the_image_is_followed_inside_the_image(board):
     assert (board.image / "data/ledbld-first-light.conf").exists()
 
 
+def test_a_link_that_leads_to_itself_is_an_error(board):
+    board.config.symlink_to("ledbld.toml")
+    with pytest.raises(ConfigError, match="cannot be read"):
+        module.first_light(None, board.dtb, board.image)
+
+
 @pytest.fixture
 def in_the_chroot(board, monkeypatch, capsys):
     """Runs `ledbld first-light` on the image's files, with a host that has none of its devices."""

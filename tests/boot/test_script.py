@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.boot.board import SHELLS, Board, fill, value_of
-from tests.support.boards import BOARDS, bd81a76, kernel
+from tests.support.boards import BOARDS, bd81a76, bd658x, kernel
 
 LIT = "main: lit at its default level\n"
 BANKS = """
@@ -28,6 +28,12 @@ def new_board(request, tmp_path):
 @pytest.fixture
 def board(new_board):
     return new_board()
+
+
+def add_to_steps(board, text):
+    """The script reads the steps, so a function there takes the place of its own."""
+    steps = board.root / "etc/ledbld/first-light/main.steps"
+    steps.write_text(f"{steps.read_text()}{text}\n")
 
 
 @pytest.mark.parametrize("label", ["GPIOB", "bank b ", "node_is_free 'b"])
@@ -63,7 +69,7 @@ def test_a_channel_that_the_pwm_lacks_is_told_at_the_boot(board):
 
 def test_a_line_whose_driver_names_its_directory_as_an_stm32s_does(board):
     board.install(bd81a76())
-    line, steps = board.gpio / "PG7", board.root / "etc/ledbld/first-light/main.steps"
+    line = board.gpio / "PG7"
     hidden = board.line("EN").rename(board.root / "not-exported")
     # As the kernel: an export makes the directory, and a second one is refused.
     kernel_export = f"""
@@ -72,7 +78,7 @@ def test_a_line_whose_driver_names_its_directory_as_an_stm32s_does(board):
             echo "$2" >"$1"
         }}
     """
-    steps.write_text(steps.read_text() + kernel_export)
+    add_to_steps(board, kernel_export)
     for mode in ("wait", "now"):
         assert board.run(mode).stdout == LIT
         assert (line / "direction", "high") in board.trace
@@ -234,3 +240,56 @@ def test_each_change_brings_python_in(new_board, path, text):
     else:
         changed.unlink()
     assert board.run("is-stale").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("table", "directory", "blanked", "unblanked"),
+    [
+        (
+            {"backlight": {"name": "lcd"}},
+            "bus/platform/drivers/ledbld-backlight/node/backlight/lcd",
+            {"bl_power": 4},
+            {"bl_power": 0},
+        ),
+        (
+            {"display": {"connector": "DSI-1"}},
+            "class/drm/card1-DSI-1",
+            {"dpms": "On", "enabled": "disabled"},
+            {"enabled": "enabled"},
+        ),
+    ],
+)
+def test_the_light_waits_for_the_display(board, table, directory, blanked, unblanked):
+    board.install(bd81a76(**table))
+    # This ends the wait at its first pause.
+    add_to_steps(board, "sleep() { told_to_end=yes; }")
+    fill(board.sys / directory, **blanked)
+    board.run("wait")
+    assert board.pin_writes() == []
+    fill(board.sys / directory, **unblanked)
+    assert board.run("wait").stdout == LIT
+
+
+def test_a_light_that_is_on_behind_an_inverter_stays(board):
+    board.install(bd81a76(pwm={"inverted": True}))
+    fill(board.pwms["pwm"], period=1_000_000, duty_cycle=1_000_000, enable=1, polarity="inversed")
+    fill(board.line("EN"), value=1)
+    board.run("wait")
+    assert board.pin_writes() == []
+
+
+def test_a_chip_whose_first_pulses_all_come_late_is_left_in_reset(board):
+    board.install(bd658x("BD6581GU", "pwmpow", "tied-high"))
+    add_to_steps(board, "read_clock() { now_ns=$((${now_ns:-0} + 50000000)); }")
+    assert "came late" in board.run("wait").stderr
+    assert value_of(board.line("RSTB") / "direction") == "low"
+
+
+@pytest.mark.parametrize(
+    ("on_stop", "found", "left"), [("keep", 1, 1), ("keep", 0, 153), ("off", 1, 153)]
+)
+def test_a_removal_keeps_the_users_light_and_ends_a_stops_dark(board, on_stop, found, left):
+    board.install(kernel(on_stop=on_stop))
+    device = board.add_backlight("lcd", max_brightness=255, brightness=found)
+    board.run("at-removal")
+    assert value_of(device / "brightness") == str(left)

@@ -306,3 +306,59 @@ def test_on_ends_a_power_down_whose_value_has_changed_since_the_last_look():
     rig.device.power_as_another_program(1)
     rig.panel.set_power(True)
     assert rig.light == 153
+
+
+def ms_until_corrected(rig):
+    began_ms = rig.now_ms
+    rig.write(255, wait_ms=0)
+    rig.advance_until(lambda: rig.light < 255)
+    return rig.now_ms - began_ms
+
+
+def test_three_corrections_come_at_once_and_a_pause_of_the_program_gives_three_more():
+    rig = KernelRig(**HOT)
+    rig.board.temperature_c = 95
+    for _ in range(2):
+        rig.advance(11_000)
+        assert rig.ask("Faults") == []
+        assert [ms_until_corrected(rig) for _ in range(6)] == [0, 0, 0, 1000, 2000, 4000]
+        assert rig.ask("Faults") == ["overridden"]
+
+
+@pytest.mark.parametrize("step", [0, 50])
+def test_overridden_ends_when_the_program_writes_a_step_that_is_allowed(step):
+    rig = KernelRig(**HOT)
+    rig.board.temperature_c = 95
+    rig.advance(5000)
+    for _ in range(5):
+        ms_until_corrected(rig)
+    rig.write(255, wait_ms=10)
+    rig.write(step, wait_ms=10)
+    assert rig.ask("Faults") == []
+
+
+def test_the_step_from_before_a_programs_own_0_keeps_the_level_under_a_ceiling():
+    rig = KernelRig(**HOT)
+    rig.board.temperature_c = 95
+    rig.advance(5000)
+    held = rig.device.step
+    rig.write(0, wait_ms=100_000)
+    rig.write(held)
+    assert rig.ask("Brightness") == 600
+
+
+def test_a_level_of_0_and_a_step_down_do_not_end_a_power_down():
+    rig = KernelRig()
+    rig.device.power_as_another_program(4)
+    rig.panel.adjust(0)
+    rig.panel.set_level(0, 1000)
+    rig.advance(2000)
+    assert rig.edges("en", True) == []
+    rig.panel.set_level(1, 0)
+    assert rig.light > 0
+
+
+def test_a_programs_0_reads_as_0_in_each_level():
+    rig = KernelRig()
+    rig.write(0)
+    assert {rig.panel.user_level, rig.panel.target_level, rig.panel.adjustable_level} == {0}

@@ -2,6 +2,8 @@
 
 import pytest
 
+from ledbld.backend.ports import DeviceError
+from ledbld.backend.quirks import Zero
 from ledbld.backend.sim.backlight_drivers import DRIVERS
 from tests.support.kernel_panel import HOT, IDLE, NIGHT, KernelRig
 
@@ -208,3 +210,182 @@ def test_a_dark_step_that_a_restart_finds_is_not_taken_for_level_1(tmp_path):
     rig.restart()
     rig.panel.set_power(True)
     assert rig.light == 4
+
+
+def test_a_reload_brings_a_new_curve_at_once():
+    rig = KernelRig()
+    rig.write(128)
+    rig.reload(brightness={"curve": "cie1931"})
+    rig.advance(1000)
+    assert rig.light == pytest.approx(0.184 * 255, abs=2)
+
+
+@pytest.mark.parametrize("level", [1, 600])
+def test_on_a_device_that_can_be_dimmed_no_ceiling_warns(level, caplog):
+    rig = KernelRig(**IDLE)
+    rig.panel.set_level(level)
+    rig.advance(70_000)
+    assert caplog.text == ""
+
+
+@pytest.mark.parametrize("driver", ["acpi_video", "pi-7-inch"])
+def test_a_reset_that_could_not_darken_the_panel_is_not_made_or_counted(driver):
+    rig = KernelRig(driver)
+    if driver != "acpi_video":
+        rig.device.power_as_another_program(4)
+    rig.log.clear()
+    rig.panel.control.reset()
+    rig.advance(1000)
+    assert rig.panel.faults.reset_count == 0
+    assert rig.log == []
+
+
+def test_a_reset_after_another_programs_write_brings_the_light_back():
+    rig = KernelRig()
+    rig.write(100)
+    rig.panel.control.reset()
+    rig.advance(1000)
+    assert len(rig.edges("en", False)) == 1
+    assert rig.light == 100
+
+
+def test_a_reset_counts_if_only_the_write_after_it_fails():
+    rig = KernelRig(pins={"fault": "FAULT"})
+    rig.chip.inject("over-current", 1)
+    rig.advance_until(lambda: not rig.light)
+    rig.device.writable = False
+    rig.advance(1000)
+    rig.device.writable = True
+    rig.advance(10_000)
+    assert rig.panel.faults.reset_count == 1
+    rig.assert_lit_at(600)
+
+
+def test_a_device_that_goes_unannounced_is_told_at_the_next_look():
+    rig = KernelRig(**IDLE)
+    rig.device.present = False
+    assert rig.ask("Faults") == ["io-error"]
+    rig.advance(100_000)
+    assert rig.tap()
+    rig.plug("device", True)
+    rig.advance(1000)
+    rig.assert_lit_at(600)
+
+
+def test_on_while_the_device_is_away_ends_another_programs_darkness():
+    rig = KernelRig()
+    rig.write(0)
+    rig.plug("device", False)
+    rig.panel.set_power(True)
+    rig.plug("device", True)
+    rig.advance(1000)
+    assert rig.light == 153
+
+
+def test_a_write_that_has_failed_stays_a_fault_when_the_display_is_blanked():
+    rig = KernelRig("dsi")
+    rig.device.writable = False
+    rig.panel.set_level(1000, 0)
+    rig.blank(True)
+    rig.advance(30_000)
+    assert rig.ask("Faults") == ["io-error"]
+    rig.device.writable = True
+    rig.blank(False)
+    rig.advance(30_000)
+    assert rig.ask("Faults") == []
+    rig.blank(True)
+    rig.panel.set_level(500, 0)
+    assert rig.ask("Faults") == []
+
+
+def test_a_power_down_of_ledblds_that_a_program_has_ended_is_no_longer_ledblds():
+    rig = KernelRig("dim-at-0")
+    rig.panel.set_level(0, 0)
+    rig.device.power_as_another_program(0)
+    rig.write(100)
+    rig.device.power_as_another_program(4)
+    assert rig.ask("State", "LimitedBy") == ("off", "external")
+    assert rig.light == 0
+
+
+def test_a_crash_just_after_a_power_down_leaves_the_note_of_it(monkeypatch):
+    rig = KernelRig("dim-at-0")
+    noted, write_power = [], rig.device.write_power
+    monkeypatch.setattr(
+        rig.device,
+        "write_power",
+        lambda value: (noted.append(rig.device.powered_down_by_ledbld), write_power(value)),
+    )
+    for level in (0, 600):
+        rig.panel.set_level(level, 0)
+    assert noted == [True, True]
+    assert not rig.device.powered_down_by_ledbld
+
+
+def test_a_wake_under_a_blank_is_not_reported_as_light():
+    rig = KernelRig("dim-at-0")
+    rig.panel.set_level(0, 0)
+    rig.blank(True)
+    rig.panel.set_level(600, 0)
+    assert rig.light == 0
+    assert rig.ask("State", "LimitedBy") == ("off", "display")
+
+
+def test_a_power_down_that_is_refused_is_told_and_is_no_fault(caplog, monkeypatch):
+    def refuse(_):
+        raise DeviceError("bl_power is read-only")
+
+    rig = KernelRig("dim-at-0")
+    monkeypatch.setattr(rig.device, "write_power", refuse)
+    rig.panel.set_power(False)
+    rig.advance(1000)
+    assert rig.ask("Faults") == []
+    assert caplog.text.count("may only be dim when it should be dark: bl_power is read-only") == 1
+
+
+@pytest.mark.parametrize(("driver", "state"), [("lm3630a", "off"), ("lm3630a-6.1", "on")])
+def test_a_power_down_counts_where_the_chip_reports_it(driver, state):
+    rig = KernelRig(driver)
+    rig.device.power_as_another_program(4)
+    assert rig.ask("State") == state
+
+
+def test_where_step_0_is_refused_by_the_pwm_the_last_light_is_reported():
+    rig = KernelRig(start=False)
+    quirks = rig.device.facts.quirks._replace(zero=Zero.UNCHANGED)
+    rig.device.facts = rig.device.facts._replace(quirks=quirks)
+    rig.start()
+    for step in (51, 0):
+        rig.write(step)
+    assert rig.ask("ActualBrightness") == pytest.approx(200, abs=4)
+
+
+def test_a_step_that_the_driver_puts_in_place_of_ledblds_is_corrected_after_half_a_second():
+    rig = KernelRig()
+    rig.device.kernel.write_brightness(255)
+    rig.panel.control.look()
+    rig.advance(490)
+    assert rig.light == 255
+    rig.advance(20)
+    assert rig.light == 153
+
+
+def test_a_step_that_the_driver_puts_in_place_of_a_programs_stays_until_the_level_changes():
+    rig = KernelRig()
+    rig.write(100)
+    rig.device.kernel.write_brightness(255)
+    rig.panel.control.look()
+    rig.advance(5000)
+    assert rig.light == 255
+    rig.panel.adjust(-100)
+    rig.advance(1000)
+    assert rig.light < 100
+
+
+def test_a_request_does_not_wait_for_an_announcement():
+    rig = KernelRig()
+    rig.device.kernel.write_brightness(255)
+    rig.panel.set_level(600, 0)
+    assert rig.light == 153
+    rig.advance(1000)
+    assert rig.ask("Brightness") == 600

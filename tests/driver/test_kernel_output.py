@@ -280,3 +280,10 @@ def test_the_simulator_has_such_a_device(bus):
     assert bus.ledblctl("set", "100%").returncode == 0
     bus.busctl.wait(ActualBrightness=1000)
     assert bus.busctl.all(SIMULATOR)["DeviceBrightness"] == 255
+
+
+def test_the_waveform_is_that_of_the_step_in_the_device_tree():
+    rig, _ = with_device(100, linear=False, table=table_of_100_steps(1_000_000))
+    assert rig.panel.output.waveform == (1_000_000, 600_000)
+    rig.panel.set_level(0, 0)
+    assert rig.panel.output.waveform == (1_000_000, 0)

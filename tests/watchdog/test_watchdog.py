@@ -366,3 +366,55 @@ def test_stray_vout_samples_do_not_add_up(monkeypatch):
     monkeypatch.setattr(rig.board.sensors["vout"], "read", lambda done: done(next(volts)))
     rig.advance(10_000)
     assert (rig.log, rig.panel.faults.count) == ([], 0)
+
+
+def test_a_fault_line_with_the_other_polarity_is_read_as_the_file_says():
+    rig = Rig(bd81a76(pins={"fail1": {"line": "FAIL1", "active_low": False}}))
+    rig.assert_lit_at(600)
+    rig.chip.inject("over-current", 1)
+    rig.advance(1000)
+    assert outcomes(rig) == [("fail1", "recovered")]
+
+
+def test_glitches_that_come_in_pairs_do_not_add_up_to_a_chattering_line():
+    rig = Rig(bd81a76())
+    for _ in range(100):
+        for raised in (True, False):
+            rig.board.inputs["fail1"].disturb(raised)
+        rig.advance(100)
+    assert rig.panel.faults.count == 0
+
+
+def test_a_reset_is_not_called_a_success_before_vout_has_been_read():
+    vout = VOUT | {"interval_ms": 5000}
+    rig = Rig(bd658x("BD6581GU", "pwmpow", "tied-high", pins={"fault": None}, vout=vout))
+    rig.chip.inject("diode-open", 0)
+    rig.advance(120_000)
+    assert outcomes(rig) == [("no-output", "gave-up")]
+
+
+def test_the_fault_ceiling_comes_at_once_and_lifts_with_a_fade():
+    table = bd658x("BD6583MUV-A", "pwmdrv", board={"riseth_kohm": 24}, brightness={"fade_ms": 2000})
+    rig = Rig(table)
+    rig.panel.set_level(1000, 0)
+    rig.advance(2000)
+    rig.chip.inject("led-open", 0)
+    rig.advance_until(lambda: rig.panel.faults.active)
+    bearable = rig.panel.actual_level
+    rig.advance(3000)
+    assert rig.panel.actual_level == bearable < 1000
+    rig.chip.clear_faults()
+    rig.advance_until(lambda: not rig.panel.faults.active)
+    rig.advance(1000)
+    assert bearable < rig.panel.actual_level < 1000
+
+
+def test_a_resume_finds_a_device_that_has_come_back_unannounced():
+    rig = Rig(bd81a76())
+    rig.plug("pwm", False)
+    rig.advance(55_000)
+    rig.daemon.panels.suspend(lambda: None)
+    rig.pwm.present = True
+    rig.daemon.panels.resume()
+    rig.advance(300)
+    assert rig.current_ma > 0
