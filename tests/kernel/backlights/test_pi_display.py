@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.kernel.backlights.displays import light_in
-from tests.kernel.hardware import run, set_temperature
+from tests.kernel.hardware import run, set_temperature, settle
 from tests.kernel.service import STATE
 from tests.kernel.tracepoints import TRACING
 from tests.support.waiting import wait_until
@@ -86,23 +86,24 @@ def test_the_file_works_on_another_port_and_a_stale_level_is_not_restored(displa
 
 
 def saved_by_systemd(display, step):
-    """Returns the unit, which is stopped."""
+    """Returns the unit, which is stopped. The uevent of the next write starts it again."""
     unit = f"systemd-backlight@backlight:{display.device.name}.service"
+    display.write(153)
+    settle()
     run("systemctl", "start", unit)
-    display.write(step)
     run("systemctl", "stop", unit)
+    (saved,) = Path("/var/lib/systemd/backlight").glob(f"*:{display.device.name}")
+    saved.write_text(f"{step}\n")
     return unit
 
 
 def test_a_restore_by_systemd_after_the_daemon_has_the_device_is_undone(display, service):
     unit = saved_by_systemd(display, 30)
-    display.write(153)
-    bus = service.start_probed()
-    level = bus["Brightness"]
     trace_writes()
+    bus = service.start_probed()
     run("systemctl", "start", unit)
-    assert bus["Brightness"] == level
-    assert steps_written() == [30, 153]
+    assert bus["Brightness"] == pytest.approx(600, abs=2)
+    assert steps_written() == [153, 30, 153]
 
 
 def test_the_same_step_from_a_user_stays_once_systemd_has_restored_it(display, service):
