@@ -54,6 +54,7 @@ def try_driver(
         controller = replace(controller, only_period_ns=period_ns)
     if not period_ns:
         raise RefusedWriteError(
-            "the PWM's driver refuses every period that the chip allows; see the kernel's log"
+            "the PWM's driver has refused each period that was tried; see the kernel's log, and "
+            "set pwm.frequency_hz to a frequency that it takes"
         )
     return replace(controller, refuses_zero=not takes(period_ns, 0))

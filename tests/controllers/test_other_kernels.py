@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from ledbld.backend.ports import PwmState
 from ledbld.backend.sim.model import HIGH
+from ledbld.backend.sim.pwm.driver import RefusedError
 from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.config.errors import ConfigError
 from tests.support.boards import apart, bd81a76, config_of, generic, merged, on_controller
@@ -210,3 +211,41 @@ def test_a_level_that_the_shared_period_cannot_give_restarts_both_once(name):
     rig.daemon.panels["rear"].set_level(1, 0)
     assert_both_lit_at(200, rig)
     assert len(rig.edges("en", False)) == 1
+
+
+def test_a_dark_panel_stays_dark_when_the_other_takes_a_new_period():
+    rig = both_lit_by_a_bootloader("imx-tpm")
+    rig.panel.set_power(False)
+    rig.advance(1000)
+    rig.daemon.panels["rear"].set_level(1, 0)
+    rig.advance(1000)
+    assert rig.daemon.panels["rear"].state == "on"
+    assert rig.edges("en", True) == []
+
+
+@pytest.mark.parametrize("refused_ns", [range(100_000, 10**9), range(5_000_000)])
+def test_an_unknown_driver_gets_a_period_that_it_takes_and_the_chip_allows(refused_ns):
+    rig = refusing(refused_ns, generic(limits={"min_frequency_hz": 100}))
+    assert currents(rig)[0] > 0
+    assert rig.chip.pins["pwm"].period_ns not in refused_ns
+
+
+def test_an_unknown_driver_that_takes_no_legal_period_is_a_fault_that_says_so():
+    rig = refusing(range(20_000_000), generic(limits={"min_frequency_hz": 100}))
+    rig.advance(60_000)
+    assert "set pwm.frequency_hz" in rig.panel.faults.active["io-error"].detail
+    assert not rig.enabled
+
+
+def refusing(refused_ns, table):
+    rig = on_driver(table, "bcm2835", "vendor-pwm")
+    program = rig.pwm.hardware.program
+
+    def refuse_or_program(period_ns, duty_ns):
+        if period_ns in refused_ns:
+            raise RefusedError
+        return program(period_ns, duty_ns)
+
+    rig.pwm.hardware.program = refuse_or_program
+    rig.start()
+    return rig

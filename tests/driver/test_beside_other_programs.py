@@ -362,3 +362,13 @@ def test_a_programs_0_reads_as_0_in_each_level():
     rig = KernelRig()
     rig.write(0)
     assert {rig.panel.user_level, rig.panel.target_level, rig.panel.adjustable_level} == {0}
+
+
+def test_a_program_that_darkens_and_restores_in_a_fade_leaves_the_fades_end():
+    rig = KernelRig()
+    rig.panel.set_level(1000, 10_000)
+    rig.advance(3000)
+    saved = rig.device.step
+    rig.write(0, wait_ms=20_000)
+    rig.write(saved)
+    assert rig.ask("Brightness") == 1000

@@ -389,3 +389,11 @@ def test_a_request_does_not_wait_for_an_announcement():
     assert rig.light == 153
     rig.advance(1000)
     assert rig.ask("Brightness") == 600
+
+
+def test_a_missing_device_is_named_in_the_fault():
+    rig = KernelRig(start=False)
+    rig.device.present = False
+    rig.start()
+    rig.advance(60_000)
+    assert "device has gone" in rig.panel.faults.active["io-error"].detail

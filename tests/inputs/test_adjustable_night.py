@@ -208,3 +208,19 @@ def test_a_step_and_one_back_leave_no_correction_by_day():
     for key in ("up", "down"):
         press(rig, key, 3)
     assert rig.panel.setting == before
+
+
+@pytest.mark.parametrize(("key", "level"), [(None, 300), ("down", 150)])
+def test_a_state_that_is_mounted_late_brings_its_night_unless_that_has_been_moved(
+    key, level, tmp_path
+):
+    earlier = at_night(state_dir=tmp_path / "saved")
+    press(earlier, "up", 2)
+    earlier.daemon.close()
+    rig = at_night(state_dir=tmp_path / "lib")
+    if key:
+        press(rig, key)
+    (tmp_path / "lib").rename(tmp_path / "covered")
+    (tmp_path / "saved").rename(tmp_path / "lib")
+    rig.daemon.mounts_changed()
+    assert shown(rig) == level

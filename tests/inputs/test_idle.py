@@ -381,3 +381,15 @@ def test_a_sleeping_panel_is_not_woken_by_a_device_that_another_names():
     assert rear.state == "off"
     touch(rig)
     assert rear.state == "on"
+
+
+def test_a_panel_that_only_dims_for_one_device_lets_go_of_the_others(monkeypatch):
+    def refuse(exclusive):
+        raise DeviceError("another program has it")
+
+    rig = Rig(IDLING, start=False)
+    monkeypatch.setattr(rig.backend._input_device("Keypad"), "grab", refuse)
+    rig.start()
+    rig.advance(30_000)
+    assert shown(rig) == (100, "idle")
+    assert touch(rig) == (True, True)

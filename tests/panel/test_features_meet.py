@@ -178,3 +178,14 @@ def test_the_ceiling_that_holds_the_light_is_named_and_not_one_on_its_way():
     rig.board.night_line.set_active(True)
     settle(rig)
     assert (settle(rig, temperature_c=95), rig.panel.limited_by) == (300, "thermal")
+
+
+def test_a_step_and_one_back_leave_a_long_fade_as_it_was():
+    plain, stepped = Rig(BY_HAND), Rig(BY_HAND)
+    for rig in (plain, stepped):
+        rig.panel.set_level(900, 100_000)
+    for step in (50, -50):
+        for rig in (plain, stepped):
+            rig.advance(20_000)
+        stepped.panel.adjust(step)
+    assert settle(stepped) == settle(plain)
