@@ -58,7 +58,8 @@ class Board:
         self.tree = unpacked(self.dtb, fill(self.sys / "firmware/devicetree") / "base")
         self.gpio = fill(self.sys / "class/gpio", export="")
         fill(self.root / "run/ledbld")
-        fill(self.root / "proc", uptime="0.00 0.00", timer_list="version\nbases\nnow at 5 nsecs")
+        timers = "version\nbases\nnow at 5000000000 nsecs"
+        fill(self.root / "proc", uptime="0.00 0.00", timer_list=timers)
         # Time passes in the trace only.
         (fill(self.root / "bin") / "sleep").symlink_to(shutil.which("true"))
         # The machine's own service manager is never asked.

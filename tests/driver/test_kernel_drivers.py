@@ -397,3 +397,21 @@ def test_a_missing_device_is_named_in_the_fault():
     rig.start()
     rig.advance(60_000)
     assert "device has gone" in rig.panel.faults.active["io-error"].detail
+
+
+def test_a_level_that_was_refused_under_a_blank_is_written_at_the_next_look():
+    rig = KernelRig("dsi")
+    rig.write(100)
+    rig.blank(True)
+    rig.panel.set_level(1000, 0)
+    rig.advance(1000)
+    rig.blank(False)
+    assert rig.ask("ActualBrightness") == 1000
+    assert not rig.panel.output.has_news()
+
+
+def test_a_start_leaves_another_programs_power_down_on_a_driver_that_is_not_listed():
+    rig = KernelRig("dim-at-0", start=False)
+    rig.device.power_as_another_program(4)
+    rig.start()
+    assert rig.light == 0

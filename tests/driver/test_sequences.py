@@ -223,3 +223,10 @@ def test_a_restart_takes_a_new_sync_frequency():
     rig.advance(1000)
     rig.assert_lit_at(600)
     assert rig.chip.pins["sync"].period_ns == 4000
+
+
+def test_the_supply_stays_on_for_the_time_in_the_file():
+    rig = Rig(bd81a76(pins={"supply": "VCC"}, timing={"supply_off_ms": 300}))
+    rig.panel.set_level(0, 0)
+    rig.advance(1000)
+    assert 300 <= rig.edges("supply", False)[0] - rig.edges("en", False)[0] <= 305

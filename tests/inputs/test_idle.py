@@ -393,3 +393,57 @@ def test_a_panel_that_only_dims_for_one_device_lets_go_of_the_others(monkeypatch
     rig.advance(30_000)
     assert shown(rig) == (100, "idle")
     assert touch(rig) == (True, True)
+
+
+def test_it_dims_to_the_level_in_the_file():
+    rig = Rig(merged(IDLING, {"idle": {"dim_percent": 25}}))
+    rig.advance(15_000)
+    assert shown(rig) == (250, "idle")
+
+
+def test_a_grab_that_has_failed_once_does_not_keep_the_panel_dim(monkeypatch):
+    def refuse(exclusive):
+        raise DeviceError("another program has it")
+
+    rig = Rig(IDLING)
+    rig.advance(29_000)
+    monkeypatch.setattr(rig.input_device, "grab", refuse)
+    rig.advance(1000)
+    monkeypatch.undo()
+    touch(rig)
+    assert shown(rig) == (600, "")
+
+
+def test_a_panel_that_a_dead_pwm_keeps_in_reset_takes_no_touch():
+    rig = Rig(IDLING)
+    rig.plug("pwm", False)
+    assert touch(rig) == (True, True)
+    for power in (False, True):
+        rig.panel.set_power(power)
+        rig.advance(1000)
+    assert rig.current_ma == 0
+    assert touch(rig) == (False, False)
+
+
+def test_a_panel_that_stays_lit_with_an_open_string_takes_touches():
+    rig = Rig(IDLING)
+    rig.chip.inject("led-open", 0)
+    rig.advance(5000)
+    assert rig.panel.state == "faulted"
+    assert touch(rig) == (True, True)
+
+
+def test_a_stop_that_keeps_the_light_does_not_idle_while_it_waits():
+    rig = Rig(merged(IDLING, {"on_stop": "keep"}))
+    rig.daemon.panels.stop(lambda: None)
+    rig.advance(60_000)
+    assert shown(rig) == (600, "")
+
+
+def test_a_new_idle_table_counts_from_its_reload_on_a_panel_that_has_listened_before():
+    rig = Rig(bd81a76())
+    rig.panel.set_idle_time("off_s", 7200)
+    rig.advance(3_600_000)
+    rig.daemon.reload(config_of(main=merged(IDLING, {"keys": None})))
+    rig.advance(9000)
+    assert shown(rig) == (600, "")

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import pytest
 
+from ledbld.base.errors import InvalidArgsError
 from tests.support.boards import config_of, merged
 from tests.support.process import PROJECT
 from tests.support.rig import Rig
@@ -189,3 +190,35 @@ def test_a_step_and_one_back_leave_a_long_fade_as_it_was():
             rig.advance(20_000)
         stepped.panel.adjust(step)
     assert settle(stepped) == settle(plain)
+
+
+def test_the_same_level_with_no_fade_ends_a_long_fade():
+    rig = Rig(BY_HAND)
+    for fade_ms in (100_000, 0):
+        rig.panel.set_level(900, fade_ms)
+    assert rig.panel.actual_level == 900
+
+
+def test_off_leaves_a_level_of_0():
+    rig = Rig(BY_HAND)
+    rig.panel.set_level(0)
+    rig.panel.set_power(False)
+    assert rig.panel.user_level == 0
+
+
+def test_a_step_with_a_fade_that_is_too_long_is_refused():
+    with pytest.raises(InvalidArgsError, match="is too long"):
+        Rig(BY_HAND).panel.adjust(50, 2**32 - 1)
+
+
+def test_a_reload_takes_a_new_curve_for_the_light_sensor():
+    rig = Rig(AWAKE)
+    rig.daemon.reload(config_of(main=merged(AWAKE, {"ambient": {"curve": [[0, 77], [9, 77]]}})))
+    assert settle(rig) == 770
+
+
+def test_a_suspend_during_a_stop_does_not_darken_a_light_that_is_kept():
+    rig = Rig(merged(BY_HAND, {"on_stop": "keep"}))
+    rig.daemon.panels.stop(lambda: None)
+    rig.daemon.panels.suspend(lambda: None)
+    assert settle(rig) > 0

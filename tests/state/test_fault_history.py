@@ -178,3 +178,11 @@ def test_a_file_that_cannot_be_read_is_not_written_over(tmp_path, monkeypatch, c
     rig.advance(3_600_000)
     rig.assert_lit_at(321)
     assert lived(Rig(bd81a76(), state_dir=tmp_path))[0] == 3
+
+
+def test_giving_up_is_saved_though_nothing_else_has_changed(tmp_path):
+    rig = Rig(bd658x("BD6581GU", "pwmdrv"), state_dir=tmp_path)
+    rig.chip.inject("led-open", 0)
+    rig.advance(20_000)
+    (record,) = json.loads((tmp_path / "faults.json").read_text())["panels"]["main"]["history"]
+    assert record[-1] == "gave-up"

@@ -418,3 +418,22 @@ def test_a_resume_finds_a_device_that_has_come_back_unannounced():
     rig.daemon.panels.resume()
     rig.advance(300)
     assert rig.current_ma > 0
+
+
+def test_a_reset_by_hand_finds_a_device_that_has_come_back_unannounced():
+    rig = Rig(bd81a76())
+    rig.plug("pwm", False)
+    rig.advance(55_000)
+    rig.pwm.present = True
+    rig.panel.control.reset()
+    rig.advance(1000)
+    rig.assert_lit_at(600)
+
+
+def test_a_fade_with_an_open_string_is_not_said_to_be_limited_by_the_fault():
+    rig = Rig(bd81a76())
+    rig.chip.inject("led-open", 0)
+    rig.advance(5000)
+    rig.panel.set_level(1000, 2000)
+    rig.advance(500)
+    assert rig.panel.limited_by == ""
