@@ -89,6 +89,8 @@ class Machine:
             listener.listen()
             listener.settimeout(PATIENCE_S)
             kernel = "root=/dev/vda mem=768M console=ttyAMA0 quiet vt.global_cursor_default=0"
+            # QEMU translates a library again for each new address.
+            kernel += " norandmaps"
             self._process = subprocess.Popen(
                 [
                     *self._qemu,
