@@ -7,6 +7,7 @@ import pytest
 
 from tests.kernel import uinput
 from tests.kernel.hardware import run
+from tests.support.waiting import wait_until
 
 KEYS = F1, F2, F3 = uinput.ecodes.KEY_F1, uinput.ecodes.KEY_F2, uinput.ecodes.KEY_F3
 
@@ -25,6 +26,10 @@ def recipe_files():
         Path(name).unlink()
 
 
+def timer_is_waiting():
+    return run("systemctl", "show", "--value", "-pSubState", "opening-hours.timer") == "waiting"
+
+
 @pytest.mark.usefixtures("recipe_files")
 def test_opening_hours(service):
     service.light()
@@ -35,9 +40,25 @@ def test_opening_hours(service):
         run("systemctl", "start", "opening-hours.timer")
         service.bus.wait(Power=False)
         for moment, power in (("07:59:55", True), ("19:59:55", False), ("12:00", True)):
+            wait_until(timer_is_waiting)
             run("date", "--set", f"2030-01-07 {moment}")
             service.bus.wait(Power=power)
     finally:
+        run("date", "--set", now)
+
+
+@pytest.mark.usefixtures("recipe_files")
+def test_opening_hours_with_a_clock_that_is_set_while_the_service_runs(service):
+    service.light()
+    now, wrapper = run("date", "+@%s"), Path("/usr/local/bin/ledblctl")
+    wrapper.write_text('#!/bin/sh\ndate --set "2030-01-07 12:00"\nexec /usr/bin/ledblctl "$@"\n')
+    wrapper.chmod(0o755)
+    try:
+        run("date", "--set", "2030-01-06 12:00")
+        run("systemctl", "start", "opening-hours")
+        assert service.bus["Power"]
+    finally:
+        wrapper.unlink()
         run("date", "--set", now)
 
 
