@@ -124,11 +124,11 @@ class SigrokReader(Reader):
             found: list[Change] = []
             for byte, bit, pin in places:
                 bits = block[byte :: self._sample_bytes].translate(BIT_TABLES[bit])
-                index = 0 if bits else -1
+                index, level = 0 if bits else -1, bits.startswith(b"\1")
                 while index >= 0:
-                    level = bits[index] == 1
                     found.append(((first + index) * scale // divisor, pin, level))
-                    index = bits.find(not level, index)
+                    level = not level
+                    index = bits.find(b"\1" if level else b"\0", index)
             yield from sorted(found)
             first += len(block) // self._sample_bytes
         yield first * scale // divisor, END, None
