@@ -28,7 +28,8 @@ os.environ.pop("NOTIFY_SOCKET", None)
 def pytest_collection_modifyitems(config, items):
     """Keeps a share of each grid of cases.
 
-    `one_in` has no common factor with a parameter's count of values, so each value is still used.
+    With several parameters, choose a `one_in` that has no common factor with their counts of
+    values. Each value is then still used.
     """
     seen, kept, left = Counter(), [], []
     for item in items:

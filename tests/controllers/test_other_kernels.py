@@ -225,20 +225,20 @@ def test_a_dark_panel_stays_dark_when_the_other_takes_a_new_period():
 
 @pytest.mark.parametrize("refused_ns", [range(100_000, 10**9), range(5_000_000)])
 def test_an_unknown_driver_gets_a_period_that_it_takes_and_the_chip_allows(refused_ns):
-    rig = refusing(refused_ns, generic(limits={"min_frequency_hz": 100}))
+    rig = refusing(refused_ns)
     assert currents(rig)[0] > 0
     assert rig.chip.pins["pwm"].period_ns not in refused_ns
 
 
 def test_an_unknown_driver_that_takes_no_legal_period_is_a_fault_that_says_so():
-    rig = refusing(range(20_000_000), generic(limits={"min_frequency_hz": 100}))
+    rig = refusing(range(20_000_000))
     rig.advance(60_000)
     assert "set pwm.frequency_hz" in rig.panel.faults.active["io-error"].detail
     assert not rig.enabled
 
 
-def refusing(refused_ns, table):
-    rig = on_driver(table, "bcm2835", "vendor-pwm")
+def refusing(refused_ns):
+    rig = on_driver(generic(limits={"min_frequency_hz": 100}), "bcm2835", "vendor-pwm")
     program = rig.pwm.hardware.program
 
     def refuse_or_program(period_ns, duty_ns):

@@ -309,10 +309,8 @@ def test_on_ends_a_power_down_whose_value_has_changed_since_the_last_look():
 
 
 def ms_until_corrected(rig):
-    began_ms = rig.now_ms
     rig.write(255, wait_ms=0)
-    rig.advance_until(lambda: rig.light < 255)
-    return rig.now_ms - began_ms
+    return rig.advance_until(lambda: rig.light < 255)
 
 
 def test_three_corrections_come_at_once_and_a_pause_of_the_program_gives_three_more():
@@ -347,7 +345,7 @@ def test_the_step_from_before_a_programs_own_0_keeps_the_level_under_a_ceiling()
     assert rig.ask("Brightness") == 600
 
 
-def test_a_level_of_0_and_a_step_down_do_not_end_a_power_down():
+def test_a_level_of_0_and_a_step_of_0_do_not_end_a_power_down():
     rig = KernelRig()
     rig.device.power_as_another_program(4)
     rig.panel.adjust(0)

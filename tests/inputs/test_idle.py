@@ -15,6 +15,10 @@ def touch(rig):
     return began, rig.input_device.send("touch", "release")
 
 
+def refuse_a_grab(exclusive):
+    raise DeviceError("another program has it")
+
+
 def shown(rig):
     return rig.panel.actual_level, rig.panel.limited_by
 
@@ -222,11 +226,8 @@ def test_a_panel_that_nothing_could_wake_stays_lit():
 
 
 def test_without_a_grab_the_panel_only_dims(monkeypatch, caplog):
-    def refuse(exclusive):
-        raise DeviceError("another program has it")
-
     rig = Rig(IDLING)
-    monkeypatch.setattr(rig.input_device, "grab", refuse)
+    monkeypatch.setattr(rig.input_device, "grab", refuse_a_grab)
     rig.advance(40_000)
     assert shown(rig) == (100, "idle")
     assert "another program has it" in caplog.text
@@ -384,11 +385,8 @@ def test_a_sleeping_panel_is_not_woken_by_a_device_that_another_names():
 
 
 def test_a_panel_that_only_dims_for_one_device_lets_go_of_the_others(monkeypatch):
-    def refuse(exclusive):
-        raise DeviceError("another program has it")
-
     rig = Rig(IDLING, start=False)
-    monkeypatch.setattr(rig.backend._input_device("Keypad"), "grab", refuse)
+    monkeypatch.setattr(rig.backend._input_device("Keypad"), "grab", refuse_a_grab)
     rig.start()
     rig.advance(30_000)
     assert shown(rig) == (100, "idle")
@@ -402,12 +400,9 @@ def test_it_dims_to_the_level_in_the_file():
 
 
 def test_a_grab_that_has_failed_once_does_not_keep_the_panel_dim(monkeypatch):
-    def refuse(exclusive):
-        raise DeviceError("another program has it")
-
     rig = Rig(IDLING)
     rig.advance(29_000)
-    monkeypatch.setattr(rig.input_device, "grab", refuse)
+    monkeypatch.setattr(rig.input_device, "grab", refuse_a_grab)
     rig.advance(1000)
     monkeypatch.undo()
     touch(rig)

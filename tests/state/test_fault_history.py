@@ -8,15 +8,11 @@ import pytest
 
 from ledbld.state import saved_file
 from tests.support.boards import bd81a76, bd658x
-from tests.support.rig import Rig
+from tests.support.rig import Rig, outcomes
 
 HOUR_MS = 3_600_000
 # As the manual states it.
 MOST_WRITES_A_DAY = 100
-
-
-def outcomes(rig):
-    return [(record.fault, record.outcome) for record in rig.panel.faults.history]
 
 
 def lived(rig):

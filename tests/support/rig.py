@@ -26,6 +26,10 @@ class InlineWriter:
         pass
 
 
+def outcomes(rig):
+    return [(record.fault, record.outcome) for record in rig.panel.faults.history]
+
+
 class Rig:
     """`log` has each change of a pin of the panel `main`, as (milliseconds, pin, signal)."""
 
@@ -91,7 +95,10 @@ class Rig:
         self.clock.advance(ms)
 
     def advance_until(self, condition, within_ms=60_000):
+        """Returns the milliseconds that it took."""
+        began_ms = self.now_ms
         assert self.clock.advance(within_ms, condition), "the condition never came true"
+        return self.now_ms - began_ms
 
     @property
     def enabled(self):

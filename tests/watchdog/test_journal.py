@@ -1,4 +1,4 @@
-"""What the journal and the signals tell of a fault, as docs/faults.md lists it."""
+"""What the journal tells of a fault, as docs/faults.md lists it."""
 
 import logging
 

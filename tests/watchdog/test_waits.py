@@ -3,15 +3,9 @@
 import pytest
 
 from tests.support.boards import VOUT, bd81a76, bd658x, config_of, merged
-from tests.support.rig import Rig
+from tests.support.rig import Rig, outcomes
 
 SELF_RESTARTING = bd658x("BD6581GU", "pwmdrv")
-
-
-def ms_until(rig, condition, within_ms=3_600_000):
-    began_ms = rig.now_ms
-    rig.advance_until(condition, within_ms)
-    return rig.now_ms - began_ms
 
 
 def ms_to_clear_a_flag(rig):
@@ -20,7 +14,7 @@ def ms_to_clear_a_flag(rig):
     rig.advance(50)
     assert rig.panel.faults.active
     line.disturb(False)
-    return ms_until(rig, lambda: not rig.panel.faults.active)
+    return rig.advance_until(lambda: not rig.panel.faults.active)
 
 
 def test_a_flag_that_returns_stays_twice_as_long_until_the_chip_has_been_healthy():
@@ -45,7 +39,7 @@ def test_a_chip_that_restarts_itself_is_faulted_after_ten_seconds_of_one_fault()
     ms_to_clear_a_flag(rig)
     rig.advance(5000)
     rig.board.inputs["fault"].disturb(True)
-    assert ms_until(rig, lambda: rig.panel.state == "faulted") == pytest.approx(10_000, abs=10)
+    assert rig.advance_until(lambda: rig.panel.state == "faulted") == pytest.approx(10_000, abs=10)
 
 
 def test_those_ten_seconds_begin_again_when_the_panel_has_been_dark():
@@ -55,7 +49,7 @@ def test_those_ten_seconds_begin_again_when_the_panel_has_been_dark():
     rig.panel.set_power(False)
     rig.advance(1000)
     rig.panel.set_power(True)
-    assert ms_until(rig, lambda: rig.panel.state == "faulted") >= 10_000
+    assert rig.advance_until(lambda: rig.panel.state == "faulted") >= 10_000
 
 
 def ms_to_clear_a_failed_write(rig):
@@ -63,8 +57,8 @@ def ms_to_clear_a_failed_write(rig):
     rig.panel.set_level(1001 - rig.panel.actual_level, 0)
     assert list(rig.panel.faults.active) == ["io-error"]
     rig.pwm.writable = True
-    written_ms = ms_until(rig, lambda: rig.panel.actual_level == rig.panel.user_level)
-    return written_ms, written_ms + ms_until(rig, lambda: not rig.panel.faults.active)
+    written_ms = rig.advance_until(lambda: rig.panel.actual_level == rig.panel.user_level)
+    return written_ms, written_ms + rig.advance_until(lambda: not rig.panel.faults.active)
 
 
 def test_writes_that_fail_now_and_then_slow_the_retry_until_a_minute_has_gone_well():
@@ -80,7 +74,7 @@ def test_a_missing_device_is_a_fault_as_soon_as_the_wait_for_it_is_over(wait_ms)
     rig = Rig(bd81a76(timing={"device_wait_ms": wait_ms}), start=False)
     rig.pwm.present = False
     rig.daemon.start()
-    assert ms_until(rig, lambda: rig.panel.faults.count) == wait_ms
+    assert rig.advance_until(lambda: rig.panel.faults.count) == wait_ms
 
 
 def test_a_late_device_that_is_not_announced_is_found_within_a_second():
@@ -89,7 +83,7 @@ def test_a_late_device_that_is_not_announced_is_found_within_a_second():
     rig.daemon.start()
     rig.advance(30_000)
     rig.pwm.present = True
-    assert ms_until(rig, lambda: rig.current_ma) < 1200
+    assert rig.advance_until(lambda: rig.current_ma) < 1200
 
 
 @pytest.mark.parametrize(
@@ -135,23 +129,23 @@ def test_the_attempts_come_back_after_the_healthy_time_and_no_sooner(
     assert rig.panel.state == state
 
 
-def after_a_brief_shorted_string(duty_percent):
+def after_a_brief_shorted_string():
     rig = Rig(bd81a76(brightness={"curve": "linear", "fade_ms": 0, "floor_percent": 0.1}))
     rig.chip.inject("led-short", 0)
     rig.advance_until(lambda: rig.panel.faults.reset_count)
     rig.chip.clear_faults()
-    rig.panel.set_level(round(10 * duty_percent))
+    rig.panel.set_level(10)
     return rig
 
 
 def test_the_high_time_that_clears_a_shorted_string_adds_up_over_changes_of_the_level():
-    steady, changed = after_a_brief_shorted_string(1), after_a_brief_shorted_string(1)
-    steady_ms = ms_until(steady, lambda: not steady.panel.faults.active)
+    steady, changed = after_a_brief_shorted_string(), after_a_brief_shorted_string()
+    steady_ms = steady.advance_until(lambda: not steady.panel.faults.active)
     # A quarter of the high time at this duty, a quarter at twice as much, and the rest as before.
     for level, share in ((20, 1 / 4), (10, 1 / 8)):
         changed.advance(share * steady_ms)
         changed.panel.set_level(level)
-    rest_ms = ms_until(changed, lambda: not changed.panel.faults.active)
+    rest_ms = changed.advance_until(lambda: not changed.panel.faults.active)
     assert rest_ms == pytest.approx(steady_ms / 2, rel=0.05)
 
 
@@ -160,10 +154,10 @@ def test_of_two_flags_only_the_one_that_has_gone_is_cleared():
     for role in ("fail1", "fail2"):
         rig.board.inputs[role].disturb(True)
         rig.advance(1000)
-    assert [record.outcome for record in rig.panel.faults.history] == ["gave-up"] * 2
+    assert outcomes(rig) == [("fail1", "gave-up"), ("fail2", "gave-up")]
     rig.board.inputs["fail1"].disturb(False)
     rig.advance(5000)
-    assert [record.outcome for record in rig.panel.faults.history] == ["cleared", "gave-up"]
+    assert outcomes(rig) == [("fail1", "cleared"), ("fail2", "gave-up")]
 
 
 def given_up(**recovery):

@@ -7,12 +7,8 @@ import pytest
 
 from ledbld.base.errors import IoError
 from tests.support.boards import BOARDS, VOUT, bd81a76, bd658x, stretching
-from tests.support.rig import Rig
+from tests.support.rig import Rig, outcomes
 from tests.support.thorough import share_of
-
-
-def outcomes(rig):
-    return [(record.fault, record.outcome) for record in rig.panel.faults.history]
 
 
 def test_the_first_reset_comes_at_once_and_later_ones_back_off():
