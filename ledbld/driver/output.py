@@ -20,7 +20,7 @@ class OutputEvents(NamedTuple):
     `reset` is called whenever the light has been switched off. `lit` alone does not show each
     reset: on a busy host, every wait of a sequence can be over as it begins.
     `request` is called with the level that another program has set, and returns whether the panel
-    has taken it. `in_use` returns whether there has just been input.
+    has taken it. `in_use` returns whether there has just been input under another program's 0.
     """
 
     reset: Action

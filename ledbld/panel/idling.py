@@ -67,6 +67,7 @@ class Idling:
         self._doubts_darkness = False
         """The kernel announces a write that it has refused, too. On a device that idling has
         darkened, that looks like a program's 0."""
+        self._used_under_a_0_ns = -IN_USE_NS
         self._programs_turn = Timer(clock, self._end_doubtful_darkness)
         self._light_facts = False, False, False
         control.listeners.append(self._follow_light)
@@ -81,7 +82,8 @@ class Idling:
         return self.state is IdleState.DIMMED or self._grab_failed
 
     def is_in_use(self) -> bool:
-        return self._clock.now_ns() - self.active_ns < IN_USE_NS
+        """Returns whether there has just been input, while another program's 0 was in force."""
+        return self._clock.now_ns() - self._used_under_a_0_ns < IN_USE_NS
 
     def restore(self, ceiling: int | None, asleep: bool, active_ns: int | None) -> None:
         """Carries on from where an earlier daemon was."""
@@ -91,6 +93,8 @@ class Idling:
 
     def report_activity(self) -> None:
         self.active_ns = self._clock.now_ns()
+        if Darkness.STEP in self._control.output.darkness:
+            self._used_under_a_0_ns = self.active_ns
         if self._doubts_darkness and not self._programs_turn.pending:
             self._programs_turn.start(IN_USE_NS)
         # A moving finger sends hundreds of events a second. So the timer is not restarted for

@@ -51,6 +51,24 @@ def test_a_write_that_the_kernel_refuses_does_not_keep_an_idle_panel_from_waking
     assert rig.light == 153
 
 
+@pytest.mark.parametrize("inhibited", [False, True])
+@pytest.mark.parametrize("apart_ms", [1, 1000])
+def test_a_0_that_is_written_again_lights_a_sleeping_panel_only_after_new_input(
+    inhibited, apart_ms
+):
+    rig = KernelRig(**IDLE)
+    rig.panel.idling.set_inhibited(inhibited)
+    rig.tap()
+    rig.panel.idling.sleep()
+    rig.advance(300)
+    for _ in range(3):
+        rig.write(0, wait_ms=apart_ms)
+        assert rig.ask("State", "LimitedBy") == ("off", "external")
+    rig.tap()
+    rig.write(0)
+    assert rig.light == 153
+
+
 def test_an_applications_dark_is_published_outlasts_a_restart_and_is_not_saved(tmp_path):
     rig = KernelRig(dirs=tmp_path, **IDLE)
     rig.write(204)

@@ -119,10 +119,13 @@ def test_a_write_that_the_kernel_refuses_does_not_keep_a_sleeping_panel_dark(dis
     display.write(153)
     bus = service.start_probed()
     bus.call("Sleep")
-    display.shows(0)
-    with pytest.raises(OSError, match="Invalid argument"):
-        (display.device / "brightness").write_text("256")
-    bus.wait(LimitedBy="external")
+    bus.wait(State="off")
+    # Python tries a refused write again as it closes the file. ledbld may hear one or both.
+    for _ in range(2):
+        with pytest.raises(OSError, match="Invalid argument"):
+            display.write(256)
+        assert bus["LimitedBy"] == "external"
+    assert display.light == 0
     bus.call("ReportActivity")
     display.shows(153)
 
