@@ -1,6 +1,7 @@
 """The recipes that need systemd or another program, from the installed manual."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -26,40 +27,43 @@ def recipe_files():
         Path(name).unlink()
 
 
+@pytest.fixture
+def set_clock(service):
+    """Takes `service`, so that the clock is put back before the service is removed."""
+    now = run("date", "+@%s")
+    yield partial(run, "date", "--set")
+    run("date", "--set", now)
+
+
 def timer_is_waiting():
     return run("systemctl", "show", "--value", "-pSubState", "opening-hours.timer") == "waiting"
 
 
 @pytest.mark.usefixtures("recipe_files")
-def test_opening_hours(service):
+def test_opening_hours(service, set_clock):
     service.light()
-    now = run("date", "+@%s")
-    try:
-        # A Sunday, and then five seconds before each change on the Monday.
-        run("date", "--set", "2030-01-06 12:00")
-        run("systemctl", "start", "opening-hours.timer")
-        service.bus.wait(Power=False)
-        for moment, power in (("07:59:55", True), ("19:59:55", False), ("12:00", True)):
-            wait_until(timer_is_waiting)
-            run("date", "--set", f"2030-01-07 {moment}")
-            service.bus.wait(Power=power)
-    finally:
-        run("date", "--set", now)
+    # A Sunday, and then five seconds before each change on the Monday.
+    set_clock("2030-01-06 12:00")
+    run("systemctl", "start", "opening-hours.timer")
+    service.bus.wait(Power=False)
+    for moment, power in (("07:59:55", True), ("19:59:55", False), ("12:00", True)):
+        wait_until(timer_is_waiting)
+        set_clock(f"2030-01-07 {moment}")
+        service.bus.wait(Power=power)
 
 
 @pytest.mark.usefixtures("recipe_files")
-def test_opening_hours_with_a_clock_that_is_set_while_the_service_runs(service):
+def test_opening_hours_with_a_clock_that_is_set_while_the_service_runs(service, set_clock):
     service.light()
-    now, wrapper = run("date", "+@%s"), Path("/usr/local/bin/ledblctl")
+    wrapper = Path("/usr/local/bin/ledblctl")
     wrapper.write_text('#!/bin/sh\ndate --set "2030-01-07 12:00"\nexec /usr/bin/ledblctl "$@"\n')
     wrapper.chmod(0o755)
     try:
-        run("date", "--set", "2030-01-06 12:00")
+        set_clock("2030-01-06 12:00")
         run("systemctl", "start", "opening-hours")
         assert service.bus["Power"]
     finally:
         wrapper.unlink()
-        run("date", "--set", now)
 
 
 @pytest.mark.usefixtures("recipe_files")
