@@ -46,7 +46,7 @@ class Use(RuleBasedStateMachine):
         self.table = merged(table, {"on_stop": "keep"})
         self.rig = Rig(self.table, runtime_dir=Path(self.directory.name))
         self.used_ms = self.changed_ms = self.fade_ends_ms = self.rig.now_ms
-        self.slept = False
+        self.slept = self.blanked_since_sleep = False
 
     @property
     def panel(self):
@@ -54,6 +54,7 @@ class Use(RuleBasedStateMachine):
 
     def changed(self):
         self.changed_ms = self.rig.now_ms
+        self.blanked_since_sleep |= bool(self.blanked)
 
     def used(self):
         self.used_ms, self.slept = self.rig.now_ms, False
@@ -83,7 +84,10 @@ class Use(RuleBasedStateMachine):
     def press(self, key):
         rig = self.rig
         dark, blanked = not rig.current_ma, self.blanked or self.panel.limited_by == "display"
-        guarded = self.slept or "idle" in self.table
+        # The end of a blank ends a sleep. A panel that is switched off then needs [idle].
+        switched_off = not (self.panel.setting.power and self.panel.adjustable_level)
+        asleep = self.slept and not (self.blanked_since_sleep and switched_off)
+        guarded = asleep or "idle" in self.table
         delivered = rig.input_device.send(key, "press")
         rig.input_device.send(key, "release")
         assert not (key == "touch" and guarded and dark and delivered and not blanked)
@@ -115,7 +119,7 @@ class Use(RuleBasedStateMachine):
     @rule()
     def sleep(self):
         self.panel.idling.sleep()
-        self.slept = True
+        self.slept, self.blanked_since_sleep = True, False
         self.changed()
 
     @rule(blank=st.booleans())
