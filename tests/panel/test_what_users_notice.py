@@ -46,6 +46,7 @@ class Use(RuleBasedStateMachine):
         self.table = merged(table, {"on_stop": "keep"})
         self.rig = Rig(self.table, runtime_dir=Path(self.directory.name))
         self.used_ms = self.changed_ms = self.fade_ends_ms = self.rig.now_ms
+        self.unblanked_ms = -SETTLE_MS
         self.slept = self.blanked_since_sleep = False
 
     @property
@@ -84,10 +85,8 @@ class Use(RuleBasedStateMachine):
     def press(self, key):
         rig = self.rig
         dark, blanked = not rig.current_ma, self.blanked or self.panel.limited_by == "display"
-        # The end of a blank ends a sleep. A panel that is switched off then needs [idle].
-        switched_off = not (self.panel.setting.power and self.panel.adjustable_level)
-        asleep = self.slept and not (self.blanked_since_sleep and switched_off)
-        guarded = asleep or "idle" in self.table
+        # The end of a blank ends a sleep. Only [idle] then keeps a touch from applications.
+        guarded = (self.slept and not self.blanked_since_sleep) or "idle" in self.table
         delivered = rig.input_device.send(key, "press")
         rig.input_device.send(key, "release")
         assert not (key == "touch" and guarded and dark and delivered and not blanked)
@@ -108,7 +107,10 @@ class Use(RuleBasedStateMachine):
             return
         self.panel.set_level(start, 0)
         self.panel.set_level(1000 - start, LONG_MS)
-        self.fade_ends_ms = self.rig.now_ms + LONG_MS
+        # A new daemon first waits for its sensors. It then fades from the light that it has found,
+        # which may be the fade's end already.
+        taken_over = self.panel.control.devices.taken_over
+        self.fade_ends_ms = self.rig.now_ms + LONG_MS if taken_over else 0
         self.changed()
 
     @rule(on=st.booleans())
@@ -119,11 +121,15 @@ class Use(RuleBasedStateMachine):
     @rule()
     def sleep(self):
         self.panel.idling.sleep()
-        self.slept, self.blanked_since_sleep = True, False
+        self.slept = True
+        # A connector is polled, so ledbld may see the end of an earlier blank only after the sleep.
+        self.blanked_since_sleep = self.rig.now_ms - self.unblanked_ms < SETTLE_MS
         self.changed()
 
     @rule(blank=st.booleans())
     def blank(self, blank):
+        if self.blanked and not blank:
+            self.unblanked_ms = self.rig.now_ms
         self.rig.board.display.set_blank(blank)
         self.changed()
 
@@ -138,6 +144,9 @@ class Use(RuleBasedStateMachine):
 
     @rule(ms=st.sampled_from([1, 30, 150, 1100, 8000, 21_000, 61_000]))
     def wait(self, ms):
+        if not self.blanked:
+            # The kernel does not announce an unblank. This is what a client's read does first.
+            self.panel.control.look()
         self.rig.advance(ms)
 
     @rule()
