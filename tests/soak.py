@@ -10,8 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ledbld.backend.sim.model import FAULT_KINDS
-from ledbld.base.errors import IoError
-from ledbld.policy.rule import Ceiling
+from ledbld.base.dbus_api import IoError
+from ledbld.policy.ceilings import Ceiling
 from tests.support.boards import EVERY_BOARD, ON_CONTROLLERS, config_of, merged
 from tests.support.rig import Rig
 from tests.support.scripted_bus import ScriptedBus

@@ -11,8 +11,8 @@ from hashlib import md5
 import pytest
 
 from ledbld.backend.sim.pwm.models import MODELS
-from ledbld.controllers.catalog import CONTROLLERS
-from ledbld.review.figures import review
+from ledbld.pwm_controllers.catalog import CONTROLLERS
+from ledbld.validation.figures import review
 from tests.support.boards import bd81a76, bd658x, config_of, kernel, on_controller, write_config
 from tests.support.controllers import CLOCKS_HZ, FOR_EVERY_CHIP, MHZ
 from tests.support.datasheets import DIMMING_PINS

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
 
-from ledbld.backend.quirks import Quirks
+from ledbld.backend.backlight_quirks import Quirks
 from ledbld.base.clock import Action
 from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
-from ledbld.controllers.catalog import PwmDriver
+from ledbld.pwm_controllers.catalog import PwmDriver
 
 
 class DeviceError(Exception):

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ledbld.config.schema import Config
-from ledbld.review.figures import LOW_RISK_HZ, NO_EFFECT_HZ, levels
+from ledbld.validation.figures import LOW_RISK_HZ, NO_EFFECT_HZ, levels
 
 LOWEST_HZ, HIGHEST_HZ = 80, 30_000
 BANDS = (

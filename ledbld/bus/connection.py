@@ -17,8 +17,7 @@ from dasbus.typing import unwrap_variant
 from gi.repository import Gio, GLib
 
 from ledbld.base.clock import Action
-from ledbld.base.errors import RequestError
-from ledbld.base.names import BUS_DRIVER, BUS_DRIVER_PATH
+from ledbld.base.dbus_api import BUS_DRIVER, BUS_DRIVER_PATH, RequestError
 
 CALL_TIMEOUT_MS = 10_000
 # dasbus has 3 under this name, which takes the name away from its owner.

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 from dasbus.specification import DBusSpecification
 
 from ledbld.base.clock import MS, Clock
-from ledbld.base.names import PROPERTIES, panel_path
+from ledbld.base.dbus_api import PROPERTIES, panel_path
 from ledbld.bus.connection import Connection, Variant
 from ledbld.panel.panel import Panel
 

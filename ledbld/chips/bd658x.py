@@ -7,7 +7,7 @@ from typing import ClassVar
 from ledbld.base.clock import MS, US
 from ledbld.chips.chip import COMMON_BOARD_KEYS, Chip, FaultPin, Quantity, Wait
 from ledbld.config.schema import Analog
-from ledbld.policy.analog import CurrentDac
+from ledbld.policy.dimmer import CurrentDac
 from ledbld.policy.waveform import PulseLimits
 
 LIMITS = {

@@ -5,8 +5,7 @@ from itertools import permutations
 from ledbld.chips.bd81a76 import Bd81a76
 from ledbld.chips.bd658x import Bd658x
 from ledbld.chips.chip import Chip
-from ledbld.chips.generic import Generic
-from ledbld.chips.kernel import Kernel
+from ledbld.chips.generic import Generic, Kernel
 from ledbld.config.schema import Config, PanelConfig
 
 FAMILIES: dict[str, type[Chip]] = {

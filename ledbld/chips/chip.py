@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 from ledbld.base.clock import MS
 from ledbld.config.schema import PanelConfig, Pin, PwmChannel
-from ledbld.policy.analog import CurrentDac
+from ledbld.policy.dimmer import CurrentDac
 from ledbld.policy.waveform import PulseLimits, Waveform
 
 USUAL_RESET_MS = 10

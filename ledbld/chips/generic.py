@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from ledbld.base.clock import MS, US
 from ledbld.chips.chip import Chip, FaultPin, Wait
-from ledbld.config.constants import GENERIC
+from ledbld.config.constants import GENERIC, KERNEL
 from ledbld.config.schema import Limits, PanelConfig
 from ledbld.policy.waveform import PulseLimits
 
@@ -57,3 +57,12 @@ class Generic(Chip):
 
     def explain(self, fault: str, together: Set[str]) -> str:
         return "the driver's fault line is active; its datasheet has the causes"
+
+
+class Kernel(Generic):
+    PARTS = (KERNEL,)
+
+    @property
+    def can_be_reset(self) -> bool:
+        """Whether it can be reset, which it always can: step 0 switches it off."""
+        return True

@@ -8,11 +8,11 @@ from textwrap import fill
 from ledbld.cli.common import CommandError
 from ledbld.config.constants import KERNEL
 from ledbld.config.schema import Config, PanelConfig, PwmChannel
-from ledbld.controllers.catalog import controller_for
-from ledbld.controllers.controller import MHZ
-from ledbld.review.design import Review
-from ledbld.review.figures import review
-from ledbld.review.load import load
+from ledbld.pwm_controllers.catalog import controller_for
+from ledbld.pwm_controllers.controller import MHZ
+from ledbld.validation.design import Review
+from ledbld.validation.figures import review
+from ledbld.validation.load import load
 
 
 def check(path: Path, as_json: bool, plot_path: Path | None) -> None:

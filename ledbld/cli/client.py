@@ -10,7 +10,7 @@ from typing import Any
 from jeepney import DBusAddress, HeaderFields, MatchRule, Message, MessageType, new_method_call
 from jeepney.io.blocking import open_dbus_connection
 
-from ledbld.base.names import (
+from ledbld.base.dbus_api import (
     BUS_DRIVER,
     BUS_DRIVER_PATH,
     OBJECT_MANAGER,

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from ledbld.backend.linux.sysfs import TREE
 from ledbld.cli.common import CommandError
-from ledbld.tree.nodes import TreeError
+from ledbld.devicetree.nodes import TreeError
 
 
 @contextmanager

@@ -9,24 +9,23 @@ from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
 
-from ledbld.backend.linux.initramfs import rebuild_advice
-from ledbld.backend.linux.screens import find_kernel_device
+from ledbld.backend.linux.backlight_discovery import find_kernel_device
+from ledbld.backend.linux.pwm_backlight import rebuild_advice
 from ledbld.backend.linux.sysfs import SYS, TREE
 from ledbld.backend.ports import DeviceError
-from ledbld.boot import rescue_file
-from ledbld.boot.files import CHECKSUMS, MODULE_OPTIONS, STEPS_DIR, Files
-from ledbld.boot.places import BoardPlaces, TreePlaces
-from ledbld.boot.steps_file import steps_file
 from ledbld.chips.catalog import chips_for
 from ledbld.chips.chip import Chip
-from ledbld.chips.kernel import Kernel
+from ledbld.chips.generic import Kernel
 from ledbld.cli.common import CommandError
 from ledbld.cli.device_tree import reading_a_tree
 from ledbld.config.constants import DEFAULT_CONFIG, SCRIPT_DIR
-from ledbld.review.load import load
-from ledbld.tree.devices import find_line
-from ledbld.tree.nodes import Tree, TreeError
-from ledbld.tree.read import read_tree
+from ledbld.devicetree.lookup import find_line
+from ledbld.devicetree.nodes import Tree, TreeError, read_tree
+from ledbld.first_light import rescue_file
+from ledbld.first_light.device_paths import BoardPlaces, TreePlaces
+from ledbld.first_light.files import CHECKSUMS, MODULE_OPTIONS, STEPS_DIR, Files
+from ledbld.first_light.steps_file import steps_file
+from ledbld.validation.load import load
 
 # The steps that the initramfs holds, one file after the other.
 IN_INITRAMFS = SCRIPT_DIR / "initramfs"

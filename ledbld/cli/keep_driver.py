@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ledbld.backend.linux.screens import (
+from ledbld.backend.linux.backlight_discovery import (
     driver_name,
     facts_of,
     kernel_devices,
@@ -14,12 +14,12 @@ from ledbld.backend.linux.screens import (
 )
 from ledbld.backend.linux.sysfs import SYS, text_of
 from ledbld.backend.ports import DeviceError, DeviceFacts
-from ledbld.chips.kernel import Kernel
+from ledbld.chips.generic import Kernel
 from ledbld.cli.common import CommandError
 from ledbld.config.constants import KERNEL, MAX_PANELS
 from ledbld.config.schema import Brightness, PanelConfig
-from ledbld.policy.steps import StepLevels
-from ledbld.review.device_steps import review_steps
+from ledbld.output.usable_range import review_steps
+from ledbld.policy.raw_levels import StepLevels
 
 MORE = """\
 # Remove the # from what you want. Leave [keys] out where a desktop handles the keys.

@@ -1,15 +1,17 @@
 """The command line of `ledblctl`. Each option may stand before or after the command."""
 
 import argparse
+import re
 import sys
+from argparse import ArgumentTypeError
 from functools import partial
 from itertools import pairwise
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from ledbld import __version__
 from ledbld.cli.common import EXIT_USAGE
-from ledbld.cli.value import Value
 from ledbld.config.constants import WEEK_S
+from ledbld.policy.curve import level_at_percent
 
 COMMANDS = {
     "info": "describe the panels (the default)",
@@ -38,6 +40,28 @@ COMMAND_OPTIONS = {
     "--dim": ("dim", "idle"),
     "--off": ("off", "idle"),
 }
+
+FORM = re.compile(r"(\+)?([0-9]{1,9}(?:\.[0-9]+(?=%))?)(%)?(?(1)|([+-])?)")
+
+
+class Value(NamedTuple):
+    """A level or a step. `direction` is 0 for an absolute value."""
+
+    amount: float
+    percent: bool
+    direction: int
+
+    @classmethod
+    def parse(cls, text: str) -> "Value":
+        if not (match := FORM.fullmatch(text)):
+            raise ArgumentTypeError(
+                f"{text!r} is no level; write 500, 50%, +10, 10+, 10-, +10%, 10%+ or 10%-"
+            )
+        before, amount, percent, after = match.groups()
+        return cls(float(amount), bool(percent), {"+": 1, "-": -1, None: 0}[before or after])
+
+    def levels(self, max_level: int) -> int:
+        return level_at_percent(self.amount, max_level) if self.percent else int(self.amount)
 
 
 class _Parser(argparse.ArgumentParser):

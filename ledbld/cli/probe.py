@@ -12,16 +12,14 @@ from pathlib import Path
 from ledbld.backend.linux import survey
 from ledbld.backend.linux.gpiochips import FoundLine, all_lines
 from ledbld.backend.linux.sysfs import SYS, TREE
-from ledbld.bringup.tree.overlay import overlay
-from ledbld.bringup.tree.panels import RunningPwm, panels
+from ledbld.bringup.dt_import.overlay import overlay
+from ledbld.bringup.dt_import.panels import RunningPwm, panels
 from ledbld.cli.common import CommandError
 from ledbld.cli.device_tree import reading_a_tree
-from ledbld.controllers.bcm2835 import Bcm2835
-from ledbld.controllers.catalog import recognise
-from ledbld.tree.backlight import other_backlights
-from ledbld.tree.nodes import Tree
-from ledbld.tree.pwm_bl import PWM_BACKLIGHT
-from ledbld.tree.read import read_tree
+from ledbld.devicetree.nodes import Tree, read_tree
+from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT, other_backlights
+from ledbld.pwm_controllers.bcm2835 import Bcm2835
+from ledbld.pwm_controllers.catalog import recognise
 
 OLDEST_FOR_MODULE = (6, 1)
 STARTER = """

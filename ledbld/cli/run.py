@@ -1,17 +1,35 @@
 """`ledbld run`."""
 
 import argparse
+import logging
+import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
 from ledbld.backend.linux.backend import LinuxBackend
-from ledbld.backend.linux.backlight import ModuleBacklight
+from ledbld.backend.linux.module_backlight import ModuleBacklight
 from ledbld.backend.ports import DeviceError
 from ledbld.bus.connection import BusError
 from ledbld.cli.common import CommandError
 from ledbld.config.schema import Config
-from ledbld.service.journal import start_logging
 from ledbld.service.process import Paths, Service
+
+
+def _stderr_is_journal() -> bool:
+    # The variable alone proves nothing: a terminal that systemd started hands it on.
+    status = os.fstat(sys.stderr.fileno())
+    return os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"
+
+
+def start_logging() -> None:
+    handler: logging.Handler = logging.StreamHandler()
+    if _stderr_is_journal():
+        from systemd.journal import JournalHandler
+
+        handler = JournalHandler(SYSLOG_IDENTIFIER="ledbld")
+    logging.getLogger().addHandler(handler)
+    logging.getLogger("ledbld").setLevel(logging.INFO)
 
 
 def run(

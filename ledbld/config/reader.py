@@ -28,8 +28,8 @@ def _write_result(path: Path, fd: int) -> None:
     gc.disable()
     # pydantic would search every installed package for them.
     os.environ["PYDANTIC_DISABLE_PLUGINS"] = "__all__"
-    from ledbld.config.load import read_tables
-    from ledbld.config.shape import well_formed
+    from ledbld.config.toml_file import read_tables
+    from ledbld.config.type_check import well_formed
 
     result: Config | ConfigError
     try:

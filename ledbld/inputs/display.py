@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any
 
+from ledbld.backend.device_wait import DeviceWarning
 from ledbld.backend.ports import BacklightDevice, BacklightEvent, DeviceError
 from ledbld.base.clock import MS, Timer
 from ledbld.config import schema
-from ledbld.inputs.device_warning import DeviceWarning
 from ledbld.inputs.input import Context, Input
 
 

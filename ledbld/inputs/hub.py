@@ -6,10 +6,9 @@ from fnmatch import fnmatchcase
 from functools import partial
 from typing import Protocol
 
-from ledbld.backend.device_wait import DeviceWait
+from ledbld.backend.device_wait import UDEV_PATIENCE_NS, DeviceWait
 from ledbld.backend.ports import Backend, DeviceError, InputDevice, KeyEvent
 from ledbld.base.clock import Clock
-from ledbld.inputs.device_warning import UDEV_PATIENCE_NS
 
 log = logging.getLogger(__name__)
 

@@ -5,12 +5,11 @@ from collections.abc import Iterable
 from ledbld.backend.ports import InputDevice, KeyEvent
 from ledbld.base.clock import MS, Clock, Timer
 from ledbld.config import schema
-from ledbld.driver.output import Darkness
 from ledbld.inputs.hub import matches
 from ledbld.inputs.input import Context, Input
-from ledbld.panel.panel import Panel
+from ledbld.output.output import Darkness
+from ledbld.panel.panel import OneStep, Panel
 from ledbld.policy.idle import IdleState
-from ledbld.policy.one_step import OneStep
 
 HOLD_NS = 400 * MS
 RAMP_STEP_MS = 100

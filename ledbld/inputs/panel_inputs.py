@@ -8,13 +8,12 @@ from ledbld import inputs
 from ledbld.backend.ports import Backend, InputDevice, KeyEvent
 from ledbld.base.clock import Action, WallClock
 from ledbld.config.schema import INPUT_CEILINGS
-from ledbld.inputs.activity import ActivityDevices
-from ledbld.inputs.guard import TouchGuard
+from ledbld.inputs.activity import ActivityDevices, TouchGuard
 from ledbld.inputs.hub import InputHub
 from ledbld.inputs.input import Context, Input
 from ledbld.inputs.keys import Keys
 from ledbld.panel.panel import Panel
-from ledbld.policy.rule import Ceiling
+from ledbld.policy.ceilings import Ceiling
 
 
 def _input_kinds() -> dict[str, type[Input[Any]]]:

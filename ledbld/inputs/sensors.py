@@ -11,7 +11,7 @@ from ledbld.base.clock import MS, SECOND
 from ledbld.config import schema
 from ledbld.inputs.input import Context, Input
 from ledbld.policy.ambient import LuxFilter
-from ledbld.policy.thermal import thermal_ceiling
+from ledbld.policy.curve import Points, interpolate, level_at_percent
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +27,18 @@ SUDDEN_FALL_C = 15
 THERMAL_FADE_MS = 1000
 
 TableT = TypeVar("TableT", bound=schema.SensorConfig)
+
+
+def thermal_ceiling(
+    temperature_c: float, present: int | None, ramp: Points, hysteresis_c: float, max_level: int
+) -> int | None:
+    """Returns the new ceiling. It follows a rise at once, and a fall only past the hysteresis."""
+    least, most = (
+        level_at_percent(interpolate(ramp, each_c), max_level)
+        for each_c in (temperature_c + hysteresis_c, temperature_c)
+    )
+    ceiling = min(max(present or most, least), most)
+    return ceiling if ceiling < max_level else None
 
 
 class SensorInput(Input[TableT]):

@@ -4,9 +4,9 @@ from ledbld.base.clock import Clock
 from ledbld.chips.chip import Chip
 from ledbld.panel.devices import Devices
 from ledbld.panel.fade_ticker import FadeTicker
-from ledbld.policy.rule import Rule
-from ledbld.watchdog.log import OVERRIDDEN, Outcome
-from ledbld.watchdog.ontime import OnTimeTimer
+from ledbld.policy.ceilings import Rule
+from ledbld.watchdog.faults import OVERRIDDEN, Outcome
+from ledbld.watchdog.on_time_timer import OnTimeTimer
 from ledbld.watchdog.recovery import Recovery
 
 OVERRIDDEN_DETAIL = (

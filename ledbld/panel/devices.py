@@ -7,11 +7,18 @@ from typing import NamedTuple
 from ledbld.backend.ports import Board
 from ledbld.base.clock import MS, Action, Clock
 from ledbld.chips.chip import Chip
-from ledbld.driver.catalog import output_for
-from ledbld.driver.output import OutputEvents
-from ledbld.watchdog.host import HostWatch
-from ledbld.watchdog.log import FaultLog
-from ledbld.watchdog.sense import Sense
+from ledbld.chips.generic import Kernel
+from ledbld.output.kernel_output import KernelOutput
+from ledbld.output.output import Output, OutputEvents
+from ledbld.output.pin_output import PinOutput
+from ledbld.watchdog.detector import Sense
+from ledbld.watchdog.faults import FaultLog
+from ledbld.watchdog.io_retry import HostWatch
+
+
+def output_for(name: str, chip: Chip, board: Board, clock: Clock, events: OutputEvents) -> Output:
+    kind = KernelOutput if isinstance(chip, Kernel) else PinOutput
+    return kind(name, chip, board, clock, events)
 
 
 class EventClock(NamedTuple):

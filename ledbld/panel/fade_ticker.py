@@ -1,7 +1,7 @@
 """Takes the light's level from the rule, at each tick of a fade."""
 
 from ledbld.base.clock import Clock, Timer
-from ledbld.policy.rule import Rule
+from ledbld.policy.ceilings import Rule
 
 
 class FadeTicker:

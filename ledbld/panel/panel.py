@@ -4,26 +4,42 @@ from functools import partial
 from typing import NamedTuple
 
 from ledbld.backend.ports import Board
-from ledbld.base.clock import Clock
-from ledbld.base.errors import InvalidArgsError, NotSupportedError
+from ledbld.base.clock import MS, Clock
+from ledbld.base.dbus_api import InvalidArgsError, NotSupportedError
 from ledbld.chips.chip import Chip
 from ledbld.config.constants import WEEK_S
 from ledbld.config.schema import PanelConfig
-from ledbld.driver.output import Darkness
-from ledbld.panel.control import LightControl
+from ledbld.output.output import Darkness
+from ledbld.panel.controller import LightControl
 from ledbld.panel.devices import DeviceEvents
-from ledbld.panel.idling import Idling
+from ledbld.panel.idle_timer import Idling
 from ledbld.panel.status import State
 from ledbld.panel.user_level import UserLevel
+from ledbld.policy.ceilings import Ceiling
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.fade import MAX_FADE_MS, Fade
 from ledbld.policy.idle import IdleState, IdleTimes
-from ledbld.policy.one_step import OneStep
-from ledbld.policy.rule import Ceiling
 from ledbld.policy.setting import Setting
-from ledbld.watchdog.log import THERMAL_SENSOR, Outcome
+from ledbld.watchdog.faults import THERMAL_SENSOR, Outcome
 
 STEP_PERCENT = 5
+
+# ACPI's video driver takes its own step 100 ms after it has reported the key.
+SAME_PRESS_NS = 250 * MS
+
+
+class OneStep:
+    def __init__(self) -> None:
+        self._source: object = None
+        self._key = ""
+        self._until_ns = 0
+
+    def counts(self, source: object, key: str, now_ns: int) -> bool:
+        """Returns False if another source has just done what `key` does: up, down or toggle."""
+        if source != self._source and key == self._key and now_ns < self._until_ns:
+            return False
+        self._source, self._key, self._until_ns = source, key, now_ns + SAME_PRESS_NS
+        return True
 
 
 class Snapshot(NamedTuple):

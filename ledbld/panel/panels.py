@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ledbld.base.clock import Action
 from ledbld.panel.panel import Panel
-from ledbld.policy.rule import Ceiling
+from ledbld.policy.ceilings import Ceiling
 
 
 class Panels(dict[str, Panel]):

@@ -5,8 +5,8 @@ from enum import StrEnum
 from ledbld.chips.chip import Chip
 from ledbld.panel.chip_watch import ChipWatch
 from ledbld.panel.devices import Devices
-from ledbld.policy.rule import Ceiling, Rule
-from ledbld.watchdog.log import IO_ERROR
+from ledbld.policy.ceilings import Ceiling, Rule
+from ledbld.watchdog.faults import IO_ERROR
 
 
 class State(StrEnum):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from ledbld.base.clock import MS, SECOND, Clock
 from ledbld.config.schema import PanelConfig
+from ledbld.policy.ceilings import Ceiling, Rule
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.fade import Fade
 from ledbld.policy.levels import Levels
-from ledbld.policy.rule import Ceiling, Rule
 from ledbld.policy.setting import AutoScale, Setting
 
 # With more than this left of dusk or dawn, a step is meant for the present light, not for the end.

@@ -4,8 +4,7 @@ from bisect import bisect_left
 from collections.abc import Callable
 from functools import cache
 
-from ledbld.policy.bounds import Bounds, Hardware, Interval
-from ledbld.policy.waveform import PulseLimits, Waveform
+from ledbld.policy.waveform import Bounds, Hardware, Interval, PulseLimits, Waveform
 
 
 def first_where(holds: Callable[[int], bool], start: int, stop: int) -> int:

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from ledbld.policy.ambient import percent_for
-from ledbld.policy.corrections import CurveCorrections, position
+from ledbld.policy.ambient import CurveCorrections, percent_for, position
 from ledbld.policy.curve import Points, level_at_percent
 from ledbld.policy.idle import IdleTimes
 from ledbld.policy.night_level import NightLevel

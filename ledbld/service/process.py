@@ -1,5 +1,6 @@
 """The process around the daemon: the bus, signals and systemd."""
 
+import fcntl
 import logging
 import os
 import signal
@@ -8,24 +9,23 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ledbld.backend.ports import Backend
+from ledbld.backend.ports import Backend, DeviceError
 from ledbld.base.clock import SECOND, Action, Timer
 from ledbld.base.loop import Loop, Worker
 from ledbld.base.notify import under_systemd
 from ledbld.bus.connection import BusError, Connection
 from ledbld.bus.interface import Interface
-from ledbld.bus.panel import PanelInterface
-from ledbld.bus.presence import NameForbiddenError, NameTakenError, Presence
+from ledbld.bus.panel_interface import PanelInterface
+from ledbld.bus.publisher import NameForbiddenError, NameTakenError, Presence
 from ledbld.config.cache import ConfigCache
 from ledbld.config.errors import ConfigError
 from ledbld.config.reader import Reader
 from ledbld.config.schema import Config
-from ledbld.review.figures import warnings
-from ledbld.review.rules import check_rules
 from ledbld.service.daemon import Daemon
-from ledbld.service.lock import SERVICE_RUNTIME_DIR, lock
 from ledbld.service.systemd_link import SystemdLink
 from ledbld.state.store import StateStore
+from ledbld.validation.figures import warnings
+from ledbld.validation.rules import check_rules
 
 if TYPE_CHECKING:
     from ledbld.backend.sim.backend import SimBackend
@@ -38,6 +38,23 @@ WITHOUT_SYSTEMD = (
     "Not started by systemd. Nothing holds the GPIO lines between two runs, so a restart can "
     "blink, and nothing restarts a daemon that hangs. Without logind, suspend is not followed."
 )
+
+SERVICE_RUNTIME_DIR = Path("/run/ledbld")
+
+
+def lock(directory: Path) -> bool:
+    """Locks a directory until the process ends. Returns False if there is no such directory."""
+    try:
+        fd = os.open(directory, os.O_RDONLY | os.O_DIRECTORY)
+    except OSError:
+        return False
+    try:
+        fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError as error:
+        raise DeviceError(
+            f"another ledbld is already running with {directory}; stop it first"
+        ) from error
+    return True
 
 
 class Paths(NamedTuple):
@@ -135,7 +152,7 @@ class Service:
         for name, panel in self._daemon.panels.items():
             interfaces.append(PanelInterface(connection, panel, self.loop))
             if simulation:
-                from ledbld.bus.simulator import SimulatorInterface
+                from ledbld.bus.simulator_interface import SimulatorInterface
 
                 board = simulation.board(name)
                 interfaces.append(SimulatorInterface(connection, panel, board, self.loop))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ledbld.base.clock import SECOND
 from ledbld.config.constants import WEEK_S
 from ledbld.config.schema import PanelConfig
-from ledbld.policy.corrections import KNOTS, CurveCorrections
+from ledbld.policy.ambient import KNOTS, CurveCorrections
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.idle import IdleTimes
 from ledbld.policy.setting import Setting

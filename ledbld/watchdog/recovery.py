@@ -7,9 +7,9 @@ from typing import NamedTuple
 from ledbld.base.clock import MS, SECOND, Backoff, Clock, Timer
 from ledbld.chips.chip import Chip, Wait
 from ledbld.config import schema
-from ledbld.watchdog.log import FaultLog, Outcome
-from ledbld.watchdog.ontime import OnTimeTimer
-from ledbld.watchdog.sense import Reading
+from ledbld.watchdog.detector import Reading
+from ledbld.watchdog.faults import FaultLog, Outcome
+from ledbld.watchdog.on_time_timer import OnTimeTimer
 
 LONGEST_BACKOFF_NS = 3600 * SECOND
 # How long a chip that restarts by itself gets to do so, before the panel counts as faulted.

@@ -7,9 +7,9 @@ from contextlib import closing
 
 import pytest
 
-from ledbld.backend.linux import kernel_device
+from ledbld.backend.linux import sysfs_backlight
 from ledbld.backend.linux.backend import LinuxBackend
-from ledbld.backend.linux.screens import facts_of
+from ledbld.backend.linux.backlight_discovery import facts_of
 from ledbld.backend.ports import DeviceError
 from ledbld.base.loop import Loop
 from ledbld.cli import report
@@ -266,7 +266,7 @@ def test_the_step_that_systemd_has_saved_is_a_users_unless_systemd_has_yet_to_re
 ):
     files = add_backlight(tmp_path, "10-0045", PI)
     for name in ("SAVED_BY_SYSTEMD", "SYSTEMD_UNITS"):
-        monkeypatch.setattr(kernel_device, name, tmp_path, raising=False)
+        monkeypatch.setattr(sysfs_backlight, name, tmp_path, raising=False)
     (tmp_path / "platform-i2c:backlight:10-0045").write_text("80\n")
     run = tmp_path / "invocation:systemd-backlight@backlight:10-0045.service"
     run.symlink_to("1234")

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ledbld.config.errors import ConfigError
-from ledbld.config.load import read_tables
-from ledbld.review.figures import review
-from ledbld.review.load import load
+from ledbld.config.toml_file import read_tables
+from ledbld.validation.figures import review
+from ledbld.validation.load import load
 from tests.support.boards import ANALOG, BOARDS, apart, bd81a76, bd658x, config_of, generic, merged
 from tests.support.process import PROJECT
 from tests.support.rig import Rig

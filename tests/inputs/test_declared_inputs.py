@@ -6,7 +6,7 @@ import pytest
 
 from ledbld.config.schema import INPUT_CEILINGS
 from ledbld.inputs.panel_inputs import INPUT_KINDS
-from ledbld.policy.rule import Ceiling
+from ledbld.policy.ceilings import Ceiling
 from tests.panel.test_what_users_notice import TABLES
 from tests.support.process import PROJECT
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ledbld.backend.linux.backlight import display_is_blank
+from ledbld.backend.linux.module_backlight import display_is_blank
 from ledbld.backend.ports import DeviceError
 from ledbld.config.errors import ConfigError
 from tests.support.boards import BOARDS, apart, bd81a76, config_of, merged

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from ledbld.base.errors import NotSupportedError
+from ledbld.base.dbus_api import NotSupportedError
 from tests.support.boards import apart, bd81a76, config_of, merged
 from tests.support.busctl import RefusedError
 from tests.support.rig import Rig

@@ -6,7 +6,7 @@ from itertools import cycle
 import pytest
 
 from ledbld.backend.ports import DeviceError
-from ledbld.base.errors import NotSupportedError
+from ledbld.base.dbus_api import NotSupportedError
 from tests.support.boards import bd81a76
 from tests.support.rig import Rig
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from ledbld.base.errors import InvalidArgsError
+from ledbld.base.dbus_api import InvalidArgsError
 from tests.support.boards import config_of, merged
 from tests.support.process import PROJECT
 from tests.support.rig import Rig

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ledbld.base.errors import InvalidArgsError
+from ledbld.base.dbus_api import InvalidArgsError
 from tests.support.boards import bd81a76
 from tests.support.kernel_panel import KernelRig
 from tests.support.rig import Rig

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ledbld.base.errors import InvalidArgsError
+from ledbld.base.dbus_api import InvalidArgsError
 from ledbld.chips.catalog import chip_for
-from ledbld.review.figures import levels, review
+from ledbld.validation.figures import levels, review
 from tests.support.boards import ANALOG, BOARDS, bd81a76, bd658x, config_of, merged, stretching
 from tests.support.rig import Rig
 

@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ledbld.chips.catalog import chip_for
+from ledbld.output.modulation import configured_mixer
 from ledbld.policy.dimmer import Dimmer
-from ledbld.policy.route import route
+from ledbld.policy.modulator import route
 from ledbld.policy.waveform import Waveform
-from ledbld.review.figures import review
-from ledbld.review.modulation import configured_mixer
+from ledbld.validation.figures import review
 from tests.support.boards import bd81a76, bd658x, config_of, on_controller, stretching
 from tests.support.controllers import FOR_EVERY_CHIP, made_by
 from tests.support.datasheets import DIMMING_PINS

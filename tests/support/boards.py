@@ -5,7 +5,7 @@ from itertools import cycle
 from pathlib import Path
 
 from ledbld.backend.sim.pwm.models import MODELS
-from ledbld.review.load import validate
+from ledbld.validation.load import validate
 from tests.support.controllers import FOR_EVERY_CHIP, NO_DARK_IF_INVERTED
 
 

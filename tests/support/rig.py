@@ -6,8 +6,8 @@ import pytest
 
 from ledbld.backend.sim.backend import ANY_INPUT, SimBackend
 from ledbld.chips.catalog import chip_for
+from ledbld.output.modulation import configured_mixer
 from ledbld.policy.dimmer import Dimmer
-from ledbld.review.modulation import configured_mixer
 from ledbld.service.daemon import Daemon
 from ledbld.state.store import StateStore
 from tests.support.boards import config_of

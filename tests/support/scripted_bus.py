@@ -2,7 +2,7 @@
 
 from ledbld.bus.connection import Connection
 from ledbld.bus.logind import SleepWatch
-from ledbld.bus.panel import PanelInterface
+from ledbld.bus.panel_interface import PanelInterface
 
 
 class ScriptedBus:

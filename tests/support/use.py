@@ -4,7 +4,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from ledbld.base.errors import RequestError
+from ledbld.base.dbus_api import RequestError
 from tests.support.boards import apart, generic, merged
 from tests.support.rig import Rig
 

@@ -5,7 +5,7 @@ from itertools import cycle
 
 import pytest
 
-from ledbld.base.errors import IoError
+from ledbld.base.dbus_api import IoError
 from tests.support.boards import BOARDS, VOUT, bd81a76, bd658x, stretching
 from tests.support.rig import Rig, outcomes
 from tests.support.thorough import share_of

@@ -3,28 +3,67 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from ledbld.backend.linux.backlight import ModuleBacklight, display_is_blank
-from ledbld.backend.linux.fdstore import FdStore
-from ledbld.backend.linux.first_light import FirstLight
-from ledbld.backend.linux.gpio import GpioInput, GpioOutput
+from ledbld.backend.linux.first_light_handover import FirstLight
+from ledbld.backend.linux.gpio import FdStore, GpioInput, GpioOutput
 from ledbld.backend.linux.gpiochips import find_line
 from ledbld.backend.linux.iio import IioDac
-from ledbld.backend.linux.kernel_device import SysfsKernelDevice, systemd_restores
+from ledbld.backend.linux.module_backlight import ModuleBacklight, display_is_blank
 from ledbld.backend.linux.pwm import SysfsPwm
 from ledbld.backend.linux.pwm_backlight import check_node_is_free, pwm_backlight_is_loaded
 from ledbld.backend.linux.sensor import SysfsSensor
 from ledbld.backend.linux.sysfs import PERMISSION_FIX, SYS
+from ledbld.backend.linux.sysfs_backlight import SysfsKernelDevice, systemd_restores
 from ledbld.backend.linux.uevent import UDEV_QUEUE, UdevPace, watch_uevents
 from ledbld.backend.linux.uleds import UserLed
 from ledbld.backend.ports import Board, DeviceError, InputDevice, InputLine, OutputLine, PwmUser
-from ledbld.backend.shared import SharedInput
 from ledbld.base.clock import SECOND, Action
 from ledbld.base.loop import Loop
 from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
 
 # How long pwm-backlight gets to bind to its node. It may be waiting for a supply that never comes.
 KERNEL_PATIENCE_NS = 30 * SECOND
+
+
+class SharedInput:
+    def __init__(self) -> None:
+        self._line: InputLine | None = None
+        self._listeners: list[Action] = []
+
+    def open(self, opener: Callable[[Action], InputLine], on_edge: Action) -> InputLine:
+        """Returns the line for one more user. `opener` is called for the first user only."""
+        self._line = self._line or opener(self._on_edge)
+        self._listeners.append(on_edge)
+        return _Share(self._line, lambda: self._leave(on_edge))
+
+    def _on_edge(self) -> None:
+        for listener in self._listeners:
+            listener()
+
+    def _leave(self, on_edge: Action) -> None:
+        self._listeners.remove(on_edge)
+        if self._line and not self._listeners:
+            self._line.close()
+            self._line = None
+
+
+class _Share(NamedTuple):
+    line: InputLine
+    leave: Action
+
+    @property
+    def has_edges(self) -> bool:
+        return self.line.has_edges
+
+    def read(self) -> bool:
+        return self.line.read()
+
+    def check(self) -> None:
+        self.line.check()
+
+    def close(self) -> None:
+        self.leave()
 
 
 class LinuxBackend:
@@ -125,7 +164,7 @@ class LinuxBackend:
 
     def open_input_device(self, path: str) -> InputDevice:
         # Imported late: evdev brings asyncio, which a panel with no keys need not pay for.
-        from ledbld.backend.linux.input import EvdevInput
+        from ledbld.backend.linux.evdev_input import EvdevInput
 
         return EvdevInput(Path("/dev/input") / Path(path).name, self._loop)
 

@@ -13,12 +13,12 @@ from contextlib import ExitStack, contextmanager, suppress
 import gpiod
 from gpiod.line import Bias, Direction, Edge, Value
 
-from ledbld.backend.linux.fdstore import FdStore
 from ledbld.backend.linux.gpiochips import FoundLine
 from ledbld.backend.linux.sysfs import failure
 from ledbld.backend.ports import DeviceError
 from ledbld.base.clock import Action
 from ledbld.base.loop import Loop
+from ledbld.base.notify import inherited_fds, notify
 from ledbld.config.schema import Pin
 
 log = logging.getLogger(__name__)
@@ -37,6 +37,42 @@ REFUSALS = (ValueError, NotImplementedError)
 # struct gpio_v2_line_values and its two ioctls, from <linux/gpio.h>.
 LINE_VALUES = struct.Struct("QQ")
 GET_VALUES, SET_VALUES = 0xC010B40E, 0xC010B40F
+
+
+class FdStore:
+    """The descriptors that systemd holds for the daemon. Without systemd it holds none."""
+
+    def __init__(self) -> None:
+        self._inherited = inherited_fds()
+        self._stored = set(self._inherited)
+        self._claimed: set[str] = set()
+
+    def inherit(self, name: str) -> int | None:
+        """Returns the descriptor that the previous process left. The caller now owns it."""
+        if name in self._inherited:
+            self._claimed.add(name)
+        return self._inherited.pop(name, None)
+
+    def keep(self, name: str, fd: int) -> None:
+        self.remove(name)
+        notify(f"FDSTORE=1\nFDPOLL=0\nFDNAME={name}", fd)
+        self._stored.add(name)
+        self._claimed.add(name)
+
+    def unclaim(self, name: str) -> None:
+        self._claimed.discard(name)
+
+    def remove(self, name: str) -> None:
+        if name in self._inherited:
+            os.close(self._inherited.pop(name))
+        if name in self._stored:
+            self._stored.remove(name)
+            notify(f"FDSTOREREMOVE=1\nFDNAME={name}")
+
+    def release_unclaimed(self) -> None:
+        """Removes the descriptors that no panel uses, since each keeps its line busy."""
+        for name in self._stored - self._claimed:
+            self.remove(name)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from pathlib import Path
 from ledbld.backend.linux.sysfs import Attribute, failure, find, text_of, write_once
 from ledbld.backend.ports import DeviceError, PwmState
 from ledbld.config.schema import PwmChannel
-from ledbld.controllers.catalog import PwmDriver
+from ledbld.pwm_controllers.catalog import PwmDriver
 
 HAND_OVER_TRIES, HAND_OVER_PAUSE_S = 80, 0.1
 REFUSAL_FIX = (

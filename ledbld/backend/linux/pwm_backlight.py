@@ -5,19 +5,30 @@ import re
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from shutil import which
 
-from ledbld.backend.linux.initramfs import rebuild_advice
+from ledbld.backend.backlight_quirks import Zero
 from ledbld.backend.linux.pwm import bound_driver, exported, find_pwm_chip
 from ledbld.backend.linux.sysfs import text_of
 from ledbld.backend.ports import DeviceError, PwmTable
-from ledbld.backend.quirks import Zero
 from ledbld.config.schema import PwmChannel
-from ledbld.controllers.catalog import PwmDriver
-from ledbld.controllers.imx27 import Imx27
-from ledbld.controllers.rcar import Rcar
-from ledbld.tree.nodes import Node, TreeError
-from ledbld.tree.pwm_bl import PWM_BACKLIGHT, default_duty_ns, level_table
-from ledbld.tree.read import read_node
+from ledbld.devicetree.nodes import Node, TreeError, read_node
+from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT, default_duty_ns, level_table
+from ledbld.pwm_controllers.catalog import PwmDriver
+from ledbld.pwm_controllers.imx27 import Imx27
+from ledbld.pwm_controllers.rcar import Rcar
+
+# dracut 112 has an update-initramfs of its own, and dracut 106 has none.
+COMMANDS = ("update-initramfs -u -k all", "dracut --force --regenerate-all")
+
+
+def rebuild_advice() -> str:
+    """Returns how to bring the initramfs up to date, as part of a sentence."""
+    # A user's own path has no sbin.
+    path = f"{os.environ.get('PATH', os.defpath)}:/usr/sbin:/sbin"
+    commands = (f"run `{each}`" for each in COMMANDS if which(each.split()[0], path=path))
+    return next(commands, "build the initramfs again, if there is one")
+
 
 # The daemon reads single nodes here. The whole tree is thousands of files.
 

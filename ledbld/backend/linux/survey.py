@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from ledbld.backend.linux.backlight_discovery import OWN_DRIVER, connectors, driver_name
 from ledbld.backend.linux.iio import LIGHT_CHANNELS, first_channel
 from ledbld.backend.linux.pwm import bound_driver, exported
-from ledbld.backend.linux.screens import OWN_DRIVER, connectors, driver_name
 from ledbld.backend.linux.sysfs import devices, text_of, tree_path
-from ledbld.controllers.catalog import PwmDriver
+from ledbld.pwm_controllers.catalog import PwmDriver
 
 IIO_USES = (
     ("in_voltage*", "ADC"),

@@ -5,10 +5,10 @@ from itertools import permutations
 from pathlib import Path
 
 from ledbld.backend.ports import BacklightDevice, InputLine, PwmUser
+from ledbld.backend.sim.backlight_device import KernelModel, SimKernelDevice
 from ledbld.backend.sim.bd81a76 import Bd81a76Model
 from ledbld.backend.sim.bd658x import Bd658xModel
 from ledbld.backend.sim.generic import GenericModel
-from ledbld.backend.sim.kernel import KernelModel, SimKernelDevice
 from ledbld.backend.sim.model import ChipModel
 from ledbld.backend.sim.ports import (
     SimDac,
@@ -23,7 +23,7 @@ from ledbld.backend.sim.ports import (
 from ledbld.backend.sim.pwm.port import SimPwm
 from ledbld.backend.sim.trace import Trace
 from ledbld.base.clock import Action, Clock
-from ledbld.base.errors import InvalidArgsError
+from ledbld.base.dbus_api import InvalidArgsError
 from ledbld.config.schema import (
     Analog,
     Idle,

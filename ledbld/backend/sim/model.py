@@ -6,7 +6,7 @@ from functools import partial
 from typing import ClassVar, NamedTuple
 
 from ledbld.base.clock import MS, SECOND, Action, Clock, Timer
-from ledbld.base.errors import InvalidArgsError
+from ledbld.base.dbus_api import InvalidArgsError
 from ledbld.config.schema import PanelConfig
 
 FAULT_KINDS = (

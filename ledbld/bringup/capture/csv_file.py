@@ -10,9 +10,14 @@ from math import isfinite
 from operator import itemgetter
 
 from ledbld.base.clock import SECOND
-from ledbld.bringup.capture.csv_head import LEVELS, fields_of, is_comment, split_head
+from ledbld.bringup.capture.csv_header import (
+    LEVELS,
+    fields_of,
+    is_comment,
+    plain_number,
+    split_head,
+)
 from ledbld.bringup.capture.csv_layout import find_layout
-from ledbld.bringup.capture.csv_times import plain_number
 from ledbld.bringup.capture.levels import LEVEL_WIDTH, WireLevels, find_levels
 from ledbld.bringup.capture.source import (
     END,

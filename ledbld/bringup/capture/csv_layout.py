@@ -15,9 +15,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ledbld.base.clock import MS, SECOND, US
-from ledbld.bringup.capture.csv_head import Head
-from ledbld.bringup.capture.csv_times import (
+from ledbld.bringup.capture.csv_header import (
     NUMBER,
+    Head,
     ToNs,
     converter,
     has_own_unit,

@@ -5,7 +5,7 @@ from math import inf
 from ledbld.base.clock import SECOND
 from ledbld.bringup.capture.verdict import Extremes, Verdict
 from ledbld.chips.chip import Chip
-from ledbld.review.modulation import configured_controller, inverts_in_software
+from ledbld.output.modulation import configured_controller, inverts_in_software
 
 # One long cycle is a spell of steady light or dark. So many of about one length are a slow PWM.
 SLOW_CYCLES = 3

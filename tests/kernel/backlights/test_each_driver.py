@@ -63,8 +63,7 @@ def test_with_no_ceiling_in_force_it_cannot_be_noticed(display, service, touchsc
 
 @pytest.mark.parametrize("display", ["pi", "lp855x", "lm3630a"], indirect=True)
 def test_the_simulator_gives_the_light_that_the_driver_gives(display, touchscreen):
-    from ledbld.backend.sim.backlight_class import BacklightClass
-    from ledbld.backend.sim.backlight_drivers import DRIVERS
+    from ledbld.backend.sim.backlight_drivers import DRIVERS, BacklightClass
 
     name = {"pi": "pi-7-inch", "lm3630a": "lm3630a" if LINUX > (6, 1) else "lm3630a-6.1"}
     model, simulated = BacklightClass(DRIVERS[name.get(display.chip, display.chip)]()), []

@@ -10,7 +10,7 @@ from ledbld.backend.sim.ports import SimDevice
 from ledbld.backend.sim.pwm.driver import Cycle, DriverModel, IdealCounter, RefusedError
 from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.config.schema import PwmChannel
-from ledbld.controllers.catalog import PwmDriver
+from ledbld.pwm_controllers.catalog import PwmDriver
 
 
 class SimPwm(SimDevice):

@@ -1,0 +1,203 @@
+"""Each pwm-backlight node as the text of a `generic` panel."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from textwrap import fill
+from typing import Any, NamedTuple
+
+from ledbld.base.clock import SECOND
+from ledbld.config.constants import MAX_LEVELS
+from ledbld.devicetree.lookup import pwm_driver, pwm_name
+from ledbld.devicetree.nodes import Node, Tree, TreeError
+from ledbld.devicetree.pwm_backlight import (
+    PWM_BACKLIGHT,
+    Pwm,
+    assigned_clock_hz,
+    default_max_step,
+    enable_of,
+    level_table,
+    pwm_of,
+)
+from ledbld.pwm_controllers.catalog import PwmDriver, recognise
+
+UNKNOWN = "NOT IN THE TREE"
+WHICH_CHIP = (
+    "The tree does not name the LED driver. For a ROHM chip, write its part number here: "
+    '"BD81A76EFV-M" has pins.en, and "BD6581GU" and "BD6583MUV-A" have pins.rstb and need dimming '
+    "as in the examples. For any other, add its datasheet's limits:"
+)
+
+# Of the full light, by which the curve may pass a level of the table.
+CURVE_TOLERANCE = 0.001
+
+
+class Levels(NamedTuple):
+    """A table that falls is that of a board which `inverts`."""
+
+    brightness: dict[str, Any]
+    inverts: bool = False
+
+
+def levels_of(node: Node, period_ns: int | None) -> Levels:
+    if not (table := level_table(node)):
+        return _default_levels(default_max_step(period_ns))
+    highest = table.max_step
+    shares = (table.value(step) / table.full_scale for step in range(highest + 1))
+    lights = [1 - share if table.falls else share for share in shares]
+    default = min(node.cell("default-brightness-level", highest), highest)
+    brightness: dict[str, Any] = {
+        "max": min(max(highest, 2), MAX_LEVELS),
+        "default_percent": round(100 * max(default, 1) / highest, 4),
+    }
+    if lights[1] < lights[-1]:
+        brightness |= {"floor_percent": round(100 * lights[1], 4), "curve": _curve(lights)}
+    else:
+        # Every lit level is the same.
+        brightness["floor_percent"] = round(99.9 * lights[-1], 4)
+    if lights[-1] < 1:
+        brightness["ceiling_percent"] = round(100 * lights[-1], 4)
+    return Levels(brightness, table.falls)
+
+
+def _default_levels(highest: int) -> Levels:
+    percent = round(100 * ((highest + 1) // 2) / highest, 4)
+    return Levels({"max": highest, "default_percent": percent, "curve": "cie1931"})
+
+
+def _curve(lights: list[float]) -> str | list[list[float]]:
+    """Returns the curve's shape. The floor and the ceiling give its two ends."""
+    highest, span = len(lights) - 1, lights[-1] - lights[1]
+    corners = _corners(lights)
+    if len(corners) == 2:
+        return "linear"
+    points = (
+        [round(100 * level / highest, 5), round(100 * (lights[level] - lights[1]) / span, 3)]
+        for level in corners
+    )
+    return [[0, 0], *points]
+
+
+def _corners(lights: list[float]) -> list[int]:
+    """Returns a few levels, between which straight lines pass close to all the others."""
+    # The kernel rounds between the table's entries, and such steps need not be followed.
+    finest = min(high - low for low, high in pairwise(lights[1:]) if high > low)
+    tolerance = max(CURVE_TOLERANCE, min(finest, 5 * CURVE_TOLERANCE) if len(lights) > 256 else 0)
+    corners, least, most = [1], -1.0, 1.0
+    for level in range(2, len(lights)):
+        if not least <= (lights[level] - lights[corners[-1]]) / (level - corners[-1]) <= most:
+            corners.append(level - 1)
+            least, most = -1, 1
+        rise, run = lights[level] - lights[corners[-1]], level - corners[-1]
+        least, most = max(least, (rise - tolerance) / run), min(most, (rise + tolerance) / run)
+    return [*corners, len(lights) - 1]
+
+
+class RunningPwm(NamedTuple):
+    """What only the running board tells of a PWM chip."""
+
+    name: str
+    driver: PwmDriver
+
+
+def _comment(text: str) -> str:
+    printable = "".join(filter(str.isprintable, text))
+    return fill(printable, 100, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
+
+
+def _key(name: str, value: Any) -> str:
+    if not isinstance(value, list):
+        return f"{name} = {json.dumps(value, ensure_ascii=False)}"
+    rows = (json.dumps(value[start : start + 4])[1:-1] for start in range(0, len(value), 4))
+    return "\n    ".join([f"{name} = [", *(f"{row}," for row in rows)]) + "\n]"
+
+
+def panels(tree: Tree, running: Mapping[str, RunningPwm], with_module: bool) -> Iterator[str]:
+    """Yields the configuration's lines. `running` is by the path of each PWM's node."""
+    names: set[str] = set()
+    for number, node in enumerate(tree.compatible_with(PWM_BACKLIGHT), 1):
+        name = re.sub(r"[^A-Za-z0-9]+", "_", node.name)[:28] if names else "main"
+        names.add(name := f"{name}_{number}" if name in names else name)
+        yield ""
+        try:
+            yield from list(_panel(tree, node, f"panel.{name}", running, with_module))
+        except TreeError as error:
+            names.remove(name)
+            yield _comment(f"{node} is not imported, since {error}.")
+
+
+def _panel(
+    tree: Tree, node: Node, table: str, running: Mapping[str, RunningPwm], with_module: bool
+) -> Iterator[str]:
+    pwm = pwm_of(tree, node)
+    levels = levels_of(node, pwm.period_ns)
+    yield _comment(f"From the pwm-backlight node {node}.")
+    yield f"[{table}]"
+    yield 'chip = "generic"'
+    yield _comment(WHICH_CHIP)
+    yield "# limits = { min_pulse_us = 5, min_frequency_hz = 100, max_frequency_hz = 25000 }"
+    yield from _unimported(tree, node)
+
+    yield f"\n[{table}.pwm]"
+    yield from _pwm_keys(tree, pwm, running.get(str(pwm.provider)))
+    if levels.inverts:
+        yield _comment("The table of levels falls, so the board is taken to invert the PWM.")
+    if pwm.inverted != levels.inverts:
+        yield _key("inverted", True)
+
+    yield f"\n[{table}.pins]"
+    yield _enable_key(tree, node)
+
+    yield f"\n[{table}.brightness]"
+    yield from (_key(*entry) for entry in levels.brightness.items())
+    if with_module:
+        yield f"\n[{table}.backlight]"
+        yield _key("name", node.device_name)
+    else:
+        yield f"\n# [{table}.display]  # so that the light follows the display's blanking"
+        yield '# connector = "THE-CONNECTOR"'
+
+
+def _pwm_keys(tree: Tree, pwm: Pwm, running: RunningPwm | None) -> Iterator[str]:
+    provider = pwm.provider
+    if not provider.enabled:
+        yield _comment(f"{provider} is disabled, so this PWM does not exist yet.")
+    yield _key("chip", running.name if running else pwm_name(provider))
+    yield _key("channel", pwm.channel)
+    if controller := recognise(running.driver if running else pwm_driver(provider)):
+        yield _key("controller", controller.NAME)
+    if clock_hz := assigned_clock_hz(provider):
+        yield _comment(
+            "The tree assigns this rate. /sys/kernel/debug/clk/clk_summary has the real one."
+        )
+        yield _key("clock_hz", clock_hz)
+    if pwm.period_ns:
+        frequency_hz = round(SECOND / pwm.period_ns, 3)
+        yield _key("frequency_hz", int(frequency_hz) if frequency_hz.is_integer() else frequency_hz)
+    else:
+        yield f"# frequency_hz = {UNKNOWN}: see /sys/kernel/debug/pwm, or the panel's datasheet"
+
+
+def _enable_key(tree: Tree, node: Node) -> str:
+    try:
+        enable = enable_of(tree, node)
+    except TreeError as error:
+        return _comment(f"en = {UNKNOWN}: {error}.")
+    if not enable:
+        return _comment("The node has no enable line, so dark is duty 0. A ROHM chip needs one.")
+    keys = [_key("chip", tree.shortest_name(enable.provider)), _key("line", enable.line)]
+    if enable.active_low:
+        keys.append(_key("active_low", True))
+    return f"en = {{ {', '.join(keys)} }}"
+
+
+def _unimported(tree: Tree, node: Node) -> Iterator[str]:
+    if phandle := node.cell("power-supply"):
+        yield _comment(f"Its supply, {tree.at(phandle)}, stays the kernel's, and stays on.")
+    for name in ("post-pwm-on-delay-ms", "pwm-off-delay-ms"):
+        if delay_ms := node.cell(name):
+            yield _comment(
+                f"{name} = {delay_ms} is not carried over: the kernel raises the enable line after "
+                "the PWM, and ledbld before it. Check the datasheet, and see [timing]."
+            )

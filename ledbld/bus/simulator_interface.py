@@ -1,0 +1,81 @@
+"""org.ledbld1.Simulator."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ledbld.backend.sim.backend import SimBoard
+from ledbld.backend.sim.backlight_device import SimKernelDevice
+from ledbld.base.clock import Clock
+from ledbld.base.dbus_api import SIMULATOR, InvalidArgsError, NotSupportedError
+from ledbld.bus.connection import Connection
+from ledbld.bus.interface import Interface
+from ledbld.panel.panel import Panel
+
+
+def _within(value: float, low: float, high: float) -> float:
+    if not low <= value <= high:
+        raise InvalidArgsError(f"no sensor gives {value:g}; use {low:.0f} to {high:.0f}")
+    return value
+
+
+class SimulatorInterface(Interface):
+    NAME = SIMULATOR
+
+    def __init__(self, connection: Connection, panel: Panel, board: SimBoard, clock: Clock) -> None:
+        self._board = board
+        super().__init__(connection, panel, clock)
+        self.methods = {
+            "InjectFault": lambda _, kind, duration_ms: board.model.inject(kind, duration_ms),
+            "SendInput": lambda _, key, phase: board.send_input(key, phase),
+            "ClearFaults": lambda _: board.model.clear_faults(),
+        }
+        self.setters = {
+            "AmbientLux": self._set_lux,
+            "TemperatureC": self._set_temperature,
+            "DisplayBlanked": self._set_blanked,
+            "NightLine": self._set_night_line,
+            "DeviceBrightness": partial(self._on_device, SimKernelDevice.write_as_another_program),
+            "DevicePower": partial(self._on_device, SimKernelDevice.power_as_another_program),
+            "DeviceDriver": partial(self._on_device, SimKernelDevice.replace_driver),
+        }
+        for listeners in (board.model.listeners, panel.listeners):
+            connection.listen(
+                listeners, lambda: self.changed(during_fade=panel.control.ticker.fading)
+            )
+
+    def values(self) -> dict[str, Any]:
+        model, device = self._board.model, self._board.kernel_device
+        return {
+            "LedCurrentMa": model.led_current_ma,
+            "Violations": [f"{rule}: {detail}" for rule, detail in model.violations.items()],
+            "AmbientLux": self._board.ambient_lux,
+            "TemperatureC": self._board.temperature_c,
+            "DisplayBlanked": self._board.display.blank,
+            "NightLine": self._board.night_line.active,
+            "DeviceBrightness": device.step if device else 0,
+            "DevicePower": device.kernel.props.power if device else 0,
+            "DeviceDriver": device.driver_name if device else "",
+        }
+
+    def _set_lux(self, lux: float) -> None:
+        self._board.ambient_lux = _within(lux, 0, 1e6)
+        self.changed(during_fade=False)
+
+    def _set_temperature(self, temperature_c: float) -> None:
+        self._board.temperature_c = _within(temperature_c, -273, 1000)
+        self.changed(during_fade=False)
+
+    def _set_blanked(self, blanked: bool) -> None:
+        self._board.display.set_blank(blanked)
+        self.changed(during_fade=False)
+
+    def _on_device(self, change: Callable[[SimKernelDevice, Any], None], value: Any) -> None:
+        if not self._board.kernel_device:
+            raise NotSupportedError('only a panel with chip = "kernel" has such a device')
+        change(self._board.kernel_device, value)
+        self.changed(during_fade=False)
+
+    def _set_night_line(self, active: bool) -> None:
+        self._board.night_line.set_active(active)
+        self.changed(during_fade=False)

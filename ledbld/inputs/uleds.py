@@ -1,0 +1,50 @@
+"""The panel as an LED class device, for brightnessctl, logind and KDE."""
+
+from ledbld.backend.device_wait import DeviceWarning
+from ledbld.backend.ports import DeviceError, Led
+from ledbld.config import schema
+from ledbld.inputs.input import Context, Input
+
+
+class DesktopLed(Input[schema.Uleds]):
+    KEY = "uleds"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._led: Led | None = None
+        outcome = f"{self.panel.name}: desktops cannot follow this panel"
+        self._warning = DeviceWarning(self.clock, self.backend.udev_is_busy, outcome)
+        self.panel.listeners.append(self._show)
+
+    def configure(self, config: schema.Uleds) -> None:
+        if self._led:
+            self._led.close()
+        self.config, self._led = config, None
+        self.retry()
+
+    def retry(self) -> None:
+        if not self._led:
+            panel = self.panel
+            # KDE takes an LED for a backlight if its name holds "lcd".
+            name = self.config.name or f"ledbld-{panel.name}::lcd"
+            try:
+                self._led = self.backend.open_led(name, panel.max_level, panel.set_level)
+            except DeviceError as error:
+                self._warning.report(error)
+        self._show()
+
+    def close(self) -> None:
+        self._warning.clear()
+        self.panel.listeners.remove(self._show)
+        if self._led:
+            self._led.close()
+
+    def _show(self) -> None:
+        if not self._led:
+            return
+        try:
+            self._led.show(self.panel.adjustable_level)
+        except DeviceError as error:
+            self._warning.report(error)
+        else:
+            self._warning.clear()

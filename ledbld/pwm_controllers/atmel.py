@@ -1,0 +1,37 @@
+"""Microchip's SAM9 and SAMA5.
+
+- A new duty is latched, but a new period stops the channel and starts it again.
+- With Linux 5.10 the high time is a share of the rounded period, so it is rounded twice.
+"""
+
+from ledbld.policy.waveform import Interval, Waveform
+from ledbld.pwm_controllers.controller import (
+    MHZ,
+    Controller,
+    Counts,
+    PeriodChange,
+    down_once_or_twice,
+    whole_cycles,
+)
+
+
+class Atmel(Controller):
+    NAME = "atmel"
+    DRIVERS = ("atmel-pwm",)
+    BINDS_TO = ("atmel,at91sam9rl-pwm", "atmel,sama5d?-pwm", "microchip,sam9x60-pwm")
+    USUAL_CLOCK_HZ = 83 * MHZ
+    COUNTER_TICKS = 1 << 16
+    PERIOD_CHANGE = PeriodChange.STOPS
+
+    def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
+        overflow = whole_cycles(written.period_ns, clock_hz) // self.COUNTER_TICKS
+        return down_once_or_twice(written, clock_hz, 1 << overflow.bit_length())
+
+    def errors(self, written: Waveform) -> tuple[Interval, Interval]:
+        return self.ROUNDING, Interval(-1 - written.fraction, 0)
+
+
+class Sam9x60(Atmel):
+    NAME = "atmel-sam9x60"
+    COMPATIBLE = ("microchip,sam9x60-pwm",)
+    COUNTER_TICKS = 1 << 32

@@ -1,0 +1,83 @@
+"""The known controllers, and which of them a PWM channel has."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+from ledbld.config.schema import PwmChannel
+from ledbld.pwm_controllers.atmel import Atmel, Sam9x60
+from ledbld.pwm_controllers.atmel_hlcdc import AtmelHlcdc, AtmelHlcdcSam9x5, AtmelHlcdcSama5d3
+from ledbld.pwm_controllers.bcm2835 import Bcm2835
+from ledbld.pwm_controllers.controller import Controller
+from ledbld.pwm_controllers.ideal import Ideal
+from ledbld.pwm_controllers.imx27 import Imx27
+from ledbld.pwm_controllers.imx_tpm import ImxTpm
+from ledbld.pwm_controllers.mediatek import Mediatek
+from ledbld.pwm_controllers.meson import Meson
+from ledbld.pwm_controllers.mtk_disp import MtkDisp
+from ledbld.pwm_controllers.mxs import Mxs
+from ledbld.pwm_controllers.omap_dmtimer import OmapDmtimer
+from ledbld.pwm_controllers.pca9685 import Pca9685
+from ledbld.pwm_controllers.qcom_lpg import QcomLpg
+from ledbld.pwm_controllers.ratio import CrosEc, RpiTouchscreen
+from ledbld.pwm_controllers.rcar import Rcar
+from ledbld.pwm_controllers.rockchip import Rk2928, Rockchip
+from ledbld.pwm_controllers.rp1 import Rp1
+from ledbld.pwm_controllers.samsung import Samsung
+from ledbld.pwm_controllers.stm32 import Stm32, Stm32Wide
+from ledbld.pwm_controllers.sun4i import Sun4i, Sun4iA10
+from ledbld.pwm_controllers.tegra import Tegra, Tegra186
+from ledbld.pwm_controllers.tiecap import TiEcap
+from ledbld.pwm_controllers.tiehrpwm import TiEhrpwm
+from ledbld.pwm_controllers.unknown import Unknown
+
+# A variant comes after the controller that stands for its driver.
+_KINDS: tuple[type[Controller], ...] = (
+    *(Atmel, Sam9x60, Bcm2835, Imx27, ImxTpm, Mediatek, Meson, MtkDisp, Pca9685, Rockchip),
+    *(Rk2928, Rp1, Stm32, Stm32Wide, Sun4i, Sun4iA10, Tegra, Tegra186, TiEcap, TiEhrpwm),
+    *(AtmelHlcdc, AtmelHlcdcSama5d3, AtmelHlcdcSam9x5, Mxs, OmapDmtimer, QcomLpg, Rcar, Samsung),
+    *(CrosEc, RpiTouchscreen, Unknown),
+)
+CONTROLLERS = {kind.NAME: kind for kind in _KINDS}
+
+
+class PwmDriver(NamedTuple):
+    """A driver's name in sysfs, and the `compatible` strings of its device and parent."""
+
+    name: str
+    compatible: tuple[str, ...] = ()
+
+
+def driver_for(compatible: Sequence[str], of_parent: Sequence[str]) -> PwmDriver:
+    """Returns the driver that takes a node. Its name is empty if it is not a known one."""
+    names = (
+        kind.DRIVERS[0]
+        for each in compatible
+        for kind in _KINDS
+        if any(fnmatchcase(each, pattern) for pattern in kind.BINDS_TO)
+    )
+    return PwmDriver(next(names, ""), (*compatible, *of_parent))
+
+
+def recognise(driver: PwmDriver) -> type[Controller] | None:
+    kinds = [kind for kind in _KINDS if driver.name in kind.DRIVERS]
+    variants = [kind for kind in kinds if set(kind.COMPATIBLE) & set(driver.compatible)]
+    return next(iter(variants or kinds), None)
+
+
+def controller_for(channel: PwmChannel, driver: PwmDriver | None = None) -> Controller:
+    """Returns the controller of the kernel's driver, else the configured, else the ideal."""
+    kind = named = CONTROLLERS.get(channel.controller or "")
+    clock_hz = channel.clock_hz
+    if driver and (found := recognise(driver)):
+        if named and named.DRIVERS != found.DRIVERS:
+            # The clock, too, was meant for some other hardware.
+            kind, clock_hz = found, None
+        elif found.COMPATIBLE or not named:
+            kind = found
+    elif driver and not named:
+        kind = Unknown
+    kind = kind or Ideal
+    # The others have no clock that a user could state.
+    has_clock = kind.DRIVERS and kind.HAS_REAL_TIMES
+    return kind(clock_hz if has_clock else None, channel.stated_resolution_ns)

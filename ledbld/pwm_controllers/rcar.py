@@ -1,0 +1,35 @@
+"""Renesas's R-Car.
+
+- The counter has 10 bits, so no panel dims further than 1023:1.
+- It refuses a high count of 0, so dark is a disabled channel.
+- Linux 5.10 cuts the tick to hundredths of a nanosecond.
+- It cannot invert.
+"""
+
+from ledbld.base.clock import SECOND
+from ledbld.policy.waveform import Bounds, Interval, Waveform
+from ledbld.pwm_controllers.controller import Controller, Counts, divided_down
+
+
+class Rcar(Controller):
+    NAME = "rcar"
+    DRIVERS = ("pwm-rcar",)
+    BINDS_TO = ("renesas,pwm-rcar",)
+    USUAL_CLOCK_HZ = 66_666_666
+    COUNTER_TICKS = 1023
+    # A hundredth of a nanosecond in the finest tick.
+    SCALE = Interval(1, 1.004)
+    INVERTS = False
+    HOLDS_LOW = False
+
+    def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
+        needed = -(-written.period_ns * clock_hz // (SECOND * self.COUNTER_TICKS))
+        prescaler = 1 << (needed - 1).bit_length()
+        tick = 100 * SECOND * prescaler // clock_hz
+        older = Counts(prescaler, *(100 * time_ns // tick for time_ns in written))
+        forms = [divided_down(written, clock_hz, prescaler), older]
+        return forms if older.period <= self.COUNTER_TICKS else []
+
+    def bounds(self, written: Waveform) -> Bounds | None:
+        bounds = super().bounds(written)
+        return bounds if bounds and bounds.high.least else None

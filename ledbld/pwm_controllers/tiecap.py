@@ -1,0 +1,17 @@
+"""TI's eCAP.
+
+- It rounds down to a tick of a 32-bit counter.
+"""
+
+from ledbld.policy.waveform import Waveform
+from ledbld.pwm_controllers.controller import MHZ, Controller, Counts, divided_down
+
+
+class TiEcap(Controller):
+    NAME = "tiecap"
+    DRIVERS = ("ecap",)
+    BINDS_TO = ("ti,am33*-ecap",)
+    USUAL_CLOCK_HZ = 100 * MHZ
+
+    def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
+        return [divided_down(written, clock_hz, 1)]

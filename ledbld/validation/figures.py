@@ -1,0 +1,93 @@
+"""The figures and the warnings for one panel of a configuration."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ledbld.base.clock import MS
+from ledbld.chips.catalog import chips_for
+from ledbld.chips.chip import Chip
+from ledbld.config.constants import KERNEL
+from ledbld.config.schema import Config
+from ledbld.output.dimming_warnings import configured_warnings
+from ledbld.output.modulation import configured_mixer
+from ledbld.policy.dimmer import Dimmer
+from ledbld.policy.waveform import Light
+from ledbld.pwm_controllers.catalog import controller_for
+from ledbld.validation.catalog import design_of
+from ledbld.validation.design import Review
+
+# IEEE 1789-2015, for fully modulated light.
+LOW_RISK_HZ = 1250
+NO_EFFECT_HZ = 3000
+
+
+def levels(config: Config, name: str) -> list[Light]:
+    """Returns the light from level 1 up, at the controller's stated clock or its commonest.
+
+    It is empty for a `kernel` panel, where only the device can tell.
+    """
+    if config.panel[name].chip == KERNEL:
+        return []
+    mixer = configured_mixer(chips_for(config)[name])
+    dimmer = Dimmer(mixer, config.panel[name].brightness)
+    return [mixer.light(dimmer.drive(level)) for level in range(1, dimmer.max_level + 1)]
+
+
+def warnings(config: Config, name: str) -> list[str]:
+    chip = chips_for(config)[name]
+    return _setup_warnings(config, name, chip) + design_of(chip).review().warnings
+
+
+def review(config: Config, name: str) -> Review:
+    chip, figures = chips_for(config)[name], {}
+    if lit := levels(config, name):
+        low_risk = sum((level.frequency_hz or LOW_RISK_HZ) >= LOW_RISK_HZ for level in lit)
+        figures = {
+            "dimming_range": lit[-1].share / lit[0].share,
+            "distinct_levels": len({level.share for level in lit}),
+            "low_flicker_percent": 100 * low_risk / len(lit),
+        }
+    if chip.can_be_reset:
+        figures["reset_low_ms"] = chip.reset_ns / MS
+    design = design_of(chip).review()
+    all_warnings = _setup_warnings(config, name, chip) + design.warnings
+    return replace(design, figures=figures | design.figures, warnings=all_warnings)
+
+
+def _setup_warnings(config: Config, name: str, chip: Chip) -> list[str]:
+    return [
+        *configured_warnings(chip),
+        *_sharing_warnings(config, name),
+        *_touch_warnings(config, name),
+    ]
+
+
+def _touch_warnings(config: Config, name: str) -> Iterator[str]:
+    idle = config.panel[name].idle
+    awake = [other for other, panel in config.panel.items() if not panel.idle]
+    if idle and idle.devices == ["*"] and awake:
+        yield (
+            f"Any touch may be meant for panel.{awake[0]}, which has no [idle], so touches pass "
+            "through this panel while that one is lit. Name its touchscreen in idle.devices."
+        )
+
+
+def _sharing_warnings(config: Config, name: str) -> Iterator[str]:
+    if not (pwm := config.panel[name].pwm):
+        return
+    controller = controller_for(pwm)
+    if controller.DRIVERS and not controller.SHARES_PERIOD:
+        return
+    stretches = (pwm.min_frequency_hz or pwm.frequency_hz) < pwm.frequency_hz
+    for other_name, panel in config.panel.items():
+        for key, other in (("pwm", panel.pwm), ("sync", panel.sync)):
+            # Panels on a known controller agree on one period.
+            agreed = controller.SHARES_PERIOD and key == "pwm"
+            shares = other and other is not pwm and other.chip == pwm.chip and not agreed
+            if other and shares and (stretches or other.frequency_hz != pwm.frequency_hz):
+                yield (
+                    f"panel.{other_name}.{key} uses PWM chip {pwm.chip!r} at another period. If "
+                    "its channels share one period, expect io-error or a wrong waveform: use "
+                    "one fixed frequency, or another chip."
+                )
+                return

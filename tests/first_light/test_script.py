@@ -1,0 +1,295 @@
+"""How the first light's script finds its devices, and when it leaves them alone."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.first_light.board import SHELLS, Board, fill, value_of
+from tests.support.boards import BOARDS, bd81a76, bd658x, kernel
+
+LIT = "main: lit at its default level\n"
+BANKS = """
+    pinctrl {
+        compatible = "st,stm32mp157-pinctrl";
+        gpio@a { gpio-controller; st,bank-name = "GPIOA"; };
+        gpio@b { gpio-controller; st,bank-name = LABEL; gpio-line-names = "", "BL_EN"; };
+    };
+"""
+NODE = 'backlight { compatible = "pwm-backlight"; pwms = <&pwm 0 1000000 0>; };'
+FORMAT_1 = Path(__file__).with_name("format_1")
+
+
+@pytest.fixture(params=SHELLS)
+def new_board(request, tmp_path):
+    return lambda more="": Board(tmp_path, request.param, more=more)
+
+
+@pytest.fixture
+def board(new_board):
+    return new_board()
+
+
+def add_to_steps(board, text):
+    """The script reads the steps, so a function there takes the place of its own."""
+    steps = board.root / "etc/ledbld/first-light/main.steps"
+    steps.write_text(f"{steps.read_text()}{text}\n")
+
+
+@pytest.mark.parametrize("label", ["GPIOB", "bank b ", "node_is_free 'b"])
+def test_a_bank_is_told_from_the_others_of_its_device(new_board, label):
+    board = new_board(BANKS.replace("LABEL", f'"{label}"'))
+    board.add_gpio_chip("pinctrl", "pinctrl/gpio@b", 0, 700, label)
+    board.add_gpio_chip("pinctrl", "pinctrl/gpio@a", 1, 600, "GPIOA")
+    board.install(bd81a76(pins={"en": "BL_EN"}))
+    assert board.run("wait").stdout == LIT
+    assert value_of(board.gpio / "gpio701/direction") == "high"
+    assert value_of(board.gpio / "gpio601/direction") == "in"
+
+
+def test_no_bank_is_guessed_where_the_tree_has_promised_a_single_one(board):
+    board.add_gpio_chip("gpio@1000", "gate", 0, 100, "other")
+    board.install(bd81a76())
+    assert "No first light for: main.steps" in board.run("now").stderr
+    assert board.trace == []
+
+
+def test_a_line_beyond_the_chips_last_is_not_taken_from_the_next_chip(board):
+    board.add_gpio_chip("next", "gate", 0, 525, "next")
+    board.install(bd81a76(pins={"en": {"chip": "gpio@1000", "line": 14}}))
+    assert "No first light for: main.steps" in board.run("now").stderr
+    assert board.trace == []
+    assert board.run("is-stale").returncode == 0
+
+
+def test_a_channel_that_the_pwm_lacks_is_told_at_the_boot(board):
+    board.install(bd81a76(pwm={"channel": 2}))
+    assert board.run("is-stale").returncode == 0
+
+
+def test_a_line_whose_driver_names_its_directory_as_an_stm32s_does(board):
+    board.install(bd81a76())
+    line = board.gpio / "PG7"
+    hidden = board.line("EN").rename(board.root / "not-exported")
+    # As the kernel: an export makes the directory, and a second one is refused.
+    kernel_export = f"""
+        put() {{
+            [ "$1" != {board.gpio}/export ] || mv {hidden} {line} 2>/dev/null || return
+            echo "$2" >"$1"
+        }}
+    """
+    add_to_steps(board, kernel_export)
+    for mode in ("wait", "now"):
+        assert board.run(mode).stdout == LIT
+        assert (line / "direction", "high") in board.trace
+    assert value_of(board.root / "run/ledbld-first-light/line-PG7") == "512 0"
+
+
+@pytest.mark.parametrize(
+    "label", ["soc", "ends in a space ", "longer than /dev can give: 12345678"]
+)
+def test_steps_of_format_1_still_light_their_panel(board, label):
+    steps = (FORMAT_1 / "main.steps").read_text().replace(" soc", f" '{label[:31]}'")
+    (fill(board.steps) / "main.steps").write_text(steps)
+    board.copy_image()
+    fill(board.chip, label=label)
+    assert board.run("wait").stdout == LIT
+    assert value_of(board.line("EN") / "direction") == "high"
+    assert value_of(board.pwms["pwm"] / "duty_cycle") == "282088"
+
+
+def test_a_rescue_file_of_format_1_still_lights_its_device(board):
+    shutil.copy(FORMAT_1 / "main.rescue", fill(board.steps))
+    board.copy_image()
+    device = board.add_backlight("10-0045", max_brightness=255)
+    assert board.run("now").stdout == LIT
+    assert value_of(device / "brightness") == "153"
+
+
+@pytest.mark.parametrize(
+    ("files", "lit"),
+    [
+        ({}, True),
+        ({"out_voltage_scale": "0.805664062"}, True),
+        ({"out_voltage0_scale": "0.800000", "out_voltage_scale": "2"}, True),
+        ({"out_voltage_scale": "0.830000"}, False),
+        ({"out_voltage_scale": "0.080566"}, False),
+        ({"out_voltage0_scale": "1"}, False),
+    ],
+)
+def test_a_dac_with_another_step_gets_no_code(board, files, lit):
+    fill(board.dac, **files)
+    board.install(BOARDS["BD6581GU-analog"])
+    assert (board.run("now").stdout == LIT) == lit
+    assert (value_of(board.dac / "out_voltage0_raw") != "0") == lit
+
+
+def test_a_dac_may_leave_out_its_only_index(board):
+    raw = (board.dac / "out_voltage0_raw").rename(board.dac / "out_voltage_raw")
+    board.install(BOARDS["BD6581GU-analog"])
+    assert board.run("wait").stdout == LIT
+    assert value_of(raw) != "0"
+
+
+@pytest.mark.parametrize(
+    ("duty", "mode", "restarted"),
+    [(1000, "wait", False), (1000, "now", True), (900_000, "now", False)],
+)
+def test_a_light_that_is_on_stays_unless_nobody_could_turn_it_up(board, duty, mode, restarted):
+    board.install(bd81a76())
+    fill(board.pwms["pwm"], period=1_000_000, duty_cycle=duty, enable=1)
+    fill(board.line("EN"), value=1)
+    board.run(mode)
+    assert bool(board.pin_writes()) == restarted
+
+
+def test_the_pins_are_left_to_pwm_backlight_and_to_the_daemon(new_board):
+    board = new_board(NODE)
+    board.install(bd81a76())
+    devices = fill(board.sys / "bus/platform/devices/backlight/backlight")
+    board.run("wait")
+    assert board.trace == []
+    fill(board.sys / "bus/platform/drivers/ledbld-backlight" / devices.parent.name)
+    fill(board.root / "run/ledbld", **{"has-pins": ""})
+    board.run("wait")
+    assert board.trace == []
+    assert board.run("after-stop", EXIT_CODE="exited", EXIT_STATUS="0").stdout == ""
+    assert board.run("after-stop", SERVICE_RESULT="exit-code").stdout == LIT
+
+
+@pytest.mark.parametrize(
+    ("steps", "scale", "step"),
+    [(255, "unknown", 153), (31, "non-linear", 19), (1, "unknown", 1), (255, "linear", 72)],
+)
+def test_the_rescue_fits_a_device_that_the_tree_says_nothing_of(new_board, steps, scale, step):
+    board = new_board(NODE.replace("};", "brightness-levels = <0 1 2>; };"))
+    fill(board.sys / "bus/i2c/drivers/lm3630a_bl")
+    board.install(kernel())
+    own = board.add_backlight("a", max_brightness=1000)
+    fill(board.sys / "bus/platform/drivers/ledbld-backlight/node/backlight/a")
+    device = board.add_backlight("b", max_brightness=steps, scale=scale, bl_power=4)
+    assert board.run("now").stdout == LIT
+    assert value_of(device / "brightness") == str(step)
+    assert value_of(device / "bl_power") == "0"
+    assert value_of(own / "brightness") == "0"
+
+
+def test_the_rescue_leaves_its_step_for_a_panel_that_refuses_to_power_up(new_board):
+    board = new_board(NODE)
+    board.install(kernel())
+    device = board.add_backlight("dsi.0", max_brightness=255)
+    (device / "bl_power").unlink()
+    (device / "bl_power").mkdir()
+    board.run("now")
+    assert value_of(device / "brightness") == "153"
+
+
+@pytest.mark.parametrize(
+    ("node", "steps", "least"),
+    [
+        # 5 µs of 1 ms is step 5.
+        (
+            NODE.replace("};", "brightness-levels = <0 1000>; num-interpolated-steps = <1000>; };"),
+            1000,
+            5,
+        ),
+        ("", 255, 4),
+    ],
+)
+def test_the_rescue_takes_no_step_that_is_illegal_or_dark(new_board, node, steps, least):
+    board = new_board(node)
+    board.install(kernel(limits={"min_pulse_us": 4.5}, brightness={"default_percent": 0.1}))
+    device = board.add_backlight("backlight", max_brightness=steps)
+    driver = fill(board.sys / "bus/any/drivers" / ("pwm-backlight" if node else "lm3630a_bl"))
+    (fill(device / "device") / "driver").symlink_to(driver)
+    board.run("now")
+    assert value_of(device / "brightness") == str(least)
+
+
+def test_a_boot_in_which_nothing_has_changed_needs_no_python(new_board):
+    board = new_board(NODE)
+    assert board.run("is-stale").returncode == 1
+    board.install(bd81a76())
+    assert board.run("is-stale").returncode == 1
+    assert board.trace == []
+    assert board.run("is-stale", TRIGGER_UNIT="ledbld-first-light-update.path").returncode == 0
+
+
+CHANGES = {
+    "the file": ("etc/ledbld/ledbld.toml", "edited"),
+    "no file": ("etc/ledbld/ledbld.toml", None),
+    "damaged steps": ("etc/ledbld/first-light/main.steps", "ready() {"),
+    "no steps": ("etc/ledbld/first-light/main.steps", None),
+    "an older release": ("etc/ledbld/first-light/checksums", None),
+    "the module's option": ("etc/modprobe.d/ledbld-first-light.conf", None),
+    "the names of the lines": ("sys/firmware/devicetree/base/gpio@1000/gpio-line-names", "X"),
+    "the controller": ("sys/firmware/devicetree/base/timer/pwm/compatible", "other"),
+    "a new backlight": ("sys/firmware/devicetree/base/gate/pwms", "any"),
+    "a kernel with no GPIO in sysfs": ("sys/class/gpio/export", None),
+    "an older initramfs": ("run/ledbld-first-light/initramfs", "format=1"),
+}
+
+
+@pytest.mark.parametrize(("path", "text"), CHANGES.values(), ids=CHANGES)
+def test_each_change_brings_python_in(new_board, path, text):
+    board = new_board(NODE)
+    board.install(bd81a76())
+    changed = board.root / path
+    if text:
+        fill(changed.parent, **{changed.name: text})
+    else:
+        changed.unlink()
+    assert board.run("is-stale").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("table", "directory", "blanked", "unblanked"),
+    [
+        (
+            {"backlight": {"name": "lcd"}},
+            "bus/platform/drivers/ledbld-backlight/node/backlight/lcd",
+            {"bl_power": 4},
+            {"bl_power": 0},
+        ),
+        (
+            {"display": {"connector": "DSI-1"}},
+            "class/drm/card1-DSI-1",
+            {"dpms": "On", "enabled": "disabled"},
+            {"enabled": "enabled"},
+        ),
+    ],
+)
+def test_the_light_waits_for_the_display(board, table, directory, blanked, unblanked):
+    board.install(bd81a76(**table))
+    # This ends the wait at its first pause.
+    add_to_steps(board, "sleep() { told_to_end=yes; }")
+    fill(board.sys / directory, **blanked)
+    board.run("wait")
+    assert board.pin_writes() == []
+    fill(board.sys / directory, **unblanked)
+    assert board.run("wait").stdout == LIT
+
+
+def test_a_light_that_is_on_behind_an_inverter_stays(board):
+    board.install(bd81a76(pwm={"inverted": True}))
+    fill(board.pwms["pwm"], period=1_000_000, duty_cycle=1_000_000, enable=1, polarity="inversed")
+    fill(board.line("EN"), value=1)
+    board.run("wait")
+    assert board.pin_writes() == []
+
+
+def test_a_chip_whose_first_pulses_all_come_late_is_left_in_reset(board):
+    board.install(bd658x("BD6581GU", "pwmpow", "tied-high"))
+    add_to_steps(board, "read_clock() { now_ns=$((${now_ns:-0} + 50000000)); }")
+    assert "came late" in board.run("wait").stderr
+    assert value_of(board.line("RSTB") / "direction") == "low"
+
+
+@pytest.mark.parametrize(
+    ("on_stop", "found", "left"), [("keep", 1, 1), ("keep", 0, 153), ("off", 1, 153)]
+)
+def test_a_removal_keeps_the_users_light_and_ends_a_stops_dark(board, on_stop, found, left):
+    board.install(kernel(on_stop=on_stop))
+    device = board.add_backlight("lcd", max_brightness=255, brightness=found)
+    board.run("at-removal")
+    assert value_of(device / "brightness") == str(left)

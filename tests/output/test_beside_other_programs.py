@@ -1,0 +1,390 @@
+"""A `kernel` panel beside the programs that write to its device too."""
+
+import pytest
+
+from ledbld.base.dbus_api import InvalidArgsError
+from tests.support.kernel_panel import HOT, IDLE, NIGHT, KernelRig
+
+
+@pytest.mark.parametrize("driver", ["pi-7-inch", "dim-at-0", "lm3630a"])
+@pytest.mark.parametrize("after_s", [0, 40])
+def test_an_application_that_darkens_its_screen_gets_every_tap(driver, after_s):
+    rig = KernelRig(driver, **IDLE)
+    rig.advance(after_s * 1000)
+    rig.write(0)
+    dark = rig.light
+    for wait_s in (0, 1, 100):
+        rig.advance(wait_s * 1000)
+        assert rig.tap()
+        rig.advance(1000)
+        assert rig.light == dark < 1
+    rig.advance(100_000)
+    rig.write(153, wait_ms=25_000)
+    assert rig.light == 153
+
+
+@pytest.mark.parametrize("driver", ["pi-7-inch", "dim-at-0", "lm3630a"])
+def test_an_application_that_darkens_an_idle_screen_gets_the_tap_and_chooses_the_light(driver):
+    rig = KernelRig(driver, **IDLE)
+    rig.advance(70_000)
+    rig.write(0, wait_ms=100_000)
+    assert rig.tap()
+    rig.advance(4000)
+    assert rig.light < 1
+    rig.write(100, wait_ms=20_000)
+    assert rig.light == 100
+    rig.write(0)
+    assert rig.tap()
+    rig.advance(20_000)
+    assert rig.light < 1
+
+
+@pytest.mark.parametrize("idle_s", [40, 70])
+def test_a_write_that_the_kernel_refuses_does_not_keep_an_idle_panel_from_waking(idle_s):
+    rig = KernelRig(**IDLE)
+    rig.advance(idle_s * 1000)
+    with pytest.raises(InvalidArgsError):
+        rig.write(256)
+    rig.advance(1000)
+    rig.tap()
+    rig.advance(6000)
+    assert rig.light == 153
+
+
+@pytest.mark.parametrize("inhibited", [False, True])
+@pytest.mark.parametrize("apart_ms", [1, 1000])
+def test_a_0_that_is_written_again_lights_a_sleeping_panel_only_after_new_input(
+    inhibited, apart_ms
+):
+    rig = KernelRig(**IDLE)
+    rig.panel.idling.set_inhibited(inhibited)
+    rig.tap()
+    rig.panel.idling.sleep()
+    rig.advance(300)
+    for _ in range(3):
+        rig.write(0, wait_ms=apart_ms)
+        assert rig.ask("State", "LimitedBy") == ("off", "external")
+    rig.tap()
+    rig.write(0)
+    assert rig.light == 153
+
+
+def test_an_applications_dark_is_published_outlasts_a_restart_and_is_not_saved(tmp_path):
+    rig = KernelRig(dirs=tmp_path, **IDLE)
+    rig.write(204)
+    rig.write(0)
+    for _ in range(2):
+        assert rig.ask("Brightness", "State", "LimitedBy") == (0, "off", "external")
+        rig.restart(crash=True)
+        rig.advance(100_000)
+        assert rig.light == 0
+    assert rig.tap()
+    rig.stop()
+    assert rig.light == 0
+    (tmp_path / "run/main.2").unlink()
+    assert KernelRig(dirs=tmp_path, **IDLE).light == 204
+
+
+def test_a_screen_that_its_application_lights_during_a_restart_stays_lit(tmp_path):
+    rig = KernelRig(dirs=tmp_path)
+    rig.write(0)
+    rig.daemon.close()
+    rig.write(153)
+    rig.new_daemon()
+    rig.start()
+    assert rig.light == 153
+    assert rig.ask("State") == "on"
+
+
+REQUESTS = {
+    "on": lambda rig: rig.panel.set_power(True),
+    "the same level": lambda rig: rig.panel.set_level(600),
+    "a step up": lambda rig: rig.panel.adjust(50),
+    "the Up key": lambda rig: rig.tap("up"),
+    "the toggle key": lambda rig: rig.tap("toggle"),
+}
+DARKENERS = {
+    "step 0": lambda rig: rig.write(0),
+    "bl_power 1": lambda rig: rig.device.power_as_another_program(1),
+    "bl_power 4": lambda rig: rig.device.power_as_another_program(4),
+}
+
+
+@pytest.mark.parametrize("request_", REQUESTS)
+@pytest.mark.parametrize("darkener", DARKENERS)
+def test_only_a_request_for_light_ends_another_programs_darkness(darkener, request_):
+    rig = KernelRig(keys={}, ambient={"device": "als", "auto": False}, **IDLE, **NIGHT)
+    DARKENERS[darkener](rig)
+    assert rig.ask("State", "ActualBrightness", "LimitedBy") == ("off", 0, "external")
+    rig.tap("down")
+    rig.panel.idling.report_activity()
+    rig.panel.control.reset()
+    for night in (True, False):
+        rig.board.night_line.set_active(night)
+        rig.advance(100_000)
+    assert rig.edges("en", True) == []
+    REQUESTS[request_](rig)
+    rig.advance(1000)
+    assert rig.light == 153
+    assert rig.ask("State", "LimitedBy") == ("on", "")
+
+
+def test_a_device_that_comes_up_powered_down_is_lit_by_on():
+    rig = KernelRig("pwm-backlight", start=False)
+    rig.device.power_as_another_program(4)
+    rig.start()
+    assert rig.ask("State", "LimitedBy") == ("off", "external")
+    rig.panel.set_power(True)
+    assert rig.light > 0
+
+
+@pytest.mark.parametrize("driver", ["pi-7-inch", "lp855x", "i915-6.1", "dsi"])
+def test_a_display_that_is_really_blanked_stays_dark_and_keeps_its_input(driver):
+    rig = KernelRig(driver, **IDLE)
+    lit = rig.light
+    rig.blank(True)
+    rig.advance(100_000)
+    assert rig.tap()
+    rig.panel.set_power(True)
+    rig.advance(1000)
+    assert rig.light == 0
+    assert rig.ask("State", "LimitedBy", "Faults") == ("off", "display", [])
+    rig.blank(False)
+    assert rig.light == lit
+
+
+def test_a_ceiling_that_comes_under_a_power_down_is_in_force_at_its_end():
+    rig = KernelRig(**HOT)
+    rig.device.power_as_another_program(1)
+    rig.board.temperature_c = 95
+    rig.advance(10_000)
+    rig.device.power_as_another_program(0)
+    assert rig.light == 77
+
+
+def test_a_restore_by_systemd_after_a_late_device_is_not_the_users_level():
+    rig = KernelRig(start=False)
+    rig.device.present, rig.device.saved_by_systemd = False, 30
+    rig.start()
+    rig.plug("device", True)
+    rig.advance(5000)
+    rig.write(30)
+    assert rig.ask("Brightness") == 600
+    assert rig.light == 153
+    rig.write(30)
+    assert rig.light == 30
+
+
+def test_a_program_that_holds_the_device_above_a_ceiling_is_one_fault():
+    rig = KernelRig(**HOT)
+    rig.board.temperature_c = 95
+    rig.advance(5000)
+    for _ in range(2 * 3600 // 5):
+        rig.write(255, wait_ms=4000)
+        assert rig.ask("ActualBrightness") == (1000 if rig.light == 255 else 300)
+        rig.advance(1000)
+    assert rig.ask("ActualBrightness", "Faults", "State") == (1000, ["overridden"], "on")
+    assert rig.panel.faults.count == 1
+    rig.advance(3_620_000)
+    assert rig.ask("ActualBrightness", "Faults") == (300, [])
+
+
+def test_a_screen_that_a_program_keeps_lit_against_idling_takes_touches():
+    rig = KernelRig(idle={"off_s": 60})
+    rig.advance(61_000)
+    for _ in range(5):
+        rig.write(255, wait_ms=100)
+    assert rig.light == 255
+    assert rig.tap()
+
+
+def test_off_does_not_wait_for_a_correction_that_has_been_put_off():
+    rig = KernelRig(**HOT)
+    rig.board.temperature_c = 95
+    for _ in range(200):
+        rig.write(255, wait_ms=5000)
+    rig.panel.set_power(False)
+    rig.advance(300)
+    assert rig.light == 0
+
+
+def held_at(ceiling):
+    """Level 800, under a ceiling."""
+    rig = KernelRig(**IDLE if ceiling != "night" else NIGHT)
+    rig.panel.set_level(800)
+    rig.board.night_line.set_active(True)
+    rig.advance(70_000 if ceiling == "dark" else 40_000)
+    assert rig.ask("LimitedBy") in ("idle", "night")
+    return rig
+
+
+@pytest.mark.parametrize("ceiling", ["dimmed", "dark", "night"])
+@pytest.mark.parametrize("presses", [1, 8])
+def test_a_step_up_from_what_a_ceiling_shows_does_not_lower_the_level(ceiling, presses):
+    rig = held_at(ceiling)
+    for _ in range(presses):
+        rig.write(rig.device.step + 13, wait_ms=50)
+    assert rig.ask("Brightness") >= 800
+
+
+@pytest.mark.parametrize("after_ms", [0, 30, 60, 120])
+def test_a_step_up_by_the_key_that_wakes_the_panel_does_not_lower_the_level(after_ms):
+    rig = held_at("dimmed")
+    rig.tap("up")
+    rig.advance(after_ms)
+    read = rig.device.step
+    rig.advance(40)
+    rig.write(read + 13)
+    assert rig.ask("Brightness") >= 800
+    assert rig.light >= 204
+
+
+@pytest.mark.parametrize("ceiling", ["dimmed", "dark", "night"])
+@pytest.mark.parametrize("meanwhile", [None, 0, 5, 255])
+def test_an_application_that_restores_what_a_ceiling_showed_keeps_the_level(ceiling, meanwhile):
+    rig = held_at(ceiling)
+    saved = rig.device.step
+    if ceiling == "dark" and meanwhile != 0:
+        # A 0 is then the application's own wish for dark.
+        saved = 204
+    if meanwhile is not None:
+        rig.write(meanwhile, wait_ms=20_000)
+    rig.tap()
+    rig.advance(300)
+    rig.write(saved)
+    assert rig.ask("Brightness") == pytest.approx(800, abs=2)
+    assert rig.light == (52 if ceiling == "night" else 204)
+
+
+@pytest.mark.parametrize("ceiling", ["dimmed", "dark", "night"])
+def test_an_absolute_write_under_a_ceiling_becomes_the_level(ceiling):
+    rig = held_at(ceiling)
+    rig.write(128)
+    assert rig.ask("Brightness") == pytest.approx(500, abs=2)
+
+
+def test_the_dimmed_step_is_an_ordinary_request_some_time_after_the_wake():
+    rig = held_at("dimmed")
+    dimmed = rig.device.step
+    rig.tap()
+    rig.advance(10_000)
+    rig.write(dimmed)
+    assert rig.light == dimmed
+
+
+def test_a_write_at_an_adjustable_night_is_not_written_again():
+    rig = KernelRig(night={"line": "HEADLIGHTS", "adjustable": True})
+    rig.board.night_line.set_active(True)
+    rig.advance(5000)
+    before = rig.device.writes
+    for step in (40, 60, 30, 45, 20):
+        rig.write(step)
+        assert rig.light == step
+    assert rig.device.writes == before
+
+
+@pytest.mark.parametrize("key", ["up", "down", "toggle"])
+def test_a_key_press_that_two_devices_report_is_one(key):
+    one, two = KernelRig(keys={}), KernelRig(start=False, keys={})
+    second = two.backend._input_device("Video Bus")
+    two.start()
+    for _ in range(3):
+        for rig in (one, two):
+            rig.board.send_input(key, "press")
+        second.send(key, "press")
+        for rig in (one, two):
+            rig.board.send_input(key, "release")
+        second.send(key, "release")
+        for rig in (one, two):
+            rig.advance(230)
+        assert two.light == one.light
+
+
+@pytest.mark.parametrize("firmware_after_ms", [-5, 5, 100])
+@pytest.mark.parametrize(("key", "direction"), [("up", 1), ("down", -1)])
+def test_a_key_press_that_the_firmware_also_acts_on_is_one_step(firmware_after_ms, key, direction):
+    rig = KernelRig("acpi_video", keys={})
+    for _ in range(5):
+        before = rig.device.step
+        if firmware_after_ms > 0:
+            rig.tap(key)
+            rig.advance(firmware_after_ms)
+        rig.write(rig.device.step + direction, wait_ms=5)
+        if firmware_after_ms < 0:
+            rig.tap(key)
+        rig.advance(500)
+        assert rig.device.step == before + direction
+    assert rig.panel.faults.count == 0
+
+
+def test_on_ends_a_power_down_whose_value_has_changed_since_the_last_look():
+    rig = KernelRig()
+    rig.device.power_as_another_program(4)
+    assert rig.ask("State") == "off"
+    rig.device.power_as_another_program(1)
+    rig.panel.set_power(True)
+    assert rig.light == 153
+
+
+def ms_until_corrected(rig):
+    rig.write(255, wait_ms=0)
+    return rig.advance_until(lambda: rig.light < 255)
+
+
+def test_three_corrections_come_at_once_and_a_pause_of_the_program_gives_three_more():
+    rig = KernelRig(**HOT)
+    rig.board.temperature_c = 95
+    for _ in range(2):
+        rig.advance(11_000)
+        assert rig.ask("Faults") == []
+        assert [ms_until_corrected(rig) for _ in range(6)] == [0, 0, 0, 1000, 2000, 4000]
+        assert rig.ask("Faults") == ["overridden"]
+
+
+@pytest.mark.parametrize("step", [0, 50])
+def test_overridden_ends_when_the_program_writes_a_step_that_is_allowed(step):
+    rig = KernelRig(**HOT)
+    rig.board.temperature_c = 95
+    rig.advance(5000)
+    for _ in range(5):
+        ms_until_corrected(rig)
+    rig.write(255, wait_ms=10)
+    rig.write(step, wait_ms=10)
+    assert rig.ask("Faults") == []
+
+
+def test_the_step_from_before_a_programs_own_0_keeps_the_level_under_a_ceiling():
+    rig = KernelRig(**HOT)
+    rig.board.temperature_c = 95
+    rig.advance(5000)
+    held = rig.device.step
+    rig.write(0, wait_ms=100_000)
+    rig.write(held)
+    assert rig.ask("Brightness") == 600
+
+
+def test_a_level_of_0_and_a_step_of_0_do_not_end_a_power_down():
+    rig = KernelRig()
+    rig.device.power_as_another_program(4)
+    rig.panel.adjust(0)
+    rig.panel.set_level(0, 1000)
+    rig.advance(2000)
+    assert rig.edges("en", True) == []
+    rig.panel.set_level(1, 0)
+    assert rig.light > 0
+
+
+def test_a_programs_0_reads_as_0_in_each_level():
+    rig = KernelRig()
+    rig.write(0)
+    assert {rig.panel.user_level, rig.panel.target_level, rig.panel.adjustable_level} == {0}
+
+
+def test_a_program_that_darkens_and_restores_in_a_fade_leaves_the_fades_end():
+    rig = KernelRig()
+    rig.panel.set_level(1000, 10_000)
+    rig.advance(3000)
+    saved = rig.device.step
+    rig.write(0, wait_ms=20_000)
+    rig.write(saved)
+    assert rig.ask("Brightness") == 1000

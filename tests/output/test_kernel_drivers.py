@@ -1,0 +1,417 @@
+"""A `kernel` panel on drivers that do not simply show what `brightness` holds."""
+
+import pytest
+
+from ledbld.backend.backlight_quirks import Zero
+from ledbld.backend.ports import DeviceError
+from ledbld.backend.sim.backlight_drivers import DRIVERS
+from tests.support.kernel_panel import HOT, IDLE, NIGHT, KernelRig
+
+
+def test_a_failed_write_is_a_fault_until_a_write_has_succeeded():
+    rig = KernelRig()
+    rig.device.writable = False
+    rig.panel.set_level(1000, 0)
+    rig.advance(1000)
+    assert rig.ask("Faults", "ActualBrightness") == (["io-error"], 600)
+    rig.device.writable = True
+    rig.advance_until(lambda: not rig.panel.faults.active)
+    assert rig.light == 255
+    assert rig.panel.faults.count == 1
+
+
+@pytest.mark.parametrize("driver", ["pi-7-inch", "dim-at-0"])
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_wake_whose_write_fails_is_made_again(driver, restart, tmp_path):
+    rig = KernelRig(driver, dirs=tmp_path, brightness={"fade_ms": 0}, **IDLE)
+    rig.advance(61_000)
+    rig.device.writable = False
+    rig.tap()
+    rig.advance(1000)
+    assert rig.ask("State") == "recovering"
+    if restart:
+        rig.restart(crash=True)
+        rig.advance(1000)
+        assert rig.ask("State") == "recovering"
+    rig.device.writable = True
+    rig.advance_until(lambda: not rig.panel.faults.active)
+    assert rig.light == 153
+
+
+def test_a_display_that_starts_dark_with_255_in_its_file_is_lit():
+    rig = KernelRig(start=False, brightness={"default_percent": 100})
+    rig.device.replace_driver("pi-7-inch")
+    rig.start()
+    assert rig.light == 255
+
+
+def test_a_screen_whose_device_is_missing_takes_touches():
+    rig = KernelRig(start=False, **IDLE)
+    rig.device.present = False
+    rig.start()
+    rig.advance(100_000)
+    assert rig.ask("Faults") == ["io-error"]
+    assert rig.tap()
+
+
+@pytest.mark.parametrize("dark_before", [False, True])
+def test_a_step_that_the_driver_changes_in_silence_is_no_request(dark_before):
+    rig = KernelRig("i915-6.1", **IDLE)
+    lit = rig.light
+    rig.advance(61_000 * dark_before)
+    rig.suspend_and_resume()
+    rig.advance(2000)
+    assert rig.ask("Brightness") == 600
+    assert rig.light == lit
+
+
+def test_an_explicit_level_is_always_written():
+    rig = KernelRig("dsi-full-at-unblank")
+    for blank in (True, False):
+        rig.blank(blank)
+    rig.panel.set_level(600)
+    assert rig.light == 153
+
+
+@pytest.mark.parametrize("display", [None, {"connector": "DSI-1"}])
+def test_a_blank_of_a_panel_that_then_refuses_writes_is_no_fault(display):
+    rig = KernelRig("dsi", display=display)
+    for level, light in ((600, 153), (1000, 255)):
+        rig.blank(True)
+        rig.advance(1000)
+        rig.panel.set_level(level)
+        rig.advance(1000)
+        rig.blank(False)
+        rig.advance(1000)
+        assert rig.ask("ActualBrightness") == level
+        assert rig.light == light
+    assert rig.panel.faults.count == 0
+
+
+def test_a_panel_that_was_blanked_while_idle_lets_the_compositor_have_a_tap():
+    rig = KernelRig("dsi", **IDLE)
+    rig.advance(61_000)
+    rig.blank(True)
+    rig.tap()
+    rig.advance(1000)
+    assert rig.tap()
+    rig.blank(False)
+    rig.advance(1000)
+    assert rig.ask("Faults") == []
+    assert rig.light == 153
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_level_1_gives_light(driver):
+    rig = KernelRig(driver)
+    rig.panel.set_level(1, 0)
+    assert rig.light > 0
+
+
+@pytest.mark.parametrize("driver", [name for name in DRIVERS if name != "acpi_video"])
+def test_off_is_dark_and_a_restart_can_still_light_it(driver, tmp_path):
+    rig = KernelRig(driver, dirs=tmp_path)
+    lit = rig.light
+    rig.panel.set_power(False)
+    rig.advance(1000)
+    assert rig.light == 0
+    rig.restart(crash=True)
+    rig.panel.set_power(True)
+    rig.advance(1000)
+    assert rig.light == pytest.approx(lit, rel=0.6)
+
+
+def test_a_device_that_cannot_be_dark_says_so_and_takes_touches(caplog):
+    rig = KernelRig("acpi_video", **IDLE)
+    rig.advance(61_000)
+    assert rig.light > 0
+    assert rig.ask("State", "ActualBrightness", "LimitedBy") == ("on", 1, "idle")
+    assert caplog.text.count("'acpi_video0' cannot be dark") == 1
+    assert rig.tap()
+
+
+def test_a_power_down_that_the_driver_ignores_is_not_reported():
+    rig = KernelRig("lp855x")
+    rig.device.power_as_another_program(1)
+    assert rig.light == 153
+    assert rig.ask("State", "LimitedBy") == ("on", "")
+
+
+@pytest.mark.parametrize(("curve", "share"), [(None, 0.5), ("cie1931", 0.184), ("linear", 0.5)])
+def test_a_curve_that_the_file_names_is_applied_whatever_the_scale(curve, share):
+    rig = KernelRig("i915-6.1", brightness={"curve": curve} if curve else None)
+    rig.panel.set_level(500, 0)
+    assert rig.device.light == pytest.approx(share, abs=0.001)
+
+
+@pytest.mark.parametrize("ceiling", [HOT, {"idle": {"dim_s": 30, "tap_wakes_only": True}}])
+def test_a_ceiling_that_a_switch_cannot_show_is_not_reported(ceiling, caplog):
+    rig = KernelRig("gpio-backlight", brightness={"default_percent": 100}, **ceiling)
+    rig.board.temperature_c = 95
+    rig.advance(40_000)
+    assert rig.ask("ActualBrightness", "LimitedBy") == (1000, "")
+    assert caplog.text.count("no ceiling can dim it") == 1
+    assert rig.tap()
+
+
+@pytest.mark.parametrize(
+    ("cause", "left"), [(NIGHT, 153), ({"ambient": {"device": "als"}}, 153), (HOT, 77)]
+)
+def test_a_stop_leaves_the_users_level_under_a_thermal_ceiling_only(cause, left):
+    rig = KernelRig(**cause)
+    rig.board.night_line.set_active(True)
+    rig.board.ambient_lux, rig.board.temperature_c = 0, 95
+    rig.advance(60_000)
+    assert rig.light < 100
+    rig.stop()
+    assert rig.light == left
+
+
+@pytest.mark.parametrize("driver", ["pi-7-inch", "dim-at-0"])
+def test_with_on_stop_off_a_stop_is_dark_and_a_start_is_lit(driver):
+    rig = KernelRig(driver, on_stop="off")
+    rig.stop()
+    assert rig.light == 0
+    # systemd removes the runtime directory at a stop.
+    rig.device.powered_down_by_ledbld = False
+    rig.new_daemon()
+    rig.start()
+    assert rig.light == 153
+
+
+def test_only_a_reset_that_has_reached_the_device_counts():
+    rig = KernelRig(pins={"fault": "FAULT"})
+    rig.device.writable = False
+    rig.chip.inject("over-current", 1)
+    rig.advance(60_000)
+    assert rig.panel.faults.reset_count == 0
+    rig.device.writable = True
+    rig.advance(30_000)
+    assert rig.panel.faults.reset_count == 1
+    rig.assert_lit_at(600)
+
+
+def test_on_ends_a_power_down_that_came_while_writes_failed():
+    rig = KernelRig()
+    rig.device.writable = False
+    rig.panel.set_level(1000, 0)
+    rig.advance(30_000)
+    rig.device.writable = True
+    rig.device.power_as_another_program(4)
+    rig.panel.set_power(True)
+    rig.advance(15_000)
+    assert rig.light == 255
+
+
+def test_a_dark_step_that_a_restart_finds_is_not_taken_for_level_1(tmp_path):
+    rig = KernelRig("lm3630a", dirs=tmp_path)
+    rig.panel.set_level(rig.panel.output.levels.level_of(4), 0)
+    rig.write(1)
+    rig.restart()
+    rig.panel.set_power(True)
+    assert rig.light == 4
+
+
+def test_a_reload_brings_a_new_curve_at_once():
+    rig = KernelRig()
+    rig.write(128)
+    rig.reload(brightness={"curve": "cie1931"})
+    rig.advance(1000)
+    assert rig.light == pytest.approx(0.184 * 255, abs=2)
+
+
+@pytest.mark.parametrize("level", [1, 600])
+def test_on_a_device_that_can_be_dimmed_no_ceiling_warns(level, caplog):
+    rig = KernelRig(**IDLE)
+    rig.panel.set_level(level)
+    rig.advance(70_000)
+    assert caplog.text == ""
+
+
+@pytest.mark.parametrize("driver", ["acpi_video", "pi-7-inch"])
+def test_a_reset_that_could_not_darken_the_panel_is_not_made_or_counted(driver):
+    rig = KernelRig(driver)
+    if driver != "acpi_video":
+        rig.device.power_as_another_program(4)
+    rig.log.clear()
+    rig.panel.control.reset()
+    rig.advance(1000)
+    assert rig.panel.faults.reset_count == 0
+    assert rig.log == []
+
+
+def test_a_reset_after_another_programs_write_brings_the_light_back():
+    rig = KernelRig()
+    rig.write(100)
+    rig.panel.control.reset()
+    rig.advance(1000)
+    assert len(rig.edges("en", False)) == 1
+    assert rig.light == 100
+
+
+def test_a_reset_counts_if_only_the_write_after_it_fails():
+    rig = KernelRig(pins={"fault": "FAULT"})
+    rig.chip.inject("over-current", 1)
+    rig.advance_until(lambda: not rig.light)
+    rig.device.writable = False
+    rig.advance(1000)
+    rig.device.writable = True
+    rig.advance(10_000)
+    assert rig.panel.faults.reset_count == 1
+    rig.assert_lit_at(600)
+
+
+def test_a_device_that_goes_unannounced_is_told_at_the_next_look():
+    rig = KernelRig(**IDLE)
+    rig.device.present = False
+    assert rig.ask("Faults") == ["io-error"]
+    rig.advance(100_000)
+    assert rig.tap()
+    rig.plug("device", True)
+    rig.advance(1000)
+    rig.assert_lit_at(600)
+
+
+def test_on_while_the_device_is_away_ends_another_programs_darkness():
+    rig = KernelRig()
+    rig.write(0)
+    rig.plug("device", False)
+    rig.panel.set_power(True)
+    rig.plug("device", True)
+    rig.advance(1000)
+    assert rig.light == 153
+
+
+def test_a_write_that_has_failed_stays_a_fault_when_the_display_is_blanked():
+    rig = KernelRig("dsi")
+    rig.device.writable = False
+    rig.panel.set_level(1000, 0)
+    rig.blank(True)
+    rig.advance(30_000)
+    assert rig.ask("Faults") == ["io-error"]
+    rig.device.writable = True
+    rig.blank(False)
+    rig.advance(30_000)
+    assert rig.ask("Faults") == []
+    rig.blank(True)
+    rig.panel.set_level(500, 0)
+    assert rig.ask("Faults") == []
+
+
+def test_a_power_down_of_ledblds_that_a_program_has_ended_is_no_longer_ledblds():
+    rig = KernelRig("dim-at-0")
+    rig.panel.set_level(0, 0)
+    rig.device.power_as_another_program(0)
+    rig.write(100)
+    rig.device.power_as_another_program(4)
+    assert rig.ask("State", "LimitedBy") == ("off", "external")
+    assert rig.light == 0
+
+
+def test_a_crash_just_after_a_power_down_leaves_the_note_of_it(monkeypatch):
+    rig = KernelRig("dim-at-0")
+    noted, write_power = [], rig.device.write_power
+    monkeypatch.setattr(
+        rig.device,
+        "write_power",
+        lambda value: (noted.append(rig.device.powered_down_by_ledbld), write_power(value)),
+    )
+    for level in (0, 600):
+        rig.panel.set_level(level, 0)
+    assert noted == [True, True]
+    assert not rig.device.powered_down_by_ledbld
+
+
+def test_a_wake_under_a_blank_is_not_reported_as_light():
+    rig = KernelRig("dim-at-0")
+    rig.panel.set_level(0, 0)
+    rig.blank(True)
+    rig.panel.set_level(600, 0)
+    assert rig.light == 0
+    assert rig.ask("State", "LimitedBy") == ("off", "display")
+
+
+def test_a_power_down_that_is_refused_is_told_and_is_no_fault(caplog, monkeypatch):
+    def refuse(_):
+        raise DeviceError("bl_power is read-only")
+
+    rig = KernelRig("dim-at-0")
+    monkeypatch.setattr(rig.device, "write_power", refuse)
+    rig.panel.set_power(False)
+    rig.advance(1000)
+    assert rig.ask("Faults") == []
+    assert caplog.text.count("may only be dim when it should be dark: bl_power is read-only") == 1
+
+
+@pytest.mark.parametrize(("driver", "state"), [("lm3630a", "off"), ("lm3630a-6.1", "on")])
+def test_a_power_down_counts_where_the_chip_reports_it(driver, state):
+    rig = KernelRig(driver)
+    rig.device.power_as_another_program(4)
+    assert rig.ask("State") == state
+
+
+def test_where_step_0_is_refused_by_the_pwm_the_last_light_is_reported():
+    rig = KernelRig(start=False)
+    quirks = rig.device.facts.quirks._replace(zero=Zero.UNCHANGED)
+    rig.device.facts = rig.device.facts._replace(quirks=quirks)
+    rig.start()
+    for step in (51, 0):
+        rig.write(step)
+    assert rig.ask("ActualBrightness") == pytest.approx(200, abs=4)
+
+
+def test_a_step_that_the_driver_puts_in_place_of_ledblds_is_corrected_after_half_a_second():
+    rig = KernelRig()
+    rig.device.kernel.write_brightness(255)
+    rig.panel.control.look()
+    rig.advance(490)
+    assert rig.light == 255
+    rig.advance(20)
+    assert rig.light == 153
+
+
+def test_a_step_that_the_driver_puts_in_place_of_a_programs_stays_until_the_level_changes():
+    rig = KernelRig()
+    rig.write(100)
+    rig.device.kernel.write_brightness(255)
+    rig.panel.control.look()
+    rig.advance(5000)
+    assert rig.light == 255
+    rig.panel.adjust(-100)
+    rig.advance(1000)
+    assert rig.light < 100
+
+
+def test_a_request_does_not_wait_for_an_announcement():
+    rig = KernelRig()
+    rig.device.kernel.write_brightness(255)
+    rig.panel.set_level(600, 0)
+    assert rig.light == 153
+    rig.advance(1000)
+    assert rig.ask("Brightness") == 600
+
+
+def test_a_missing_device_is_named_in_the_fault():
+    rig = KernelRig(start=False)
+    rig.device.present = False
+    rig.start()
+    rig.advance(60_000)
+    assert "device has gone" in rig.panel.faults.active["io-error"].detail
+
+
+def test_a_level_that_was_refused_under_a_blank_is_written_at_the_next_look():
+    rig = KernelRig("dsi")
+    rig.write(100)
+    rig.blank(True)
+    rig.panel.set_level(1000, 0)
+    rig.advance(1000)
+    rig.blank(False)
+    assert rig.ask("ActualBrightness") == 1000
+    assert not rig.panel.output.has_news()
+
+
+def test_a_start_leaves_another_programs_power_down_on_a_driver_that_is_not_listed():
+    rig = KernelRig("dim-at-0", start=False)
+    rig.device.power_as_another_program(4)
+    rig.start()
+    assert rig.light == 0
