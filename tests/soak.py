@@ -72,7 +72,7 @@ class Soak:
 
     def another_program_writes(self):
         step = self.random.choice((0, 1, 255, self.random.randrange(256)))
-        self.rig.board.kernel_device.write_as_another_program(step)
+        self.rig.board.kernel_device.write_externally(step)
         self.rig.advance(0)
 
     def key(self):
@@ -200,7 +200,7 @@ class Soak:
         # Its loss must end a sleep, and all inhibitors.
         if self._bus:
             self.bus_comes_or_goes()
-        assert not panel.idling.inhibited
+        assert not panel.idle.inhibited
         if rig.board.kernel_device:
             # A busy host may not have seen another program's 0 yet.
             rig.advance(0)
@@ -214,7 +214,7 @@ class Soak:
         self.lit_checks += unaided
         self._excuse_the_impossible()
         self._excused = False
-        rig.assert_lit_at(panel.setting.level)
+        rig.assert_on_at(panel.setting.level)
         assert not any("internal" in record.detail for record in panel.faults.history)
         rig.log.clear()
 

@@ -72,7 +72,7 @@ def test_every_link_leads_somewhere():
 
 def test_the_whole_file_on_the_configuration_page():
     (text,) = blocks("configuration.md", "toml")
-    Rig(tomllib.loads(text)["panel"]["main"]).assert_lit_at(600)
+    Rig(tomllib.loads(text)["panel"]["main"]).assert_on_at(600)
 
 
 def test_the_worked_example():
@@ -153,7 +153,7 @@ def following(recipe):
 
 def test_the_kiosk_recipe():
     rig = following("kiosk")
-    rig.assert_lit_at(700)
+    rig.assert_on_at(700)
     rig.advance(121_000)
     assert (rig.panel.actual_level, rig.board.send_input("touch", "press")) == (100, False)
 
@@ -164,7 +164,7 @@ def test_the_night_recipes():
     by_line.board.night_line.set_active(True)
     for rig in (by_clock, by_line):
         rig.advance(2000)
-        rig.assert_lit_at(150)
+        rig.assert_on_at(150)
 
 
 def test_the_recipe_for_a_dark_night():
@@ -173,7 +173,7 @@ def test_the_recipe_for_a_dark_night():
     rig.advance(31_000)
     assert not rig.enabled
     rig.advance(600_000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_the_presence_recipe():
@@ -216,7 +216,7 @@ def assert_it_dims_and_idles(table):
     rig = Rig(table)
     rig.panel.set_level(level := round(0.3 * rig.panel.max_level))
     rig.advance(1000)
-    rig.assert_lit_at(level)
+    rig.assert_on_at(level)
     rig.advance(60_000)
     assert 0 < rig.panel.actual_level < level
     rig.advance(240_000)

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 
-class Zero(Enum):
+class ZeroEffect(Enum):
     """What a device shows at step 0."""
 
     DARK = auto()
@@ -17,7 +17,7 @@ class Zero(Enum):
     """The light of the step before."""
 
 
-class PowerDown(Enum):
+class PowerDownEffect(Enum):
     """What a `bl_power` other than 0 does."""
 
     DARKENS = auto()
@@ -29,18 +29,18 @@ class PowerDown(Enum):
 class Quirks(NamedTuple):
     """One driver's behaviour. `driver` and `name` are patterns, and `source` is a file of Linux.
 
-    A step under `first_lit` is dark. `built_in` marks the ways to a PC's built-in screen. A PC can
-    list several of those, and one that is `often_dead` then seldom works.
+    A step under `first_visible` is dark. `built_in` marks the ways to a PC's built-in screen. A PC can
+    list several of those, and one that is `often_ineffective` then seldom works.
     """
 
     source: str
     driver: str = "*"
     name: str = "*"
-    zero: Zero = Zero.UNKNOWN
-    power_down: PowerDown = PowerDown.DARKENS
-    first_lit: int = 1
+    zero: ZeroEffect = ZeroEffect.UNKNOWN
+    power_down: PowerDownEffect = PowerDownEffect.DARKENS
+    first_visible: int = 1
     built_in: bool = False
-    often_dead: bool = False
+    often_ineffective: bool = False
 
 
 # The first row that matches counts. The parent of an acpi_video device is the graphics card.
@@ -48,15 +48,15 @@ TABLE = (
     Quirks(
         "drivers/acpi/acpi_video.c",
         name="acpi_video*",
-        zero=Zero.DIM,
-        power_down=PowerDown.IGNORED,
+        zero=ZeroEffect.DIM,
+        power_down=PowerDownEffect.IGNORED,
         built_in=True,
     ),
     Quirks(
         "drivers/gpu/drm/amd/display/amdgpu_dm/amdgpu_dm.c",
         name="amdgpu_bl*",
-        zero=Zero.DIM,
-        power_down=PowerDown.IGNORED,
+        zero=ZeroEffect.DIM,
+        power_down=PowerDownEffect.IGNORED,
         built_in=True,
     ),
     # Step 0 is the lowest duty that the firmware allows. Only an eDP panel is then switched off.
@@ -64,31 +64,33 @@ TABLE = (
     Quirks(
         "drivers/platform/x86/nvidia-wmi-ec-backlight.c",
         name="nvidia_wmi_ec_backlight",
-        power_down=PowerDown.IGNORED,
-        zero=Zero.DIM,
+        power_down=PowerDownEffect.IGNORED,
+        zero=ZeroEffect.DIM,
         built_in=True,
-        often_dead=True,
+        often_ineffective=True,
     ),
-    Quirks("none: NVIDIA's own driver", name="nvidia_[0-9]", built_in=True, often_dead=True),
+    Quirks("none: NVIDIA's own driver", name="nvidia_[0-9]", built_in=True, often_ineffective=True),
     Quirks("drivers/gpu/drm/nouveau/nouveau_backlight.c", name="nv_backlight*", built_in=True),
-    Quirks("drivers/video/backlight/pwm_bl.c", "pwm-backlight", zero=Zero.DARK),
-    Quirks("drivers/video/backlight/gpio_backlight.c", "gpio-backlight", zero=Zero.DARK),
-    Quirks("drivers/video/backlight/led_bl.c", "led-backlight", zero=Zero.DARK),
+    Quirks("drivers/video/backlight/pwm_bl.c", "pwm-backlight", zero=ZeroEffect.DARK),
+    Quirks("drivers/video/backlight/gpio_backlight.c", "gpio-backlight", zero=ZeroEffect.DARK),
+    Quirks("drivers/video/backlight/led_bl.c", "led-backlight", zero=ZeroEffect.DARK),
     Quirks(
-        "drivers/regulator/rpi-panel-attiny-regulator.c", "rpi_touchscreen_attiny", zero=Zero.DARK
+        "drivers/regulator/rpi-panel-attiny-regulator.c",
+        "rpi_touchscreen_attiny",
+        zero=ZeroEffect.DARK,
     ),
     Quirks(
         "drivers/video/backlight/lp855x_bl.c",
         "lp855x",
-        zero=Zero.DARK,
-        power_down=PowerDown.IGNORED,
+        zero=ZeroEffect.DARK,
+        power_down=PowerDownEffect.IGNORED,
     ),
     Quirks(
         "drivers/video/backlight/lm3630a_bl.c",
         "lm3630a_bl",
-        zero=Zero.DARK,
-        power_down=PowerDown.READ_BACK,
-        first_lit=4,
+        zero=ZeroEffect.DARK,
+        power_down=PowerDownEffect.READ_BACK,
+        first_visible=4,
     ),
     Quirks("Documentation/ABI/stable/sysfs-class-backlight"),
 )

@@ -13,7 +13,7 @@ LONGEST_WAIT_NS = 600 * SECOND
 log = logging.getLogger(__name__)
 
 # udev sets a new device's permissions some time after the kernel has announced it.
-UDEV_PATIENCE_NS = 2 * SECOND
+UDEV_GRACE_NS = 2 * SECOND
 
 
 class DeviceWait:
@@ -79,7 +79,7 @@ class DeviceWarning:
 
     def report(self, error: DeviceError) -> None:
         if not self._error:
-            self._timer.start(UDEV_PATIENCE_NS)
+            self._timer.start(UDEV_GRACE_NS)
         self._error = error
 
     def clear(self) -> None:

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 from ledbld.backend.backlight_quirks import Quirks
 from ledbld.base.clock import Action
+from ledbld.config.constants import Role
 from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
 from ledbld.pwm_controllers.catalog import PwmDriver
 
@@ -77,13 +78,13 @@ class PwmUser(Protocol):
     """A panel, as the other panels on the same PWM chip see it."""
 
     @property
-    def lit(self) -> bool: ...
+    def is_on(self) -> bool: ...
 
     @property
     def period_ns(self) -> int:
         """The period that its channel holds, or 0."""
 
-    def making_way(self) -> AbstractContextManager[None]:
+    def paused_for_period_change(self) -> AbstractContextManager[None]:
         """Stops its chip and its channel meanwhile. A chip that was lit then starts again."""
 
 
@@ -117,7 +118,7 @@ class BacklightEvent(NamedTuple):
     max_brightness: int
 
 
-class BacklightDevice(Protocol):
+class ModuleBacklightPort(Protocol):
     """A backlight class device."""
 
     def listen(self, on_event: Callable[[BacklightEvent], None]) -> None:
@@ -125,7 +126,7 @@ class BacklightDevice(Protocol):
 
     def show(self, brightness: int) -> None: ...
 
-    def report_lit(self) -> None:
+    def report_already_on(self) -> None:
         """Ends an `awaited` blank for good, since a bootloader has lit the panel."""
 
     def close(self) -> None: ...
@@ -144,27 +145,27 @@ class PwmTable(NamedTuple):
     driver: PwmDriver
 
 
-class DeviceFacts(NamedTuple):
+class BacklightInfo(NamedTuple):
     """What is known of a backlight device, from sysfs, the device tree and its driver's source.
 
     `linear` says that the light is in proportion to the step.
     """
 
     name: str
-    max_step: int
+    max_raw: int
     linear: bool
     table: PwmTable | None
     quirks: Quirks
 
 
-class KernelDevice(Port, Protocol):
+class KernelBacklight(Port, Protocol):
     """The files of another driver's backlight device. A step is a value of `brightness`."""
 
     powered_down_by_ledbld: bool
     """A note for the next daemon, and for the first light's script."""
 
     @property
-    def facts(self) -> DeviceFacts: ...
+    def info(self) -> BacklightInfo: ...
 
     @property
     def write_interval_ns(self) -> int:
@@ -176,10 +177,10 @@ class KernelDevice(Port, Protocol):
 
     def clear_announcement(self) -> None: ...
 
-    def read_step(self) -> int:
+    def read_raw(self) -> int:
         """Reads `brightness`. The kernel keeps a value there even if the driver has refused it."""
 
-    def write_step(self, step: int) -> None: ...
+    def write_raw(self, step: int) -> None: ...
 
     def read_actual(self) -> int | None:
         """Reads `actual_brightness`, or returns None if the driver gives no answer."""
@@ -199,8 +200,8 @@ class KernelDevice(Port, Protocol):
 class OutputBoard(Protocol):
     """What drives one chip. A role is a pin's key in the configuration, such as `rstb`."""
 
-    def open_output(self, role: str, pin: Pin) -> OutputLine: ...
-    def open_pwm(self, role: str, channel: PwmChannel) -> Pwm: ...
+    def open_output(self, role: Role, pin: Pin) -> OutputLine: ...
+    def open_pwm(self, role: Role, channel: PwmChannel) -> Pwm: ...
     def open_dac(self, analog: Analog) -> Dac: ...
 
     def pwm_users(self, channel: PwmChannel) -> list[PwmUser]:
@@ -213,12 +214,12 @@ class OutputBoard(Protocol):
 class Board(OutputBoard, Protocol):
     """All of one panel's hardware."""
 
-    def open_input(self, role: str, pin: Pin, on_edge: Action) -> InputLine: ...
+    def open_input(self, role: Role, pin: Pin, on_edge: Action) -> InputLine: ...
     def open_sensor(self, sensor: SensorConfig) -> Sensor: ...
-    def open_backlight(self, name: str | None) -> BacklightDevice: ...
+    def open_module_backlight(self, name: str | None) -> ModuleBacklightPort: ...
     def display_is_blank(self, connector: str) -> bool: ...
 
-    def open_device(self, name: str | None, on_write: Action) -> KernelDevice:
+    def open_kernel_backlight(self, name: str | None, on_write: Action) -> KernelBacklight:
         """Opens the backlight device that matches the pattern `name`.
 
         `on_write` is called after another program has written the device's step.
@@ -248,11 +249,11 @@ class InputDevice(Protocol):
     def has_brightness_keys(self) -> bool: ...
 
     @property
-    def operated(self) -> bool:
+    def is_user_input(self) -> bool:
         """Whether only a person causes its events, unlike those of an accelerometer."""
 
     @property
-    def points(self) -> bool:
+    def is_pointer(self) -> bool:
         """Whether it aims at a place on the screen."""
 
     @property

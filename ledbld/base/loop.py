@@ -98,11 +98,11 @@ class Loop:
     """Runs every callback on one thread.
 
     GLib drops a source whose callback raises, and carries on in silence. Here the source stays,
-    the exception is logged, and `sound` turns false.
+    the exception is logged, and `healthy` turns false.
     """
 
     def __init__(self) -> None:
-        self.sound = True
+        self.healthy = True
         self._main = GLib.MainLoop()
         self._precedence = Precedence()
 
@@ -174,7 +174,7 @@ class Loop:
         try:
             action()
         except Exception:
-            self.sound = False
+            self.healthy = False
             log.exception("Internal error")
 
     def _dispatch(self, action: Action, keep_source: bool) -> bool:

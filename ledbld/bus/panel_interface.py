@@ -64,7 +64,7 @@ class PanelInterface(Interface):
         super().__init__(connection, panel, clock)
         self._milestone = self._present_milestone()
         self._previewer = ExitStack()
-        inhibitors = Inhibitors(connection, panel.name, panel.idling.set_inhibited)
+        inhibitors = Inhibitors(connection, panel.name, panel.idle.set_inhibited)
         self.methods = {
             "SetBrightness": lambda _, level, fade_ms: panel.set_level(level, fade_ms),
             "StepBrightness": lambda _, steps: panel.adjust(steps * panel.step_levels),
@@ -75,8 +75,8 @@ class PanelInterface(Interface):
             "GetFaultHistory": lambda _: self._history(),
             "GetLifetime": lambda _: self._lifetime(),
             "GetReadings": lambda _: panel.readings,
-            "Sleep": lambda _: panel.idling.sleep(),
-            "ReportActivity": lambda _: panel.idling.report_activity(),
+            "Sleep": lambda _: panel.idle.sleep(),
+            "ReportActivity": lambda _: panel.idle.report_activity(),
             "Inhibit": inhibitors.add,
             "Uninhibit": inhibitors.remove,
         }

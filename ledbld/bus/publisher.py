@@ -51,7 +51,7 @@ class NameForbiddenError(BusError):
     pass
 
 
-class Presence:
+class Publisher:
     """Keeps the daemon on the bus.
 
     `on_attempt` gets None when the name is owned, and otherwise the reason.
@@ -78,7 +78,7 @@ class Presence:
     def connect(self) -> None:
         connect_later(self._kind, self._loop.call, self._on_connected)
 
-    def say_absent(self, error: BusError) -> None:
+    def warn_no_bus(self, error: BusError) -> None:
         """Warns that there is no bus, once for each absence and kind of cause."""
         if not self._connection and self._said is not type(error):
             self._said = type(error)
@@ -126,5 +126,5 @@ class Presence:
 
     def _on_lost(self) -> None:
         self._connection = None
-        self.say_absent(BusError(f"the {self._kind} bus has gone"))
+        self.warn_no_bus(BusError(f"the {self._kind} bus has gone"))
         self._retry.start(self._delays.next_ns())

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from ledbld.backend.sim.backend import SimBoard
-from ledbld.backend.sim.backlight_device import SimKernelDevice
+from ledbld.backend.sim.backlight_device import SimKernelBacklight
 from ledbld.base.clock import Clock
 from ledbld.base.dbus_api import SIMULATOR, InvalidArgsError, NotSupportedError
 from ledbld.bus.connection import Connection
@@ -35,9 +35,9 @@ class SimulatorInterface(Interface):
             "TemperatureC": self._set_temperature,
             "DisplayBlanked": self._set_blanked,
             "NightLine": self._set_night_line,
-            "DeviceBrightness": partial(self._on_device, SimKernelDevice.write_as_another_program),
-            "DevicePower": partial(self._on_device, SimKernelDevice.power_as_another_program),
-            "DeviceDriver": partial(self._on_device, SimKernelDevice.replace_driver),
+            "DeviceBrightness": partial(self._on_device, SimKernelBacklight.write_externally),
+            "DevicePower": partial(self._on_device, SimKernelBacklight.set_power_externally),
+            "DeviceDriver": partial(self._on_device, SimKernelBacklight.replace_driver),
         }
         for listeners in (board.model.listeners, panel.listeners):
             connection.listen(
@@ -70,7 +70,7 @@ class SimulatorInterface(Interface):
         self._board.display.set_blank(blanked)
         self.changed(during_fade=False)
 
-    def _on_device(self, change: Callable[[SimKernelDevice, Any], None], value: Any) -> None:
+    def _on_device(self, change: Callable[[SimKernelBacklight, Any], None], value: Any) -> None:
         if not self._board.kernel_device:
             raise NotSupportedError('only a panel with chip = "kernel" has such a device')
         change(self._board.kernel_device, value)

@@ -6,17 +6,18 @@ from typing import ClassVar
 
 from ledbld.base.clock import MS, US
 from ledbld.chips.chip import COMMON_BOARD_KEYS, Chip, FaultPin, Quantity, Wait
+from ledbld.config.constants import Role
 from ledbld.config.schema import Analog
 from ledbld.policy.dimmer import CurrentDac
 from ledbld.policy.waveform import PulseLimits
 
 LIMITS = {
-    ("BD6581GU", "pwmdrv"): PulseLimits(100, 10_000, 50 * US),
-    ("BD6581GU", "pwmpow"): PulseLimits(100, 1_000, 50 * US),
-    ("BD6583MUV-A", "pwmdrv"): PulseLimits(100, 10_000, 20 * US),
-    ("BD6583MUV-A", "pwmpow"): PulseLimits(100, 1_000, 50 * US),
+    ("BD6581GU", Role.PWMDRV): PulseLimits(100, 10_000, 50 * US),
+    ("BD6581GU", Role.PWMPOW): PulseLimits(100, 1_000, 50 * US),
+    ("BD6583MUV-A", Role.PWMDRV): PulseLimits(100, 10_000, 20 * US),
+    ("BD6583MUV-A", Role.PWMPOW): PulseLimits(100, 1_000, 50 * US),
 }
-DIMMING_PINS = ("pwmdrv", "pwmpow")
+DIMMING_PINS = (Role.PWMDRV, Role.PWMPOW)
 SOFT_START_NS = 1 * MS
 PWMPOW_LOW_LIMIT_MS = 10
 MAX_CURRENT_MA = 25
@@ -54,10 +55,10 @@ ON_FOUR_LAYERS_MW = DISSIPATION_MW | {"BD6583MUV-A": (1510, 12.1)}
 
 class Bd658x(Chip):
     PARTS = tuple(DISSIPATION_MW)
-    RESET_PIN = "rstb"
-    STRAP_PINS = (*DIMMING_PINS, "failsel")
-    FAULT_PINS: ClassVar = {"fault": FaultPin("no-output", active_low=False)}
-    DARK_WHEN_LATCHED = True
+    RESET_PIN = Role.RSTB
+    STRAP_PINS = (*DIMMING_PINS, Role.FAILSEL)
+    FAULT_PINS: ClassVar = {Role.FAULT: FaultPin("no-output", active_low=False)}
+    OFF_WHEN_LATCHED = True
     OPTIONAL_KEYS = ("dimming", "latch_faults", "analog", "vout")
     BOARD_KEYS: ClassVar = COMMON_BOARD_KEYS | {
         "topology": ("boost",),
@@ -76,26 +77,26 @@ class Bd658x(Chip):
     }
 
     @property
-    def dimming_pin(self) -> str:
-        return self.config.dimming or ""
+    def dimming_pin(self) -> Role:
+        return next((pin for pin in DIMMING_PINS if pin == self.config.dimming), Role.NONE)
 
     @property
     def limits(self) -> PulseLimits:
         return LIMITS[self.config.chip, self.dimming_pin]
 
     @property
-    def straps(self) -> Mapping[str, bool]:
+    def straps(self) -> Mapping[Role, bool]:
         held_high = {pin: True for pin in DIMMING_PINS if pin != self.dimming_pin}
-        return held_high | {"failsel": not self.restarts_itself}
+        return held_high | {Role.FAILSEL: not self.restarts_itself}
 
     @property
     def restarts_itself(self) -> bool:
-        failsel = self.config.pins.get("failsel")
+        failsel = self.config.pins.get(Role.FAILSEL)
         return not failsel or not (failsel.tied or self.config.latch_faults)
 
     @property
     def latches_after_low_ns(self) -> float:
-        latches = self.dimming_pin == "pwmpow" and not self.restarts_itself
+        latches = self.dimming_pin == Role.PWMPOW and not self.restarts_itself
         return PWMPOW_LOW_LIMIT_MS * MS if latches else inf
 
     @property
@@ -104,7 +105,7 @@ class Bd658x(Chip):
         return Wait(self.config.timing.startup_ms * MS, 2 * SOFT_START_NS)
 
     @property
-    def time_to_light(self) -> Wait:
+    def soft_start_time(self) -> Wait:
         return Wait(SOFT_START_NS, SOFT_START_NS)
 
     @property
@@ -152,7 +153,7 @@ class Bd658x(Chip):
         return rated_mw - derating_mw * max(self.value("ambient_c") - 25, 0)
 
     @property
-    def bearable_share(self) -> float:
+    def safe_fraction_in_fault(self) -> float:
         """The share of the full light that the package can dissipate with a string open.
 
         The boost then rises until the other LED pins reach their protection.
@@ -165,8 +166,8 @@ class Bd658x(Chip):
         spare_mw = self.dissipation_limit_mw - MAX_SUPPLY_CURRENT_MA * supply_v
         return spare_mw / (MAX_LED_PIN_PROTECTION_V * lit_ma)
 
-    def least_high_v(self, pin: str) -> float:
-        return {"rstb": RSTB_HIGH_V, "supply": 0}.get(pin, LOGIC_HIGH_V)
+    def min_high_v(self, pin: str) -> float:
+        return RSTB_HIGH_V if pin == Role.RSTB else 0 if pin == Role.SUPPLY else LOGIC_HIGH_V
 
     def explain(self, fault: str, together: Set[str]) -> str:
         return (

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from ledbld.base.clock import MS, US
 from ledbld.chips.chip import COMMON_BOARD_KEYS, Chip, FaultPin, Quantity, Wait
+from ledbld.config.constants import Role
 from ledbld.policy.curve import interpolate
 from ledbld.policy.waveform import PulseLimits, Waveform
 from ledbld.pwm_controllers.ideal import Ideal
@@ -58,9 +59,11 @@ CAUSES = {
 
 class Bd81a76(Chip):
     PARTS = ("BD81A76EFV-M",)
-    RESET_PIN = "en"
-    STRAP_PINS = ("leden1", "leden2")
-    FAULT_PINS: ClassVar = {pin: FaultPin(pin, active_low=True) for pin in ("fail1", "fail2")}
+    RESET_PIN = Role.EN
+    STRAP_PINS = (Role.LEDEN1, Role.LEDEN2)
+    FAULT_PINS: ClassVar = {
+        pin: FaultPin(pin.value, active_low=True) for pin in (Role.FAIL1, Role.FAIL2)
+    }
     OPTIONAL_KEYS = ("sync", "vout")
     BOARD_KEYS: ClassVar = COMMON_BOARD_KEYS | {
         "topology": ("buck-boost", "boost", "buck"),
@@ -84,8 +87,8 @@ class Bd81a76(Chip):
     }
 
     @property
-    def dimming_pin(self) -> str:
-        return "pwm"
+    def dimming_pin(self) -> Role:
+        return Role.PWM
 
     @property
     def limits(self) -> PulseLimits:
@@ -93,7 +96,7 @@ class Bd81a76(Chip):
         return PulseLimits(100, 20_000, 1 * US)
 
     @property
-    def straps(self) -> Mapping[str, bool]:
+    def straps(self) -> Mapping[Role, bool]:
         return dict(zip(self.STRAP_PINS, LEDEN_BY_CHANNELS[self.channels], strict=True))
 
     @property
@@ -101,7 +104,7 @@ class Bd81a76(Chip):
         return Wait(max(self.soft_start_ms, self.config.timing.startup_ms, MIN_EN_LOW_MS) * MS)
 
     @property
-    def time_to_light(self) -> Wait:
+    def soft_start_time(self) -> Wait:
         return Wait(self.soft_start_ms * MS)
 
     @property
@@ -130,12 +133,12 @@ class Bd81a76(Chip):
             "ends when the chip has cooled, or a low supply"
         )
 
-    def time_to_return(self, faults: Set[str]) -> Wait:
+    def time_to_recur(self, faults: Set[str]) -> Wait:
         # Only a shorted string is counted in the PWM's high time, and it shows on FAIL2.
         return Wait(self.latch_delay_ns, self.latch_delay_ns if "fail2" in faults else 0)
 
-    def least_high_v(self, pin: str) -> float:
-        return 0 if pin == "supply" else LOGIC_HIGH_V
+    def min_high_v(self, pin: str) -> float:
+        return 0 if pin == Role.SUPPLY else LOGIC_HIGH_V
 
     def explain(self, fault: str, together: Set[str]) -> str:
         if len(together) > 1:

@@ -6,6 +6,7 @@ from math import inf
 from typing import ClassVar, NamedTuple
 
 from ledbld.base.clock import MS
+from ledbld.config.constants import Role
 from ledbld.config.schema import PanelConfig, Pin, PwmChannel
 from ledbld.policy.dimmer import CurrentDac
 from ledbld.policy.waveform import PulseLimits, Waveform
@@ -51,12 +52,12 @@ class Chip(ABC):
     """One chip on one board. Its configuration must have passed the rules."""
 
     PARTS: ClassVar[tuple[str, ...]]
-    RESET_PIN: ClassVar[str]
+    RESET_PIN: ClassVar[Role]
     NEEDS_RESET_PIN: ClassVar[bool] = True
-    STRAP_PINS: ClassVar[tuple[str, ...]]
-    FAULT_PINS: ClassVar[Mapping[str, FaultPin]]
+    STRAP_PINS: ClassVar[tuple[Role, ...]]
+    FAULT_PINS: ClassVar[Mapping[Role, FaultPin]]
     BOARD_KEYS: ClassVar[Mapping[str, Quantity | tuple[str, ...]]]
-    DARK_WHEN_LATCHED: ClassVar[bool] = False
+    OFF_WHEN_LATCHED: ClassVar[bool] = False
     """Whether each fault that it latches stops every string."""
     OPTIONAL_KEYS: ClassVar[tuple[str, ...]]
     """Which of `dimming`, `latch_faults`, `analog`, `sync`, `vout` and `limits` it takes."""
@@ -68,7 +69,7 @@ class Chip(ABC):
 
     @property
     @abstractmethod
-    def dimming_pin(self) -> str: ...
+    def dimming_pin(self) -> Role: ...
 
     @property
     @abstractmethod
@@ -76,7 +77,7 @@ class Chip(ABC):
 
     @property
     @abstractmethod
-    def straps(self) -> Mapping[str, bool]:
+    def straps(self) -> Mapping[Role, bool]:
         """Levels that are set before the reset ends, and kept while the chip runs."""
 
     @property
@@ -93,7 +94,7 @@ class Chip(ABC):
     def explain(self, fault: str, together: Set[str]) -> str:
         """Returns the causes that fit `fault`, given all the faults seen with it."""
 
-    def least_high_v(self, pin: str) -> float:
+    def min_high_v(self, pin: str) -> float:
         """Returns the lowest voltage that is sure to be a high on a pin, or 0 if it is unknown."""
         return 0
 
@@ -109,17 +110,17 @@ class Chip(ABC):
         """Returns whether these faults have latched nothing, so that a reset would not help."""
         return False
 
-    def time_to_return(self, faults: Set[str]) -> Wait:
+    def time_to_recur(self, faults: Set[str]) -> Wait:
         """Returns the time after a start in which these faults would show again."""
         return Wait(self.latch_delay_ns, self.latch_delay_ns)
 
     @property
-    def time_to_light(self) -> Wait:
+    def soft_start_time(self) -> Wait:
         """The time from the first pulse until the LEDs are lit."""
         return Wait(0)
 
     @property
-    def bearable_share(self) -> float:
+    def safe_fraction_in_fault(self) -> float:
         """The share of the full light that is safe for a chip that runs on through a fault."""
         return 1
 
@@ -149,18 +150,18 @@ class Chip(ABC):
         return max(self.min_reset_ns, (self.config.timing.reset_ms or USUAL_RESET_MS) * MS)
 
     @property
-    def output_pins(self) -> dict[str, Pin]:
+    def output_pins(self) -> dict[Role, Pin]:
         """The GPIO lines that the host drives, by role."""
         return {
-            role: pin
+            Role(role): pin
             for role, pin in self.config.pins.items()
             if pin.tied is None and role not in self.FAULT_PINS
         }
 
     @property
-    def pwm_channels(self) -> dict[str, PwmChannel]:
+    def pwm_channels(self) -> dict[Role, PwmChannel]:
         """The PWM channels that the host drives, by role."""
-        channels = {self.dimming_pin: self.config.pwm, "sync": self.config.sync}
+        channels = {self.dimming_pin: self.config.pwm, Role.SYNC: self.config.sync}
         return {role: channel for role, channel in channels.items() if channel}
 
     @property

@@ -6,17 +6,17 @@ from typing import ClassVar
 
 from ledbld.base.clock import MS, US
 from ledbld.chips.chip import Chip, FaultPin, Wait
-from ledbld.config.constants import GENERIC, KERNEL
+from ledbld.config.constants import GENERIC, KERNEL, Role
 from ledbld.config.schema import Limits, PanelConfig
 from ledbld.policy.waveform import PulseLimits
 
 
 class Generic(Chip):
     PARTS: ClassVar[tuple[str, ...]] = (GENERIC,)
-    RESET_PIN = "en"
+    RESET_PIN = Role.EN
     NEEDS_RESET_PIN = False
     STRAP_PINS = ()
-    FAULT_PINS: ClassVar = {"fault": FaultPin("no-output", active_low=False)}
+    FAULT_PINS: ClassVar = {Role.FAULT: FaultPin("no-output", active_low=False)}
     OPTIONAL_KEYS = ("limits",)
     BOARD_KEYS: ClassVar = {}
 
@@ -25,8 +25,8 @@ class Generic(Chip):
         self._stated = config.limits or Limits()
 
     @property
-    def dimming_pin(self) -> str:
-        return "pwm"
+    def dimming_pin(self) -> Role:
+        return Role.PWM
 
     @property
     def limits(self) -> PulseLimits:
@@ -36,7 +36,7 @@ class Generic(Chip):
         return PulseLimits(stated.min_frequency_hz, stated.max_frequency_hz, pulse_ns)
 
     @property
-    def straps(self) -> Mapping[str, bool]:
+    def straps(self) -> Mapping[Role, bool]:
         return {}
 
     @property
@@ -52,7 +52,7 @@ class Generic(Chip):
     def latch_delay_ns(self) -> float:
         return self._stated.fault_delay_ms * MS
 
-    def time_to_return(self, faults: Set[str]) -> Wait:
+    def time_to_recur(self, faults: Set[str]) -> Wait:
         return Wait(self.latch_delay_ns)
 
     def explain(self, fault: str, together: Set[str]) -> str:

@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
 
-from ledbld.backend.linux.backlight_discovery import find_kernel_device
+from ledbld.backend.linux.backlight_discovery import find_backlight
 from ledbld.backend.linux.pwm_backlight import rebuild_advice
 from ledbld.backend.linux.sysfs import SYS, TREE
 from ledbld.backend.ports import DeviceError
@@ -22,7 +22,7 @@ from ledbld.config.constants import DEFAULT_CONFIG, SCRIPT_DIR
 from ledbld.devicetree.lookup import find_line
 from ledbld.devicetree.nodes import Tree, TreeError, read_tree
 from ledbld.first_light import rescue_file
-from ledbld.first_light.device_paths import BoardPlaces, TreePlaces
+from ledbld.first_light.device_paths import BoardDevicePaths, TreeDevicePaths
 from ledbld.first_light.files import CHECKSUMS, MODULE_OPTIONS, STEPS_DIR, Files
 from ledbld.first_light.steps_file import steps_file
 from ledbld.validation.load import load
@@ -119,7 +119,9 @@ class _Update:
 
     def _write_panel(self, name: str, chip: Chip, path: Path) -> Iterator[str]:
         """Yields each problem, as the rest of a sentence that starts with the panel's name."""
-        places = BoardPlaces(SYS, self._tree) if self._on_board else TreePlaces(self._tree)
+        places = (
+            BoardDevicePaths(SYS, self._tree) if self._on_board else TreeDevicePaths(self._tree)
+        )
         try:
             if not isinstance(chip, Kernel):
                 text = steps_file(name, chip, places)
@@ -152,7 +154,7 @@ def _lacks_of_the_kernel(chip: Chip) -> Iterator[str]:
     """Yields what the script needs of the running kernel, and does not get."""
     if isinstance(chip, Kernel):
         try:
-            find_kernel_device(SYS, chip.config.device_name)
+            find_backlight(SYS, chip.config.device_name)
         except DeviceError as error:
             yield str(error)
     elif chip.output_pins and not (SYS / "class/gpio/export").exists():

@@ -6,20 +6,20 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ledbld.backend.linux.backlight_discovery import (
+    backlight_info,
+    display_backlights,
     driver_name,
-    facts_of,
-    kernel_devices,
-    lasting_name,
-    screens,
+    list_backlights,
+    stable_name,
 )
-from ledbld.backend.linux.sysfs import SYS, text_of
-from ledbld.backend.ports import DeviceError, DeviceFacts
+from ledbld.backend.linux.sysfs import SYS, read_attribute
+from ledbld.backend.ports import BacklightInfo, DeviceError
 from ledbld.chips.generic import Kernel
 from ledbld.cli.common import CommandError
 from ledbld.config.constants import KERNEL, MAX_PANELS
 from ledbld.config.schema import Brightness, PanelConfig
-from ledbld.output.usable_range import review_steps
-from ledbld.policy.raw_levels import StepLevels
+from ledbld.output.usable_range import usable_range
+from ledbld.policy.raw_levels import RawLevels
 
 MORE = """\
 # Remove the # from what you want. Leave [keys] out where a desktop handles the keys.
@@ -31,9 +31,9 @@ MORE = """\
 
 def print_panels(sys: Path = SYS) -> None:
     names: list[str] = []
-    for device, *others in screens(sys)[:MAX_PANELS]:
+    for device, *others in display_backlights(sys)[:MAX_PANELS]:
         try:
-            facts = facts_of(sys, device)
+            facts = backlight_info(sys, device)
         except DeviceError as error:
             print(f"# Left out: {error}.")
             continue
@@ -41,7 +41,7 @@ def print_panels(sys: Path = SYS) -> None:
         names.append(f"{name}_{len(names)}" if name in names else name)
         table, driver = f"panel.{names[-1]}", driver_name(device)
         of_driver = f", from the driver {driver}" if driver else ""
-        print(f"# The device {device.name}{of_driver}, with the steps 0 to {facts.max_step}.")
+        print(f"# The device {device.name}{of_driver}, with the steps 0 to {facts.max_raw}.")
         print(f'[{table}]\nchip = "{KERNEL}"\n')
         for line in (*_backlight(sys, table, device, others), *_brightness(table, device, facts)):
             print(line)
@@ -55,9 +55,9 @@ def print_panels(sys: Path = SYS) -> None:
 
 def _backlight(sys: Path, table: str, device: Path, others: list[Path]) -> Iterator[str]:
     # The only device needs no name, and so may get another on another port, board or kernel.
-    if kernel_devices(sys) == [device]:
+    if list_backlights(sys) == [device]:
         return
-    yield f"[{table}.backlight]\nname = {json.dumps(lasting_name(sys, device))}"
+    yield f"[{table}.backlight]\nname = {json.dumps(stable_name(sys, device))}"
     if others:
         yield "# This screen has several devices, so probe had to choose. If the light does not"
         yield "# change, try another:"
@@ -65,12 +65,12 @@ def _backlight(sys: Path, table: str, device: Path, others: list[Path]) -> Itera
     yield ""
 
 
-def _brightness(table: str, device: Path, facts: DeviceFacts) -> Iterator[str]:
-    brightness, usable = Brightness(), review_steps(Kernel(PanelConfig(chip=KERNEL)), facts).usable
-    step = int(text_of(device / "brightness") or 0)
-    if step < facts.quirks.first_lit:
+def _brightness(table: str, device: Path, facts: BacklightInfo) -> Iterator[str]:
+    brightness, usable = Brightness(), usable_range(Kernel(PanelConfig(chip=KERNEL)), facts).usable
+    step = int(read_attribute(device / "brightness") or 0)
+    if step < facts.quirks.first_visible:
         return
-    percent = 100 * StepLevels(usable, brightness).level_of(step) / brightness.max
+    percent = 100 * RawLevels(usable, brightness).level_of(step) / brightness.max
     yield f"[{table}.brightness]\ndefault_percent = {percent:g}  # the light as it is now"
     if percent < brightness.restore_min_percent:
         yield f"restore_min_percent = {percent:g}  # so that a boot may give so little"

@@ -9,10 +9,10 @@ from pathlib import Path
 from textwrap import fill
 
 from ledbld.base.clock import SECOND, US
-from ledbld.bringup.capture.coverage import WEAK_HIGH, Finding, Proof, least_sync_rate_hz
+from ledbld.bringup.capture.coverage import WEAK_HIGH, Coverage, Finding, least_sync_rate_hz
 from ledbld.bringup.capture.file import opened
 from ledbld.bringup.capture.levels import WireLevels
-from ledbld.bringup.capture.rule_checks import Judge, pins_of
+from ledbld.bringup.capture.rule_checks import RuleChecker, pins_of
 from ledbld.bringup.capture.sampling import Sampling, find_sampling, hertz
 from ledbld.bringup.capture.source import CaptureError, Change, Wire
 from ledbld.bringup.capture.verdict import Verdict
@@ -137,7 +137,7 @@ def verify(
 
 def _judge(path: Path, chip: Chip, panel_name: str, options: Options) -> Result:
     # A capture of any chip may use these two names.
-    usual = {chip.dimming_pin: "pwm", chip.RESET_PIN: "en"}
+    usual: dict[str, str] = {chip.dimming_pin: "pwm", chip.RESET_PIN: "en"}
     pins = {pin: usual.get(pin, pin) for pin in pins_of(chip)}
     by_name = {name: pin for pin, name in pins.items()} | {pin: pin for pin in pins}
     for name in {*options.wires, *options.inverted} - by_name.keys():
@@ -154,7 +154,9 @@ def _judge(path: Path, chip: Chip, panel_name: str, options: Options) -> Result:
             if options.threshold_v is not None and not reader.levels:
                 raise CaptureError("it holds no voltages; leave out --threshold")
             changes, sampling = find_sampling(changes, reader, options.rate_hz)
-            judge = Judge(chip, sampling.sample_ns, sampling.rate_hz >= least_sync_rate_hz(chip))
+            judge = RuleChecker(
+                chip, sampling.sample_ns, sampling.rate_hz >= least_sync_rate_hz(chip)
+            )
             verdict = judge.run(_inverting(changes, inverted) if inverted else changes)
     finally:
         progress.end()
@@ -165,7 +167,7 @@ def _judge(path: Path, chip: Chip, panel_name: str, options: Options) -> Result:
     # The probe of an inverted wire is not on the chip's pin.
     at_the_chip = {pin: levels for pin, levels in reader.levels.items() if pin not in inverted}
     for pin, levels in at_the_chip.items():
-        least_v = chip.least_high_v(pin)
+        least_v = chip.min_high_v(pin)
         if levels.in_volts and levels.is_ever_high and levels.high < least_v:
             verdict.breach(WEAK_HIGH, verdict.first_high_ns.get(pin, 0))
             notes.append(
@@ -178,7 +180,7 @@ def _judge(path: Path, chip: Chip, panel_name: str, options: Options) -> Result:
                 f"A low on {pin.upper()} is {levels.low:.2f} V, which the chip takes for a high. "
                 "Check the probe's ground, and what pulls the pin up."
             )
-    proof = Proof(chip, verdict, sampling, wires.values(), at_the_chip)
+    proof = Coverage(chip, verdict, sampling, wires.values(), at_the_chip)
     return Result(
         verdict, wires, sampling, reader.levels, notes, proof.findings, proof.why_unproven()
     )

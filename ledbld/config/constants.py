@@ -1,5 +1,6 @@
-"""The limits and the names that are needed without the schema."""
+"""Limits and names that can be imported without loading the schema."""
 
+from enum import StrEnum
 from pathlib import Path
 
 DEFAULT_CONFIG = Path("/etc/ledbld/ledbld.toml")
@@ -10,3 +11,27 @@ MAX_LEVELS = 65_535
 GENERIC = "generic"
 KERNEL = "kernel"
 WEEK_S = 7 * 24 * 3600
+
+
+class Role(StrEnum):
+    """What a pin or a port is for. The value of a GPIO role is its key in `[pins]`."""
+
+    NONE = ""
+    """The dimming pin of a board that dims through a DAC alone."""
+    SUPPLY = "supply"
+    RSTB = "rstb"
+    EN = "en"
+    PWM = "pwm"
+    PWMDRV = "pwmdrv"
+    PWMPOW = "pwmpow"
+    FAILSEL = "failsel"
+    LEDEN1 = "leden1"
+    LEDEN2 = "leden2"
+    FAULT = "fault"
+    FAIL1 = "fail1"
+    FAIL2 = "fail2"
+    SYNC = "sync"
+    DAC = "dac"
+    NIGHT = "night"
+    DEVICE = "device"
+    """The kernel backlight device of a panel with `chip = "kernel"`."""

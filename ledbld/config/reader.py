@@ -29,11 +29,11 @@ def _write_result(path: Path, fd: int) -> None:
     # pydantic would search every installed package for them.
     os.environ["PYDANTIC_DISABLE_PLUGINS"] = "__all__"
     from ledbld.config.toml_file import read_tables
-    from ledbld.config.type_check import well_formed
+    from ledbld.config.type_check import check_types
 
     result: Config | ConfigError
     try:
-        result = well_formed(path, read_tables(path))
+        result = check_types(path, read_tables(path))
     except ConfigError as error:
         result = error
     with suppress(BrokenPipeError), os.fdopen(fd, "wb") as pipe:

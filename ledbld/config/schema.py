@@ -309,7 +309,7 @@ class PanelConfig(Table):
         return {INPUT_CEILINGS[key] for key in self.inputs} - {""}
 
     @property
-    def inputs_may_lower_the_light(self) -> bool:
+    def inputs_may_limit_level(self) -> bool:
         return bool(self.input_ceilings or self.ambient)
 
     @property

@@ -43,7 +43,7 @@ def _adapter() -> TypeAdapter[Config]:
     return TypeAdapter(Config)
 
 
-def well_formed(path: Path, tables: dict[str, Any]) -> Config:
+def check_types(path: Path, tables: dict[str, Any]) -> Config:
     try:
         return _adapter().validate_python(tables)
     except ValidationError as error:

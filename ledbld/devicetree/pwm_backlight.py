@@ -100,7 +100,7 @@ class LevelTable(NamedTuple):
         return self.entries[0] > self.entries[-1]
 
     @property
-    def max_step(self) -> int:
+    def max_raw(self) -> int:
         return self.between * (len(self.entries) - 1)
 
     @property
@@ -125,29 +125,29 @@ def level_table(node: Node) -> LevelTable | None:
     table = LevelTable(entries, node.cell("num-interpolated-steps") or 1)
     # Step 0 is off, whatever the table says.
     in_order = list(entries[1:]) == sorted(entries[1:], reverse=table.falls)
-    if not (in_order and table.full_scale and table.max_step):
+    if not (in_order and table.full_scale and table.max_raw):
         raise TreeError("its brightness-levels neither rise nor fall")
-    if table.max_step > MOST_TABLE_STEPS:
+    if table.max_raw > MOST_TABLE_STEPS:
         raise TreeError("its num-interpolated-steps is too great")
     return table
 
 
-def default_max_step(period_ns: int | None) -> int:
+def default_max_raw(period_ns: int | None) -> int:
     """Returns the highest step of a node that has no table."""
     count = -(-period_ns // period_ns.bit_length()) if period_ns else MOST_DEFAULT_STEPS
     return max(min(count, MOST_DEFAULT_STEPS), 3) - 1
 
 
-def default_duty_ns(period_ns: int, max_step: int, step: int) -> int:
+def default_duty_ns(period_ns: int, max_raw: int, step: int) -> int:
     """Returns the duty for a node that has no table: the kernel's CIE 1931 curve, in 16 bits."""
     one = 1 << 16
 
     def table_entry(index: int) -> int:
-        percent = 100 * (index * one // (max_step + 1))
+        percent = 100 * (index * one // (max_raw + 1))
         if percent <= 8 * one:
             light = nearest(10 * percent, 9033)
         else:
             light = nearest(((percent + 16 * one) // 116) ** 3, one**2)
         return nearest(light * period_ns, one)
 
-    return table_entry(step) * period_ns // table_entry(max_step)
+    return table_entry(step) * period_ns // table_entry(max_raw)

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 from ledbld.backend.linux import gpiochips, iio
 from ledbld.backend.linux.pwm import bound_driver, find_pwm_chip
-from ledbld.backend.linux.sysfs import TREE, text_of, tree_path
+from ledbld.backend.linux.sysfs import TREE, read_attribute, tree_path
 from ledbld.backend.ports import DeviceError
 from ledbld.config.schema import Analog, Pin, PwmChannel
 from ledbld.devicetree import lookup
@@ -52,7 +52,7 @@ class Places(Protocol):
     def dac(self, analog: Analog) -> Place: ...
 
 
-class TreePlaces:
+class TreeDevicePaths:
     """Needs no device of the board."""
 
     def __init__(self, tree: Tree) -> None:
@@ -78,12 +78,12 @@ class TreePlaces:
         return self.of_node(lookup.find_dac(self.tree, analog.device))
 
 
-class BoardPlaces:
+class BoardDevicePaths:
     """Takes each name as the daemon does, and so also those that only a running board has."""
 
     def __init__(self, sys: Path, tree: Tree) -> None:
         self._sys = sys
-        self._in_tree = TreePlaces(tree)
+        self._in_tree = TreeDevicePaths(tree)
 
     def pwm(self, channel: PwmChannel) -> PwmPlace:
         chip = find_pwm_chip(self._sys, channel)
@@ -121,7 +121,7 @@ class BoardPlaces:
 
 
 def _of_device(device: Path) -> Place:
-    aliases = {text_of(each / "modalias") for each in _with_suppliers(device.resolve())}
+    aliases = {read_attribute(each / "modalias") for each in _with_suppliers(device.resolve())}
     return Place(device.resolve(), aliases - {""})
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ledbld.backend.ports import DeviceError, PwmState, PwmUser
 from ledbld.base.clock import Action
 from ledbld.chips.chip import Chip
+from ledbld.config.constants import Role
 from ledbld.config.schema import Analog, Pin, PwmChannel
 from ledbld.output.output import OutputEvents
 from ledbld.output.pin_output import PinOutput
@@ -23,7 +24,7 @@ class Write(NamedTuple):
     To clear a PWM is to disable it and give it the period `value`, no duty and normal polarity.
     """
 
-    role: str
+    role: Role
     what: str
     value: int | str
 
@@ -48,7 +49,7 @@ class Recording(NamedTuple):
 class _Port:
     """Stands in for a line, a PWM or a DAC."""
 
-    def __init__(self, role: str, steps: list[Step]) -> None:
+    def __init__(self, role: Role, steps: list[Step]) -> None:
         self._role = role
         self._steps = steps
 
@@ -63,11 +64,11 @@ class _Port:
 
 
 class _Line(_Port):
-    def __init__(self, role: str, steps: list[Step], pin: Pin) -> None:
+    def __init__(self, role: Role, steps: list[Step], pin: Pin) -> None:
         super().__init__(role, steps)
         self.driven = False
         # A supply that was taken to be off would be driven low first, which is wrong if it is on.
-        self._high = (role == "supply") != bool(pin.active_low)
+        self._high = (role == Role.SUPPLY) != bool(pin.active_low)
 
     def read(self) -> bool:
         return self._high
@@ -79,7 +80,7 @@ class _Line(_Port):
 
 class _Pwm(_Port):
     def __init__(
-        self, role: str, steps: list[Step], channel: PwmChannel, driver: PwmDriver | None
+        self, role: Role, steps: list[Step], channel: PwmChannel, driver: PwmDriver | None
     ) -> None:
         super().__init__(role, steps)
         self.driver = driver
@@ -130,7 +131,7 @@ class _Dac(_Port):
 class _Recorder:
     """The board and the clock of a recording. Its time passes only in a pause."""
 
-    def __init__(self, drivers: Mapping[str, PwmDriver | None]) -> None:
+    def __init__(self, drivers: Mapping[Role, PwmDriver | None]) -> None:
         self.steps: list[Step] = []
         self._drivers = drivers
         self._now_ns = 0
@@ -139,17 +140,17 @@ class _Recorder:
     def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
         """Does nothing. The script checks that at boot."""
 
-    def open_output(self, role: str, pin: Pin) -> _Line:
+    def open_output(self, role: Role, pin: Pin) -> _Line:
         return _Line(role, self.steps, pin)
 
-    def open_pwm(self, role: str, channel: PwmChannel) -> _Pwm:
+    def open_pwm(self, role: Role, channel: PwmChannel) -> _Pwm:
         return _Pwm(role, self.steps, channel, self._drivers[role])
 
     def pwm_users(self, channel: PwmChannel) -> list[PwmUser]:
         return []
 
     def open_dac(self, analog: Analog) -> _Dac:
-        return _Dac("dac", self.steps)
+        return _Dac(Role.DAC, self.steps)
 
     def now_ns(self) -> int:
         return self._now_ns
@@ -171,7 +172,7 @@ class _Recorder:
             action()
 
 
-def record_start(name: str, chip: Chip, drivers: Mapping[str, PwmDriver | None]) -> Recording:
+def record_start(name: str, chip: Chip, drivers: Mapping[Role, PwmDriver | None]) -> Recording:
     """Returns the steps from any state to the default level. `drivers` is by each PWM's role."""
     brightness = chip.config.brightness
     level = level_at_percent(brightness.default_percent, brightness.max)

@@ -7,21 +7,21 @@ from pathlib import Path
 
 from ledbld.backend.backlight_quirks import TABLE, quirks_of
 from ledbld.backend.linux.backlight_discovery import (
-    facts_of,
-    find_kernel_device,
-    kernel_devices,
-    lasting_name,
+    backlight_info,
+    find_backlight,
+    list_backlights,
+    stable_name,
 )
 from ledbld.backend.linux.pwm_backlight import table_of
-from ledbld.backend.ports import DeviceFacts
+from ledbld.backend.ports import BacklightInfo
 from ledbld.chips.chip import Chip
 from ledbld.devicetree.lookup import pwm_driver
 from ledbld.devicetree.nodes import Node, Tree, TreeError
-from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT, default_max_step, level_table, pwm_of
+from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT, default_max_raw, level_table, pwm_of
 from ledbld.first_light.steps_file import HEADING, shell_function
-from ledbld.output.usable_range import review_steps
+from ledbld.output.usable_range import usable_range
 from ledbld.policy.curve import level_at_percent
-from ledbld.policy.raw_levels import StepLevels
+from ledbld.policy.raw_levels import RawLevels
 
 # For a device whose steps the tree does not give. The script scales a step to the real ones.
 USUAL_MAX_STEP = 255
@@ -30,9 +30,9 @@ USUAL_MAX_STEP = 255
 def from_tree(tree: Tree, chip: Chip) -> str:
     """Returns the file's text. It needs no device of the board."""
     pattern = chip.config.device_name or "*"
-    any_device = DeviceFacts(pattern, USUAL_MAX_STEP, False, None, quirks_of("", pattern))
+    any_device = BacklightInfo(pattern, USUAL_MAX_STEP, False, None, quirks_of("", pattern))
     choices = [_choose_step(chip, any_device)]
-    for row in (row for row in TABLE if row.first_lit > 1):
+    for row in (row for row in TABLE if row.first_visible > 1):
         choice = _choose_step(chip, any_device._replace(quirks=row))
         choices.append(f"{{ ! has_driver {row.driver} || {choice}; }}")
     for node in tree.compatible_with(PWM_BACKLIGHT):
@@ -48,29 +48,29 @@ def from_tree(tree: Tree, chip: Chip) -> str:
 def from_sysfs(sys: Path, chip: Chip) -> str:
     """Returns the file's text on a machine with no tree. Raises DeviceError without the device."""
     name = chip.config.device_name
-    device = find_kernel_device(sys, name)
-    pattern = name or ("*" if kernel_devices(sys) == [device] else lasting_name(sys, device))
-    return _text(chip, pattern, [_choose_step(chip, facts_of(sys, device))])
+    device = find_backlight(sys, name)
+    pattern = name or ("*" if list_backlights(sys) == [device] else stable_name(sys, device))
+    return _text(chip, pattern, [_choose_step(chip, backlight_info(sys, device))])
 
 
-def _facts_of(tree: Tree, node: Node) -> DeviceFacts:
+def _facts_of(tree: Tree, node: Node) -> BacklightInfo:
     pwm, levels = pwm_of(tree, node), level_table(node)
-    max_step = levels.max_step if levels else default_max_step(pwm.period_ns)
-    table = table_of(node, pwm.period_ns, max_step, pwm_driver(pwm.provider))
-    return DeviceFacts(
-        node.device_name, max_step, False, table, quirks_of(PWM_BACKLIGHT, node.name)
+    max_raw = levels.max_raw if levels else default_max_raw(pwm.period_ns)
+    table = table_of(node, pwm.period_ns, max_raw, pwm_driver(pwm.provider))
+    return BacklightInfo(
+        node.device_name, max_raw, False, table, quirks_of(PWM_BACKLIGHT, node.name)
     )
 
 
-def _choose_step(chip: Chip, facts: DeviceFacts) -> str:
+def _choose_step(chip: Chip, facts: BacklightInfo) -> str:
     """Returns the command that gives the default level's step, whichever `scale` the device has."""
     brightness = chip.config.brightness
     level = level_at_percent(brightness.default_percent, brightness.max)
     if_linear, if_not = (
-        StepLevels(review_steps(chip, facts._replace(linear=linear)).usable, brightness).step(level)
+        RawLevels(usable_range(chip, facts._replace(linear=linear)).usable, brightness).step(level)
         for linear in (True, False)
     )
-    return f"choose_step {if_linear} {if_not} {facts.max_step}"
+    return f"choose_step {if_linear} {if_not} {facts.max_raw}"
 
 
 def _text(chip: Chip, pattern: str, choices: list[str]) -> str:

@@ -95,12 +95,12 @@ class ActivityDevices:
         self, panel: Panel, hub: InputHub, guard: TouchGuard, clock: Clock, open_devices: Action
     ) -> None:
         self._panel = panel
-        self._idling = panel.idling
+        self._idling = panel.idle
         self._hub = hub
         self._guard = guard
         self._clock = clock
         self._open_devices = open_devices
-        self._asked_for = panel.idling.state is IdleState.ASLEEP
+        self._asked_for = panel.idle.state is IdleState.ASLEEP
         """Whether Sleep() or a time from D-Bus has needed the devices."""
         self._known: set[InputDevice] | None = None
         self._down_at_sleep: set[InputDevice] = set()
@@ -116,14 +116,14 @@ class ActivityDevices:
     def needed(self) -> bool:
         config = self._panel.config
         # At dusk, the time of the last input must be known already.
-        dark_at_night = config.night and config.night.off_s
-        return bool(config.idle or dark_at_night or self._asked_for or any(self._idling.times))
+        off_at_night = config.night and config.night.off_s
+        return bool(config.idle or off_at_night or self._asked_for or any(self._idling.times))
 
     def wants(self, device: InputDevice) -> bool:
         """Returns whether the device's input wakes this panel."""
         if table := self._panel.config.idle:
             return matches(device, [*table.devices, *table.never_grab])
-        return self.needed and device.operated and not self._guard.is_named(device)
+        return self.needed and device.is_user_input and not self._guard.is_named(device)
 
     def names(self, device: InputDevice) -> bool:
         table = self._panel.config.idle
@@ -137,17 +137,17 @@ class ActivityDevices:
         self._idling.watch_for_a_grab()
 
     def hides(self, device: InputDevice) -> bool | None:
-        table, idling, status = self._panel.config.idle, self._idling, self._panel.status
+        table, idle, status = self._panel.config.idle, self._idling, self._panel.status
         if not (self.wants(device) if table else not self._guard.is_named(device)):
             return None
-        dark = idling.darkens and not self._panel.output.stays_lit
-        if dark or (idling.state is IdleState.WAKING and device.points):
+        dark = idle.darkens and not self._panel.output.may_stay_on
+        if dark or (idle.state is IdleState.WAKING and device.is_pointer):
             return True
         if not table:
             # A touch that belongs to no panel in particular may be meant for this lit one.
             return None if status.shows_nothing else False
         # A keyboard may be the only way to switch the panel on again.
-        return device.points and (status.shows_nothing or self._tap_wakes_only)
+        return device.is_pointer and (status.shows_nothing or self._tap_wakes_only)
 
     @property
     def _tap_wakes_only(self) -> bool:
@@ -159,9 +159,9 @@ class ActivityDevices:
 
         `only_down` is for input that holds no brightness key but Down.
         """
-        idling = self._idling
+        idle = self._idling
         stays_down = self._clock.now_ns() - self._slept_ns >= STILL_HELD_NS
-        if idling.state is not IdleState.ASLEEP or stays_down:
+        if idle.state is not IdleState.ASLEEP or stays_down:
             self._down_at_sleep.clear()
         if device in self._down_at_sleep:
             # The key or the finger that has asked for sleep must not end it by lifting.
@@ -169,11 +169,11 @@ class ActivityDevices:
                 self._down_at_sleep.remove(device)
             return
         self._warn_if_restless(device)
-        if only_down and idling.dims:
+        if only_down and idle.dims:
             # Waking a dimmed panel would make Down brighten it.
-            idling.restart_count(idling.times.dim_s or 0)
+            idle.restart_count(idle.times.dim_s or 0)
         else:
-            idling.report_activity()
+            idle.report_activity()
 
     def on_devices_changed(self) -> None:
         known, self._known = self._known, set(self._devices)
@@ -195,7 +195,7 @@ class ActivityDevices:
     def missing(self) -> bool:
         if not (table := self._panel.config.idle):
             # A sign has no input device, and dawn wakes it.
-            return not (self._devices or self._idling.dark_at_night)
+            return not (self._devices or self._idling.off_at_night)
         patterns = table.devices
         return bool(patterns) and not any(matches(each, patterns) for each in self._hub.devices)
 
@@ -226,7 +226,7 @@ class ActivityDevices:
 
     def _follow_light(self) -> None:
         panel = self._panel
-        facts = panel.status.shows_nothing, panel.output.stays_lit, self._tap_wakes_only
+        facts = panel.status.shows_nothing, panel.output.may_stay_on, self._tap_wakes_only
         if facts != self._light_facts:
             self._light_facts = facts
             self._guard.review()

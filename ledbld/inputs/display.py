@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from ledbld.backend.device_wait import DeviceWarning
-from ledbld.backend.ports import BacklightDevice, BacklightEvent, DeviceError
+from ledbld.backend.ports import BacklightEvent, DeviceError, ModuleBacklightPort
 from ledbld.base.clock import MS, Timer
 from ledbld.config import schema
 from ledbld.inputs.input import Context, Input
@@ -30,7 +30,7 @@ class ClassDevice(Input[schema.Backlight]):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._device: BacklightDevice | None = None
+        self._device: ModuleBacklightPort | None = None
         self._brightness = self._max_brightness = 0
         self._awaited = self._found_lit = False
         self._warning = _missing_display(self, "going on with no backlight device")
@@ -45,11 +45,11 @@ class ClassDevice(Input[schema.Backlight]):
         if self._device:
             return
         try:
-            self._device = self.board.open_backlight(self.config.name)
+            self._device = self.board.open_module_backlight(self.config.name)
         except DeviceError as error:
             self._warning.report(error)
             if self._warning.pending:
-                self.panel.await_display()
+                self.panel.wait_for_display()
             return
         self._warning.clear()
         self._device.listen(self._on_event)
@@ -71,7 +71,7 @@ class ClassDevice(Input[schema.Backlight]):
             panel.set_level(_scaled(event.brightness, event.max_brightness, panel.max_level))
         self._awaited = event.awaited and not self._found_lit
         if self._awaited:
-            panel.await_display()
+            panel.wait_for_display()
         else:
             panel.set_blanked(event.blank and not event.awaited)
         self._show()
@@ -83,7 +83,7 @@ class ClassDevice(Input[schema.Backlight]):
         if self._awaited and self.panel.actual_level:
             # A driver that takes a lit display over from the bootloader may never unblank it.
             self._awaited, self._found_lit = False, True
-            self._device.report_lit()
+            self._device.report_already_on()
         level, max_level = self.panel.adjustable_level, self.panel.max_level
         # Where the device's range is the longer, what was written stays as it is.
         if _scaled(self._brightness, highest, max_level) == level:
@@ -118,7 +118,7 @@ class Connector(Input[schema.Display]):
         except DeviceError as error:
             self._warning.report(error)
             if self._warning.pending:
-                self.panel.await_display()
+                self.panel.wait_for_display()
         else:
             self._warning.clear()
             self.panel.set_blanked(blank)

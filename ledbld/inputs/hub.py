@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from functools import partial
 from typing import Protocol
 
-from ledbld.backend.device_wait import UDEV_PATIENCE_NS, DeviceWait
+from ledbld.backend.device_wait import UDEV_GRACE_NS, DeviceWait
 from ledbld.backend.ports import Backend, DeviceError, InputDevice, KeyEvent
 from ledbld.base.clock import Clock
 
@@ -20,7 +20,7 @@ def names(device: InputDevice, patterns: Iterable[str]) -> bool:
 
 
 def matches(device: InputDevice, patterns: Collection[str]) -> bool:
-    return ("*" in patterns and device.operated) or names(device, patterns)
+    return ("*" in patterns and device.is_user_input) or names(device, patterns)
 
 
 class Subscriber(Protocol):
@@ -68,7 +68,7 @@ class InputHub:
             except DeviceError as error:
                 self._errors[path] = error
         if self._errors.keys() - known_errors.keys():
-            self._warning.start(UDEV_PATIENCE_NS)
+            self._warning.start(UDEV_GRACE_NS)
         self._announce()
 
     def _wanted(self, device: InputDevice) -> bool:

@@ -7,8 +7,8 @@ from ledbld.base.clock import MS, Clock, Timer
 from ledbld.config import schema
 from ledbld.inputs.hub import matches
 from ledbld.inputs.input import Context, Input
-from ledbld.output.output import Darkness
-from ledbld.panel.panel import OneStep, Panel
+from ledbld.output.output import ExternalOff
+from ledbld.panel.panel import DuplicateKeyFilter, Panel
 from ledbld.policy.idle import IdleState
 
 HOLD_NS = 400 * MS
@@ -17,14 +17,14 @@ RAMP_STEP_MS = 100
 
 def _is_switched_off(panel: Panel) -> bool:
     """Returns whether only a request can light the panel, and no activity."""
-    darkness = panel.output.darkness
-    left_dark = bool(darkness) and Darkness.BLANK not in darkness
+    external_off = panel.output.external_off
+    left_dark = bool(external_off) and ExternalOff.BLANK not in external_off
     return left_dark or not (panel.setting.power and panel.adjustable_level)
 
 
 def _only_wakes(panel: Panel) -> bool:
     """Returns whether a key has to wake the panel, or the compositor, and do no more."""
-    return panel.idling.darkens or panel.idling.state is IdleState.BLANKED
+    return panel.idle.darkens or panel.idle.state is IdleState.BLANKED
 
 
 def wants(table: schema.Keys | None, device: InputDevice) -> bool:
@@ -42,7 +42,7 @@ class ToggleKey:
     def __init__(self, panels: Iterable[Panel], clock: Clock) -> None:
         self._panels = list(panels)
         self._clock = clock
-        self._one_step = OneStep()
+        self._one_step = DuplicateKeyFilter()
 
     def wants(self, device: InputDevice) -> bool:
         """Returns False: each panel asks for its own devices."""
@@ -61,7 +61,7 @@ class ToggleKey:
     def _toggle(panels: list[Panel]) -> None:
         for panel in panels:
             panel.control.look()
-        if any(_is_switched_off(panel) or panel.idling.darkens for panel in panels):
+        if any(_is_switched_off(panel) or panel.idle.darkens for panel in panels):
             for panel in filter(_is_switched_off, panels):
                 panel.set_power(True)
         else:
@@ -113,7 +113,7 @@ class Keys(Input[schema.Keys]):
     def _press(self, device: InputDevice, key: str) -> None:
         panel = self.panel
         panel.control.look()
-        if not panel.counts_key(device, key):
+        if not panel.accept_key(device, key):
             return
         self.close()
         if key == "toggle":
@@ -136,7 +136,7 @@ class Keys(Input[schema.Keys]):
         before = self.panel.adjustable_level
         self._ramp.cancel()
         # The firmware may repeat its own step as long as the key is held.
-        self.panel.counts_key(device, key)
+        self.panel.accept_key(device, key)
         if device.held and self.panel.adjust(self._step(key), RAMP_STEP_MS) != before:
             self._ramp.start(RAMP_STEP_MS * MS)
 

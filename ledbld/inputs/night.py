@@ -9,6 +9,7 @@ from ledbld.backend.device_wait import DeviceWarning
 from ledbld.backend.ports import DeviceError, InputLine
 from ledbld.base.clock import MS, Timer
 from ledbld.config import schema
+from ledbld.config.constants import Role
 from ledbld.inputs.input import Context, Input
 
 MINUTE_S = 60
@@ -66,7 +67,7 @@ class Night(Input[schema.Night]):
             return
         if not self._line:
             try:
-                self._line = self.board.open_input("night", pin, self._on_edge)
+                self._line = self.board.open_input(Role.NIGHT, pin, self._on_edge)
             except DeviceError as error:
                 self._fail(error)
                 return

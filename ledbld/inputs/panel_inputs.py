@@ -75,7 +75,7 @@ class PanelInputs:
         self._on_answer()
 
     def close(self) -> None:
-        self._panel.idling.close()
+        self._panel.idle.close()
         for each in self._running.values():
             each.close()
 

@@ -179,10 +179,10 @@ class Heat(SensorInput[schema.Thermal]):
             self.set_ceiling(ceiling, THERMAL_FADE_MS)
 
     def lose(self, error: DeviceError) -> None:
-        self.panel.set_thermometer_fault(f"{error}. The last ceiling stands")
+        self.panel.set_thermal_sensor_fault(f"{error}. The last ceiling stands")
 
     def regain(self) -> None:
-        self.panel.set_thermometer_fault(None)
+        self.panel.set_thermal_sensor_fault(None)
 
     def withdraw(self) -> None:
         self.regain()

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from enum import Enum, auto
 
-from ledbld.backend.backlight_quirks import PowerDown, Zero
-from ledbld.backend.ports import DeviceError, KernelDevice
+from ledbld.backend.backlight_quirks import PowerDownEffect, ZeroEffect
+from ledbld.backend.ports import DeviceError, KernelBacklight
 
 POWER_ON, POWER_OFF = 0, 4
 CANNOT_BE_DARK = {
-    Zero.DIM: "its driver gives the dimmest light at step 0, and ignores bl_power",
-    Zero.FULL: "its PWM is inverted, so step 0 is full light, and no enable line or supply "
+    ZeroEffect.DIM: "its driver gives the dimmest light at step 0, and ignores bl_power",
+    ZeroEffect.FULL: "its PWM is inverted, so step 0 is full light, and no enable line or supply "
     "switches it off",
-    Zero.UNCHANGED: "its PWM refuses a duty of 0, and no enable line or supply switches it off",
+    ZeroEffect.UNCHANGED: "its PWM refuses a duty of 0, and no enable line or supply switches it off",
 }
 
 
@@ -27,7 +27,7 @@ class Power(Enum):
     """The display is off, and has powered the device down or makes it refuse writes."""
 
 
-class DeviceLight:
+class BacklightState:
     """One open device.
 
     `step` is the last step that the driver took, and `in_file` what `brightness` should hold. They
@@ -35,13 +35,13 @@ class DeviceLight:
     """
 
     def __init__(
-        self, port: KernelDevice, display_is_off: Callable[[], bool], warn: Callable[[str], None]
+        self, port: KernelBacklight, display_is_off: Callable[[], bool], warn: Callable[[str], None]
     ) -> None:
         self.port = port
-        self._quirks = port.facts.quirks
+        self._quirks = port.info.quirks
         self._display_is_off = display_is_off
         self._warn = warn
-        self.step = self.in_file = self._last_lit_step = port.read_step()
+        self.step = self.in_file = self._last_lit_step = port.read_raw()
         # Some drivers start with a light that is not the file's.
         self.needs_write = True
         self._glows = False
@@ -65,9 +65,9 @@ class DeviceLight:
         if not self.is_dark_step(self.step):
             return self.step
         lights = {
-            Zero.DIM: 1,
-            Zero.FULL: self.port.facts.max_step,
-            Zero.UNCHANGED: self._last_lit_step,
+            ZeroEffect.DIM: 1,
+            ZeroEffect.FULL: self.port.info.max_raw,
+            ZeroEffect.UNCHANGED: self._last_lit_step,
         }
         return lights.get(self._quirks.zero, 0)
 
@@ -78,13 +78,13 @@ class DeviceLight:
 
     def is_dark_step(self, step: int) -> bool:
         """Returns whether a program that writes this step means dark."""
-        return step < self._quirks.first_lit
+        return step < self._quirks.first_visible
 
-    def has_news(self) -> bool:
+    def has_unseen_changes(self) -> bool:
         """Returns whether a file has changed since it was last taken, or a write has to be made."""
         return (
             self.port.announced
-            or self.port.read_step() != self.in_file
+            or self.port.read_raw() != self.in_file
             or self.port.read_power() != self._bl_power
             or self._power_at(self._bl_power) is not self.power
             or (self.needs_write and not self.may_refuse_writes)
@@ -110,7 +110,11 @@ class DeviceLight:
 
     def take_over_from_a_stop(self) -> None:
         """Takes a power-down at step 0 for ledbld's own. A stop has removed the note of it."""
-        if self._quirks.zero is Zero.UNKNOWN and not self.step and self._bl_power == POWER_OFF:
+        if (
+            self._quirks.zero is ZeroEffect.UNKNOWN
+            and not self.step
+            and self._bl_power == POWER_OFF
+        ):
             self.take_over_power_down()
 
     def show(self, step: int) -> None:
@@ -122,13 +126,13 @@ class DeviceLight:
 
     def darken(self, lowest_step: int) -> None:
         """Gives the least light that the device can."""
-        zero, name = self._quirks.zero, repr(self.port.facts.name)
-        if zero is Zero.UNKNOWN:
+        zero, name = self._quirks.zero, repr(self.port.info.name)
+        if zero is ZeroEffect.UNKNOWN:
             self._write_step(0)
             if not self._bl_power:
                 self._power_down(name)
             return
-        self.show(lowest_step if zero in (Zero.FULL, Zero.UNCHANGED) else 0)
+        self.show(lowest_step if zero in (ZeroEffect.FULL, ZeroEffect.UNCHANGED) else 0)
         if reason := CANNOT_BE_DARK.get(zero):
             self._warn(f"{name} cannot be dark: {reason}. ledbld shows its dimmest light instead.")
 
@@ -151,9 +155,9 @@ class DeviceLight:
             return
         self.needs_write = True
         try:
-            self.port.write_step(step)
+            self.port.write_raw(step)
         except DeviceError:
-            self.in_file, self._may_be_blanked = self.port.read_step(), True
+            self.in_file, self._may_be_blanked = self.port.read_raw(), True
             self.read_power()
             raise
         self.take_step(step)
@@ -181,8 +185,10 @@ class DeviceLight:
         if bl_power == self._own_bl_power:
             return Power.DOWN_BY_LEDBLD
         effect = self._quirks.power_down
-        if effect is PowerDown.READ_BACK and not self.is_dark_step(self.port.read_actual() or 0):
+        if effect is PowerDownEffect.READ_BACK and not self.is_dark_step(
+            self.port.read_actual() or 0
+        ):
             return Power.UP
         if self._display_is_off():
             return Power.BLANKED
-        return Power.UP if effect is PowerDown.IGNORED else Power.DOWN_BY_ANOTHER
+        return Power.UP if effect is PowerDownEffect.IGNORED else Power.DOWN_BY_ANOTHER

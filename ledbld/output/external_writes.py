@@ -5,9 +5,9 @@ from math import inf
 from typing import NamedTuple
 
 from ledbld.base.clock import MS, SECOND, Backoff, Clock, Timer
-from ledbld.output.backlight_state import DeviceLight
+from ledbld.output.backlight_state import BacklightState
 from ledbld.output.output import OutputEvents
-from ledbld.policy.raw_levels import StepLevels
+from ledbld.policy.raw_levels import RawLevels
 
 # The kernel stores a value, calls the driver, and only then announces the write.
 ANNOUNCEMENT_NS = 500 * MS
@@ -59,11 +59,11 @@ class HeldSteps:
                 self._saved.setdefault(self._present, Saved(now_ns + AFTER_LIFT_NS))
         self._present, self._since_ns = step if held else None, now_ns
 
-    def is_step_up(self, step: int, max_step: int, now_ns: int) -> bool:
+    def is_step_up(self, step: int, max_raw: int, now_ns: int) -> bool:
         """Returns whether a write is one key's step, or less, above a held step."""
         self._drop_old(now_ns)
         read = [*self._just_replaced, *([] if self._present is None else [self._present])]
-        return any(0 <= step - each <= LARGEST_STEP_UP * max_step + 1 for each in read)
+        return any(0 <= step - each <= LARGEST_STEP_UP * max_raw + 1 for each in read)
 
     def take_restore(self, step: int, now_ns: int) -> Saved | None:
         """Returns what is known of a step if a program may have saved it, and forgets it."""
@@ -106,7 +106,7 @@ class Standing(Enum):
     """The driver's own, which it has put in place of another program's with no announcement."""
 
 
-class OtherWrites:
+class ExternalWrites:
     """Hears other programs' writes, and says when ledbld may write over them."""
 
     def __init__(self, clock: Clock, events: OutputEvents) -> None:
@@ -132,23 +132,23 @@ class OtherWrites:
         """Whether a program holds the device, or is likely to answer the last correction."""
         return self.standing is Standing.OVERRIDING or self._answer.pending
 
-    def on_new_device(self, device: DeviceLight) -> None:
+    def on_new_device(self, device: BacklightState) -> None:
         self._systemd_until_ns = self._clock.now_ns() + SYSTEMD_RESTORE_NS
         self.awaits_announcement = False
         if not (self.standing is Standing.DARKENED and device.is_dark_step(device.step)):
             self.standing = Standing.OWN
 
-    def on_explicit_request(self, device: DeviceLight) -> None:
+    def on_explicit_request(self, device: BacklightState) -> None:
         if self.awaits_announcement:
-            device.take_step(device.port.read_step())
+            device.take_step(device.port.read_raw())
         self.awaits_announcement, self.standing = False, Standing.OWN
         self._held.forget_saved()
 
-    def look(self, device: DeviceLight, levels: StepLevels) -> None:
+    def look(self, device: BacklightState, levels: RawLevels) -> None:
         """Reads `brightness`, and takes what is new in it."""
         announced = device.port.announced
         device.port.clear_announcement()
-        step = device.port.read_step()
+        step = device.port.read_raw()
         if self.standing is not Standing.DARKENED:
             self._step_before_dark = 0 if self.standing is Standing.REPLACED else device.step
         waited = self.awaits_announcement and not self._announcement.pending
@@ -193,7 +193,7 @@ class OtherWrites:
         for timer in (self._announcement, self._correction, self._answer):
             timer.cancel()
 
-    def _hear(self, device: DeviceLight, levels: StepLevels) -> None:
+    def _hear(self, device: BacklightState, levels: RawLevels) -> None:
         """Decides what an announced write means."""
         step, now_ns = device.step, self._clock.now_ns()
         was_darkened, self.standing = self.standing is Standing.DARKENED, Standing.HEARD
@@ -212,17 +212,17 @@ class OtherWrites:
         if not dark:
             self._systemd_until_ns = 0
 
-    def _leaves_the_level(self, device: DeviceLight, levels: StepLevels, darkened: bool) -> bool:
+    def _leaves_the_level(self, device: BacklightState, levels: RawLevels, darkened: bool) -> bool:
         """Returns whether a write that gives light is still no request for a new level."""
         step, now_ns = device.step, self._clock.now_ns()
-        if step == levels.step_for(self._user_level, self.chosen):
+        if step == levels.raw_for(self._user_level, self.chosen):
             return True
         if darkened and step == self._step_before_dark:
             return True
         if now_ns < self._systemd_until_ns and device.port.systemd_would_restore(step):
             return True
         under_the_level = levels.level_of(step) < self._user_level
-        if under_the_level and self._held.is_step_up(step, device.port.facts.max_step, now_ns):
+        if under_the_level and self._held.is_step_up(step, device.port.info.max_raw, now_ns):
             # The next key press reads this step, if its correction has to wait.
             self._held.on_step(step, True, now_ns)
             return True

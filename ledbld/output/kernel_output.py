@@ -3,31 +3,32 @@
 from contextlib import suppress
 from functools import partial
 
-from ledbld.backend.claims import Claims
-from ledbld.backend.ports import Board, DeviceError, KernelDevice
+from ledbld.backend.port_set import PortSet
+from ledbld.backend.ports import Board, DeviceError, KernelBacklight
 from ledbld.base.clock import Action, Clock, Timer
 from ledbld.base.warn_once import WarnOnce
 from ledbld.chips.chip import Chip
+from ledbld.config.constants import Role
 from ledbld.config.schema import Brightness
-from ledbld.output.backlight_state import DeviceLight, Power
-from ledbld.output.external_writes import OtherWrites, Standing
-from ledbld.output.output import Darkness, Output, OutputEvents, TimedSequence
-from ledbld.output.usable_range import review_steps
-from ledbld.policy.raw_levels import StepLevels, UsableSteps
+from ledbld.output.backlight_state import BacklightState, Power
+from ledbld.output.external_writes import ExternalWrites, Standing
+from ledbld.output.output import ExternalOff, Output, OutputEvents, TimedSequence
+from ledbld.output.usable_range import usable_range
+from ledbld.policy.raw_levels import RawLevels, RawRange
 from ledbld.policy.waveform import Waveform
 
-DARKNESS_OF = {Power.DOWN_BY_ANOTHER: Darkness.POWER_DOWN, Power.BLANKED: Darkness.BLANK}
+DARKNESS_OF = {Power.DOWN_BY_ANOTHER: ExternalOff.POWER_DOWN, Power.BLANKED: ExternalOff.BLANK}
 
 
 class KernelOutput(Output):
     """Shows levels on the kernel's backlight device.
 
-    `DeviceLight` knows what the device shows, and `OtherWrites` says when ledbld may change that.
+    `BacklightState` knows what the device shows, and `ExternalWrites` says when ledbld may change that.
     After each of its timers, `clock` has to call `look` and `show`.
     """
 
     # The device's own driver and the display see to that.
-    NEEDS_DARK_FOR_SUSPEND = False
+    MUST_BE_OFF_FOR_SUSPEND = False
 
     def __init__(
         self, name: str, chip: Chip, board: Board, clock: Clock, events: OutputEvents
@@ -37,37 +38,39 @@ class KernelOutput(Output):
         self._board = board
         self._brightness = chip.config.brightness
         self._news = Timer(clock, lambda: None)
-        self._claims: Claims[KernelDevice] = Claims(
+        self._claims: PortSet[KernelBacklight] = PortSet(
             {
-                "device": partial(
-                    board.open_device, chip.config.device_name, partial(self._news.start, 0)
+                Role.DEVICE: partial(
+                    board.open_kernel_backlight,
+                    chip.config.device_name,
+                    partial(self._news.start, 0),
                 )
             }
         )
-        self._device: DeviceLight | None = None
+        self._device: BacklightState | None = None
         """None while the device is missing. One that only refuses writes is still followed."""
-        self._others = OtherWrites(clock, events)
+        self._others = ExternalWrites(clock, events)
         self._owes_a_write = False
         """From a failed write until one has succeeded."""
         self._last_level = 0
         self._warn = WarnOnce(name)
         highest = self._brightness.max
-        self._use(UsableSteps(1, highest, highest, linear=True))
+        self._use(RawRange(1, highest, highest, linear=True))
 
     @property
     def in_reset(self) -> bool:
-        return self.connected and not self.lit
+        return self.connected and not self.is_on
 
     @property
-    def stays_lit(self) -> bool:
+    def may_stay_on(self) -> bool:
         can_be_dark = self.connected and self._device and self._device.can_be_dark
         return not can_be_dark or self._others.standing is Standing.OVERRIDING
 
     @property
-    def darkness(self) -> Darkness:
+    def external_off(self) -> ExternalOff:
         by_power = self._device and DARKNESS_OF.get(self._device.power)
-        by_step = self._others.standing is Standing.DARKENED and Darkness.STEP
-        return (by_power or Darkness.NONE) | (by_step or Darkness.NONE)
+        by_step = self._others.standing is Standing.DARKENED and ExternalOff.ZERO
+        return (by_power or ExternalOff.NONE) | (by_step or ExternalOff.NONE)
 
     @property
     def overridden(self) -> bool:
@@ -83,16 +86,16 @@ class KernelOutput(Output):
 
     @property
     def waveform(self) -> Waveform:
-        if not (self._device and (table := self._device.port.facts.table)):
+        if not (self._device and (table := self._device.port.info.table)):
             return Waveform(0, 0)
-        return Waveform(table.period_ns, table.high_ns(self._device.light) if self.lit else 0)
+        return Waveform(table.period_ns, table.high_ns(self._device.light) if self.is_on else 0)
 
     @property
-    def levels(self) -> StepLevels:
+    def levels(self) -> RawLevels:
         return self._levels
 
     @property
-    def least_tick_ns(self) -> int:
+    def min_tick_ns(self) -> int:
         return self._device.port.write_interval_ns if self._device else 0
 
     def rescale(self, brightness: Brightness) -> None:
@@ -100,27 +103,29 @@ class KernelOutput(Output):
             self._brightness, self._others.chosen = brightness, None
             self._use(self._usable)
 
-    def _use(self, usable: UsableSteps) -> None:
+    def _use(self, usable: RawRange) -> None:
         self._usable = usable
-        self._levels = StepLevels(usable, self._brightness)
+        self._levels = RawLevels(usable, self._brightness)
 
     def connect(self, likely_level: int) -> None:
         if self.connected:
             return
-        if errors := self._claims.renew():
+        if errors := self._claims.reopen():
             self._device = None
             raise errors[0]
-        port = self._claims.ports["device"]
+        port = self._claims.ports[Role.DEVICE]
         if not (self._device and self._device.port is port):
             self._open(port, likely_level)
         self.connected = True
 
-    def _open(self, port: KernelDevice, likely_level: int) -> None:
-        usable, warnings = review_steps(self._chip, port.facts)
+    def _open(self, port: KernelBacklight, likely_level: int) -> None:
+        usable, warnings = usable_range(self._chip, port.info)
         self._use(usable)
         for warning in warnings:
             self._warn(warning)
-        self._device = device = DeviceLight(port, partial(self._display_is_off, port), self._warn)
+        self._device = device = BacklightState(
+            port, partial(self._display_is_off, port), self._warn
+        )
         self._others.on_new_device(device)
         if self._others.standing is not Standing.DARKENED:
             device.take_over_from_a_stop()
@@ -130,7 +135,7 @@ class KernelOutput(Output):
             self._others.chosen = likely_level, device.step
         self._follow_light()
 
-    def _display_is_off(self, port: KernelDevice) -> bool:
+    def _display_is_off(self, port: KernelBacklight) -> bool:
         if display := self._chip.config.display:
             with suppress(DeviceError):
                 return self._board.display_is_blank(display.connector)
@@ -144,9 +149,9 @@ class KernelOutput(Output):
                 self._lose_device()
                 raise
 
-    def has_news(self) -> bool:
+    def has_unseen_changes(self) -> bool:
         try:
-            return bool(self._device and self._device.has_news())
+            return bool(self._device and self._device.has_unseen_changes())
         except DeviceError:
             return True
 
@@ -172,16 +177,18 @@ class KernelOutput(Output):
         else:
             self._others.standing = Standing.OWN
 
-    def resume_darkness(self) -> None:
+    def restore_external_zero(self) -> None:
         self._others.standing = Standing.DARKENED
 
-    def shown_level(self, likely: int) -> int:
+    def read_level(self, likely: int) -> int:
         # Under another's darkness, the step in the file is what will show when that ends.
-        if not self._device or Darkness.STEP in self.darkness:
+        if not self._device or ExternalOff.ZERO in self.external_off:
             return likely if self._device else 0
-        return self._level_at(self._device.step if self.darkness else self._device.light, likely)
+        return self._level_at(
+            self._device.step if self.external_off else self._device.light, likely
+        )
 
-    def level_now(self, level: int) -> int | None:
+    def actual_level(self, level: int) -> int | None:
         if not self._device:
             return None
         # After a failed write, the level before it is still the best name for the light.
@@ -198,11 +205,11 @@ class KernelOutput(Output):
                 return 1
         return self._levels.level_of(step)
 
-    def same_light(self, level: float, other: float) -> bool:
+    def same_output(self, level: float, other: float) -> bool:
         return self._step_for(level) == self._step_for(other)
 
     def _step_for(self, level: float) -> int:
-        return self._levels.step_for(level, self._others.chosen)
+        return self._levels.raw_for(level, self._others.chosen)
 
     def show(self, level: float, user_level: float) -> None:
         if not (self.connected and self._device and self.settled):
@@ -211,7 +218,7 @@ class KernelOutput(Output):
         held = wanted < self._step_for(user_level)
         if 0 < level < user_level and self._usable.lowest == self._usable.highest:
             self._warn(
-                f"{device.port.facts.name!r} has only one lit step, so no ceiling can dim it."
+                f"{device.port.info.name!r} has only one lit step, so no ceiling can dim it."
             )
         if not self._others.may_write(wanted, device.step, round(user_level), held):
             # That writes only what has failed before, or ends a power-down of ledbld's own.
@@ -223,7 +230,7 @@ class KernelOutput(Output):
 
     def restart(self) -> bool:
         self.look()
-        if not (self.connected and self._device and self._device.can_be_dark) or self.darkness:
+        if not (self.connected and self._device and self._device.can_be_dark) or self.external_off:
             return False
         self._run(self._switch_off_for_a_moment(self._device))
         return True
@@ -235,7 +242,7 @@ class KernelOutput(Output):
         self._claims.close()
         self.connected, self._device = False, None
 
-    def _switch_off_for_a_moment(self, device: DeviceLight) -> TimedSequence:
+    def _switch_off_for_a_moment(self, device: BacklightState) -> TimedSequence:
         """The next `show` switches it on again."""
         self._others.standing = Standing.OWN
         self._write(partial(device.darken, self._usable.lowest))
@@ -255,8 +262,8 @@ class KernelOutput(Output):
             self._follow_light()
 
     def _follow_light(self) -> None:
-        self.lit = bool(self._device and self._device.light)
-        if not self.lit:
+        self.is_on = bool(self._device and self._device.light)
+        if not self.is_on:
             self._events.reset()
 
     def _lose_device(self) -> None:

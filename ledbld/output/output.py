@@ -28,11 +28,11 @@ class OutputEvents(NamedTuple):
     in_use: Callable[[], bool]
 
 
-class Darkness(Flag):
+class ExternalOff(Flag):
     """The ways in which something other than ledbld keeps the panel dark."""
 
     NONE = 0
-    STEP = auto()
+    ZERO = auto()
     """Another program has written a dark step."""
     POWER_DOWN = auto()
     BLANK = auto()
@@ -44,11 +44,11 @@ class Output(ABC):
     What is not abstract here holds for an output that only ledbld drives.
     """
 
-    NEEDS_DARK_FOR_SUSPEND: ClassVar[bool] = True
+    MUST_BE_OFF_FOR_SUSPEND: ClassVar[bool] = True
 
     def __init__(self, clock: Clock, events: OutputEvents) -> None:
         self.connected = False
-        self.lit = False
+        self.is_on = False
         self._clock = clock
         self._events = events
         self._timer = Timer(clock, self._advance)
@@ -65,13 +65,13 @@ class Output(ABC):
         """Whether the light is known to be switched off."""
 
     @property
-    def stays_lit(self) -> bool:
+    def may_stay_on(self) -> bool:
         """Whether the light may stay on when ledbld asks for dark."""
         return not (self.connected or self.in_reset)
 
     @property
-    def darkness(self) -> Darkness:
-        return Darkness.NONE
+    def external_off(self) -> ExternalOff:
+        return ExternalOff.NONE
 
     @property
     def overridden(self) -> bool:
@@ -93,7 +93,7 @@ class Output(ABC):
     def levels(self) -> Levels: ...
 
     @property
-    def least_tick_ns(self) -> int:
+    def min_tick_ns(self) -> int:
         """The shortest time between two steps of a fade that the output can afford."""
         return 0
 
@@ -110,18 +110,18 @@ class Output(ABC):
         """Raises DeviceError if a device has gone."""
 
     @abstractmethod
-    def shown_level(self, likely: int) -> int:
+    def read_level(self, likely: int) -> int:
         """Returns the level that the hardware shows, or `likely` if that one fits."""
 
-    def level_now(self, level: int) -> int | None:
+    def actual_level(self, level: int) -> int | None:
         """Returns the level that is lit after `show(level)`, or None if that is not known."""
         return level if self.connected else None
 
-    def same_light(self, level: float, other: float) -> bool:
+    def same_output(self, level: float, other: float) -> bool:
         """Returns whether the output is too coarse to show a difference between two levels."""
         return level == other
 
-    def has_news(self) -> bool:
+    def has_unseen_changes(self) -> bool:
         """Returns whether `look` or `show` has work to do. It changes nothing."""
         return False
 
@@ -131,7 +131,7 @@ class Output(ABC):
     def on_explicit_request(self) -> None:  # noqa: B027
         """Makes the next `show` end another program's darkness, and write in any case."""
 
-    def resume_darkness(self) -> None:  # noqa: B027
+    def restore_external_zero(self) -> None:  # noqa: B027
         """Takes over another program's dark step from an earlier daemon. Call it first."""
 
     @abstractmethod

@@ -7,10 +7,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from ledbld.backend.ports import DeviceError, OutputBoard, PwmUser
 from ledbld.base.clock import MS, Clock, Timer
 from ledbld.chips.chip import Chip
+from ledbld.config.constants import Role
 from ledbld.config.schema import Brightness
 from ledbld.output.output import Output, OutputEvents, TimedSequence
 from ledbld.output.pins import Pins
-from ledbld.output.pwm_channel import PwmOutput
+from ledbld.output.pwm_channel import PwmChannelOutput
 from ledbld.policy.dimmer import Dimmer, Drive
 from ledbld.policy.waveform import Waveform
 
@@ -96,8 +97,8 @@ class PinOutput(Output):
                 raise
             if self._found_running():
                 self._pins.hold()
-                self.lit, self._asked = True, self._pins.drive
-                self._level = self.shown_level(likely_level)
+                self.is_on, self._asked = True, self._pins.drive
+                self._level = self.read_level(likely_level)
             else:
                 self._level = 0
                 self._take_over_dark()
@@ -106,8 +107,8 @@ class PinOutput(Output):
                     self._halt()
             self.connected, self._parked = True, False
 
-    def shown_level(self, likely: int) -> int:
-        return self.levels.level_of(self._pins.drive, likely) if self.lit else 0
+    def read_level(self, likely: int) -> int:
+        return self.levels.level_of(self._pins.drive, likely) if self.is_on else 0
 
     def show(self, level: float, user_level: float) -> None:
         """Sets the light. 0 is dark. The first call after `connect` completes the take-over."""
@@ -120,7 +121,7 @@ class PinOutput(Output):
         if not level:
             if not self._parked:
                 self._run(self._stop())
-        elif not self.lit:
+        elif not self.is_on:
             if not was_level:
                 self._run(self._start())
         elif (drive := self.levels.drive(level)) != self._asked:
@@ -147,7 +148,7 @@ class PinOutput(Output):
             self._pwm_users.remove(self)
 
     @contextmanager
-    def making_way(self) -> Iterator[None]:
+    def paused_for_period_change(self) -> Iterator[None]:
         assert self._pins.pwm
         self._timer.cancel()
         self._sequence = None
@@ -167,11 +168,11 @@ class PinOutput(Output):
             return []
         return [user for user in self._pwm_users if user is not self and user.period_ns]
 
-    def _park(self, pwm: PwmOutput, waveform: Waveform) -> None:
+    def _park(self, pwm: PwmChannelOutput, waveform: Waveform) -> None:
         """Gives the channel its period for a start, along with any that have to share it."""
         modulator, sharers = self._pins.mixer.modulator, self._sharers()
         # A panel that is lit keeps its period, for as long as that can give this level too.
-        for lit_ns in (user.period_ns for user in sharers if user.lit):
+        for lit_ns in (user.period_ns for user in sharers if user.is_on):
             dark = Waveform(lit_ns, 0).inverted(pwm.inverted)
             if modulator and modulator.route(dark, waveform) is not None:
                 pwm.park(lit_ns)
@@ -179,16 +180,16 @@ class PinOutput(Output):
         with ExitStack() as others:
             if any(user.period_ns != waveform.period_ns for user in sharers):
                 for user in sharers:
-                    others.enter_context(user.making_way())
+                    others.enter_context(user.paused_for_period_change())
             pwm.park(waveform.period_ns)
 
     def _start(self, tries: int = START_TRIES) -> TimedSequence:
         pins, timing = self._pins, self._chip.config.timing
         self._parked = False
         self._halt()
-        if pins.set("supply", True):
+        if pins.set(Role.SUPPLY, True):
             self._supply_rose_ns = self._clock.now_ns()
-        if pins.level("supply"):
+        if pins.level(Role.SUPPLY):
             yield self._supply_rose_ns + timing.supply_on_ms * MS
         yield self._reset_began_ns + self._chip.reset_ns
 
@@ -207,7 +208,7 @@ class PinOutput(Output):
         yield self._clock.now_ns() + timing.pwm_delay_ms * MS
 
         self._show(self.levels.drive(self._level))
-        self.lit = True
+        self.is_on = True
         yield from self._restart_if_pulse_was_late(self._clock.now_ns() - released_ns, tries - 1)
 
     def _restart_if_pulse_was_late(self, low_ns: int, tries: int) -> TimedSequence:
@@ -237,11 +238,11 @@ class PinOutput(Output):
         self._halt()
         for role in self._chip.STRAP_PINS:
             pins.set(role, False)
-        if pins.level("supply"):
+        if pins.level(Role.SUPPLY):
             # Some controllers finish the running period, and no pin may be high with no supply.
             wait_ns = max(self._chip.config.timing.supply_off_ms * MS, self.waveform.period_ns)
             yield max(self._clock.now_ns() + wait_ns, pins.pwm.latched_ns if pins.pwm else 0)
-            pins.set("supply", False)
+            pins.set(Role.SUPPLY, False)
 
     def _halt(self) -> None:
         # Reset first. Only that arms the soft start again, a PWMPOW held low can trip the
@@ -255,18 +256,18 @@ class PinOutput(Output):
         A line that is only pulled up must not stay high on a chip with no supply.
         """
         self._enter_reset()
-        if self._pins.level("supply") is False:
-            for role in (*self._chip.STRAP_PINS, "supply"):
+        if self._pins.level(Role.SUPPLY) is False:
+            for role in (*self._chip.STRAP_PINS, Role.SUPPLY):
                 self._pins.set(role, False)
 
     def _enter_reset(self) -> None:
         if self._pins.set(self._chip.RESET_PIN, False):
             self._reset_began_ns = self._clock.now_ns()
-        self.lit = False
+        self.is_on = False
         self._events.reset()
 
     def _lines_let_it_run(self) -> bool:
-        levels = {"supply": True, self._chip.RESET_PIN: True, **self._chip.straps}
+        levels = {Role.SUPPLY: True, self._chip.RESET_PIN: True, **self._chip.straps}
         return all(self._pins.level(role) in (None, high) for role, high in levels.items())
 
     def _found_running(self) -> bool:
@@ -280,7 +281,7 @@ class PinOutput(Output):
     def _disconnect(self) -> None:
         self._timer.cancel()
         # A lit panel is left lit. A chip caught half started must not stay out of reset.
-        if self._sequence or (self.lit and not self._pins.drive.duty):
+        if self._sequence or (self.is_on and not self._pins.drive.duty):
             with suppress(DeviceError):
                 self._leave_half_start()
         self._sequence = None
@@ -293,4 +294,4 @@ class PinOutput(Output):
             # Then the only legal way out is forward: no chip may run on with its PWM low.
             if not self._pins.drive.duty:
                 self._show(self.levels.drive(self._level or 1))
-                self.lit = True
+                self.is_on = True

@@ -2,14 +2,15 @@
 
 from functools import partial
 
-from ledbld.backend.claims import Claims
+from ledbld.backend.port_set import PortSet
 from ledbld.backend.ports import DeviceError, OutputBoard, RefusedWriteError
 from ledbld.base.clock import Clock
 from ledbld.base.warn_once import WarnOnce
 from ledbld.chips.chip import Chip
+from ledbld.config.constants import Role
 from ledbld.output.dimming_warnings import configured_warnings, dimming_warnings
 from ledbld.output.modulation import NoRealTimesError, configured_mixer, modulator_for
-from ledbld.output.pwm_channel import PwmOutput
+from ledbld.output.pwm_channel import PwmChannelOutput
 from ledbld.policy.dimmer import Drive, Mixer
 from ledbld.policy.waveform import NoWaveformError, Waveform
 
@@ -30,26 +31,26 @@ class Pins:
         self._found: object = None
         config = chip.config
         self._pins = chip.output_pins
-        self._lines = Claims(
+        self._lines = PortSet(
             {role: partial(board.open_output, role, pin) for role, pin in self._pins.items()}
         )
-        self._pwms = Claims(
+        self._pwms = PortSet(
             {role: partial(board.open_pwm, role, pwm) for role, pwm in chip.pwm_channels.items()}
         )
-        self._dacs = Claims(
-            {"dac": partial(board.open_dac, config.analog)} if config.analog else {}
+        self._dacs = PortSet(
+            {Role.DAC: partial(board.open_dac, config.analog)} if config.analog else {}
         )
         self._claims = (self._lines, self._pwms, self._dacs)
-        self._levels: dict[str, bool] = {}
+        self._levels: dict[Role, bool] = {}
         self._dac_code: int | None = None
-        self.pwm: PwmOutput | None = None
-        self.sync: PwmOutput | None = None
+        self.pwm: PwmChannelOutput | None = None
+        self.sync: PwmChannelOutput | None = None
 
     def open(self) -> None:
         """Claims what is missing, changing no pin, and reads what each one shows."""
         config = self._chip.config
         self._board.check_pins_are_free(config.pwm)
-        errors = [error for claims in self._claims for error in claims.renew()]
+        errors = [error for claims in self._claims for error in claims.reopen()]
         self._levels = {
             role: line.read() != bool(self._pins[role].active_low)
             for role, line in self._lines.ports.items()
@@ -60,12 +61,12 @@ class Pins:
             port = self._pwms.ports[self._chip.dimming_pin]
             # A write from before a failure may still be on its way to the pin.
             latched_ns = self.pwm.latched_ns if self.pwm else 0
-            self.pwm = PwmOutput(port, config.pwm, self._clock, latched_ns)
+            self.pwm = PwmChannelOutput(port, config.pwm, self._clock, latched_ns)
             self._follow_pwm(self.pwm)
         if config.sync:
-            self.sync = PwmOutput(self._pwms.ports["sync"], config.sync, self._clock)
+            self.sync = PwmChannelOutput(self._pwms.ports[Role.SYNC], config.sync, self._clock)
         if config.analog:
-            self._dac_code = self._dacs.ports["dac"].read()
+            self._dac_code = self._dacs.ports[Role.DAC].read()
 
     def check(self) -> None:
         for claims in self._claims:
@@ -75,11 +76,11 @@ class Pins:
         for claims in self._claims:
             claims.close()
 
-    def level(self, role: str) -> bool | None:
+    def level(self, role: Role) -> bool | None:
         """Returns a pin's level, or None for a pin that the host does not drive."""
         return self._levels.get(role)
 
-    def set(self, role: str, high: bool) -> bool:
+    def set(self, role: Role, high: bool) -> bool:
         """Returns whether that changed the pin."""
         if not (line := self._lines.ports.get(role)):
             return False
@@ -112,7 +113,7 @@ class Pins:
 
     def set_current(self, dac_code: int | None) -> None:
         if dac_code is not None:
-            self._dacs.ports["dac"].write(dac_code)
+            self._dacs.ports[Role.DAC].write(dac_code)
             self._dac_code = dac_code
 
     def show(self, drive: Drive) -> bool:
@@ -134,7 +135,7 @@ class Pins:
                 raise
         return True
 
-    def _follow_pwm(self, pwm: PwmOutput) -> None:
+    def _follow_pwm(self, pwm: PwmChannelOutput) -> None:
         chip, controller = self._chip, pwm.controller
         found = controller, pwm.inverted, pwm.polarity_is_final
         if found == self._found:

@@ -70,7 +70,7 @@ def try_driver(
     return replace(controller, refuses_zero=not takes(period_ns, 0))
 
 
-class PwmOutput:
+class PwmChannelOutput:
     """One PWM channel.
 
     `written` is the state in sysfs, and the pin shows it by `latched_ns`. `untried` is true for an

@@ -4,47 +4,47 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ledbld.backend.ports import DeviceFacts, PwmTable
+from ledbld.backend.ports import BacklightInfo, PwmTable
 from ledbld.base.clock import SECOND
 from ledbld.chips.chip import Chip
 from ledbld.config.schema import PwmChannel
 from ledbld.policy.pulses import Pulses
-from ledbld.policy.raw_levels import UsableSteps
+from ledbld.policy.raw_levels import RawRange
 from ledbld.pwm_controllers.catalog import controller_for
 from ledbld.pwm_controllers.controller import Controller
 from ledbld.pwm_controllers.ratio import RatioOnly
 from ledbld.pwm_controllers.unknown import Unknown
 
 
-class StepReview(NamedTuple):
-    usable: UsableSteps
+class UsableRange(NamedTuple):
+    usable: RawRange
     warnings: Sequence[str] = ()
 
 
-def review_steps(chip: Chip, facts: DeviceFacts) -> StepReview:
-    first_lit = min(facts.quirks.first_lit, facts.max_step)
-    every = UsableSteps(first_lit, facts.max_step, facts.max_step, facts.linear)
-    if facts.table and isinstance(controller := _controller(facts.table), RatioOnly):
-        every = every._replace(lowest=_first_with_a_tick(facts.table, controller, facts.max_step))
-    elif facts.table:
-        return _by_pulses(chip, facts.name, facts.table, every)
+def usable_range(chip: Chip, info: BacklightInfo) -> UsableRange:
+    first_visible = min(info.quirks.first_visible, info.max_raw)
+    every = RawRange(first_visible, info.max_raw, info.max_raw, info.linear)
+    if info.table and isinstance(controller := _controller(info.table), RatioOnly):
+        every = every._replace(lowest=_first_with_a_tick(info.table, controller, info.max_raw))
+    elif info.table:
+        return _by_pulses(chip, info.name, info.table, every)
     if not chip.config.limits:
-        return StepReview(every)
+        return UsableRange(every)
     unjudged = (
-        f"The device tree gives no period and table for {facts.name!r}, so its pulses are not "
+        f"The device tree gives no period and table for {info.name!r}, so its pulses are not "
         "held to [limits]. Measure them with `ledbld verify`, and set brightness.floor_percent."
     )
-    return StepReview(every, [unjudged])
+    return UsableRange(every, [unjudged])
 
 
 def _controller(table: PwmTable) -> Controller:
     return controller_for(PwmChannel(chip="", frequency_hz=SECOND / table.period_ns), table.driver)
 
 
-def _first_with_a_tick(table: PwmTable, controller: RatioOnly, max_step: int) -> int:
+def _first_with_a_tick(table: PwmTable, controller: RatioOnly, max_raw: int) -> int:
     """Returns the first step whose duty the driver does not round to nothing."""
     half_a_tick_ns = table.period_ns / controller.STEPS / 2
-    return 1 + bisect_left(range(1, max_step), half_a_tick_ns, key=table.high_ns)
+    return 1 + bisect_left(range(1, max_raw), half_a_tick_ns, key=table.high_ns)
 
 
 def _legal_high_times(chip: Chip, table: PwmTable) -> range:
@@ -56,21 +56,21 @@ def _legal_high_times(chip: Chip, table: PwmTable) -> range:
     return Pulses(controller, chip.limits, table.inverted).duties(table.period_ns)
 
 
-def _by_pulses(chip: Chip, name: str, table: PwmTable, every: UsableSteps) -> StepReview:
-    legal, steps = _legal_high_times(chip, table), range(1, every.max_step + 1)
+def _by_pulses(chip: Chip, name: str, table: PwmTable, every: RawRange) -> UsableRange:
+    legal, steps = _legal_high_times(chip, table), range(1, every.max_raw + 1)
     first_steady = 1 + bisect_left(steps, table.period_ns, key=table.high_ns)
     first_legal, after_legal = first_steady, first_steady
     if legal:
         first_legal = 1 + bisect_left(steps, legal[0], key=table.high_ns)
         after_legal = 1 + bisect_right(steps, legal[-1], key=table.high_ns)
-    has_steady, has_pulsed = first_steady <= every.max_step, first_legal < after_legal
+    has_steady, has_pulsed = first_steady <= every.max_raw, first_legal < after_legal
     hz = SECOND / table.period_ns
     if not (has_steady or has_pulsed):
         none_legal = (
             f"No step of {name!r} is within [limits] at its {hz:.0f} Hz, so ledbld uses them all. "
             "Correct the period in the device tree, or let ledbld drive the pins."
         )
-        return StepReview(every, [none_legal])
+        return UsableRange(every, [none_legal])
 
     if not has_pulsed:
         usable = every._replace(lowest=first_steady)
@@ -80,13 +80,13 @@ def _by_pulses(chip: Chip, name: str, table: PwmTable, every: UsableSteps) -> St
         usable = every._replace(lowest=first_legal, highest=after_legal - 1)
     if not chip.config.limits:
         # With no limits stated, only a step that may be dark has to go.
-        return StepReview(every._replace(lowest=min(usable.lowest, first_legal if legal else 1)))
+        return UsableRange(every._replace(lowest=min(usable.lowest, first_legal if legal else 1)))
     usable = usable._replace(limited=True)
     unused = range(1, usable.lowest), usable.skipped, range(usable.highest + 1, steps.stop)
     if not (named := [f"{part[0]} to {part[-1]}" for part in unused if part]):
-        return StepReview(usable)
+        return UsableRange(usable)
     left_out = (
         f"Steps {' and '.join(named)} of {name!r} are not used: at its {hz:.0f} Hz, their pulses "
         "are outside [limits]. For the chip's whole range, let ledbld drive the pins."
     )
-    return StepReview(usable, [left_out])
+    return UsableRange(usable, [left_out])

@@ -4,7 +4,7 @@ from ledbld.base.clock import Clock
 from ledbld.chips.chip import Chip
 from ledbld.panel.devices import Devices
 from ledbld.panel.fade_ticker import FadeTicker
-from ledbld.policy.ceilings import Rule
+from ledbld.policy.ceilings import BrightnessRule
 from ledbld.watchdog.faults import OVERRIDDEN, Outcome
 from ledbld.watchdog.on_time_timer import OnTimeTimer
 from ledbld.watchdog.recovery import Recovery
@@ -17,7 +17,7 @@ OVERRIDDEN_DETAIL = (
 
 class ChipWatch:
     def __init__(
-        self, chip: Chip, clock: Clock, devices: Devices, rule: Rule, ticker: FadeTicker
+        self, chip: Chip, clock: Clock, devices: Devices, rule: BrightnessRule, ticker: FadeTicker
     ) -> None:
         self.gives_light = False
         """Whether the chip's soft start is over."""
@@ -29,26 +29,30 @@ class ChipWatch:
     def bearable_level(self) -> int | None:
         """During a fault, the highest level whose heat the package can dissipate."""
         faults = self._devices.faults
-        if faults.active and faults.chip_faults and (share := self._chip.bearable_share) < 1:
+        if (
+            faults.active
+            and faults.chip_faults
+            and (share := self._chip.safe_fraction_in_fault) < 1
+        ):
             return self._devices.output.levels.level_within(share)
         return None
 
     def follow_output(self) -> None:
         devices, output = self._devices, self._devices.output
-        devices.faults.set_lit(output.lit)
-        duty = output.duty if output.connected and output.lit else None
+        devices.faults.set_on(output.is_on)
+        duty = output.duty if output.connected and output.is_on else None
         devices.sense.follow(duty)
         if devices.sense.reading is not None:
             devices.host.end_device_wait()
         if duty:
             self.recovery.set_duty(duty)
             self._soft_start.set_duty(duty)
-        if not output.lit:
+        if not output.is_on:
             # After another program's darkness, there is no start of ledbld's to wait for.
-            self.gives_light = bool(output.darkness)
+            self.gives_light = bool(output.external_off)
             self._soft_start.cancel()
         elif not (self.gives_light or self._soft_start.pending):
-            self._soft_start.start(self._chip.time_to_light)
+            self._soft_start.start(self._chip.soft_start_time)
 
     def follow_override(self) -> None:
         faults = self._devices.faults

@@ -9,7 +9,7 @@ from ledbld.panel.chip_watch import ChipWatch
 from ledbld.panel.devices import DeviceEvents, Devices, EventClock
 from ledbld.panel.fade_ticker import FadeTicker
 from ledbld.panel.status import LightStatus
-from ledbld.policy.ceilings import Ceiling, Rule
+from ledbld.policy.ceilings import BrightnessRule, Ceiling
 
 INPUT_WAIT_NS = 1 * SECOND
 
@@ -18,7 +18,13 @@ class LightControl:
     """Handles one panel's events. `listeners` are called after each."""
 
     def __init__(
-        self, name: str, chip: Chip, board: Board, clock: Clock, rule: Rule, events: DeviceEvents
+        self,
+        name: str,
+        chip: Chip,
+        board: Board,
+        clock: Clock,
+        rule: BrightnessRule,
+        events: DeviceEvents,
     ) -> None:
         self.chip = chip
         self.listeners: list[Action] = []
@@ -48,7 +54,7 @@ class LightControl:
         If an input may lower the light, the light stays as it is found until `inputs_answered`, or
         for one second.
         """
-        if self.chip.config.inputs_may_lower_the_light:
+        if self.chip.config.inputs_may_limit_level:
             self._input_wait.start(INPUT_WAIT_NS)
         self._started = True
         self.follow_rule()
@@ -66,7 +72,7 @@ class LightControl:
         self.devices_changed()
         if not self.output.connected:
             raise IoError(self.devices.host.error)
-        self.run(self.watch.recovery.start_afresh)
+        self.run(self.watch.recovery.reset_now)
 
     def devices_changed(self) -> None:
         self.run(self.devices.check)
@@ -80,7 +86,7 @@ class LightControl:
 
     def look(self) -> None:
         """Brings all up to date with what the kernel does not announce, such as a power-down."""
-        if self.output.has_news():
+        if self.output.has_unseen_changes():
             self.run(lambda: None)
 
     def follow_rule(self) -> None:
@@ -108,7 +114,7 @@ class LightControl:
         self._in_event = False
         while True:
             guard(self._show)
-            if not self.output.lit:
+            if not self.output.is_on:
                 self.actual_level = 0
             guard(self.watch.follow_output)
             if sense.reading == recovery.reading:
@@ -131,9 +137,9 @@ class LightControl:
             if not self._started or (self._input_wait.pending and rule.target and not holds_reset):
                 return
             self.devices.taken_over = True
-            rule.resume_from(output.shown_level(round(rule.level(now_ns))), now_ns, self.fade_ns())
+            rule.resume_from(output.read_level(round(rule.level(now_ns))), now_ns, self.fade_ns())
             ticker.make_due()
-        if not output.lit and not rule.target:
+        if not output.is_on and not rule.target:
             ticker.end_fades_to_dark()
         if ticks := ticker.due:
             ticker.tick(now_ns)
@@ -142,14 +148,14 @@ class LightControl:
             output.show(level, ticker.unlimited_level)
         finally:
             if ticks:
-                ticker.plan_next(now_ns, output.least_tick_ns)
+                ticker.plan_next(now_ns, output.min_tick_ns)
         # A ceiling that makes no difference to a coarse output is not reported.
-        if level and output.same_light(level, ticker.unlimited_level):
+        if level and output.same_output(level, ticker.unlimited_level):
             level = ticker.unlimited_level
-        if output.lit and (shown := output.level_now(round(level))) is not None:
+        if output.is_on and (shown := output.actual_level(round(level))) is not None:
             self.actual_level = shown
 
     def _on_found(self) -> None:
-        self.watch.gives_light = self.output.lit
-        self.actual_level = self.output.shown_level(self._events.likely_level())
+        self.watch.gives_light = self.output.is_on
+        self.actual_level = self.output.read_level(self._events.likely_level())
         self._events.found()

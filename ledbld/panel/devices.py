@@ -11,9 +11,9 @@ from ledbld.chips.generic import Kernel
 from ledbld.output.kernel_output import KernelOutput
 from ledbld.output.output import Output, OutputEvents
 from ledbld.output.pin_output import PinOutput
-from ledbld.watchdog.detector import Sense
+from ledbld.watchdog.detector import FaultDetector
 from ledbld.watchdog.faults import FaultLog
-from ledbld.watchdog.io_retry import HostWatch
+from ledbld.watchdog.io_retry import IoRetry
 
 
 def output_for(name: str, chip: Chip, board: Board, clock: Clock, events: OutputEvents) -> Output:
@@ -56,13 +56,13 @@ class Devices:
         self.taken_over = False
         """Whether the light has begun to follow the rule."""
         self.faults = FaultLog(name, clock.plain)
-        self.sense = Sense(chip, board, clock, clock.run)
+        self.sense = FaultDetector(chip, board, clock, clock.run)
         output_events = OutputEvents(
             partial(self.sense.follow, None), events.request, events.in_use
         )
         self.output = output_for(name, chip, board, clock, output_events)
         wait_ns = chip.config.timing.device_wait_ms * MS
-        self.host = HostWatch(
+        self.host = IoRetry(
             clock, self.faults, wait_ns, board.udev_is_busy, self._connect, self._work
         )
         self._has_adc = bool(chip.config.vout)
@@ -97,5 +97,5 @@ class Devices:
             self._events.found()
 
     def _work(self) -> bool:
-        watched = not self.output.lit or self.sense.reading is not None
+        watched = not self.output.is_on or self.sense.reading is not None
         return self.taken_over and self.output.settled and watched

@@ -1,7 +1,7 @@
 """Takes the light's level from the rule, at each tick of a fade."""
 
 from ledbld.base.clock import Clock, Timer
-from ledbld.policy.ceilings import Rule
+from ledbld.policy.ceilings import BrightnessRule
 
 
 class FadeTicker:
@@ -10,7 +10,7 @@ class FadeTicker:
     So `level` changes only when a tick is `due`. `unlimited_level` is the same with no ceiling.
     """
 
-    def __init__(self, rule: Rule, clock: Clock) -> None:
+    def __init__(self, rule: BrightnessRule, clock: Clock) -> None:
         self.due = True
         self.fading = False
         self.level: float = 0
@@ -25,7 +25,7 @@ class FadeTicker:
 
     def end_fades_to_dark(self) -> None:
         """For a chip that is dark already. The remaining steps of such a fade would light it."""
-        self._rule.finish(only_to_dark=True)
+        self._rule.finish(only_to_off=True)
         self.make_due()
 
     def tick(self, now_ns: int) -> None:
@@ -34,13 +34,13 @@ class FadeTicker:
         self.level, self.unlimited_level = rule.level(now_ns), rule.unlimited_level(now_ns)
         self.fading = rule.moving(now_ns)
 
-    def plan_next(self, began_ns: int, least_tick_ns: int) -> None:
+    def plan_next(self, began_ns: int, min_tick_ns: int) -> None:
         """Call it after the writes of the tick that began at `began_ns`."""
         if not (fades := self._rule.running_fades(began_ns)):
             return
         due_ns = min(fade.ends_ns for fade in fades)
         if self.fading:
-            tick_ns = max(min(fade.tick_ns for fade in fades), least_tick_ns)
+            tick_ns = max(min(fade.tick_ns for fade in fades), min_tick_ns)
             due_ns = min(due_ns, began_ns + tick_ns)
         # Writes that block get no more than half of the time.
         now_ns = self._clock.now_ns()

@@ -9,10 +9,10 @@ from typing import Protocol
 from ledbld.base.clock import SECOND, Clock, Timer
 from ledbld.base.dbus_api import NotSupportedError
 from ledbld.config import schema
-from ledbld.output.output import Darkness
+from ledbld.output.output import ExternalOff
 from ledbld.panel.controller import LightControl
 from ledbld.policy.curve import level_at_percent
-from ledbld.policy.idle import IdleFacts, IdleState, IdleTimes, after_activity, next_state
+from ledbld.policy.idle import IdleInputs, IdleState, IdleTimes, after_activity, next_state
 
 # Nothing announces another program's grab. A dimmed panel looks for one at this interval.
 GRAB_CHECK_S = 5
@@ -42,7 +42,7 @@ class WakingDevices(Protocol):
         """Grabs or releases each, as the state asks. Returns False if a grab has failed."""
 
 
-class Idling:
+class IdleTimer:
     """One panel's idle state.
 
     `set_ceiling` takes the level of the `idle` ceiling, or None to lift it.
@@ -58,7 +58,7 @@ class Idling:
         self.devices: WakingDevices | None = None
         """None until the inputs have started. The state does not change before that."""
         self.times = IdleTimes()
-        self.dark_at_night = False
+        self.off_at_night = False
         self._control = control
         self._clock = clock
         self._set_ceiling = set_ceiling
@@ -75,7 +75,7 @@ class Idling:
     @property
     def darkens(self) -> bool:
         """Whether idling holds the panel dark. If input cannot be grabbed, it only dims it."""
-        return self.state in (IdleState.DARK, IdleState.ASLEEP) and not self._grab_failed
+        return self.state in (IdleState.OFF, IdleState.ASLEEP) and not self._grab_failed
 
     @property
     def dims(self) -> bool:
@@ -87,13 +87,13 @@ class Idling:
 
     def restore(self, ceiling: int | None, asleep: bool, active_ns: int | None) -> None:
         """Carries on from where an earlier daemon was."""
-        by_ceiling = {None: IdleState.AWAKE, 0: IdleState.DARK}.get(ceiling, IdleState.DIMMED)
+        by_ceiling = {None: IdleState.AWAKE, 0: IdleState.OFF}.get(ceiling, IdleState.DIMMED)
         self.state = IdleState.ASLEEP if asleep else by_ceiling
         self.active_ns = self.active_ns if active_ns is None else active_ns
 
     def report_activity(self) -> None:
         self.active_ns = self._clock.now_ns()
-        if Darkness.STEP in self._control.output.darkness:
+        if ExternalOff.ZERO in self._control.output.external_off:
             self._used_under_a_0_ns = self.active_ns
         if self._doubts_darkness and not self._programs_turn.pending:
             self._programs_turn.start(IN_USE_NS)
@@ -118,11 +118,11 @@ class Idling:
 
     def set_times(self, usual: IdleTimes, night_off_s: float | None) -> None:
         """Takes the usual times, and the night's time while that is in force."""
-        dawn = self.dark_at_night and not night_off_s
+        dawn = self.off_at_night and not night_off_s
         off_s = min(filter(None, (usual.off_s, night_off_s)), default=None)
         before, self.times = self.times, usual._replace(off_s=off_s)
-        self.dark_at_night = bool(night_off_s)
-        if dawn and self.state is IdleState.DARK:
+        self.off_at_night = bool(night_off_s)
+        if dawn and self.state is IdleState.OFF:
             # The usual times alone now say whether it stays dark.
             self.state = after_activity(self.state)
         if self.devices and any(self.times) and not self._control.chip.config.idle:
@@ -182,31 +182,35 @@ class Idling:
         dim_s, off_s = self.times
         stages_s = [stage_s for stage_s in (dim_s, off_s) if stage_s]
         (_, was_left_dark, _), light_facts = self._light_facts, self._read_light_facts()
-        darkness = self._control.output.darkness
+        external_off = self._control.output.external_off
         was_own_dark = self._doubts_darkness or self.darkens
-        self._doubts_darkness = was_own_dark and darkness == Darkness.STEP
-        lit_again = was_left_dark and not darkness
+        self._doubts_darkness = was_own_dark and external_off == ExternalOff.ZERO
+        lit_again = was_left_dark and not external_off
         if self._kept_awake or lit_again or (stages_s and devices.held()):
             self.active_ns = now_ns
         unused_s = (now_ns - self.active_ns) / SECOND
         stopped = self.inhibited or devices.missing()
         self._light_facts = light_facts
-        facts = IdleFacts(unused_s, dim_s, off_s, stopped, False, *light_facts)
+        facts = IdleInputs(unused_s, dim_s, off_s, stopped, False, *light_facts)
         state = next_state(self.state, facts)
         # The only test for another program's grab is a short grab. So test as seldom as possible.
-        idle_states = IdleState.DIMMED, IdleState.DARK, IdleState.ASLEEP
+        idle_states = IdleState.DIMMED, IdleState.OFF, IdleState.ASLEEP
         if state in idle_states and devices.grabbed_by_another():
             self.active_ns, unused_s = now_ns, 0
             state = next_state(self.state, facts._replace(deaf=True))
         self.state, self._kept_awake = state, stopped
 
         waits_s = [stage_s - unused_s for stage_s in stages_s if stage_s > unused_s]
-        if waits_s and not stopped and state not in (IdleState.DARK, IdleState.ASLEEP):
+        if waits_s and not stopped and state not in (IdleState.OFF, IdleState.ASLEEP):
             self._timer.start(min(waits_s + [GRAB_CHECK_S] * (state is IdleState.DIMMED)) * SECOND)
 
     def _read_light_facts(self) -> tuple[bool, bool, bool]:
         control = self._control
-        return control.status.blanked, bool(control.output.darkness), control.status.awaits_light
+        return (
+            control.status.blanked,
+            bool(control.output.external_off),
+            control.status.awaits_light,
+        )
 
     def _follow_light(self) -> None:
         if self.devices and self._light_facts != self._read_light_facts():

@@ -9,10 +9,10 @@ from ledbld.base.dbus_api import InvalidArgsError, NotSupportedError
 from ledbld.chips.chip import Chip
 from ledbld.config.constants import WEEK_S
 from ledbld.config.schema import PanelConfig
-from ledbld.output.output import Darkness
+from ledbld.output.output import ExternalOff
 from ledbld.panel.controller import LightControl
 from ledbld.panel.devices import DeviceEvents
-from ledbld.panel.idle_timer import Idling
+from ledbld.panel.idle_timer import IdleTimer
 from ledbld.panel.status import State
 from ledbld.panel.user_level import UserLevel
 from ledbld.policy.ceilings import Ceiling
@@ -28,7 +28,7 @@ STEP_PERCENT = 5
 SAME_PRESS_NS = 250 * MS
 
 
-class OneStep:
+class DuplicateKeyFilter:
     def __init__(self) -> None:
         self._source: object = None
         self._key = ""
@@ -51,7 +51,7 @@ class Snapshot(NamedTuple):
     active_ns: int | None = None
     """Only for a panel that is idle: no record keeps up with one that is in use."""
     asleep: bool = False
-    idling_unknown: bool = False
+    idle_state_unknown: bool = False
     darkened: bool = False
     """Whether another program has written a dark step to the kernel's device."""
 
@@ -70,18 +70,20 @@ class Panel:
         setting, ceilings = snapshot.setting, dict(snapshot.ceilings)
         self._user = UserLevel(chip.config, clock, setting, snapshot.fade, ceilings)
         self._rule = self._user.rule
-        self._one_step = OneStep()
+        self._one_step = DuplicateKeyFilter()
         events = DeviceEvents(
-            self._on_found, self._rule_level, self._on_other_write, lambda: self.idling.is_in_use()
+            self._on_found, self._rule_level, self._on_other_write, lambda: self.idle.is_in_use()
         )
         self.control = LightControl(name, chip, board, clock, self._rule, events)
         self.output, self.status = self.control.output, self.control.status
         self.faults, self.listeners = self.control.devices.faults, self.control.listeners
         if snapshot.darkened:
-            self.output.resume_darkness()
-        self.idling: Idling = Idling(self.control, clock, partial(self.set_ceiling, Ceiling.IDLE))
-        self.idling.restore(self.ceiling(Ceiling.IDLE), snapshot.asleep, snapshot.active_ns)
-        self._idling_unknown = snapshot.idling_unknown
+            self.output.restore_external_zero()
+        self.idle: IdleTimer = IdleTimer(
+            self.control, clock, partial(self.set_ceiling, Ceiling.IDLE)
+        )
+        self.idle.restore(self.ceiling(Ceiling.IDLE), snapshot.asleep, snapshot.active_ns)
+        self._idling_unknown = snapshot.idle_state_unknown
         self._stopping = self._awaits_display = False
         self.readings: dict[str, float] = {}
         """The sensors' values, for GetReadings. They do not affect the light."""
@@ -104,8 +106,8 @@ class Panel:
     @property
     def snapshot(self) -> Snapshot:
         ceilings = tuple(self._rule.ceilings.items())
-        active_ns = None if self.ceiling(Ceiling.IDLE) is None else self.idling.active_ns
-        asleep = self.idling.state is IdleState.ASLEEP
+        active_ns = None if self.ceiling(Ceiling.IDLE) is None else self.idle.active_ns
+        asleep = self.idle.state is IdleState.ASLEEP
         fade, darkened = self._rule.fade, self._darkened
         return Snapshot(self.setting, fade, ceilings, active_ns, asleep, darkened=darkened)
 
@@ -115,7 +117,7 @@ class Panel:
 
     @property
     def _darkened(self) -> bool:
-        return Darkness.STEP in self.output.darkness
+        return ExternalOff.ZERO in self.output.external_off
 
     @property
     def user_level(self) -> int:
@@ -151,8 +153,8 @@ class Panel:
 
     @property
     def limited_by(self) -> str:
-        if (darkness := self.output.darkness) and self.setting.power:
-            return Ceiling.DISPLAY if Darkness.BLANK in darkness else "external"
+        if (external_off := self.output.external_off) and self.setting.power:
+            return Ceiling.DISPLAY if ExternalOff.BLANK in external_off else "external"
         if self.status.stopped_by_fault and self.actual_level < self._rule.target:
             return Ceiling.FAULT
         by_sensor = (
@@ -171,23 +173,23 @@ class Panel:
         self._on_request(for_light=level > 0)
         self._set_level(level, fade_ms)
 
-    def _on_request(self, for_light: bool) -> Darkness:
+    def _on_request(self, for_light: bool) -> ExternalOff:
         """Returns any darkness that is not ledbld's own. A request for light ends it."""
         self.control.look()
-        darkness = self.output.darkness
+        external_off = self.output.external_off
         if for_light:
             self.output.on_explicit_request()
-        return darkness
+        return external_off
 
     def _on_other_write(self, level: int) -> bool:
         """Takes the level that another program has written, unless a key press has caused that."""
         shown = self.actual_level
         key = "up" if level > shown else "down" if level < shown else ""
-        if counts := self.counts_key("the kernel's device", key):
+        if counts := self.accept_key("the kernel's device", key):
             self._set_level(level, 0)
         return counts
 
-    def counts_key(self, source: object, key: str) -> bool:
+    def accept_key(self, source: object, key: str) -> bool:
         """Returns False for the second report of one key press."""
         return self._one_step.counts(source, key, self._clock.now_ns())
 
@@ -211,7 +213,9 @@ class Panel:
     def adjust(self, levels: int, fade_ms: int | None = None) -> int:
         """Moves `adjustable_level`, whatever other ceiling holds. Returns the new one."""
         self._check_request(0, fade_ms)
-        left_dark = self._on_request(for_light=levels > 0) & (Darkness.STEP | Darkness.POWER_DOWN)
+        left_dark = self._on_request(for_light=levels > 0) & (
+            ExternalOff.ZERO | ExternalOff.POWER_DOWN
+        )
         if self._user.preview is not None:
             self._show_preview(None)
         # After another program's darkness, Up only brings the level back.
@@ -224,9 +228,9 @@ class Panel:
         """Switches the panel. On also ends a level of 0, idling and another program's darkness."""
         self._on_request(for_light=power)
         setting = self.setting._replace(power=power)
-        self._take(setting.lit() if power else setting)
+        self._take(setting.turned_on() if power else setting)
         if power:
-            self.idling.report_activity()
+            self.idle.report_activity()
 
     def set_auto(self, auto: bool) -> None:
         if auto and not self.config.ambient:
@@ -241,7 +245,7 @@ class Panel:
             raise InvalidArgsError(
                 f"{seconds} seconds is too long; use 0 for never, or 1 to {WEEK_S}"
             )
-        self.idling.restart_count()
+        self.idle.restart_count()
         times = self.setting.idle_times._replace(**{key: seconds})
         self._take(self.setting._replace(idle_times=times))
 
@@ -267,20 +271,20 @@ class Panel:
         self._awaits_display = False
         self.control.look()
         # The kernel has darkened its own device already, and lights it again without a delay.
-        by_kernel = Darkness.BLANK in self.output.darkness
+        by_kernel = ExternalOff.BLANK in self.output.external_off
         if blanked and not (self._stopping or by_kernel):
             self.set_ceiling(Ceiling.DISPLAY, 0, 0)
         elif self.ceiling(Ceiling.DISPLAY) is not None:
-            self.idling.report_activity()
+            self.idle.report_activity()
             self.set_ceiling(Ceiling.DISPLAY, None)
 
-    def await_display(self) -> None:
+    def wait_for_display(self) -> None:
         """Keeps the chip as it is found, lit or dark, until `set_blanked` tells its state."""
         self._awaits_display = True
         if self.control.devices.found and not self.actual_level:
             self.set_ceiling(Ceiling.DISPLAY, 0, 0)
 
-    def set_thermometer_fault(self, detail: str | None) -> None:
+    def set_thermal_sensor_fault(self, detail: str | None) -> None:
         """Raises `thermal-sensor` with this detail. None clears it."""
         if detail:
             self.control.run(lambda: self.faults.raise_(THERMAL_SENSOR, detail))
@@ -318,10 +322,10 @@ class Panel:
         if self.config.off_at_stop:
             self._show_preview(None)
             return
-        self.idling.set_inhibited(True)
-        self.idling.report_activity()
+        self.idle.set_inhibited(True)
+        self.idle.report_activity()
         readable = level_at_percent(self.config.brightness.restore_min_percent, self.max_level)
-        self._show_preview(self.setting.level or max(self.setting.last_lit, readable))
+        self._show_preview(self.setting.level or max(self.setting.last_on_level, readable))
         self.set_night(False)
         for name in (Ceiling.DISPLAY, Ceiling.SUSPEND):
             self.set_ceiling(name, None)
@@ -344,7 +348,7 @@ class Panel:
         kept = IdleTimes(*(own if before == now else None for own, before, now in times))
         setting = setting._replace(night=night, idle_times=kept).with_night(self.night)
         if config.idle and not self.config.idle:
-            self.idling.restart_count()
+            self.idle.restart_count()
         self._user.reconfigure(config)
         self.control.reconfigure(config)
         self._take(setting.with_lux(setting.lux if new else None, self._user.scale))
@@ -358,7 +362,7 @@ class Panel:
 
     def _follow_idle_times(self) -> None:
         table = self.config.night
-        self.idling.set_times(self.idle_times, table.off_s if table and self.night else None)
+        self.idle.set_times(self.idle_times, table.off_s if table and self.night else None)
 
     def _change_ceiling(self, name: str, level: int | None, fade_ms: int | None) -> bool:
         """Returns whether that changed it."""
@@ -383,9 +387,9 @@ class Panel:
         dim_level = level_at_percent(idle.dim_percent, self.max_level)
         if idle.off_s and not self.actual_level and self.output.waveform.period_ns:
             self._change_ceiling(Ceiling.IDLE, 0, 0)
-        elif idle.dim_s and self.output.shown_level(dim_level) == dim_level < self._user.target:
+        elif idle.dim_s and self.output.read_level(dim_level) == dim_level < self._user.target:
             self._change_ceiling(Ceiling.IDLE, dim_level, 0)
-        self.idling.restore(self.ceiling(Ceiling.IDLE), False, None)
+        self.idle.restore(self.ceiling(Ceiling.IDLE), False, None)
 
     def _check_request(self, level: int, fade_ms: int | None) -> None:
         if level > self.max_level:

@@ -17,7 +17,7 @@ class Panels(dict[str, Panel]):
         """Calls `done` when every chip whose pins ledbld drives is in reset."""
         if not self.stopping:
             for panel in self.values():
-                if panel.output.NEEDS_DARK_FOR_SUSPEND:
+                if panel.output.MUST_BE_OFF_FOR_SUSPEND:
                     panel.set_ceiling(Ceiling.SUSPEND, 0, 0)
             self._come_to_rest(done)
 
@@ -26,7 +26,7 @@ class Panels(dict[str, Panel]):
             self._when_at_rest = None
             for panel in self.values():
                 panel.control.devices_changed()
-                panel.idling.report_activity()
+                panel.idle.report_activity()
                 panel.set_ceiling(Ceiling.SUSPEND, None)
 
     def stop(self, done: Action) -> None:

@@ -5,7 +5,7 @@ from enum import StrEnum
 from ledbld.chips.chip import Chip
 from ledbld.panel.chip_watch import ChipWatch
 from ledbld.panel.devices import Devices
-from ledbld.policy.ceilings import Ceiling, Rule
+from ledbld.policy.ceilings import BrightnessRule, Ceiling
 from ledbld.watchdog.faults import IO_ERROR
 
 
@@ -18,14 +18,16 @@ class State(StrEnum):
 
 
 class LightStatus:
-    def __init__(self, chip: Chip, devices: Devices, watch: ChipWatch, rule: Rule) -> None:
+    def __init__(
+        self, chip: Chip, devices: Devices, watch: ChipWatch, rule: BrightnessRule
+    ) -> None:
         self._chip, self._watch, self._rule = chip, watch, rule
         self._output, self._sense, self._faults = devices.output, devices.sense, devices.faults
 
     @property
     def state(self) -> State:
         output, recovery = self._output, self._watch.recovery
-        dark = not output.lit and (not self._rule.target or bool(output.darkness))
+        dark = not output.is_on and (not self._rule.target or bool(output.external_off))
         if IO_ERROR in self._faults.active:
             return State.RECOVERING
         if recovery.holds_reset or (recovery.gave_up and not dark):
@@ -38,18 +40,18 @@ class LightStatus:
 
     def ceilings_show(self, now_ns: int) -> bool:
         """Returns whether the ceilings change the light, now or later. A coarse output may not."""
-        rule, same_light = self._rule, self._output.same_light
-        now = same_light(rule.level(now_ns), rule.fade.level(now_ns))
-        return not (now and same_light(rule.target, rule.fade.target))
+        rule, same_output = self._rule, self._output.same_output
+        now = same_output(rule.level(now_ns), rule.fade.level(now_ns))
+        return not (now and same_output(rule.target, rule.fade.target))
 
     @property
     def dimmed_by_idling(self) -> bool:
         rule = self._rule
-        return not self._output.same_light(rule.target, rule.target_without(Ceiling.IDLE))
+        return not self._output.same_output(rule.target, rule.target_without(Ceiling.IDLE))
 
     @property
     def stopped_by_fault(self) -> bool:
-        return self._has_fault and not (self._output.lit and self._output.connected)
+        return self._has_fault and not (self._output.is_on and self._output.connected)
 
     @property
     def shows_nothing(self) -> bool:
@@ -59,11 +61,11 @@ class LightStatus:
         does another program's darkness: only input brings those back.
         """
         chip, output, rule = self._chip, self._output, self._rule
-        if self.blanked or output.darkness:
+        if self.blanked or output.external_off:
             return not rule.target_without(Ceiling.DISPLAY)
         if not rule.target:
-            return not output.stays_lit and (not output.lit or bool(rule.fade.target))
-        latched = self._sense.reading and chip.DARK_WHEN_LATCHED and not chip.restarts_itself
+            return not output.may_stay_on and (not output.is_on or bool(rule.fade.target))
+        latched = self._sense.reading and chip.OFF_WHEN_LATCHED and not chip.restarts_itself
         starting = not self._watch.gives_light and output.connected
         return bool(latched) or starting or (self._has_fault and output.in_reset)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ledbld.base.clock import MS, SECOND, Clock
 from ledbld.config.schema import PanelConfig
-from ledbld.policy.ceilings import Ceiling, Rule
+from ledbld.policy.ceilings import BrightnessRule, Ceiling
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.fade import Fade
 from ledbld.policy.levels import Levels
@@ -51,8 +51,10 @@ class UserLevel:
         self.preview: int | None = None
         self.target = target = setting.target(self.scale)
         """The level under every ceiling."""
-        self.rule = Rule(fade if fade and fade.target == target else Fade(target, target), ceilings)
-        self.rule.night_is_movable = bool(setting.night)
+        self.rule = BrightnessRule(
+            fade if fade and fade.target == target else Fade(target, target), ceilings
+        )
+        self.rule.night_is_adjustable = bool(setting.night)
         self._steps: deque[_Step] = deque(maxlen=STEPS_REMEMBERED)
 
     def reconfigure(self, config: PanelConfig) -> None:
@@ -76,12 +78,12 @@ class UserLevel:
         if self._takes_back(levels, now_ns):
             self._take_back(self._steps.pop(), fade_ms)
             return
-        shown, end = round(rule.movable_level(now_ns)), self.adjustable
+        shown, end = round(rule.adjustable_level(now_ns)), self.adjustable
         highest = before.day_limit or self._brightness.max
         new_shown, new_end = (
             min(ladder.moved(at, levels), max(highest, at)) for at in (shown, end)
         )
-        long_fade, night_fade = (self._if_long(each, fade_ms) for each in rule.movable_fades)
+        long_fade, night_fade = (self._if_long(each, fade_ms) for each in rule.adjustable_fades)
         if night_fade and night_fade.ends_ns - now_ns > TWILIGHT_NS and shown != end:
             # The end of dusk or dawn stays, unless the step goes past it.
             new_end = end if (new_shown - end) * (shown - end) > 0 else new_shown
@@ -120,18 +122,18 @@ class UserLevel:
 
     def _aim(self, setting: Setting, fade_ms: int | None, again: bool) -> None:
         now_ns, rule, before = self._clock.now_ns(), self.rule, self.target
-        self.setting, rule.night_is_movable = setting, bool(setting.night)
+        self.setting, rule.night_is_adjustable = setting, bool(setting.night)
         self.target = setting.target(self.scale) if self.preview is None else self.preview
 
         def duration_ns(running: Fade | None) -> int:
             kept = None if again else self._if_long(running, fade_ms)
             return MS * (kept.remaining_ms(now_ns) if kept else self._asked_ms(fade_ms))
 
-        fade, night_fade = rule.movable_fades
+        fade, night_fade = rule.adjustable_fades
         if setting.night and (again or setting.night_ceiling != rule.ceiling(Ceiling.NIGHT)):
             rule.set_ceiling(Ceiling.NIGHT, setting.night_ceiling, now_ns, duration_ns(night_fade))
         if again or self.target != before:
-            rule.aim(self.target, now_ns, duration_ns(fade))
+            rule.set_target(self.target, now_ns, duration_ns(fade))
 
     def _asked_ms(self, fade_ms: int | None) -> int:
         return self._brightness.fade_ms if fade_ms is None else fade_ms

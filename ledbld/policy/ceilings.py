@@ -36,13 +36,13 @@ def _ceiling_at(ceiling: Fade, now_ns: int, wanted: float) -> float:
     return ceiling._replace(target=min(ceiling.target, wanted)).level(now_ns)
 
 
-class Rule:
+class BrightnessRule:
     """The user's fade and the ceilings. Each fades on its own."""
 
     def __init__(self, fade: Fade, ceilings: dict[str, Fade]) -> None:
         self.fade = fade
         self.ceilings = ceilings
-        self.night_is_movable = False
+        self.night_is_adjustable = False
 
     def level(self, now_ns: int) -> float:
         level = wanted = self.fade.level(now_ns)
@@ -51,19 +51,19 @@ class Rule:
         return level
 
     @property
-    def movable_fades(self) -> tuple[Fade, Fade | None]:
+    def adjustable_fades(self) -> tuple[Fade, Fade | None]:
         """The fades that the user's steps move: the user's own, and an adjustable night's."""
-        return self.fade, self.ceilings.get(Ceiling.NIGHT) if self.night_is_movable else None
+        return self.fade, self.ceilings.get(Ceiling.NIGHT) if self.night_is_adjustable else None
 
-    def movable_level(self, now_ns: int) -> float:
+    def adjustable_level(self, now_ns: int) -> float:
         """Returns the level with none of the ceilings that the user cannot move."""
-        fade, night = self.movable_fades
+        fade, night = self.adjustable_fades
         level = fade.level(now_ns)
         return min(level, _ceiling_at(night, now_ns, level)) if night else level
 
     def unlimited_level(self, now_ns: int) -> float:
         """Returns the same, but the fade after a switch-on counts as the user's."""
-        level, power = self.movable_level(now_ns), self.ceilings.get(Ceiling.POWER)
+        level, power = self.adjustable_level(now_ns), self.ceilings.get(Ceiling.POWER)
         if not (power and power.target):
             return level
         return min(level, _ceiling_at(power, now_ns, self.fade.level(now_ns)))
@@ -108,7 +108,7 @@ class Rule:
     def running_fades(self, now_ns: int) -> list[Fade]:
         return [fade for fade in (self.fade, *self.ceilings.values()) if not fade.done(now_ns)]
 
-    def aim(self, target: int, now_ns: int, duration_ns: int) -> None:
+    def set_target(self, target: int, now_ns: int, duration_ns: int) -> None:
         self.fade = fade_from(self.fade.level(now_ns), target, now_ns, duration_ns)
 
     def move_fade_to(self, level: int, shown: int, now_ns: int) -> None:
@@ -155,9 +155,9 @@ class Rule:
             if ceiling.target == LIFTED and ceiling.done(now_ns):
                 del self.ceilings[name]
 
-    def finish(self, *, only_to_dark: bool = False) -> None:
+    def finish(self, *, only_to_off: bool = False) -> None:
         def finished(fade: Fade) -> Fade:
-            return fade if only_to_dark and fade.target else Fade(fade.target, fade.target)
+            return fade if only_to_off and fade.target else Fade(fade.target, fade.target)
 
         self.fade = finished(self.fade)
         self.ceilings = {name: finished(fade) for name, fade in self.ceilings.items()}

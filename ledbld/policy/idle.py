@@ -8,7 +8,7 @@ class IdleState(StrEnum):
     AWAKE = "awake"
     DIMMED = "dimmed"
     """Unused for `dim_s`."""
-    DARK = "dark"
+    OFF = "off"
     """Unused for `off_s`."""
     ASLEEP = "asleep"
     """Darkened by Sleep()."""
@@ -30,7 +30,7 @@ class IdleTimes(NamedTuple):
         return IdleTimes(*(other if own is None else own for own, other in pairs))
 
 
-class IdleFacts(NamedTuple):
+class IdleInputs(NamedTuple):
     unused_s: float
     dim_s: float | None
     off_s: float | None
@@ -46,22 +46,22 @@ class IdleFacts(NamedTuple):
 
 def after_activity(state: IdleState) -> IdleState:
     """Returns the state after an input, or another sign of use."""
-    was_dark = state in (IdleState.DARK, IdleState.ASLEEP, IdleState.WAKING)
+    was_dark = state in (IdleState.OFF, IdleState.ASLEEP, IdleState.WAKING)
     return IdleState.WAKING if was_dark else IdleState.AWAKE
 
 
-def next_state(state: IdleState, facts: IdleFacts) -> IdleState:
+def next_state(state: IdleState, facts: IdleInputs) -> IdleState:
     """Returns the state with no activity. A longer time in a new table wakes no panel."""
     if facts.left_dark:
         return IdleState.BLANKED
     if state is IdleState.ASLEEP and not facts.deaf:
         return state
     may_idle = not (facts.kept_awake or facts.deaf)
-    if may_idle and facts.off_s and (facts.unused_s >= facts.off_s or state is IdleState.DARK):
-        return IdleState.DARK
+    if may_idle and facts.off_s and (facts.unused_s >= facts.off_s or state is IdleState.OFF):
+        return IdleState.OFF
     if facts.blanked:
         return IdleState.BLANKED
-    was_idle = state in (IdleState.DIMMED, IdleState.DARK)
+    was_idle = state in (IdleState.DIMMED, IdleState.OFF)
     if may_idle and facts.dim_s and (facts.unused_s >= facts.dim_s or was_idle):
         return IdleState.DIMMED
     if facts.awaits_light and after_activity(state) is IdleState.WAKING:

@@ -7,7 +7,7 @@ from ledbld.policy.curve import Curve
 from ledbld.policy.levels import Levels, Scale
 
 
-class UsableSteps(NamedTuple):
+class RawRange(NamedTuple):
     """The device's steps from `lowest` to `highest`, apart from those in `skipped`.
 
     `skipped` lies between the two. `linear` says that the light is in proportion to the step.
@@ -16,7 +16,7 @@ class UsableSteps(NamedTuple):
 
     lowest: int
     highest: int
-    max_step: int
+    max_raw: int
     linear: bool
     skipped: range = range(0)
     limited: bool = False
@@ -29,12 +29,12 @@ class UsableSteps(NamedTuple):
         return skipped.start - 1 if 2 * step < skipped.start - 1 + skipped.stop else skipped.stop
 
 
-class StepLevels(Levels):
-    def __init__(self, usable: UsableSteps, scale: Scale) -> None:
+class RawLevels(Levels):
+    def __init__(self, usable: RawRange, scale: Scale) -> None:
         super().__init__(scale.max)
         self._usable = usable
-        self._lowest = usable.nearest(ceil(scale.floor_percent * usable.max_step / 100))
-        highest = usable.nearest(floor(scale.ceiling_percent * usable.max_step / 100))
+        self._lowest = usable.nearest(ceil(scale.floor_percent * usable.max_raw / 100))
+        highest = usable.nearest(floor(scale.ceiling_percent * usable.max_raw / 100))
         self._highest = max(highest, self._lowest)
         self._least_allowed = self._lowest if usable.limited or scale.floor_percent else 1
         # A device that is not linear may have a perceptual curve of its own, and two would add up.
@@ -45,9 +45,9 @@ class StepLevels(Levels):
         return self._usable.nearest(self._curve.fraction(level))
 
     def light(self, level: float) -> float:
-        return self.step(level) / self._usable.max_step
+        return self.step(level) / self._usable.max_raw
 
-    def step_for(self, level: float, chosen: tuple[int, int] | None) -> int:
+    def raw_for(self, level: float, chosen: tuple[int, int] | None) -> int:
         """Returns the step for a level, or 0 for dark.
 
         A device can have more steps than there are levels. So the step that another program has
@@ -68,5 +68,5 @@ class StepLevels(Levels):
             return 0
         if step >= self._highest:
             return self.max_level
-        share = self._usable.nearest(step) / self._usable.max_step
+        share = self._usable.nearest(step) / self._usable.max_raw
         return max((self.level_from(share) + self.level_within(share)) // 2, 1)

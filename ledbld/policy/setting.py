@@ -33,7 +33,7 @@ class Setting(NamedTuple):
     """
 
     level: int
-    last_lit: int
+    last_on_level: int
     """The last level that was not 0."""
     power: bool = True
     auto: bool = False
@@ -85,7 +85,7 @@ class Setting(NamedTuple):
         night, by_sensor = self._present_night, self.by_sensor
         # With the light sensor, a first step from dark would be taken for a deep correction.
         if self.auto and (night.dark and by_sensor if night else not self.level):
-            return self.lit()
+            return self.turned_on()
         if not night:
             return self._with_day_step_to(level, scale)
         highest = scale.max_level if scale else level
@@ -105,12 +105,12 @@ class Setting(NamedTuple):
         shift = self.night.shift if self.by_sensor else 0
         return self._replace(night=self.night._replace(active=active, dark=False, shift=shift))
 
-    def lit(self) -> "Setting":
+    def turned_on(self) -> "Setting":
         """Returns it with the last lit level in place of a 0."""
         night = self.night and self.night._replace(dark=False)
         if night and night.active and not self.level:
             night = night._replace(shift=0)
-        return self._replace(level=self.level or self.last_lit, night=night)
+        return self._replace(level=self.level or self.last_on_level, night=night)
 
     @property
     def _present_night(self) -> NightLevel | None:
@@ -127,7 +127,9 @@ class Setting(NamedTuple):
         return min(max(round(self._corrected(self.lux, scale)), floor), scale.max_level)
 
     def _with_day_level(self, level: int, scale: AutoScale | None) -> "Setting":
-        changed = self._replace(level=level, last_lit=level or self.last_lit, last_auto_level=0)
+        changed = self._replace(
+            level=level, last_on_level=level or self.last_on_level, last_auto_level=0
+        )
         if not (changed.by_sensor and scale):
             return changed
         if self.lux is None:
@@ -173,7 +175,7 @@ class Setting(NamedTuple):
         changed = self._replace(auto=auto, night=self.night and self.night._replace(shift=0))
         if not auto:
             return changed
-        kept = self.level, self.last_lit, self.power, auto, self.lux
+        kept = self.level, self.last_on_level, self.power, auto, self.lux
         return Setting(*kept, night=changed.night, idle_times=self.idle_times)
 
     def with_corrections(self, corrections: CurveCorrections, scale: AutoScale | None) -> "Setting":

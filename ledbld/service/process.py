@@ -16,7 +16,7 @@ from ledbld.base.notify import under_systemd
 from ledbld.bus.connection import BusError, Connection
 from ledbld.bus.interface import Interface
 from ledbld.bus.panel_interface import PanelInterface
-from ledbld.bus.publisher import NameForbiddenError, NameTakenError, Presence
+from ledbld.bus.publisher import NameForbiddenError, NameTakenError, Publisher
 from ledbld.config.cache import ConfigCache
 from ledbld.config.errors import ConfigError
 from ledbld.config.reader import Reader
@@ -88,7 +88,7 @@ class Service:
         self._daemon = daemon = Daemon(self.config, backend, loop, store)
         self._systemd = SystemdLink(loop, daemon.panels.values())
         interfaces = partial(self._interfaces, simulation)
-        self._presence = Presence(self._bus, loop, daemon.panels, interfaces, self._on_attempt)
+        self._presence = Publisher(self._bus, loop, daemon.panels, interfaces, self._on_attempt)
         if self._locked:
             self._start()
         self._patience.start(BUS_PATIENCE_NS)
@@ -135,11 +135,11 @@ class Service:
                 return
             self._become_ready()
         if error:
-            self._presence.say_absent(error)
+            self._presence.warn_no_bus(error)
 
     def _on_silent_bus(self) -> None:
         self._become_ready()
-        self._presence.say_absent(BusError(f"the {self._bus} bus does not answer yet"))
+        self._presence.warn_no_bus(BusError(f"the {self._bus} bus does not answer yet"))
 
     def _become_ready(self) -> None:
         self._start()

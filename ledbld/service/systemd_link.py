@@ -54,6 +54,6 @@ class SystemdLink:
         for panel in self._panels:
             panel.control.look()
         # After an exception nobody knows what has stopped. A restart is safe and does not blink.
-        if self._loop.sound:
+        if self._loop.healthy:
             notify("WATCHDOG=1")
             self._feeding.start(int(os.environ["WATCHDOG_USEC"]) * US / 3)

@@ -130,7 +130,7 @@ class FaultStore:
         if self._saved:
             self._last = FaultHistory.of(self._panel.faults, self._run)
             self._saved.record(self._panel.name, self._last)
-            if self._panel.faults.lit_since_ns is not None:
+            if self._panel.faults.on_since_ns is not None:
                 self._lit_time_due.start(LIT_TIME_NS)
 
     def close(self) -> None:
@@ -178,7 +178,7 @@ class FaultStore:
         if self._written == (log.revision, budget):
             return
         self._written = log.revision, budget
-        fault_history, lit = FaultHistory.of(log, self._run), log.lit_since_ns is not None
+        fault_history, lit = FaultHistory.of(log, self._run), log.on_since_ns is not None
         if self._runtime:
             self._runtime.write(
                 fault_history.stored()

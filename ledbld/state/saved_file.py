@@ -59,7 +59,7 @@ class SavedFile(ABC, Generic[EntryT]):
         self._path = directory / self.NAME
         self._writer = writer
         self._timer = Timer(clock, self._save)
-        self._second_look = Timer(clock, self.look_again)
+        self._second_look = Timer(clock, self.reload_if_changed)
         self._looks = Backoff(1 * SECOND, 600 * SECOND)
         self.recorded: set[str] = set()
         """The panels whose entries are newer than any file."""
@@ -88,7 +88,7 @@ class SavedFile(ABC, Generic[EntryT]):
         self.recorded.add(panel_name)
         self._plan_save()
 
-    def look_again(self) -> None:
+    def reload_if_changed(self) -> None:
         if self._load() and self.recorded:
             self._plan_save()
 

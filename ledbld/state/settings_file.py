@@ -116,7 +116,7 @@ class SavedSettings(NamedTuple):
         times = {key: own for key, own, was in self.idle if was == in_file[key]}
         return Setting(
             level,
-            last_lit=level or SavedSettings.default(config).level,
+            last_on_level=level or SavedSettings.default(config).level,
             auto=auto,
             corrections=self.corrections,
             night=night,

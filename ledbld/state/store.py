@@ -24,7 +24,7 @@ def to_record(snapshot: Snapshot, settings: SavedSettings) -> dict[str, Any]:
     return {
         "choice": settings.stored(),
         "power": setting.power,
-        "last_lit": setting.last_lit,
+        "last_lit": setting.last_on_level,
         "lux": setting.lux,
         "by_hand": setting.manual,
         "unplaced": setting.level_pending,
@@ -54,7 +54,7 @@ def from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
     def fade(start: float, target: float, began_ns: int, duration_ns: int) -> Fade:
         return Fade(scaled(start), scaled(target), int(began_ns), int(duration_ns))
 
-    setting = setting._replace(last_lit=settings.scaled(record["last_lit"], config))
+    setting = setting._replace(last_on_level=settings.scaled(record["last_lit"], config))
     if config.ambient:
         lux, manual = record["lux"], record["by_hand"]
         setting = setting._replace(
@@ -86,7 +86,7 @@ def _at_boot(settings: SavedSettings, config: PanelConfig) -> Setting:
         level = max(setting.night.level, min(floor, configured.level))
         setting = setting._replace(night=setting.night._replace(level=level))
     if setting.level < floor:
-        setting = setting._replace(level=floor, last_lit=floor, pending_steps=0)
+        setting = setting._replace(level=floor, last_on_level=floor, pending_steps=0)
     return setting
 
 
@@ -125,7 +125,7 @@ class StateStore:
         if record := first or (runtime and runtime.read()):
             with suppress(ValueError, TypeError, LookupError):
                 found = from_record(record, config)
-        return found._replace(idling_unknown=first is not None)
+        return found._replace(idle_state_unknown=first is not None)
 
     def follow(self, panel: Panel) -> None:
         saved, runtime, name = self._settings_file, self._runtime[panel.name], panel.name
@@ -166,7 +166,7 @@ class StateStore:
     def mounts_changed(self) -> None:
         for saved in (self._settings_file, self._history_file):
             if saved:
-                saved.look_again()
+                saved.reload_if_changed()
 
     def close(self) -> None:
         self._closing.close()

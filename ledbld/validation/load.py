@@ -5,7 +5,7 @@ from typing import Any
 
 from ledbld.config.schema import Config
 from ledbld.config.toml_file import read_tables
-from ledbld.config.type_check import well_formed
+from ledbld.config.type_check import check_types
 from ledbld.validation.rules import check_rules
 
 
@@ -14,4 +14,4 @@ def load(path: Path) -> Config:
 
 
 def validate(path: Path, tables: dict[str, Any]) -> Config:
-    return check_rules(path, well_formed(path, tables))
+    return check_rules(path, check_types(path, tables))

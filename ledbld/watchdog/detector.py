@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 
-from ledbld.backend.claims import Claims
+from ledbld.backend.port_set import PortSet
 from ledbld.backend.ports import Board, DeviceError
 from ledbld.backend.sampler import Sample, Sampler
 from ledbld.base.clock import MS, Action, Clock, Timer
 from ledbld.chips.chip import Chip
+from ledbld.config.constants import Role
 from ledbld.watchdog.on_time_timer import OnTimeTimer
 
 Reading = Mapping[str, str]
@@ -20,7 +21,7 @@ CHATTER_PERIODS = 25
 VOUT_SAMPLES = 2
 
 
-class Sense:
+class FaultDetector:
     """Reads the fault pins and VOUT. `run` hands the panel an event that comes from a device."""
 
     def __init__(
@@ -28,12 +29,14 @@ class Sense:
     ) -> None:
         self._chip = chip
         self._timing = chip.config.timing
-        pins = {role: pin for role, pin in chip.config.pins.items() if role in chip.FAULT_PINS}
+        pins = {
+            Role(role): pin for role, pin in chip.config.pins.items() if role in chip.FAULT_PINS
+        }
         self._active_low = {
             role: chip.FAULT_PINS[role].active_low if pin.active_low is None else pin.active_low
             for role, pin in pins.items()
         }
-        self._lines = Claims(
+        self._lines = PortSet(
             {
                 role: partial(board.open_input, role, pin, partial(self._on_edge, role))
                 for role, pin in pins.items()
@@ -55,8 +58,8 @@ class Sense:
     def _forget(self) -> None:
         self.started = False
         self.reading: Reading | None = None
-        self._asserted: set[str] | None = None
-        self._disturbed: set[str] = set()
+        self._asserted: set[Role] | None = None
+        self._disturbed: set[Role] = set()
         self._restless_periods = self._bad_vout_samples = 0
         self._vout_known = not self._sampler
         self._vout_detail = ""
@@ -64,7 +67,7 @@ class Sense:
     def connect(self) -> None:
         """Starts afresh, whatever has gone wrong before."""
         self.follow(None)
-        errors = self._lines.renew()
+        errors = self._lines.reopen()
         self._connected = not errors
         if errors:
             raise errors[0]
@@ -127,7 +130,7 @@ class Sense:
         elif asserted != self._asserted and not self._debounce.pending:
             self._debounce.start(self._timing.debounce_ms * MS)
 
-    def _on_edge(self, role: str) -> None:
+    def _on_edge(self, role: Role) -> None:
         if not self.started or not self._connected:
             return
         if self._debounce.pending:
@@ -148,7 +151,7 @@ class Sense:
         self._asserted = self._read_levels() | disturbed
         self._conclude()
 
-    def _read_levels(self) -> set[str]:
+    def _read_levels(self) -> set[Role]:
         with self._disconnecting_on_error():
             lines = self._lines.ports.items()
             return {role for role, line in lines if line.read() != self._active_low[role]}

@@ -52,7 +52,7 @@ class FaultLog:
         self.active: dict[str, FaultRecord] = {}
         self.history: deque[FaultRecord] = deque(maxlen=HISTORY_LENGTH)
         self.count = self.reset_count = self.revision = 0
-        self.lit_since_ns: int | None = None
+        self.on_since_ns: int | None = None
         self.listeners: list[Callable[[FaultRecord], None]] = []
         self._panel_name = panel_name
         self._clock = clock
@@ -65,8 +65,8 @@ class FaultLog:
     @property
     def lifetime(self) -> Lifetime:
         faults, resets, lit_ns = self._before
-        if self.lit_since_ns is not None:
-            lit_ns += self._clock.now_ns() - self.lit_since_ns
+        if self.on_since_ns is not None:
+            lit_ns += self._clock.now_ns() - self.on_since_ns
         return Lifetime(faults + self.count, resets + self.reset_count, lit_ns)
 
     def add_history(
@@ -85,10 +85,10 @@ class FaultLog:
         self._before = Lifetime(*map(sum, zip(self._before, lifetime, strict=True)))
         self.revision += 1
 
-    def set_lit(self, lit: bool) -> None:
-        if lit != (self.lit_since_ns is not None):
+    def set_on(self, lit: bool) -> None:
+        if lit != (self.on_since_ns is not None):
             self._before = self._before._replace(lit_ns=self.lifetime.lit_ns)
-            self.lit_since_ns = self._clock.now_ns() if lit else None
+            self.on_since_ns = self._clock.now_ns() if lit else None
             self.revision += 1
 
     def raise_(self, fault: str, detail: str) -> None:

@@ -18,7 +18,7 @@ LONGEST_LATE_RETRY_NS = 1 * SECOND
 FORGIVEN_AFTER_NS = 60 * SECOND
 
 
-class HostWatch:
+class IoRetry:
     """Calls `reconnect` until it brings no new failure, and the panel is `working` again.
 
     After the start a device may be late. That is no fault until udev has been idle for

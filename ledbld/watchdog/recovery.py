@@ -98,7 +98,7 @@ class Recovery:
         else:
             self._on_health(just_started)
 
-    def start_afresh(self) -> None:
+    def reset_now(self) -> None:
         self._renew()
         self._try_again()
 
@@ -133,7 +133,7 @@ class Recovery:
         if not (absent := set(self._faults.chip_faults).difference(self.reading or ())):
             return
         if just_started:
-            self._outcome, wait = Outcome.RECOVERED, self._chip.time_to_return(absent)
+            self._outcome, wait = Outcome.RECOVERED, self._chip.time_to_recur(absent)
         else:
             self._outcome, wait = Outcome.CLEARED, Wait(self._hold_off.next_ns())
         self._confirmation.start(wait)

@@ -9,7 +9,7 @@ import pytest
 
 from ledbld.backend.linux import sysfs_backlight
 from ledbld.backend.linux.backend import LinuxBackend
-from ledbld.backend.linux.backlight_discovery import facts_of
+from ledbld.backend.linux.backlight_discovery import backlight_info
 from ledbld.backend.ports import DeviceError
 from ledbld.base.loop import Loop
 from ledbld.cli import report
@@ -25,7 +25,7 @@ PI = "rpi_touchscreen_attiny"
 
 
 def opened(sys, name=None, backend=None):
-    return closing((backend or LinuxBackend(Loop(), sys)).open_device(name, lambda: None))
+    return closing((backend or LinuxBackend(Loop(), sys)).open_kernel_backlight(name, lambda: None))
 
 
 def probed(sys, capsys):
@@ -283,7 +283,7 @@ def test_the_step_that_systemd_has_saved_is_a_users_unless_systemd_has_yet_to_re
 
 def test_the_pulses_of_a_falling_table_are_the_rest_of_the_period(tmp_path):
     files = add_pwm_backlight(tmp_path, "bcm2835-pwm", FALLS)
-    assert facts_of(tmp_path, files).table.high_ns(8) == 100_000
+    assert backlight_info(tmp_path, files).table.high_ns(8) == 100_000
 
 
 def test_level_1_on_touch_display_2_is_the_first_of_its_31_ticks(tmp_path):
@@ -299,7 +299,7 @@ def test_probe_claims_no_table_where_linux_5_10_has_left_steps_out(tmp_path, cap
     node = {"brightness-levels": [0, 4, 8, 16, 32, 64, 128, 255], "num-interpolated-steps": [10]}
     files = add_pwm_backlight(tmp_path, "bcm2835-pwm", node, max_brightness=43)
     assert "steps 0 to 43" in probed(tmp_path, capsys)[1]
-    assert facts_of(tmp_path, files).table is None
+    assert backlight_info(tmp_path, files).table is None
 
 
 @pytest.mark.parametrize(("chip", "said"), [("kernel", "600"), ("BD6581GU", "600, steady")])

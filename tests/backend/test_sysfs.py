@@ -104,7 +104,7 @@ def test_an_exception_in_a_callback_is_logged_and_makes_the_loop_unsound(caplog)
     loop.call_later(0, lambda: 1 / 0)
     loop.call_later(SECOND // 100, loop.quit)
     loop.run()
-    assert not loop.sound
+    assert not loop.healthy
     assert "ZeroDivisionError" in caplog.text
 
 

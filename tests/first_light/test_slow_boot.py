@@ -37,7 +37,7 @@ def test_a_device_is_waited_for_as_long_as_udev_is_busy(role, caplog):
     rig.plug(role, True)
     rig.udev_is_busy = False
     rig.advance(10_000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
     assert (rig.panel.faults.count, caplog.text) == (0, "")
 
 
@@ -60,13 +60,13 @@ def test_the_light_stays_as_it_is_found_until_a_late_display_comes(table, lit, c
 
     rig = Rig(bd81a76(**table), start=lit)
     rig.udev_is_busy = True
-    rig.board.open_backlight = rig.board.display_is_blank = missing
+    rig.board.open_module_backlight = rig.board.display_is_blank = missing
     rig.board.devices["pwm"].present = False
     rig.restart()
     rig.advance(10_000)
     rig.plug("pwm", True)
     rig.advance(30_000)
-    del rig.board.open_backlight, rig.board.display_is_blank
+    del rig.board.open_module_backlight, rig.board.display_is_blank
     rig.board.display.blank = not lit
     rig.daemon.devices_changed()
     rig.advance(5000)
@@ -90,7 +90,7 @@ def test_a_bootloaders_light_comes_back_after_off_a_write_and_on(tmp_path):
     rig.board.display.write_brightness(300)
     rig.panel.set_power(True)
     rig.advance(1000)
-    rig.assert_lit_at(300)
+    rig.assert_on_at(300)
 
 
 def test_a_bootloaders_light_comes_back_after_idling_a_restart_and_a_touch(tmp_path):
@@ -99,7 +99,7 @@ def test_a_bootloaders_light_comes_back_after_idling_a_restart_and_a_touch(tmp_p
     rig.restart()
     rig.input_device.send("touch", "press")
     rig.advance(1000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def board_with_a_node(sys, driver=None, channel=0, **module_options):

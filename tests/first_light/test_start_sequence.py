@@ -104,7 +104,7 @@ def test_the_writes_are_legal_and_the_daemon_takes_over_with_no_edge(tmp_path, s
     rig.daemon.start()
     rig.advance(5000)
     assert rig.log == []
-    rig.assert_lit_at(level)
+    rig.assert_on_at(level)
 
 
 def test_it_begins_from_whatever_a_bootloader_has_left(tmp_path, shell):

@@ -42,7 +42,7 @@ def test_a_blank_outlasts_a_new_level_a_reload_and_a_restart(table, tmp_path):
     assert (rig.log, rig.enabled) == ([], False)
     rig.board.display.set_blank(False)
     rig.advance(1000)
-    rig.assert_lit_at(300)
+    rig.assert_on_at(300)
 
 
 @either_table
@@ -55,7 +55,7 @@ def test_a_touch_reaches_the_compositor_that_blanked_the_display(table):
     rig.advance(60_000)
     rig.board.display.set_blank(False)
     rig.advance(1000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_a_short_range_takes_nothing_from_the_level():
@@ -76,7 +76,7 @@ def test_a_long_range_keeps_what_was_written():
         display.write_brightness(brightness)
         rig.advance(300)
         assert display.brightness == brightness
-    rig.assert_lit_at(977)
+    rig.assert_on_at(977)
 
 
 def test_the_device_shows_the_sensors_level_and_no_ceiling():
@@ -95,7 +95,7 @@ def test_before_the_panels_driver_speaks_the_light_stays_as_it_is_found(lit):
     assert (rig.enabled, rig.edges("en", not lit)) == (lit, [])
     rig.board.display.set_blank(False)
     rig.advance(1000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 @either_table
@@ -104,12 +104,12 @@ def test_with_its_device_missing_the_panel_is_lit_and_says_so_once(table, caplog
         raise DeviceError("it is not there")
 
     rig = Rig(bd81a76(**table), start=False)
-    rig.board.open_backlight = rig.board.display_is_blank = missing
+    rig.board.open_module_backlight = rig.board.display_is_blank = missing
     rig.start()
     for _ in range(2):
         rig.advance(5000)
         rig.daemon.devices_changed()
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
     assert caplog.text.count("it is not there") == 1
 
 
@@ -157,7 +157,7 @@ def test_the_key_that_unblanks_a_display_does_nothing_else(table, key):
         assert rig.input_device.send(key, phase)
     rig.board.display.set_blank(False)
     rig.advance(1000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 @pytest.mark.parametrize(("old", "new"), [TABLES, TABLES[::-1]])
@@ -171,7 +171,7 @@ def test_a_blank_outlasts_a_reload_from_one_table_to_the_other(old, new):
     assert rig.log == []
     rig.daemon.reload(config_of(main=bd81a76()))
     rig.advance(1000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 @either_table
@@ -181,4 +181,4 @@ def test_a_stop_with_keep_lights_a_blanked_display(table):
     rig.advance(1000)
     rig.daemon.panels.stop(lambda: None)
     rig.advance(1000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)

@@ -49,16 +49,16 @@ def test_a_level_set_while_idle_is_the_one_that_comes_back(after_ms):
     rig.panel.set_level(800)
     rig.advance(1000)
     assert rig.panel.actual_level <= 100
-    rig.panel.idling.report_activity()
+    rig.panel.idle.report_activity()
     rig.advance(1000)
-    rig.assert_lit_at(800)
+    rig.assert_on_at(800)
 
 
 def test_the_waking_touch_does_not_reach_the_application():
     rig = Rig(IDLING)
     rig.advance(40_000)
     assert touch(rig) == (False, False)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
     assert touch(rig) == (True, True)
 
 
@@ -75,7 +75,7 @@ def test_the_waking_key_only_wakes(key):
     for phase in ("press", "repeat", "repeat", "release"):
         rig.input_device.send(key, phase)
         rig.advance(300)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_a_button_that_is_held_is_never_grabbed_away():
@@ -83,7 +83,7 @@ def test_a_button_that_is_held_is_never_grabbed_away():
     rig.input_device.send("touch", "press")
     rig.advance(100_000)
     assert rig.input_device.send("touch", "release")
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_a_switch_that_latches_does_not_keep_its_device_grabbed():
@@ -99,7 +99,7 @@ def test_a_touch_is_swallowed_only_if_every_panel_that_watches_it_is_dark():
     rig.advance(40_000)
     assert touch(rig) == (False, False)
     rig.advance(40_000)
-    rig.panel.idling.report_activity()
+    rig.panel.idle.report_activity()
     rig.advance(100)
     assert touch(rig) == (True, True)
 
@@ -156,7 +156,7 @@ def test_what_was_down_as_the_panel_went_dark_is_seen_to_lift(key):
 
 def test_a_keyboard_can_still_reach_whatever_switches_the_panel_on():
     rig = Rig(bd81a76(idle={"off_s": 30}))
-    rig.input_device.points = False
+    rig.input_device.is_pointer = False
     rig.panel.set_power(False)
     assert rig.input_device.send("up", "press")
 
@@ -209,7 +209,7 @@ def test_a_resume_and_power_on_are_activity(event):
         rig.daemon.panels.suspend(lambda: None)
         rig.daemon.panels.resume()
     rig.advance(9000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_a_panel_that_nothing_could_wake_stays_lit():
@@ -217,7 +217,7 @@ def test_a_panel_that_nothing_could_wake_stays_lit():
     rig.advance(40_000)
     rig.input_device.unplug()
     rig.advance(100_000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
     rig.daemon.devices_changed()
     rig.advance(9000)
     assert shown(rig) == (600, "")
@@ -236,9 +236,9 @@ def test_without_a_grab_the_panel_only_dims(monkeypatch, caplog):
 def test_an_inhibitor_wakes_the_panel_and_its_end_starts_the_time_afresh():
     rig = Rig(IDLING)
     rig.advance(40_000)
-    rig.panel.idling.set_inhibited(True)
+    rig.panel.idle.set_inhibited(True)
     rig.advance(100_000)
-    rig.panel.idling.set_inhibited(False)
+    rig.panel.idle.set_inhibited(False)
     rig.advance(9000)
     assert (shown(rig), rig.input_device.grabbed) == ((600, ""), False)
     rig.advance(2000)
@@ -260,16 +260,16 @@ def test_a_reload_that_removes_idling_wakes_the_panel():
 def test_sleep_lasts_until_a_touch_that_goes_nowhere(idle, tmp_path):
     rig = Rig(bd81a76(idle=idle), runtime_dir=tmp_path)
     for _ in range(2):
-        rig.panel.idling.set_inhibited(True)
-        rig.panel.idling.sleep()
+        rig.panel.idle.set_inhibited(True)
+        rig.panel.idle.sleep()
         rig.advance(1000)
         rig.restart()
         for inhibited in (True, False):
-            rig.panel.idling.set_inhibited(inhibited)
+            rig.panel.idle.set_inhibited(inhibited)
         rig.advance(3_600_000)
         assert (rig.enabled, rig.panel.limited_by) == (False, "idle")
         assert touch(rig) == (False, False)
-        rig.assert_lit_at(600)
+        rig.assert_on_at(600)
         assert touch(rig) == (True, True)
 
 
@@ -277,7 +277,7 @@ def test_sleep_lasts_until_a_touch_that_goes_nowhere(idle, tmp_path):
 def test_the_press_that_asked_for_sleep_does_not_end_it(key):
     rig = Rig(bd81a76())
     rig.input_device.send(key, "press")
-    rig.panel.idling.sleep()
+    rig.panel.idle.sleep()
     assert rig.input_device.send(key, "release")
     rig.advance(1000)
     assert (rig.enabled, touch(rig), rig.enabled) == (False, (False, False), True)
@@ -286,11 +286,11 @@ def test_the_press_that_asked_for_sleep_does_not_end_it(key):
 def test_a_key_that_stays_down_does_not_keep_its_device_from_ending_a_sleep():
     rig = Rig(bd81a76())
     rig.input_device.send("down", "press")
-    rig.panel.idling.sleep()
+    rig.panel.idle.sleep()
     rig.advance(20_000)
     assert not rig.enabled
     touch(rig)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_a_reload_that_removes_idle_lets_go_of_the_devices():
@@ -303,10 +303,10 @@ def test_a_reload_that_removes_idle_lets_go_of_the_devices():
 
 def test_a_sleep_leaves_a_panel_with_no_idle_table_as_it_was():
     rig = Rig(bd81a76())
-    rig.panel.idling.sleep()
+    rig.panel.idle.sleep()
     rig.panel.set_power(True)
     rig.advance(3_600_000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
     rig.panel.set_power(False)
     rig.advance(1000)
     assert touch(rig) == (True, True)
@@ -333,7 +333,7 @@ def test_idle_time_counts_from_the_reload_that_starts_to_listen(before):
 @pytest.mark.parametrize("table", [generic(timing={"pwm_delay_ms": 200}), bd81a76()])
 def test_no_tap_reaches_the_application_until_there_is_light(table, idle):
     rig = Rig(merged(table, {"idle": idle}))
-    rig.panel.idling.sleep()
+    rig.panel.idle.sleep()
     rig.advance(1000)
     for _ in range(40):
         lit = rig.current_ma > 0
@@ -370,13 +370,13 @@ def test_a_scanner_wakes_the_panel_and_loses_nothing(devices):
     assert (shown(rig), rig.input_device.grabbed) == ((0, "idle"), True)
     assert all(scanner.send("touch", phase) for _ in range(13) for phase in ("press", "release"))
     rig.advance(1000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_a_sleeping_panel_is_not_woken_by_a_device_that_another_names():
     rig = Rig(bd81a76(idle={"off_s": 600, "devices": ["front"]}), rear=apart(bd81a76(), "rear"))
     rear = rig.daemon.panels["rear"]
-    rear.idling.sleep()
+    rear.idle.sleep()
     assert rig.board.send_input("touch", "press")
     rig.advance(1000)
     assert rear.state == "off"

@@ -151,7 +151,7 @@ def test_a_shorter_usual_time_holds_at_night_too():
 def test_dawn_does_not_end_a_sleep():
     rig = Rig(bd81a76(night=NIGHT))
     at(rig, night=True)
-    rig.panel.idling.sleep()
+    rig.panel.idle.sleep()
     assert at(rig, night=False) == 0
 
 
@@ -168,7 +168,7 @@ def test_sleep_is_refused_while_an_application_has_grabbed_the_screen():
     rig = Rig(bd81a76())
     rig.input_device.grabbed_by_application = True
     with pytest.raises(NotSupportedError, match="end that grab, or use `ledblctl off`"):
-        rig.panel.idling.sleep()
+        rig.panel.idle.sleep()
     assert after(rig, 1) == 600
 
 
@@ -176,9 +176,9 @@ def test_a_sleep_ends_when_an_application_grabs_a_screen_that_another_panel_has_
     table = bd81a76(idle={"off_s": 600})
     rig = Rig(table, rear=apart(table, "rear"))
     for panel in rig.daemon.panels.values():
-        panel.idling.sleep()
+        panel.idle.sleep()
     assert after(rig, 10) == 0
-    rig.daemon.panels["rear"].idling.report_activity()
+    rig.daemon.panels["rear"].idle.report_activity()
     assert after(rig, 1) == 0
     rig.input_device.grabbed_by_application = True
     assert after(rig, 6) == 600

@@ -40,7 +40,7 @@ def test_the_ramp_ends_with_the_key(ending):
     else:
         rig.input_device.unplug()
     rig.advance(5000)
-    rig.assert_lit_at(450)
+    rig.assert_on_at(450)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_five_up_and_five_down_is_where_it_began(highest):
     for key in ["up"] * 5 + ["down"] * 5:
         tap(rig, key)
     rig.advance(300)
-    rig.assert_lit_at(began)
+    rig.assert_on_at(began)
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def test_toggle_turns_off_and_a_key_turns_on_again(key):
     assert rig.panel.state == "off"
     tap(rig, key)
     rig.advance(500)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_only_the_named_devices_count():
@@ -115,4 +115,4 @@ def test_a_step_back_after_a_suspend_does_not_bring_back_a_finished_fade():
     rig.advance(1000)
     rig.panel.adjust(50)
     rig.advance(1000)
-    rig.assert_lit_at(900)
+    rig.assert_on_at(900)

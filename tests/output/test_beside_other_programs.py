@@ -57,9 +57,9 @@ def test_a_0_that_is_written_again_lights_a_sleeping_panel_only_after_new_input(
     inhibited, apart_ms
 ):
     rig = KernelRig(**IDLE)
-    rig.panel.idling.set_inhibited(inhibited)
+    rig.panel.idle.set_inhibited(inhibited)
     rig.tap()
-    rig.panel.idling.sleep()
+    rig.panel.idle.sleep()
     rig.advance(300)
     for _ in range(3):
         rig.write(0, wait_ms=apart_ms)
@@ -105,8 +105,8 @@ REQUESTS = {
 }
 DARKENERS = {
     "step 0": lambda rig: rig.write(0),
-    "bl_power 1": lambda rig: rig.device.power_as_another_program(1),
-    "bl_power 4": lambda rig: rig.device.power_as_another_program(4),
+    "bl_power 1": lambda rig: rig.device.set_power_externally(1),
+    "bl_power 4": lambda rig: rig.device.set_power_externally(4),
 }
 
 
@@ -117,7 +117,7 @@ def test_only_a_request_for_light_ends_another_programs_darkness(darkener, reque
     DARKENERS[darkener](rig)
     assert rig.ask("State", "ActualBrightness", "LimitedBy") == ("off", 0, "external")
     rig.tap("down")
-    rig.panel.idling.report_activity()
+    rig.panel.idle.report_activity()
     rig.panel.control.reset()
     for night in (True, False):
         rig.board.night_line.set_active(night)
@@ -131,7 +131,7 @@ def test_only_a_request_for_light_ends_another_programs_darkness(darkener, reque
 
 def test_a_device_that_comes_up_powered_down_is_lit_by_on():
     rig = KernelRig("pwm-backlight", start=False)
-    rig.device.power_as_another_program(4)
+    rig.device.set_power_externally(4)
     rig.start()
     assert rig.ask("State", "LimitedBy") == ("off", "external")
     rig.panel.set_power(True)
@@ -155,10 +155,10 @@ def test_a_display_that_is_really_blanked_stays_dark_and_keeps_its_input(driver)
 
 def test_a_ceiling_that_comes_under_a_power_down_is_in_force_at_its_end():
     rig = KernelRig(**HOT)
-    rig.device.power_as_another_program(1)
+    rig.device.set_power_externally(1)
     rig.board.temperature_c = 95
     rig.advance(10_000)
-    rig.device.power_as_another_program(0)
+    rig.device.set_power_externally(0)
     assert rig.light == 77
 
 
@@ -319,9 +319,9 @@ def test_a_key_press_that_the_firmware_also_acts_on_is_one_step(firmware_after_m
 
 def test_on_ends_a_power_down_whose_value_has_changed_since_the_last_look():
     rig = KernelRig()
-    rig.device.power_as_another_program(4)
+    rig.device.set_power_externally(4)
     assert rig.ask("State") == "off"
-    rig.device.power_as_another_program(1)
+    rig.device.set_power_externally(1)
     rig.panel.set_power(True)
     assert rig.light == 153
 
@@ -365,7 +365,7 @@ def test_the_step_from_before_a_programs_own_0_keeps_the_level_under_a_ceiling()
 
 def test_a_level_of_0_and_a_step_of_0_do_not_end_a_power_down():
     rig = KernelRig()
-    rig.device.power_as_another_program(4)
+    rig.device.set_power_externally(4)
     rig.panel.adjust(0)
     rig.panel.set_level(0, 1000)
     rig.advance(2000)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ledbld.backend.backlight_quirks import Zero
+from ledbld.backend.backlight_quirks import ZeroEffect
 from ledbld.backend.ports import DeviceError
 from ledbld.backend.sim.backlight_drivers import DRIVERS
 from tests.support.kernel_panel import HOT, IDLE, NIGHT, KernelRig
@@ -132,7 +132,7 @@ def test_a_device_that_cannot_be_dark_says_so_and_takes_touches(caplog):
 
 def test_a_power_down_that_the_driver_ignores_is_not_reported():
     rig = KernelRig("lp855x")
-    rig.device.power_as_another_program(1)
+    rig.device.set_power_externally(1)
     assert rig.light == 153
     assert rig.ask("State", "LimitedBy") == ("on", "")
 
@@ -188,7 +188,7 @@ def test_only_a_reset_that_has_reached_the_device_counts():
     rig.device.writable = True
     rig.advance(30_000)
     assert rig.panel.faults.reset_count == 1
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_on_ends_a_power_down_that_came_while_writes_failed():
@@ -197,7 +197,7 @@ def test_on_ends_a_power_down_that_came_while_writes_failed():
     rig.panel.set_level(1000, 0)
     rig.advance(30_000)
     rig.device.writable = True
-    rig.device.power_as_another_program(4)
+    rig.device.set_power_externally(4)
     rig.panel.set_power(True)
     rig.advance(15_000)
     assert rig.light == 255
@@ -232,7 +232,7 @@ def test_on_a_device_that_can_be_dimmed_no_ceiling_warns(level, caplog):
 def test_a_reset_that_could_not_darken_the_panel_is_not_made_or_counted(driver):
     rig = KernelRig(driver)
     if driver != "acpi_video":
-        rig.device.power_as_another_program(4)
+        rig.device.set_power_externally(4)
     rig.log.clear()
     rig.panel.control.reset()
     rig.advance(1000)
@@ -258,7 +258,7 @@ def test_a_reset_counts_if_only_the_write_after_it_fails():
     rig.device.writable = True
     rig.advance(10_000)
     assert rig.panel.faults.reset_count == 1
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_a_device_that_goes_unannounced_is_told_at_the_next_look():
@@ -269,7 +269,7 @@ def test_a_device_that_goes_unannounced_is_told_at_the_next_look():
     assert rig.tap()
     rig.plug("device", True)
     rig.advance(1000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_on_while_the_device_is_away_ends_another_programs_darkness():
@@ -301,9 +301,9 @@ def test_a_write_that_has_failed_stays_a_fault_when_the_display_is_blanked():
 def test_a_power_down_of_ledblds_that_a_program_has_ended_is_no_longer_ledblds():
     rig = KernelRig("dim-at-0")
     rig.panel.set_level(0, 0)
-    rig.device.power_as_another_program(0)
+    rig.device.set_power_externally(0)
     rig.write(100)
-    rig.device.power_as_another_program(4)
+    rig.device.set_power_externally(4)
     assert rig.ask("State", "LimitedBy") == ("off", "external")
     assert rig.light == 0
 
@@ -346,14 +346,14 @@ def test_a_power_down_that_is_refused_is_told_and_is_no_fault(caplog, monkeypatc
 @pytest.mark.parametrize(("driver", "state"), [("lm3630a", "off"), ("lm3630a-6.1", "on")])
 def test_a_power_down_counts_where_the_chip_reports_it(driver, state):
     rig = KernelRig(driver)
-    rig.device.power_as_another_program(4)
+    rig.device.set_power_externally(4)
     assert rig.ask("State") == state
 
 
 def test_where_step_0_is_refused_by_the_pwm_the_last_light_is_reported():
     rig = KernelRig(start=False)
-    quirks = rig.device.facts.quirks._replace(zero=Zero.UNCHANGED)
-    rig.device.facts = rig.device.facts._replace(quirks=quirks)
+    quirks = rig.device.info.quirks._replace(zero=ZeroEffect.UNCHANGED)
+    rig.device.info = rig.device.info._replace(quirks=quirks)
     rig.start()
     for step in (51, 0):
         rig.write(step)
@@ -407,11 +407,11 @@ def test_a_level_that_was_refused_under_a_blank_is_written_at_the_next_look():
     rig.advance(1000)
     rig.blank(False)
     assert rig.ask("ActualBrightness") == 1000
-    assert not rig.panel.output.has_news()
+    assert not rig.panel.output.has_unseen_changes()
 
 
 def test_a_start_leaves_another_programs_power_down_on_a_driver_that_is_not_listed():
     rig = KernelRig("dim-at-0", start=False)
-    rig.device.power_as_another_program(4)
+    rig.device.set_power_externally(4)
     rig.start()
     assert rig.light == 0

@@ -17,11 +17,11 @@ from tests.support.waiting import wait_until
 HOT = {"thermal": {"zone": "soc", "min_percent": 30}}
 
 
-def with_device(max_step=255, linear=True, table=None, runtime_dir=None, **changes):
+def with_device(max_raw=255, linear=True, table=None, runtime_dir=None, **changes):
     rig = Rig(kernel(**changes), start=False, runtime_dir=runtime_dir)
     device = rig.board.kernel_device
-    device.kernel.driver.MAX_STEP = max_step
-    device.facts = device.facts._replace(name="lcd", max_step=max_step, linear=linear, table=table)
+    device.kernel.driver.MAX_RAW = max_raw
+    device.info = device.info._replace(name="lcd", max_raw=max_raw, linear=linear, table=table)
     rig.start()
     return rig, device
 
@@ -35,12 +35,12 @@ def steps_of_all_levels(rig, device):
 
 
 @pytest.mark.parametrize("linear", [False, True])
-@pytest.mark.parametrize("max_step", [1, 7, 255, 65_535])
-def test_level_1_is_lit_more_is_never_less_and_each_key_press_shows(max_step, linear):
-    rig, device = with_device(max_step, linear, keys={})
+@pytest.mark.parametrize("max_raw", [1, 7, 255, 65_535])
+def test_level_1_is_lit_more_is_never_less_and_each_key_press_shows(max_raw, linear):
+    rig, device = with_device(max_raw, linear, keys={})
     steps = steps_of_all_levels(rig, device)
-    assert (steps[0], steps[-1], steps) == (1, max_step, sorted(steps))
-    for key, end in (("down", 1), ("up", max_step)):
+    assert (steps[0], steps[-1], steps) == (1, max_raw, sorted(steps))
+    for key, end in (("down", 1), ("up", max_raw)):
         while (before := device.step) != end:
             rig.board.send_input(key, "press")
             rig.board.send_input(key, "release")
@@ -81,7 +81,7 @@ def test_limits_keep_it_off_the_steps_with_illegal_pulses(table, used, said, cap
 @pytest.mark.parametrize(("written", "legal"), [(2, 6), (96, 94), (99, 100), (50, 50)])
 def test_another_programs_illegal_step_does_not_stay(written, legal):
     rig, device = with_device(100, table=table_of_100_steps(1_000_000), limits={"min_pulse_us": 50})
-    device.write_as_another_program(written)
+    device.write_externally(written)
     rig.advance(1000)
     assert device.step == legal
 
@@ -93,12 +93,12 @@ def test_a_step_that_the_pwm_may_round_to_dark_is_not_level_1(caplog):
     assert (steps[0] * 50 >= 125, set(steps) >= set(range(6, 101)), caplog.text) == (True, True, "")
 
 
-@pytest.mark.parametrize("max_step", [7, 255, 65_535])
-def test_another_programs_write_becomes_the_level_and_is_not_written_again(max_step, tmp_path):
-    rig, device = with_device(max_step, runtime_dir=tmp_path)
+@pytest.mark.parametrize("max_raw", [7, 255, 65_535])
+def test_another_programs_write_becomes_the_level_and_is_not_written_again(max_raw, tmp_path):
+    rig, device = with_device(max_raw, runtime_dir=tmp_path)
     writes, levels = device.writes, []
-    for step in (1, 2, max_step // 2, max_step // 2 + 1, max_step, 0, max_step - 2):
-        device.write_as_another_program(step)
+    for step in (1, 2, max_raw // 2, max_raw // 2 + 1, max_raw, 0, max_raw - 2):
+        device.write_externally(step)
         rig.advance(1000)
         levels.append(rig.panel.user_level)
         assert (device.step, rig.panel.actual_level) == (step, levels[-1])
@@ -124,7 +124,7 @@ def test_a_write_in_the_middle_of_a_fade_ends_the_fade():
     rig, device = with_device()
     rig.panel.set_level(1000, 10_000)
     rig.advance(5000)
-    device.write_as_another_program(20)
+    device.write_externally(20)
     rig.advance(10_000)
     assert device.step == 20
 
@@ -134,7 +134,7 @@ def test_a_write_stays_under_a_ceiling_and_shows_when_that_lifts():
     rig.board.temperature_c = 95
     rig.advance(5000)
     hot_step = device.step
-    device.write_as_another_program(200)
+    device.write_externally(200)
     rig.advance(1)
     assert (device.step, rig.panel.limited_by) == (hot_step, "thermal")
     rig.board.temperature_c = 25
@@ -149,7 +149,7 @@ def test_a_program_that_keeps_undoing_a_ceiling_is_not_fought_in_a_loop(caplog):
     hot_step, before = device.step, device.writes
     for _ in range(6000):
         if device.step != 255:
-            device.write_as_another_program(255)
+            device.write_externally(255)
         rig.advance(100)
     assert device.writes - before <= 13
     assert caplog.text.count("another program keeps undoing") == 1
@@ -191,7 +191,7 @@ def test_a_device_that_vanishes_or_refuses_a_write_is_an_io_error_and_is_retried
     assert list(rig.panel.faults.active) == ["io-error"]
     setattr(device, fault, True)
     rig.advance(20_000)
-    rig.assert_lit_at(300)
+    rig.assert_on_at(300)
 
 
 def test_a_latched_fault_is_reset_by_switching_the_light_off_and_on():
@@ -200,13 +200,13 @@ def test_a_latched_fault_is_reset_by_switching_the_light_off_and_on():
     rig.advance(5000)
     (off_ms,), (on_ms,) = rig.edges("en", False), rig.edges("en", True)
     assert (on_ms - off_ms >= 40, rig.panel.faults.reset_count) == (True, 1)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def keep_lit_as_another_program(rig, device):
     for _ in range(FREE_CORRECTIONS + 2):
         rig.advance_until(lambda: device.step == 0)
-        device.write_as_another_program(255)
+        device.write_externally(255)
         rig.advance(0)
 
 
@@ -218,7 +218,7 @@ def test_a_fault_while_another_program_keeps_a_dark_panel_lit_is_reset_later():
     rig.advance(1000)
     rig.panel.set_power(True)
     rig.advance(30_000)
-    rig.assert_lit_at(1000)
+    rig.assert_on_at(1000)
 
 
 def test_a_reset_by_hand_reaches_a_given_up_chip_that_another_program_keeps_lit():
@@ -230,7 +230,7 @@ def test_a_reset_by_hand_reaches_a_given_up_chip_that_another_program_keeps_lit(
     rig.chip.clear_faults()
     rig.panel.control.reset()
     rig.advance(30_000)
-    rig.assert_lit_at(1000)
+    rig.assert_on_at(1000)
 
 
 @pytest.mark.parametrize(

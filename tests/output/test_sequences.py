@@ -45,14 +45,14 @@ def test_order(board, stop, start):
     assert switch(rig, False) == stop
     assert (rig.panel.state, rig.panel.limited_by, rig.current_ma) == ("off", "power", 0)
     assert switch(rig, True) == start
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 @pytest.mark.parametrize(("strings", "levels"), [(6, "00"), (5, "10"), (4, "01"), (1, "11")])
 def test_leden_follows_the_strings(strings, levels):
     rig = Rig(merged(BOARDS["BD81A76EFV-M"], {"board": {"strings": strings}}))
     assert f"{rig.chip.high('leden1'):d}{rig.chip.high('leden2'):d}" == levels
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_the_low_time_is_the_longest_that_anything_asks(changes, low_ms, cause):
     rig.advance(1000)
     (fall,), (rise,) = rig.edges("en", False), rig.edges("en", True)
     assert rise - fall == pytest.approx(low_ms, abs=0.05)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 # With no enable line, a PWM that was left running is a lit panel.
@@ -96,7 +96,7 @@ def test_no_flash_whatever_state_the_pwm_was_left_in(board, left):
     currents = []
     rig.chip.listeners.append(lambda: currents.append(rig.current_ma))
     rig.start()
-    rig.assert_lit_at(30)
+    rig.assert_on_at(30)
     assert max(currents) == rig.current_ma
 
 
@@ -154,7 +154,7 @@ def test_a_lit_panel_is_adopted_and_fades():
     rig.advance(1000)
     assert {pin for _, pin, _ in rig.log} == {"pwm"}
     assert shown[1:4] == [950, 900, 850]
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 @pytest.mark.parametrize("board", BOARDS)
@@ -165,7 +165,7 @@ def test_a_new_daemon_changes_no_pin(board):
     rig.daemon.start()
     rig.advance(1000)
     assert rig.log == []
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 @pytest.mark.parametrize("on_stop", ["off", "keep"])
@@ -192,7 +192,7 @@ def test_suspend(board):
     rig.advance(1000)
     rig.daemon.panels.resume()
     rig.advance(1000)
-    rig.assert_lit_at(300)
+    rig.assert_on_at(300)
     assert rig.panel.faults.count == 0
 
 
@@ -206,12 +206,12 @@ def test_panels_are_independent():
     rig.advance(5000)
     assert list(rig.daemon.panels["rear"].faults.active) == ["fail2", "io-error"]
     assert rig.log == []
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_a_line_that_is_active_low_is_driven_low_for_light():
     rig = Rig(bd81a76(pins={"en": {"line": "EN", "active_low": True}}))
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
     assert rig.board.outputs["en"].read() is False
 
 
@@ -221,7 +221,7 @@ def test_a_restart_takes_a_new_sync_frequency():
     rig.config = config_of(main=merged(table, {"sync": {"frequency_hz": 250_000}}))
     rig.restart()
     rig.advance(1000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
     assert rig.chip.pins["sync"].period_ns == 4000
 
 

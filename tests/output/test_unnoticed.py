@@ -30,17 +30,17 @@ def some_of(tables, chance):
     return {name: table for name, table in tables.items() if chance.random() < 0.6}
 
 
-def outside_event(chance, max_step):
+def outside_event(chance, max_raw):
     """Returns what a program, the display or a finger does, as a name and its arguments."""
-    step = chance.choice((0, 0, 1, 3, max_step, chance.randint(0, max_step)))
+    step = chance.choice((0, 0, 1, 3, max_raw, chance.randint(0, max_raw)))
     return chance.choice(
         (
-            *[("write", min(step, max_step))] * 4,
+            *[("write", min(step, max_raw))] * 4,
             *[("power", value) for value in (0, 0, 0, 1, 4)],
             *[("blank", blank) for blank in (True, False, False)],
             *[("tap",)] * 3,
             ("suspend",),
-            ("refused write", max_step + 1),
+            ("refused write", max_raw + 1),
         )
     )
 
@@ -49,12 +49,12 @@ def play(rig, event, with_ledbld=True):
     """Returns whether a tap has reached applications."""
     match event:
         case ("write", step):
-            rig.device.write_as_another_program(step)
+            rig.device.write_externally(step)
         case ("refused write", step):
             with pytest.raises(InvalidArgsError):
-                rig.device.write_as_another_program(step)
+                rig.device.write_externally(step)
         case ("power", value):
-            rig.device.power_as_another_program(value)
+            rig.device.set_power_externally(value)
         case ("blank", blank):
             rig.blank(blank)
         case ("suspend",) if with_ledbld:
@@ -73,10 +73,10 @@ def test_with_no_ceiling_in_force_ledbld_cannot_be_noticed(driver, seeds, tmp_pa
         (dirs := tmp_path / str(seed)).mkdir()
         alone = KernelRig(driver, start=False)
         beside = KernelRig(driver, dirs=dirs, **some_of(QUIET_TABLES, chance))
-        max_step, story = alone.device.facts.max_step, []
+        max_raw, story = alone.device.info.max_raw, []
         for event in [
-            ("write", max_step),
-            *(outside_event(chance, max_step) for _ in range(EVENTS)),
+            ("write", max_raw),
+            *(outside_event(chance, max_raw) for _ in range(EVENTS)),
         ]:
             story.append(event)
             assert play(beside, event) == play(alone, event, with_ledbld=False), (
@@ -95,7 +95,7 @@ def test_with_no_ceiling_in_force_ledbld_cannot_be_noticed(driver, seeds, tmp_pa
                 story.append("a restart")
                 beside.restart(crash=chance.random() < 0.5)
             if not left_dark:
-                beside.panel.idling.restart_count()
+                beside.panel.idle.restart_count()
             assert (beside.light, beside.log) == (alone.light, []), f"{seed}: {story[-12:]}"
         assert beside.panel.faults.count == 0
 
@@ -114,7 +114,7 @@ def request(chance, rig):
             lambda: rig.advance(chance.choice((31_000, 61_000))),
             lambda: rig.reload(on_stop="off" if heads else "keep"),
             lambda: (rig.blank(False), rig.advance(SETTLE_MS), rig.restart(crash=heads)),
-            panel.idling.sleep,
+            panel.idle.sleep,
         )
     )()
 
@@ -131,7 +131,7 @@ def test_with_every_feature_d_bus_tells_what_the_device_shows(driver, seeds, tmp
         tables = QUIET_TABLES | {"ambient": {"device": "als"}, "display": {"connector": "DSI-1"}}
         rig = KernelRig(driver, dirs=dirs, **some_of(tables, chance))
         for number in range(EVENTS):
-            event = outside_event(chance, rig.device.facts.max_step)
+            event = outside_event(chance, rig.device.info.max_raw)
             # No file tells of a blank once a program has written over the display's bl_power.
             if chance.random() < 0.5:
                 request(chance, rig)

@@ -25,7 +25,7 @@ def test_it_leaves_the_users_level_and_any_request_ends_it(end, level):
     assert rig.panel.limited_by == ""
     end(rig.panel)
     rig.advance(1000)
-    rig.assert_lit_at(level)
+    rig.assert_on_at(level)
 
 
 def test_a_level_beyond_the_range_is_refused():

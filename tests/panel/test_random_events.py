@@ -74,7 +74,7 @@ class Session(RuleBasedStateMachine):
         self.switch(True)
         self.reset()
         self.rig.advance(5000)
-        self.rig.assert_lit_at(400)
+        self.rig.assert_on_at(400)
 
 
 @pytest.mark.parametrize("board", EVERY_BOARD)

@@ -120,7 +120,7 @@ class Use(RuleBasedStateMachine):
 
     @rule()
     def sleep(self):
-        self.panel.idling.sleep()
+        self.panel.idle.sleep()
         self.slept = True
         # A connector is polled, so ledbld may see the end of an earlier blank only after the sleep.
         self.blanked_since_sleep = self.rig.now_ms - self.unblanked_ms < SETTLE_MS

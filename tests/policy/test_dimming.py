@@ -157,4 +157,4 @@ def test_a_value_out_of_range_changes_nothing(level, fade_ms):
     rig = Rig(bd81a76())
     with pytest.raises(InvalidArgsError, match="use 0 to"):
         rig.panel.set_level(level, fade_ms)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)

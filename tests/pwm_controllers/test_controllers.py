@@ -248,7 +248,7 @@ def test_sync_is_judged_on_its_controller():
     with pytest.raises(ConfigError, match=r"sync\.frequency_hz: comes out as 0 Hz"):
         config_of(main=with_sync(controller="pca9685"))
     for name in ("bcm2835", "imx-tpm", "meson"):
-        Rig(with_sync(controller=name, inverted=name != "meson")).assert_lit_at(600)
+        Rig(with_sync(controller=name, inverted=name != "meson")).assert_on_at(600)
 
 
 @pytest.mark.parametrize(
@@ -362,7 +362,7 @@ def test_a_bootloaders_light_is_adopted_with_no_blink(name, period_ns):
     rig.panel.set_level(1, 0)
     rig.advance(1000)
     assert len(rig.edges("rstb", False)) <= 1
-    rig.assert_lit_at(1)
+    rig.assert_on_at(1)
 
 
 @each_controller
@@ -381,7 +381,7 @@ def test_an_imx_tpm_that_runs_at_an_unreported_period_is_stopped():
     rig.pwm.hardware.state = rig.pwm.read()._replace(period_ns=0)
     rig.start()
     assert rig.panel.faults.count == 0
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 @pytest.mark.parametrize("name", ["imx-tpm", "imx27"])

@@ -85,7 +85,7 @@ def test_an_unknown_driver_that_was_found_lit_and_then_refuses_is_restarted_once
 
 
 def test_the_name_unknown_gives_check_that_margin():
-    Rig(bd81a76(pwm={"controller": "unknown"})).assert_lit_at(600)
+    Rig(bd81a76(pwm={"controller": "unknown"})).assert_on_at(600)
 
 
 @pytest.mark.parametrize("name", WITH_REAL_TIMES)
@@ -111,7 +111,7 @@ def test_what_check_accepts_the_driver_accepts(name, data, stated, linux):
 
 def test_a_frequency_at_the_chips_limit_is_no_violation():
     pwm = {"controller": "rockchip", "clock_hz": 24_000_000, "frequency_hz": 30_000}
-    Rig(generic(limits={"max_frequency_hz": 30_000}, pwm=pwm)).assert_lit_at(600)
+    Rig(generic(limits={"max_frequency_hz": 30_000}, pwm=pwm)).assert_on_at(600)
 
 
 def test_an_inverted_stm32_is_never_given_the_hardwares_polarity():
@@ -131,7 +131,7 @@ def test_a_write_from_before_the_take_over_may_still_be_on_its_way(name, before,
     rig.restart(down_ms=1)
     rig.panel.set_level(after, 0)
     rig.advance(1000)
-    rig.assert_lit_at(after)
+    rig.assert_on_at(after)
 
 
 def sharing(name, frequency_hz):

@@ -63,7 +63,7 @@ def test_a_fault_that_a_boot_cut_short_is_not_taken_for_present(tmp_path):
     rig.plug("pwm", False)
     rig.advance(3000)
     rig = Rig(bd81a76(), state_dir=tmp_path)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
     assert outcomes(rig) == [("io-error", "interrupted")]
 
 
@@ -89,7 +89,7 @@ def test_a_corrupt_history_is_set_aside_and_the_level_is_kept(tmp_path, entry):
     rig.panel.set_level(321)
     rig.daemon.close()
     (tmp_path / "faults.json").write_text(json.dumps({"version": 1, "panels": {"main": entry}}))
-    Rig(bd81a76(), state_dir=tmp_path).assert_lit_at(321)
+    Rig(bd81a76(), state_dir=tmp_path).assert_on_at(321)
     assert (tmp_path / "faults.corrupt").exists()
 
 
@@ -120,7 +120,7 @@ def test_a_late_mount_loses_nothing_and_counts_nothing_twice(
     # Nothing can be made under a link that leads nowhere.
     mount("root")
     rig = Rig(bd81a76(), state_dir=var / "ledbld", runtime_dir=tmp_path / "run")
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
     rig.chip.inject("over-voltage", 1)
     rig.advance(5000)
     rig.restart()
@@ -131,7 +131,7 @@ def test_a_late_mount_loses_nothing_and_counts_nothing_twice(
         mount(name)
         rig.daemon.mounts_changed()
         rig.advance(10_000)
-        rig.assert_lit_at(level)
+        rig.assert_on_at(level)
     rig.restart()
     assert lived(rig)[:2] == (3, 3)
     rig = Rig(bd81a76(), state_dir=var / "ledbld")
@@ -172,7 +172,7 @@ def test_a_file_that_cannot_be_read_is_not_written_over(tmp_path, monkeypatch, c
     assert caplog.text.count("faults.json cannot be read") == 1
     monkeypatch.undo()
     rig.advance(3_600_000)
-    rig.assert_lit_at(321)
+    rig.assert_on_at(321)
     assert lived(Rig(bd81a76(), state_dir=tmp_path))[0] == 3
 
 

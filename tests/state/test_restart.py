@@ -78,7 +78,7 @@ def test_a_sensor_that_never_answers_holds_the_light_up_for_a_second():
     slow_down(rig, 10**6)
     rig.daemon.start()
     rig.advance(1300)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 @either_way
@@ -91,7 +91,7 @@ def test_dimmed_or_dark_by_idling(tmp_path, idle_ms, crash):
     assert not rig.enabled
     assert not rig.input_device.send("touch", "press")
     rig.advance(1000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 @pytest.mark.parametrize("idle_ms", [5000, 15_000, 40_000])
@@ -107,7 +107,7 @@ def test_a_panel_in_use_does_not_go_dark_after_a_crash(tmp_path):
     rig = Rig(IDLING, runtime_dir=tmp_path)
     for _ in range(20):
         rig.advance(5000)
-        rig.panel.idling.report_activity()
+        rig.panel.idle.report_activity()
     assert_unchanged_by_restart(rig, crash=True)
 
 
@@ -143,7 +143,7 @@ def test_faulted_or_held_in_reset(tmp_path, board, give_up, crash):
     rig.chip.clear_faults()
     rig.panel.control.reset()
     rig.advance(2000)
-    rig.assert_lit_at(1000)
+    rig.assert_on_at(1000)
 
 
 def test_restarts_do_not_put_off_the_slow_retry(tmp_path):
@@ -153,7 +153,7 @@ def test_restarts_do_not_put_off_the_slow_retry(tmp_path):
         rig.advance(10_000)
         rig.restart()
     rig.advance(1000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_an_io_error_is_cleared_by_the_next_daemon(tmp_path):
@@ -169,14 +169,14 @@ def test_a_ceiling_whose_table_has_gone_does_not_come_back(tmp_path):
     rig = Rig(IDLING, runtime_dir=tmp_path)
     rig.advance(40_000)
     rig.daemon.close()
-    Rig(bd81a76(), runtime_dir=tmp_path).assert_lit_at(600)
+    Rig(bd81a76(), runtime_dir=tmp_path).assert_on_at(600)
 
 
 @pytest.mark.parametrize("text", ["{", "[1]", "7", '{"choice": null}', '{"faults": -1}', "\0\xff"])
 def test_a_damaged_record_counts_as_none(tmp_path, text):
     for name in ("main.2", "main.faults.2"):
         (tmp_path / name).write_text(text)
-    Rig(bd81a76(), runtime_dir=tmp_path).assert_lit_at(600)
+    Rig(bd81a76(), runtime_dir=tmp_path).assert_on_at(600)
 
 
 def test_a_stop_that_keeps_the_light_wakes_an_idle_panel():

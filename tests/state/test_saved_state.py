@@ -57,14 +57,14 @@ def test_only_the_users_level_is_saved_and_also_at_exit(file):
     assert not file.exists()
     rig.panel.set_level(321)
     rig.daemon.close()
-    boot(file).assert_lit_at(321)
+    boot(file).assert_on_at(321)
 
 
 def test_version_1_opens_whole(file):
     file.write_text(VERSION_1)
     rig = boot(file, ambient={"device": "als"})
     assert (rig.panel.setting.auto, rig.panel.setting.pending_steps) == (False, -40)
-    rig.assert_lit_at(250)
+    rig.assert_on_at(250)
     rig.panel.set_level(251)
     rig.daemon.close()
     assert saved(file, "unplugged") == json.loads(VERSION_1)["panels"]["unplugged"]
@@ -82,7 +82,7 @@ def test_version_1_opens_whole(file):
 )
 def test_a_boot_scales_the_level_and_never_restores_dark(file, level, brightness, restored):
     file.write_text(VERSION_1.replace("250", str(level)))
-    boot(file, brightness=brightness).assert_lit_at(restored)
+    boot(file, brightness=brightness).assert_on_at(restored)
 
 
 def test_a_restart_is_exact_even_before_the_save(file, tmp_path):
@@ -112,7 +112,7 @@ def test_a_restart_is_exact_even_before_the_save(file, tmp_path):
 )
 def test_a_corrupt_file_is_set_aside(file, content, caplog):
     file.write_text(content)
-    boot(file).assert_lit_at(600)
+    boot(file).assert_on_at(600)
     assert "is corrupt" in caplog.text
     assert file.with_suffix(".corrupt").read_text() == content
 
@@ -133,7 +133,7 @@ def test_a_full_disk_warns_once_and_keeps_the_old_file(file, caplog):
     for level in (10, 20):
         rig.panel.set_level(level)
         rig.advance(2000)
-    rig.assert_lit_at(20)
+    rig.assert_on_at(20)
     assert (caplog.text.count("No space left"), file.read_text()) == (1, VERSION_1)
     file.with_suffix(".new").unlink()
     rig.daemon.close()

@@ -26,13 +26,13 @@ class KernelRig(Rig):
         super().__init__(self.table, start=False, state_dir=state_dir, runtime_dir=runtime_dir)
         self.device = self.board.kernel_device
         self.device.replace_driver(driver)
-        self.device.write_as_another_program(round(0.6 * self.device.facts.max_step))
+        self.device.write_externally(round(0.6 * self.device.info.max_raw))
         self.advance(0)
         if start:
             self.start()
 
     def write(self, step, wait_ms=1000):
-        self.device.write_as_another_program(step)
+        self.device.write_externally(step)
         self.advance(wait_ms)
 
     def tap(self, key="touch"):
@@ -64,7 +64,7 @@ class KernelRig(Rig):
     @property
     def light(self):
         """In steps."""
-        return round(self.device.light * self.device.facts.max_step, 1)
+        return round(self.device.light * self.device.info.max_raw, 1)
 
     def ask(self, *names):
         """What a D-Bus client gets: one value, or several."""

@@ -120,7 +120,7 @@ class Rig:
         light = Dimmer(configured_mixer(chip), config.brightness).light(level)
         return config.board.get("strings", 6) * channel_ma * light
 
-    def assert_lit_at(self, level):
+    def assert_on_at(self, level):
         assert (self.panel.state, self.panel.actual_level) == ("on", level)
         assert self.current_ma == pytest.approx(self.healthy_current_ma(level), 1e-3, abs=1e-4)
         assert (self.panel.faults.active, self.chip.violations) == ({}, {})

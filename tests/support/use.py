@@ -168,13 +168,13 @@ class Use:
 
     def write(self, step):
         if device := self.rig.board.kernel_device:
-            device.write_as_another_program(step)
+            device.write_externally(step)
             self.wait(300)
 
     def sleep(self):
         for panel in self.panels:
             try:
-                panel.idling.sleep()
+                panel.idle.sleep()
             except RequestError:
                 assert self.rig.input_device.grabbed_by_application
         self.wait(300)

@@ -124,7 +124,7 @@ def test_a_bd81a76s_thermal_shutdown_is_published_and_left_to_end(topology, give
     assert "thermal shutdown" in panel.faults.active["no-output"].detail
     rig.chip.clear_faults()
     rig.advance(2000)
-    rig.assert_lit_at(LEVEL)
+    rig.assert_on_at(LEVEL)
     assert (panel.state, panel.faults.count, panel.faults.reset_count) == ("on", 1, 0)
 
 
@@ -133,5 +133,5 @@ def test_vout_does_not_keep_a_bd81a76_from_being_reset_for_a_latch(kind):
     rig = Rig(bd81a76(vout=VOUT))
     strike(rig, kind, lasting=False)
     rig.advance(60_000)
-    rig.assert_lit_at(LEVEL)
+    rig.assert_on_at(LEVEL)
     assert (rig.panel.state, rig.panel.faults.reset_count) == ("on", 1)

@@ -76,7 +76,7 @@ def test_a_slow_start_at_a_low_duty_is_no_fault(sense):
     assert rig.panel.state == "starting"
     rig.advance(2000)
     assert rig.panel.faults.count == 0
-    rig.assert_lit_at(1)
+    rig.assert_on_at(1)
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_a_level_set_during_recovery_comes_back():
     assert (rig.panel.state, rig.panel.limited_by, rig.enabled) == ("recovering", "fault", False)
     rig.panel.set_level(123, 0)
     rig.advance(1000)
-    rig.assert_lit_at(123)
+    rig.assert_on_at(123)
 
 
 @pytest.mark.parametrize("after_ms", [1, 5, 50, 120, 5000])
@@ -161,7 +161,7 @@ def test_health_renews_the_budget_and_the_history_is_bounded():
         rig.chip.inject("over-current", 1)
         rig.advance(31_000)
     assert (rig.panel.faults.reset_count, len(rig.panel.faults.history)) == (100, 64)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 @pytest.mark.parametrize("repaired", [False, True])
@@ -186,12 +186,12 @@ def test_a_shorted_string_stays_published_until_it_could_have_come_back(repaired
 def test_healthy_time_adds_up_across_wakes(wakes, resets):
     rig = Rig(bd81a76(idle={"off_s": 20}))
     for _ in range(4):
-        rig.panel.idling.report_activity()
+        rig.panel.idle.report_activity()
         rig.advance(1000)
         rig.chip.inject("over-current", 1)
         for _ in range(wakes):
             rig.advance(50 * 3_600_000)
-            rig.panel.idling.report_activity()
+            rig.panel.idle.report_activity()
         rig.advance(50 * 3_600_000)
     assert rig.panel.faults.reset_count == resets
 
@@ -210,7 +210,7 @@ def test_a_chip_that_restarts_itself_is_held_in_reset_if_the_user_says_so():
     assert not rig.enabled
     rig.chip.clear_faults()
     rig.advance(60_000)
-    rig.assert_lit_at(1000)
+    rig.assert_on_at(1000)
 
 
 def test_a_chip_that_runs_on_with_an_open_string_stays_within_its_dissipation():
@@ -219,7 +219,7 @@ def test_a_chip_that_runs_on_with_an_open_string_stays_within_its_dissipation():
     assert allowed_mw / 2 < led_pin_v * rig.current_ma < allowed_mw
     rig.chip.clear_faults()
     rig.advance(1000)
-    rig.assert_lit_at(1000)
+    rig.assert_on_at(1000)
 
 
 def test_a_panel_with_an_open_string_stays_lit_and_obeys():
@@ -243,7 +243,7 @@ def test_giving_up_can_hold_the_reset_until_a_fresh_start():
     rig.chip.clear_faults()
     rig.panel.control.reset()
     rig.advance(1000)
-    rig.assert_lit_at(700)
+    rig.assert_on_at(700)
 
 
 @pytest.mark.parametrize("give_up", ["keep", "off"])
@@ -254,7 +254,7 @@ def test_the_slow_retry_relights_a_panel_that_has_cooled(give_up):
     rig.advance(170_000)
     assert (rig.panel.state, rig.panel.faults.reset_count) == ("faulted", 5)
     rig.advance(20_000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_a_board_with_no_sense_says_so_and_can_still_be_reset():
@@ -264,7 +264,7 @@ def test_a_board_with_no_sense_says_so_and_can_still_be_reset():
     assert (rig.panel.control.chip.monitored, rig.panel.state, rig.current_ma) == (False, "on", 0)
     rig.panel.control.reset()
     rig.advance(100)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_a_failed_write_is_retried_with_back_off_and_does_not_blink():
@@ -279,7 +279,7 @@ def test_a_failed_write_is_retried_with_back_off_and_does_not_blink():
     assert len(events) < 200
     rig.board.pwms["pwm"].writable = True
     rig.advance(11_000)
-    rig.assert_lit_at(200)
+    rig.assert_on_at(200)
     assert rig.edges("en", False) == []
 
 
@@ -339,7 +339,7 @@ def test_a_late_device_is_waited_for(late_ms, faults):
     rig.board.pwms["pwm"].present = True
     rig.advance(11_000)
     assert rig.panel.faults.count == faults
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 @pytest.mark.parametrize(("role", "method"), [("pwm", "write_duty"), ("fail1", "read")])
@@ -353,7 +353,7 @@ def test_a_bug_is_published_and_ends_neither_the_fade_nor_the_watch(role, method
     monkeypatch.undo()
     rig.advance(5000)
     assert rig.panel.faults.reset_count == 1
-    rig.assert_lit_at(100)
+    rig.assert_on_at(100)
 
 
 def test_stray_vout_samples_do_not_add_up(monkeypatch):
@@ -366,7 +366,7 @@ def test_stray_vout_samples_do_not_add_up(monkeypatch):
 
 def test_a_fault_line_with_the_other_polarity_is_read_as_the_file_says():
     rig = Rig(bd81a76(pins={"fail1": {"line": "FAIL1", "active_low": False}}))
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
     rig.chip.inject("over-current", 1)
     rig.advance(1000)
     assert outcomes(rig) == [("fail1", "recovered")]
@@ -423,7 +423,7 @@ def test_a_reset_by_hand_finds_a_device_that_has_come_back_unannounced():
     rig.pwm.present = True
     rig.panel.control.reset()
     rig.advance(1000)
-    rig.assert_lit_at(600)
+    rig.assert_on_at(600)
 
 
 def test_a_fade_with_an_open_string_is_not_said_to_be_limited_by_the_fault():

@@ -125,21 +125,21 @@ class LinuxBackend:
     def open_sensor(self, sensor: SensorConfig) -> SysfsSensor:
         return SysfsSensor(self._sys, sensor, self._loop)
 
-    def open_backlight(self, name: str | None) -> ModuleBacklight:
+    def open_module_backlight(self, name: str | None) -> ModuleBacklight:
         return ModuleBacklight(name, self._loop)
 
-    def open_device(self, name: str | None, on_write: Action) -> SysfsKernelDevice:
+    def open_kernel_backlight(self, name: str | None, on_write: Action) -> SysfsKernelDevice:
         self._first_light.take_over(booting=False)
         device = SysfsKernelDevice(
             self._sys, name, self._loop, self._pace, on_write, self._runtime_dir, self._restores
         )
-        if (other := self._device_users.get(device.facts.name)) and other.is_open:
+        if (other := self._device_users.get(device.info.name)) and other.is_open:
             device.close()
             raise DeviceError(
-                f"another panel has the backlight device {device.facts.name!r}; give each panel a "
+                f"another panel has the backlight device {device.info.name!r}; give each panel a "
                 "backlight.name that matches only its own"
             )
-        self._device_users[device.facts.name] = device
+        self._device_users[device.info.name] = device
         return device
 
     def check_pins_are_free(self, pwm: PwmChannel | None) -> None:

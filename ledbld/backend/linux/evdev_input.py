@@ -51,9 +51,9 @@ class EvdevInput:
         self.name = device.name
         keys = set(codes.get(ecodes.EV_KEY, ()))
         self.has_brightness_keys = not keys.isdisjoint(KEYS)
-        self.points = ecodes.ABS_MT_POSITION_X in axes or not keys.isdisjoint(POINTER_BUTTONS)
-        self.operated = not moved_by_itself and (
-            self.points or bool(keys) or ecodes.EV_REL in codes
+        self.is_pointer = ecodes.ABS_MT_POSITION_X in axes or not keys.isdisjoint(POINTER_BUTTONS)
+        self.is_user_input = not moved_by_itself and (
+            self.is_pointer or bool(keys) or ecodes.EV_REL in codes
         )
         self._has_power_controls = ecodes.EV_SW in codes or not keys.isdisjoint(POWER_KEYS)
         self._flats = {code: axis.flat for code, axis in axes.items() if axis.flat}

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ledbld.backend.linux.gpio import CheckedOutput
 from ledbld.backend.linux.gpiochips import FoundLine
-from ledbld.backend.linux.sysfs import Attribute, text_of, write_once
+from ledbld.backend.linux.sysfs import Attribute, read_attribute, write_once
 from ledbld.backend.ports import DeviceError
 from ledbld.config.constants import SCRIPT_DIR
 
@@ -28,7 +28,7 @@ class ExportedOutput(CheckedOutput):
         self._direction = directory / "direction"
         self._value = Attribute(directory / "value")
         self._on_close = on_close
-        self.driven = text_of(self._direction) != "in"
+        self.driven = read_attribute(self._direction) != "in"
 
     def _get(self) -> bool:
         return self._value.read() == "1"
@@ -48,7 +48,7 @@ class ExportedOutput(CheckedOutput):
 def _script_is(activity: str) -> bool:
     """Returns whether the process that the script has named in this file is alive."""
     try:
-        os.kill(int(text_of(SCRIPT_DIR / activity)), 0)
+        os.kill(int(read_attribute(SCRIPT_DIR / activity)), 0)
     except PermissionError:
         return True
     except (ValueError, ProcessLookupError):
@@ -102,7 +102,7 @@ class FirstLight:
         """Returns the line's number in sysfs, and its directory."""
         for note in SCRIPT_DIR.glob("line-*"):
             directory = self._gpio / note.name.removeprefix("line-")
-            number, _, offset = text_of(note).partition(" ")
+            number, _, offset = read_attribute(note).partition(" ")
             chip = (directory / "device").resolve().name
             if (chip, offset) == (line.path.name, str(line.info.offset)):
                 return int(number), directory

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from math import isclose
 from pathlib import Path
 
-from ledbld.backend.linux.sysfs import Attribute, find, text_of, write_once
+from ledbld.backend.linux.sysfs import Attribute, find, read_attribute, write_once
 from ledbld.backend.ports import DeviceError
 from ledbld.config.schema import Ambient, Analog
 
@@ -98,7 +98,7 @@ def find_dac(sys: Path, config: Analog) -> tuple[Path, str]:
 class IioDac:
     def __init__(self, sys: Path, config: Analog) -> None:
         device, channel = find_dac(sys, config)
-        if text_of(device / f"{channel}_powerdown") == "1":
+        if read_attribute(device / f"{channel}_powerdown") == "1":
             write_once(device / f"{channel}_powerdown", 0)
         self._raw = Attribute(device / f"{channel}_raw", "check that the DAC reaches this code")
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ledbld.backend.linux.backlight_discovery import connectors
-from ledbld.backend.linux.sysfs import failure, text_of
+from ledbld.backend.linux.sysfs import failure, read_attribute
 from ledbld.backend.ports import BacklightEvent, DeviceError
 from ledbld.base.loop import Loop
 
@@ -59,7 +59,7 @@ class ModuleBacklight:
         self._shown = brightness
         os.write(self._fd, REPLY.pack(self._obeyed, brightness))
 
-    def report_lit(self) -> None:
+    def report_already_on(self) -> None:
         # After an upgrade, the module that is still loaded may not know this message.
         with suppress(OSError):
             os.write(self._fd, FOUND_LIT)
@@ -70,6 +70,6 @@ class ModuleBacklight:
 
 def display_is_blank(sys: Path, connector: str) -> bool:
     path = connectors(sys).get(connector)
-    if not path or not (dpms := text_of(path / "dpms")):
+    if not path or not (dpms := read_attribute(path / "dpms")):
         raise DeviceError(f"there is no connector {connector!r}; take one from `ledbld probe`")
     return dpms != "On"

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from ledbld.backend.linux.sysfs import Attribute, failure, find, text_of, write_once
+from ledbld.backend.linux.sysfs import Attribute, failure, find, read_attribute, write_once
 from ledbld.backend.ports import DeviceError, PwmState
 from ledbld.config.schema import PwmChannel
 from ledbld.pwm_controllers.catalog import PwmDriver
@@ -23,7 +23,9 @@ def bound_driver(chip: Path) -> PwmDriver:
     """Returns a PWM chip's driver. Its name is empty where sysfs shows none."""
     driver = chip / "device/driver"
     node = (chip / "device/of_node").resolve()
-    compatible = "\0".join(text_of(each / "compatible") for each in (node, node.parent)).split("\0")
+    compatible = "\0".join(
+        read_attribute(each / "compatible") for each in (node, node.parent)
+    ).split("\0")
     return PwmDriver(driver.resolve().name if driver.exists() else "", tuple(compatible))
 
 
@@ -39,7 +41,7 @@ def exported(chip: Path, channel: int) -> Path | None:
 
 def _export(chip: Path, config: PwmChannel) -> Path:
     what = f"channel {config.channel} of PWM chip {config.chip!r}"
-    if config.channel >= (count := int(text_of(chip / "npwm") or 0)):
+    if config.channel >= (count := int(read_attribute(chip / "npwm") or 0)):
         raise DeviceError(f"there is no {what}, which has {count}; count channels from 0")
     try:
         with (chip / "export").open("wb", buffering=0) as export:

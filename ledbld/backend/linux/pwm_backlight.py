@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 from shutil import which
 
-from ledbld.backend.backlight_quirks import Zero
+from ledbld.backend.backlight_quirks import ZeroEffect
 from ledbld.backend.linux.pwm import bound_driver, exported, find_pwm_chip
-from ledbld.backend.linux.sysfs import text_of
+from ledbld.backend.linux.sysfs import read_attribute
 from ledbld.backend.ports import DeviceError, PwmTable
 from ledbld.config.schema import PwmChannel
 from ledbld.devicetree.nodes import Node, TreeError, read_node
@@ -45,53 +45,51 @@ def _backlight_nodes(sys: Path) -> list[Path]:
 def _uses(device: Path, chip: Path, channel: int) -> bool:
     wanted = phandle = read_node(chip / "device/of_node").cells("phandle")
     # The only cell of a chip with one channel may be a period.
-    if text_of(chip / "npwm") != "1":
+    if read_attribute(chip / "npwm") != "1":
         wanted += (channel,)
     return bool(phandle) and read_node(device / "of_node").cells("pwms")[: len(wanted)] == wanted
 
 
-def running_table(sys: Path, device: Path, max_step: int) -> PwmTable | None:
+def running_table(sys: Path, device: Path, max_raw: int) -> PwmTable | None:
     node = read_node(device / "of_node")
     pwms = node.cells("pwms")
     for chip in sys.glob("class/pwm/pwmchip*"):
         provider = read_node(chip / "device/of_node")
         has_period = len(pwms) > 2 and provider.cell("#pwm-cells") > 1
         if has_period and pwms[0] == provider.cell("phandle"):
-            return table_of(node, pwms[2], max_step, bound_driver(chip))
+            return table_of(node, pwms[2], max_raw, bound_driver(chip))
     return None
 
 
-def table_of(
-    node: Node, period_ns: int | None, max_step: int, driver: PwmDriver
-) -> PwmTable | None:
+def table_of(node: Node, period_ns: int | None, max_raw: int, driver: PwmDriver) -> PwmTable | None:
     """Returns what pwm-backlight asks of the PWM, or None if the tree does not tell."""
     if not period_ns:
         return None
     with suppress(TreeError):
         if not (levels := level_table(node)):
-            return PwmTable(period_ns, partial(default_duty_ns, period_ns, max_step), False, driver)
+            return PwmTable(period_ns, partial(default_duty_ns, period_ns, max_raw), False, driver)
         # Linux 5.10 leaves out the steps between two entries that are close together.
-        if levels.max_step == max_step:
+        if levels.max_raw == max_raw:
             return PwmTable(period_ns, partial(levels.high_ns, period_ns), levels.falls, driver)
     return None
 
 
-def light_at_zero(sys: Path, device: Path, table: PwmTable | None) -> Zero:
+def light_at_zero(sys: Path, device: Path, table: PwmTable | None) -> ZeroEffect:
     """Returns what pwm-backlight shows at step 0. Only an enable line makes sure of dark."""
     node = read_node(device / "of_node")
     if not table or node.has("enable-gpios") or node.has("enable-gpio"):
-        return Zero.DARK
+        return ZeroEffect.DARK
     supply = node.cell("power-supply")
     if supply and _can_switch_off(sys, supply):
-        return Zero.DARK
+        return ZeroEffect.DARK
     disables_the_pwm = supply or not _keeps_the_pwm_enabled()
     # This driver's pin is then low at either polarity.
     loses_polarity = table.driver.name in Imx27.DRIVERS and node.cells("pwms")[3:] == (1,)
     if table.inverted or (disables_the_pwm and loses_polarity):
-        return Zero.FULL
+        return ZeroEffect.FULL
     # Otherwise step 0 asks for a duty of 0. This driver refuses that, and pwm-backlight hides it.
     refused = not disables_the_pwm and table.driver.name in Rcar.DRIVERS
-    return Zero.UNCHANGED if refused else Zero.DARK
+    return ZeroEffect.UNCHANGED if refused else ZeroEffect.DARK
 
 
 def _keeps_the_pwm_enabled() -> bool:
@@ -149,7 +147,7 @@ def check_node_is_free(sys: Path, pwm: PwmChannel, may_bind: bool) -> None:
 
 def _names_in(option: Path) -> list[str]:
     """Reads a module's array option. The kernel prints "(null)" for each unused entry."""
-    return [name for name in text_of(option).split(",") if name not in ("", "(null)")]
+    return [name for name in read_attribute(option).split(",") if name not in ("", "(null)")]
 
 
 def _why_not_taken_over(sys: Path, name: str) -> str:

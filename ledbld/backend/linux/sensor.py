@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import assert_never
 
 from ledbld.backend.linux.iio import measure_lux, measure_volts
-from ledbld.backend.linux.sysfs import failure, find, text_of
+from ledbld.backend.linux.sysfs import failure, find, read_attribute
 from ledbld.backend.ports import DeviceError
 from ledbld.base.loop import Loop, Worker
 from ledbld.config.schema import Ambient, SensorConfig, Thermal, Vout
@@ -20,8 +20,8 @@ def _measure_celsius(sys: Path, config: Thermal) -> float:
         path = device / f"temp{config.channel}_input"
         # That driver gives the end of its table for an open thermistor.
         is_ntc = (device / "device/driver").resolve().name == "ntc-thermistor"
-        if text_of(device / f"temp{config.channel}_fault") == "1" or (
-            is_ntc and text_of(path) == "-40000"
+        if read_attribute(device / f"temp{config.channel}_fault") == "1" or (
+            is_ntc and read_attribute(path) == "-40000"
         ):
             raise DeviceError(f"{path} tells of an open or shorted probe; check its wiring")
     return float(path.read_text()) / 1000

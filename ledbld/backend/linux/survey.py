@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ledbld.backend.linux.backlight_discovery import OWN_DRIVER, connectors, driver_name
 from ledbld.backend.linux.iio import LIGHT_CHANNELS, first_channel
 from ledbld.backend.linux.pwm import bound_driver, exported
-from ledbld.backend.linux.sysfs import devices, text_of, tree_path
+from ledbld.backend.linux.sysfs import devices, read_attribute, tree_path
 from ledbld.pwm_controllers.catalog import PwmDriver
 
 IIO_USES = (
@@ -50,7 +50,7 @@ def _by_stable_name(directory: Path, pattern: str) -> Iterator[tuple[str, Path]]
 
 def _kernel_pwm_holders(sys: Path) -> dict[tuple[str, int], str] | None:
     """Returns the driver that holds each channel, from debugfs, or None without it."""
-    if not (listing := text_of(sys / "kernel/debug/pwm")):
+    if not (listing := read_attribute(sys / "kernel/debug/pwm")):
         return None
     holders, chip = {}, ""
     for line in listing.splitlines():
@@ -65,7 +65,7 @@ def pwm_channels(sys: Path) -> Iterator[PwmChannelUse]:
     holders = _kernel_pwm_holders(sys)
     for name, path in _by_stable_name(sys / "class/pwm", "pwmchip*"):
         driver, device = bound_driver(path), (path / "device").resolve().name
-        for channel in range(int(text_of(path / "npwm") or 0)):
+        for channel in range(int(read_attribute(path / "npwm") or 0)):
             holder = None if holders is None else holders.get((device, channel), "")
             holder = EXPORTED if exported(path, channel) else holder
             yield PwmChannelUse(
@@ -100,9 +100,9 @@ def displays(sys: Path) -> Iterator[NamedDevice]:
 
 
 def input_names(sys: Path) -> list[str]:
-    return sorted(text_of(path / "device/name") for path in sys.glob("class/input/event*"))
+    return sorted(read_attribute(path / "device/name") for path in sys.glob("class/input/event*"))
 
 
 def analog_audio_is_on(sys: Path) -> bool:
     """Returns whether a Raspberry Pi's analog audio is on. Its firmware uses the PWM block."""
-    return any(text_of(path) == "Headphones" for path in sys.glob("class/sound/card*/id"))
+    return any(read_attribute(path) == "Headphones" for path in sys.glob("class/sound/card*/id"))

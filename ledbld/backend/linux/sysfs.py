@@ -26,7 +26,7 @@ def failure(doing: str, error: OSError, fix: str = "see the kernel's log") -> De
     return kind(f"cannot {doing}: {error.strerror}; {fix}")
 
 
-def text_of(path: Path) -> str:
+def read_attribute(path: Path) -> str:
     """Returns an attribute's text, which is empty where the attribute is missing."""
     with suppress(OSError):
         return path.read_text(errors="replace").strip()
@@ -43,7 +43,7 @@ def devices(directory: Path, pattern: str) -> Iterator[tuple[Path, list[str]]]:
     for path in sorted(directory.glob(pattern)):
         real = path.resolve()
         parent = (real / "device").resolve() if (real / "device").exists() else real.parent
-        own = (text_of(path / attribute) for attribute in ("label", "name", "type"))
+        own = (read_attribute(path / attribute) for attribute in ("label", "name", "type"))
         yield path, [name for name in (*own, parent.name, path.name, tree_path(parent)) if name]
 
 

@@ -6,11 +6,11 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ledbld.backend.linux.backlight_discovery import (
+    backlight_info,
     connectors,
-    facts_of,
-    find_kernel_device,
+    find_backlight,
 )
-from ledbld.backend.linux.sysfs import Attribute, failure, text_of, write_once
+from ledbld.backend.linux.sysfs import Attribute, failure, read_attribute, write_once
 from ledbld.backend.linux.uevent import UdevPace
 from ledbld.backend.ports import DeviceError
 from ledbld.base.clock import Action, Timer
@@ -49,14 +49,14 @@ class SysfsKernelDevice:
         restores_before_start: dict[str, Path],
     ) -> None:
         self._sys, self._name = sys, name
-        self._path = path = find_kernel_device(sys, name)
+        self._path = path = find_backlight(sys, name)
         self._pace = pace
         self._earlier_restore = restores_before_start.get(path.name)
         self._on_write = on_write
         self._tell_soon = Timer(loop, on_write)
         self._marker = runtime_dir and runtime_dir / f"powered-down-{path.name}"
         self._announced = False
-        self.facts = facts_of(sys, path)
+        self.info = backlight_info(sys, path)
         with ExitStack() as opened:
             self._brightness = Attribute(path / "brightness")
             opened.callback(self._brightness.close)
@@ -119,20 +119,20 @@ class SysfsKernelDevice:
 
     def read_actual(self) -> int | None:
         # A descriptor of its own, since a read of the open one would end an announcement.
-        text = text_of(self._path / "actual_brightness")
+        text = read_attribute(self._path / "actual_brightness")
         return int(text) if text.isdigit() else None
 
-    def read_step(self) -> int:
+    def read_raw(self) -> int:
         return int(self._brightness.read())
 
-    def write_step(self, step: int) -> None:
+    def write_raw(self, step: int) -> None:
         self._pace.on_write()
         try:
             self._brightness.write(step)
         finally:
             self._read_actual()
         # That read has also ended the announcement of a write that came just after this one.
-        self._announced = self.read_step() != step
+        self._announced = self.read_raw() != step
         if self._announced:
             self._tell_soon.start(0)
 
@@ -143,12 +143,12 @@ class SysfsKernelDevice:
         write_once(self._path / "bl_power", value)
 
     def display_is_off(self) -> bool:
-        if dpms := text_of(self._path / "device/dpms"):
+        if dpms := read_attribute(self._path / "device/dpms"):
             return dpms != "On"
         states = [
-            text_of(connector / "dpms")
+            read_attribute(connector / "dpms")
             for connector in set(connectors(self._sys).values())
-            if text_of(connector / "status") == "connected"
+            if read_attribute(connector / "status") == "connected"
         ]
         return bool(states) and "On" not in states
 
@@ -156,8 +156,8 @@ class SysfsKernelDevice:
         restore = systemd_restores().get(self._path.name)
         if restore and restore == self._earlier_restore:
             return False
-        floors = [max(self.facts.max_step * each // 100, 1) for each in SYSTEMD_FLOORS_PERCENT]
-        saved = map(text_of, SAVED_BY_SYSTEMD.glob(f"*backlight:{self._path.name}"))
+        floors = [max(self.info.max_raw * each // 100, 1) for each in SYSTEMD_FLOORS_PERCENT]
+        saved = map(read_attribute, SAVED_BY_SYSTEMD.glob(f"*backlight:{self._path.name}"))
         return any(
             step == max(int(text), floor) for text in saved if text.isdigit() for floor in floors
         )
@@ -166,7 +166,7 @@ class SysfsKernelDevice:
         """Raises DeviceError, too, if the name now means a device that has come later."""
         self._brightness.check()
         try:
-            meant = find_kernel_device(self._sys, self._name)
+            meant = find_backlight(self._sys, self._name)
         except DeviceError:
             # A second screen is no reason to let go of the first.
             return

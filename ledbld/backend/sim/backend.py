@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from itertools import permutations
 from pathlib import Path
 
-from ledbld.backend.ports import BacklightDevice, InputLine, PwmUser
-from ledbld.backend.sim.backlight_device import KernelModel, SimKernelDevice
+from ledbld.backend.ports import InputLine, ModuleBacklightPort, PwmUser
+from ledbld.backend.sim.backlight_device import KernelModel, SimKernelBacklight
 from ledbld.backend.sim.bd81a76 import Bd81a76Model
 from ledbld.backend.sim.bd658x import Bd658xModel
 from ledbld.backend.sim.generic import GenericModel
@@ -57,11 +57,11 @@ class SimBoard:
         self._keyboard = input_device(_name_for(config.keys or config.idle))
         self.model = model = MODELS[config.chip](config, clock)
         self.display = SimDisplay(config.brightness.max)
-        self.kernel_device = SimKernelDevice(model) if isinstance(model, KernelModel) else None
+        self.kernel_device = SimKernelBacklight(model) if isinstance(model, KernelModel) else None
         if self.kernel_device:
             self.display.on_blank = self.kernel_device.set_blank
         self.night_line = SimNightLine(model)
-        self.real_backlight: Callable[[str | None], BacklightDevice] | None = None
+        self.real_backlight: Callable[[str | None], ModuleBacklightPort] | None = None
         self.users_by_pwm_chip: dict[str, list[PwmUser]] = {}
         self.ambient_lux = 300.0
         self.temperature_c = 25.0
@@ -121,10 +121,10 @@ class SimBoard:
         self.dac.check()
         return self.dac
 
-    def open_backlight(self, name: str | None) -> BacklightDevice:
+    def open_module_backlight(self, name: str | None) -> ModuleBacklightPort:
         return self.real_backlight(name) if self.real_backlight else self.display
 
-    def open_device(self, name: str | None, on_write: Action) -> SimKernelDevice:
+    def open_kernel_backlight(self, name: str | None, on_write: Action) -> SimKernelBacklight:
         assert self.kernel_device
         self.kernel_device.open(on_write)
         return self.kernel_device

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ledbld.backend.backlight_quirks import quirks_of
-from ledbld.backend.ports import DeviceError, DeviceFacts
+from ledbld.backend.ports import BacklightInfo, DeviceError
 from ledbld.backend.sim.backlight_drivers import DRIVERS, BacklightClass
 from ledbld.backend.sim.generic import GenericModel
 from ledbld.backend.sim.model import HIGH, LOW, Signal
@@ -33,7 +33,7 @@ class KernelModel(GenericModel):
         """Judges nothing: the device tells no period, so the host cannot know its pulses."""
 
 
-class SimKernelDevice(SimDevice):
+class SimKernelBacklight(SimDevice):
     """The device as the daemon sees it, and what other programs and the display do to it."""
 
     write_interval_ns = 0
@@ -50,7 +50,7 @@ class SimKernelDevice(SimDevice):
         self.driver_name, kind = name, DRIVERS[name]
         self.kernel = BacklightClass(kind())
         quirks = quirks_of(kind.DRIVER, kind.NAME)
-        self.facts = DeviceFacts(kind.NAME, kind.MAX_STEP, kind.LINEAR, None, quirks)
+        self.info = BacklightInfo(kind.NAME, kind.MAX_RAW, kind.LINEAR, None, quirks)
         self._drive()
 
     @property
@@ -77,7 +77,7 @@ class SimKernelDevice(SimDevice):
     def clear_announcement(self) -> None:
         self.announced = False
 
-    def read_step(self) -> int:
+    def read_raw(self) -> int:
         self.check()
         return self.step
 
@@ -88,7 +88,7 @@ class SimKernelDevice(SimDevice):
         self.check()
         return self.kernel.props.power
 
-    def write_step(self, step: int) -> None:
+    def write_raw(self, step: int) -> None:
         self.writes += 1
         self.announced = False
         self._write_as_the_daemon(self.kernel.write_brightness, step)
@@ -103,15 +103,15 @@ class SimKernelDevice(SimDevice):
     def systemd_would_restore(self, step: int) -> bool:
         return step == self.saved_by_systemd
 
-    def write_as_another_program(self, step: int) -> None:
+    def write_externally(self, step: int) -> None:
         # The kernel also announces a write that it refuses.
         self.announced = True
         self._tell()
-        if step > self.facts.max_step:
-            raise InvalidArgsError(f"the device has no step {step}; use 0 to {self.facts.max_step}")
+        if step > self.info.max_raw:
+            raise InvalidArgsError(f"the device has no step {step}; use 0 to {self.info.max_raw}")
         self._write(self.kernel.write_brightness, step)
 
-    def power_as_another_program(self, value: int) -> None:
+    def set_power_externally(self, value: int) -> None:
         self._write(self.kernel.write_power, value)
 
     def set_blank(self, blank: bool) -> None:
@@ -146,6 +146,6 @@ class SimKernelDevice(SimDevice):
         return taken
 
     def _drive(self) -> None:
-        period_ns = self.facts.max_step * STEP_NS
+        period_ns = self.info.max_raw * STEP_NS
         self._model.drive("pwm", Signal(period_ns, round(self.light * period_ns)))
         self._model.drive("en", HIGH if self.light else LOW)

@@ -25,18 +25,18 @@ class Driver:
 
     DRIVER: ClassVar = "pwm-backlight"
     NAME: ClassVar = "simulated"
-    MAX_STEP: ClassVar = 255
+    MAX_RAW: ClassVar = 255
     LINEAR: ClassVar = True
     FIRST_STEP: ClassVar = 0
 
     def __init__(self) -> None:
-        self.light: float = self.FIRST_STEP / self.MAX_STEP
+        self.light: float = self.FIRST_STEP / self.MAX_RAW
 
     def takes_writes(self) -> bool:
         return True
 
     def update(self, props: Properties) -> None:
-        self.light = props.wanted / self.MAX_STEP
+        self.light = props.wanted / self.MAX_RAW
 
     def actual(self, props: Properties) -> int | None:
         return props.brightness
@@ -67,7 +67,7 @@ class Lp855x(Driver):
     LINEAR = False
 
     def update(self, props: Properties) -> None:
-        self.light = 0 if props.blanked else props.brightness / self.MAX_STEP
+        self.light = 0 if props.blanked else props.brightness / self.MAX_RAW
 
 
 class Lm3630a(Driver):
@@ -80,7 +80,7 @@ class Lm3630a(Driver):
 
     def update(self, props: Properties) -> None:
         self._register = props.wanted
-        self.light = self._register / self.MAX_STEP if self._register >= 4 else 0
+        self.light = self._register / self.MAX_RAW if self._register >= 4 else 0
 
     def actual(self, props: Properties) -> int:
         return self._register
@@ -126,7 +126,7 @@ class DimAtZero(Driver):
 
     def update(self, props: Properties) -> None:
         lit = not (props.power or props.blanked)
-        self.light = max(props.brightness, 0.5) / self.MAX_STEP if lit else 0
+        self.light = max(props.brightness, 0.5) / self.MAX_RAW if lit else 0
 
 
 class I915(Driver):
@@ -134,19 +134,19 @@ class I915(Driver):
 
     DRIVER = "i915"
     NAME = "intel_backlight"
-    MAX_STEP = 120_000
+    MAX_RAW = 120_000
     LINEAR = False
     _enabled = True
 
     def update(self, props: Properties) -> None:
         if not self._enabled:
             props.power = POWER_OFF
-        self.light = 0 if props.power else props.brightness / self.MAX_STEP
+        self.light = 0 if props.power else props.brightness / self.MAX_RAW
 
     def set_display(self, props: Properties, on: bool) -> None:
         self._enabled = on
         if on:
-            props.power, props.brightness = POWER_ON, props.brightness or self.MAX_STEP
+            props.power, props.brightness = POWER_ON, props.brightness or self.MAX_RAW
         self.update(props)
 
 
@@ -155,12 +155,12 @@ class AcpiVideo(Driver):
 
     DRIVER = "i915"
     NAME = "acpi_video0"
-    MAX_STEP = 15
+    MAX_RAW = 15
     LINEAR = False
     _on = True
 
     def update(self, props: Properties) -> None:
-        self.light = max(props.brightness, 0.5) / self.MAX_STEP if self._on else 0
+        self.light = max(props.brightness, 0.5) / self.MAX_RAW if self._on else 0
 
     def set_display(self, props: Properties, on: bool) -> None:
         """The graphics driver switches the panel off, and this device is not told."""
@@ -172,7 +172,7 @@ class Switch(Driver):
     """gpio-backlight."""
 
     DRIVER = "gpio-backlight"
-    MAX_STEP = 1
+    MAX_RAW = 1
 
 
 DRIVERS: dict[str, type[Driver]] = {

@@ -136,7 +136,7 @@ class SimSensor(SimDevice):
 class SimInputDevice:
     """A touchscreen with brightness keys."""
 
-    has_brightness_keys = operated = points = True
+    has_brightness_keys = is_user_input = is_pointer = True
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -206,7 +206,7 @@ class SimDisplay:
     def show(self, brightness: int) -> None:
         self.brightness = brightness
 
-    def report_lit(self) -> None:
+    def report_already_on(self) -> None:
         if self.awaited:
             self.blank = self.awaited = False
 

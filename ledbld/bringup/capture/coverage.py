@@ -51,7 +51,7 @@ def least_sync_rate_hz(chip: Chip) -> float:
     return ENOUGH_SAMPLES * chip.config.sync.frequency_hz if chip.config.sync else 0
 
 
-class Proof:
+class Coverage:
     """Each rule's finding. `wires` are the captured pins, and `levels` an oscilloscope's."""
 
     def __init__(
@@ -226,12 +226,12 @@ class Proof:
             yield self._with_wires(rule, pins, measured * (not too_slow), needs)
 
     def _high_level(self) -> Iterator[Finding]:
-        if not any(map(self._chip.least_high_v, self._wires)):
+        if not any(map(self._chip.min_high_v, self._wires)):
             return
         highs = {
             pin: levels
             for pin, levels in self._levels.items()
-            if levels.is_ever_high and self._chip.least_high_v(pin)
+            if levels.is_ever_high and self._chip.min_high_v(pin)
         }
         in_volts = {pin: levels for pin, levels in highs.items() if levels.in_volts}
         measured = ", ".join(

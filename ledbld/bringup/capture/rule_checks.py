@@ -23,7 +23,7 @@ def pins_of(chip: Chip) -> list[str]:
     return list(filter(None, dict.fromkeys(pins)))
 
 
-class Judge:
+class RuleChecker:
     """A pin that was not captured is taken to be as the chip needs it."""
 
     def __init__(self, chip: Chip, sample_ns: int, judges_sync: bool) -> None:

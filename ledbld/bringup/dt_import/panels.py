@@ -15,7 +15,7 @@ from ledbld.devicetree.pwm_backlight import (
     PWM_BACKLIGHT,
     Pwm,
     assigned_clock_hz,
-    default_max_step,
+    default_max_raw,
     enable_of,
     level_table,
     pwm_of,
@@ -42,8 +42,8 @@ class Levels(NamedTuple):
 
 def levels_of(node: Node, period_ns: int | None) -> Levels:
     if not (table := level_table(node)):
-        return _default_levels(default_max_step(period_ns))
-    highest = table.max_step
+        return _default_levels(default_max_raw(period_ns))
+    highest = table.max_raw
     shares = (table.value(step) / table.full_scale for step in range(highest + 1))
     lights = [1 - share if table.falls else share for share in shares]
     default = min(node.cell("default-brightness-level", highest), highest)

@@ -4,22 +4,23 @@ from collections.abc import Callable, Mapping
 from typing import Generic, TypeVar
 
 from ledbld.backend.ports import DeviceError, Port
+from ledbld.config.constants import Role
 
 PortT = TypeVar("PortT", bound=Port)
 
 
-class Claims(Generic[PortT]):
+class PortSet(Generic[PortT]):
     """Keeps every port that still works: letting go of a line could blink the panel."""
 
-    def __init__(self, openers: Mapping[str, Callable[[], PortT]]) -> None:
+    def __init__(self, openers: Mapping[Role, Callable[[], PortT]]) -> None:
         self._openers = openers
-        self.ports: dict[str, PortT] = {}
+        self.ports: dict[Role, PortT] = {}
 
     def check(self) -> None:
         for port in self.ports.values():
             port.check()
 
-    def renew(self) -> list[DeviceError]:
+    def reopen(self) -> list[DeviceError]:
         """Replaces the ports that have gone. Returns the errors of those still missing."""
         errors = []
         for role, open_port in self._openers.items():
