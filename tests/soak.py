@@ -115,8 +115,8 @@ class Soak:
         if self.random.random() > 0.1:
             return
         rig = self.rig
-        rig.advance_until(lambda: rig.daemon.panels["main"].output.settled)
-        still = rig.panel.control.at_rest and rig.panel.state == "on" and not rig.chip.causes
+        rig.advance_until(lambda: rig.daemon.panels["main"]._output.settled)
+        still = rig.panel.settled and rig.panel.state == "on" and not rig.chip.causes
         still &= not any(line.noise for line in rig.board.inputs.values())
         still &= not any(rig.chip.outputs.values()) and not rig.input_device.held
         # A new daemon undoes another program's write at once.
@@ -159,7 +159,7 @@ class Soak:
 
     def reset(self):
         with suppress(IoError):
-            self.rig.panel.control.reset()
+            self.rig.panel.reset()
 
     def reload(self):
         self.rig.config = self.random.choice(self._configs)
@@ -179,11 +179,9 @@ class Soak:
             )
 
         # At a low duty a shorted string takes up to 24 minutes to be ruled out.
-        rig.clock.advance(
-            1_600_000, lambda: panel.control.at_rest and (panel.state == "on" or hopeless())
-        )
+        rig.clock.advance(1_600_000, lambda: panel.settled and (panel.state == "on" or hopeless()))
         if needs_reset := panel.state == "faulted" or self._excused:
-            panel.control.reset()
+            panel.reset()
             rig.advance_until(lambda: panel.state == "on", 1_600_000)
         rig.advance(1000)
         return not needs_reset

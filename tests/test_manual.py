@@ -84,7 +84,7 @@ def test_the_worked_example():
     page = (PROJECT / "docs/dimming.md").read_text()
     rows = re.findall(r"\| (\d+) µs \| ([\d.]+) µs \|$", page, re.M)
     assert rows == [(f"{each.period_ns / 1e3:g}", f"{each.high_ns / 1e3:g}") for each in signals]
-    assert f"| `duty_cycle` | {rig.panel.output.waveform.duty_ns} |" in page
+    assert f"| `duty_cycle` | {rig.panel.waveform.duty_ns} |" in page
 
 
 def test_make_install_gives_units_that_start_the_installed_programs(tmp_path):

@@ -11,6 +11,7 @@ from dasbus.specification import DBusSpecification
 from ledbld.base.clock import MS, Clock
 from ledbld.base.dbus_api import PROPERTIES, panel_path
 from ledbld.bus.connection import Connection, Variant
+from ledbld.panel.controller import Cause
 from ledbld.panel.panel import Panel
 
 FADE_ANNOUNCEMENT_NS = 250 * MS
@@ -51,11 +52,6 @@ class Interface(ABC):
     def values(self) -> dict[str, Any]:
         """Returns every property."""
 
-    def fresh_values(self) -> dict[str, Any]:
-        """Returns every property for a caller, with what the kernel has not announced."""
-        self.panel.control.look()
-        return self.values()
-
     def as_variants(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Returns each property's value with its type from the XML."""
         return {name: Variant(self._members[name].type, value) for name, value in values.items()}
@@ -78,14 +74,17 @@ class Interface(ABC):
             self._connection.emit(self.path, PROPERTIES, "PropertiesChanged", packed)
 
     def _dispatch(self, sender: str, interface: str, member: str, packed: Any) -> Any:
-        arguments = packed.unpack()
+        with self.panel.reconcile(Cause.REQUEST):
+            return self._call(sender, interface, member, packed.unpack())
+
+    def _call(self, sender: str, interface: str, member: str, arguments: Any) -> Any:
         if interface != PROPERTIES:
             result = self.methods[member](sender, *arguments)
             out_type = self._members[member].out_type
             return Variant(out_type, (result,)) if out_type else None
         if member == "GetAll":
-            return Variant("(a{sv})", (self.as_variants(self.fresh_values()),))
+            return Variant("(a{sv})", (self.as_variants(self.values()),))
         name = arguments[1]
         if member == "Get":
-            return Variant("(v)", (Variant(self._members[name].type, self.fresh_values()[name]),))
+            return Variant("(v)", (Variant(self._members[name].type, self.values()[name]),))
         return self.setters[name](arguments[2])

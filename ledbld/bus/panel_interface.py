@@ -71,7 +71,7 @@ class PanelInterface(Interface):
             "AdjustBrightness": lambda _, levels, fade_ms: panel.adjust(levels, fade_ms),
             "PreviewBrightness": self._preview,
             "EndPreview": lambda _: self._end_preview(),
-            "Reset": lambda _: panel.control.reset(),
+            "Reset": lambda _: panel.reset(),
             "GetFaultHistory": lambda _: self._history(),
             "GetLifetime": lambda _: self._lifetime(),
             "GetReadings": lambda _: panel.readings,
@@ -92,7 +92,7 @@ class PanelInterface(Interface):
 
     def values(self) -> dict[str, Any]:
         panel = self.panel
-        period_ns, duty_ns = panel.output.waveform
+        period_ns, duty_ns = panel.waveform
         return {
             "Name": panel.name,
             "Chip": panel.config.chip,
@@ -109,7 +109,7 @@ class PanelInterface(Interface):
             "LimitedBy": panel.limited_by,
             "State": panel.state,
             "Faults": list(panel.faults.active),
-            "FaultMonitoring": panel.control.chip.monitored,
+            "FaultMonitoring": panel.fault_monitoring,
             "FaultCount": panel.faults.count,
             "ResetCount": panel.faults.reset_count,
             "PeriodNs": period_ns,
@@ -145,7 +145,7 @@ class PanelInterface(Interface):
 
     def _on_event(self) -> None:
         before, self._milestone = self._milestone, self._present_milestone()
-        self.changed(during_fade=self.panel.control.ticker.fading and self._milestone == before)
+        self.changed(during_fade=self.panel.fading and self._milestone == before)
 
     def _on_fault(self, record: FaultRecord) -> None:
         if record.fault in self.panel.faults.active:

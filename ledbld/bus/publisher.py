@@ -10,6 +10,7 @@ from ledbld.base.loop import Loop
 from ledbld.bus.connection import BusError, Connection, Variant, connect_later
 from ledbld.bus.interface import Interface
 from ledbld.bus.logind import SleepWatch
+from ledbld.panel.controller import Cause
 from ledbld.panel.panels import Panels
 
 log = logging.getLogger(__name__)
@@ -37,7 +38,8 @@ def export_manager(connection: Connection, interfaces: Sequence[Interface]) -> N
     def dispatch(sender: str, interface: str, member: str, arguments: Any) -> Any:
         objects: dict[str, dict[str, Any]] = {}
         for each in interfaces:
-            objects.setdefault(each.path, {})[each.NAME] = each.as_variants(each.fresh_values())
+            with each.panel.reconcile(Cause.REQUEST):
+                objects.setdefault(each.path, {})[each.NAME] = each.as_variants(each.values())
         return Variant("(a{oa{sa{sv}}})", (objects,))
 
     connection.export(ROOT_PATH, XML, dispatch)

@@ -40,9 +40,7 @@ class SimulatorInterface(Interface):
             "DeviceDriver": partial(self._on_device, SimKernelBacklight.replace_driver),
         }
         for listeners in (board.model.listeners, panel.listeners):
-            connection.listen(
-                listeners, lambda: self.changed(during_fade=panel.control.ticker.fading)
-            )
+            connection.listen(listeners, lambda: self.changed(during_fade=panel.fading))
 
     def values(self) -> dict[str, Any]:
         model, device = self._board.model, self._board.kernel_device

@@ -6,10 +6,11 @@ pydantic. So the daemon holds a configuration without holding pydantic.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, Literal, dataclass_transform
 
 from ledbld.config.constants import KERNEL
+from ledbld.policy.ceilings import Ceiling
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.idle import IdleTimes
 from ledbld.policy.night_level import NightLevel
@@ -265,12 +266,19 @@ class Thermal(Table):
 SensorConfig = Vout | Ambient | Thermal
 
 
-def _input(ceiling: str = "") -> dict[str, str]:
-    """Declares the table of an input, and the name of the ceiling that this input sets, if any.
+INPUT_CEILINGS = {
+    "keys": None,
+    "uleds": None,
+    "backlight": Ceiling.DISPLAY,
+    "display": Ceiling.DISPLAY,
+    "night": Ceiling.NIGHT,
+    "ambient": None,
+    "thermal": Ceiling.THERMAL,
+}
+"""The tables of `PanelConfig` that configure an input, each with the ceiling that this input sets.
 
-    An `Input` in ledbld/inputs/ takes the table. A reload can add, change and remove it.
-    """
-    return {"ceiling": ceiling}
+A reload can add, change and remove these tables.
+"""
 
 
 class PanelConfig(Table):
@@ -289,13 +297,13 @@ class PanelConfig(Table):
     brightness: Brightness = field(default_factory=Brightness)
     recovery: Recovery = field(default_factory=Recovery)
     idle: Idle | None = None
-    keys: Keys | None = field(default=None, metadata=_input())
-    uleds: Uleds | None = field(default=None, metadata=_input())
-    backlight: Backlight | None = field(default=None, metadata=_input(ceiling="display"))
-    display: Display | None = field(default=None, metadata=_input(ceiling="display"))
-    night: Night | None = field(default=None, metadata=_input(ceiling="night"))
-    ambient: Ambient | None = field(default=None, metadata=_input())
-    thermal: Thermal | None = field(default=None, metadata=_input(ceiling="thermal"))
+    keys: Keys | None = None
+    uleds: Uleds | None = None
+    backlight: Backlight | None = None
+    display: Display | None = None
+    night: Night | None = None
+    ambient: Ambient | None = None
+    thermal: Thermal | None = None
 
     @property
     def inputs(self) -> dict[str, Table]:
@@ -305,8 +313,8 @@ class PanelConfig(Table):
         return {key: table for key in keys if (table := getattr(self, key))}
 
     @property
-    def input_ceilings(self) -> set[str]:
-        return {INPUT_CEILINGS[key] for key in self.inputs} - {""}
+    def input_ceilings(self) -> set[Ceiling]:
+        return {ceiling for key in self.inputs if (ceiling := INPUT_CEILINGS[key])}
 
     @property
     def inputs_may_limit_level(self) -> bool:
@@ -338,12 +346,6 @@ class PanelConfig(Table):
     def device_name(self) -> str | None:
         """The entry in /sys/class/backlight, if the file names one."""
         return self.backlight.name if self.backlight else None
-
-
-INPUT_CEILINGS = {
-    each.name: each.metadata["ceiling"] for each in fields(PanelConfig) if each.metadata
-}
-"""Each input's key, with the name of its ceiling or an empty text. They start in this order."""
 
 
 class Config(Table):

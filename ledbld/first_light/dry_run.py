@@ -177,9 +177,14 @@ def record_start(name: str, chip: Chip, drivers: Mapping[Role, PwmDriver | None]
     brightness = chip.config.brightness
     level = level_at_percent(brightness.default_percent, brightness.max)
     recorder = _Recorder(drivers)
-    unheard = OutputEvents(reset=lambda: None, request=lambda _: False, in_use=lambda: False)
+    unheard = OutputEvents(
+        reconcile=lambda action: action() if action else None,
+        on_off=lambda: None,
+        on_external_level=lambda _: False,
+        recently_used=lambda: False,
+    )
     driver = PinOutput(name, chip, recorder, recorder, unheard)
     driver.connect(level)
-    driver.show(level, level)
+    driver.set_level(level, level)
     recorder.run_timers()
     return Recording(recorder.steps, driver.waveform.fraction)

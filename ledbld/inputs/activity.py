@@ -134,25 +134,25 @@ class ActivityDevices:
         return bool(table and matches(device, table.never_grab))
 
     def on_release(self) -> None:
-        self._idling.watch_for_a_grab()
+        self._idling.schedule_grab_check()
 
     def hides(self, device: InputDevice) -> bool | None:
-        table, idle, status = self._panel.config.idle, self._idling, self._panel.status
+        table, idle, panel = self._panel.config.idle, self._idling, self._panel
         if not (self.wants(device) if table else not self._guard.is_named(device)):
             return None
-        dark = idle.darkens and not self._panel.output.may_stay_on
+        dark = idle.turns_off and not self._panel.may_stay_on
         if dark or (idle.state is IdleState.WAKING and device.is_pointer):
             return True
         if not table:
             # A touch that belongs to no panel in particular may be meant for this lit one.
-            return None if status.shows_nothing else False
+            return None if panel.screen_unreadable else False
         # A keyboard may be the only way to switch the panel on again.
-        return device.is_pointer and (status.shows_nothing or self._tap_wakes_only)
+        return device.is_pointer and (panel.screen_unreadable or self._tap_wakes_only)
 
     @property
     def _tap_wakes_only(self) -> bool:
         table = self._panel.config.idle
-        return bool(table and table.tap_wakes_only and self._panel.status.dimmed_by_idling)
+        return bool(table and table.tap_wakes_only and self._panel.dimmed_by_idle)
 
     def on_input(self, device: InputDevice, only_down: bool) -> None:
         """Reports input as activity.
@@ -181,7 +181,7 @@ class ActivityDevices:
             # Until now, a person may have used that device unheard.
             self._idling.restart_count()
         self._idling.devices = self
-        self._idling.review()
+        self._idling.update()
 
     def open(self) -> None:
         if not self._asked_for:
@@ -217,7 +217,7 @@ class ActivityDevices:
     def all_grabbed(self) -> bool:
         return set(filter(self._guard.may_grab, self._devices)) <= self._guard.grabbed
 
-    def guard(self) -> bool:
+    def update_grabs(self) -> bool:
         return not any(map(self.wants, self._guard.review()))
 
     @property
@@ -226,7 +226,7 @@ class ActivityDevices:
 
     def _follow_light(self) -> None:
         panel = self._panel
-        facts = panel.status.shows_nothing, panel.output.may_stay_on, self._tap_wakes_only
+        facts = panel.screen_unreadable, panel.may_stay_on, self._tap_wakes_only
         if facts != self._light_facts:
             self._light_facts = facts
             self._guard.review()

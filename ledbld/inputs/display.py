@@ -26,8 +26,6 @@ def _scaled(level: int, highest: int, new_highest: int) -> int:
 class ClassDevice(Input[schema.Backlight]):
     """The module's backlight device. If it is missing, the panel is lit with a warning."""
 
-    KEY = "backlight"
-
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._device: ModuleBacklightPort | None = None
@@ -95,8 +93,6 @@ class ClassDevice(Input[schema.Backlight]):
 
 class Connector(Input[schema.Display]):
     """A display's connector. Nothing announces a change of its dpms, so it is polled."""
-
-    KEY = "display"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

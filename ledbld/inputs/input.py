@@ -1,11 +1,11 @@
 """What the inputs of a panel have in common."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from ledbld.backend.ports import Backend
 from ledbld.base.clock import Action, WallClock
-from ledbld.config.schema import INPUT_CEILINGS, Table
+from ledbld.config.schema import Table
 from ledbld.panel.panel import Panel
 
 TableT = TypeVar("TableT", bound=Table)
@@ -26,7 +26,6 @@ class Input(ABC, Generic[TableT]):
     `PanelInputs` finds each subclass in this package by itself, and calls `configure` first.
     """
 
-    KEY: ClassVar[str]
     config: TableT
     answered = True
     """At the start, the light does not rise while an input has not told its first value."""
@@ -45,11 +44,3 @@ class Input(ABC, Generic[TableT]):
     @abstractmethod
     def close(self) -> None:
         """Lets go of its device, and withdraws what it has told the panel."""
-
-    @property
-    def ceiling(self) -> int | None:
-        """The level of the ceiling that its table declares."""
-        return self.panel.ceiling(INPUT_CEILINGS[self.KEY])
-
-    def set_ceiling(self, level: int | None, fade_ms: int) -> None:
-        self.panel.set_ceiling(INPUT_CEILINGS[self.KEY], level, self.panel.input_fade_ms(fade_ms))

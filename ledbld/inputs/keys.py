@@ -7,7 +7,7 @@ from ledbld.base.clock import MS, Clock, Timer
 from ledbld.config import schema
 from ledbld.inputs.hub import matches
 from ledbld.inputs.input import Context, Input
-from ledbld.output.output import ExternalOff
+from ledbld.panel.controller import Cause
 from ledbld.panel.panel import DuplicateKeyFilter, Panel
 from ledbld.policy.idle import IdleState
 
@@ -15,16 +15,9 @@ HOLD_NS = 400 * MS
 RAMP_STEP_MS = 100
 
 
-def _is_switched_off(panel: Panel) -> bool:
-    """Returns whether only a request can light the panel, and no activity."""
-    external_off = panel.output.external_off
-    left_dark = bool(external_off) and ExternalOff.BLANK not in external_off
-    return left_dark or not (panel.setting.power and panel.adjustable_level)
-
-
 def _only_wakes(panel: Panel) -> bool:
     """Returns whether a key has to wake the panel, or the compositor, and do no more."""
-    return panel.idle.darkens or panel.idle.state is IdleState.BLANKED
+    return panel.idle.turns_off or panel.idle.state is IdleState.BLANKED
 
 
 def wants(table: schema.Keys | None, device: InputDevice) -> bool:
@@ -54,20 +47,19 @@ class ToggleKey:
     def on_input(self, device: InputDevice, keys: list[KeyEvent]) -> None:
         for _ in range(keys.count(KeyEvent("toggle", "press"))):
             panels = [panel for panel in self._panels if wants(panel.config.keys, device)]
-            if panels and self._one_step.counts(device, "toggle", self._clock.now_ns()):
+            if panels and self._one_step.accept(device, "toggle", self._clock.now_ns()):
                 self._toggle(panels)
 
     @staticmethod
     def _toggle(panels: list[Panel]) -> None:
-        for panel in panels:
-            panel.control.look()
-        if any(_is_switched_off(panel) or panel.idle.darkens for panel in panels):
-            for panel in filter(_is_switched_off, panels):
-                panel.set_power(True)
+        switched_off = [panel for panel in panels if panel.is_switched_off()]
+        if switched_off or any(panel.idle.turns_off for panel in panels):
+            for panel in switched_off:
+                panel.set_power(True, Cause.KEY)
         else:
             for panel in panels:
                 if not _only_wakes(panel):
-                    panel.set_power(False)
+                    panel.set_power(False, Cause.KEY)
 
 
 class Keys(Input[schema.Keys]):
@@ -76,8 +68,6 @@ class Keys(Input[schema.Keys]):
     Following the keyboard's repeats would tie the speed to a setting that differs from device
     to device, and many button drivers send none.
     """
-
-    KEY = "keys"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -112,20 +102,20 @@ class Keys(Input[schema.Keys]):
 
     def _press(self, device: InputDevice, key: str) -> None:
         panel = self.panel
-        panel.control.look()
+        switched_off = panel.is_switched_off()
         if not panel.accept_key(device, key):
             return
         self.close()
         if key == "toggle":
             # `ToggleKey` has acted on it.
             return
-        if _is_switched_off(panel):
+        if switched_off:
             if panel.setting.power or (key == "up" and not panel.adjustable_level):
-                panel.adjust(self._step(key))
+                panel.adjust(self._step(key), cause=Cause.KEY)
             if key == "up" and not panel.setting.power:
-                panel.set_power(True)
+                panel.set_power(True, Cause.KEY)
         elif not _only_wakes(panel):
-            panel.adjust(self._step(key))
+            panel.adjust(self._step(key), cause=Cause.KEY)
             self._held = (device, key)
             self._ramp.start(HOLD_NS)
 
@@ -137,7 +127,7 @@ class Keys(Input[schema.Keys]):
         self._ramp.cancel()
         # The firmware may repeat its own step as long as the key is held.
         self.panel.accept_key(device, key)
-        if device.held and self.panel.adjust(self._step(key), RAMP_STEP_MS) != before:
+        if device.held and self.panel.adjust(self._step(key), RAMP_STEP_MS, Cause.KEY) != before:
             self._ramp.start(RAMP_STEP_MS * MS)
 
     def _step(self, key: str) -> int:

@@ -43,8 +43,6 @@ def next_change_s(wall_s: float, start: str, end: str) -> int:
 class Night(Input[schema.Night]):
     """Tells the panel when it is night. While the line is missing it is day, which is readable."""
 
-    KEY = "night"
-
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._held = ExitStack()

@@ -1,30 +1,30 @@
 """The inputs that one panel's configuration asks for."""
 
-import pkgutil
-from importlib import import_module
 from typing import Any
 
-from ledbld import inputs
 from ledbld.backend.ports import Backend, InputDevice, KeyEvent
 from ledbld.base.clock import Action, WallClock
-from ledbld.config.schema import INPUT_CEILINGS
 from ledbld.inputs.activity import ActivityDevices, TouchGuard
+from ledbld.inputs.display import ClassDevice, Connector
 from ledbld.inputs.hub import InputHub
 from ledbld.inputs.input import Context, Input
 from ledbld.inputs.keys import Keys
+from ledbld.inputs.night import Night
+from ledbld.inputs.sensors import AmbientLight, Heat
+from ledbld.inputs.uleds import DesktopLed
 from ledbld.panel.panel import Panel
 from ledbld.policy.ceilings import Ceiling
 
-
-def _input_kinds() -> dict[str, type[Input[Any]]]:
-    """Returns each kind of input in this package, by the key of its table."""
-    names = (each.name for each in pkgutil.iter_modules(inputs.__path__, f"{inputs.__name__}."))
-    members = (member for name in names for member in vars(import_module(name)).values())
-    kinds = (each for each in members if isinstance(each, type) and issubclass(each, Input))
-    return {kind.KEY: kind for kind in kinds if hasattr(kind, "KEY")}
-
-
-INPUT_KINDS = _input_kinds()
+INPUTS: dict[str, type[Input[Any]]] = {
+    "keys": Keys,
+    "uleds": DesktopLed,
+    "backlight": ClassDevice,
+    "display": Connector,
+    "night": Night,
+    "ambient": AmbientLight,
+    "thermal": Heat,
+}
+"""The input that each table of a panel's configuration enables. They start in this order."""
 
 
 class PanelInputs:
@@ -49,7 +49,7 @@ class PanelInputs:
 
     @property
     def _keys(self) -> Keys | None:
-        return keys if isinstance(keys := self._running.get(Keys.KEY), Keys) else None
+        return keys if isinstance(keys := self._running.get("keys"), Keys) else None
 
     @property
     def needs_devices(self) -> bool:
@@ -59,10 +59,10 @@ class PanelInputs:
         """Follows the panel's configuration."""
         config, running = self._panel.config, self._running
         self._configuring = True
-        for key in INPUT_CEILINGS:
+        for key, input_class in INPUTS.items():
             table = config.inputs.get(key)
             if table and key not in running:
-                running[key] = INPUT_KINDS[key](self._context)
+                running[key] = input_class(self._context)
                 running[key].configure(table)
             elif table and table != running[key].config:
                 running[key].configure(table)
@@ -103,4 +103,4 @@ class PanelInputs:
 
     def _on_answer(self) -> None:
         if not self._configuring and all(each.answered for each in self._running.values()):
-            self._panel.control.inputs_answered()
+            self._panel.on_inputs_ready()

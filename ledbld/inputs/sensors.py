@@ -10,7 +10,9 @@ from ledbld.backend.sampler import Sample, Sampler
 from ledbld.base.clock import MS, SECOND
 from ledbld.config import schema
 from ledbld.inputs.input import Context, Input
+from ledbld.panel.controller import Cause
 from ledbld.policy.ambient import LuxFilter
+from ledbld.policy.ceilings import Ceiling
 from ledbld.policy.curve import Points, interpolate, level_at_percent
 
 log = logging.getLogger(__name__)
@@ -128,7 +130,6 @@ class SensorInput(Input[TableT]):
 
 
 class AmbientLight(SensorInput[schema.Ambient]):
-    KEY = "ambient"
     READING = "ambient_lux"
     _filter: LuxFilter | None = None
 
@@ -160,7 +161,6 @@ class AmbientLight(SensorInput[schema.Ambient]):
 class Heat(SensorInput[schema.Thermal]):
     """A thermometer that fails keeps its last ceiling."""
 
-    KEY = "thermal"
     READING = "temperature_c"
     TRUSTED_AFTER = 3
     _last_c: float | None = None
@@ -170,13 +170,16 @@ class Heat(SensorInput[schema.Thermal]):
         if not PLAUSIBLE_C[0] <= value <= PLAUSIBLE_C[1]:
             raise DeviceError(f"the thermometer reads {value:g} °C; check its wiring")
         last_c, self._last_c = self._last_c, value
-        ramp, present = ((config.start_c, 100), (config.end_c, config.min_percent)), self.ceiling
+        ramp, present = (
+            ((config.start_c, 100), (config.end_c, config.min_percent)),
+            panel.ceiling(Ceiling.THERMAL),
+        )
         ceiling = thermal_ceiling(value, present, ramp, config.hysteresis_c, panel.max_level)
         doubtful = last_c is None or value < last_c - SUDDEN_FALL_C
         if present and doubtful and (ceiling is None or ceiling > present):
             self.read_within(SECOND_LOOK_NS)
         else:
-            self.set_ceiling(ceiling, THERMAL_FADE_MS)
+            self.panel.set_ceiling(Cause.THERMAL, Ceiling.THERMAL, ceiling, THERMAL_FADE_MS)
 
     def lose(self, error: DeviceError) -> None:
         self.panel.set_thermal_sensor_fault(f"{error}. The last ceiling stands")
@@ -186,4 +189,4 @@ class Heat(SensorInput[schema.Thermal]):
 
     def withdraw(self) -> None:
         self.regain()
-        self.set_ceiling(None, THERMAL_FADE_MS)
+        self.panel.set_ceiling(Cause.THERMAL, Ceiling.THERMAL, None, THERMAL_FADE_MS)

@@ -7,8 +7,6 @@ from ledbld.inputs.input import Context, Input
 
 
 class DesktopLed(Input[schema.Uleds]):
-    KEY = "uleds"
-
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._led: Led | None = None

@@ -1,6 +1,7 @@
 """What other programs write to the kernel's device. docs/kernel-device.md has the same states."""
 
 from enum import Enum, auto
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -118,9 +119,9 @@ class ExternalWrites:
         self._held = HeldSteps()
         self._user_level = self._wanted = self._step_before_dark = 0
         self._systemd_until_ns = 0
-        # These three timers only wake the panel, which then calls `look` and `may_write`.
+        # These three timers only wake the panel, which then calls `poll` and `may_write`.
         self._announcement, self._correction, self._answer = (
-            Timer(clock, lambda: None) for _ in range(3)
+            Timer(clock, partial(events.reconcile, None)) for _ in range(3)
         )
         self.awaits_announcement = False
         self._delays = Backoff(1 * SECOND, 3600 * SECOND)
@@ -138,13 +139,13 @@ class ExternalWrites:
         if not (self.standing is Standing.DARKENED and device.is_dark_step(device.step)):
             self.standing = Standing.OWN
 
-    def on_explicit_request(self, device: BacklightState) -> None:
+    def cancel_external_off(self, device: BacklightState) -> None:
         if self.awaits_announcement:
             device.take_step(device.port.read_raw())
         self.awaits_announcement, self.standing = False, Standing.OWN
         self._held.forget_saved()
 
-    def look(self, device: BacklightState, levels: RawLevels) -> None:
+    def poll(self, device: BacklightState, levels: RawLevels) -> None:
         """Reads `brightness`, and takes what is new in it."""
         announced = device.port.announced
         device.port.clear_announcement()
@@ -199,10 +200,10 @@ class ExternalWrites:
         was_darkened, self.standing = self.standing is Standing.DARKENED, Standing.HEARD
         dark = device.is_dark_step(step)
         # A program that has read ledbld's own dark restores that, when a person comes.
-        may_restore = not dark or (was_darkened and self._events.in_use())
+        may_restore = not dark or (was_darkened and self._events.recently_used())
         if may_restore and (saved := self._held.take_restore(step, now_ns)):
             if saved.level:
-                self._events.request(saved.level)
+                self._events.on_external_level(saved.level)
         elif dark:
             self._held.on_other_write(step, None, now_ns)
             self.standing = Standing.DARKENED
@@ -212,12 +213,14 @@ class ExternalWrites:
         if not dark:
             self._systemd_until_ns = 0
 
-    def _leaves_the_level(self, device: BacklightState, levels: RawLevels, darkened: bool) -> bool:
+    def _leaves_the_level(
+        self, device: BacklightState, levels: RawLevels, external_zero: bool
+    ) -> bool:
         """Returns whether a write that gives light is still no request for a new level."""
         step, now_ns = device.step, self._clock.now_ns()
         if step == levels.raw_for(self._user_level, self.chosen):
             return True
-        if darkened and step == self._step_before_dark:
+        if external_zero and step == self._step_before_dark:
             return True
         if now_ns < self._systemd_until_ns and device.port.systemd_would_restore(step):
             return True
@@ -229,7 +232,7 @@ class ExternalWrites:
         return False
 
     def _request(self, level: int, step: int) -> None:
-        if self._events.request(level):
+        if self._events.on_external_level(level):
             self._held.on_other_write(step, self._user_level, self._clock.now_ns())
             self.chosen = level, step
         else:

@@ -24,7 +24,7 @@ class KernelOutput(Output):
     """Shows levels on the kernel's backlight device.
 
     `BacklightState` knows what the device shows, and `ExternalWrites` says when ledbld may change that.
-    After each of its timers, `clock` has to call `look` and `show`.
+    After each of its timers, `clock` has to call `poll` and `show`.
     """
 
     # The device's own driver and the display see to that.
@@ -37,7 +37,7 @@ class KernelOutput(Output):
         self._chip = chip
         self._board = board
         self._brightness = chip.config.brightness
-        self._news = Timer(clock, lambda: None)
+        self._news = Timer(clock, partial(events.reconcile, None))
         self._claims: PortSet[KernelBacklight] = PortSet(
             {
                 Role.DEVICE: partial(
@@ -155,12 +155,12 @@ class KernelOutput(Output):
         except DeviceError:
             return True
 
-    def look(self) -> None:
+    def poll(self) -> None:
         if not self._device:
             return
         try:
             self._device.read_power()
-            self._others.look(self._device, self._levels)
+            self._others.poll(self._device, self._levels)
         except DeviceError:
             self._lose_device()
             # That gives the better message for a device that has gone.
@@ -168,9 +168,9 @@ class KernelOutput(Output):
             raise
         self._follow_light()
 
-    def on_explicit_request(self) -> None:
+    def cancel_external_off(self) -> None:
         if self._device:
-            self._others.on_explicit_request(self._device)
+            self._others.cancel_external_off(self._device)
             self._device.take_over_power_down()
             # The driver may have lost the level, as some do at an unblank.
             self._device.needs_write = True
@@ -211,7 +211,7 @@ class KernelOutput(Output):
     def _step_for(self, level: float) -> int:
         return self._levels.raw_for(level, self._others.chosen)
 
-    def show(self, level: float, user_level: float) -> None:
+    def set_level(self, level: float, user_level: float) -> None:
         if not (self.connected and self._device and self.settled):
             return
         wanted, device = self._step_for(level), self._device
@@ -229,7 +229,7 @@ class KernelOutput(Output):
             self._write(partial(device.darken, self._usable.lowest))
 
     def restart(self) -> bool:
-        self.look()
+        self.poll()
         if not (self.connected and self._device and self._device.can_be_dark) or self.external_off:
             return False
         self._run(self._switch_off_for_a_moment(self._device))
@@ -264,7 +264,7 @@ class KernelOutput(Output):
     def _follow_light(self) -> None:
         self.is_on = bool(self._device and self._device.light)
         if not self.is_on:
-            self._events.reset()
+            self._events.on_off()
 
     def _lose_device(self) -> None:
         self._device = None

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from enum import Flag, auto
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 from ledbld.base.clock import Action, Clock, Timer
@@ -23,9 +24,10 @@ class OutputEvents(NamedTuple):
     has taken it. `in_use` returns whether there has just been input under another program's 0.
     """
 
-    reset: Action
-    request: Callable[[int], bool]
-    in_use: Callable[[], bool]
+    reconcile: Callable[[Action | None], None]
+    on_off: Action
+    on_external_level: Callable[[int], bool]
+    recently_used: Callable[[], bool]
 
 
 class ExternalOff(Flag):
@@ -51,7 +53,7 @@ class Output(ABC):
         self.is_on = False
         self._clock = clock
         self._events = events
-        self._timer = Timer(clock, self._advance)
+        self._timer = Timer(clock, partial(events.reconcile, self._advance))
         self._sequence: TimedSequence | None = None
 
     @property
@@ -122,20 +124,20 @@ class Output(ABC):
         return level == other
 
     def has_unseen_changes(self) -> bool:
-        """Returns whether `look` or `show` has work to do. It changes nothing."""
+        """Returns whether `poll` or `show` has work to do. It changes nothing."""
         return False
 
-    def look(self) -> None:  # noqa: B027
+    def poll(self) -> None:  # noqa: B027
         """Finds out what other programs and the driver have done to the light."""
 
-    def on_explicit_request(self) -> None:  # noqa: B027
+    def cancel_external_off(self) -> None:  # noqa: B027
         """Makes the next `show` end another program's darkness, and write in any case."""
 
     def restore_external_zero(self) -> None:  # noqa: B027
         """Takes over another program's dark step from an earlier daemon. Call it first."""
 
     @abstractmethod
-    def show(self, level: float, user_level: float) -> None:
+    def set_level(self, level: float, user_level: float) -> None:
         """Sets the light. 0 is dark. `user_level` is what it would be with no ceiling."""
 
     @abstractmethod

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 
 from ledbld.backend.ports import DeviceError, OutputBoard, PwmUser
 from ledbld.base.clock import MS, Clock, Timer
@@ -41,7 +42,7 @@ class PinOutput(Output):
         self._parked = False
         self._pwm_users = board.pwm_users(chip.config.pwm) if chip.config.pwm else []
         self._pwm_users.append(self)
-        self._rejoin = Timer(clock, self._start_at_new_period)
+        self._rejoin = Timer(clock, partial(events.reconcile, self._start_at_new_period))
 
     @property
     def period_ns(self) -> int:
@@ -110,7 +111,7 @@ class PinOutput(Output):
     def read_level(self, likely: int) -> int:
         return self.levels.level_of(self._pins.drive, likely) if self.is_on else 0
 
-    def show(self, level: float, user_level: float) -> None:
+    def set_level(self, level: float, user_level: float) -> None:
         """Sets the light. 0 is dark. The first call after `connect` completes the take-over."""
         if not self.connected:
             if not level:
@@ -264,7 +265,7 @@ class PinOutput(Output):
         if self._pins.set(self._chip.RESET_PIN, False):
             self._reset_began_ns = self._clock.now_ns()
         self.is_on = False
-        self._events.reset()
+        self._events.on_off()
 
     def _lines_let_it_run(self) -> bool:
         levels = {Role.SUPPLY: True, self._chip.RESET_PIN: True, **self._chip.straps}

@@ -1,1 +1,1 @@
-"""One panel: its facts, its idle state, and the control of its light."""
+"""One panel: its state, its idle timer, and the controller that drives its output."""

@@ -1,147 +1,126 @@
-"""One panel's facts. Each has one method that writes it, and the light follows from them all."""
+"""One panel's state, and every request and input that changes it."""
 
+from contextlib import AbstractContextManager
+from enum import StrEnum
 from functools import partial
 from typing import NamedTuple
 
 from ledbld.backend.ports import Board
 from ledbld.base.clock import MS, Clock
-from ledbld.base.dbus_api import InvalidArgsError, NotSupportedError
+from ledbld.base.dbus_api import InvalidArgsError, IoError, NotSupportedError
 from ledbld.chips.chip import Chip
 from ledbld.config.constants import WEEK_S
 from ledbld.config.schema import PanelConfig
 from ledbld.output.output import ExternalOff
-from ledbld.panel.controller import LightControl
-from ledbld.panel.devices import DeviceEvents
+from ledbld.panel.controller import Cause, Controller, PanelEvents, State
 from ledbld.panel.idle_timer import IdleTimer
-from ledbld.panel.status import State
 from ledbld.panel.user_level import UserLevel
 from ledbld.policy.ceilings import Ceiling
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.fade import MAX_FADE_MS, Fade
 from ledbld.policy.idle import IdleState, IdleTimes
 from ledbld.policy.setting import Setting
-from ledbld.watchdog.faults import THERMAL_SENSOR, Outcome
+from ledbld.policy.waveform import Waveform
+from ledbld.watchdog.faults import THERMAL_SENSOR
+from ledbld.watchdog.recovery import Budget
 
 STEP_PERCENT = 5
-
-# ACPI's video driver takes its own step 100 ms after it has reported the key.
+# ACPI's video driver changes the brightness itself, 100 ms after it has reported the key.
 SAME_PRESS_NS = 250 * MS
 
 
+class OtherLimit(StrEnum):
+    """The values of the D-Bus property `LimitedBy` that do not name a ceiling."""
+
+    NONE = ""
+    AMBIENT = "ambient"
+    EXTERNAL = "external"
+
+
+LimitedBy = Ceiling | OtherLimit
+
+
+class Snapshot(NamedTuple):
+    """Everything that decides a panel's brightness. After a boot, only `setting` is known."""
+
+    setting: Setting
+    fade: Fade | None = None
+    ceilings: tuple[tuple[Ceiling, Fade], ...] = ()
+    active_ns: int | None = None
+    """The time of the last input. It is stored only while idle, since it changes too often."""
+    asleep: bool = False
+    idle_state_unknown: bool = False
+    external_zero: bool = False
+    """Whether another program has turned the kernel backlight device off by writing 0."""
+
+
 class DuplicateKeyFilter:
+    """Detects a key press that two input devices report, or that the firmware also acts on."""
+
     def __init__(self) -> None:
         self._source: object = None
         self._key = ""
         self._until_ns = 0
 
-    def counts(self, source: object, key: str, now_ns: int) -> bool:
-        """Returns False if another source has just done what `key` does: up, down or toggle."""
+    def accept(self, source: object, key: str, now_ns: int) -> bool:
+        """Returns False if another source has just reported the same key: up, down or toggle."""
         if source != self._source and key == self._key and now_ns < self._until_ns:
             return False
         self._source, self._key, self._until_ns = source, key, now_ns + SAME_PRESS_NS
         return True
 
 
-class Snapshot(NamedTuple):
-    """Everything that decides a panel's light at one time. A boot has only the setting."""
-
-    setting: Setting
-    fade: Fade | None = None
-    ceilings: tuple[tuple[str, Fade], ...] = ()
-    active_ns: int | None = None
-    """Only for a panel that is idle: no record keeps up with one that is in use."""
-    asleep: bool = False
-    idle_state_unknown: bool = False
-    darkened: bool = False
-    """Whether another program has written a dark step to the kernel's device."""
-
-
 class Panel:
-    """Holds the facts, and tells the rule of them. `control` makes the light follow that rule.
+    """A panel as the rest of the daemon sees it.
 
-    `listeners` are called after every event.
+    Each method changes the user's level or a ceiling inside `reconcile`, which then updates the
+    output and calls the `listeners`.
     """
 
     def __init__(
         self, name: str, chip: Chip, board: Board, clock: Clock, snapshot: Snapshot
     ) -> None:
         self.name = name
+        self.fault_monitoring = chip.monitored
+        self.readings: dict[str, float] = {}
+        """The sensors' latest values, for GetReadings."""
         self._clock = clock
         setting, ceilings = snapshot.setting, dict(snapshot.ceilings)
         self._user = UserLevel(chip.config, clock, setting, snapshot.fade, ceilings)
         self._rule = self._user.rule
-        self._one_step = DuplicateKeyFilter()
-        events = DeviceEvents(
-            self._on_found, self._rule_level, self._on_other_write, lambda: self.idle.is_in_use()
+        self._key_filter = DuplicateKeyFilter()
+        events = PanelEvents(
+            self._on_first_connect, self._on_external_level, lambda: self.idle.recently_used()
         )
-        self.control = LightControl(name, chip, board, clock, self._rule, events)
-        self.output, self.status = self.control.output, self.control.status
-        self.faults, self.listeners = self.control.devices.faults, self.control.listeners
-        if snapshot.darkened:
-            self.output.restore_external_zero()
-        self.idle: IdleTimer = IdleTimer(
-            self.control, clock, partial(self.set_ceiling, Ceiling.IDLE)
-        )
+        self._controller = controller = Controller(name, chip, board, clock, self._rule, events)
+        self._output, self._supervisor = controller.output, controller.supervisor
+        self.faults, self.listeners = self._supervisor.faults, controller.listeners
+        if snapshot.external_zero:
+            self._output.restore_external_zero()
+        self.idle: IdleTimer = IdleTimer(controller, clock)
         self.idle.restore(self.ceiling(Ceiling.IDLE), snapshot.asleep, snapshot.active_ns)
-        self._idling_unknown = snapshot.idle_state_unknown
-        self._stopping = self._awaits_display = False
-        self.readings: dict[str, float] = {}
-        """The sensors' values, for GetReadings. They do not affect the light."""
-        self._change_ceiling(Ceiling.POWER, None if setting.power else 0, 0)
-        self._follow_idle_times()
+        self._idle_state_unknown = snapshot.idle_state_unknown
+        self._stopping = self._waiting_for_display = False
+        controller.set_ceiling(Ceiling.POWER, None if setting.power else 0, 0)
+        self._update_idle_times()
+
+    def reconcile(self, cause: Cause) -> AbstractContextManager[None]:
+        """Makes one event of several reads and changes. See `Controller.reconcile`."""
+        return self._controller.reconcile(cause)
+
+    # Status
 
     @property
     def config(self) -> PanelConfig:
-        return self.control.chip.config
-
-    @property
-    def state(self) -> State:
-        return self.status.state
-
-    @property
-    def actual_level(self) -> int:
-        """The level that is driven now."""
-        return self.control.actual_level
-
-    @property
-    def snapshot(self) -> Snapshot:
-        ceilings = tuple(self._rule.ceilings.items())
-        active_ns = None if self.ceiling(Ceiling.IDLE) is None else self.idle.active_ns
-        asleep = self.idle.state is IdleState.ASLEEP
-        fade, darkened = self._rule.fade, self._darkened
-        return Snapshot(self.setting, fade, ceilings, active_ns, asleep, darkened=darkened)
+        return self._controller.chip.config
 
     @property
     def setting(self) -> Setting:
         return self._user.setting
 
     @property
-    def _darkened(self) -> bool:
-        return ExternalOff.ZERO in self.output.external_off
-
-    @property
-    def user_level(self) -> int:
-        """The level that was last set. Another program's 0 shows here, and is not saved."""
-        return 0 if self._darkened else self.setting.level
-
-    @property
-    def target_level(self) -> int:
-        """The level in force, before any fade or ceiling."""
-        return 0 if self._darkened else self._user.target
-
-    @property
-    def adjustable_level(self) -> int:
-        """The level that a step moves: `target_level`, or a lower one of an adjustable night."""
-        return 0 if self._darkened else self._user.adjustable
-
-    @property
-    def idle_times(self) -> IdleTimes:
-        """The usual times, which are the user's or else the file's."""
-        return self.setting.idle_times.over(self.config.idle_times)
-
-    @property
-    def night(self) -> bool:
-        return self.ceiling(Ceiling.NIGHT) is not None
+    def state(self) -> State:
+        return self._controller.state
 
     @property
     def max_level(self) -> int:
@@ -149,250 +128,393 @@ class Panel:
 
     @property
     def step_levels(self) -> int:
+        """The number of levels in one key press."""
         return level_at_percent(STEP_PERCENT, self.max_level)
 
     @property
-    def limited_by(self) -> str:
-        if (external_off := self.output.external_off) and self.setting.power:
-            return Ceiling.DISPLAY if ExternalOff.BLANK in external_off else "external"
-        if self.status.stopped_by_fault and self.actual_level < self._rule.target:
-            return Ceiling.FAULT
-        by_sensor = (
-            "ambient"
-            if self._user.preview is None and self._user.target < self.setting.level
-            else ""
-        )
-        ceiling = self._rule.limited_by(now_ns := self._clock.now_ns())
-        return ceiling if ceiling and self.status.ceilings_show(now_ns) else by_sensor
+    def user_level(self) -> int:
+        """The level that was last set. Another program's 0 shows here, but is not saved."""
+        return 0 if self._external_zero else self.setting.level
 
-    def ceiling(self, name: str) -> int | None:
-        return self._rule.ceiling(name)
+    @property
+    def target_level(self) -> int:
+        """The level after the light sensor and a preview, but before any fade or ceiling."""
+        return 0 if self._external_zero else self._user.target
+
+    @property
+    def adjustable_level(self) -> int:
+        """The level that a key press moves: `target_level`, or an adjustable night's if lower."""
+        return 0 if self._external_zero else self._user.adjustable
+
+    @property
+    def actual_level(self) -> int:
+        """The level that the output is driving now."""
+        return self._controller.actual_level
+
+    @property
+    def waveform(self) -> Waveform:
+        return self._output.waveform
+
+    @property
+    def fading(self) -> bool:
+        return self._controller.fading
+
+    @property
+    def settled(self) -> bool:
+        """Whether no fade, and no start or stop sequence, is in progress."""
+        return self._output.settled and not self.fading
+
+    @property
+    def limited_by(self) -> LimitedBy:
+        """The reason why the brightness is below the user's level."""
+        output, rule, now_ns = self._output, self._rule, self._clock.now_ns()
+        if (external_off := output.external_off) and self.setting.power:
+            return Ceiling.DISPLAY if ExternalOff.BLANK in external_off else OtherLimit.EXTERNAL
+        running = output.is_on and output.connected
+        if not running and self._supervisor.has_fault and self.actual_level < rule.target:
+            return Ceiling.FAULT
+        # A ceiling is named only if it changes the output, now or at the end of the fades.
+        if (ceiling := rule.limited_by(now_ns)) and not (
+            output.same_output(rule.level(now_ns), rule.fade.level(now_ns))
+            and output.same_output(rule.target, rule.fade.target)
+        ):
+            return ceiling
+        by_sensor = self._user.preview is None and self._user.target < self.setting.level
+        return OtherLimit.AMBIENT if by_sensor else OtherLimit.NONE
+
+    @property
+    def screen_unreadable(self) -> bool:
+        return self._controller.screen_unreadable
+
+    @property
+    def may_stay_on(self) -> bool:
+        """Whether the backlight may stay on although ledbld turns it off."""
+        return self._output.may_stay_on
+
+    @property
+    def dimmed_by_idle(self) -> bool:
+        rule = self._rule
+        return not self._output.same_output(rule.target, rule.target_without(Ceiling.IDLE))
+
+    @property
+    def io_error(self) -> str | None:
+        """The error that is being retried, even if it is not a fault yet."""
+        return self._supervisor.io.error
+
+    @property
+    def recovery_budget(self) -> Budget:
+        return self._supervisor.recovery.budget
+
+    @property
+    def idle_times(self) -> IdleTimes:
+        """The idle times by day: the user's, or else those of the configuration file."""
+        return self.setting.idle_times.over(self.config.idle_times)
+
+    @property
+    def night(self) -> bool:
+        return self.ceiling(Ceiling.NIGHT) is not None
+
+    @property
+    def snapshot(self) -> Snapshot:
+        ceilings = tuple(self._rule.ceilings.items())
+        active_ns = None if self.ceiling(Ceiling.IDLE) is None else self.idle.active_ns
+        asleep = self.idle.state is IdleState.ASLEEP
+        fade, zero = self._rule.fade, self._external_zero
+        return Snapshot(self.setting, fade, ceilings, active_ns, asleep, external_zero=zero)
+
+    def ceiling(self, ceiling: Ceiling) -> int | None:
+        return self._rule.ceiling(ceiling)
+
+    def is_switched_off(self) -> bool:
+        """Returns whether the backlight is off in a way that input alone does not end."""
+        with self.reconcile(Cause.POLL):
+            external_off = self._output.external_off
+            by_program = bool(external_off) and ExternalOff.BLANK not in external_off
+            return by_program or not (self.setting.power and self.adjustable_level)
+
+    # Requests from users and applications
 
     def set_level(self, level: int, fade_ms: int | None = None) -> None:
         self._check_request(level, fade_ms)
-        self._on_request(for_light=level > 0)
-        self._set_level(level, fade_ms)
-
-    def _on_request(self, for_light: bool) -> ExternalOff:
-        """Returns any darkness that is not ledbld's own. A request for light ends it."""
-        self.control.look()
-        external_off = self.output.external_off
-        if for_light:
-            self.output.on_explicit_request()
-        return external_off
-
-    def _on_other_write(self, level: int) -> bool:
-        """Takes the level that another program has written, unless a key press has caused that."""
-        shown = self.actual_level
-        key = "up" if level > shown else "down" if level < shown else ""
-        if counts := self.accept_key("the kernel's device", key):
-            self._set_level(level, 0)
-        return counts
-
-    def accept_key(self, source: object, key: str) -> bool:
-        """Returns False for the second report of one key press."""
-        return self._one_step.counts(source, key, self._clock.now_ns())
-
-    def _rule_level(self) -> int:
-        return round(self._rule.level(self._clock.now_ns()))
-
-    def _set_level(self, level: int, fade_ms: int | None) -> None:
-        self._user.preview = None
-        self._take(self.setting.with_level(level, self._user.scale), fade_ms, again=True)
+        with self.reconcile(Cause.REQUEST):
+            if level:
+                self._output.cancel_external_off()
+            self._apply_level(level, fade_ms)
 
     def preview(self, level: int | None, fade_ms: int | None = None) -> None:
-        """Shows a level in place of the user's, which stays as it is. None ends that."""
+        """Shows a level without changing the user's. None ends the preview."""
         self._check_request(level or 0, fade_ms)
-        self._on_request(for_light=bool(level))
-        self._show_preview(level, fade_ms)
+        with self.reconcile(Cause.REQUEST):
+            if level:
+                self._output.cancel_external_off()
+            self._apply_preview(level, fade_ms)
 
-    def _show_preview(self, level: int | None, fade_ms: int | None = None) -> None:
-        self._user.preview = level
-        self._take(self.setting, fade_ms, again=level is not None)
-
-    def adjust(self, levels: int, fade_ms: int | None = None) -> int:
-        """Moves `adjustable_level`, whatever other ceiling holds. Returns the new one."""
+    def adjust(self, levels: int, fade_ms: int | None = None, cause: Cause = Cause.REQUEST) -> int:
+        """Moves `adjustable_level`, even under another ceiling, and returns its new value."""
         self._check_request(0, fade_ms)
-        left_dark = self._on_request(for_light=levels > 0) & (
-            ExternalOff.ZERO | ExternalOff.POWER_DOWN
-        )
-        if self._user.preview is not None:
-            self._show_preview(None)
-        # After another program's darkness, Up only brings the level back.
-        if levels and not (left_dark and self._user.adjustable):
-            self._user.step(levels, fade_ms, self.output.levels)
-        self.control.follow_rule()
+        with self.reconcile(cause):
+            was_off = self._output.external_off & (ExternalOff.ZERO | ExternalOff.POWER_DOWN)
+            if levels > 0:
+                self._output.cancel_external_off()
+            if self._user.preview is not None:
+                self._apply_preview(None)
+            # After another program has turned the backlight off, Up only restores the level.
+            if levels and not (was_off and self._user.adjustable):
+                self._user.step(levels, fade_ms, self._output.levels)
+            self._controller.on_rule_changed()
         return self.adjustable_level
 
-    def set_power(self, power: bool) -> None:
-        """Switches the panel. On also ends a level of 0, idling and another program's darkness."""
-        self._on_request(for_light=power)
-        setting = self.setting._replace(power=power)
-        self._take(setting.turned_on() if power else setting)
-        if power:
-            self.idle.report_activity()
+    def set_power(self, power: bool, cause: Cause = Cause.REQUEST) -> None:
+        """Switches the panel. On also ends a level of 0, idling, and another program's off."""
+        with self.reconcile(cause):
+            if power:
+                self._output.cancel_external_off()
+                self._apply(self.setting._replace(power=True).turned_on())
+                self.idle.report_activity()
+            else:
+                self._apply(self.setting._replace(power=False))
 
     def set_auto(self, auto: bool) -> None:
         if auto and not self.config.ambient:
             raise NotSupportedError(
                 f"no light sensor is configured; add [panel.{self.name}.ambient]"
             )
-        self._take(self.setting.with_auto(auto))
+        with self.reconcile(Cause.REQUEST):
+            self._apply(self.setting.with_auto(auto))
 
     def set_idle_time(self, key: str, seconds: int) -> None:
-        """Sets `dim_s` or `off_s` in place of the file's. 0 is never."""
+        """Overrides the configured `dim_s` or `off_s`. 0 means never."""
         if seconds > WEEK_S:
             raise InvalidArgsError(
                 f"{seconds} seconds is too long; use 0 for never, or 1 to {WEEK_S}"
             )
-        self.idle.restart_count()
-        times = self.setting.idle_times._replace(**{key: seconds})
-        self._take(self.setting._replace(idle_times=times))
+        with self.reconcile(Cause.REQUEST):
+            self.idle.restart_count()
+            times = self.setting.idle_times._replace(**{key: seconds})
+            self._apply(self.setting._replace(idle_times=times))
+
+    def reset(self) -> None:
+        """Resets the chip. Raises IoError if its devices cannot be opened."""
+        self.check_devices()
+        if not self._output.connected:
+            raise IoError(self.io_error)
+        self._controller.on_event(Cause.REQUEST, self._supervisor.recovery.reset_now)
+
+    def accept_key(self, source: object, key: str) -> bool:
+        """Returns False for the second report of one key press."""
+        return self._key_filter.accept(source, key, self._clock.now_ns())
+
+    # Inputs
 
     def set_lux(self, lux: float | None) -> None:
-        """Takes the ambient light, or None while that is not known."""
+        """Sets the ambient light, or None while it is not known."""
         if lux != self.setting.lux:
-            self._take(self.setting.with_lux(lux, self._user.scale), self._ambient_fade_ms)
+            with self.reconcile(Cause.AMBIENT):
+                self._apply(self.setting.with_lux(lux, self._user.scale), self._ambient_fade_ms)
 
     def set_night(self, night: bool) -> None:
         table = self.config.night
         night = bool(night and table and not self._stopping)
-        setting = self.setting.with_night(night)
-        level = setting.night_ceiling
-        if table and night and not setting.night:
-            level = level_at_percent(table.ceiling_percent, self.max_level)
-        self._change_ceiling(
-            Ceiling.NIGHT, level, self.input_fade_ms(table.fade_ms) if table else None
-        )
-        self._take(setting, self._ambient_fade_ms)
+        with self.reconcile(Cause.NIGHT):
+            setting = self.setting.with_night(night)
+            level = setting.night_ceiling
+            if table and night and not setting.night:
+                level = level_at_percent(table.ceiling_percent, self.max_level)
+            fade_ms = self._input_fade_ms(table.fade_ms) if table else None
+            self._controller.set_ceiling(Ceiling.NIGHT, level, fade_ms)
+            self._apply(setting, self._ambient_fade_ms)
 
     def set_blanked(self, blanked: bool) -> None:
-        """Follows the display's blanking. A blank has no fade: the display loses power next."""
-        self._awaits_display = False
-        self.control.look()
-        # The kernel has darkened its own device already, and lights it again without a delay.
-        by_kernel = ExternalOff.BLANK in self.output.external_off
-        if blanked and not (self._stopping or by_kernel):
-            self.set_ceiling(Ceiling.DISPLAY, 0, 0)
-        elif self.ceiling(Ceiling.DISPLAY) is not None:
-            self.idle.report_activity()
-            self.set_ceiling(Ceiling.DISPLAY, None)
+        """Follows the display. A blank has no fade, because the display loses power next."""
+        self._waiting_for_display = False
+        with self.reconcile(Cause.DISPLAY):
+            # The kernel turns its own backlight device off and on with the display, with no delay.
+            by_kernel = ExternalOff.BLANK in self._output.external_off
+            if blanked and not (self._stopping or by_kernel):
+                self._controller.set_ceiling(Ceiling.DISPLAY, 0, 0)
+            elif self._controller.blanked:
+                self.idle.report_activity()
+                self._controller.set_ceiling(Ceiling.DISPLAY, None)
 
     def wait_for_display(self) -> None:
-        """Keeps the chip as it is found, lit or dark, until `set_blanked` tells its state."""
-        self._awaits_display = True
-        if self.control.devices.found and not self.actual_level:
-            self.set_ceiling(Ceiling.DISPLAY, 0, 0)
+        """Keeps the backlight on or off, as it was found, until `set_blanked` is called."""
+        self._waiting_for_display = True
+        if self._controller.has_connected and not self.actual_level:
+            self.set_ceiling(Cause.DISPLAY, Ceiling.DISPLAY, 0, 0)
+
+    def set_ceiling(self, cause: Cause, ceiling: Ceiling, level: int | None, fade_ms: int) -> None:
+        """Sets an input's ceiling, or lifts it for None."""
+        if level != self.ceiling(ceiling):
+            with self.reconcile(cause):
+                self._controller.set_ceiling(ceiling, level, self._input_fade_ms(fade_ms))
 
     def set_thermal_sensor_fault(self, detail: str | None) -> None:
-        """Raises `thermal-sensor` with this detail. None clears it."""
-        if detail:
-            self.control.run(lambda: self.faults.raise_(THERMAL_SENSOR, detail))
-        elif THERMAL_SENSOR in self.faults.active:
-            self.control.run(lambda: self.faults.clear(THERMAL_SENSOR, Outcome.CLEARED))
+        """Raises the fault `thermal-sensor` with this detail, or clears it for None."""
+        if detail or THERMAL_SENSOR in self.faults.active:
+            change = partial(self.faults.set_condition, THERMAL_SENSOR, detail)
+            self._controller.on_event(Cause.THERMAL, change)
 
-    def restore(self, saved: Setting, keep_level: bool) -> None:
-        """Takes a saved setting that has come late. What the user has set meanwhile stays."""
-        present, scale = self.setting, self._user.scale
-        if keep_level:
-            setting = present.with_corrections(saved.corrections, scale)
-        else:
-            setting = saved._replace(power=present.power).with_lux(present.lux, scale)
-        night_was_moved = present.night and present.night.was_moved_from(self.config.night_level)
-        setting = setting._replace(
-            night=present.night if night_was_moved else saved.night,
-            idle_times=present.idle_times.over(saved.idle_times),
-        )
-        self._take(setting.with_night(self.night))
+    def on_inputs_ready(self) -> None:
+        """Ends the wait at the start: every input has delivered its first value."""
+        self._controller.on_inputs_ready()
 
-    def set_ceiling(self, name: str, level: int | None, fade_ms: int | None = None) -> None:
-        """Sets a ceiling. None lifts it."""
-        if self._change_ceiling(name, level, fade_ms):
-            self.control.follow_rule()
+    def poll(self) -> None:
+        """Picks up changes that the kernel does not announce, when no other event does."""
+        with self.reconcile(Cause.POLL):
+            pass
 
-    def finish_fades(self) -> None:
-        self.control.inputs_answered()
-        self._user.finish_fades()
-        self.control.follow_rule()
+    # The daemon's life cycle
 
-    def stop(self) -> None:
-        """Turns the light off, or else leaves the user's level, with no ceiling but for heat."""
-        self.control.look()
-        self._stopping = True
-        if self.config.off_at_stop:
-            self._show_preview(None)
-            return
-        self.idle.set_inhibited(True)
-        self.idle.report_activity()
-        readable = level_at_percent(self.config.brightness.restore_min_percent, self.max_level)
-        self._show_preview(self.setting.level or max(self.setting.last_on_level, readable))
-        self.set_night(False)
-        for name in (Ceiling.DISPLAY, Ceiling.SUSPEND):
-            self.set_ceiling(name, None)
+    def open(self) -> None:
+        """Opens the devices and reads their state. The backlight stays as it is until `start`."""
+        self._supervisor.open()
+
+    def start(self) -> None:
+        self._controller.on_event(Cause.START, self._controller.start)
+
+    def check_devices(self) -> None:
+        """Detects removed devices, and opens the ones that have appeared."""
+        self._controller.on_event(Cause.HOTPLUG, self._supervisor.check_devices)
+        if self.io_error:
+            self._controller.on_event(Cause.HOTPLUG, self._supervisor.io.retry)
+
+    def restore_recovery_budget(self, budget: Budget) -> None:
+        """Carries on with an earlier daemon's recovery. Call it before `open`."""
+        self._supervisor.recovery.restore(budget)
+
+    def restore_setting(self, saved: Setting, keep_level: bool) -> None:
+        """Applies a saved setting that was loaded late. What the user has set meanwhile stays."""
+        with self.reconcile(Cause.START):
+            present, scale = self.setting, self._user.scale
+            if keep_level:
+                setting = present.with_corrections(saved.corrections, scale)
+            else:
+                setting = saved._replace(power=present.power).with_lux(present.lux, scale)
+            night_moved = present.night and present.night.was_moved_from(self.config.night_level)
+            setting = setting._replace(
+                night=present.night if night_moved else saved.night,
+                idle_times=present.idle_times.over(saved.idle_times),
+            )
+            self._apply(setting.with_night(self.night))
 
     def reconfigure(self, config: PanelConfig) -> None:
-        """Takes a configuration that differs only in what can change while the chip runs."""
-        setting, old, new = self.setting, self.config.ambient, config.ambient
-        if (old and old.auto) != (new and new.auto):
-            night = setting.night and setting.night._replace(shift=0)
-            setting = setting._replace(auto=bool(new and new.auto), night=night)
-        # An edit of the file wins over the user's earlier choice.
-        night, moved = config.night_level, setting.night
-        if (
-            night
-            and moved
-            and config.adjustable_night_percent == self.config.adjustable_night_percent
-        ):
-            night = moved._replace(readable=night.readable)
-        times = zip(setting.idle_times, self.config.idle_times, config.idle_times, strict=True)
-        kept = IdleTimes(*(own if before == now else None for own, before, now in times))
-        setting = setting._replace(night=night, idle_times=kept).with_night(self.night)
-        if config.idle and not self.config.idle:
-            self.idle.restart_count()
-        self._user.reconfigure(config)
-        self.control.reconfigure(config)
-        self._take(setting.with_lux(setting.lux if new else None, self._user.scale))
+        """Applies a configuration that differs only in keys that can change at run time."""
+        with self.reconcile(Cause.RELOAD):
+            setting = _after_edit(self.setting, self.config, config).with_night(self.night)
+            if config.idle and not self.config.idle:
+                self.idle.restart_count()
+            self._user.reconfigure(config)
+            self._controller.reconfigure(config)
+            self._apply(setting.with_lux(setting.lux if config.ambient else None, self._user.scale))
 
-    def _take(self, setting: Setting, fade_ms: int | None = None, *, again: bool = False) -> None:
-        self._user.take(setting, fade_ms, again=again)
-        power = not self.config.off_at_stop if self._stopping else setting.power
-        self._change_ceiling(Ceiling.POWER, None if power else 0, None)
-        self._follow_idle_times()
-        self.control.follow_rule()
+    def suspend(self) -> None:
+        """Turns the backlight off for a system suspend, unless the kernel's driver does that."""
+        if self._output.MUST_BE_OFF_FOR_SUSPEND:
+            self.set_ceiling(Cause.SUSPEND, Ceiling.SUSPEND, 0, 0)
 
-    def _follow_idle_times(self) -> None:
-        table = self.config.night
-        self.idle.set_times(self.idle_times, table.off_s if table and self.night else None)
+    def resume(self) -> None:
+        self.check_devices()
+        with self.reconcile(Cause.SUSPEND):
+            self.idle.report_activity()
+            self._controller.set_ceiling(Ceiling.SUSPEND, None)
 
-    def _change_ceiling(self, name: str, level: int | None, fade_ms: int | None) -> bool:
-        """Returns whether that changed it."""
-        if changes := level != self._rule.ceiling(name):
-            self._rule.set_ceiling(name, level, self._clock.now_ns(), self.control.fade_ns(fade_ms))
-        return changes
+    def stop(self) -> None:
+        """Turns the backlight off, or else leaves the user's level with only a thermal ceiling."""
+        with self.reconcile(Cause.STOP):
+            self._stopping = True
+            if self.config.off_at_stop:
+                self._apply_preview(None)
+                return
+            self.idle.set_inhibited(True)
+            self.idle.report_activity()
+            readable = level_at_percent(self.config.brightness.restore_min_percent, self.max_level)
+            self._apply_preview(self.setting.level or max(self.setting.last_on_level, readable))
+            self.set_night(False)
+            for ceiling in (Ceiling.DISPLAY, Ceiling.SUSPEND):
+                self._controller.set_ceiling(ceiling, None)
 
-    def input_fade_ms(self, fade_ms: int) -> int:
-        """Returns the fade for an input's change. Its first value needs none."""
-        return fade_ms if self.control.devices.taken_over else 0
+    def finish_fades(self, cause: Cause) -> None:
+        """Jumps to the end of every fade, and stops waiting for the inputs."""
+        self.on_inputs_ready()
+        with self.reconcile(cause):
+            self._user.finish_fades()
+            self._controller.on_rule_changed()
+
+    def close(self) -> None:
+        """Releases the devices, and leaves the pins at their present levels."""
+        self._controller.close()
+
+    @property
+    def _external_zero(self) -> bool:
+        return ExternalOff.ZERO in self._output.external_off
 
     @property
     def _ambient_fade_ms(self) -> int | None:
-        return self.input_fade_ms(self.config.ambient.fade_ms) if self.config.ambient else None
+        return self._input_fade_ms(self.config.ambient.fade_ms) if self.config.ambient else None
 
-    def _on_found(self) -> None:
-        if self._awaits_display and not self.actual_level:
-            self._change_ceiling(Ceiling.DISPLAY, 0, 0)
-        # Release 0.1 left no record of whether the panel is idle, so the pins have to tell.
-        if not (self._idling_unknown and (idle := self.config.idle) and self._rule.target):
-            return
-        dim_level = level_at_percent(idle.dim_percent, self.max_level)
-        if idle.off_s and not self.actual_level and self.output.waveform.period_ns:
-            self._change_ceiling(Ceiling.IDLE, 0, 0)
-        elif idle.dim_s and self.output.read_level(dim_level) == dim_level < self._user.target:
-            self._change_ceiling(Ceiling.IDLE, dim_level, 0)
-        self.idle.restore(self.ceiling(Ceiling.IDLE), False, None)
+    def _input_fade_ms(self, fade_ms: int) -> int:
+        """Returns the fade time for an input's change. Its first value is applied at once."""
+        return fade_ms if self._controller.in_control else 0
 
     def _check_request(self, level: int, fade_ms: int | None) -> None:
         if level > self.max_level:
             raise InvalidArgsError(f"level {level} is too high; use 0 to {self.max_level}")
         if fade_ms is not None and fade_ms > MAX_FADE_MS:
             raise InvalidArgsError(f"a fade of {fade_ms} ms is too long; use 0 to {MAX_FADE_MS}")
+
+    def _apply_level(self, level: int, fade_ms: int | None) -> None:
+        self._user.preview = None
+        self._apply(self.setting.with_level(level, self._user.scale), fade_ms, restart_fade=True)
+
+    def _apply_preview(self, level: int | None, fade_ms: int | None = None) -> None:
+        self._user.preview = level
+        self._apply(self.setting, fade_ms, restart_fade=level is not None)
+
+    def _apply(
+        self, setting: Setting, fade_ms: int | None = None, *, restart_fade: bool = False
+    ) -> None:
+        self._user.apply(setting, fade_ms, restart_fade=restart_fade)
+        power = not self.config.off_at_stop if self._stopping else setting.power
+        self._controller.set_ceiling(Ceiling.POWER, None if power else 0)
+        self._update_idle_times()
+        self._controller.on_rule_changed()
+
+    def _update_idle_times(self) -> None:
+        table = self.config.night
+        self.idle.set_times(self.idle_times, table.off_s if table and self.night else None)
+
+    def _on_external_level(self, level: int) -> bool:
+        """Adopts a level that another program has written, unless it repeats a key press."""
+        actual = self.actual_level
+        key = "up" if level > actual else "down" if level < actual else ""
+        if accepted := self.accept_key(self._output, key):
+            self._apply_level(level, 0)
+        return accepted
+
+    def _on_first_connect(self) -> None:
+        """Sets the ceilings that depend on the state in which the backlight was found."""
+        set_ceiling, output = self._controller.set_ceiling, self._output
+        if self._waiting_for_display and not self.actual_level:
+            set_ceiling(Ceiling.DISPLAY, 0, 0)
+        # The runtime record of release 0.1 has no idle state, so it is inferred from the pins.
+        if not (self._idle_state_unknown and (idle := self.config.idle) and self._rule.target):
+            return
+        dim_level = level_at_percent(idle.dim_percent, self.max_level)
+        if idle.off_s and not self.actual_level and output.waveform.period_ns:
+            set_ceiling(Ceiling.IDLE, 0, 0)
+        elif idle.dim_s and output.read_level(dim_level) == dim_level < self._user.target:
+            set_ceiling(Ceiling.IDLE, dim_level, 0)
+        self.idle.restore(self.ceiling(Ceiling.IDLE), False, None)
+
+
+def _after_edit(setting: Setting, old: PanelConfig, new: PanelConfig) -> Setting:
+    """Returns the setting after a reload. An edited key overrides the user's earlier choice."""
+    if (old.ambient and old.ambient.auto) != (new.ambient and new.ambient.auto):
+        night = setting.night and setting.night._replace(shift=0)
+        setting = setting._replace(auto=bool(new.ambient and new.ambient.auto), night=night)
+    night = new.night_level
+    if night and setting.night and new.adjustable_night_percent == old.adjustable_night_percent:
+        night = setting.night._replace(readable=night.readable)
+    times = zip(setting.idle_times, old.idle_times, new.idle_times, strict=True)
+    kept = IdleTimes(*(own if before == now else None for own, before, now in times))
+    return setting._replace(night=night, idle_times=kept)

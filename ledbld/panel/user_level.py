@@ -43,7 +43,7 @@ class UserLevel:
         clock: Clock,
         setting: Setting,
         fade: Fade | None,
-        ceilings: dict[str, Fade],
+        ceilings: dict[Ceiling, Fade],
     ) -> None:
         self._clock = clock
         self.reconfigure(config)
@@ -66,11 +66,13 @@ class UserLevel:
         ceiling = self.setting.night_ceiling
         return self.target if ceiling is None else min(self.target, ceiling)
 
-    def take(self, setting: Setting, fade_ms: int | None = None, *, again: bool = False) -> None:
-        """Takes a new setting. A long fade keeps its end time, unless it is asked for `again`."""
-        if again or setting != self.setting:
+    def apply(
+        self, setting: Setting, fade_ms: int | None = None, *, restart_fade: bool = False
+    ) -> None:
+        """Takes a new setting. A long fade keeps its end time, unless it is asked for `restart_fade`."""
+        if restart_fade or setting != self.setting:
             self._steps.clear()
-        self._aim(setting, fade_ms, again)
+        self._set_targets(setting, fade_ms, restart_fade)
 
     def step(self, levels: int, fade_ms: int | None, ladder: Levels) -> None:
         """Moves the light that is shown by `levels`, or further if `ladder` shows no change."""
@@ -98,7 +100,7 @@ class UserLevel:
             self._steps.clear()
         else:
             self._steps.append(_Step(levels, now_ns, before, long_fade, night_fade))
-        self._aim(setting, fade_ms, again=False)
+        self._set_targets(setting, fade_ms, restart_fade=False)
 
     def finish_fades(self) -> None:
         # Taking a step back would bring its fade back too.
@@ -114,25 +116,25 @@ class UserLevel:
     def _take_back(self, step: _Step, fade_ms: int | None) -> None:
         """Brings back exactly what was there, whatever rounding or correction the step has made."""
         now_ns = self._clock.now_ns()
-        self._aim(step.setting, fade_ms, again=False)
+        self._set_targets(step.setting, fade_ms, restart_fade=False)
         if step.long_fade and not step.long_fade.done(now_ns):
             self.rule.fade = step.long_fade
         if step.long_night_fade and not step.long_night_fade.done(now_ns):
             self.rule.ceilings[Ceiling.NIGHT] = step.long_night_fade
 
-    def _aim(self, setting: Setting, fade_ms: int | None, again: bool) -> None:
+    def _set_targets(self, setting: Setting, fade_ms: int | None, restart_fade: bool) -> None:
         now_ns, rule, before = self._clock.now_ns(), self.rule, self.target
         self.setting, rule.night_is_adjustable = setting, bool(setting.night)
         self.target = setting.target(self.scale) if self.preview is None else self.preview
 
         def duration_ns(running: Fade | None) -> int:
-            kept = None if again else self._if_long(running, fade_ms)
+            kept = None if restart_fade else self._if_long(running, fade_ms)
             return MS * (kept.remaining_ms(now_ns) if kept else self._asked_ms(fade_ms))
 
         fade, night_fade = rule.adjustable_fades
-        if setting.night and (again or setting.night_ceiling != rule.ceiling(Ceiling.NIGHT)):
+        if setting.night and (restart_fade or setting.night_ceiling != rule.ceiling(Ceiling.NIGHT)):
             rule.set_ceiling(Ceiling.NIGHT, setting.night_ceiling, now_ns, duration_ns(night_fade))
-        if again or self.target != before:
+        if restart_fade or self.target != before:
             rule.set_target(self.target, now_ns, duration_ns(fade))
 
     def _asked_ms(self, fade_ms: int | None) -> int:

@@ -15,14 +15,9 @@ class Ceiling(StrEnum):
     SUSPEND = "suspend"
     DISPLAY = "display"
     FAULT = "fault"
+    THERMAL = "thermal"
     NIGHT = "night"
     IDLE = "idle"
-
-
-def _rank(name: str) -> tuple[float, str]:
-    """Of two ceilings at one level, the lower rank is named. An input's comes after `fault`."""
-    ranks = {each.value: place for place, each in enumerate(Ceiling)}
-    return ranks.get(name, ranks[Ceiling.FAULT] + 0.5), name
 
 
 def _ceiling_at(ceiling: Fade, now_ns: int, wanted: float) -> float:
@@ -39,7 +34,7 @@ def _ceiling_at(ceiling: Fade, now_ns: int, wanted: float) -> float:
 class BrightnessRule:
     """The user's fade and the ceilings. Each fades on its own."""
 
-    def __init__(self, fade: Fade, ceilings: dict[str, Fade]) -> None:
+    def __init__(self, fade: Fade, ceilings: dict[Ceiling, Fade]) -> None:
         self.fade = fade
         self.ceilings = ceilings
         self.night_is_adjustable = False
@@ -76,19 +71,19 @@ class BrightnessRule:
             target = min(target, ceiling.target)
         return round(target)
 
-    def ceiling(self, name: str) -> int | None:
+    def ceiling(self, name: Ceiling) -> int | None:
         ceiling = self.ceilings.get(name)
         return round(ceiling.target) if ceiling and ceiling.target != LIFTED else None
 
-    def target_without(self, ignored: str) -> int:
+    def target_without(self, ignored: Ceiling) -> int:
         """Returns where the light would come to rest without one of the ceilings."""
         others = (fade.target for name, fade in self.ceilings.items() if name != ignored)
         return round(min(self.fade.target, min(others, default=LIFTED)))
 
-    def limited_by(self, now_ns: int) -> str | None:
+    def limited_by(self, now_ns: int) -> Ceiling | None:
         """Returns the ceiling that holds the light down now, or else the lowest that will."""
         wanted = self.fade.level(now_ns)
-        present = {name: self.ceilings[name] for name in sorted(self.ceilings, key=_rank)}
+        present = {name: self.ceilings[name] for name in Ceiling if name in self.ceilings}
         levels = {name: _ceiling_at(fade, now_ns, wanted) for name, fade in present.items()}
         if holding := [name for name in present if levels[name] < wanted]:
             return min(holding, key=lambda name: (levels[name], present[name].target))
@@ -116,7 +111,7 @@ class BrightnessRule:
         if round(self.fade.level(now_ns)) <= max(level, shown):
             self.fade = self.fade.restarted_from(level, now_ns)
 
-    def set_ceiling(self, name: str, level: int | None, now_ns: int, duration_ns: int) -> None:
+    def set_ceiling(self, name: Ceiling, level: int | None, now_ns: int, duration_ns: int) -> None:
         target, wanted = LIFTED if level is None else level, self.fade.level(now_ns)
         old = self.ceilings.get(name)
         start = _ceiling_at(old, now_ns, wanted) if old else LIFTED

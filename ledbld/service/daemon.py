@@ -68,16 +68,16 @@ class Daemon:
         self._backend.watch_devices(self.devices_changed)
         # All panels open first: one may hold the period that another has to change.
         for panel in self.panels.values():
-            panel.control.open()
+            panel.open()
         for panel in self.panels.values():
-            panel.control.start()
+            panel.start()
         self._backend.release_unclaimed()
         self._store.started()
         self._configure_inputs()
 
     def devices_changed(self) -> None:
         for name, panel in self.panels.items():
-            panel.control.devices_changed()
+            panel.check_devices()
             self.inputs[name].retry_devices()
         self._backend.release_unclaimed()
         self._hub.rescan()
@@ -101,10 +101,10 @@ class Daemon:
         self._store.close()
         for panel in self.panels.values():
             if self.panels.stopping and panel.config.off_at_stop:
-                panel.control.close()
+                panel.close()
         self._backend.release_unclaimed()
         for name, panel in self.panels.items():
-            panel.control.close()
+            panel.close()
             self.inputs[name].close()
         self._hub.subscribe([])
         self._backend.close()

@@ -43,7 +43,7 @@ class SystemdLink:
             self._status_due.start(STATUS_DELAY_NS)
 
     def _send_status(self) -> None:
-        errors = (panel.control.devices.host.error for panel in self._panels)
+        errors = (panel.io_error for panel in self._panels)
         parts = *map(_status, self._panels), *dict.fromkeys(filter(None, errors))
         sent, self._sent = self._sent, "; ".join(parts)
         if self._sent != sent:
@@ -52,7 +52,7 @@ class SystemdLink:
     def _feed(self) -> None:
         # The daemon is awake now in any case, so this look costs no wake-up.
         for panel in self._panels:
-            panel.control.look()
+            panel.poll()
         # After an exception nobody knows what has stopped. A restart is safe and does not blink.
         if self._loop.healthy:
             notify("WATCHDOG=1")

@@ -171,10 +171,10 @@ class FaultStore:
             )
         self._inherited, self._run = Lifetime(*map(int, record["inherited"])), fault_history.run
         fault_history.add_to(panel.faults, active)
-        panel.control.watch.recovery.resume(budget)
+        panel.restore_recovery_budget(budget)
 
     def _follow(self) -> None:
-        log, budget = self._panel.faults, self._panel.control.watch.recovery.budget
+        log, budget = self._panel.faults, self._panel.recovery_budget
         if self._written == (log.revision, budget):
             return
         self._written = log.revision, budget

@@ -33,7 +33,7 @@ def to_record(snapshot: Snapshot, settings: SavedSettings) -> dict[str, Any]:
         "ceilings": dict(snapshot.ceilings),
         "active_ns": snapshot.active_ns,
         "asleep": snapshot.asleep,
-        "darkened": snapshot.darkened,
+        "darkened": snapshot.external_zero,
     }
 
 
@@ -66,7 +66,9 @@ def from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
     # A ceiling that nothing would lift must not come back.
     kept = {Ceiling.POWER, Ceiling.IDLE, *config.input_ceilings}
     ceilings = tuple(
-        (name, fade(*each)) for name, each in dict(record["ceilings"]).items() if name in kept
+        (Ceiling(name), fade(*each))
+        for name, each in dict(record["ceilings"]).items()
+        if name in kept
     )
     night_fade = dict(ceilings).get(Ceiling.NIGHT)
     if setting.night and night_fade and night_fade.target != LIFTED:
@@ -74,8 +76,10 @@ def from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
             night=setting.night._replace(active=True, dark=not night_fade.target)
         )
     active_ns = record["active_ns"] and int(record["active_ns"])
-    asleep, darkened = bool(record["asleep"]), bool(record.get("darkened"))
-    return Snapshot(setting, fade(*record["fade"]), ceilings, active_ns, asleep, darkened=darkened)
+    asleep, external_zero = bool(record["asleep"]), bool(record.get("darkened"))
+    return Snapshot(
+        setting, fade(*record["fade"]), ceilings, active_ns, asleep, external_zero=external_zero
+    )
 
 
 def _at_boot(settings: SavedSettings, config: PanelConfig) -> Setting:
@@ -186,7 +190,7 @@ class StateStore:
             unset = SavedSettings.of(SavedSettings.default(config).setting(config), config)
             now = SavedSettings.of(panel.setting, config)._replace(night=None, idle=())
             level_was_set = name in self._settings_file.recorded and now != unset
-            panel.restore(_at_boot(settings, config), keep_level=level_was_set)
+            panel.restore_setting(_at_boot(settings, config), keep_level=level_was_set)
 
     def _take_late_history(self, name: str, fault_history: FaultHistory) -> None:
         if name in self._followed:

@@ -1,1 +1,1 @@
-"""Seeing faults, saying so, and recovering from them."""
+"""Fault detection, fault records and recovery. `supervisor.Supervisor` is the entry point."""

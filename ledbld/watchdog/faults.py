@@ -97,8 +97,17 @@ class FaultLog:
         record = self.active[fault] = FaultRecord(time.time_ns() // 1000, fault, detail)
         self.history.append(record)
         self.count += 1
-        self.note(logging.ERROR, "fault-raised", f"{fault}: {detail}", FAULT=fault, DETAIL=detail)
+        self.log_event(
+            logging.ERROR, "fault-raised", f"{fault}: {detail}", FAULT=fault, DETAIL=detail
+        )
         self._announce(record)
+
+    def set_condition(self, fault: str, detail: str | None) -> None:
+        """Raises a fault that needs no recovery, or clears it if `detail` is None."""
+        if detail:
+            self.raise_(fault, detail)
+        elif fault in self.active:
+            self.clear(fault, Outcome.CLEARED)
 
     def mark_chip_faults(self, outcome: Outcome) -> None:
         for record in map(self.active.__getitem__, self.chip_faults):
@@ -108,16 +117,16 @@ class FaultLog:
     def count_reset(self) -> None:
         self.reset_count += 1
         self.revision += 1
-        self.note(logging.WARNING, "reset", "resetting the chip", RESETS=self.reset_count)
+        self.log_event(logging.WARNING, "reset", "resetting the chip", RESETS=self.reset_count)
 
     def clear(self, fault: str, outcome: Outcome) -> None:
         record = self.active.pop(fault)
         record.outcome = outcome
         text = str(outcome)
-        self.note(logging.INFO, "fault-cleared", f"{fault} {text}", FAULT=fault, OUTCOME=text)
+        self.log_event(logging.INFO, "fault-cleared", f"{fault} {text}", FAULT=fault, OUTCOME=text)
         self._announce(record)
 
-    def note(self, level: int, event: str, message: str, **fields: object) -> None:
+    def log_event(self, level: int, event: str, message: str, **fields: object) -> None:
         """Logs a message with the journal's structured fields."""
         fields |= {"PANEL": self._panel_name, "EVENT": event}
         extra = {f"LEDBLD_{name}": value for name, value in fields.items()}

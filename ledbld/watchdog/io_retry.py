@@ -1,4 +1,4 @@
-"""The host's own faults: a failed write, a missing device, or a bug."""
+"""Reports and retries the host's own errors: a failed write, a missing device, or a bug."""
 
 import logging
 from collections.abc import Callable
@@ -7,64 +7,64 @@ from ledbld.backend.device_wait import DeviceWait
 from ledbld.backend.ports import DeviceError
 from ledbld.base.clock import MS, SECOND, Action, Backoff, Clock, Timer
 from ledbld.watchdog.faults import IO_ERROR, FaultLog, Outcome
-from ledbld.watchdog.recovery import hold_off
+from ledbld.watchdog.recovery import clear_delays
 
 log = logging.getLogger(__name__)
 
 FIRST_RETRY_NS = 50 * MS
-LONGEST_RETRY_NS = 10 * SECOND
-# A late device is announced when it comes. Frequent tries would only take the core from udev.
-LONGEST_LATE_RETRY_NS = 1 * SECOND
-FORGIVEN_AFTER_NS = 60 * SECOND
+MAX_RETRY_NS = 10 * SECOND
+# A uevent announces a late device, and frequent retries would only take CPU time from udev.
+MAX_LATE_DEVICE_RETRY_NS = 1 * SECOND
+# After this long without an error, the delays start from their shortest again.
+RESET_DELAYS_AFTER_NS = 60 * SECOND
 
 
 class IoRetry:
-    """Calls `reconnect` until it brings no new failure, and the panel is `working` again.
+    """Raises `io-error`, and calls `reconnect` until that succeeds and `is_working` returns True.
 
-    After the start a device may be late. That is no fault until udev has been idle for
-    `device_wait_ns`.
+    `error` is the message of the error that the next retry is for, or None.
     """
 
     def __init__(
         self,
         clock: Clock,
         faults: FaultLog,
-        device_wait_ns: float,
         udev_is_busy: Callable[[], bool],
         reconnect: Action,
-        working: Callable[[], bool],
+        is_working: Callable[[], bool],
     ) -> None:
         self.error: str | None = None
         self._clock = clock
         self._faults = faults
         self._reconnect = reconnect
-        self._working = working
-        self._device_wait = DeviceWait(clock, udev_is_busy, self._report_late_device)
-        self._device_wait_ns = device_wait_ns
-        self._late_delays = Backoff(FIRST_RETRY_NS, LONGEST_LATE_RETRY_NS)
-        self._failed_ns = self._quiet_ns = 0
+        self._is_working = is_working
+        self._device_wait = DeviceWait(clock, udev_is_busy, self._on_device_wait_over)
+        self._late_delays = Backoff(FIRST_RETRY_NS, MAX_LATE_DEVICE_RETRY_NS)
+        self._failed_ns = self._clear_delay_ns = 0
         self._reported_detail = ""
-        self._delays = Backoff(FIRST_RETRY_NS, LONGEST_RETRY_NS)
-        self._hold_off = hold_off()
+        self._delays = Backoff(FIRST_RETRY_NS, MAX_RETRY_NS)
+        self._clear_delays = clear_delays()
         self._retry = Timer(clock, self.retry)
-        self._confirmation = Timer(clock, self._confirm)
+        self._confirmation = Timer(clock, self._confirm_recovery)
 
-    def start(self) -> None:
-        self._device_wait.start(self._device_wait_ns)
+    def start(self, device_wait_ns: float) -> None:
+        """Makes the first attempt to connect.
+
+        A device can appear late during a boot. So a missing one is not a fault until udev has been
+        idle for `device_wait_ns`, or until `end_device_wait` is called.
+        """
+        self._device_wait.start(device_wait_ns)
         self.retry()
 
     def end_device_wait(self) -> None:
         self._device_wait.cancel()
 
-    def _report_late_device(self) -> None:
-        if self.error:
-            self.retry()
-
-    def failed(self, error: Exception) -> None:
+    def on_error(self, error: Exception) -> None:
+        """Records an error, and schedules a retry."""
         now_ns = self._clock.now_ns()
-        if now_ns - self._failed_ns > FORGIVEN_AFTER_NS:
+        if now_ns - self._failed_ns > RESET_DELAYS_AFTER_NS:
             self._delays.reset()
-            self._hold_off.reset()
+            self._clear_delays.reset()
         self._failed_ns = now_ns
         self._confirmation.cancel()
         expected = isinstance(error, DeviceError)
@@ -78,10 +78,10 @@ class IoRetry:
         if late:
             return
         if IO_ERROR not in self._faults.active:
-            self._quiet_ns = self._hold_off.next_ns()
+            self._clear_delay_ns = self._clear_delays.next_ns()
             self._faults.raise_(IO_ERROR, detail)
         elif detail != self._reported_detail:
-            self._faults.note(logging.INFO, "waiting", f"waiting: {detail}")
+            self._faults.log_event(logging.INFO, "waiting", f"waiting: {detail}")
         if not expected and detail != self._reported_detail:
             log.error("Internal error", exc_info=error)
         self._reported_detail = detail
@@ -93,10 +93,14 @@ class IoRetry:
         if not self.error and IO_ERROR in self._faults.active:
             self._confirmation.start(0)
 
-    def _confirm(self) -> None:
-        if not self._working():
+    def _on_device_wait_over(self) -> None:
+        if self.error:
+            self.retry()
+
+    def _confirm_recovery(self) -> None:
+        if not self._is_working():
             self._confirmation.start(FIRST_RETRY_NS)
-        elif (wait_ns := self._failed_ns + self._quiet_ns - self._clock.now_ns()) > 0:
+        elif (wait_ns := self._failed_ns + self._clear_delay_ns - self._clock.now_ns()) > 0:
             self._confirmation.start(wait_ns)
         else:
             self._faults.clear(IO_ERROR, Outcome.RECOVERED)

@@ -18,7 +18,7 @@ SELF_RESTART_PATIENCE_NS = 10 * SECOND
 DARK_PATIENCE_NS = 10 * SECOND
 
 
-def hold_off() -> Backoff:
+def clear_delays() -> Backoff:
     """Returns the times for which a fault must stay away to be cleared. They grow."""
     return Backoff(200 * MS, 60 * SECOND)
 
@@ -53,7 +53,7 @@ class Recovery:
         self._owed: Wait | None = None
         self._retry_at_ns: int | None = None
         self._outcome = Outcome.CLEARED
-        self._hold_off = hold_off()
+        self._clear_delays = clear_delays()
         self._backoff = Timer(clock, self._attempt)
         self._patience = Timer(clock, self._give_up)
         self._confirmation = OnTimeTimer(clock, self._confirm)
@@ -68,7 +68,7 @@ class Recovery:
     def budget(self) -> Budget:
         return Budget(self._attempts, self.gave_up, self._owed, self._retry_at_ns)
 
-    def resume(self, budget: Budget) -> None:
+    def restore(self, budget: Budget) -> None:
         """Takes over the budget of an earlier daemon."""
         self._attempts, self.gave_up, self._owed, retry_at_ns = budget
         if self.gave_up:
@@ -83,8 +83,10 @@ class Recovery:
         self._renewal.set_duty(duty)
         self._confirmation.set_duty(duty)
 
-    def observe(self, reading: Reading | None) -> None:
+    def on_reading(self, reading: Reading | None) -> None:
         """Takes each change of the reading. None while nothing can be told."""
+        if reading == self.reading:
+            return
         just_started, self.reading = self.reading is None, reading
         self._confirmation.cancel()
         # Healthy time adds up, however often the panel is dark in between.
@@ -135,7 +137,7 @@ class Recovery:
         if just_started:
             self._outcome, wait = Outcome.RECOVERED, self._chip.time_to_recur(absent)
         else:
-            self._outcome, wait = Outcome.CLEARED, Wait(self._hold_off.next_ns())
+            self._outcome, wait = Outcome.CLEARED, Wait(self._clear_delays.next_ns())
         self._confirmation.start(wait)
 
     def _attempt(self) -> None:
@@ -158,7 +160,7 @@ class Recovery:
         self.gave_up = True
         self._faults.mark_chip_faults(Outcome.GAVE_UP)
         kept = "held in reset" if self.holds_reset else "left enabled"
-        self._faults.note(
+        self._faults.log_event(
             logging.CRITICAL,
             "gave-up",
             f"the fault persists and the chip is {kept}; after a repair, run `ledblctl reset`",
@@ -202,4 +204,4 @@ class Recovery:
 
     def _renew(self) -> None:
         self._attempts, self._owed = 0, None
-        self._hold_off.reset()
+        self._clear_delays.reset()

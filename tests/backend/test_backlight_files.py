@@ -275,8 +275,8 @@ def test_the_step_that_systemd_has_saved_is_a_users_unless_systemd_has_yet_to_re
             run.unlink()
             run.symlink_to("5678")
         (files / "brightness").write_text("80\n")
-        running.panel.output._device.port._announced = True
-        running.panel.control.look()
+        running.panel._output._device.port._announced = True
+        running.panel.poll()
         running.clock.advance(1000)
     assert value_of(files / "brightness") == step
 

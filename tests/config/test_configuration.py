@@ -218,7 +218,7 @@ def test_a_reload_takes_what_it_can_and_names_the_rest():
         "panel.main.pwm",
         "panel.main.brightness.max",
     ]
-    assert (rig.panel.max_level, rig.panel.output.waveform) == (1000, (1_000_000, 619_620))
+    assert (rig.panel.max_level, rig.panel.waveform) == (1000, (1_000_000, 619_620))
     assert rig.daemon.reload(rig.config) == []
 
 

@@ -118,7 +118,7 @@ def test_only_a_request_for_light_ends_another_programs_darkness(darkener, reque
     assert rig.ask("State", "ActualBrightness", "LimitedBy") == ("off", 0, "external")
     rig.tap("down")
     rig.panel.idle.report_activity()
-    rig.panel.control.reset()
+    rig.panel.reset()
     for night in (True, False):
         rig.board.night_line.set_active(night)
         rig.advance(100_000)

@@ -205,7 +205,7 @@ def test_on_ends_a_power_down_that_came_while_writes_failed():
 
 def test_a_dark_step_that_a_restart_finds_is_not_taken_for_level_1(tmp_path):
     rig = KernelRig("lm3630a", dirs=tmp_path)
-    rig.panel.set_level(rig.panel.output.levels.level_of(4), 0)
+    rig.panel.set_level(rig.panel._output.levels.level_of(4), 0)
     rig.write(1)
     rig.restart()
     rig.panel.set_power(True)
@@ -234,7 +234,7 @@ def test_a_reset_that_could_not_darken_the_panel_is_not_made_or_counted(driver):
     if driver != "acpi_video":
         rig.device.set_power_externally(4)
     rig.log.clear()
-    rig.panel.control.reset()
+    rig.panel.reset()
     rig.advance(1000)
     assert rig.panel.faults.reset_count == 0
     assert rig.log == []
@@ -243,7 +243,7 @@ def test_a_reset_that_could_not_darken_the_panel_is_not_made_or_counted(driver):
 def test_a_reset_after_another_programs_write_brings_the_light_back():
     rig = KernelRig()
     rig.write(100)
-    rig.panel.control.reset()
+    rig.panel.reset()
     rig.advance(1000)
     assert len(rig.edges("en", False)) == 1
     assert rig.light == 100
@@ -363,7 +363,7 @@ def test_where_step_0_is_refused_by_the_pwm_the_last_light_is_reported():
 def test_a_step_that_the_driver_puts_in_place_of_ledblds_is_corrected_after_half_a_second():
     rig = KernelRig()
     rig.device.kernel.write_brightness(255)
-    rig.panel.control.look()
+    rig.panel.poll()
     rig.advance(490)
     assert rig.light == 255
     rig.advance(20)
@@ -374,7 +374,7 @@ def test_a_step_that_the_driver_puts_in_place_of_a_programs_stays_until_the_leve
     rig = KernelRig()
     rig.write(100)
     rig.device.kernel.write_brightness(255)
-    rig.panel.control.look()
+    rig.panel.poll()
     rig.advance(5000)
     assert rig.light == 255
     rig.panel.adjust(-100)
@@ -407,7 +407,7 @@ def test_a_level_that_was_refused_under_a_blank_is_written_at_the_next_look():
     rig.advance(1000)
     rig.blank(False)
     assert rig.ask("ActualBrightness") == 1000
-    assert not rig.panel.output.has_unseen_changes()
+    assert not rig.panel._output.has_unseen_changes()
 
 
 def test_a_start_leaves_another_programs_power_down_on_a_driver_that_is_not_listed():

@@ -162,7 +162,7 @@ def test_a_blanked_display_is_never_lit():
     rig.board.display.set_blank(True)
     rig.panel.set_level(1000)
     rig.advance(1000)
-    rig.panel.control.reset()
+    rig.panel.reset()
     rig.advance(1000)
     assert (rig.current_ma, rig.edges("en", True)) == (0, [])
 
@@ -228,7 +228,7 @@ def test_a_reset_by_hand_reaches_a_given_up_chip_that_another_program_keeps_lit(
     keep_lit_as_another_program(rig, device)
     rig.advance(1000)
     rig.chip.clear_faults()
-    rig.panel.control.reset()
+    rig.panel.reset()
     rig.advance(30_000)
     rig.assert_on_at(1000)
 
@@ -284,6 +284,6 @@ def test_the_simulator_has_such_a_device(bus):
 
 def test_the_waveform_is_that_of_the_step_in_the_device_tree():
     rig, _ = with_device(100, linear=False, table=table_of_100_steps(1_000_000))
-    assert rig.panel.output.waveform == (1_000_000, 600_000)
+    assert rig.panel.waveform == (1_000_000, 600_000)
     rig.panel.set_level(0, 0)
-    assert rig.panel.output.waveform == (1_000_000, 0)
+    assert rig.panel.waveform == (1_000_000, 0)

@@ -171,7 +171,7 @@ def test_a_new_daemon_changes_no_pin(board):
 @pytest.mark.parametrize("on_stop", ["off", "keep"])
 def test_stop_waits_for_the_sequence(on_stop):
     rig = Rig(merged(BOARDS["BD6581GU-pwmpow"], {"on_stop": on_stop}))
-    rig.panel.control.reset()
+    rig.panel.reset()
     at_exit = []
     rig.daemon.panels.stop(lambda: at_exit.append((rig.enabled, rig.chip.high("supply"))))
     rig.advance(100)

@@ -90,7 +90,7 @@ def test_with_no_ceiling_in_force_ledbld_cannot_be_noticed(driver, seeds, tmp_pa
             beside.advance(wait_ms)
             if chance.random() < 0.2:
                 story.append("a look")
-                beside.panel.control.look()
+                beside.panel.poll()
             if wait_ms > SETTLE_MS and chance.random() < 0.05 and driver not in CHANGE_THE_LIGHT:
                 story.append("a restart")
                 beside.restart(crash=chance.random() < 0.5)
@@ -144,7 +144,7 @@ def test_with_every_feature_d_bus_tells_what_the_device_shows(driver, seeds, tmp
                 check_what_is_told(rig, (seed, number))
                 rig.device.writable = True
             if chance.random() < 0.6:
-                rig.panel.control.look()
+                rig.panel.poll()
                 rig.advance(SETTLE_MS)
                 check_what_is_told(rig, (seed, number))
         check_that_on_gives_light(rig, seed)
@@ -155,7 +155,7 @@ def check_what_is_told(rig, where):
     if "io-error" in faults:
         return
     assert (state == "off") == (not rig.light), where
-    levels = rig.panel.output.levels
+    levels = rig.panel._output.levels
     least, most = (levels.light(max(level, 1)) for level in (actual - 5, actual + 5))
     assert not rig.light or least - 0.004 <= rig.device.light <= most + 0.004, where
 

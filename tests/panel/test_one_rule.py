@@ -103,7 +103,7 @@ class Kiosk(RuleBasedStateMachine):
     def press(self, key):
         panel, send = self.panel, self.rig.input_device.send
         target, levels, power = panel.target_level, self.in_every_light(), panel.setting.power
-        shown, limit, resting = panel.actual_level, panel.limited_by, panel.control.at_rest
+        shown, limit, resting = panel.actual_level, panel.limited_by, panel.settled
         fade_ms, delivered = self.fade_ms, []
         self.ask(lambda: delivered.extend(send(key, phase) for phase in ("press", "release")))
         self.fade_ms = min(fade_ms or FADE_MS, FADE_MS)
@@ -150,7 +150,7 @@ class Kiosk(RuleBasedStateMachine):
     def reload(self, config):
         shown = self.panel.actual_level
         self.rig.daemon.reload(config)
-        assert self.panel.actual_level == shown or self.panel.control.ticker.fading
+        assert self.panel.actual_level == shown or self.panel.fading
 
     @rule(ms=st.sampled_from([1, 30, 250, 2500, 2500, 21_000, 61_000]))
     def wait(self, ms):
@@ -176,7 +176,7 @@ class Kiosk(RuleBasedStateMachine):
         if not self.low_by_hand:
             assert panel.target_level >= FLOOR
         wanted = panel.setting.power and panel.setting.level and panel.limited_by != "idle"
-        if wanted and panel.control.at_rest:
+        if wanted and panel.settled:
             assert panel.actual_level >= min(panel.target_level, CEILING_AT[120])
 
     @invariant()
@@ -185,9 +185,9 @@ class Kiosk(RuleBasedStateMachine):
         assert rig.chip.violations == {}
         assert rig.enabled == (panel.actual_level > 0)
         assert rig.chip.pins["pwm"].duty == pytest.approx(panel.actual_level / 1000, abs=0.002)
-        if panel.control.at_rest and panel.actual_level < panel.target_level:
+        if panel.settled and panel.actual_level < panel.target_level:
             assert panel.limited_by in ("power", "thermal", "idle")
-        if panel.control.at_rest and self.now_ms - self.asked_ms > self.fade_ms:
+        if panel.settled and self.now_ms - self.asked_ms > self.fade_ms:
             held = panel.limited_by not in ("", "ambient")
             assert held or panel.actual_level == panel.target_level
 

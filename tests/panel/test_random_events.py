@@ -49,7 +49,7 @@ class Session(RuleBasedStateMachine):
 
     @rule()
     def reset(self):
-        self.panel.control.reset()
+        self.panel.reset()
 
     @rule(ms=st.sampled_from([0.1, 1, 3, 9, 12, 25, 80, 300, 3000]))
     def wait(self, ms):
@@ -62,10 +62,7 @@ class Session(RuleBasedStateMachine):
 
     @invariant()
     def dark_means_reset(self):
-        if (
-            not (self.panel.setting.power and self.panel.setting.level)
-            and self.panel.control.at_rest
-        ):
+        if not (self.panel.setting.power and self.panel.setting.level) and self.panel.settled:
             assert not self.rig.enabled
 
     def teardown(self):

@@ -109,7 +109,7 @@ class Use(RuleBasedStateMachine):
         self.panel.set_level(1000 - start, LONG_MS)
         # A new daemon first waits for its sensors. It then fades from the light that it has found,
         # which may be the fade's end already.
-        taken_over = self.panel.control.devices.taken_over
+        taken_over = self.panel._controller.in_control
         self.fade_ends_ms = self.rig.now_ms + LONG_MS if taken_over else 0
         self.changed()
 
@@ -146,12 +146,12 @@ class Use(RuleBasedStateMachine):
     def wait(self, ms):
         if not self.blanked:
             # The kernel does not announce an unblank. This is what a client's read does first.
-            self.panel.control.look()
+            self.panel.poll()
         self.rig.advance(ms)
 
     @rule()
     def crash(self):
-        self.rig.advance_until(lambda: self.panel.output.settled)
+        self.rig.advance_until(lambda: self.panel._output.settled)
         self.rig.restart(crash=True)
         self.changed()
 
@@ -163,9 +163,9 @@ class Use(RuleBasedStateMachine):
     def less_light_has_a_published_reason_that_is_true(self):
         panel, rig = self.panel, self.rig
         wanted = round(panel.snapshot.fade.level(rig.clock.now_ns()))
-        fading = panel.control.ticker.fading and not panel.snapshot.fade.done(rig.clock.now_ns())
+        fading = panel.fading and not panel.snapshot.fade.done(rig.clock.now_ns())
         if not self.settled or panel.actual_level >= wanted - (
-            100 if fading else 60 * panel.control.ticker.fading
+            100 if fading else 60 * panel.fading
         ):
             return
         reasons = {
@@ -174,9 +174,7 @@ class Use(RuleBasedStateMachine):
             "idle": self.slept or ("idle" in self.table and rig.now_ms - self.used_ms >= DIM_MS),
         }
         for key in filter(INPUT_CEILINGS.get, INPUT_CEILINGS):
-            reasons.setdefault(
-                INPUT_CEILINGS[key], key in self.table or panel.control.ticker.fading
-            )
+            reasons.setdefault(INPUT_CEILINGS[key], key in self.table or panel.fading)
         assert reasons.get(panel.limited_by), (panel.limited_by, panel.actual_level, wanted)
 
     @invariant()

@@ -48,9 +48,9 @@ def test_more_level_is_never_less_light(board, curve, highest, floor, ceiling):
 def test_the_ends_are_the_shortest_pulse_and_steady_light(table, dimmest):
     rig = Rig(table)
     rig.panel.set_level(1, 0)
-    assert rig.panel.output.waveform == dimmest
+    assert rig.panel.waveform == dimmest
     rig.panel.set_level(1000, 0)
-    assert rig.panel.output.waveform == (1_000_000, 1_000_000)
+    assert rig.panel.waveform == (1_000_000, 1_000_000)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_a_period_stretches_by_at_most_a_quarter_more_than_its_pulse_needs():
     panel = Rig(BOARDS["BD6581GU-pwmdrv"]).panel
     for level in range(1, 1000):
         panel.set_level(level, 0)
-        period_ns, duty_ns = panel.output.waveform
+        period_ns, duty_ns = panel.waveform
         assert period_ns == 800_000 or min(duty_ns, period_ns - duty_ns) <= 62_500
 
 
@@ -130,7 +130,7 @@ def test_a_fade_follows_the_clock_and_then_costs_nothing():
     rig.advance(475)
     assert rig.panel.actual_level == 350
     rig.advance(525)
-    assert (rig.panel.actual_level, rig.panel.control.ticker.fading) == (100, False)
+    assert (rig.panel.actual_level, rig.panel.fading) == (100, False)
     rig.advance(60_000)
     assert rig.clock.idle
 

@@ -77,7 +77,9 @@ def test_any_counter_and_polarity(name, resolution_ns, polarity, levels):
     for level in levels:
         rig.panel.set_level(level, 0)
         full_ma = rig.healthy_current_ma(1000)
-        assert rig.current_ma == pytest.approx(full_ma * rig.panel.output.levels.light(level), 1e-3)
+        assert rig.current_ma == pytest.approx(
+            full_ma * rig.panel._output.levels.light(level), 1e-3
+        )
         assert (rig.panel.state, rig.chip.violations) == ("on", {})
 
 

@@ -315,7 +315,7 @@ def test_an_unknown_driver_gets_a_margin_and_one_warning(name, board, caplog):
     rig.pwm.hardware.DRIVER = "vendor-pwm"
     rig.start()
     sweep(rig)
-    rig.panel.control.reset()
+    rig.panel.reset()
     rig.plug(rig.pwm.role, False)
     rig.plug(rig.pwm.role, True)
     assert caplog.text.count("is a guess. Prove them with a capture and `ledbld verify`") == 1
@@ -400,4 +400,4 @@ def test_writes_that_block_leave_time_for_the_fault_watch(name):
         rig.advance_until(lambda: not rig.enabled)
         writes_in_a_step = 3 if name == "imx27" else 1
         assert rig.edges("en", False)[-1] - struck_ms <= 2 + 30 * writes_in_a_step
-        rig.panel.control.reset()
+        rig.panel.reset()

@@ -126,7 +126,7 @@ def test_an_inverted_stm32_is_never_given_the_hardwares_polarity():
 def test_a_write_from_before_the_take_over_may_still_be_on_its_way(name, before, after):
     rig = Rig(merged(on_controller(GU, name), {"brightness": {"fade_ms": 0}}))
     rig.panel.set_level(before, 0)
-    rig.panel.control.reset()
+    rig.panel.reset()
     rig.advance_until(lambda: rig.panel.actual_level)
     rig.restart(down_ms=1)
     rig.panel.set_level(after, 0)

@@ -119,7 +119,7 @@ def test_in_mid_fade(tmp_path, target, crash):
     rig.advance(5000)
     rig.restart(crash=crash)
     rig.advance(14_000)
-    assert rig.panel.control.ticker.fading
+    assert rig.panel.fading
     duties = [signal.duty for _, _, signal in rig.log]
     # A tick of a long fade is 100 ms, and this one moves by 3% a second.
     assert max(abs(after - before) for before, after in pairwise(duties)) < 0.0035
@@ -141,7 +141,7 @@ def test_faulted_or_held_in_reset(tmp_path, board, give_up, crash):
     faults = rig.panel.faults
     assert (faults.count, faults.reset_count, faults.lifetime[:2]) == (0, 0, lifetime[:2])
     rig.chip.clear_faults()
-    rig.panel.control.reset()
+    rig.panel.reset()
     rig.advance(2000)
     rig.assert_on_at(1000)
 

@@ -69,7 +69,7 @@ class KernelRig(Rig):
     def ask(self, *names):
         """What a D-Bus client gets: one value, or several."""
         panel = self.panel
-        panel.control.look()
+        panel.poll()
         values = {
             "Brightness": panel.user_level,
             "ActualBrightness": panel.actual_level,

@@ -112,7 +112,7 @@ class Rig:
     def healthy_current_ma(self, level):
         config = self.panel.config
         if self.board.kernel_device:
-            return 100 * self.panel.output.levels.light(level)
+            return 100 * self.panel._output.levels.light(level)
         chip = chip_for(config)
         channel_ma = {"BD81A76EFV-M": 50, "generic": 100 / 6}.get(config.chip, 20)
         if chip.dac:

@@ -190,7 +190,7 @@ def test_a_slow_retry_that_a_reload_adds_leaves_a_healthy_panel_alone():
 def test_a_reset_by_hand_ends_the_slow_retry():
     rig = given_up(retry_s=60)
     rig.chip.clear_faults()
-    rig.panel.control.reset()
+    rig.panel.reset()
     assert rig.panel.faults.history[0].outcome == "active"
     rig.advance(40_000)
     assert rig.clock.idle

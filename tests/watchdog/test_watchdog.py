@@ -131,7 +131,7 @@ def test_recovery_never_lights_a_panel_that_was_turned_off(after_ms):
     rig.panel.set_power(False)
     rig.log.clear()
     rig.advance(10_000)
-    rig.panel.control.reset()
+    rig.panel.reset()
     rig.advance(10_000)
     assert (rig.panel.state, rig.enabled, rig.edges("en", True)) == ("off", False, [])
 
@@ -237,11 +237,11 @@ def test_giving_up_can_hold_the_reset_until_a_fresh_start():
     rig.panel.set_level(700)
     rig.advance(5000)
     assert (rig.panel.state, rig.panel.limited_by, rig.enabled) == ("faulted", "fault", False)
-    rig.panel.control.reset()
+    rig.panel.reset()
     rig.advance(5000)
     assert (rig.panel.state, rig.panel.faults.reset_count) == ("faulted", 7)
     rig.chip.clear_faults()
-    rig.panel.control.reset()
+    rig.panel.reset()
     rig.advance(1000)
     rig.assert_on_at(700)
 
@@ -261,8 +261,8 @@ def test_a_board_with_no_sense_says_so_and_can_still_be_reset():
     rig = Rig(bd658x("BD6581GU", "pwmpow", "tied-high", pins={"fault": None}))
     rig.chip.inject("over-current", 1)
     rig.advance(5000)
-    assert (rig.panel.control.chip.monitored, rig.panel.state, rig.current_ma) == (False, "on", 0)
-    rig.panel.control.reset()
+    assert (rig.panel.fault_monitoring, rig.panel.state, rig.current_ma) == (False, "on", 0)
+    rig.panel.reset()
     rig.advance(100)
     rig.assert_on_at(600)
 
@@ -286,12 +286,12 @@ def test_a_failed_write_is_retried_with_back_off_and_does_not_blink():
 @pytest.mark.parametrize("level", [0, 300])
 def test_a_reset_pin_that_sticks_before_the_first_pulse_does_not_leave_the_pwm_low(level):
     rig = Rig(BOARDS["BD6581GU-pwmpow"])
-    rig.panel.control.reset()
+    rig.panel.reset()
     rig.advance_until(lambda: rig.enabled)
     rig.board.outputs["rstb"].writable = False
     rig.panel.set_level(level, 0)
     if level:
-        rig.panel.control.reset()
+        rig.panel.reset()
     rig.advance(1000)
     assert rig.chip.violations == {}
     rig.board.outputs["rstb"].writable = True
@@ -303,7 +303,7 @@ def test_a_panel_with_a_dead_pwm_can_still_be_turned_off():
     rig = Rig(bd81a76())
     rig.plug("pwm", False)
     with pytest.raises(IoError, match="pwm device has gone"):
-        rig.panel.control.reset()
+        rig.panel.reset()
     rig.panel.set_power(False)
     rig.advance(1000)
     assert not rig.enabled
@@ -421,7 +421,7 @@ def test_a_reset_by_hand_finds_a_device_that_has_come_back_unannounced():
     rig.plug("pwm", False)
     rig.advance(55_000)
     rig.pwm.present = True
-    rig.panel.control.reset()
+    rig.panel.reset()
     rig.advance(1000)
     rig.assert_on_at(600)
 
