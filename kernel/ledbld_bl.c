@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * A backlight class device whose light is driven by the ledbld daemon.
+ * A backlight class device whose hardware is driven by the ledbld daemon.
  *
- * It holds no policy, and requests neither the PWM nor the enable line. The
- * daemon opens /dev/ledbld_bl and writes a device's name, or a NUL for the only
- * one. Each read then gives a struct ledbld_event, and each write takes a
- * struct ledbld_reply. A write of one byte says that the panel was found lit.
+ * This driver implements no policy, and requests neither the PWM nor the enable
+ * GPIO. The daemon opens /dev/ledbld_bl and attaches to a backlight device by
+ * writing its name, or a NUL byte if there is only one device. After that, each
+ * read returns a struct ledbld_event, and each write passes a struct
+ * ledbld_reply. A one-byte write reports that the backlight was already on.
  */
 
 #include <linux/backlight.h>
@@ -23,14 +24,15 @@
 #define LEDBLD_MAX_DEVICES	16
 #define LEDBLD_NAME_SIZE	64
 #define LEDBLD_BLANK_WAIT_MS	200
-#define LEDBLD_OWN_RANGE	1000
+/* max_brightness of a device that has no device tree node. */
+#define LEDBLD_DEFAULT_MAX	1000
 /* BACKLIGHT_POWER_OFF, which Linux 6.1 does not have. */
 #define LEDBLD_POWER_OFF	4
 
 #define LEDBLD_BLANK		BIT(0)
-/* Blank only because the panel's driver has not spoken yet. */
-#define LEDBLD_AWAITED		BIT(1)
-/* Somebody has written a new brightness since the last event. */
+/* Blanked only because the panel driver has not enabled the backlight yet. */
+#define LEDBLD_AWAITING_DISPLAY	BIT(1)
+/* A new brightness has been written since the last event. */
 #define LEDBLD_REQUESTED	BIT(2)
 
 struct ledbld_event {
@@ -41,18 +43,18 @@ struct ledbld_event {
 };
 
 struct ledbld_reply {
-	u32 serial;		/* of the last event that has been obeyed */
-	u32 brightness;		/* to show in sysfs */
+	u32 serial;		/* of the last event that the daemon has handled */
+	u32 brightness;		/* to report in sysfs */
 };
 
-/* A slot is never freed, so an open file outlasts an unbinding of its device. */
+/* Per-device state. It is never freed, so an open file stays valid after an unbind. */
 struct ledbld_slot {
 	char name[LEDBLD_NAME_SIZE];
 	struct backlight_device *bd;
-	struct ledbld_event now;
+	struct ledbld_event state;
 	struct ledbld_reply reply;
 	struct work_struct publish;
-	bool attached, unread, found_lit;
+	bool attached, unread, already_on;
 };
 
 static char *takeover[LEDBLD_MAX_DEVICES], *create[LEDBLD_MAX_DEVICES];
@@ -60,14 +62,14 @@ module_param_array(takeover, charp, NULL, 0444);
 MODULE_PARM_DESC(takeover, "Names of the pwm-backlight devices to take over");
 static char *first_light[LEDBLD_MAX_DEVICES] = { "any" };
 module_param_array(first_light, charp, NULL, 0444);
-MODULE_PARM_DESC(first_light, "Names of those that userspace is ready to light, or any");
+MODULE_PARM_DESC(first_light, "Names of the takeover devices that have a first light, or any");
 module_param_array(create, charp, NULL, 0444);
-MODULE_PARM_DESC(create, "Names of backlight devices to make with no node");
+MODULE_PARM_DESC(create, "Names of backlight devices to create without a device tree node");
 
 static struct ledbld_slot slots[LEDBLD_MAX_DEVICES];
 static struct platform_device *created[LEDBLD_MAX_DEVICES];
 static bool sleeping;
-/* Guards the slots. It is never held while waiting for the daemon. */
+/* Protects the slots. It is never held while waiting for the daemon. */
 static DEFINE_SPINLOCK(ledbld_lock);
 static DECLARE_WAIT_QUEUE_HEAD(ledbld_wait);
 
@@ -80,28 +82,29 @@ static bool ledbld_blank_is_done(struct ledbld_slot *slot, u32 serial)
 static int ledbld_update_status(struct backlight_device *bd)
 {
 	struct ledbld_slot *slot = bl_get_data(bd);
-	struct ledbld_event *now = &slot->now;
-	bool blank = backlight_is_blank(bd), darkens;
+	struct ledbld_event *state = &slot->state;
+	bool blank = backlight_is_blank(bd), turning_off;
 	u32 serial;
 
 	spin_lock(&ledbld_lock);
-	darkens = blank && (now->flags & (LEDBLD_BLANK | LEDBLD_AWAITED)) != LEDBLD_BLANK;
+	turning_off = blank &&
+		      (state->flags & (LEDBLD_BLANK | LEDBLD_AWAITING_DISPLAY)) != LEDBLD_BLANK;
 	if (!blank || bd->props.state & BL_CORE_FBBLANK)
-		now->flags &= ~LEDBLD_AWAITED;
-	now->flags = (now->flags & ~LEDBLD_BLANK) | (blank ? LEDBLD_BLANK : 0);
-	if (bd->props.brightness != now->brightness) {
-		now->brightness = bd->props.brightness;
-		slot->reply.brightness = now->brightness;
-		now->flags |= LEDBLD_REQUESTED;
+		state->flags &= ~LEDBLD_AWAITING_DISPLAY;
+	state->flags = (state->flags & ~LEDBLD_BLANK) | (blank ? LEDBLD_BLANK : 0);
+	if (bd->props.brightness != state->brightness) {
+		state->brightness = bd->props.brightness;
+		slot->reply.brightness = state->brightness;
+		state->flags |= LEDBLD_REQUESTED;
 	}
-	darkens &= !(now->flags & LEDBLD_AWAITED);
-	serial = ++now->serial;
+	turning_off &= !(state->flags & LEDBLD_AWAITING_DISPLAY);
+	serial = ++state->serial;
 	slot->unread = true;
 	spin_unlock(&ledbld_lock);
 	wake_up_all(&ledbld_wait);
 
-	/* The panel loses power next, and must not be lit then. */
-	if (darkens)
+	/* The panel is powered down next, so wait for the daemon to turn the backlight off. */
+	if (turning_off)
 		wait_event_timeout(ledbld_wait, ledbld_blank_is_done(slot, serial),
 				   msecs_to_jiffies(LEDBLD_BLANK_WAIT_MS));
 	return 0;
@@ -111,7 +114,10 @@ static const struct backlight_ops ledbld_ops = {
 	.update_status = ledbld_update_status,
 };
 
-/* In a work item, since a blank that waits for the daemon holds these locks. */
+/*
+ * Copies the daemon's reply to the backlight device. This runs in a work item,
+ * because a blank request holds both mutexes while it waits for the daemon.
+ */
 static void ledbld_publish(struct work_struct *work)
 {
 	struct ledbld_slot *slot = container_of(work, struct ledbld_slot, publish);
@@ -123,12 +129,12 @@ static void ledbld_publish(struct work_struct *work)
 	mutex_lock(&bd->ops_lock);
 	mutex_lock(&bd->update_lock);
 	spin_lock(&ledbld_lock);
-	changed = slot->now.brightness != slot->reply.brightness;
-	slot->now.brightness = slot->reply.brightness;
+	changed = slot->state.brightness != slot->reply.brightness;
+	slot->state.brightness = slot->reply.brightness;
 	bd->props.brightness = slot->reply.brightness;
-	/* As with pwm-backlight, a bootloader's light does not wait for the panel's driver. */
-	if (slot->found_lit && slot->now.flags & LEDBLD_AWAITED) {
-		slot->now.flags &= ~(LEDBLD_BLANK | LEDBLD_AWAITED);
+	/* As in pwm-backlight, a backlight left on by the bootloader is not kept blanked. */
+	if (slot->already_on && slot->state.flags & LEDBLD_AWAITING_DISPLAY) {
+		slot->state.flags &= ~(LEDBLD_BLANK | LEDBLD_AWAITING_DISPLAY);
 		bd->props.power = 0;
 	}
 	spin_unlock(&ledbld_lock);
@@ -138,6 +144,7 @@ static void ledbld_publish(struct work_struct *work)
 		backlight_force_update(bd, BACKLIGHT_UPDATE_HOTKEY);
 }
 
+/* Handles the first write to an open file, which selects the backlight device. */
 static ssize_t ledbld_attach(struct file *file, const char __user *buffer, size_t count)
 {
 	struct ledbld_slot *slot, *found = NULL;
@@ -178,7 +185,7 @@ static ssize_t ledbld_write(struct file *file, const char __user *buffer, size_t
 	if (!slot)
 		return ledbld_attach(file, buffer, count);
 	if (count == 1) {
-		WRITE_ONCE(slot->found_lit, true);
+		WRITE_ONCE(slot->already_on, true);
 		schedule_work(&slot->publish);
 		return count;
 	}
@@ -189,9 +196,9 @@ static ssize_t ledbld_write(struct file *file, const char __user *buffer, size_t
 
 	spin_lock(&ledbld_lock);
 	slot->reply.serial = reply.serial;
-	/* A request that the daemon has yet to read is newer than this. */
-	if (slot->bd && !(slot->now.flags & LEDBLD_REQUESTED)) {
-		slot->reply.brightness = min(reply.brightness, slot->now.max_brightness);
+	/* Do not overwrite a newer brightness request that the daemon has not read yet. */
+	if (slot->bd && !(slot->state.flags & LEDBLD_REQUESTED)) {
+		slot->reply.brightness = min(reply.brightness, slot->state.max_brightness);
 		schedule_work(&slot->publish);
 	}
 	spin_unlock(&ledbld_lock);
@@ -199,7 +206,7 @@ static ssize_t ledbld_write(struct file *file, const char __user *buffer, size_t
 	return count;
 }
 
-/* It never blocks: poll() tells when there is an event. */
+/* Never blocks. Use poll() to wait for an event. */
 static ssize_t ledbld_read(struct file *file, char __user *buffer, size_t count, loff_t *position)
 {
 	struct ledbld_slot *slot = READ_ONCE(file->private_data);
@@ -210,11 +217,11 @@ static ssize_t ledbld_read(struct file *file, char __user *buffer, size_t count,
 		return -EINVAL;
 
 	spin_lock(&ledbld_lock);
-	event = slot->now;
+	event = slot->state;
 	event.brightness = slot->reply.brightness;
 	unread = slot->unread;
 	slot->unread = false;
-	slot->now.flags &= ~LEDBLD_REQUESTED;
+	slot->state.flags &= ~LEDBLD_REQUESTED;
 	spin_unlock(&ledbld_lock);
 
 	if (!unread)
@@ -262,7 +269,7 @@ static struct miscdevice ledbld_misc = {
 	.mode = 0600,
 };
 
-/* The range and the default that pwm-backlight would give this node. */
+/* Computes the maximum and default brightness that pwm-backlight would give this node. */
 static void ledbld_read_range(struct device_node *node, struct backlight_properties *props)
 {
 	int levels = of_property_count_u32_elems(node, "brightness-levels");
@@ -285,6 +292,7 @@ static void ledbld_read_range(struct device_node *node, struct backlight_propert
 	props->brightness = levels / 2;
 }
 
+/* Returns whether an enabled node references this one as its backlight. */
 static bool ledbld_has_panel(struct device_node *node)
 {
 	struct device_node *user;
@@ -301,6 +309,7 @@ static bool ledbld_has_panel(struct device_node *node)
 	return false;
 }
 
+/* Returns the slot that had this name before, or a free one. NULL if bound or none is free. */
 static struct ledbld_slot *ledbld_claim_slot(const char *name)
 {
 	struct ledbld_slot *slot, *found = NULL;
@@ -326,15 +335,16 @@ static void ledbld_unbind(void *data)
 	cancel_work_sync(&slot->publish);
 }
 
-static bool ledbld_lists(char **names, const char *name)
+static bool ledbld_name_in_list(char **names, const char *name)
 {
 	return match_string((const char *const *)names, LEDBLD_MAX_DEVICES, name) >= 0;
 }
 
 static bool ledbld_takes_over(const char *name)
 {
-	return ledbld_lists(takeover, name) &&
-	       (ledbld_lists(first_light, name) || ledbld_lists(first_light, "any"));
+	return ledbld_name_in_list(takeover, name) &&
+	       (ledbld_name_in_list(first_light, name) ||
+		ledbld_name_in_list(first_light, "any"));
 }
 
 static int ledbld_probe(struct platform_device *pdev)
@@ -345,7 +355,7 @@ static int ledbld_probe(struct platform_device *pdev)
 	struct backlight_properties props = {
 		.type = BACKLIGHT_RAW,
 		.scale = BACKLIGHT_SCALE_NON_LINEAR,
-		.max_brightness = LEDBLD_OWN_RANGE,
+		.max_brightness = LEDBLD_DEFAULT_MAX,
 	};
 	struct backlight_device *bd;
 	struct ledbld_slot *slot;
@@ -356,19 +366,19 @@ static int ledbld_probe(struct platform_device *pdev)
 			return -ENODEV;
 		error = devm_regulator_get_enable_optional(dev, "power");
 		if (error && error != -ENODEV)
-			return dev_err_probe(dev, error, "cannot switch on its supply\n");
+			return dev_err_probe(dev, error, "failed to enable the power supply\n");
 		ledbld_read_range(node, &props);
 		if (ledbld_has_panel(node))
 			props.power = LEDBLD_POWER_OFF;
 	}
 	slot = ledbld_claim_slot(name);
 	if (!slot)
-		return dev_err_probe(dev, -EEXIST, "too many devices, or two of one name\n");
+		return dev_err_probe(dev, -EEXIST, "too many devices, or duplicate name\n");
 
 	spin_lock(&ledbld_lock);
-	slot->now.flags = props.power ? LEDBLD_BLANK | LEDBLD_AWAITED : 0;
-	slot->now.max_brightness = props.max_brightness;
-	slot->now.brightness = props.brightness;
+	slot->state.flags = props.power ? LEDBLD_BLANK | LEDBLD_AWAITING_DISPLAY : 0;
+	slot->state.max_brightness = props.max_brightness;
+	slot->state.brightness = props.brightness;
 	slot->reply.brightness = props.brightness;
 	spin_unlock(&ledbld_lock);
 
@@ -381,7 +391,7 @@ static int ledbld_probe(struct platform_device *pdev)
 	spin_unlock(&ledbld_lock);
 	wake_up_all(&ledbld_wait);
 
-	/* A panel never looks for its backlight twice, so this one has to stay. */
+	/* A panel driver looks up its backlight only once, so prevent module unloading. */
 	if (node)
 		__module_get(THIS_MODULE);
 	return devm_add_action_or_reset(dev, ledbld_unbind, slot);
@@ -403,8 +413,8 @@ static struct platform_driver ledbld_driver = {
 	},
 };
 
-/* The daemon is frozen throughout, so nothing may wait for it. */
-static int ledbld_on_sleep(struct notifier_block *block, unsigned long action, void *data)
+/* The daemon is frozen during suspend and hibernation, so nothing may wait for it. */
+static int ledbld_pm_notify(struct notifier_block *block, unsigned long action, void *data)
 {
 	WRITE_ONCE(sleeping, action == PM_SUSPEND_PREPARE || action == PM_HIBERNATION_PREPARE ||
 		   action == PM_RESTORE_PREPARE);
@@ -412,9 +422,13 @@ static int ledbld_on_sleep(struct notifier_block *block, unsigned long action, v
 	return NOTIFY_DONE;
 }
 
-static struct notifier_block ledbld_sleep_notifier = { .notifier_call = ledbld_on_sleep };
+static struct notifier_block ledbld_pm_notifier = { .notifier_call = ledbld_pm_notify };
 
-/* A node that waits for a supplier would go to whichever driver next tries it. */
+/*
+ * Sets driver_override on the devices to take over, or clears it if @driver is
+ * empty. Without it, a device whose probe is deferred would bind to whichever
+ * driver tries it next.
+ */
 static void ledbld_reserve_nodes(const char *driver)
 {
 	struct device *dev;
@@ -423,7 +437,7 @@ static void ledbld_reserve_nodes(const char *driver)
 	for (i = 0; i < LEDBLD_MAX_DEVICES && takeover[i]; i++) {
 		dev = bus_find_device_by_name(&platform_bus_type, NULL, takeover[i]);
 		if (!dev || !of_device_is_compatible(dev->of_node, "pwm-backlight")) {
-			pr_warn_once(KBUILD_MODNAME ": takeover=%s is no pwm-backlight device\n",
+			pr_warn_once(KBUILD_MODNAME ": takeover=%s is not a pwm-backlight device\n",
 				     takeover[i]);
 		} else if (ledbld_takes_over(takeover[i])) {
 #ifdef DEVICE_HAS_OVERRIDE
@@ -453,13 +467,13 @@ static int __init ledbld_init(void)
 		misc_deregister(&ledbld_misc);
 		return error;
 	}
-	register_pm_notifier(&ledbld_sleep_notifier);
+	register_pm_notifier(&ledbld_pm_notifier);
 
-	/* A node may be bound by now, so a failure here must not fail the load. */
+	/* A device may already be bound, so a failure here must not fail the load. */
 	for (i = 0; i < LEDBLD_MAX_DEVICES && create[i]; i++) {
 		created[i] = platform_device_register_simple(LEDBLD_DRIVER, i, NULL, 0);
 		if (IS_ERR(created[i]))
-			pr_err(KBUILD_MODNAME ": cannot make %s: %pe\n", create[i], created[i]);
+			pr_err(KBUILD_MODNAME ": cannot create %s: %pe\n", create[i], created[i]);
 	}
 	return 0;
 }
@@ -471,7 +485,7 @@ static void __exit ledbld_exit(void)
 
 	for (i = 0; i < LEDBLD_MAX_DEVICES; i++)
 		platform_device_unregister(created[i]);
-	unregister_pm_notifier(&ledbld_sleep_notifier);
+	unregister_pm_notifier(&ledbld_pm_notifier);
 	platform_driver_unregister(&ledbld_driver);
 	ledbld_reserve_nodes("");
 	misc_deregister(&ledbld_misc);

@@ -1,1 +1,1 @@
-"""The ports to the hardware, real and simulated."""
+"""Hardware access: the port interfaces, and their Linux and simulated implementations."""

@@ -1,4 +1,4 @@
-"""What each driver of a backlight device does that sysfs does not tell."""
+"""Behaviour of kernel backlight drivers that cannot be discovered through sysfs."""
 
 from enum import Enum, auto
 from fnmatch import fnmatchcase
@@ -6,45 +6,50 @@ from typing import NamedTuple
 
 
 class ZeroEffect(Enum):
-    """What a device shows at step 0."""
+    """What the backlight does when `brightness` is 0."""
 
-    DARK = auto()
+    OFF = auto()
     UNKNOWN = auto()
-    """Dark or the dimmest light. For dark, ledbld also powers such a device down."""
+    """Off or at minimum brightness. To turn such a device off, ledbld also sets `bl_power`."""
     DIM = auto()
     FULL = auto()
     UNCHANGED = auto()
-    """The light of the step before."""
+    """The backlight keeps the brightness of the previous raw value."""
 
 
 class PowerDownEffect(Enum):
-    """What a `bl_power` other than 0 does."""
+    """What the backlight does when `bl_power` is not 0."""
 
-    DARKENS = auto()
+    TURNS_OFF = auto()
     IGNORED = auto()
     READ_BACK = auto()
-    """It depends on the kernel's version, and `actual_brightness` tells."""
+    """The effect depends on the kernel version, and `actual_brightness` indicates it."""
 
 
 class Quirks(NamedTuple):
-    """One driver's behaviour. `driver` and `name` are patterns, and `source` is a file of Linux.
+    """The behaviour of one driver.
 
-    A step under `first_visible` is dark. `built_in` marks the ways to a PC's built-in screen. A PC can
-    list several of those, and one that is `often_ineffective` then seldom works.
+    `driver` and `name` are glob patterns for the driver name and the device name. `source` is the
+    Linux source file that the row is based on. The backlight is off at raw values below
+    `first_visible`.
+
+    `built_in` marks an interface to a PC's built-in screen. A PC can have several such interfaces,
+    and in that case one that is marked `often_ineffective` seldom works.
     """
 
     source: str
     driver: str = "*"
     name: str = "*"
     zero: ZeroEffect = ZeroEffect.UNKNOWN
-    power_down: PowerDownEffect = PowerDownEffect.DARKENS
+    power_down: PowerDownEffect = PowerDownEffect.TURNS_OFF
     first_visible: int = 1
     built_in: bool = False
     often_ineffective: bool = False
 
 
-# The first row that matches counts. The parent of an acpi_video device is the graphics card.
-TABLE = (
+# The first matching row applies. acpi_video is matched by device name, because its parent device,
+# which supplies the driver name, is the graphics card.
+QUIRKS = (
     Quirks(
         "drivers/acpi/acpi_video.c",
         name="acpi_video*",
@@ -59,7 +64,7 @@ TABLE = (
         power_down=PowerDownEffect.IGNORED,
         built_in=True,
     ),
-    # Step 0 is the lowest duty that the firmware allows. Only an eDP panel is then switched off.
+    # Raw value 0 is the minimum duty that the firmware allows. It turns off only eDP panels.
     Quirks("drivers/gpu/drm/i915/display/intel_backlight.c", name="intel_backlight", built_in=True),
     Quirks(
         "drivers/platform/x86/nvidia-wmi-ec-backlight.c",
@@ -71,24 +76,24 @@ TABLE = (
     ),
     Quirks("none: NVIDIA's own driver", name="nvidia_[0-9]", built_in=True, often_ineffective=True),
     Quirks("drivers/gpu/drm/nouveau/nouveau_backlight.c", name="nv_backlight*", built_in=True),
-    Quirks("drivers/video/backlight/pwm_bl.c", "pwm-backlight", zero=ZeroEffect.DARK),
-    Quirks("drivers/video/backlight/gpio_backlight.c", "gpio-backlight", zero=ZeroEffect.DARK),
-    Quirks("drivers/video/backlight/led_bl.c", "led-backlight", zero=ZeroEffect.DARK),
+    Quirks("drivers/video/backlight/pwm_bl.c", "pwm-backlight", zero=ZeroEffect.OFF),
+    Quirks("drivers/video/backlight/gpio_backlight.c", "gpio-backlight", zero=ZeroEffect.OFF),
+    Quirks("drivers/video/backlight/led_bl.c", "led-backlight", zero=ZeroEffect.OFF),
     Quirks(
         "drivers/regulator/rpi-panel-attiny-regulator.c",
         "rpi_touchscreen_attiny",
-        zero=ZeroEffect.DARK,
+        zero=ZeroEffect.OFF,
     ),
     Quirks(
         "drivers/video/backlight/lp855x_bl.c",
         "lp855x",
-        zero=ZeroEffect.DARK,
+        zero=ZeroEffect.OFF,
         power_down=PowerDownEffect.IGNORED,
     ),
     Quirks(
         "drivers/video/backlight/lm3630a_bl.c",
         "lm3630a_bl",
-        zero=ZeroEffect.DARK,
+        zero=ZeroEffect.OFF,
         power_down=PowerDownEffect.READ_BACK,
         first_visible=4,
     ),
@@ -97,6 +102,7 @@ TABLE = (
 
 
 def quirks_of(driver: str, name: str) -> Quirks:
+    """Returns the quirks for a driver name and a device name. The last row matches any device."""
     return next(
-        row for row in TABLE if fnmatchcase(driver, row.driver) and fnmatchcase(name, row.name)
+        row for row in QUIRKS if fnmatchcase(driver, row.driver) and fnmatchcase(name, row.name)
     )

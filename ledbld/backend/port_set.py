@@ -1,4 +1,4 @@
-"""A set of ports that can be completed again after a device has gone and come back."""
+"""A set of ports that can be reopened after a device has disappeared and returned."""
 
 from collections.abc import Callable, Mapping
 from typing import Generic, TypeVar
@@ -10,7 +10,11 @@ PortT = TypeVar("PortT", bound=Port)
 
 
 class PortSet(Generic[PortT]):
-    """Keeps every port that still works: letting go of a line could blink the panel."""
+    """Open ports by role.
+
+    Ports that still work are never reopened, because releasing a GPIO line could make the backlight
+    blink.
+    """
 
     def __init__(self, openers: Mapping[Role, Callable[[], PortT]]) -> None:
         self._openers = openers
@@ -21,7 +25,10 @@ class PortSet(Generic[PortT]):
             port.check()
 
     def reopen(self) -> list[DeviceError]:
-        """Replaces the ports that have gone. Returns the errors of those still missing."""
+        """Opens each port that is missing or whose device has disappeared.
+
+        Returns an error for each port that could not be opened.
+        """
         errors = []
         for role, open_port in self._openers.items():
             if port := self.ports.get(role):

@@ -1,6 +1,7 @@
-"""What the daemon needs from a board. Every method may raise DeviceError.
+"""The interfaces (ports) through which the daemon accesses hardware.
 
-None blocks, but for a PWM's write, which may take a cycle or two.
+Every method may raise DeviceError. No method blocks, except for a PWM write, which may take one or
+two PWM periods, and `Pwm.unexported`.
 """
 
 from collections.abc import Callable
@@ -18,39 +19,48 @@ class DeviceError(Exception):
     """A failure of a device. The message names the device, the cause and the fix."""
 
 
-class RefusedWriteError(DeviceError):
-    """The device works, but its driver does not take that value."""
+class RejectedWriteError(DeviceError):
+    """The device works, but its driver rejected the written value."""
 
 
 class Port(Protocol):
+    """An open device."""
+
     def check(self) -> None:
-        """Raises DeviceError if the device has gone."""
+        """Raises DeviceError if the device has disappeared."""
 
     def close(self) -> None: ...
 
 
 class Line(Port, Protocol):
+    """A GPIO line."""
+
     def read(self) -> bool:
-        """Returns the level at the host's pin."""
+        """Returns whether the host's pin is physically high."""
 
 
 class OutputLine(Line, Protocol):
-    """Opens as it is, which may be an input. The first write makes it an output."""
+    """A GPIO output. Opening it keeps its direction, and the first write makes it an output."""
 
     @property
-    def driven(self) -> bool: ...
+    def driven(self) -> bool:
+        """Whether the line is known to be configured as an output."""
 
     def write(self, high: bool) -> None:
-        """Raises DeviceError, too, if the pin did not follow."""
+        """Sets the line. Also raises DeviceError if the pin reads back a different level."""
 
 
 class InputLine(Line, Protocol):
+    """A GPIO input."""
+
     @property
     def has_edges(self) -> bool:
         """Whether the line has an interrupt. One that has none must be polled."""
 
 
 class PwmState(NamedTuple):
+    """The sysfs attributes of a PWM channel."""
+
     period_ns: int = 0
     duty_ns: int = 0
     enabled: bool = False
@@ -71,7 +81,7 @@ class Pwm(Port, Protocol):
     def write_inversed(self, inversed: bool) -> None: ...
 
     def unexported(self) -> AbstractContextManager[None]:
-        """Gives the channel back to its driver meanwhile. The end may block for seconds."""
+        """Unexports the channel for the duration of the context. Exiting may block for seconds."""
 
 
 class PwmUser(Protocol):
@@ -82,13 +92,18 @@ class PwmUser(Protocol):
 
     @property
     def period_ns(self) -> int:
-        """The period that its channel holds, or 0."""
+        """The period that is set on the panel's channel, or 0."""
 
     def paused_for_period_change(self) -> AbstractContextManager[None]:
-        """Stops its chip and its channel meanwhile. A chip that was lit then starts again."""
+        """Stops the panel's LED driver chip and PWM channel for the duration of the context.
+
+        If the backlight was on, the chip is restarted afterwards.
+        """
 
 
 class Dac(Port, Protocol):
+    """A DAC channel for analog dimming."""
+
     def read(self) -> int | None:
         """Returns the DAC's code, or None if it cannot be read."""
 
@@ -96,7 +111,7 @@ class Dac(Port, Protocol):
 
 
 class Sensor(Protocol):
-    """Finds its device when it is read, so it outlives one that comes and goes."""
+    """A sensor. Each read looks up the device, so the device may disappear and return."""
 
     def read(self, done: Callable[[float | DeviceError], None]) -> None:
         """Calls `done` later, with volts at the ADC, lux or degrees Celsius."""
@@ -105,38 +120,39 @@ class Sensor(Protocol):
 
 
 class BacklightEvent(NamedTuple):
-    """The state of the module's backlight device.
+    """The state of a backlight device of the ledbld_bl kernel module.
 
-    With `awaited`, the device is blank only because the display's driver has not enabled it yet.
-    With `requested`, a program has written `brightness` since the last event.
+    `awaiting_display` means that the device is blanked only because the display driver has not
+    enabled it yet. `requested` means that a program has written `brightness` since the last event.
     """
 
     blank: bool
-    awaited: bool
+    awaiting_display: bool
     requested: bool
     brightness: int
     max_brightness: int
 
 
 class ModuleBacklightPort(Protocol):
-    """A backlight class device."""
+    """A backlight class device provided by the ledbld_bl kernel module."""
 
     def listen(self, on_event: Callable[[BacklightEvent], None]) -> None:
-        """Calls `on_event` now and at each change. A blank waits until it has returned."""
+        """Calls `on_event` now and on each change. On blanking, the kernel waits for the call."""
 
-    def show(self, brightness: int) -> None: ...
+    def publish(self, brightness: int) -> None:
+        """Sets the value of `brightness` that other programs read from sysfs."""
 
     def report_already_on(self) -> None:
-        """Ends an `awaited` blank for good, since a bootloader has lit the panel."""
+        """Clears `awaiting_display` permanently, because a bootloader turned the backlight on."""
 
     def close(self) -> None: ...
 
 
 class PwmTable(NamedTuple):
-    """What a pwm-backlight node asks of its PWM.
+    """The PWM waveform that pwm-backlight requests for each raw value.
 
-    `high_ns` gives the time for which the chip's pin is high at a step. With `inverted`, that is
-    the rest of the period after the duty.
+    `high_ns` maps a raw value to the time for which the LED driver chip's pin is high. If
+    `inverted` is set, that time is the period minus the duty.
     """
 
     period_ns: int
@@ -146,9 +162,10 @@ class PwmTable(NamedTuple):
 
 
 class BacklightInfo(NamedTuple):
-    """What is known of a backlight device, from sysfs, the device tree and its driver's source.
+    """The properties of a backlight device, from sysfs, the device tree and its driver's source.
 
-    `linear` says that the light is in proportion to the step.
+    `max_raw` is `max_brightness`. `linear` means that the light output is proportional to the raw
+    value. `table` is None unless the driver is pwm-backlight and its waveforms are known.
     """
 
     name: str
@@ -159,56 +176,56 @@ class BacklightInfo(NamedTuple):
 
 
 class KernelBacklight(Port, Protocol):
-    """The files of another driver's backlight device. A step is a value of `brightness`."""
+    """The sysfs files of a kernel backlight device. A raw value is a value of `brightness`."""
 
     powered_down_by_ledbld: bool
-    """A note for the next daemon, and for the first light's script."""
+    """Whether ledbld set `bl_power`. Stored for the next daemon and the first-light script."""
 
     @property
     def info(self) -> BacklightInfo: ...
 
     @property
     def write_interval_ns(self) -> int:
-        """How far apart the writes of a fade should be, since each makes work for udev."""
+        """The minimum interval between the writes of a fade. udev has to process each write."""
 
     @property
-    def announced(self) -> bool:
-        """Whether the kernel has announced another program's write to `brightness`."""
+    def write_notified(self) -> bool:
+        """Whether the kernel has notified ledbld of another program's write to `brightness`."""
 
-    def clear_announcement(self) -> None: ...
+    def clear_write_notification(self) -> None: ...
 
     def read_raw(self) -> int:
-        """Reads `brightness`. The kernel keeps a value there even if the driver has refused it."""
+        """Reads `brightness`. The kernel stores a value there even if the driver rejected it."""
 
-    def write_raw(self, step: int) -> None: ...
+    def write_raw(self, raw: int) -> None: ...
 
     def read_actual(self) -> int | None:
-        """Reads `actual_brightness`, or returns None if the driver gives no answer."""
+        """Reads `actual_brightness`, or returns None if the driver does not report it."""
 
     def read_power(self) -> int:
-        """Reads `bl_power`, in which 0 is on. The kernel announces no change of it."""
+        """Reads `bl_power`, in which 0 is on. The kernel sends no notification when it changes."""
 
     def write_power(self, value: int) -> None: ...
 
     def display_is_off(self) -> bool:
-        """Returns whether each display that the device may belong to is blanked."""
+        """Returns whether every display that the device may belong to is blanked."""
 
-    def systemd_would_restore(self, step: int) -> bool:
-        """Returns whether this is the step that systemd-backlight has saved for the device."""
+    def systemd_would_restore(self, raw: int) -> bool:
+        """Returns whether systemd-backlight may still restore this raw value to the device."""
 
 
 class OutputBoard(Protocol):
-    """What drives one chip. A role is a pin's key in the configuration, such as `rstb`."""
+    """The hardware that controls one LED driver chip."""
 
     def open_output(self, role: Role, pin: Pin) -> OutputLine: ...
     def open_pwm(self, role: Role, channel: PwmChannel) -> Pwm: ...
     def open_dac(self, analog: Analog) -> Dac: ...
 
     def pwm_users(self, channel: PwmChannel) -> list[PwmUser]:
-        """Returns the one list of this channel's PWM chip. Its users add themselves."""
+        """Returns the shared list of the users of this channel's PWM chip. Users add themselves."""
 
     def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
-        """Raises DeviceError while the pins are left to pwm-backlight or to the first light."""
+        """Raises DeviceError while the pins belong to pwm-backlight or the first-light script."""
 
 
 class Board(OutputBoard, Protocol):
@@ -220,13 +237,13 @@ class Board(OutputBoard, Protocol):
     def display_is_blank(self, connector: str) -> bool: ...
 
     def open_kernel_backlight(self, name: str | None, on_write: Action) -> KernelBacklight:
-        """Opens the backlight device that matches the pattern `name`.
+        """Opens the kernel backlight device that matches the glob pattern `name`.
 
-        `on_write` is called after another program has written the device's step.
+        `on_write` is called after another program has written the device's `brightness`.
         """
 
     def udev_is_busy(self) -> bool:
-        """Returns whether udev has events left, which may bring a driver or permissions."""
+        """Returns whether udev has pending events, which may load a driver or set permissions."""
 
 
 class KeyEvent(NamedTuple):
@@ -254,7 +271,7 @@ class InputDevice(Protocol):
 
     @property
     def is_pointer(self) -> bool:
-        """Whether it aims at a place on the screen."""
+        """Whether it points at a position on the screen, as a mouse or a touchscreen does."""
 
     @property
     def held(self) -> bool:
@@ -264,14 +281,18 @@ class InputDevice(Protocol):
     def touched(self) -> bool:
         """Whether a finger or a pointer's button is down."""
 
-    def listen(self, on_input: Callable[[list[KeyEvent]], None], on_gone: Action) -> None:
-        """Calls `on_input` for input of any kind, with the brightness keys in it."""
+    def listen(self, on_input: Callable[[list[KeyEvent]], None], on_removed: Action) -> None:
+        """Calls `on_input` for any user input, passing the brightness key events, if any."""
 
     def grabbed_by_another(self) -> bool:
-        """Returns whether another program's grab keeps its input from ledbld."""
+        """Returns whether another program has grabbed the device, so that ledbld gets no input."""
 
     def grab(self, exclusive: bool) -> None:
-        """Others still get its power keys and switches, and the release of a key they saw down."""
+        """Starts or ends an exclusive grab.
+
+        During a grab, other programs still receive power keys, switches, and the release of any key
+        that was down when the grab started.
+        """
 
     def close(self) -> None: ...
 
@@ -279,15 +300,19 @@ class InputDevice(Protocol):
 class Led(Protocol):
     """An LED class device that other programs write levels to."""
 
-    def show(self, level: int) -> None: ...
+    def publish(self, level: int) -> None:
+        """Sets the value of `brightness` that other programs read from sysfs."""
+
     def close(self) -> None: ...
 
 
 class Backend(Protocol):
+    """The hardware of the whole machine: a board for each panel, and the shared devices."""
+
     def board(self, panel_name: str) -> Board: ...
 
     def watch_devices(self, on_change: Action) -> None:
-        """Calls `on_change` whenever a device may have come or gone."""
+        """Calls `on_change` whenever a device may have been added or removed."""
 
     def udev_is_busy(self) -> bool: ...
 
@@ -297,9 +322,9 @@ class Backend(Protocol):
     def open_input_device(self, path: str) -> InputDevice: ...
 
     def open_led(self, name: str, max_level: int, on_request: Callable[[int], None]) -> Led | None:
-        """Makes an LED class device. Returns None where the backend has none."""
+        """Creates an LED class device. Returns None if the backend does not support them."""
 
     def release_unclaimed(self) -> None:
-        """Lets go of the lines that outlive the process, unless a panel has them open."""
+        """Releases the GPIO lines that are held across restarts but that no panel has open."""
 
     def close(self) -> None: ...

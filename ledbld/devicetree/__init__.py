@@ -1,1 +1,1 @@
-"""Device trees, and what the kernel makes of their nodes."""
+"""Reads device trees, and interprets their nodes as the kernel does."""

@@ -1,4 +1,4 @@
-"""The nodes that the names in a configuration mean, found with no device of the board."""
+"""Resolves device names from the configuration file to device tree nodes, without hardware."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -11,8 +11,9 @@ from ledbld.devicetree.nodes import Node, Tree, TreeError
 from ledbld.devicetree.pwm_backlight import HAS_SEVERAL_CHIPS, PWM_BACKLIGHT, pwm_of
 from ledbld.pwm_controllers.catalog import PwmDriver, driver_for
 
-# The lists of what a device needs, with the property that counts the cells of an entry.
-SUPPLIER_LISTS = {
+# Patterns for the properties that refer to a device's suppliers. Each maps to the supplier's
+# property that gives the number of cells after the phandle.
+SUPPLIER_PROPERTIES = {
     r"clocks": "#clock-cells",
     r"resets": "#reset-cells",
     r"power-domains": "#power-domain-cells",
@@ -31,13 +32,16 @@ def pwm_name(node: Node) -> str:
 
 
 def pwm_driver(node: Node) -> PwmDriver:
-    return driver_for(node.texts("compatible"), (node.parent or Node()).texts("compatible"))
+    return driver_for(node.strings("compatible"), (node.parent or Node()).strings("compatible"))
 
 
-def _one_called(
+def _find_one(
     name: str, kind: str, nodes: Iterable[Node], names: Callable[[Node], list[str]], listed: str
 ) -> Node:
-    """Returns the only enabled node that has the name. `listed` is what the tree has instead."""
+    """Returns the only enabled node called `name`. `names` returns the names of a node.
+
+    `kind` and `listed` are for error messages: the type of device, and the available names.
+    """
     found = [node for node in nodes if name in (*names(node), str(node))]
     enabled = [node for node in found if node.in_use]
     if len(enabled) == 1:
@@ -51,36 +55,40 @@ def _one_called(
 
 
 def _listed(nodes: Iterable[Node], name: Callable[[Node], str]) -> str:
+    """Returns the names of the enabled nodes, separated by commas."""
     return ", ".join(name(node) for node in nodes if node.in_use)
 
 
 def find_pwm(tree: Tree, name: str) -> Node:
     nodes = [node for node in tree.nodes if node.has("#pwm-cells") or pwm_driver(node).name]
     listed = _listed(nodes, pwm_name)
-    return _one_called(name, "PWM chip", nodes, lambda node: [node.device_name], listed)
+    return _find_one(name, "PWM chip", nodes, lambda node: [node.device_name], listed)
 
 
 def backlights_on(tree: Tree, provider: Node, channel: int) -> Iterator[Node]:
-    """Yields the pwm-backlight nodes that name this channel, whether they are enabled or not."""
+    """Yields the pwm-backlight nodes that use this channel, whether they are enabled or not."""
     for node in tree.nodes:
         with suppress(TreeError):
-            if node.is_like(PWM_BACKLIGHT) and pwm_of(tree, node)[:2] == (provider, channel):
+            if node.is_compatible(PWM_BACKLIGHT) and pwm_of(tree, node)[:2] == (provider, channel):
                 yield node
 
 
 def _bank_label(node: Node) -> str:
-    """Returns the label that the node gives its GPIO chip, or an empty text."""
+    """Returns the label that the node gives its GPIO chip, or an empty string."""
     if node.name.endswith("-gpio-bank"):
         return node.name.removesuffix("-gpio-bank")
-    return next(iter(node.texts("st,bank-name") + node.texts("gpio-sim,label")), "")
+    return next(iter(node.strings("st,bank-name") + node.strings("gpio-sim,label")), "")
 
 
 def label_among_banks(node: Node) -> str:
-    """Returns the label that tells a GPIO chip from the others of its device, if there are any."""
+    """Returns the label that distinguishes a GPIO chip from the other banks of its device.
+
+    The label is empty if the device has only one GPIO chip.
+    """
     siblings = (node.parent or Node()).children.values()
     banks = [each for each in siblings if each.has("gpio-controller") and each.enabled]
-    has_own_device = node.has("compatible") and not node.is_like("snps,dw-apb-gpio-port")
-    if (has_own_device or len(banks) == 1) and not node.is_like(*HAS_SEVERAL_CHIPS):
+    has_own_device = node.has("compatible") and not node.is_compatible("snps,dw-apb-gpio-port")
+    if (has_own_device or len(banks) == 1) and not node.is_compatible(*HAS_SEVERAL_CHIPS):
         return ""
     if label := _bank_label(node):
         return label
@@ -90,15 +98,15 @@ def label_among_banks(node: Node) -> str:
     )
 
 
-def _most_lines(node: Node) -> float:
-    """Returns the most lines that a GPIO chip can have, as far as its node tells."""
+def _max_lines(node: Node) -> float:
+    """Returns the upper bound that a GPIO chip's node puts on its number of lines, or infinity."""
     # An STM32's `ngpios` counts only the pins that its package has, which need not be the first.
     ranges = node.cells("gpio-ranges")
     ends = [
         first + count for first, count in zip(ranges[1::4], ranges[3::4], strict=False) if count
     ]
-    told = max([*ends, node.cell("ngpios")])
-    return max(told, len(node.texts("gpio-line-names"))) if told else inf
+    declared = max([*ends, node.cell("ngpios")])
+    return max(declared, len(node.strings("gpio-line-names"))) if declared else inf
 
 
 def find_line(tree: Tree, pin: Pin) -> tuple[Node, int]:
@@ -110,15 +118,15 @@ def find_line(tree: Tree, pin: Pin) -> tuple[Node, int]:
             return [node.name, _bank_label(node), *[node.device_name] * node.has("compatible")]
 
         listed = _listed(nodes, tree.shortest_name)
-        nodes = [_one_called(pin.chip, "GPIO chip", nodes, names, listed)]
+        nodes = [_find_one(pin.chip, "GPIO chip", nodes, names, listed)]
     if isinstance(pin.line, int):
-        if pin.line >= (count := _most_lines(nodes[0])):
+        if pin.line >= (count := _max_lines(nodes[0])):
             raise TreeError(f"the device tree has no GPIO {pin}, which has {count} lines")
         return nodes[0], pin.line
     lines = [
         (name, node, offset)
         for node in nodes
-        for offset, name in enumerate(node.texts("gpio-line-names"))
+        for offset, name in enumerate(node.strings("gpio-line-names"))
         if name and node.in_use
     ]
     found = [(node, offset) for name, node, offset in lines if name == pin.line]
@@ -128,8 +136,8 @@ def find_line(tree: Tree, pin: Pin) -> tuple[Node, int]:
         places = " or ".join(f"line {offset} of {node}" for node, offset in found)
         raise TreeError(f"GPIO {pin} could be {places}; give its chip and its number")
     known = list(dict.fromkeys(name for name, _, _ in lines))
-    near = suggest(pin.line, known)
-    hint = f" ({near})" if near.endswith("?") else ""
+    suggestion = suggest(pin.line, known)
+    hint = f" ({suggestion})" if suggestion.endswith("?") else ""
     raise TreeError(
         f"the device tree has no GPIO {pin}{hint}; its gpio-line-names has "
         f"{', '.join(known) or 'none'}"
@@ -138,40 +146,41 @@ def find_line(tree: Tree, pin: Pin) -> tuple[Node, int]:
 
 def _models(node: Node) -> list[str]:
     """Returns each compatible string without its vendor, as I2C and SPI drivers name a part."""
-    return [name.rpartition(",")[2] for name in node.texts("compatible")]
+    return [name.rpartition(",")[2] for name in node.strings("compatible")]
 
 
 def find_dac(tree: Tree, name: str) -> Node:
     def names(node: Node) -> list[str]:
-        # The daemon must know the name too. IIO calls an I2C or SPI part by its model.
+        # The name must also work at run time, where IIO names an I2C or SPI part by its model.
         by_driver = _models(node) if node.address is None else [node.device_name]
-        return [*node.texts("label"), *by_driver]
+        return [*node.strings("label"), *by_driver]
 
-    # No property marks every DAC.
+    # There is no property that all DACs have, so any device is a candidate.
     nodes = [node for node in tree.nodes if node.has("compatible")]
     likely = (node for node in nodes if "dac" in node.name or node.has("#io-channel-cells"))
-    return _one_called(name, "DAC", nodes, names, _listed(likely, str))
+    return _find_one(name, "DAC", nodes, names, _listed(likely, str))
 
 
 def _suppliers(tree: Tree, node: Node) -> Iterator[Node]:
+    """Yields the nodes that a node depends on, such as its clocks, regulators and GPIO chips."""
     for name in node.properties:
-        for pattern, count in SUPPLIER_LISTS.items():
+        for pattern, count in SUPPLIER_PROPERTIES.items():
             cells = node.cells(name) if re.fullmatch(pattern, name) else ()
             with suppress(TreeError):
                 while cells:
-                    yield (supplier := tree.at(cells[0]))
+                    yield (supplier := tree.by_phandle(cells[0]))
                     cells = cells[1 + supplier.cell(count) :]
 
 
 def module_aliases(tree: Tree, node: Node) -> set[str]:
-    """Returns modprobe's names for the drivers of a node, its buses and its suppliers."""
+    """Returns the module aliases of the drivers for a node, its buses and its suppliers."""
     needed, aliases = [node], set()
     # The list grows while the loop runs.
     for each in needed:
         if not each.parent:
             continue
         needed += [other for other in {each.parent, *_suppliers(tree, each)} if other not in needed]
-        aliases |= {f"of:NTC{name}" for name in each.texts("compatible")}
+        aliases |= {f"of:NTC{name}" for name in each.strings("compatible")}
         if each.has("reg") and each.address is None:
             aliases |= {f"{bus}:{model}" for bus in ("i2c", "spi") for model in _models(each)}
     return aliases

@@ -1,4 +1,4 @@
-"""A device tree in memory, and what the kernel makes of its properties."""
+"""An in-memory device tree, read from a .dtb file or a directory."""
 
 import struct
 from collections.abc import Iterator
@@ -8,28 +8,31 @@ from functools import cached_property
 from pathlib import Path
 
 DTB_MAGIC = 0xD00DFEED
-MOST_DTB_BYTES = 16 << 20
-MOST_DEPTH = 64
+MAX_DTB_BYTES = 16 << 20
+MAX_DEPTH = 64
 BEGIN_NODE, END_NODE, PROPERTY, NO_OPERATION, END = 1, 2, 3, 4, 9
 
 
 class TreeError(Exception):
-    """A tree that cannot be used. The message says what it lacks."""
+    """The device tree cannot be used. The message says what is missing or wrong."""
 
 
 def _number(cells: tuple[int, ...]) -> int:
+    """Combines big-endian 32-bit cells into one integer."""
     return sum(cell << 32 * place for place, cell in enumerate(reversed(cells)))
 
 
 @dataclass(eq=False)
 class Node:
+    """A device tree node. A missing property reads as empty."""
+
     name: str = ""
     parent: "Node | None" = None
     properties: dict[str, bytes] = field(default_factory=dict)
     children: "dict[str, Node]" = field(default_factory=dict)
 
     def __str__(self) -> str:
-        """Returns its path."""
+        """Returns the node's full path."""
         return f"{str(self.parent).rstrip('/')}/{self.name}" if self.parent else "/"
 
     def add_child(self, name: str) -> "Node":
@@ -42,21 +45,21 @@ class Node:
 
     @property
     def enabled(self) -> bool:
-        return self.texts("status") in ([], ["okay"], ["ok"])
+        return self.strings("status") in ([], ["okay"], ["ok"])
 
     @property
     def in_use(self) -> bool:
-        """Whether it is enabled, and so is each bus above it."""
+        """Whether the node and all its ancestors are enabled."""
         return self.enabled and (not self.parent or self.parent.in_use)
 
-    def is_like(self, *beginnings: str) -> bool:
-        """Returns whether one of its compatible strings begins with one of these."""
-        return any(name.startswith(beginnings) for name in self.texts("compatible"))
+    def is_compatible(self, *prefixes: str) -> bool:
+        """Returns whether any of its compatible strings starts with one of the prefixes."""
+        return any(name.startswith(prefixes) for name in self.strings("compatible"))
 
     def has(self, name: str) -> bool:
         return name in self.properties
 
-    def texts(self, name: str) -> list[str]:
+    def strings(self, name: str) -> list[str]:
         return self._bytes(name).decode(errors="replace").split("\0")[:-1]
 
     def cells(self, name: str) -> tuple[int, ...]:
@@ -64,6 +67,7 @@ class Node:
         return struct.unpack_from(f">{len(data) // 4}I", data)
 
     def cell(self, name: str, default: int = 0) -> int:
+        """Returns the first cell of a property."""
         return next(iter(self.cells(name)), default)
 
     @property
@@ -76,26 +80,28 @@ class Node:
 
     @property
     def address(self) -> int | None:
-        """The address that the processor uses, or None behind a bus that maps none."""
+        """The CPU address of the first `reg` entry, or None if its bus is not memory-mapped."""
         bus = self.parent
-        if not bus or not (cells := self.cells("reg")[: bus._width("address")]):
+        if not bus or not (cells := self.cells("reg")[: bus._cell_count("address")]):
             return None
         address: int | None = _number(cells)
         while address is not None and (outer := bus.parent):
             address, bus = bus._translated(address, outer), outer
         return address
 
-    def _width(self, kind: str) -> int:
+    def _cell_count(self, kind: str) -> int:
+        """Returns #address-cells or #size-cells, inherited from an ancestor if necessary."""
         if self.has(f"#{kind}-cells") or not self.parent:
             return self.cell(f"#{kind}-cells", 1)
-        return self.parent._width(kind)
+        return self.parent._cell_count(kind)
 
     def _translated(self, address: int, outer: "Node") -> int | None:
+        """Translates an address on this bus to one on the parent bus `outer`, using `ranges`."""
         if not (cells := self.cells("ranges")):
             return address if self.has("ranges") else None
-        inner_end = self._width("address")
-        outer_end = inner_end + outer._width("address")
-        width = max(outer_end + self._width("size"), 1)
+        inner_end = self._cell_count("address")
+        outer_end = inner_end + outer._cell_count("address")
+        width = max(outer_end + self._cell_count("size"), 1)
         for entry in (cells[start : start + width] for start in range(0, len(cells), width)):
             if 0 <= (offset := address - _number(entry[:inner_end])) < _number(entry[outer_end:]):
                 return _number(entry[inner_end:outer_end]) + offset
@@ -106,61 +112,71 @@ class Node:
 
 
 class Tree:
+    """A whole device tree, with lookup by path, phandle and compatible string."""
+
     def __init__(self, root: Node) -> None:
         self._root = root
         self.nodes = list(root.with_descendants())
 
     @classmethod
     def empty(cls) -> "Tree":
-        """Returns the tree of a machine that has none."""
+        """Returns an empty tree, for a machine that has no device tree."""
         return cls(Node())
 
-    def node_called(self, path: str) -> Node | None:
+    def node_at_path(self, path: str) -> Node | None:
         return next((node for node in self.nodes if str(node) == path), None)
 
     def compatible_with(self, name: str) -> list[Node]:
-        return [node for node in self.nodes if name in node.texts("compatible") and node.enabled]
+        """Returns the enabled nodes that have exactly this compatible string."""
+        return [node for node in self.nodes if name in node.strings("compatible") and node.enabled]
 
     def referring_to(self, target: Node, name: str) -> list[Node]:
+        """Returns the nodes whose property `name` starts with the phandle of `target`."""
         phandle = target.cell("phandle")
         return [node for node in self.nodes if phandle and node.cell(name) == phandle]
 
     def shortest_name(self, node: Node) -> str:
-        namesakes = [other for other in self.nodes if other.name == node.name]
-        return node.name if len(namesakes) == 1 else str(node)
+        """Returns the node's name if that is unique, and otherwise its path."""
+        same_name = [other for other in self.nodes if other.name == node.name]
+        return node.name if len(same_name) == 1 else str(node)
 
     def label(self, node: Node) -> str | None:
         """Returns a node's label. Only a tree that was compiled with `dtc -@` keeps its labels."""
         symbols = self._root.children.get("__symbols__", Node())
         labels = sorted(symbols.properties)
-        return next((label for label in labels if symbols.texts(label) == [str(node)]), None)
+        return next((label for label in labels if symbols.strings(label) == [str(node)]), None)
 
-    def at(self, phandle: int) -> Node:
-        if node := self._by_phandle.get(phandle):
+    def by_phandle(self, phandle: int) -> Node:
+        if node := self._nodes_by_phandle.get(phandle):
             return node
         raise TreeError(f"no node has the phandle {phandle:#x}")
 
     def specifier(self, node: Node, name: str, kind: str) -> tuple[Node, tuple[int, ...]]:
-        """Returns the provider of the first entry in a list such as `pwms`, and its cells."""
+        """Returns the provider and the cells of the first entry in a property such as `pwms`.
+
+        `kind` selects the provider's cell count: "pwm" stands for `#pwm-cells`.
+        """
         if not (cells := node.cells(name)):
             raise TreeError(f"it has no {name}")
-        provider = self.at(cells[0])
+        provider = self.by_phandle(cells[0])
         count = provider.cell(f"#{kind}-cells")
         if not 0 < count < len(cells):
             raise TreeError(f"its {name} does not match the #{kind}-cells of {provider}")
         return provider, cells[1 : count + 1]
 
     @cached_property
-    def _by_phandle(self) -> dict[int, Node]:
+    def _nodes_by_phandle(self) -> dict[int, Node]:
         return {node.cell("phandle"): node for node in self.nodes if node.has("phandle")}
 
 
 def read_tree(path: Path) -> Tree:
+    """Reads a .dtb file, or a directory such as /sys/firmware/devicetree/base."""
     if not path.is_dir():
         with path.open("rb") as file:
-            return Tree(_from_dtb(file.read(MOST_DTB_BYTES)))
-    # Every root has properties, so a directory with none is above it, as /sys/firmware/devicetree.
-    for _ in range(MOST_DEPTH):
+            return Tree(_from_dtb(file.read(MAX_DTB_BYTES)))
+    # Descend to the root node. A root always has properties, so a directory without any, such as
+    # /sys/firmware/devicetree, is above it.
+    for _ in range(MAX_DEPTH):
         entries = list(path.iterdir())
         below = [entry for entry in entries if entry.name in ("base", "devicetree", "device-tree")]
         only = entries if len(entries) == 1 else []
@@ -182,7 +198,7 @@ def read_node(directory: Path) -> Node:
 def _properties_in(directory: Path) -> dict[str, bytes]:
     properties = {}
     for path in filter(Path.is_file, directory.glob("*")):
-        # The kernel shows a few properties only to root.
+        # A few properties are readable only by root.
         with suppress(PermissionError):
             properties[path.name] = path.read_bytes()
     return properties
@@ -197,7 +213,7 @@ def _from_directory(directory: Path, node: Node) -> Node:
 
 
 def _from_dtb(blob: bytes) -> Node:
-    """Follows the chapter on the flattened format in the Devicetree Specification."""
+    """Parses the flattened format that the Devicetree Specification defines."""
     if int.from_bytes(blob[:4]) != DTB_MAGIC:
         raise TreeError("it is no .dtb file (dtc makes one from a .dts)")
 
@@ -209,7 +225,7 @@ def _from_dtb(blob: bytes) -> Node:
         offset, names_offset = struct.unpack_from(">II", blob, 8)
         while (token := struct.unpack_from(">I", blob, offset)[0]) != END:
             offset += 4
-            if token == BEGIN_NODE and len(open_nodes) <= MOST_DEPTH:
+            if token == BEGIN_NODE and len(open_nodes) <= MAX_DEPTH:
                 name = text_at(offset)
                 open_nodes.append(open_nodes[-1].add_child(name.decode()))
                 offset += len(name) + 1

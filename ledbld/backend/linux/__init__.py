@@ -1,1 +1,1 @@
-"""The ports on libgpiod, sysfs and evdev."""
+"""The Linux implementation of the ports, using libgpiod, sysfs and evdev."""

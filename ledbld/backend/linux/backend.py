@@ -1,11 +1,11 @@
-"""The real machine. All panels share it, so it is also each one's board."""
+"""The backend for real hardware."""
 
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ledbld.backend.linux.first_light_handover import FirstLight
+from ledbld.backend.linux.first_light_handover import FirstLightHandover
 from ledbld.backend.linux.gpio import FdStore, GpioInput, GpioOutput
 from ledbld.backend.linux.gpiochips import find_line
 from ledbld.backend.linux.iio import IioDac
@@ -14,19 +14,23 @@ from ledbld.backend.linux.pwm import SysfsPwm
 from ledbld.backend.linux.pwm_backlight import check_node_is_free, pwm_backlight_is_loaded
 from ledbld.backend.linux.sensor import SysfsSensor
 from ledbld.backend.linux.sysfs import PERMISSION_FIX, SYS
-from ledbld.backend.linux.sysfs_backlight import SysfsKernelDevice, systemd_restores
-from ledbld.backend.linux.uevent import UDEV_QUEUE, UdevPace, watch_uevents
+from ledbld.backend.linux.sysfs_backlight import SysfsBacklight, systemd_invocations
+from ledbld.backend.linux.uevent import UDEV_QUEUE, UdevThrottle, watch_uevents
 from ledbld.backend.linux.uleds import UserLed
 from ledbld.backend.ports import Board, DeviceError, InputDevice, InputLine, OutputLine, PwmUser
 from ledbld.base.clock import SECOND, Action
 from ledbld.base.loop import Loop
+from ledbld.config.constants import Role
 from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
 
-# How long pwm-backlight gets to bind to its node. It may be waiting for a supply that never comes.
-KERNEL_PATIENCE_NS = 30 * SECOND
+# How long to wait for pwm-backlight to bind to its node. Its probe may be deferred indefinitely,
+# waiting for a supply that never appears.
+BIND_TIMEOUT_NS = 30 * SECOND
 
 
-class SharedInput:
+class _SharedInput:
+    """A GPIO input that several panels use. It stays open until the last of them closes it."""
+
     def __init__(self) -> None:
         self._line: InputLine | None = None
         self._listeners: list[Action] = []
@@ -35,22 +39,24 @@ class SharedInput:
         """Returns the line for one more user. `opener` is called for the first user only."""
         self._line = self._line or opener(self._on_edge)
         self._listeners.append(on_edge)
-        return _Share(self._line, lambda: self._leave(on_edge))
+        return _SharedInputHandle(self._line, lambda: self._remove_listener(on_edge))
 
     def _on_edge(self) -> None:
         for listener in self._listeners:
             listener()
 
-    def _leave(self, on_edge: Action) -> None:
+    def _remove_listener(self, on_edge: Action) -> None:
         self._listeners.remove(on_edge)
         if self._line and not self._listeners:
             self._line.close()
             self._line = None
 
 
-class _Share(NamedTuple):
+class _SharedInputHandle(NamedTuple):
+    """One user's InputLine for a `_SharedInput`."""
+
     line: InputLine
-    leave: Action
+    on_close: Action
 
     @property
     def has_edges(self) -> bool:
@@ -63,57 +69,63 @@ class _Share(NamedTuple):
         self.line.check()
 
     def close(self) -> None:
-        self.leave()
+        self.on_close()
 
 
 class LinuxBackend:
+    """Implements Backend, and also Board, because all panels share the same machine.
+
+    `sys` is the mount point of sysfs. `runtime_dir` holds the marker files that the first-light
+    script and the next daemon process read.
+    """
+
     def __init__(self, loop: Loop, sys: Path = SYS, *, runtime_dir: Path | None = None) -> None:
         self._loop = loop
         self._sys = sys
         self._runtime_dir = runtime_dir
         self._store = FdStore()
-        self._pace = UdevPace(loop)
-        self._first_light = FirstLight(sys, runtime_dir)
-        self._give_way_until_ns = loop.now_ns() + KERNEL_PATIENCE_NS
-        self._shared: dict[str, SharedInput] = {}
+        self._throttle = UdevThrottle(loop)
+        self._first_light = FirstLightHandover(sys, runtime_dir)
+        self._bind_deadline_ns = loop.now_ns() + BIND_TIMEOUT_NS
+        self._shared_inputs: dict[str, _SharedInput] = {}
         self._pwm_users: dict[str, list[PwmUser]] = {}
-        self._awaited: dict[str, PwmChannel] = {}
-        self._device_users: dict[str, SysfsKernelDevice] = {}
-        self._restores = systemd_restores()
+        self._awaiting_permission: dict[str, PwmChannel] = {}
+        self._backlights: dict[str, SysfsBacklight] = {}
+        self._restores = systemd_invocations()
 
     def board(self, panel_name: str) -> Board:
         return self
 
-    def open_output(self, role: str, pin: Pin) -> OutputLine:
+    def open_output(self, role: Role, pin: Pin) -> OutputLine:
         line = find_line(pin)
         return self._first_light.open(line) or GpioOutput(line, self._store)
 
-    def open_input(self, role: str, pin: Pin, on_edge: Action) -> InputLine:
-        if role != "night":
+    def open_input(self, role: Role, pin: Pin, on_edge: Action) -> InputLine:
+        if role != Role.NIGHT:
             return self._request_input(pin, on_edge)
         opener = partial(self._request_input, pin)
-        return self._shared.setdefault(str(pin), SharedInput()).open(opener, on_edge)
+        return self._shared_inputs.setdefault(str(pin), _SharedInput()).open(opener, on_edge)
 
     def _request_input(self, pin: Pin, on_edge: Action) -> GpioInput:
         line = find_line(pin)
-        # It may have been an output when the first light was worked out.
+        # The line may have been configured as an output when the first-light files were generated.
         self._first_light.release(line)
         return GpioInput(line, pin, self._store, self._loop, on_edge)
 
-    def open_pwm(self, role: str, channel: PwmChannel) -> SysfsPwm:
-        # Some drivers take no period once a second channel is exported. So while udev has yet
-        # to hand one over, the next must wait.
-        if (first := self._awaited.get(channel.chip, channel)) != channel:
+    def open_pwm(self, role: Role, channel: PwmChannel) -> SysfsPwm:
+        # Some drivers reject any period once a second channel is exported. So while one channel
+        # is waiting for udev to set its permissions, no other channel of the chip is exported.
+        if (first := self._awaiting_permission.get(channel.chip, channel)) != channel:
             raise DeviceError(
                 f"channel {first.channel} of PWM chip {channel.chip!r} has to open first; "
                 f"{PERMISSION_FIX}"
             )
-        self._awaited.pop(channel.chip, None)
+        self._awaiting_permission.pop(channel.chip, None)
         try:
             return SysfsPwm(self._sys, channel)
         except DeviceError as error:
             if isinstance(error.__cause__, PermissionError):
-                self._awaited[channel.chip] = channel
+                self._awaiting_permission[channel.chip] = channel
             raise
 
     def pwm_users(self, channel: PwmChannel) -> list[PwmUser]:
@@ -128,26 +140,26 @@ class LinuxBackend:
     def open_module_backlight(self, name: str | None) -> ModuleBacklight:
         return ModuleBacklight(name, self._loop)
 
-    def open_kernel_backlight(self, name: str | None, on_write: Action) -> SysfsKernelDevice:
+    def open_kernel_backlight(self, name: str | None, on_write: Action) -> SysfsBacklight:
         self._first_light.take_over(booting=False)
-        device = SysfsKernelDevice(
-            self._sys, name, self._loop, self._pace, on_write, self._runtime_dir, self._restores
+        device = SysfsBacklight(
+            self._sys, name, self._loop, self._throttle, on_write, self._runtime_dir, self._restores
         )
-        if (other := self._device_users.get(device.info.name)) and other.is_open:
+        if (other := self._backlights.get(device.info.name)) and other.is_open:
             device.close()
             raise DeviceError(
                 f"another panel has the backlight device {device.info.name!r}; give each panel a "
                 "backlight.name that matches only its own"
             )
-        self._device_users[device.info.name] = device
+        self._backlights[device.info.name] = device
         return device
 
     def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
         booting = self.udev_is_busy()
         self._first_light.take_over(booting)
         if pwm:
-            patient = self._loop.now_ns() < self._give_way_until_ns
-            may_bind = booting or (patient and pwm_backlight_is_loaded(self._sys))
+            before_deadline = self._loop.now_ns() < self._bind_deadline_ns
+            may_bind = booting or (before_deadline and pwm_backlight_is_loaded(self._sys))
             check_node_is_free(self._sys, pwm, may_bind)
 
     def udev_is_busy(self) -> bool:
@@ -157,13 +169,13 @@ class LinuxBackend:
         return display_is_blank(self._sys, connector)
 
     def watch_devices(self, on_change: Action) -> None:
-        watch_uevents(self._loop, self._pace, on_change)
+        watch_uevents(self._loop, self._throttle, on_change)
 
     def list_inputs(self) -> list[str]:
         return [str(path.resolve()) for path in sorted(self._sys.glob("class/input/event*"))]
 
     def open_input_device(self, path: str) -> InputDevice:
-        # Imported late: evdev brings asyncio, which a panel with no keys need not pay for.
+        # Imported lazily: evdev imports asyncio, a needless cost for a panel without keys.
         from ledbld.backend.linux.evdev_input import EvdevInput
 
         return EvdevInput(Path("/dev/input") / Path(path).name, self._loop)
@@ -176,4 +188,4 @@ class LinuxBackend:
         self._first_light.release_closed()
 
     def close(self) -> None:
-        """Closes the devices. The lines that are still in systemd's store keep their levels."""
+        """Does nothing. The GPIO lines in systemd's file descriptor store keep their levels."""

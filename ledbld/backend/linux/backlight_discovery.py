@@ -1,20 +1,20 @@
-"""The devices in /sys/class/backlight: what is known of each, and which one a name means."""
+"""Finds devices in /sys/class/backlight by name, and reads their properties."""
 
 import re
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 from ledbld.backend.backlight_quirks import Quirks, quirks_of
-from ledbld.backend.linux.pwm_backlight import light_at_zero, running_table
+from ledbld.backend.linux.pwm_backlight import running_table, zero_effect
 from ledbld.backend.linux.sysfs import read_attribute
 from ledbld.backend.ports import BacklightInfo, DeviceError
 from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT
 
-OWN_DRIVER = "ledbld-backlight"
-# The order in which desktops choose among several devices.
+MODULE_DRIVER = "ledbld-backlight"
+# Values of the `type` attribute, in the order in which desktops prefer them.
 TYPES = ("firmware", "platform", "raw")
-# A bus number in front of an I2C address, and a card's number at the end.
-MOVING_NUMBER = re.compile(r"^\d+(?=-[0-9a-f]{4}$)|(?<=[a-z_])\d+$")
+# Matches the bus number before an I2C address, or a card number at the end of a name.
+UNSTABLE_NUMBER = re.compile(r"^\d+(?=-[0-9a-f]{4}$)|(?<=[a-z_])\d+$")
 
 
 def driver_name(device: Path) -> str:
@@ -34,20 +34,20 @@ def backlight_info(sys: Path, device: Path) -> BacklightInfo:
     table, quirks = None, quirks_for(device)
     if driver_name(device) == PWM_BACKLIGHT:
         table = running_table(sys, device / "device", max_raw)
-        quirks = quirks._replace(zero=light_at_zero(sys, device / "device", table))
+        quirks = quirks._replace(zero=zero_effect(sys, device / "device", table))
     return BacklightInfo(
         device.name, max_raw, read_attribute(device / "scale") == "linear", table, quirks
     )
 
 
 def list_backlights(sys: Path) -> list[Path]:
-    """Returns the backlight devices, without those of ledbld's own module."""
+    """Returns the backlight devices, except those of the ledbld_bl module."""
     devices = sorted(sys.glob("class/backlight/*"))
-    return [device for device in devices if driver_name(device) != OWN_DRIVER]
+    return [device for device in devices if driver_name(device) != MODULE_DRIVER]
 
 
 def connectors(sys: Path) -> dict[str, Path]:
-    """Returns each connector by a name such as DSI-1, and also by one such as card0-DSI-1."""
+    """Returns the DRM connectors, each under two names, such as DSI-1 and card0-DSI-1."""
     paths = sorted(sys.glob("class/drm/card*-*"))
     return {name: path for path in paths for name in (path.name.partition("-")[2], path.name)}
 
@@ -57,21 +57,22 @@ def _has_connected_connector(device: Path) -> bool:
 
 
 def _is_built_in(device: Path) -> bool:
-    """Returns whether the device is one of the ways to a PC's built-in screen."""
+    """Returns whether the device is one of the interfaces to a PC's built-in screen."""
     kind, parent = read_attribute(device / "type"), device / "device"
-    on_a_board = (parent / "of_node").exists() or (parent / "subsystem").resolve().name == "i2c"
-    by_firmware = kind in ("firmware", "platform") and not on_a_board
+    embedded = (parent / "of_node").exists() or (parent / "subsystem").resolve().name == "i2c"
+    by_firmware = kind in ("firmware", "platform") and not embedded
     return quirks_for(device).built_in or by_firmware or (parent / "status").exists()
 
 
 def _rank(device: Path) -> tuple[bool, bool, int]:
+    """Returns a sort key that puts first the device that is most likely to work."""
     kind = read_attribute(device / "type")
-    place = TYPES.index(kind) if kind in TYPES else len(TYPES)
-    return not _has_connected_connector(device), quirks_for(device).often_ineffective, place
+    type_rank = TYPES.index(kind) if kind in TYPES else len(TYPES)
+    return not _has_connected_connector(device), quirks_for(device).often_ineffective, type_rank
 
 
 def display_backlights(sys: Path) -> list[list[Path]]:
-    """Returns the devices of each screen. The first of them is the most likely to work."""
+    """Returns a list of devices for each screen, starting with the one most likely to work."""
     devices = sorted(list_backlights(sys), key=_rank)
     built_in = list(filter(_is_built_in, devices))
     # A second connector that has a panel is a second screen.
@@ -84,8 +85,12 @@ def display_backlights(sys: Path) -> list[list[Path]]:
 
 
 def stable_name(sys: Path, device: Path) -> str:
-    """Returns a pattern without the number that another port or kernel changes, if it is unique."""
-    pattern = MOVING_NUMBER.sub("*", device.name)
+    """Returns a glob pattern for the device that still matches if its bus or card number changes.
+
+    That number depends on the port and the kernel. If the pattern matches several devices, this
+    returns the exact name.
+    """
+    pattern = UNSTABLE_NUMBER.sub("*", device.name)
     return pattern if len(_matching(sys, pattern)) == 1 else device.name
 
 
@@ -94,7 +99,7 @@ def _matching(sys: Path, pattern: str) -> list[Path]:
 
 
 def find_backlight(sys: Path, name: str | None) -> Path:
-    """Returns the device that matches the pattern `name`. With none, that of the only screen."""
+    """Returns the device that matches the glob pattern `name`, or by default the only screen's."""
     found = _matching(sys, name) if name else [devices[0] for devices in display_backlights(sys)]
     if len(found) == 1:
         return found[0]

@@ -1,7 +1,8 @@
-"""Taking the pins over from the script that gives the first light.
+"""Handover of the pins from the first-light script to the daemon.
 
-A shell can hold a GPIO line only by exporting it in sysfs. On some drivers a released line loses
-its level, so the daemon goes on with that export until it has turned the panel off for good.
+A shell script can hold a GPIO line only by exporting it in sysfs. With some drivers a released line
+loses its level, so the daemon keeps using that export until it has turned the backlight off and no
+longer needs the line.
 """
 
 import os
@@ -16,8 +17,8 @@ from ledbld.backend.linux.sysfs import Attribute, read_attribute, write_once
 from ledbld.backend.ports import DeviceError
 from ledbld.config.constants import SCRIPT_DIR
 
-# The file in the daemon's runtime directory that the script looks for.
-HAS_PINS = "has-pins"
+# The script exits when this file appears in the daemon's runtime directory.
+HAS_PINS_FILE = "has-pins"
 
 
 class ExportedOutput(CheckedOutput):
@@ -46,7 +47,7 @@ class ExportedOutput(CheckedOutput):
 
 
 def _script_is(activity: str) -> bool:
-    """Returns whether the process that the script has named in this file is alive."""
+    """Returns whether the script is "waiting" or "writing", from the PID file of that name."""
     try:
         os.kill(int(read_attribute(SCRIPT_DIR / activity)), 0)
     except PermissionError:
@@ -56,7 +57,9 @@ def _script_is(activity: str) -> bool:
     return True
 
 
-class FirstLight:
+class FirstLightHandover:
+    """Stops the first-light script, and adopts the GPIO lines that it has exported."""
+
     def __init__(self, sys: Path, runtime_dir: Path | None) -> None:
         self._gpio = sys / "class/gpio"
         self._runtime_dir = runtime_dir
@@ -64,21 +67,21 @@ class FirstLight:
         self._closed: set[int] = set()
 
     def take_over(self, booting: bool) -> None:
-        """Tells the script to end. Raises DeviceError while the pins have to be left to it."""
+        """Asks the script to exit. Raises DeviceError while the script still needs the pins."""
         if self._has_pins:
             return
-        # Root gets a device as soon as it is there, and the daemon only after udev.
+        # The script runs as root and can use a device at once. The daemon has to wait for udev.
         if booting and _script_is("waiting"):
             raise DeviceError("the first light is still waiting for the display")
         if self._runtime_dir:
             with suppress(OSError):
-                (self._runtime_dir / HAS_PINS).touch()
+                (self._runtime_dir / HAS_PINS_FILE).touch()
         if _script_is("writing"):
             raise DeviceError("the first light is still starting the chip")
         self._has_pins = True
 
     def open(self, line: FoundLine) -> ExportedOutput | None:
-        """Returns None for a line that the script has not exported."""
+        """Adopts a line that the script has exported. Returns None for any other line."""
         if not (export := self._export_of(line)):
             return None
         number, directory = export
@@ -86,23 +89,25 @@ class FirstLight:
         return ExportedOutput(line, directory, partial(self._closed.add, number))
 
     def release(self, line: FoundLine) -> None:
+        """Unexports a line, if the script has exported it."""
         if export := self._export_of(line):
             self._unexport(export[0])
 
     def release_closed(self) -> None:
+        """Unexports the adopted lines that have since been closed."""
         while self._closed:
             self._unexport(self._closed.pop())
 
     def _unexport(self, number: int) -> None:
-        # The line may have gone with its chip.
+        # The line's GPIO chip may have been removed.
         with suppress(OSError):
             (self._gpio / "unexport").write_text(str(number))
 
     def _export_of(self, line: FoundLine) -> tuple[int, Path] | None:
-        """Returns the line's number in sysfs, and its directory."""
-        for note in SCRIPT_DIR.glob("line-*"):
-            directory = self._gpio / note.name.removeprefix("line-")
-            number, _, offset = read_attribute(note).partition(" ")
+        """Returns the sysfs GPIO number and directory of a line that the script has exported."""
+        for record in SCRIPT_DIR.glob("line-*"):
+            directory = self._gpio / record.name.removeprefix("line-")
+            number, _, offset = read_attribute(record).partition(" ")
             chip = (directory / "device").resolve().name
             if (chip, offset) == (line.path.name, str(line.info.offset)):
                 return int(number), directory

@@ -1,4 +1,4 @@
-"""GPIO lines through libgpiod. Each has a request of its own, and works in physical levels."""
+"""GPIO lines through libgpiod. Each line has its own request and uses physical levels."""
 
 import errno
 import fcntl
@@ -14,7 +14,7 @@ import gpiod
 from gpiod.line import Bias, Direction, Edge, Value
 
 from ledbld.backend.linux.gpiochips import FoundLine
-from ledbld.backend.linux.sysfs import failure
+from ledbld.backend.linux.sysfs import device_error
 from ledbld.backend.ports import DeviceError
 from ledbld.base.clock import Action
 from ledbld.base.loop import Loop
@@ -24,7 +24,7 @@ from ledbld.config.schema import Pin
 log = logging.getLogger(__name__)
 
 WRITE_ATTEMPTS = 3
-# A pin with a capacitor on it is given this long before each further attempt.
+# The delay before each retry, which lets a pin with a capacitor on it settle.
 SLOW_EDGE_S = 0.001
 BIASES = {
     None: Bias.AS_IS,
@@ -32,15 +32,18 @@ BIASES = {
     "pull-down": Bias.PULL_DOWN,
     "disabled": Bias.DISABLED,
 }
-# gpiod reports EINVAL and EOPNOTSUPP as these.
-REFUSALS = (ValueError, NotImplementedError)
+# gpiod raises these exceptions for EINVAL and EOPNOTSUPP.
+REJECTIONS = (ValueError, NotImplementedError)
 # struct gpio_v2_line_values and its two ioctls, from <linux/gpio.h>.
 LINE_VALUES = struct.Struct("QQ")
 GET_VALUES, SET_VALUES = 0xC010B40E, 0xC010B40F
 
 
 class FdStore:
-    """The descriptors that systemd holds for the daemon. Without systemd it holds none."""
+    """systemd's file descriptor store, which keeps GPIO lines requested across restarts.
+
+    Without systemd it holds nothing.
+    """
 
     def __init__(self) -> None:
         self._inherited = inherited_fds()
@@ -54,12 +57,14 @@ class FdStore:
         return self._inherited.pop(name, None)
 
     def keep(self, name: str, fd: int) -> None:
+        """Stores a descriptor, replacing any other of the same name."""
         self.remove(name)
         notify(f"FDSTORE=1\nFDPOLL=0\nFDNAME={name}", fd)
         self._stored.add(name)
         self._claimed.add(name)
 
     def unclaim(self, name: str) -> None:
+        """Marks a descriptor as unused. It stays in the store until `release_unclaimed`."""
         self._claimed.discard(name)
 
     def remove(self, name: str) -> None:
@@ -76,7 +81,8 @@ class FdStore:
 
 
 @contextmanager
-def _explained(verb: str, line: FoundLine) -> Iterator[None]:
+def _as_device_error(verb: str, line: FoundLine) -> Iterator[None]:
+    """Converts the errors of a GPIO operation to DeviceError. `verb` names the operation."""
     try:
         yield
     except OSError as error:
@@ -86,8 +92,8 @@ def _explained(verb: str, line: FoundLine) -> Iterator[None]:
                 f"{line} is in use by {holder!r}; stop that program, or free the line in the "
                 "device tree"
             ) from error
-        raise failure(f"{verb} {line}", error) from error
-    except REFUSALS as error:
+        raise device_error(f"{verb} {line}", error) from error
+    except REJECTIONS as error:
         raise DeviceError(
             f"cannot {verb} {line}: its driver refuses; check the pin's function and its bias"
         ) from error
@@ -124,7 +130,7 @@ class CheckedOutput(ABC):
         self.read()
 
     def write(self, high: bool) -> None:
-        """Reads the pin back: the driver of an I2C expander drops an error in silence."""
+        """Sets and reads back the pin, because I2C expander drivers silently drop write errors."""
         for attempt in range(WRITE_ATTEMPTS):
             if attempt:
                 time.sleep(SLOW_EDGE_S)
@@ -136,95 +142,104 @@ class CheckedOutput(ABC):
                 f"{self._line} stays {'low' if high else 'high'} after a write; check its wiring "
                 "and its pin function, and see the kernel's log"
             )
-        # No write to a register gets lost, and a pad whose input buffer is off always reads low.
+        # This is not an error: a write to a memory-mapped register cannot be lost, and a pad
+        # whose input buffer is disabled always reads low.
         if not self._warned:
             self._warned = True
             log.warning(
                 "%s reads low while it is driven high. Unless it is shorted, enable the pad's "
-                "input in the device tree: a restart blinks a panel that it cannot see to be lit.",
+                "input in the device tree. Otherwise a restart of ledbld makes the backlight "
+                "blink, because ledbld cannot detect that it is on.",
                 self._line,
             )
 
 
 class GpioOutput(CheckedOutput):
-    """Works on the request's descriptor: gpiod cannot rebuild a request that is inherited."""
+    """An OutputLine on the GPIO character device.
+
+    It uses ioctls on the request's descriptor, because gpiod cannot rebuild a request from an
+    inherited descriptor.
+    """
 
     def __init__(self, line: FoundLine, store: FdStore) -> None:
         super().__init__(line)
         self._store = store
         self._name = _stored_name(line)
-        self._found: gpiod.LineRequest | None = None
+        self._as_is_request: gpiod.LineRequest | None = None
         if (fd := store.inherit(self._name)) is None:
-            # Asking for an output would drive it low and blink a lit panel, or else turn a
-            # pull-up into a driven high. Not every driver can tell which of the two it is.
-            with _explained("request", line):
-                self._found = _request(line, gpiod.LineSettings())
-            fd = os.dup(self._found.fd)
+            # Request the line as it is. Requesting an output would either drive it low and blink
+            # a backlight that is on, or turn a pulled-up input into a driven high. Not every
+            # driver can report the line's direction.
+            with _as_device_error("request", line):
+                self._as_is_request = _request(line, gpiod.LineSettings())
+            fd = os.dup(self._as_is_request.fd)
         self._fd = fd
 
     @property
     def driven(self) -> bool:
-        return self._found is None
+        return self._as_is_request is None
 
     def _get(self) -> bool:
-        with _explained("read", self._line):
+        with _as_device_error("read", self._line):
             values = fcntl.ioctl(self._fd, GET_VALUES, LINE_VALUES.pack(0, 1))
         return bool(LINE_VALUES.unpack(values)[0])
 
     def _set(self, high: bool) -> None:
-        with _explained("set", self._line):
-            if self._found is None:
+        with _as_device_error("set", self._line):
+            if self._as_is_request is None:
                 fcntl.ioctl(self._fd, SET_VALUES, LINE_VALUES.pack(high, 1))
                 return
             output = gpiod.LineSettings(Direction.OUTPUT, output_value=Value(high))
-            self._found.reconfigure_lines({self._line.info.offset: output})
+            self._as_is_request.reconfigure_lines({self._line.info.offset: output})
         self._store.keep(self._name, self._fd)
-        self._release_found()
+        self._release_as_is_request()
 
-    def _release_found(self) -> None:
-        if self._found is not None:
-            self._found.release()
-            self._found = None
+    def _release_as_is_request(self) -> None:
+        if self._as_is_request is not None:
+            self._as_is_request.release()
+            self._as_is_request = None
 
     def close(self) -> None:
         self._store.unclaim(self._name)
-        self._release_found()
+        self._release_as_is_request()
         os.close(self._fd)
 
 
 class GpioInput:
+    """An InputLine on the GPIO character device, with edge detection if the line supports it."""
+
     def __init__(
         self, line: FoundLine, pin: Pin, store: FdStore, loop: Loop, on_edge: Action
     ) -> None:
         self._line = line
         self._on_edge = on_edge
         self._watch = ExitStack()
-        # It may have been an output before the configuration changed.
+        # The line may have been an output before the configuration changed.
         store.remove(_stored_name(line))
         bias = BIASES[pin.bias]
         self.has_edges = False
-        with _explained("request", line):
-            # A line with no interrupt refuses edges, mostly with ENXIO.
-            with suppress(OSError, *REFUSALS):
+        with _as_device_error("request", line):
+            # A line with no interrupt rejects edge detection, usually with ENXIO.
+            with suppress(OSError, *REJECTIONS):
                 settings = gpiod.LineSettings(Direction.INPUT, Edge.BOTH, bias)
                 self._request = _request(line, settings)
                 self.has_edges = True
             if not self.has_edges:
                 self._request = _request(line, gpiod.LineSettings(Direction.INPUT, bias=bias))
         if self.has_edges:
-            self._watch.callback(loop.watch(self._request.fd, self._take_events))
+            self._watch.callback(loop.watch(self._request.fd, self._on_edge_events))
 
-    def _take_events(self) -> None:
+    def _on_edge_events(self) -> None:
         try:
             self._request.read_edge_events()
         except OSError:
-            # The descriptor of a removed chip is ready for ever. The next read tells of it.
+            # The descriptor of a removed chip always polls as ready. `read` reports the error.
             self._watch.close()
             self.has_edges = False
         self._on_edge()
 
     def read(self) -> bool:
-        with _explained("read", self._line):
+        with _as_device_error("read", self._line):
             return self._request.get_value(self._line.info.offset) is Value.ACTIVE
 
     def check(self) -> None:

@@ -10,9 +10,9 @@ from ledbld.backend.linux.sysfs import Attribute, find, read_attribute, write_on
 from ledbld.backend.ports import DeviceError
 from ledbld.config.schema import Ambient, Analog
 
-# The share by which a DAC's step may differ from `analog.step_mv`.
+# The fraction by which a DAC's voltage per code may differ from `analog.step_mv`.
 STEP_TOLERANCE = 0.01
-# The best first. All but the first two count in a unit of the sensor's own.
+# In order of preference. Only the first two are in lux; the rest use sensor-specific units.
 LIGHT_CHANNELS = [
     f"in_{kind}{index}{part}"
     for kind, parts in (
@@ -28,8 +28,8 @@ def _device(sys: Path, name: str) -> Path:
     return find(sys / "bus/iio/devices", "iio:device*", "IIO device", name)
 
 
-def _modifier(device: Path, channel: str, name: str) -> float | None:
-    """Returns a channel's own scale or offset, or else the one that its kind shares."""
+def _channel_attribute(device: Path, channel: str, name: str) -> float | None:
+    """Returns a channel's own scale or offset, or else the one shared by its channel type."""
     for owner in (channel, re.sub(r"^((?:in|out)_[a-z]+).*", r"\1", channel)):
         if (path := device / f"{owner}_{name}").exists():
             return float(path.read_text())
@@ -45,11 +45,12 @@ def first_channel(device: Path, channels: Iterable[str]) -> str | None:
 
 
 def _measure(device: Path, *channels: str) -> float:
+    """Reads the first available channel, and applies offset and scale to a raw reading."""
     if not (channel := first_channel(device, channels)):
         raise DeviceError(f"{device} has no {channels[0]}; take another from `ledbld probe`")
     if (processed := device / f"{channel}_input").exists():
         return float(processed.read_text())
-    offset, scale = (_modifier(device, channel, name) for name in ("offset", "scale"))
+    offset, scale = (_channel_attribute(device, channel, name) for name in ("offset", "scale"))
     return (float((device / f"{channel}_raw").read_text()) + (offset or 0)) * (scale or 1)
 
 
@@ -75,18 +76,18 @@ def _voltage_channels(direction: str, channel: int) -> list[str]:
 
 
 def find_dac(sys: Path, config: Analog) -> tuple[Path, str]:
-    """Returns the DAC's device and the name of its channel, if its step is as configured."""
+    """Returns the DAC's device and channel name, after checking its scale against `step_mv`."""
     device = _device(sys, config.device)
     channels = _voltage_channels("out", config.channel)
     channel = next((name for name in channels if (device / f"{name}_raw").exists()), None)
     if not channel:
         raise DeviceError(f"{device} has no {channels[0]}; take a DAC from `ledbld probe`")
     try:
-        scale_mv = _modifier(device, channel, "scale")
+        scale_mv = _channel_attribute(device, channel, "scale")
     except (OSError, ValueError):
-        # A driver that does not know its reference voltage cannot tell.
+        # A driver that does not know its reference voltage cannot report a scale.
         scale_mv = None
-    # Too large a step_mv would ask the chip for more current than was worked out.
+    # Too large a step_mv would request more LED current from the chip than was calculated.
     if scale_mv and not isclose(scale_mv, config.step_mv, rel_tol=STEP_TOLERANCE):
         raise DeviceError(
             f"{device} moves {scale_mv:g} mV a step, not {config.step_mv:g}; correct "
@@ -96,6 +97,8 @@ def find_dac(sys: Path, config: Analog) -> tuple[Path, str]:
 
 
 class IioDac:
+    """A Dac on an IIO output channel. Opening it powers the channel up."""
+
     def __init__(self, sys: Path, config: Analog) -> None:
         device, channel = find_dac(sys, config)
         if read_attribute(device / f"{channel}_powerdown") == "1":

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from ledbld.backend.linux.sysfs import Attribute, failure, find, read_attribute, write_once
+from ledbld.backend.linux.sysfs import Attribute, device_error, find, read_attribute, write_once
 from ledbld.backend.ports import DeviceError, PwmState
 from ledbld.config.schema import PwmChannel
 from ledbld.pwm_controllers.catalog import PwmDriver
 
-HAND_OVER_TRIES, HAND_OVER_PAUSE_S = 80, 0.1
-REFUSAL_FIX = (
+REOPEN_ATTEMPTS, REOPEN_DELAY_S = 80, 0.1
+REJECTION_FIX = (
     "choose a frequency that this PWM controller can make and that its other channels share, or "
     "see the kernel's log"
 )
@@ -34,6 +34,7 @@ def find_pwm_chip(sys: Path, config: PwmChannel) -> Path:
 
 
 def exported(chip: Path, channel: int) -> Path | None:
+    """Returns the channel's sysfs directory, or None if the channel is not exported."""
     # Some vendor kernels use the second form.
     names = (f"pwm{channel}", f"pwm-{chip.name.removeprefix('pwmchip')}:{channel}")
     return next((chip / name for name in names if (chip / name).is_dir()), None)
@@ -48,7 +49,7 @@ def _export(chip: Path, config: PwmChannel) -> Path:
             export.write(b"%d\n" % config.channel)
     except OSError as error:
         if error.errno != errno.EBUSY:
-            raise failure(f"export {what}", error) from error
+            raise device_error(f"export {what}", error) from error
     if path := exported(chip, config.channel):
         return path
     raise DeviceError(
@@ -58,7 +59,11 @@ def _export(chip: Path, config: PwmChannel) -> Path:
 
 
 class SysfsPwm:
-    """Adopts an exported channel and leaves it exported: either step can disturb the pin."""
+    """A Pwm in /sys/class/pwm.
+
+    It adopts a channel that is already exported, and leaves the channel exported on close, because
+    both exporting and unexporting can disturb the pin.
+    """
 
     def __init__(self, sys: Path, config: PwmChannel) -> None:
         self._chip = find_pwm_chip(sys, config)
@@ -71,7 +76,7 @@ class SysfsPwm:
         with ExitStack() as opened:
 
             def attribute(name: str) -> Attribute:
-                found = Attribute(path / name, REFUSAL_FIX)
+                found = Attribute(path / name, REJECTION_FIX)
                 opened.callback(found.close)
                 return found
 
@@ -113,15 +118,15 @@ class SysfsPwm:
         try:
             yield
         finally:
-            self._open_when_handed_over()
+            self._reopen()
             stale.close()
 
-    def _open_when_handed_over(self) -> None:
-        """Blocks until udev has set the permissions. If that fails, `check` tells of it."""
-        for _ in range(HAND_OVER_TRIES):
+    def _reopen(self) -> None:
+        """Blocks until udev has set the permissions. After a timeout, `check` fails too."""
+        for _ in range(REOPEN_ATTEMPTS):
             with suppress(DeviceError):
                 return self._open()
-            time.sleep(HAND_OVER_PAUSE_S)
+            time.sleep(REOPEN_DELAY_S)
         return self._open()
 
     def check(self) -> None:

@@ -1,4 +1,8 @@
-"""The pwm-backlight nodes of the running board: their PWMs, their tables and their drivers."""
+"""The pwm-backlight nodes of the running system: their PWMs, brightness tables and drivers.
+
+This module also explains how to make ledbld_bl take a node over, which includes rebuilding the
+initramfs. It reads individual nodes, because the whole device tree is thousands of files.
+"""
 
 import os
 import re
@@ -19,18 +23,15 @@ from ledbld.pwm_controllers.imx27 import Imx27
 from ledbld.pwm_controllers.rcar import Rcar
 
 # dracut 112 has an update-initramfs of its own, and dracut 106 has none.
-COMMANDS = ("update-initramfs -u -k all", "dracut --force --regenerate-all")
+INITRAMFS_COMMANDS = ("update-initramfs -u -k all", "dracut --force --regenerate-all")
 
 
 def rebuild_advice() -> str:
     """Returns how to bring the initramfs up to date, as part of a sentence."""
-    # A user's own path has no sbin.
+    # An ordinary user's PATH does not include the sbin directories.
     path = f"{os.environ.get('PATH', os.defpath)}:/usr/sbin:/sbin"
-    commands = (f"run `{each}`" for each in COMMANDS if which(each.split()[0], path=path))
+    commands = (f"run `{each}`" for each in INITRAMFS_COMMANDS if which(each.split()[0], path=path))
     return next(commands, "build the initramfs again, if there is one")
-
-
-# The daemon reads single nodes here. The whole tree is thousands of files.
 
 
 def _backlight_nodes(sys: Path) -> list[Path]:
@@ -38,19 +39,21 @@ def _backlight_nodes(sys: Path) -> list[Path]:
     return [
         pwms.parents[1]
         for pwms in sorted(sys.glob("bus/platform/devices/*/of_node/pwms"))
-        if read_node(pwms.parent).is_like(PWM_BACKLIGHT)
+        if read_node(pwms.parent).is_compatible(PWM_BACKLIGHT)
     ]
 
 
 def _uses(device: Path, chip: Path, channel: int) -> bool:
+    """Returns whether the device's `pwms` property refers to this channel of this PWM chip."""
     wanted = phandle = read_node(chip / "device/of_node").cells("phandle")
-    # The only cell of a chip with one channel may be a period.
+    # On a chip with one channel, the specifier may omit the channel and start with the period.
     if read_attribute(chip / "npwm") != "1":
         wanted += (channel,)
     return bool(phandle) and read_node(device / "of_node").cells("pwms")[: len(wanted)] == wanted
 
 
 def running_table(sys: Path, device: Path, max_raw: int) -> PwmTable | None:
+    """Returns the PwmTable of a pwm-backlight platform device, or None if it is unknown."""
     node = read_node(device / "of_node")
     pwms = node.cells("pwms")
     for chip in sys.glob("class/pwm/pwmchip*"):
@@ -62,47 +65,51 @@ def running_table(sys: Path, device: Path, max_raw: int) -> PwmTable | None:
 
 
 def table_of(node: Node, period_ns: int | None, max_raw: int, driver: PwmDriver) -> PwmTable | None:
-    """Returns what pwm-backlight asks of the PWM, or None if the tree does not tell."""
+    """Returns the PwmTable of a node, or None if the device tree does not determine it."""
     if not period_ns:
         return None
     with suppress(TreeError):
         if not (levels := level_table(node)):
             return PwmTable(period_ns, partial(default_duty_ns, period_ns, max_raw), False, driver)
-        # Linux 5.10 leaves out the steps between two entries that are close together.
+        # Linux 5.10 omits the interpolated values between two entries that are close together.
         if levels.max_raw == max_raw:
-            return PwmTable(period_ns, partial(levels.high_ns, period_ns), levels.falls, driver)
+            return PwmTable(
+                period_ns, partial(levels.high_ns, period_ns), levels.descending, driver
+            )
     return None
 
 
-def light_at_zero(sys: Path, device: Path, table: PwmTable | None) -> ZeroEffect:
-    """Returns what pwm-backlight shows at step 0. Only an enable line makes sure of dark."""
+def zero_effect(sys: Path, device: Path, table: PwmTable | None) -> ZeroEffect:
+    """Returns what pwm-backlight does at raw value 0. Only an enable line guarantees off."""
     node = read_node(device / "of_node")
     if not table or node.has("enable-gpios") or node.has("enable-gpio"):
-        return ZeroEffect.DARK
+        return ZeroEffect.OFF
     supply = node.cell("power-supply")
     if supply and _can_switch_off(sys, supply):
-        return ZeroEffect.DARK
+        return ZeroEffect.OFF
     disables_the_pwm = supply or not _keeps_the_pwm_enabled()
-    # This driver's pin is then low at either polarity.
+    # With this driver, the pin of a disabled PWM is low regardless of polarity.
     loses_polarity = table.driver.name in Imx27.DRIVERS and node.cells("pwms")[3:] == (1,)
     if table.inverted or (disables_the_pwm and loses_polarity):
         return ZeroEffect.FULL
-    # Otherwise step 0 asks for a duty of 0. This driver refuses that, and pwm-backlight hides it.
-    refused = not disables_the_pwm and table.driver.name in Rcar.DRIVERS
-    return ZeroEffect.UNCHANGED if refused else ZeroEffect.DARK
+    # If the PWM stays enabled, raw value 0 requests a duty of 0. This driver rejects that, and
+    # pwm-backlight does not report the error.
+    rejected = not disables_the_pwm and table.driver.name in Rcar.DRIVERS
+    return ZeroEffect.UNCHANGED if rejected else ZeroEffect.OFF
 
 
 def _keeps_the_pwm_enabled() -> bool:
-    """Returns False for Linux 6.2 and earlier, whose pwm-backlight always disables it at step 0."""
+    """Returns False up to Linux 6.2, where pwm-backlight always disables the PWM at raw value 0."""
     return tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) > (6, 2)
 
 
 def _can_switch_off(sys: Path, regulator_phandle: int) -> bool:
+    """Returns whether the kernel can disable this regulator, or True if its node is not found."""
     for phandle in sys.glob("firmware/devicetree/base/**/phandle"):
         if int.from_bytes(phandle.read_bytes()) == regulator_phandle:
             node = read_node(phandle.parent)
             has_switch = (
-                not node.is_like("regulator-fixed") or node.has("gpio") or node.has("gpios")
+                not node.is_compatible("regulator-fixed") or node.has("gpio") or node.has("gpios")
             )
             return has_switch and not node.has("regulator-always-on")
     return True
@@ -113,19 +120,21 @@ def pwm_backlight_is_loaded(sys: Path) -> bool:
 
 
 def _driver_of(node: Path) -> str | None:
-    # The link alone also shows during a probe that is going to fail.
+    """Returns the driver that has finished probing this platform device, or None."""
+    # The `driver` link is not enough: it also exists during a probe that is going to fail.
     return (node / "driver").resolve().name if (node / "backlight").exists() else None
 
 
 def check_node_is_free(sys: Path, pwm: PwmChannel, may_bind: bool) -> None:
-    """Raises DeviceError if pwm-backlight has this PWM's node, or with `may_bind` could get it.
+    """Raises DeviceError if pwm-backlight is bound to the node that uses this PWM.
 
-    That driver fails for good if it finds a pin busy, and the display then never probes.
+    If `may_bind` is set, it also raises if pwm-backlight could still bind. That driver fails
+    permanently if it finds a pin busy, and the display then never probes.
     """
     try:
         chip = find_pwm_chip(sys, pwm)
     except DeviceError:
-        # Any node that has no driver may be waiting for this chip too.
+        # Any unbound node may also be waiting for this PWM chip.
         if may_bind and not all(map(_driver_of, _backlight_nodes(sys))):
             raise
         return
@@ -146,11 +155,12 @@ def check_node_is_free(sys: Path, pwm: PwmChannel, may_bind: bool) -> None:
 
 
 def _names_in(option: Path) -> list[str]:
-    """Reads a module's array option. The kernel prints "(null)" for each unused entry."""
+    """Reads a module's array parameter. The kernel prints "(null)" for each unused entry."""
     return [name for name in read_attribute(option).split(",") if name not in ("", "(null)")]
 
 
 def _why_not_taken_over(sys: Path, name: str) -> str:
+    """Returns why ledbld_bl has not taken over this device, and how to fix that."""
     options = sys / "module/ledbld_bl/parameters"
     if not options.exists():
         return (

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import assert_never
 
 from ledbld.backend.linux.iio import measure_lux, measure_volts
-from ledbld.backend.linux.sysfs import failure, find, read_attribute
+from ledbld.backend.linux.sysfs import device_error, find, read_attribute
 from ledbld.backend.ports import DeviceError
 from ledbld.base.loop import Loop, Worker
 from ledbld.config.schema import Ambient, SensorConfig, Thermal, Vout
@@ -18,7 +18,7 @@ def _measure_celsius(sys: Path, config: Thermal) -> float:
     else:
         device = find(sys / "class/hwmon", "hwmon*", "hwmon device", str(config.hwmon))
         path = device / f"temp{config.channel}_input"
-        # That driver gives the end of its table for an open thermistor.
+        # For an open thermistor, this driver reports the end of its table, which is -40 C.
         is_ntc = (device / "device/driver").resolve().name == "ntc-thermistor"
         if read_attribute(device / f"temp{config.channel}_fault") == "1" or (
             is_ntc and read_attribute(path) == "-40000"
@@ -28,6 +28,8 @@ def _measure_celsius(sys: Path, config: Thermal) -> float:
 
 
 class SysfsSensor:
+    """A Sensor for ambient light, the LED driver's output voltage, or temperature."""
+
     def __init__(self, sys: Path, config: SensorConfig, loop: Loop) -> None:
         self._sys = sys
         self._config = config
@@ -58,5 +60,5 @@ class SysfsSensor:
         if isinstance(result, DeviceError) or (isinstance(result, float) and isfinite(result)):
             return result
         if isinstance(result, OSError):
-            return failure(f"read {self}", result, "check its channel and its wiring")
+            return device_error(f"read {self}", result, "check its channel and its wiring")
         return DeviceError(f"{self} gave no number ({result}); check its driver")

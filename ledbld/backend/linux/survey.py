@@ -1,4 +1,4 @@
-"""The devices that a board could use, and who holds each. Looking changes no pin."""
+"""Lists the devices that a board could use, and who holds each. Listing changes no pin."""
 
 import re
 from collections import Counter
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ledbld.backend.linux.backlight_discovery import OWN_DRIVER, connectors, driver_name
+from ledbld.backend.linux.backlight_discovery import MODULE_DRIVER, connectors, driver_name
 from ledbld.backend.linux.iio import LIGHT_CHANNELS, first_channel
 from ledbld.backend.linux.pwm import bound_driver, exported
 from ledbld.backend.linux.sysfs import devices, read_attribute, tree_path
@@ -22,7 +22,8 @@ EXPORTED = "exported through sysfs"
 class PwmChannelUse(NamedTuple):
     """A PWM channel and its user.
 
-    `holder` is empty for a free channel, and None where only root could tell.
+    `chip` is the chip's stable name, `number` its sysfs name such as pwmchip0, and `node` its
+    device tree path. `holder` is empty for a free channel, and None if only root could find out.
     """
 
     chip: str
@@ -34,14 +35,15 @@ class PwmChannelUse(NamedTuple):
 
 
 class NamedDevice(NamedTuple):
-    """A device for the listing. `key` is the configuration key that takes `name`."""
+    """A device for the listing. `key` is the configuration key to set to `name`."""
 
     key: str
     name: str
-    about: str
+    description: str
 
 
 def _by_stable_name(directory: Path, pattern: str) -> Iterator[tuple[str, Path]]:
+    """Yields each device with the most readable of its names that is unique."""
     listed = list(devices(directory, pattern))
     uses = Counter(name for _, names in listed for name in set(names))
     for path, names in listed:
@@ -49,7 +51,7 @@ def _by_stable_name(directory: Path, pattern: str) -> Iterator[tuple[str, Path]]
 
 
 def _kernel_pwm_holders(sys: Path) -> dict[tuple[str, int], str] | None:
-    """Returns the driver that holds each channel, from debugfs, or None without it."""
+    """Returns the driver that holds each channel, or None if debugfs cannot be read."""
     if not (listing := read_attribute(sys / "kernel/debug/pwm")):
         return None
     holders, chip = {}, ""
@@ -92,8 +94,8 @@ def sensors(sys: Path) -> Iterator[NamedDevice]:
 def displays(sys: Path) -> Iterator[NamedDevice]:
     for path in sorted(sys.glob("class/backlight/*")):
         driver = driver_name(path)
-        about = "for [backlight]" if driver == OWN_DRIVER else f"held by {driver}"
-        yield NamedDevice("name", path.name, about)
+        description = "for [backlight]" if driver == MODULE_DRIVER else f"held by {driver}"
+        yield NamedDevice("name", path.name, description)
     for name, path in connectors(sys).items():
         if name != path.name:
             yield NamedDevice("connector", name, "for [display]")

@@ -1,4 +1,4 @@
-"""Attributes in sysfs, and devices found by a name that survives a reboot."""
+"""Access to sysfs attributes, and device lookup by names that are stable across reboots."""
 
 import errno
 import os
@@ -6,28 +6,32 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 
-from ledbld.backend.ports import DeviceError, RefusedWriteError
+from ledbld.backend.ports import DeviceError, RejectedWriteError
 
 SYS = Path("/sys")
 TREE = SYS / "firmware/devicetree/base"
-# The last is the kernel's own ENOTSUPP, which some drivers let out.
-REFUSALS = (errno.EINVAL, errno.ERANGE, errno.EOPNOTSUPP, 524)
+# 524 is the kernel-internal ENOTSUPP, which some drivers leak to userspace.
+REJECTION_ERRNOS = (errno.EINVAL, errno.ERANGE, errno.EOPNOTSUPP, 524)
 PERMISSION_FIX = "install ledbld's udev rules, or run as a user who may open it"
 
 
-def failure(doing: str, error: OSError, fix: str = "see the kernel's log") -> DeviceError:
+def device_error(action: str, error: OSError, fix: str = "see the kernel's log") -> DeviceError:
+    """Converts an OSError to a DeviceError that reads "cannot ACTION: CAUSE; FIX".
+
+    `fix` is used unless the errno implies a more specific one.
+    """
     if isinstance(error, PermissionError):
         fix = PERMISSION_FIX
     elif error.errno == errno.EROFS:
         fix = "make /sys/devices writable for the service"
     elif error.errno == errno.ENODEV:
         fix = "bind its driver again"
-    kind = RefusedWriteError if error.errno in REFUSALS else DeviceError
-    return kind(f"cannot {doing}: {error.strerror}; {fix}")
+    kind = RejectedWriteError if error.errno in REJECTION_ERRNOS else DeviceError
+    return kind(f"cannot {action}: {error.strerror}; {fix}")
 
 
 def read_attribute(path: Path) -> str:
-    """Returns an attribute's text, which is empty where the attribute is missing."""
+    """Returns an attribute's text, or an empty string if it is missing or unreadable."""
     with suppress(OSError):
         return path.read_text(errors="replace").strip()
     return ""
@@ -48,6 +52,7 @@ def devices(directory: Path, pattern: str) -> Iterator[tuple[Path, list[str]]]:
 
 
 def find(directory: Path, pattern: str, kind: str, name: str) -> Path:
+    """Returns the only device called `name`. `kind` describes the device in error messages."""
     listed = list(devices(directory, pattern))
     found = [path for path, names in listed if name in names]
     if len(found) == 1:
@@ -64,32 +69,35 @@ def find(directory: Path, pattern: str, kind: str, name: str) -> Path:
 
 
 class Attribute:
-    """Stays open, and unbuffered: a buffered file would hide the driver's errno."""
+    """An open sysfs attribute. It is unbuffered, because buffering would hide the driver's errno.
+
+    `fix` is the advice in the error message for a failed write.
+    """
 
     def __init__(
-        self, path: Path, refusal_fix: str = "see the kernel's log", mode: int = os.O_RDWR
+        self, path: Path, fix: str = "see the kernel's log", mode: int = os.O_RDWR
     ) -> None:
         self._path = path
-        self._refusal_fix = refusal_fix
+        self._fix = fix
         try:
             self.fd = os.open(path, mode)
         except OSError as error:
-            raise failure(f"open {path}", error) from error
+            raise device_error(f"open {path}", error) from error
 
     def read(self) -> str:
         try:
             return os.pread(self.fd, 64, 0).decode().partition("\n")[0]
         except OSError as error:
-            raise failure(f"read {self._path}", error) from error
+            raise device_error(f"read {self._path}", error) from error
 
     def write(self, value: int | str) -> None:
         try:
             os.pwrite(self.fd, f"{value}\n".encode(), 0)
         except OSError as error:
-            raise failure(f"write {value} to {self._path}", error, self._refusal_fix) from error
+            raise device_error(f"write {value} to {self._path}", error, self._fix) from error
 
     def check(self) -> None:
-        """Raises DeviceError if the device has gone, even if a new one has the same path."""
+        """Raises DeviceError if the device was removed, even if a new one has the same path."""
         with suppress(OSError):
             if os.path.samestat(os.fstat(self.fd), self._path.stat()):
                 return
@@ -100,5 +108,6 @@ class Attribute:
 
 
 def write_once(path: Path, value: int | str) -> None:
+    """Opens an attribute, writes the value and closes it."""
     with closing(Attribute(path, mode=os.O_WRONLY)) as attribute:
         attribute.write(value)

@@ -1,4 +1,4 @@
-"""A device in /sys/class/backlight that another driver owns."""
+"""A kernel backlight device: an entry in /sys/class/backlight that another driver owns."""
 
 import os
 import select
@@ -10,32 +10,36 @@ from ledbld.backend.linux.backlight_discovery import (
     connectors,
     find_backlight,
 )
-from ledbld.backend.linux.sysfs import Attribute, failure, read_attribute, write_once
-from ledbld.backend.linux.uevent import UdevPace
+from ledbld.backend.linux.sysfs import Attribute, device_error, read_attribute, write_once
+from ledbld.backend.linux.uevent import UdevThrottle
 from ledbld.backend.ports import DeviceError
 from ledbld.base.clock import Action, Timer
 from ledbld.base.loop import Loop
 
 SAVED_BY_SYSTEMD = Path("/var/lib/systemd/backlight")
-# systemd-backlight restores no less than this: 5% in systemd 252, and 1% in later ones.
+# The minimum that systemd-backlight restores: 5% in systemd 252, and 1% in later versions.
 SYSTEMD_FLOORS_PERCENT = (5, 1)
 SYSTEMD_UNITS = Path("/run/systemd/units")
 
 
-def systemd_restores() -> dict[str, Path]:
-    """Returns the ID of systemd-backlight's run, by the name of each device that has had one."""
-    start, restores = "invocation:systemd-backlight@backlight:", {}
+def systemd_invocations() -> dict[str, Path]:
+    """Returns systemd-backlight's invocation ID, by name, for each device that it has run for."""
+    prefix, invocations = "invocation:systemd-backlight@backlight:", {}
     with suppress(OSError):
-        for link in SYSTEMD_UNITS.glob(f"{start}*.service"):
-            restores[link.stem.removeprefix(start)] = link.readlink()
-    return restores
+        for link in SYSTEMD_UNITS.glob(f"{prefix}*.service"):
+            invocations[link.stem.removeprefix(prefix)] = link.readlink()
+    return invocations
 
 
-class SysfsKernelDevice:
-    """An entry in /sys/class/backlight.
+class SysfsBacklight:
+    """A KernelBacklight in /sys/class/backlight.
 
-    The kernel announces each write to `brightness` on the file `actual_brightness`, until that is
-    read again. So a read after ledbld's own write leaves only the announcements of other programs.
+    After each write to `brightness`, the kernel signals POLLPRI on `actual_brightness` until that
+    file is read. ledbld reads it after its own writes, so the remaining notifications come from
+    other programs.
+
+    `invocations_at_start` is the result of `systemd_invocations` when the daemon started. An
+    invocation that is listed there has already restored its saved value.
     """
 
     def __init__(
@@ -43,73 +47,73 @@ class SysfsKernelDevice:
         sys: Path,
         name: str | None,
         loop: Loop,
-        pace: UdevPace,
+        throttle: UdevThrottle,
         on_write: Action,
         runtime_dir: Path | None,
-        restores_before_start: dict[str, Path],
+        invocations_at_start: dict[str, Path],
     ) -> None:
         self._sys, self._name = sys, name
         self._path = path = find_backlight(sys, name)
-        self._pace = pace
-        self._earlier_restore = restores_before_start.get(path.name)
+        self._throttle = throttle
+        self._invocation_at_start = invocations_at_start.get(path.name)
         self._on_write = on_write
-        self._tell_soon = Timer(loop, on_write)
+        self._deferred_on_write = Timer(loop, on_write)
         self._marker = runtime_dir and runtime_dir / f"powered-down-{path.name}"
-        self._announced = False
+        self._write_notified = False
         self.info = backlight_info(sys, path)
         with ExitStack() as opened:
             self._brightness = Attribute(path / "brightness")
             opened.callback(self._brightness.close)
-            # Most devices never need a write to it, so they work without that permission.
+            # Read-only: most devices never need a write to it, so they work without permission.
             self._power = Attribute(path / "bl_power", mode=os.O_RDONLY)
             opened.callback(self._power.close)
             try:
                 self._actual_fd = os.open(path / "actual_brightness", os.O_RDONLY)
             except OSError as error:
-                raise failure(f"open {path}/actual_brightness", error) from error
+                raise device_error(f"open {path}/actual_brightness", error) from error
             opened.callback(os.close, self._actual_fd)
             self._poll = select.poll()
             self._poll.register(self._actual_fd, select.POLLPRI)
             self._read_actual()
             self._watch = opened.enter_context(ExitStack())
-            self._watch.callback(loop.watch_attribute(self._actual_fd, self._on_announcement))
-            opened.callback(self._tell_soon.cancel)
+            self._watch.callback(loop.watch_attribute(self._actual_fd, self._on_notification))
+            opened.callback(self._deferred_on_write.cancel)
             self._opened = opened.pop_all()
         self.is_open = True
 
     @property
     def write_interval_ns(self) -> int:
-        return self._pace.interval_ns
+        return self._throttle.interval_ns
 
     @property
     def powered_down_by_ledbld(self) -> bool:
         return bool(self._marker and self._marker.exists())
 
     @powered_down_by_ledbld.setter
-    def powered_down_by_ledbld(self, own: bool) -> None:
+    def powered_down_by_ledbld(self, powered_down: bool) -> None:
         with suppress(OSError):
-            if self._marker and own:
+            if self._marker and powered_down:
                 self._marker.touch()
             elif self._marker:
                 self._marker.unlink()
 
     @property
-    def announced(self) -> bool:
+    def write_notified(self) -> bool:
         if self._poll.poll(0):
             self._read_actual()
-            self._announced = True
-        return self._announced
+            self._write_notified = True
+        return self._write_notified
 
-    def clear_announcement(self) -> None:
-        self._announced = False
+    def clear_write_notification(self) -> None:
+        self._write_notified = False
 
-    def _on_announcement(self) -> None:
+    def _on_notification(self) -> None:
         try:
             self._brightness.check()
         except DeviceError:
-            # The file of a device that has gone is ready for ever.
+            # The file of a removed device always polls as ready.
             self._watch.close()
-        if self.announced:
+        if self.write_notified:
             self._on_write()
 
     def _read_actual(self) -> int | None:
@@ -118,23 +122,23 @@ class SysfsKernelDevice:
         return None
 
     def read_actual(self) -> int | None:
-        # A descriptor of its own, since a read of the open one would end an announcement.
+        # Use a new descriptor, because reading the polled one would clear a pending notification.
         text = read_attribute(self._path / "actual_brightness")
         return int(text) if text.isdigit() else None
 
     def read_raw(self) -> int:
         return int(self._brightness.read())
 
-    def write_raw(self, step: int) -> None:
-        self._pace.on_write()
+    def write_raw(self, raw: int) -> None:
+        self._throttle.on_write()
         try:
-            self._brightness.write(step)
+            self._brightness.write(raw)
         finally:
             self._read_actual()
-        # That read has also ended the announcement of a write that came just after this one.
-        self._announced = self.read_raw() != step
-        if self._announced:
-            self._tell_soon.start(0)
+        # That read also cleared the notification of any write that came just after this one.
+        self._write_notified = self.read_raw() != raw
+        if self._write_notified:
+            self._deferred_on_write.start(0)
 
     def read_power(self) -> int:
         return int(self._power.read())
@@ -152,26 +156,26 @@ class SysfsKernelDevice:
         ]
         return bool(states) and "On" not in states
 
-    def systemd_would_restore(self, step: int) -> bool:
-        restore = systemd_restores().get(self._path.name)
-        if restore and restore == self._earlier_restore:
+    def systemd_would_restore(self, raw: int) -> bool:
+        invocation = systemd_invocations().get(self._path.name)
+        if invocation and invocation == self._invocation_at_start:
             return False
         floors = [max(self.info.max_raw * each // 100, 1) for each in SYSTEMD_FLOORS_PERCENT]
         saved = map(read_attribute, SAVED_BY_SYSTEMD.glob(f"*backlight:{self._path.name}"))
         return any(
-            step == max(int(text), floor) for text in saved if text.isdigit() for floor in floors
+            raw == max(int(text), floor) for text in saved if text.isdigit() for floor in floors
         )
 
     def check(self) -> None:
-        """Raises DeviceError, too, if the name now means a device that has come later."""
+        """Also raises DeviceError if the name now selects a device that appeared later."""
         self._brightness.check()
         try:
-            meant = find_backlight(self._sys, self._name)
+            matching = find_backlight(self._sys, self._name)
         except DeviceError:
-            # A second screen is no reason to let go of the first.
+            # Keep the current device if the name has become ambiguous, as with a second screen.
             return
-        if meant != self._path:
-            raise DeviceError(f"{meant.name!r} has taken the place of {self._path.name!r}")
+        if matching != self._path:
+            raise DeviceError(f"{matching.name!r} has taken the place of {self._path.name!r}")
 
     def close(self) -> None:
         self.is_open = False

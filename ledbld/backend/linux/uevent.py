@@ -1,4 +1,4 @@
-"""Hears that a device has come or gone, or that udev has set its permissions."""
+"""Listens for uevents: a device was added or removed, or udev has set its permissions."""
 
 import logging
 import re
@@ -14,16 +14,18 @@ NETLINK_KOBJECT_UEVENT = 15
 FROM_KERNEL, FROM_UDEV = 1, 2
 RELEVANT = re.compile(rb"\0SUBSYSTEM=(gpio|pwm|iio|input|leds|misc|backlight)\0")
 BRIGHTNESS_CHANGE = re.compile(rb"\0SOURCE=(sysfs|hotkey)\0")
-INTERVAL_OVER_WORK = 8
-LONGEST_INTERVAL_NS = 1000 * MS
-# It exists while udev has events to handle. `udevadm settle` waits for the same file.
+# The interval between backlight writes, as a multiple of the time that udev takes for one.
+INTERVAL_FACTOR = 8
+MAX_INTERVAL_NS = 1000 * MS
+# This file exists while udev has pending events. `udevadm settle` waits for the same file.
 UDEV_QUEUE = Path("/run/udev/queue")
 
 
-class UdevPace:
-    """Keeps the work that backlight writes make for udev to a small share of a core.
+class UdevThrottle:
+    """Computes an interval between backlight writes that keeps udev's CPU load small.
 
-    udev takes a millisecond for each on a PC, and fifty on a slow board. So that is measured.
+    udev processes a uevent for each write. That takes 1 ms on a PC and 50 ms on a slow board, so
+    the time is measured.
     """
 
     def __init__(self, clock: Clock) -> None:
@@ -32,23 +34,25 @@ class UdevPace:
         self._written_ns: int | None = None
 
     def on_write(self) -> None:
+        """Starts a measurement, unless one is in progress."""
         if self._written_ns is None:
             self._written_ns = self._clock.now_ns()
 
     def on_handled(self) -> None:
+        """Ends the measurement when udev has processed a brightness event."""
         if self._written_ns is not None:
             took_ns, self._written_ns = self._clock.now_ns() - self._written_ns, None
-            self.interval_ns = min(INTERVAL_OVER_WORK * took_ns, LONGEST_INTERVAL_NS)
+            self.interval_ns = min(INTERVAL_FACTOR * took_ns, MAX_INTERVAL_NS)
 
 
-def watch_uevents(loop: Loop, pace: UdevPace, on_change: Action) -> None:
-    """Calls `on_change` after a relevant uevent. Nothing in the message has to be trusted."""
+def watch_uevents(loop: Loop, throttle: UdevThrottle, on_change: Action) -> None:
+    """Calls `on_change` after a relevant uevent. Messages are only hints, and are not trusted."""
     try:
         kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
         events = socket.socket(socket.AF_NETLINK, kind, NETLINK_KOBJECT_UEVENT)
         events.bind((0, FROM_KERNEL | FROM_UDEV))
     except OSError as error:
-        log.warning("Hotplug is off: %s. Allow the service AF_NETLINK sockets.", error.strerror)
+        log.warning("Hotplug is disabled: %s. Allow the service to use AF_NETLINK.", error.strerror)
         return
 
     def read() -> None:
@@ -59,11 +63,11 @@ def watch_uevents(loop: Loop, pace: UdevPace, on_change: Action) -> None:
                 if not BRIGHTNESS_CHANGE.search(message):
                     relevant |= bool(RELEVANT.search(message))
                 elif message.startswith(b"libudev"):
-                    pace.on_handled()
+                    throttle.on_handled()
         except BlockingIOError:
             pass
         except OSError:
-            # The queue has overflowed, and what was lost may have mattered.
+            # The receive queue has overflowed, so a relevant event may have been lost.
             relevant = True
         if relevant:
             on_change()

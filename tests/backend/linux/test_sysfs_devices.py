@@ -1,4 +1,8 @@
-"""Layouts that the test kernel does not have. tests/kernel runs the same code on the real thing."""
+"""PWM channels, IIO devices and temperature sensors, on plain files that imitate sysfs.
+
+These are layouts that the test kernel does not have. tests/kernel runs the same code on a real
+sysfs.
+"""
 
 import shutil
 
@@ -63,12 +67,12 @@ def test_pwm_errors_name_the_device_and_the_fix(tmp_path):
         {"in_illuminance0_raw": 15, "in_illuminance_scale": 2},
     ],
 )
-def test_each_form_of_light_reading(tmp_path, attributes):
+def test_each_form_of_illuminance_attribute_is_read(tmp_path, attributes):
     add_device(tmp_path, f"{IIO}4", "1-0044", name="als", **attributes)
     assert measure_lux(tmp_path, Ambient(device="als")) == 30
 
 
-def test_two_converters_of_one_name_are_told_apart_by_address(tmp_path):
+def test_two_converters_of_one_name_are_distinguished_by_address(tmp_path):
     for number, raw in enumerate((1000, 2000)):
         add_device(tmp_path, f"{IIO}{number}", f"1-004{number}", name="adc", in_voltage2_raw=raw)
     assert measure_volts(tmp_path, "1-0041", 2) == 2
@@ -76,7 +80,7 @@ def test_two_converters_of_one_name_are_told_apart_by_address(tmp_path):
         measure_volts(tmp_path, "adc", 2)
 
 
-def test_a_dac_is_woken_and_its_step_is_checked(tmp_path):
+def test_a_dac_is_powered_up_and_its_scale_is_checked(tmp_path):
     files = {"out_voltage0_raw": 7, "out_voltage_scale": 0.805664, "out_voltage0_powerdown": 1}
     device = add_device(tmp_path, f"{IIO}0", "1-0060", name="dac", **files)
     with pytest.raises(DeviceError, match=r"moves 0.805664 mV a step, not 1.22"):
@@ -87,7 +91,7 @@ def test_a_dac_is_woken_and_its_step_is_checked(tmp_path):
 
 
 @pytest.mark.parametrize(("text", "sample"), [("45500", "45.5"), ("", "no number"), ("nan", "nan")])
-def test_a_thermal_zone_is_read_off_the_loop(tmp_path, text, sample):
+def test_a_thermal_zone_is_read_asynchronously(tmp_path, text, sample):
     add_device(tmp_path, "class/thermal/thermal_zone2", "thermal", type="soc", temp=text)
     loop, samples = Loop(), []
     sensor = SysfsSensor(tmp_path, Thermal(zone="soc"), loop)
@@ -99,7 +103,7 @@ def test_a_thermal_zone_is_read_off_the_loop(tmp_path, text, sample):
     assert isinstance(samples[0], DeviceError) == (text != "45500")
 
 
-def test_an_exception_in_a_callback_is_logged_and_makes_the_loop_unsound(caplog):
+def test_an_exception_in_a_callback_is_logged_and_marks_the_loop_unhealthy(caplog):
     loop = Loop()
     loop.call_later(0, lambda: 1 / 0)
     loop.call_later(SECOND // 100, loop.quit)
@@ -119,7 +123,7 @@ def test_an_exception_in_a_callback_is_logged_and_makes_the_loop_unsound(caplog)
         ({"in_voltage0_raw": 3000}, {"lux_per_unit": -0.1, "offset_lux": 330}),
     ],
 )
-def test_light_in_other_units(tmp_path, attributes, ambient):
+def test_ambient_light_in_other_units_is_converted_to_lux(tmp_path, attributes, ambient):
     add_device(tmp_path, f"{IIO}4", "1-0044", name="als", **attributes)
     assert measure_lux(tmp_path, Ambient(device="als", **ambient)) == pytest.approx(30)
 
@@ -131,7 +135,7 @@ def test_probe_lists_only_light_sensors_that_can_be_read(tmp_path):
 
 
 @pytest.mark.parametrize("heading", ["2 PWM devices", "npwm: 2"])
-def test_probe_sees_a_held_channel_under_old_and_new_kernels(tmp_path, heading):
+def test_probe_finds_a_held_channel_in_old_and_new_debugfs_formats(tmp_path, heading):
     shutil.rmtree(add_pwm(tmp_path, "1c21400.pwm", driver="sun4i-pwm"))
     (tmp_path / "kernel/debug").mkdir(parents=True)
     (tmp_path / "kernel/debug/pwm").write_text(
@@ -142,7 +146,7 @@ def test_probe_sees_a_held_channel_under_old_and_new_kernels(tmp_path, heading):
 
 
 @pytest.mark.parametrize(
-    ("driver", "files", "believed"),
+    ("driver", "files", "is_valid"),
     [
         ("lm90", {"temp1_input": 0, "temp1_fault": 1}, False),
         ("lm90", {"temp1_input": -40_000, "temp1_fault": 0}, True),
@@ -150,7 +154,7 @@ def test_probe_sees_a_held_channel_under_old_and_new_kernels(tmp_path, heading):
         ("ntc-thermistor", {"temp1_input": -39_000}, True),
     ],
 )
-def test_a_probe_that_has_lost_its_wire_is_not_taken_for_cold(tmp_path, driver, files, believed):
+def test_a_disconnected_temperature_probe_is_an_error(tmp_path, driver, files, is_valid):
     device = add_device(tmp_path, "class/hwmon/hwmon1", "probe", name="board", **files)
     (device / "device").symlink_to(device.parent)
     (device.parent / "driver").symlink_to(tmp_path / driver)
@@ -159,4 +163,4 @@ def test_a_probe_that_has_lost_its_wire_is_not_taken_for_cold(tmp_path, driver, 
     sensor.read(lambda result: (samples.append(result), loop.quit()))
     loop.run()
     sensor.close()
-    assert isinstance(samples[0], float) == believed
+    assert isinstance(samples[0], float) == is_valid
