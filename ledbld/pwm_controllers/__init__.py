@@ -1,1 +1,4 @@
-"""What the kernel's PWM drivers make of a write. Each module opens with the limitations."""
+"""Predicts the waveform that each PWM controller and its kernel driver produce for a sysfs write.
+
+Each controller's module starts with a list of its limitations.
+"""

@@ -1,7 +1,7 @@
-"""Microchip's SAM9 and SAMA5.
+"""The PWM controller of Microchip's SAM9 and SAMA5.
 
-- A new duty is latched, but a new period stops the channel and starts it again.
-- With Linux 5.10 the high time is a share of the rounded period, so it is rounded twice.
+- A new duty is latched, but a new period stops and restarts the channel.
+- Linux 5.10 derives the high time from the rounded period, so it is rounded twice.
 """
 
 from ledbld.policy.waveform import Interval, Waveform
@@ -10,12 +10,14 @@ from ledbld.pwm_controllers.controller import (
     Controller,
     Counts,
     PeriodChange,
-    down_once_or_twice,
+    rounded_down_versions,
     whole_cycles,
 )
 
 
 class Atmel(Controller):
+    """The variant with a 16-bit counter."""
+
     NAME = "atmel"
     DRIVERS = ("atmel-pwm",)
     BINDS_TO = ("atmel,at91sam9rl-pwm", "atmel,sama5d?-pwm", "microchip,sam9x60-pwm")
@@ -25,13 +27,15 @@ class Atmel(Controller):
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         overflow = whole_cycles(written.period_ns, clock_hz) // self.COUNTER_TICKS
-        return down_once_or_twice(written, clock_hz, 1 << overflow.bit_length())
+        return rounded_down_versions(written, clock_hz, 1 << overflow.bit_length())
 
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         return self.ROUNDING, Interval(-1 - written.fraction, 0)
 
 
 class Sam9x60(Atmel):
+    """The variant with a 32-bit counter."""
+
     NAME = "atmel-sam9x60"
     COMPATIBLE = ("microchip,sam9x60-pwm",)
     COUNTER_TICKS = 1 << 32

@@ -1,10 +1,10 @@
-"""The LCD controller of Microchip's SAM9 and SAMA5.
+"""The PWM output of the LCD controller in Microchip's SAM9 and SAMA5.
 
-- A period has 256 ticks, and 255 of them at most are high. So 100% is not steady.
-- It rounds the period up to a power of two, by as much as twice.
-- It makes periods of up to about 100 µs from the system clock, and from 7.8125 ms (128 Hz) up
-  from the 32,768 Hz crystal. It refuses those in between.
-- The driver does not say that a new period is latched.
+- A period has 256 ticks, of which at most 255 are high, so 100% duty is not a constant level.
+- The prescaler is a power of two, and the driver rounds the period up, by as much as a factor of 2.
+- Periods of up to about 100 µs use the system clock, and those of 7.8125 ms (128 Hz) or more use
+  the 32,768 Hz crystal. The driver rejects periods in between.
+- The driver does not document that a new period is latched.
 """
 
 from typing import ClassVar
@@ -19,6 +19,8 @@ SLOW_PERIOD_NS = TICKS * SECOND // SLOW_CLOCK_HZ
 
 
 class AtmelHlcdc(Controller):
+    """The variant with no errata."""
+
     NAME = "atmel-hlcdc"
     DRIVERS = ("atmel-hlcdc-pwm",)
     BINDS_TO = ("atmel,hlcdc-pwm",)
@@ -30,7 +32,7 @@ class AtmelHlcdc(Controller):
     HAS_SLOW_CLOCK = True
 
     def _periods_ns(self, clock_hz: int) -> dict[int, int]:
-        """Returns the period for each prescaler, as the driver works it out."""
+        """Maps each available period, as the driver calculates it, to its prescaler."""
         return {TICKS * SECOND // clock_hz * each: each for each in self.PRESCALERS}
 
     def _uses_slow_clock(self, period_ns: int) -> bool:
@@ -52,21 +54,21 @@ class AtmelHlcdc(Controller):
         fast = list(self._periods_ns(self.clock_hz or int(self.CLOCKS_HZ.most)))
         if not self.clock_hz and period_ns <= fast[-1]:
             return period_ns
-        made = fast + list(self._periods_ns(SLOW_CLOCK_HZ)) * self.HAS_SLOW_CLOCK
-        return min(made, key=lambda ns: max(ns / period_ns, period_ns / ns))
+        available = fast + list(self._periods_ns(SLOW_CLOCK_HZ)) * self.HAS_SLOW_CLOCK
+        return min(available, key=lambda ns: max(ns / period_ns, period_ns / ns))
 
     def at_any_clock(self, written: Waveform) -> Bounds | None:
         bounds = self.at_clocks(written, *map(int, self.CLOCKS_HZ))
         if not bounds or self._uses_slow_clock(written.period_ns):
             return bounds
         period = bounds.period.including(Interval(written.period_ns / 2, 2.001 * written.period_ns))
-        share = bounds.light.least
-        high, low = (Interval(*(part * ns for ns in period)) for part in (share, 1 - share))
+        fraction = bounds.light.least
+        high, low = (Interval(*(part * ns for ns in period)) for part in (fraction, 1 - fraction))
         return Bounds(period, high, low, bounds.light)
 
 
 class AtmelHlcdcSama5d3(AtmelHlcdc):
-    """An erratum forbids a prescaler of 1, so the slow clock gives 64 Hz at the most."""
+    """An erratum forbids a prescaler of 1, so the slow clock gives at most 64 Hz."""
 
     NAME = "atmel-hlcdc-sama5d3"
     COMPATIBLE = ("atmel,sama5d3-hlcdc", "atmel,sama5d4-hlcdc")

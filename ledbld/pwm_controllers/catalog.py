@@ -1,4 +1,4 @@
-"""The known controllers, and which of them a PWM channel has."""
+"""The list of supported PWM controllers, and the lookup of a channel's controller."""
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
@@ -31,7 +31,7 @@ from ledbld.pwm_controllers.tiecap import TiEcap
 from ledbld.pwm_controllers.tiehrpwm import TiEhrpwm
 from ledbld.pwm_controllers.unknown import Unknown
 
-# A variant comes after the controller that stands for its driver.
+# The default controller for a driver must come before its variants.
 _KINDS: tuple[type[Controller], ...] = (
     *(Atmel, Sam9x60, Bcm2835, Imx27, ImxTpm, Mediatek, Meson, MtkDisp, Pca9685, Rockchip),
     *(Rk2928, Rp1, Stm32, Stm32Wide, Sun4i, Sun4iA10, Tegra, Tegra186, TiEcap, TiEhrpwm),
@@ -49,7 +49,10 @@ class PwmDriver(NamedTuple):
 
 
 def driver_for(compatible: Sequence[str], of_parent: Sequence[str]) -> PwmDriver:
-    """Returns the driver that takes a node. Its name is empty if it is not a known one."""
+    """Returns the driver that binds to a device tree node. Its name is empty if unknown.
+
+    `compatible` is the node's property of that name, and `of_parent` is that of its parent.
+    """
     names = (
         kind.DRIVERS[0]
         for each in compatible
@@ -60,24 +63,29 @@ def driver_for(compatible: Sequence[str], of_parent: Sequence[str]) -> PwmDriver
 
 
 def recognise(driver: PwmDriver) -> type[Controller] | None:
+    """Returns the controller class for a kernel driver, or None if the driver is unknown."""
     kinds = [kind for kind in _KINDS if driver.name in kind.DRIVERS]
     variants = [kind for kind in kinds if set(kind.COMPATIBLE) & set(driver.compatible)]
     return next(iter(variants or kinds), None)
 
 
 def controller_for(channel: PwmChannel, driver: PwmDriver | None = None) -> Controller:
-    """Returns the controller of the kernel's driver, else the configured, else the ideal."""
+    """Returns the controller for a channel.
+
+    A recognised kernel driver takes precedence over `pwm.controller`. If neither identifies the
+    controller, the result is `Unknown`, or `Ideal` if `driver` is None.
+    """
     kind = named = CONTROLLERS.get(channel.controller or "")
     clock_hz = channel.clock_hz
     if driver and (found := recognise(driver)):
         if named and named.DRIVERS != found.DRIVERS:
-            # The clock, too, was meant for some other hardware.
+            # The configured controller is wrong, so its clock rate does not apply either.
             kind, clock_hz = found, None
         elif found.COMPATIBLE or not named:
             kind = found
     elif driver and not named:
         kind = Unknown
     kind = kind or Ideal
-    # The others have no clock that a user could state.
+    # The ideal, unknown and ratio-only controllers have no clock rate to configure.
     has_clock = kind.DRIVERS and kind.HAS_REAL_TIMES
     return kind(clock_hz if has_clock else None, channel.stated_resolution_ns)

@@ -1,4 +1,9 @@
-"""What all controllers share: from a driver's arithmetic to the bounds on a real waveform."""
+"""The base class of the PWM controllers, and the rounding methods that their drivers use.
+
+A subclass reproduces its driver's arithmetic in `counts`. The base class derives from it the bounds
+on the actual waveform. "Written" times are those in sysfs, and a "tick" is one count of the
+hardware counter.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -11,22 +16,22 @@ from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Bounds, Interval, Waveform
 
 MHZ = 1_000_000
-# A real time less the written one, in ticks.
+# Rounding errors: the actual time minus the written time, in ticks.
 ROUNDS_DOWN = Interval(-1, 0)
-# Drivers are moving to rounding down, so one that rounds to nearest today must be allowed both.
+# Kernel drivers are being converted to round down, so allow for both in one that rounds to nearest.
 ROUNDS_DOWN_OR_TO_NEAREST = Interval(-1, 0.5)
 UNSCALED = Interval(1, 1)
 
 
 class PeriodChange(Enum):
-    """What a change of period does to a running output."""
+    """The effect of a period change on a running output."""
 
     LATCHED = auto()
-    """Nothing: it waits for the end of the period."""
+    """No glitch: the change takes effect at the end of the current period."""
     RESCALES = auto()
-    """A new prescaler acts at once, so one cycle has the old counts at the new tick."""
+    """A new prescaler acts at once, so one cycle runs the old counts with the new tick length."""
     KEEPS_PRESCALER = auto()
-    """It is latched, but a new prescaler needs the channel to be disabled."""
+    """The change is latched, but the prescaler can change only while the channel is disabled."""
     STOPS = auto()
     """The output stops for a moment."""
 
@@ -47,28 +52,33 @@ def whole_cycles(time_ns: int, clock_hz: int) -> int:
 
 
 def nearest(dividend: int, divisor: int) -> int:
+    """Divides and rounds to the nearest integer, like the kernel's DIV_ROUND_CLOSEST()."""
     return (dividend + divisor // 2) // divisor
 
 
 def divided_down(written: Waveform, clock_hz: int, prescaler: int) -> Counts:
+    """Returns the counts with both times rounded down to a tick."""
     return Counts(prescaler, *(whole_cycles(time, clock_hz) // prescaler for time in written))
 
 
 def divided_to_nearest(written: Waveform, clock_hz: int, prescaler: int) -> Counts:
+    """Returns the counts with both times rounded to the nearest tick."""
     return Counts(prescaler, *(nearest(time * clock_hz, prescaler * SECOND) for time in written))
 
 
-def as_share(written: Waveform, prescaler: int, period: int) -> Counts:
-    """Returns the counts of a driver that takes the high count as a share of the period's."""
+def scaled_to_period(written: Waveform, prescaler: int, period: int) -> Counts:
+    """Returns the counts of a driver that derives the high count from the period count."""
     return Counts(prescaler, period, period * written.duty_ns // written.period_ns)
 
 
-def down_once_or_twice(written: Waveform, clock_hz: int, prescaler: int) -> list[Counts]:
+def rounded_down_versions(written: Waveform, clock_hz: int, prescaler: int) -> list[Counts]:
+    """Returns the counts of both driver versions: `divided_down` and `scaled_to_period`."""
     counts = divided_down(written, clock_hz, prescaler)
-    return [counts, as_share(written, prescaler, counts.period)]
+    return [counts, scaled_to_period(written, prescaler, counts.period)]
 
 
 def at_clock(counts: Counts, clock_hz: float) -> Bounds:
+    """Returns the exact waveform that `counts` produce at this clock rate."""
     prescaler, period, high = counts
     high = min(high, period)
     times = [ticks * prescaler * SECOND / clock_hz for ticks in (period, high, period - high)]
@@ -77,11 +87,11 @@ def at_clock(counts: Counts, clock_hz: float) -> Bounds:
 
 @dataclass(frozen=True)
 class Controller(ABC):
-    """A PWM controller with its driver.
+    """A PWM controller with its kernel driver. Implements the `Hardware` protocol.
 
-    With `clock_hz`, its results are exact to the tick. Without, they cover every clock in
-    `CLOCKS_HZ`, and a tick of `resolution_ns` too. `inversed` is the polarity in sysfs. With
-    `shared`, another panel has the same period, so a lit one cannot change it.
+    With `clock_hz`, the results are exact to the tick. Without it, they cover every clock rate in
+    `CLOCKS_HZ`, and also a tick of `resolution_ns`. `inversed` is the polarity in sysfs. `shared`
+    means that another panel uses the same period, so it cannot change while the backlight is on.
     """
 
     clock_hz: int | None = None
@@ -90,36 +100,44 @@ class Controller(ABC):
     shared: bool = False
 
     NAME: ClassVar[str]
+    """The value of `pwm.controller` that selects this class."""
     DRIVERS: ClassVar[tuple[str, ...]]
+    """The names of the kernel driver in sysfs."""
     BINDS_TO: ClassVar[tuple[str, ...]] = ()
-    """Patterns for the `compatible` strings of the nodes that the driver takes."""
+    """Patterns for the `compatible` strings of the device tree nodes that the driver binds to."""
     COMPATIBLE: ClassVar[tuple[str, ...]] = ()
-    """Tells a variant from the others that have its driver."""
+    """The `compatible` strings that distinguish this variant from others with the same driver."""
     USUAL_CLOCK_HZ: ClassVar[int]
     CLOCKS_HZ: ClassVar[Interval] = Interval(4 * MHZ, 400 * MHZ)
+    """The range of input clocks to allow for when `clock_hz` is not configured."""
     COUNTER_TICKS: ClassVar[int | None] = None
-    """The most that the counter holds, where a prescaler makes up the rest."""
+    """The counter's maximum period in ticks, if longer periods need a prescaler."""
     ROUNDING: ClassVar[Interval] = ROUNDS_DOWN
     SCALE: ClassVar[Interval] = UNSCALED
-    """The real tick over the one that the driver reckons with."""
+    """The ratio of the actual tick length to the one that the driver calculates with."""
     PERIOD_CHANGE: ClassVar[PeriodChange] = PeriodChange.LATCHED
     INVERTS: ClassVar[bool] = True
+    """Whether ledbld can use inversed polarity in sysfs."""
     SWAPS_TO_INVERT: ClassVar[bool] = False
-    """Some version of the driver inverts by rounding the rest of the period instead."""
+    """Whether some driver version inverts by programming the period minus the duty."""
     HOLDS_LOW: ClassVar[bool] = True
+    """Whether 0% duty gives a constant low output."""
     HOLDS_HIGH: ClassVar[bool] = True
+    """Whether 100% duty gives a constant high output."""
     SHARES_PERIOD: ClassVar[bool] = False
+    """Whether all channels of one PWM chip have the same period."""
     HOLDS_PERIOD_WHILE_EXPORTED: ClassVar[bool] = False
-    """A channel keeps the others from changing the shared period even while it is disabled."""
+    """Whether an exported channel locks the shared period even while it is disabled."""
     HAS_REAL_TIMES: ClassVar[bool] = True
+    """False if the driver uses only the ratio of duty to period."""
     GLITCH: ClassVar[str] = ""
-    """What every write does to the running cycle, where no write is safe."""
+    """For a controller on which any write can glitch: the effect, as a phrase for a warning."""
 
     @abstractmethod
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
-        """Returns the counts for each form of the driver and the hardware, Linux 6.12's first.
+        """Returns the counts for each version of the driver and hardware, Linux 6.12's first.
 
-        It is empty if one of them refuses the write.
+        The list is empty if any version rejects the write.
         """
 
     @property
@@ -127,7 +145,10 @@ class Controller(ABC):
         return self.HOLDS_LOW
 
     def ticks_ns(self, period_ns: int) -> Interval:
-        """Returns the tick's bounds. With a prescaler, a period fills over half the counter."""
+        """Returns the range of possible tick lengths for this period.
+
+        Whenever the prescaler is in use, the period takes more than half of the counter's range.
+        """
         finest, coarsest = SECOND / self.CLOCKS_HZ.most, SECOND / self.CLOCKS_HZ.least
         if not self.COUNTER_TICKS:
             return Interval(finest, coarsest)
@@ -137,10 +158,10 @@ class Controller(ABC):
         )
 
     def ticks_by_prescalers(self, period_ns: int) -> Interval:
-        """Returns the tick's bounds for a driver whose prescalers are more than twice apart."""
+        """Like `ticks_ns`, for a driver whose prescalers are more than a factor of two apart."""
         slowest_hz, fastest_hz = self.CLOCKS_HZ
-        least, most = (max(self.prescalers(period_ns, hz), default=1) for hz in self.CLOCKS_HZ)
-        return Interval(least * SECOND / fastest_hz, most * SECOND / slowest_hz)
+        min_div, max_div = (max(self.prescalers(period_ns, hz), default=1) for hz in self.CLOCKS_HZ)
+        return Interval(min_div * SECOND / fastest_hz, max_div * SECOND / slowest_hz)
 
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         """Returns the rounding errors of the period and of the high time, in ticks."""
@@ -154,8 +175,8 @@ class Controller(ABC):
 
     def nominal(self, written: Waveform) -> Bounds | None:
         clock_hz = self.clock_hz or self.USUAL_CLOCK_HZ
-        forms = self.counts(written, clock_hz)
-        return at_clock(forms[0], clock_hz) if forms and forms[0].period else None
+        versions = self.counts(written, clock_hz)
+        return at_clock(versions[0], clock_hz) if versions and versions[0].period else None
 
     def bounds(self, written: Waveform) -> Bounds | None:
         bounds = self._bounds(written)
@@ -166,11 +187,12 @@ class Controller(ABC):
 
     def _bounds(self, written: Waveform) -> Bounds | None:
         if not self.clock_hz:
-            refused = any(not self.counts(written, int(clock_hz)) for clock_hz in self.CLOCKS_HZ)
-            return None if refused else self.at_any_clock(written)
+            rejected = any(not self.counts(written, int(clock_hz)) for clock_hz in self.CLOCKS_HZ)
+            return None if rejected else self.at_any_clock(written)
         return self.at_clocks(written, self.clock_hz)
 
     def at_clocks(self, written: Waveform, *clocks_hz: int) -> Bounds | None:
+        """Returns the bounds over all driver versions at these clock rates, or None."""
         bounds = None
         for clock_hz in clocks_hz:
             for counts in self.counts(written, clock_hz):
@@ -181,17 +203,19 @@ class Controller(ABC):
         return bounds
 
     def at_any_clock(self, written: Waveform) -> Bounds | None:
+        """Returns bounds that hold for all of `CLOCKS_HZ`, or None if there are none."""
         period_ns, duty_ns = written
         finest, coarsest = self.ticks_ns(period_ns)
         coarsest = max(coarsest, self.resolution_ns or 0)
 
         def real(time_ns: int, error: Interval) -> Interval:
-            # Bounded by the error of a coarse tick, and by being a whole number of ticks.
-            fewest = max(ceil(time_ns / coarsest + error.least), 0)
-            most = floor(time_ns / finest + error.most)
-            least_ns = max(time_ns + min(error.least, 0) * coarsest, fewest * finest)
-            most_ns = min(time_ns + max(error.most, 0) * coarsest, most * coarsest)
-            return Interval(least_ns * self.SCALE.least, most_ns * self.SCALE.most)
+            # The actual time is within the rounding error of the longest tick, and is also a whole
+            # number of ticks.
+            min_ticks = max(ceil(time_ns / coarsest + error.least), 0)
+            max_ticks = floor(time_ns / finest + error.most)
+            min_ns = max(time_ns + min(error.least, 0) * coarsest, min_ticks * finest)
+            max_ns = min(time_ns + max(error.most, 0) * coarsest, max_ticks * coarsest)
+            return Interval(min_ns * self.SCALE.least, max_ns * self.SCALE.most)
 
         period_error, high_error = self.errors(written)
         low_error = Interval(
@@ -205,14 +229,14 @@ class Controller(ABC):
             return Bounds(period, Interval(0, 0), period, Interval(0, 0))
         if duty_ns == period_ns and self.HOLDS_HIGH:
             return Bounds(period, period, Interval(0, 0), Interval(1, 1))
-        # A scaled tick moves all the times alike.
+        # SCALE affects all times equally, so it cancels out of the duty cycle.
         drift = self.SCALE.most / self.SCALE.least
         light = Interval(high.least / period.most * drift, high.most / period.least / drift)
         return Bounds(period, high, low, light)
 
     def prescalers(self, period_ns: int, clock_hz: float) -> list[float]:
-        """Returns the prescaler of each form."""
-        return [form.prescaler for form in self.counts(Waveform(period_ns, 0), int(clock_hz))]
+        """Returns the prescaler that each driver version chooses for this period."""
+        return [version.prescaler for version in self.counts(Waveform(period_ns, 0), int(clock_hz))]
 
     def rescaling(self, old_ns: int, new_ns: int) -> Interval | None:
         if old_ns == new_ns:
@@ -222,21 +246,19 @@ class Controller(ABC):
         if self.PERIOD_CHANGE is PeriodChange.LATCHED:
             return UNSCALED
         shorter_ns, longer_ns = sorted((old_ns, new_ns))
-        # A prescaler never falls as the period or the clock grows.
+        # The prescaler never decreases as the period or the clock rate increases.
         slowest_hz, fastest_hz = (self.clock_hz,) * 2 if self.clock_hz else self.CLOCKS_HZ
-        least, most = (
-            self.prescalers(shorter_ns, slowest_hz),
-            self.prescalers(longer_ns, fastest_hz),
-        )
-        if not least or not most:
+        min_prescalers = self.prescalers(shorter_ns, slowest_hz)
+        max_prescalers = self.prescalers(longer_ns, fastest_hz)
+        if not min_prescalers or not max_prescalers:
             return None
-        if least == most:
+        if min_prescalers == max_prescalers:
             return UNSCALED
-        # Twice the cycles need at most twice the prescaler, whatever the clock.
+        # At any clock rate, doubling the period at most doubles the prescaler.
         within_double = longer_ns <= 2 * (shorter_ns - SECOND / slowest_hz)
         if self.PERIOD_CHANGE is PeriodChange.KEEPS_PRESCALER or not within_double:
             return None
-        factor = max(map(truediv, most, least)) if self.clock_hz else 2
+        factor = max(map(truediv, max_prescalers, min_prescalers)) if self.clock_hz else 2
         return Interval(1, factor) if new_ns > old_ns else Interval(1 / factor, 1)
 
     def transition(self, before_change: Waveform, period_ns: int) -> Bounds | None:
@@ -253,7 +275,7 @@ class Controller(ABC):
         def scaled(span: Interval) -> Interval:
             return Interval(span.least * factor.least, span.most * factor.most)
 
-        # The old high count runs, in the old period's count or in the new one's.
+        # This cycle has the old high count, with either the old or the new period count.
         high = scaled(old.high)
         rest = Interval(new.period.least - high.most, new.period.most - high.least)
         period = scaled(old.period).including(new.period)

@@ -1,7 +1,4 @@
-"""An ideal counter. `check` and `--simulate` use it where the file names no controller.
-
-- It rounds down to a tick of `resolution_ns`, and has no other limitation.
-"""
+"""An ideal counter, used by `check` and `--simulate` when `pwm.controller` is not set."""
 
 from fractions import Fraction
 from functools import cached_property
@@ -12,13 +9,15 @@ from ledbld.pwm_controllers.controller import Controller, Counts
 
 
 class Ideal(Controller):
+    """Rounds down to a tick of `resolution_ns`, and has no other limitation."""
+
     NAME = "ideal"
     DRIVERS = ()
     USUAL_CLOCK_HZ = SECOND
 
     @cached_property
     def _tick_ns(self) -> tuple[int, int]:
-        """The numerator and the denominator."""
+        """The tick length as a fraction: (numerator, denominator)."""
         return Fraction(str(self.resolution_ns or 1)).as_integer_ratio()
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
@@ -30,7 +29,7 @@ class Ideal(Controller):
         return self.at_clocks(written, SECOND)
 
     def square_wave(self, frequency_hz: float) -> Waveform:
-        """Returns the waveform of half duty that is nearest to this frequency."""
+        """Returns the waveform with 50% duty that is nearest to this frequency."""
         numerator, denominator = self._tick_ns
         ticks = max(round(SECOND * denominator / (frequency_hz * numerator)), 1)
         return Waveform(*(-(-count * numerator // denominator) for count in (ticks, ticks // 2)))

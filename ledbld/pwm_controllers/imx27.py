@@ -1,7 +1,8 @@
-"""NXP's i.MX 27 to 8M.
+"""The PWM controller of NXP's i.MX 27 to 8M.
 
-- The duty passes a FIFO, one entry each period, while the period and the prescaler act at once.
-- A write sleeps for a period when the FIFO is full.
+- The duty goes through a FIFO, one entry per period, but the period and the prescaler take effect
+  immediately.
+- A write sleeps for one period when the FIFO is full.
 """
 
 from ledbld.policy.waveform import Waveform
@@ -16,6 +17,8 @@ from ledbld.pwm_controllers.controller import (
 
 
 class Imx27(Controller):
+    """The pwm-imx27 driver."""
+
     NAME = "imx27"
     DRIVERS = ("pwm-imx27",)
     BINDS_TO = ("fsl,imx27-pwm",)

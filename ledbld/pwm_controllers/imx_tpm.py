@@ -1,10 +1,11 @@
-"""NXP's i.MX 7ULP, 8ULP and 9.
+"""The Timer/PWM Module (TPM) of NXP's i.MX 7ULP, 8ULP and 9.
 
-- It refuses a new prescaler while it runs, and any new period once a second channel is exported.
-- The high time is scaled by one tick less than the period, so 100% is not steady.
-- With Linux 5.10 the period is a tick longer instead.
-- Each write spins until the period ends.
-- Its period reads 0 at boot, even when a bootloader has left it running.
+- The driver rejects a new prescaler while the channel runs, and any new period once a second
+  channel is exported.
+- The high time is scaled to one tick less than the period, so 100% duty is not a constant level.
+- With Linux 5.10 the period is one tick longer instead.
+- Each write busy-waits until the period ends.
+- The period reads as 0 at boot, even if a bootloader has left the channel running.
 """
 
 from ledbld.base.clock import SECOND
@@ -22,6 +23,8 @@ MAX_PRESCALER = 128
 
 
 class ImxTpm(Controller):
+    """The pwm-imx-tpm driver."""
+
     NAME = "imx-tpm"
     DRIVERS = ("imx7ulp-tpm-pwm",)
     BINDS_TO = ("fsl,imx7ulp-pwm",)
@@ -46,12 +49,12 @@ class ImxTpm(Controller):
 
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         # The period is rounded twice. The high time loses up to a tick, and half a nanosecond.
-        share = written.fraction
-        return Interval(-1, 1.75), Interval(min(-0.5 - 1.25 * share, -1), 0.5 + 0.25 * share)
+        fraction = written.fraction
+        return Interval(-1, 1.75), Interval(min(-0.5 - 1.25 * fraction, -1), 0.5 + 0.25 * fraction)
 
     def transition(self, before_change: Waveform, period_ns: int) -> Bounds | None:
-        # The driver skips a duty that reads back the same, and then waits in vain for its new
-        # count. Near half of the period, that count moves while the duty stands.
+        # The driver does not write a duty that reads back unchanged, and then times out waiting
+        # for the new count. Near 50% duty, a new period changes that count for the same duty.
         shorter_ns, longer_ns = sorted((before_change.period_ns, period_ns))
         if 0.49 * shorter_ns < before_change.duty_ns < 0.51 * longer_ns:
             return None

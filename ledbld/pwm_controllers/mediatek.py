@@ -1,11 +1,12 @@
-"""MediaTek's general-purpose PWM.
+"""MediaTek's general-purpose PWM controller.
 
 - The counter has 13 bits, so a tick is over 1 µs at 100 Hz.
-- It refuses a prescaler over 128, which a fast clock needs for a long period.
-- The prescaler and the counts are written one by one.
-- Linux 7.3 rounds down, and earlier kernels to nearest.
-- With Linux 5.10 the hardware adds a tick to both times, so dark is a disabled channel.
-- It cannot invert.
+- The driver rejects a period that needs a prescaler over 128, as a long one does with a fast clock.
+- The prescaler and the counts are not updated atomically.
+- Linux 7.3 rounds down, and earlier kernels round to nearest.
+- With Linux 5.10 the hardware adds a tick to both times, so the channel must be disabled to turn
+  the backlight off.
+- It cannot invert its output.
 """
 
 from ledbld.base.clock import SECOND
@@ -23,16 +24,19 @@ from ledbld.pwm_controllers.controller import (
 PRESCALERS = [1 << shift for shift in range(8)]
 
 
-def _to_nearest(written: Waveform, clock_hz: int, most_ticks: int) -> Counts | None:
+def _to_nearest(written: Waveform, clock_hz: int, max_ticks: int) -> Counts | None:
+    """Rounds to nearest with the smallest prescaler that fits the period in `max_ticks`."""
     for prescaler in PRESCALERS:
         tick_ps = 1000 * SECOND // clock_hz * prescaler
         period, high = (nearest(1000 * time_ns, tick_ps) for time_ns in written)
-        if period <= most_ticks:
+        if period <= max_ticks:
             return Counts(prescaler, period, high)
     return None
 
 
 class Mediatek(Controller):
+    """The pwm-mediatek driver."""
+
     NAME = "mediatek"
     DRIVERS = ("pwm-mediatek",)
     BINDS_TO = ("mediatek,mt????-pwm",)
@@ -40,7 +44,7 @@ class Mediatek(Controller):
     CLOCKS_HZ = Interval(4 * MHZ, 160 * MHZ)
     COUNTER_TICKS = 1 << 13
     ROUNDING = Interval(-1, 1.5)
-    # The driver cuts the clock's cycle to whole picoseconds.
+    # The driver truncates the clock period to whole picoseconds.
     SCALE = Interval(1, 1.0002)
     PERIOD_CHANGE = PeriodChange.RESCALES
     INVERTS = False

@@ -1,10 +1,10 @@
-"""Amlogic.
+"""The PWM controller of Amlogic's Meson SoCs.
 
-- The hardware adds a tick to the high time and to the low time, so neither 0% nor 100% is steady.
-  Only a disabled channel is low.
+- The hardware adds a tick to the high time and to the low time, so neither 0% nor 100% duty is a
+  constant level. The output stays low only while the channel is disabled.
 - Each write restarts the output.
-- It has no polarity: the driver swaps the two times.
-- The kernel may pick among several clocks, each with a divider of up to 128.
+- The hardware has no polarity setting: the driver swaps the high and low times.
+- The kernel may choose among several clocks, each with a divider of up to 128.
 """
 
 from ledbld.base.clock import SECOND
@@ -15,6 +15,8 @@ MAX_DIVIDER = 128
 
 
 class Meson(Controller):
+    """The pwm-meson driver."""
+
     NAME = "meson"
     DRIVERS = ("meson-pwm",)
     BINDS_TO = ("amlogic,meson*-pwm*",)
@@ -32,12 +34,12 @@ class Meson(Controller):
         older = divided_down(
             written, clock_hz, whole_cycles(written.period_ns, clock_hz) // 0xFFFF + 1
         )
-        forms = [
+        versions = [
             Counts(divider, period + 2, high + 1),
             Counts(older.prescaler, older.period + 2, older.high + 1),
             older,
         ]
-        return forms if max(divider, older.prescaler) <= MAX_DIVIDER else []
+        return versions if max(divider, older.prescaler) <= MAX_DIVIDER else []
 
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         # The divided clock is rounded up to a whole hertz.

@@ -1,8 +1,8 @@
-"""MediaTek's backlight PWM.
+"""MediaTek's display backlight PWM controller.
 
 - The counter has 12 bits, so a tick is about 2.5 µs at 100 Hz.
-- On most SoCs the prescaler and the counts are written one by one.
-- It cannot invert.
+- On most SoCs the prescaler and the counts are not updated atomically.
+- It cannot invert its output.
 """
 
 from ledbld.base.clock import SECOND
@@ -20,6 +20,8 @@ MAX_PRESCALER = 1024
 
 
 class MtkDisp(Controller):
+    """The pwm-mtk-disp driver."""
+
     NAME = "mtk-disp"
     DRIVERS = ("mediatek-disp-pwm",)
     BINDS_TO = ("mediatek,mt????-disp-pwm",)
@@ -33,7 +35,7 @@ class MtkDisp(Controller):
         return [divided_down(written, clock_hz, prescaler)] if prescaler <= MAX_PRESCALER else []
 
     def ticks_ns(self, period_ns: int) -> Interval:
-        # The prescaler is any whole number, so it overshoots by one cycle at most.
+        # The prescaler can be any integer, so a tick is at most one clock cycle longer than needed.
         finest, coarsest = super().ticks_ns(period_ns)
         closest_ns = period_ns / self.COUNTER_TICKS + SECOND / self.CLOCKS_HZ.least
         return Interval(finest, min(coarsest, closest_ns))

@@ -1,17 +1,25 @@
-"""NXP's i.MX 23 and 28.
+"""The PWM controller of NXP's i.MX 23 and 28.
 
-- The high time is a share of the rounded period, so it is rounded twice.
-- The driver does not say whether the counter adds a tick to the period. ledbld allows for that, and
-  so does not take 100% for steady.
+- The driver derives the high time from the rounded period, so it is rounded twice.
+- The driver does not document whether the counter adds a tick to the period. ledbld allows for
+  that, so it does not assume that 100% duty is a constant level.
 """
 
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm_controllers.controller import MHZ, Controller, Counts, as_share, whole_cycles
+from ledbld.pwm_controllers.controller import (
+    MHZ,
+    Controller,
+    Counts,
+    scaled_to_period,
+    whole_cycles,
+)
 
 PRESCALERS = (1, 2, 4, 8, 16, 64, 256, 1024)
 
 
 class Mxs(Controller):
+    """The pwm-mxs driver."""
+
     NAME = "mxs"
     DRIVERS = ("mxs-pwm",)
     BINDS_TO = ("fsl,imx23-pwm",)
@@ -23,7 +31,7 @@ class Mxs(Controller):
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         for prescaler in PRESCALERS:
             if (period := whole_cycles(written.period_ns, clock_hz // prescaler)) < 1 << 16:
-                counts = as_share(written, prescaler, period)
+                counts = scaled_to_period(written, prescaler, period)
                 return [counts, counts._replace(period=period + 1)]
         return []
 
@@ -31,5 +39,5 @@ class Mxs(Controller):
         return self.ticks_by_prescalers(period_ns)
 
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
-        # The clock, too, is divided down to a whole hertz.
+        # The prescaled clock rate is also rounded down, to a whole hertz.
         return Interval(-1.1, 1), Interval(-1 - 1.1 * written.fraction, 0)

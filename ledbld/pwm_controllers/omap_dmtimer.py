@@ -1,8 +1,9 @@
 """The dual-mode timers of TI's OMAP and Sitara.
 
-- It has neither 0% nor 100%: one tick of the other level stays. Dark is a disabled channel.
-- A write is not latched, and can stretch the running cycle.
-- A timer that runs from the 32 kHz clock needs `clock_hz`.
+- Neither 0% nor 100% duty is possible: one tick of the opposite level remains. The channel must be
+  disabled to turn the backlight off.
+- A write is not latched, and can stretch the current cycle.
+- For a timer that runs from the 32 kHz clock, `clock_hz` must be configured.
 """
 
 from ledbld.policy.waveform import Interval, Waveform
@@ -17,6 +18,8 @@ from ledbld.pwm_controllers.controller import (
 
 
 class OmapDmtimer(Controller):
+    """The pwm-omap-dmtimer driver."""
+
     NAME = "omap-dmtimer"
     DRIVERS = ("omap-dmtimer-pwm",)
     BINDS_TO = ("ti,omap-dmtimer-pwm",)
@@ -26,14 +29,17 @@ class OmapDmtimer(Controller):
     GLITCH = "can stretch the running cycle"
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
-        forms = divided_to_nearest(written, clock_hz, 1), divided_down(written, clock_hz, 1)
-        if forms[1].period < 2:
+        versions = divided_to_nearest(written, clock_hz, 1), divided_down(written, clock_hz, 1)
+        if versions[1].period < 2:
             return []
-        return [form._replace(high=min(max(form.high, 1), form.period - 1)) for form in forms]
+        return [
+            version._replace(high=min(max(version.high, 1), version.period - 1))
+            for version in versions
+        ]
 
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         period = high = ROUNDS_DOWN_OR_TO_NEAREST
-        # Within a tick or two of either end, the driver moves the high count.
+        # Within a tick or two of 0% or 100% duty, the driver clamps the high count.
         if written.duty_ns < 250:
             high = high._replace(most=1)
         if written.period_ns - written.duty_ns < 500:

@@ -1,12 +1,12 @@
-"""NXP's PCA9685, on I2C.
+"""NXP's PCA9685 I2C PWM controller.
 
-- A period has 4096 ticks, and is a multiple of 163.84 µs: 1526 Hz is the most.
-- Up to Linux 6.12 the driver rounds the period to nearest and the duty up. Later ones round both
-  down, so they agree only on an exact period.
-- A new period puts the chip to sleep for 500 µs or more, and all channels share it.
+- A period has 4096 ticks and is a multiple of 163.84 µs. The maximum frequency is 1526 Hz.
+- Up to Linux 6.12 the driver rounds the period to nearest and the duty up. Later versions round
+  both down, so they agree only on a period that needs no rounding.
+- All channels share the period. Changing it puts the chip to sleep for 500 µs or more.
 - While a second channel is exported, Linux 7.3 keeps the old period and reports no error.
-- The driver takes the chip's oscillator for 25 MHz, whatever it really is.
-- It cannot invert.
+- The driver assumes that the chip's oscillator runs at exactly 25 MHz.
+- It cannot invert its output.
 """
 
 from ledbld.policy.waveform import Bounds, Interval, Waveform
@@ -18,6 +18,8 @@ PRESCALERS = range(4, 257)
 
 
 class Pca9685(Controller):
+    """The pwm-pca9685 driver."""
+
     NAME = "pca9685"
     DRIVERS = ("pca9685-pwm",)
     BINDS_TO = ("nxp,pca9685-pwm",)

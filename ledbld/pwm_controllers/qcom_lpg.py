@@ -1,11 +1,11 @@
-"""The light pulse generator in Qualcomm's power management chips.
+"""The Light Pulse Generator (LPG) in Qualcomm's power management chips.
 
-- It has a few periods, from fixed clocks, so `clock_hz` means nothing. The driver takes the longest
-  that is not above the written one, and does not scale the duty.
-- A period has 511 ticks. Linux 6.1 reckons with 512, 7.3 may choose 63, and some channels have up
-  to 32,767. ledbld asks only for periods at which these agree.
-- Each write takes effect at once, also in the middle of a cycle.
-- It cannot invert.
+- It has only a few periods, derived from fixed clocks, so `clock_hz` has no effect. The driver
+  chooses the longest that does not exceed the written period, and does not scale the duty.
+- A period has 511 ticks. Linux 6.1 calculates with 512, Linux 7.3 may choose 63, and some channels
+  have up to 32,767. ledbld requests only periods on which all of these agree.
+- Each write takes effect immediately, even in the middle of a cycle.
+- It cannot invert its output.
 """
 
 from functools import lru_cache
@@ -17,34 +17,36 @@ from ledbld.pwm_controllers.controller import Controller, Counts, PeriodChange
 CLOCK_HZ = 19_200_000
 CLOCKS_HZ = (1024, 32_768, CLOCK_HZ)
 PRESCALERS = [factor << shift for factor in (1, 3, 5, 6) for shift in range(8)]
-# For each form of the driver: the numbers of ticks that it chooses from, and its clocks.
-FORMS = (
+# For each driver version: the period lengths in ticks and the clock rates that it chooses from.
+VERSIONS = (
     ((511,), CLOCKS_HZ),
     ((512,), CLOCKS_HZ),
     ((63, 511), CLOCKS_HZ),
     (tuple((1 << bits) - 1 for bits in range(8, 16)), (*CLOCKS_HZ, 4 * CLOCK_HZ)),
 )
-AGREED_PERIODS_NS = [-(-512 * prescaler * SECOND // CLOCK_HZ) for prescaler in PRESCALERS]
+COMMON_PERIODS_NS = [-(-512 * prescaler * SECOND // CLOCK_HZ) for prescaler in PRESCALERS]
 
 
 @lru_cache(maxsize=256)
 def _choices(period_ns: int) -> list[tuple[int, int, int]]:
-    """Returns each form's ticks, clock and prescaler. Empty if one of them refuses."""
+    """Returns each version's (ticks, clock rate, prescaler), or [] if any rejects the period."""
 
     def real_ns(choice: tuple[int, int, int]) -> int:
         ticks, clock_hz, prescaler = choice
         return -(-ticks * prescaler * SECOND // clock_hz)
 
     chosen = []
-    for sizes, clocks_hz in FORMS:
-        every = ((ticks, hz, each) for ticks in sizes for hz in clocks_hz for each in PRESCALERS)
-        if not (fitting := [choice for choice in every if real_ns(choice) <= period_ns]):
+    for sizes, clocks_hz in VERSIONS:
+        options = ((ticks, hz, each) for ticks in sizes for hz in clocks_hz for each in PRESCALERS)
+        if not (fitting := [choice for choice in options if real_ns(choice) <= period_ns]):
             return []
         chosen.append(max(fitting, key=real_ns))
     return chosen
 
 
 class QcomLpg(Controller):
+    """The leds-qcom-lpg driver."""
+
     NAME = "qcom-lpg"
     DRIVERS = ("qcom-spmi-lpg",)
     BINDS_TO = ("qcom,pm*-lpg", "qcom,pm*-pwm")
@@ -65,7 +67,7 @@ class QcomLpg(Controller):
         ]
 
     def nearest_period(self, period_ns: int) -> int:
-        return min(AGREED_PERIODS_NS, key=lambda ns: abs(ns - period_ns))
+        return min(COMMON_PERIODS_NS, key=lambda ns: abs(ns - period_ns))
 
     def at_any_clock(self, written: Waveform) -> Bounds | None:
         return self.at_clocks(written, CLOCK_HZ)

@@ -1,7 +1,7 @@
-"""Drivers that pass on only the ratio of duty to period, to a microcontroller with its own PWM.
+"""Drivers that send only the ratio of duty to period to a microcontroller, which generates the PWM.
 
-- The real pulses are not known, so no limit of a chip can be kept.
-- They cannot invert.
+- The actual pulse widths are unknown, so ledbld cannot keep to an LED driver's timing limits.
+- They cannot invert their output.
 """
 
 from typing import ClassVar
@@ -12,7 +12,7 @@ from ledbld.pwm_controllers.controller import Controller, Counts, PeriodChange, 
 
 
 class RatioOnly(Controller):
-    """A driver that always gets the period `PERIOD`, and has `STEPS` duties."""
+    """A driver that is always given the period `PERIOD`, and divides it into `STEPS` increments."""
 
     PERIOD: ClassVar[int]
     STEPS: ClassVar[int]
@@ -34,7 +34,7 @@ class RatioOnly(Controller):
 
 
 class CrosEc(RatioOnly):
-    """A Chromebook's embedded controller. It refuses every other period."""
+    """A Chromebook's embedded controller. Its driver rejects any other period."""
 
     NAME = "cros-ec"
     DRIVERS = ("cros-ec-pwm",)

@@ -1,6 +1,6 @@
-"""Rockchip.
+"""The PWM controller of Rockchip's SoCs.
 
-- It rounds to the nearest tick of a 32-bit counter. Linux 7.3 rounds down.
+- The driver rounds to the nearest tick of a 32-bit counter. Linux 7.3 rounds down.
 """
 
 from ledbld.policy.waveform import Interval, Waveform
@@ -15,6 +15,8 @@ from ledbld.pwm_controllers.controller import (
 
 
 class Rockchip(Controller):
+    """The pwm-rockchip driver."""
+
     NAME = "rockchip"
     DRIVERS = ("rockchip-pwm",)
     BINDS_TO = (

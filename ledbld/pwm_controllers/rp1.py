@@ -1,8 +1,8 @@
-"""The Raspberry Pi 5.
+"""The PWM controller in the Raspberry Pi 5's RP1.
 
-- Raspberry Pi OS's driver reckons with a tick of whole nanoseconds, which scales every time.
-- Its period is one tick longer than written, so 100% is not steady.
-- The driver proposed for mainline has neither fault, and rounds down.
+- The driver in Raspberry Pi OS rounds the tick length to whole nanoseconds, which scales all times.
+- With that driver the period is one tick longer than written, so 100% duty is not a constant level.
+- The driver proposed for mainline has neither problem, and rounds down.
 """
 
 from ledbld.base.clock import SECOND
@@ -11,12 +11,14 @@ from ledbld.pwm_controllers.controller import MHZ, Controller, Counts, divided_d
 
 
 class Rp1(Controller):
+    """Covers both drivers."""
+
     NAME = "rp1"
     DRIVERS = ("rpi-pwm", "rp1-pwm")
     BINDS_TO = ("raspberrypi,rp1-pwm",)
     USUAL_CLOCK_HZ = 50 * MHZ
     CLOCKS_HZ = Interval(4 * MHZ, 100 * MHZ)
-    # Half a nanosecond in the finest tick.
+    # An error of up to 0.5 ns in the shortest tick.
     SCALE = Interval(0.95, 1.05)
     SWAPS_TO_INVERT = True
     HOLDS_HIGH = False

@@ -1,14 +1,19 @@
 """The timers of ST's STM32MP.
 
-- A timer has 16 or 32 bits, and nothing outside the driver tells which.
+- A timer has 16 or 32 bits, and the driver does not report which.
 - The channels of one timer share its period.
-- Up to Linux 6.1 the high time is a share of the rounded period, so it is rounded twice.
-- Linux 7.3 chooses the hardware's polarity anew at each inverted write, which can flash. So ledbld
-  does not use that polarity.
+- Up to Linux 6.1 the driver derives the high time from the rounded period, so it is rounded twice.
+- With inversed polarity, Linux 7.3 selects the hardware polarity again at each write, which can
+  cause a flash. ledbld therefore does not use inversed polarity.
 """
 
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm_controllers.controller import Controller, Counts, down_once_or_twice, whole_cycles
+from ledbld.pwm_controllers.controller import (
+    Controller,
+    Counts,
+    rounded_down_versions,
+    whole_cycles,
+)
 
 
 class Stm32Wide(Controller):
@@ -23,19 +28,23 @@ class Stm32Wide(Controller):
     SHARES_PERIOD = True
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
-        return down_once_or_twice(written, clock_hz, 1)
+        return rounded_down_versions(written, clock_hz, 1)
 
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         return self.ROUNDING, Interval(-1 - written.fraction, 0)
 
 
 class Stm32(Stm32Wide):
+    """A timer that may have either 16 or 32 bits."""
+
     NAME = "stm32"
     COUNTER_TICKS = 1 << 16
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         prescaler = whole_cycles(written.period_ns, clock_hz) // self.COUNTER_TICKS + 1
-        return down_once_or_twice(written, clock_hz, prescaler) + super().counts(written, clock_hz)
+        return rounded_down_versions(written, clock_hz, prescaler) + super().counts(
+            written, clock_hz
+        )
 
     def ticks_ns(self, period_ns: int) -> Interval:
         return super().ticks_ns(period_ns).including(Stm32Wide().ticks_ns(period_ns))

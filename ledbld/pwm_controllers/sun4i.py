@@ -1,8 +1,9 @@
-"""Allwinner's A10 to H6.
+"""The PWM controller of Allwinner's A10 to H6.
 
-- Past 65,536 cycles the prescaler jumps from 1 to 120: a tick of 5 µs, from 2.73 ms up.
-- A new prescaler gates the clock in mid-cycle.
-- A high count of 65,536 wraps to 0, so 100% of the longest count is dark.
+- Above 65,536 clock cycles the prescaler jumps from 1 to 120, so periods of 2.73 ms or more have a
+  tick of 5 µs.
+- Changing the prescaler gates the clock in the middle of a cycle.
+- A high count of 65,536 wraps to 0, so 100% duty at the maximum count turns the backlight off.
 - A write sleeps for a period or two while the channel is disabled.
 """
 
@@ -22,6 +23,8 @@ PRESCALERS = (120, 180, 240, 360, 480, 12_000, 24_000, 36_000, 48_000, 72_000)
 
 
 class Sun4i(Controller):
+    """The variants that can bypass the prescaler."""
+
     NAME = "sun4i"
     DRIVERS = ("sun4i-pwm",)
     BINDS_TO = (
@@ -30,7 +33,7 @@ class Sun4i(Controller):
         "allwinner,sun50i-a64-pwm",
         "allwinner,sun50i-h6-pwm",
     )
-    # Every board in the kernel's tree feeds it from the 24 MHz crystal.
+    # Every board in the mainline kernel clocks it from the 24 MHz crystal.
     USUAL_CLOCK_HZ = 24 * MHZ
     CLOCKS_HZ = Interval(16 * MHZ, 32 * MHZ)
     PERIOD_CHANGE = PeriodChange.KEEPS_PRESCALER
@@ -52,7 +55,8 @@ class Sun4i(Controller):
         return self.ticks_by_prescalers(period_ns)
 
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
-        # The clock is divided down before the period is, and the high time follows the period.
+        # The driver rounds the prescaled clock rate down, then the period, and derives the high
+        # time from that period.
         period = Interval(-1.02, 0.5)
         return period, Interval(period.least * written.fraction - 1, period.most * written.fraction)
 
@@ -66,7 +70,7 @@ class Sun4i(Controller):
 
 
 class Sun4iA10(Sun4i):
-    """The A10's block, whose prescaler is 120 at the least."""
+    """The A10's variant, whose minimum prescaler is 120."""
 
     NAME = "sun4i-a10"
     COMPATIBLE = ("allwinner,sun4i-a10-pwm",)

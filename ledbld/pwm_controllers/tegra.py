@@ -1,9 +1,9 @@
-"""NVIDIA's Tegra.
+"""The PWM controller of NVIDIA's Tegra.
 
-- A period always has 256 ticks, so no panel dims further than 256:1.
-- Each write abandons the running period.
-- Linux 5.10 rounds the period to nearest, and later kernels down.
-- It cannot invert.
+- A period always has 256 ticks, which limits the dimming range to 256:1.
+- Each write aborts the current period.
+- Linux 5.10 rounds the period to nearest, and later kernels round it down.
+- It cannot invert its output.
 """
 
 from ledbld.base.clock import SECOND
@@ -14,20 +14,22 @@ TICKS = 256
 MAX_PRESCALER = 8192
 
 
-def _highs(written: Waveform) -> list[int]:
-    """Returns the high count as the driver rounds it, and rounded down."""
+def _high_counts(written: Waveform) -> list[int]:
+    """Returns the high count rounded to nearest, as the driver does, and rounded down."""
     period_ns, duty_ns = written
     return [nearest(TICKS * duty_ns, period_ns), TICKS * duty_ns // period_ns]
 
 
-def _bounds(period: Interval, highs: list[int]) -> Bounds:
-    light = Interval(min(highs) / TICKS, max(highs) / TICKS)
+def _bounds(period: Interval, high_counts: list[int]) -> Bounds:
+    light = Interval(min(high_counts) / TICKS, max(high_counts) / TICKS)
     high = Interval(period.least * light.least, period.most * light.most)
     low = Interval(period.least * (1 - light.most), period.most * (1 - light.least))
     return Bounds(period, high, low, light)
 
 
 class Tegra(Controller):
+    """The variants with a fixed clock."""
+
     NAME = "tegra"
     DRIVERS = ("tegra-pwm",)
     BINDS_TO = ("nvidia,tegra*-pwm",)
@@ -42,18 +44,20 @@ class Tegra(Controller):
         if prescaler < 1 or max(prescaler, older) > MAX_PRESCALER:
             return []
         return [
-            Counts(each, TICKS, high) for each in (prescaler, older) for high in _highs(written)
+            Counts(each, TICKS, high)
+            for each in (prescaler, older)
+            for high in _high_counts(written)
         ]
 
     def at_any_clock(self, written: Waveform) -> Bounds | None:
-        period_ns, step_ns = written.period_ns, TICKS * SECOND / self.CLOCKS_HZ.least
+        period_ns, increment_ns = written.period_ns, TICKS * SECOND / self.CLOCKS_HZ.least
         # Linux 5.10 also rounds the frequency, to a hundredth of a hertz.
-        longest_ns = period_ns + step_ns / 2 + period_ns**2 / (100 * SECOND)
-        return _bounds(Interval(period_ns - step_ns, longest_ns), _highs(written))
+        longest_ns = period_ns + increment_ns / 2 + period_ns**2 / (100 * SECOND)
+        return _bounds(Interval(period_ns - increment_ns, longest_ns), _high_counts(written))
 
 
 class Tegra186(Tegra):
-    """A block that retunes its clock for each period, which can halve that period."""
+    """The variants that retune their clock for each period, which can halve the period."""
 
     NAME = "tegra186"
     COMPATIBLE = ("nvidia,tegra186-pwm", "nvidia,tegra194-pwm", "nvidia,tegra264-pwm")
@@ -61,7 +65,7 @@ class Tegra186(Tegra):
     def bounds(self, written: Waveform) -> Bounds | None:
         if whole_cycles(written.period_ns, self.clock_hz or int(self.CLOCKS_HZ.least)) < TICKS:
             return None
-        return _bounds(Interval(written.period_ns / 2, written.period_ns), _highs(written))
+        return _bounds(Interval(written.period_ns / 2, written.period_ns), _high_counts(written))
 
     def nominal(self, written: Waveform) -> Bounds | None:
-        return _bounds(Interval(written.period_ns, written.period_ns), _highs(written)[:1])
+        return _bounds(Interval(written.period_ns, written.period_ns), _high_counts(written)[:1])

@@ -1,6 +1,6 @@
-"""TI's eCAP.
+"""TI's Enhanced Capture (eCAP) module in PWM mode.
 
-- It rounds down to a tick of a 32-bit counter.
+- The driver rounds down to a tick of a 32-bit counter.
 """
 
 from ledbld.policy.waveform import Waveform
@@ -8,6 +8,8 @@ from ledbld.pwm_controllers.controller import MHZ, Controller, Counts, divided_d
 
 
 class TiEcap(Controller):
+    """The pwm-tiecap driver."""
+
     NAME = "tiecap"
     DRIVERS = ("ecap",)
     BINDS_TO = ("ti,am33*-ecap",)

@@ -1,11 +1,11 @@
-"""TI's eHRPWM.
+"""TI's Enhanced High Resolution PWM (eHRPWM) controller.
 
-- The counts are latched, but the prescaler acts at once.
+- The counts are latched, but the prescaler takes effect immediately.
 - Its two channels share one period.
-- Up to Linux 6.1 both times are a tick longer, so dark is a disabled channel. For that reason
-  ledbld does not use its polarity.
-- A count of 65,536 wraps to 0. That takes a clock such as 65.536 MHz, which only `clock_hz` can
-  tell of.
+- Up to Linux 6.1 both times are one tick longer, so the channel must be disabled to turn the
+  backlight off. For that reason ledbld does not use inversed polarity.
+- A count of 65,536 wraps to 0. That needs a clock rate such as 65.536 MHz, which ledbld allows for
+  only if it is configured in `clock_hz`.
 """
 
 from ledbld.policy.waveform import Interval, Waveform
@@ -23,6 +23,8 @@ PRESCALERS = [(even or 1) << shift for shift in range(8) for even in range(0, 16
 
 
 class TiEhrpwm(Controller):
+    """The pwm-tiehrpwm driver."""
+
     NAME = "tiehrpwm"
     DRIVERS = ("ehrpwm",)
     BINDS_TO = ("ti,am33*-ehrpwm",)
@@ -36,13 +38,13 @@ class TiEhrpwm(Controller):
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         cycles = whole_cycles(written.period_ns, clock_hz)
-        forms = []
-        # The least prescaler and the added ticks of Linux 6.12, 6.1 and 5.10.
+        versions = []
+        # The minimum prescaler and the extra ticks, for Linux 6.12, 6.1 and 5.10.
         rounded_up = -(-cycles // self.COUNTER_TICKS)
-        for least, added in (rounded_up, 0), (rounded_up, 1), (cycles // 0xFFFF + 1, 1):
-            prescaler = next((each for each in PRESCALERS if each >= least), None)
+        for minimum, added in (rounded_up, 0), (rounded_up, 1), (cycles // 0xFFFF + 1, 1):
+            prescaler = next((each for each in PRESCALERS if each >= minimum), None)
             if not prescaler or cycles // prescaler >= self.COUNTER_TICKS:
                 return []
             _, period, high = divided_down(written, clock_hz, prescaler)
-            forms.append(Counts(prescaler, period + added, high + added))
-        return forms
+            versions.append(Counts(prescaler, period + added, high + added))
+        return versions

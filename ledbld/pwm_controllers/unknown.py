@@ -1,9 +1,9 @@
-"""A driver that ledbld does not know. All of this is a guess.
+"""Conservative assumptions for a PWM driver that ledbld does not know. All of them are guesses.
 
-- It may round either way, by a tick of a counter with as few as 8 bits, unless the configuration
-  states the tick.
-- Any new period may bring a new prescaler, which may act at once.
-- It may refuse a duty of 0, or a period. ledbld tries both while the chip is in reset.
+- It may round up or down by one tick. Unless `resolution_ns` is configured, the counter may have as
+  few as 8 bits.
+- Any period change may change the prescaler, which may take effect immediately.
+- It may reject a duty of 0, or a period. ledbld tests both while the LED driver is in reset.
 """
 
 from dataclasses import dataclass
@@ -12,14 +12,15 @@ from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Interval, Waveform
 from ledbld.pwm_controllers.controller import Controller, Counts, PeriodChange
 
-FEWEST_TICKS = 256
+MIN_COUNTER_TICKS = 256
 
 
 @dataclass(frozen=True)
 class Unknown(Controller):
-    """A driver of unknown rounding.
+    """A driver whose rounding is unknown.
 
-    `only_period_ns` is a period that it takes, once it has refused the configured one.
+    `refuses_zero` is set if it has rejected a duty of 0. `only_period_ns` is a period that it
+    accepts, and is set if it has rejected the configured one.
     """
 
     refuses_zero: bool = False
@@ -37,16 +38,16 @@ class Unknown(Controller):
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         """Returns the written times, since nothing better is known."""
-        refused = self.refuses_zero and not written.duty_ns
-        refused |= self.only_period_ns not in (None, written.period_ns)
-        return [] if refused else [Counts(1, *written)]
+        rejected = self.refuses_zero and not written.duty_ns
+        rejected |= self.only_period_ns not in (None, written.period_ns)
+        return [] if rejected else [Counts(1, *written)]
 
     def nearest_period(self, period_ns: int) -> int:
         return self.only_period_ns or period_ns
 
     def ticks_ns(self, period_ns: int) -> Interval:
         cycle_ns = SECOND / self.CLOCKS_HZ.least
-        return Interval(0.001, self.resolution_ns or period_ns / FEWEST_TICKS + cycle_ns)
+        return Interval(0.001, self.resolution_ns or period_ns / MIN_COUNTER_TICKS + cycle_ns)
 
     def prescalers(self, period_ns: int, clock_hz: float) -> list[float]:
         return [period_ns]

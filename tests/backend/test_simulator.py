@@ -1,4 +1,4 @@
-"""The chip models on their own, with the test as a careless host."""
+"""Tests the simulator's chip models by driving their pins directly, without the daemon."""
 
 import pytest
 
@@ -13,23 +13,24 @@ BD81 = BOARDS["BD81A76EFV-M"]
 HALF = Signal(1_000_000, 500_000)
 
 
-def lit_chip(table):
+def running_chip(table):
+    """Returns a rig whose daemon has turned the backlight on and then exited."""
     rig = Rig(table)
     rig.daemon.close()
     return rig
 
 
-def play(rig, steps):
-    """A step is (pin, signal), or milliseconds to wait."""
-    for step in steps:
-        if isinstance(step, tuple):
-            rig.chip.drive(*step)
+def play(rig, actions):
+    """Runs each action: either (pin, signal) to drive, or milliseconds to wait."""
+    for action in actions:
+        if isinstance(action, tuple):
+            rig.chip.drive(*action)
         else:
-            rig.advance(step)
+            rig.advance(action)
 
 
 @pytest.mark.parametrize(
-    ("rule", "table", "steps"),
+    ("rule", "table", "actions"),
     [
         ("short-on-time", GU, [("pwmdrv", Signal(1_000_000, 49_999))]),
         ("short-on-time", MUV, [("pwmdrv", Signal(1_000_000, 19_999))]),
@@ -62,15 +63,15 @@ def play(rig, steps):
         ("sync-duty", BD81, [("sync", Signal(3000, 1100))]),
     ],
 )
-def test_each_rule_can_fire(rule, table, steps):
-    rig = lit_chip(table)
+def test_each_violation_is_detected(rule, table, actions):
+    rig = running_chip(table)
     assert rig.chip.violations == {}
-    play(rig, steps)
+    play(rig, actions)
     assert list(rig.chip.violations) == [rule]
 
 
 def test_too_much_current_is_a_violation():
-    rig = lit_chip(bd658x("BD6581GU", "pwmdrv", analog=ANALOG | {"series_kohm": 12}))
+    rig = running_chip(bd658x("BD6581GU", "pwmdrv", analog=ANALOG | {"series_kohm": 12}))
     rig.board.dac.write(0)
     assert list(rig.chip.violations) == ["led-current"]
 
@@ -80,13 +81,13 @@ def test_too_much_current_is_a_violation():
     [(LOW, HIGH, HIGH, 0), (HIGH, LOW, HIGH, 0), (HIGH, HIGH, HIGH, 120), (HIGH, HIGH, HALF, 60)],
 )
 def test_truth_table(rstb, pwmpow, pwmdrv, current_ma):
-    rig = lit_chip(GU)
+    rig = running_chip(GU)
     play(rig, [("rstb", rstb), ("pwmpow", pwmpow), ("pwmdrv", pwmdrv), 5])
     assert rig.current_ma == current_ma
 
 
 def test_soft_start_and_the_starting_current():
-    rig = lit_chip(bd658x("BD6581GU", "pwmdrv", board={"risetl_kohm": 6}))
+    rig = running_chip(bd658x("BD6581GU", "pwmdrv", board={"risetl_kohm": 6}))
     play(rig, [("rstb", LOW), ("pwmdrv", LOW), 20, ("rstb", HIGH), 0.9])
     assert rig.current_ma == 0
     play(rig, [0.2])
@@ -97,7 +98,7 @@ def test_soft_start_and_the_starting_current():
 
 @pytest.mark.parametrize(("failsel", "current_ma"), [("tied-high", 0), ("tied-low", 120)])
 def test_failsel_decides_whether_a_fault_latches(failsel, current_ma):
-    rig = lit_chip(bd658x("BD6581GU", "pwmpow", failsel))
+    rig = running_chip(bd658x("BD6581GU", "pwmpow", failsel))
     rig.chip.inject("thermal", 5)
     play(rig, [("pwmpow", HIGH), 100])
     assert rig.current_ma == current_ma
@@ -107,18 +108,18 @@ def test_failsel_decides_whether_a_fault_latches(failsel, current_ma):
 
 @pytest.mark.parametrize(("duty_ns", "latch_ms"), [(1_000_000, 109.2), (10_000, 10_923)])
 def test_a_shorted_string_is_counted_only_while_the_pwm_is_high(duty_ns, latch_ms):
-    rig = lit_chip(bd81a76())
+    rig = running_chip(bd81a76())
     rig.chip.drive("pwm", Signal(1_000_000, duty_ns))
-    struck_ms = rig.now_ms
+    injected_ms = rig.now_ms
     rig.chip.inject("led-short", 0)
     rig.advance_until(lambda: rig.chip.outputs["fail2"])
-    assert rig.now_ms - struck_ms == pytest.approx(latch_ms, rel=0.001)
+    assert rig.now_ms - injected_ms == pytest.approx(latch_ms, rel=0.001)
     rig.chip.clear_faults()
     assert rig.current_ma == pytest.approx(5 * 50 * duty_ns / 1e6)
     assert rig.chip.outputs == {"fail1": False, "fail2": True}
 
 
-def test_the_pwm_refuses_what_the_kernel_refuses():
+def test_the_pwm_rejects_what_the_kernel_rejects():
     pwm = Rig(bd81a76(), start=False).board.pwms["pwm"]
     with pytest.raises(DeviceError):
         pwm.write_enabled(True)

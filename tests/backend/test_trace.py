@@ -1,3 +1,5 @@
+"""Tests the VCD file that a simulated run writes with `--trace`."""
+
 import re
 import subprocess
 
@@ -10,25 +12,25 @@ SAMPLE_NS = 10
 
 
 def last_full_cycle(path, wire):
-    """Its period in nanoseconds, and its duty in percent."""
-    words = ["-I", f"vcd:downsample={SAMPLE_NS}", "-i", path, "-P", f"pwm:data={wire}"]
-    words += ["-A", "pwm=duty-cycle", "--protocol-decoder-samplenum"]
-    lines = subprocess.check_output(["sigrok-cli", *words], text=True).splitlines()
+    """Returns the period in ns and the duty in percent of the last cycle that sigrok decodes."""
+    args = ["-I", f"vcd:downsample={SAMPLE_NS}", "-i", path, "-P", f"pwm:data={wire}"]
+    args += ["-A", "pwm=duty-cycle", "--protocol-decoder-samplenum"]
+    lines = subprocess.check_output(["sigrok-cli", *args], text=True).splitlines()
     first, last, duty = re.fullmatch(r"(\d+)-(\d+) pwm-1: (.*)%", lines[-1]).groups()
     return SAMPLE_NS * (int(last) - int(first)), float(duty)
 
 
 @pytest.mark.parametrize("percent", [3, 60])
 def test_sigrok_agrees_with_the_published_waveform(bus, tmp_path, percent):
-    light = {"default_percent": percent, "fade_ms": 0}
-    table = bd658x("BD6583MUV-A", "pwmdrv", pwm=stretching(), brightness=light)
+    brightness = {"default_percent": percent, "fade_ms": 0}
+    table = bd658x("BD6583MUV-A", "pwmdrv", pwm=stretching(), brightness=brightness)
     daemon = bus.daemon("--trace", tmp_path / "pins.vcd", main=table)
-    shown = bus.busctl.all()
+    published = bus.busctl.all()
     assert daemon.stop() == 0
 
     period_ns, duty_percent = last_full_cycle(tmp_path / "pins.vcd", "PWMDRV")
-    assert period_ns == pytest.approx(shown["PeriodNs"], abs=SAMPLE_NS)
-    assert period_ns * duty_percent / 100 == pytest.approx(shown["DutyNs"], abs=SAMPLE_NS)
+    assert period_ns == pytest.approx(published["PeriodNs"], abs=SAMPLE_NS)
+    assert period_ns * duty_percent / 100 == pytest.approx(published["DutyNs"], abs=SAMPLE_NS)
 
 
 def test_a_trace_holds_a_recovery_and_the_stop(bus, tmp_path):

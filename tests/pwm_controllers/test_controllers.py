@@ -1,4 +1,7 @@
-"""The daemon against a model of each PWM controller. tests/kernel holds the models to the real."""
+"""Tests the daemon against the simulator's model of each PWM controller.
+
+tests/kernel checks those models against the real kernel drivers.
+"""
 
 import json
 import re
@@ -9,7 +12,7 @@ from hypothesis import strategies as st
 
 from ledbld.backend.ports import PwmState
 from ledbld.backend.sim.model import HIGH
-from ledbld.backend.sim.pwm.driver import RefusedError, Registers
+from ledbld.backend.sim.pwm.driver import Registers, RejectedError
 from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.chips.catalog import chip_for
 from ledbld.config.errors import ConfigError
@@ -32,10 +35,10 @@ from tests.support.controllers import (
     CLOCKS_HZ,
     FOR_EVERY_CHIP,
     LINUX_VERSIONS,
-    NO_DARK_IF_INVERTED,
+    NO_OFF_IF_INVERTED,
     WITH_REAL_TIMES,
-    WITHOUT_STEADY_TOP,
-    made_by,
+    WITHOUT_FULL_DUTY,
+    model_output,
     share_of_widest,
     widest_range,
 )
@@ -55,25 +58,25 @@ def clocks(name):
     return st.just(MODELS[name].CLOCK_HZ) | st.integers(*CLOCKS_HZ[name])
 
 
-def asked_for(table):
-    """Each level's waveform, from level 1 up."""
+def waveforms_for(table):
+    """Returns the waveform that the daemon requests for each level, from level 1 up."""
     config = config_of(main=table).panel["main"]
     dimmer = Dimmer(configured_mixer(chip_for(config)), config.brightness)
     return [dimmer.drive(level).waveform for level in range(1, config.brightness.max + 1)]
 
 
-def assert_legal_and_rising(pin, waveforms, make):
-    """Returns the lights."""
+def assert_legal_and_monotonic(pin, waveforms, make):
+    """Returns the actual duty cycles. `make` converts a waveform to the controller's output."""
     cycles = [make(*waveform) for waveform in dict.fromkeys(waveforms)]
     assert {pin.broken_rule(*cycle) for cycle in cycles} == {None}
-    lights = [cycle.active_ns / cycle.period_ns for cycle in cycles]
-    assert lights == sorted(lights)
-    assert lights[0] > 0
-    return lights
+    duty_cycles = [cycle.active_ns / cycle.period_ns for cycle in cycles]
+    assert duty_cycles == sorted(duty_cycles)
+    assert duty_cycles[0] > 0
+    return duty_cycles
 
 
 def started(table, clock_hz=None, linux=(6, 12)):
-    """`clock_hz` is the real clock, of which the configuration knows nothing."""
+    """Returns a started rig. `clock_hz` is the actual clock rate, not the configured one."""
     rig = Rig(table, start=False)
     rig.pwm.hardware.clock_hz = clock_hz or rig.pwm.hardware.clock_hz
     rig.pwm.hardware.linux = linux
@@ -88,19 +91,19 @@ def test_each_controller_has_a_model():
 @pytest.mark.parametrize("name", WITH_REAL_TIMES)
 @settings(max_examples=share_of(100))
 @given(data=st.data(), period_ns=st.integers(40_000, 10_100_000), stated=st.booleans())
-def test_the_policy_bounds_what_the_model_makes(name, data, period_ns, stated):
+def test_predicted_bounds_contain_the_models_output(name, data, period_ns, stated):
     clock_hz = data.draw(clocks(name))
     near_an_end = st.integers(0, 40_000).flatmap(lambda ns: st.sampled_from([ns, period_ns - ns]))
     duty_ns = data.draw(near_an_end | st.integers(0, period_ns))
-    spread = CONTROLLERS[name](clock_hz if stated else None).bounds(Waveform(period_ns, duty_ns))
+    bounds = CONTROLLERS[name](clock_hz if stated else None).bounds(Waveform(period_ns, duty_ns))
     try:
-        real_ns, high_ns = made_by(name, clock_hz, data.draw(LINUX))(period_ns, duty_ns)
-    except RefusedError:
-        assert spread is None
+        real_ns, high_ns = model_output(name, clock_hz, data.draw(LINUX))(period_ns, duty_ns)
+    except RejectedError:
+        assert bounds is None
         return
-    # With no spread the policy never makes this write.
-    reals = (real_ns, high_ns, real_ns - high_ns, high_ns / real_ns) if spread else ()
-    for span, real in zip(spread or (), reals, strict=True):
+    # If there are no bounds, the daemon never makes this write.
+    reals = (real_ns, high_ns, real_ns - high_ns, high_ns / real_ns) if bounds else ()
+    for span, real in zip(bounds or (), reals, strict=True):
         assert span.least - 1e-7 <= real <= span.most + 1e-7
 
 
@@ -111,27 +114,30 @@ def test_the_policy_bounds_what_the_model_makes(name, data, period_ns, stated):
 def test_every_level_is_legal_and_little_range_is_lost(name, pin, stated):
     clock_hz = MODELS[name].CLOCK_HZ
     table = on_controller(pin, name, clock_hz if stated else None)
-    waveforms = asked_for(table)
-    # Most kernels write the same registers, and those are judged once.
-    model, judged = MODELS[name](None, clock_hz), {}
+    waveforms = waveforms_for(table)
+    # Most kernel versions write the same register values, so check each set only once.
+    model, checked = MODELS[name](None, clock_hz), {}
     for linux in (*(each for each in LINUX_VERSIONS if each != (6, 12)), (6, 12)):
         model.linux = linux
         registers = tuple(model.program(*waveform) for waveform in dict.fromkeys(waveforms))
-        if registers not in judged:
-            judged[registers] = assert_legal_and_rising(
+        if registers not in checked:
+            checked[registers] = assert_legal_and_monotonic(
                 pin, registers, lambda *each: model.cycle(Registers(*each))
             )
-    lights = judged[registers]
-    reach, widest = lights[-1] / lights[0], widest_range(name, clock_hz, pin.pulse_ns)
-    assert (lights[-1] == 1) == (name not in WITHOUT_STEADY_TOP)
-    # What this one does to its clock is not known, whatever the clock is.
+    duty_cycles = checked[registers]
+    dimming_range, widest = (
+        duty_cycles[-1] / duty_cycles[0],
+        widest_range(name, clock_hz, pin.pulse_ns),
+    )
+    assert (duty_cycles[-1] == 1) == (name not in WITHOUT_FULL_DUTY)
+    # The Tegra186 retunes its clock unpredictably, even if the clock rate is configured.
     if name != "tegra186":
-        assert reach >= share_of_widest(name, pin, stated) * widest
+        assert dimming_range >= share_of_widest(name, pin, stated) * widest
         assert review(config_of(main=table), "main").figures["dimming_range"] == pytest.approx(
-            reach
+            dimming_range
         )
     if pin is GU and name in ("imx27", "rockchip", "stm32", "tiehrpwm", "tiecap"):
-        assert reach >= 190
+        assert dimming_range >= 190
 
 
 @each_controller
@@ -142,20 +148,22 @@ def test_any_clock_and_frequency(name, data, pin, stated, stretches):
     frequency_hz = data.draw(st.sampled_from([100, pin.max_hz]) | st.integers(100, pin.max_hz))
     rates = {"frequency_hz": frequency_hz, "min_frequency_hz": 100 if stretches else None}
     table = on_controller(pin, name, clock_hz if stated else None, **rates)
-    lights = assert_legal_and_rising(
-        pin, asked_for(table), made_by(name, clock_hz, data.draw(LINUX))
+    duty_cycles = assert_legal_and_monotonic(
+        pin, waveforms_for(table), model_output(name, clock_hz, data.draw(LINUX))
     )
     if stated and stretches and name not in ("tegra186", "stm32") and frequency_hz == pin.max_hz:
-        assert lights[-1] / lights[0] >= 0.95 * min(widest_range(name, clock_hz, pin.pulse_ns), 200)
+        assert duty_cycles[-1] / duty_cycles[0] >= 0.95 * min(
+            widest_range(name, clock_hz, pin.pulse_ns), 200
+        )
 
 
 @each_controller
 @settings(max_examples=share_of(12))
 @given(data=st.data(), pin=PINS, stated=st.booleans(), inverted=st.booleans())
-def test_no_state_between_two_levels_breaks_a_rule(name, data, pin, stated, inverted):
+def test_level_changes_violate_no_chip_rule(name, data, pin, stated, inverted):
     clock_hz = data.draw(clocks(name))
-    # Behind an inverter it has no dark at all, and `check` says so.
-    inverted &= name not in NO_DARK_IF_INVERTED
+    # These cannot turn the backlight off through an inverter, and `check` warns about that.
+    inverted &= name not in NO_OFF_IF_INVERTED
     rig = started(
         on_controller(pin, name, clock_hz if stated else None, inverted=inverted),
         clock_hz,
@@ -175,7 +183,7 @@ def test_no_state_between_two_levels_breaks_a_rule(name, data, pin, stated, inve
 
 
 @pytest.mark.parametrize("name", ["imx27", "tiehrpwm", "mtk-disp"])
-def test_a_change_of_prescaler_is_a_glitch_without_the_wait(name, monkeypatch):
+def test_a_prescaler_change_glitches_without_the_wait(name, monkeypatch):
     rig = started(on_controller(GU, name))
     rig.panel.set_level(1, 0)
     rig.advance(100)
@@ -192,18 +200,21 @@ def test_most_levels_keep_the_configured_frequency(name):
 
 
 def test_a_stm32_timer_may_have_32_bits():
-    waveforms = asked_for(on_controller(BD81, "stm32", 208_877_930))
-    assert_legal_and_rising(BD81, waveforms, made_by("stm32-32bit", 208_877_930))
+    waveforms = waveforms_for(on_controller(BD81, "stm32", 208_877_930))
+    assert_legal_and_monotonic(BD81, waveforms, model_output("stm32-32bit", 208_877_930))
 
 
 @pytest.mark.parametrize(("name", "clock_hz"), [("tiehrpwm", 65_536_000), ("sun4i", 65_536_000)])
-def test_a_count_that_would_wrap_leaves_the_top_lit(name, clock_hz):
+def test_the_backlight_stays_on_where_the_full_duty_count_would_wrap(name, clock_hz):
     table = on_controller(POW, name, clock_hz, min_frequency_hz=None)
-    assert assert_legal_and_rising(POW, asked_for(table), made_by(name, clock_hz))[-1] > 0.94
+    assert (
+        assert_legal_and_monotonic(POW, waveforms_for(table), model_output(name, clock_hz))[-1]
+        > 0.94
+    )
 
 
 @each_controller
-def test_hybrid_dimming_rises_through_its_seam(name):
+def test_hybrid_dimming_is_monotonic_across_the_crossover(name):
     rig = started(merged(on_controller(GU, name), {"analog": ANALOG}))
     currents = []
     for level in range(200, 350):
@@ -236,12 +247,12 @@ def test_warning(table, warning):
         ({"clock_hz": "24 MHz"}, "clock_hz: found '24 MHz'; write a whole number"),
     ],
 )
-def test_a_refusal(pwm, message):
+def test_invalid_pwm_configuration_is_rejected(pwm, message):
     with pytest.raises(ConfigError, match=message):
         config_of(main=bd81a76(pwm=pwm))
 
 
-def test_sync_is_judged_on_its_controller():
+def test_sync_is_checked_against_its_own_controller():
     def with_sync(**sync):
         return merged(BOARDS["BD81A76EFV-M"], {"sync": sync})
 
@@ -252,28 +263,31 @@ def test_sync_is_judged_on_its_controller():
 
 
 @pytest.mark.parametrize(
-    ("pwm", "basis", "reach"),
+    ("pwm", "basis", "dimming_range"),
     [
         ({}, "an ideal counter of 1 ns; set pwm.controller", 10_000),
         ({"controller": "TEGRA"}, "tegra at its usual 48 MHz; legal from 8 to 200 MHz", 256),
         ({"controller": "bcm2835", "clock_hz": 1e7}, "bcm2835 at 10 MHz", 10_000),
     ],
 )
-def test_check_says_what_its_figures_are_for(tmp_path, pwm, basis, reach):
+def test_check_reports_the_controller_and_clock_that_it_assumes(
+    tmp_path, pwm, basis, dimming_range
+):
     path = write_config(tmp_path / "board.toml", main=bd81a76(pwm={"min_frequency_hz": 100} | pwm))
     assert basis in command("ledbld", "check", "--config", path).stdout
     panel = json.loads(command("ledbld", "check", "--json", "--config", path).stdout)["panels"]
-    assert panel["main"]["dimming_range"] == reach
+    assert panel["main"]["dimming_range"] == dimming_range
 
 
 def on_hardware(table, name):
-    """The kernel has that driver, whatever the configuration says."""
+    """Returns a rig whose PWM controller is `name`, regardless of the configuration."""
     rig = Rig(table, start=False)
     rig.pwm.hardware = MODELS[name](rig.clock)
     return rig
 
 
 def sweep(rig):
+    """Jumps between levels, and asserts that there is no violation and no fault."""
     for level in (1, 1000, 2, 999, 60, 990, 300, 20, 600):
         rig.panel.set_level(level, 0)
     assert (rig.chip.violations, rig.panel.faults.count, rig.panel.state) == ({}, 0, "on")
@@ -288,7 +302,7 @@ def test_the_controller_is_found_from_its_driver(name, caplog):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_driver_is_told_by_its_name_and_its_variant_by_the_tree(name):
+def test_a_controller_is_recognised_by_driver_name_and_compatible(name):
     driver = PwmDriver(MODELS[name].DRIVER, MODELS[name].COMPATIBLE)
     assert name.removesuffix("-32bit") == recognise(driver).NAME
 
@@ -299,7 +313,7 @@ def test_the_clock_of_another_controller_is_not_used():
     sweep(rig)
 
 
-def test_the_kernel_outranks_a_wrong_key(caplog):
+def test_the_kernel_driver_overrides_a_wrong_configured_controller(caplog):
     rig = on_hardware(on_controller(GU, "bcm2835", 10_000_000), "sun4i")
     rig.start()
     sweep(rig)
@@ -321,7 +335,7 @@ def test_an_unknown_driver_gets_a_margin_and_one_warning(name, board, caplog):
     assert caplog.text.count("is a guess. Prove them with a capture and `ledbld verify`") == 1
 
 
-def test_the_key_names_a_driver_that_has_another_name(caplog):
+def test_the_configured_controller_is_used_for_an_unknown_driver_name(caplog):
     rig = Rig(on_controller(GU, "sun4i"), start=False)
     rig.pwm.hardware.DRIVER = "vendor-pwm"
     rig.start()
@@ -340,10 +354,10 @@ def test_panels_agree_on_a_period_that_they_must_share(name):
     assert "has one period for all its panels" in review(rig.config, "main").warnings[0]
 
 
-def lit_by_bootloader(name, period_ns):
+def left_on_by_bootloader(name, period_ns):
     rig = Rig(merged(on_controller(GU, name), {"pins": {"fault": None}}), start=False)
     period_ns = CONTROLLERS[name]().nearest_period(period_ns)
-    rig.pwm.leave(PwmState(period_ns, period_ns // 2, enabled=True))
+    rig.pwm.preset(PwmState(period_ns, period_ns // 2, enabled=True))
     rig.chip.preset(rstb=HIGH)
     rig.advance(1000)
     rig.log.clear()
@@ -352,13 +366,13 @@ def lit_by_bootloader(name, period_ns):
 
 @each_controller
 @pytest.mark.parametrize("period_ns", [819_200, 4_915_200])
-def test_a_bootloaders_light_is_adopted_with_no_blink(name, period_ns):
-    rig = lit_by_bootloader(name, period_ns)
+def test_a_backlight_left_on_by_the_bootloader_is_adopted_without_a_blink(name, period_ns):
+    rig = left_on_by_bootloader(name, period_ns)
     rig.daemon.start()
     rig.advance(1000)
     assert rig.edges("rstb", False) == rig.edges("pwmdrv", False) == []
     assert rig.current_ma == pytest.approx(rig.healthy_current_ma(600), rel=0.03)
-    # Where the period cannot be left while lit, the lowest level takes one restart.
+    # If the period cannot change while the backlight is on, the lowest level needs one restart.
     rig.panel.set_level(1, 0)
     rig.advance(1000)
     assert len(rig.edges("rstb", False)) <= 1
@@ -377,7 +391,7 @@ def test_a_restart_writes_nothing(name):
 
 
 def test_an_imx_tpm_that_runs_at_an_unreported_period_is_stopped():
-    rig = lit_by_bootloader("imx-tpm", 200_000)
+    rig = left_on_by_bootloader("imx-tpm", 200_000)
     rig.pwm.hardware.state = rig.pwm.read()._replace(period_ns=0)
     rig.start()
     assert rig.panel.faults.count == 0
@@ -385,7 +399,7 @@ def test_an_imx_tpm_that_runs_at_an_unreported_period_is_stopped():
 
 
 @pytest.mark.parametrize("name", ["imx-tpm", "imx27"])
-def test_writes_that_block_leave_time_for_the_fault_watch(name):
+def test_blocking_writes_leave_time_for_fault_detection(name):
     rig = started(on_controller(BD81, name))
     blocked_ns, sleep = [], rig.clock.sleep
     # Far slower than the model: each write takes longer than a tick of the fade.
@@ -395,9 +409,9 @@ def test_writes_that_block_leave_time_for_the_fault_watch(name):
     assert sum(blocked_ns) < 0.55 * 1000e6
     for _ in range(7):
         rig.advance(331)
-        struck_ms = rig.now_ms
+        injected_ms = rig.now_ms
         rig.chip.inject("over-current", 1)
         rig.advance_until(lambda: not rig.enabled)
-        writes_in_a_step = 3 if name == "imx27" else 1
-        assert rig.edges("en", False)[-1] - struck_ms <= 2 + 30 * writes_in_a_step
-        rig.panel.reset()
+        writes_per_update = 3 if name == "imx27" else 1
+        assert rig.edges("en", False)[-1] - injected_ms <= 2 + 30 * writes_per_update
+        rig.panel.control.reset()

@@ -1,5 +1,5 @@
-"""The far side of the pins.
+"""The simulated backend: models of the LED driver chips and of the devices connected to them.
 
-The models repeat the datasheets' figures and import none from `chips`: a model that shared the
-driver's numbers could not catch the driver's mistakes.
+The models repeat the datasheet values instead of importing them from `chips`, because a model that
+shared the daemon's numbers could not catch a mistake in them.
 """

@@ -1,4 +1,4 @@
-"""A simulated board for each panel of a real board's configuration."""
+"""The backend for `--simulate`: one simulated board for each configured panel."""
 
 from collections.abc import Callable, Mapping
 from itertools import permutations
@@ -24,15 +24,8 @@ from ledbld.backend.sim.pwm.port import SimPwm
 from ledbld.backend.sim.trace import Trace
 from ledbld.base.clock import Action, Clock
 from ledbld.base.dbus_api import InvalidArgsError
-from ledbld.config.schema import (
-    Analog,
-    Idle,
-    Keys,
-    PanelConfig,
-    Pin,
-    PwmChannel,
-    SensorConfig,
-)
+from ledbld.config.constants import Role
+from ledbld.config.schema import Analog, Idle, Keys, PanelConfig, Pin, PwmChannel, SensorConfig
 
 MODELS: dict[str, Callable[[PanelConfig, Clock], ChipModel]] = {
     part: model
@@ -42,8 +35,8 @@ MODELS: dict[str, Callable[[PanelConfig, Clock], ChipModel]] = {
 ANY_INPUT = "ledbld simulated input"
 
 
-def _name_for(table: Idle | Keys | None) -> str:
-    """Returns a simulated input device's name: the first that the board's file names."""
+def _input_device_name(table: Idle | Keys | None) -> str:
+    """Returns the first device name in `table` other than "*", or a default name."""
     return next((name for name in (table.devices if table else ()) if name != "*"), ANY_INPUT)
 
 
@@ -53,8 +46,8 @@ class SimBoard:
     def __init__(
         self, config: PanelConfig, clock: Clock, input_device: Callable[[str], SimInputDevice]
     ) -> None:
-        self._touchscreen = input_device(_name_for(config.idle))
-        self._keyboard = input_device(_name_for(config.keys or config.idle))
+        self._touchscreen = input_device(_input_device_name(config.idle))
+        self._keyboard = input_device(_input_device_name(config.keys or config.idle))
         self.model = model = MODELS[config.chip](config, clock)
         self.display = SimDisplay(config.brightness.max)
         self.kernel_device = SimKernelBacklight(model) if isinstance(model, KernelModel) else None
@@ -65,14 +58,14 @@ class SimBoard:
         self.users_by_pwm_chip: dict[str, list[PwmUser]] = {}
         self.ambient_lux = 300.0
         self.temperature_c = 25.0
-        lines = {role: pin for role, pin in config.pins.items() if pin.tied is None}
+        lines = {Role(role): pin for role, pin in config.pins.items() if pin.tied is None}
         self.outputs = {
             role: SimOutput(role, model, pin) for role, pin in lines.items() if role in model.pins
         }
         self.inputs = {
             role: SimInput(role, model, pin) for role, pin in lines.items() if role in model.outputs
         }
-        channels = {config.dimming or "pwm": config.pwm, "sync": config.sync}
+        channels = {Role(config.dimming or Role.PWM): config.pwm, Role.SYNC: config.sync}
         self.pwms = {role: SimPwm(role, model, pwm) for role, pwm in channels.items() if pwm}
         self.dac = config.analog and SimDac(model, config.analog)
         ratio = config.vout.divider_ratio if config.vout else 1
@@ -84,11 +77,13 @@ class SimBoard:
 
     @property
     def devices(self) -> Mapping[str, SimDevice]:
-        others = {device.role: device for device in (self.dac, self.kernel_device) if device}
-        return {**self.outputs, **self.inputs, **self.pwms, **others, **self.sensors}
+        """The devices that a test can remove or make unwritable, by role or sensor name."""
+        devices = (*self.outputs.values(), *self.inputs.values(), *self.pwms.values())
+        others = (self.dac, self.kernel_device, *self.sensors.values())
+        return {device.role: device for device in (*devices, *others) if device}
 
     def send_input(self, key: str, phase: str) -> bool:
-        """Returns whether applications got it."""
+        """Sends a key or touch event. Returns whether applications received it too."""
         for word, known in (
             (key, ("touch", "up", "down", "toggle")),
             (phase, ("press", "release")),
@@ -97,18 +92,18 @@ class SimBoard:
                 raise InvalidArgsError(f"unknown input {word!r:.40}; use {', '.join(known)}")
         return (self._touchscreen if key == "touch" else self._keyboard).send(key, phase)
 
-    def open_output(self, role: str, pin: Pin) -> SimOutput:
+    def open_output(self, role: Role, pin: Pin) -> SimOutput:
         self.outputs[role].check()
         return self.outputs[role]
 
-    def open_input(self, role: str, pin: Pin, on_edge: Action) -> InputLine:
-        if role == "night":
+    def open_input(self, role: Role, pin: Pin, on_edge: Action) -> InputLine:
+        if role == Role.NIGHT:
             return self.night_line.open(pin, on_edge)
         self.inputs[role].check()
         self.inputs[role].on_edge = on_edge
         return self.inputs[role]
 
-    def open_pwm(self, role: str, channel: PwmChannel) -> SimPwm:
+    def open_pwm(self, role: Role, channel: PwmChannel) -> SimPwm:
         self.pwms[role].check()
         self.pwms[role].hardware.exported = True
         return self.pwms[role]
@@ -143,6 +138,11 @@ class SimBoard:
 
 
 class SimBackend:
+    """Holds the simulated boards and the input devices that they share.
+
+    With `trace_path`, it records all pins and writes them to that VCD file when it is closed.
+    """
+
     def __init__(
         self, panels: Mapping[str, PanelConfig], clock: Clock, trace_path: Path | None = None
     ) -> None:
@@ -183,7 +183,7 @@ class SimBackend:
         """Returns None, since /dev/uleds is a real device."""
 
     def release_unclaimed(self) -> None:
-        """Does nothing, since a simulated run inherits no line."""
+        """Does nothing, since a simulated run inherits no GPIO lines."""
 
     def close(self) -> None:
         if self._trace:

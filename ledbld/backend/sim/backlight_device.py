@@ -1,4 +1,4 @@
-"""A kernel's backlight device, and an LED driver of 100 mA behind it."""
+"""A simulated kernel backlight device that controls a 100 mA LED driver."""
 
 from collections.abc import Callable
 
@@ -10,15 +10,15 @@ from ledbld.backend.sim.model import HIGH, LOW, Signal
 from ledbld.backend.sim.ports import SimDevice
 from ledbld.base.clock import Action, Clock
 from ledbld.base.dbus_api import InvalidArgsError
-from ledbld.config.constants import KERNEL
+from ledbld.config.constants import KERNEL, Role
 from ledbld.config.schema import PanelConfig
 
-# Only so that a trace has pulses to show.
-STEP_NS = 4000
+# An arbitrary PWM time base, so that a trace has pulses to show.
+NS_PER_RAW_VALUE = 4000
 
 
 class KernelModel(GenericModel):
-    """The LED driver behind the device. A fault latches until the kernel switches it off."""
+    """The LED driver chip. A fault latches until the kernel switches the chip off."""
 
     PARTS = (KERNEL,)
 
@@ -26,20 +26,24 @@ class KernelModel(GenericModel):
         super().__init__(config, clock)
         self._latches = True
 
-    def strapped_high(self, role: str) -> bool:
+    def strapped_high(self, role: Role) -> bool:
         return False
 
-    def judge(self) -> None:
-        """Judges nothing: the device tells no period, so the host cannot know its pulses."""
+    def check_rules(self) -> None:
+        """Checks nothing: sysfs reports no PWM period, so the daemon cannot know the pulses."""
 
 
 class SimKernelBacklight(SimDevice):
-    """The device as the daemon sees it, and what other programs and the display do to it."""
+    """Implements `KernelBacklight`, and simulates other programs and the display.
+
+    `writes` counts the daemon's writes. `saved_by_systemd` is the raw value that systemd-backlight
+    would restore.
+    """
 
     write_interval_ns = 0
 
     def __init__(self, model: KernelModel) -> None:
-        super().__init__("device", model)
+        super().__init__(Role.DEVICE, model)
         self.writes = 0
         self.saved_by_systemd: int | None = None
         self.on_write: Action | None = None
@@ -47,6 +51,7 @@ class SimKernelBacklight(SimDevice):
         self._bind("pwm-backlight")
 
     def _bind(self, name: str) -> None:
+        """Creates the device with the driver `DRIVERS[name]`."""
         self.driver_name, kind = name, DRIVERS[name]
         self.kernel = BacklightClass(kind())
         quirks = quirks_of(kind.DRIVER, kind.NAME)
@@ -54,11 +59,13 @@ class SimKernelBacklight(SimDevice):
         self._drive()
 
     @property
-    def step(self) -> int:
+    def raw(self) -> int:
+        """The value of `brightness`."""
         return self.kernel.props.brightness
 
     @property
     def light(self) -> float:
+        """The light output, from 0 to 1."""
         return self.kernel.driver.light
 
     def open(self, on_write: Action) -> None:
@@ -79,7 +86,7 @@ class SimKernelBacklight(SimDevice):
 
     def read_raw(self) -> int:
         self.check()
-        return self.step
+        return self.raw
 
     def read_actual(self) -> int | None:
         return self.kernel.driver.actual(self.kernel.props)
@@ -88,30 +95,32 @@ class SimKernelBacklight(SimDevice):
         self.check()
         return self.kernel.props.power
 
-    def write_raw(self, step: int) -> None:
+    def write_raw(self, raw: int) -> None:
         self.writes += 1
         self.announced = False
-        self._write_as_the_daemon(self.kernel.write_brightness, step)
+        self._write_from_daemon(self.kernel.write_brightness, raw)
 
     def write_power(self, value: int) -> None:
         self.writes += 1
-        self._write_as_the_daemon(self.kernel.write_power, value)
+        self._write_from_daemon(self.kernel.write_power, value)
 
     def display_is_off(self) -> bool:
         return not self.kernel.display_on
 
-    def systemd_would_restore(self, step: int) -> bool:
-        return step == self.saved_by_systemd
+    def systemd_would_restore(self, raw: int) -> bool:
+        return raw == self.saved_by_systemd
 
-    def write_externally(self, step: int) -> None:
-        # The kernel also announces a write that it refuses.
+    def write_externally(self, raw: int) -> None:
+        """Simulates another program's write to `brightness`."""
+        # The kernel sends a notification even for a write that it rejects.
         self.announced = True
-        self._tell()
-        if step > self.info.max_raw:
-            raise InvalidArgsError(f"the device has no step {step}; use 0 to {self.info.max_raw}")
-        self._write(self.kernel.write_brightness, step)
+        self._notify()
+        if raw > self.info.max_raw:
+            raise InvalidArgsError(f"raw value {raw} is too high; use 0 to {self.info.max_raw}")
+        self._write(self.kernel.write_brightness, raw)
 
     def set_power_externally(self, value: int) -> None:
+        """Simulates another program's write to `bl_power`."""
         self._write(self.kernel.write_power, value)
 
     def set_blank(self, blank: bool) -> None:
@@ -119,33 +128,34 @@ class SimKernelBacklight(SimDevice):
         self._drive()
 
     def replace_driver(self, name: str) -> None:
-        """Takes the device away, and gives a new one with this driver."""
+        """Removes the device, and creates a new one with the driver `DRIVERS[name]`."""
         if name not in DRIVERS:
             raise InvalidArgsError(f"unknown driver {name!r:.40}; use {', '.join(DRIVERS)}")
         self._bind(name)
         self._replaced = True
-        self._tell()
+        self._notify()
 
-    def _tell(self) -> None:
-        # As with a real device, the news waits until the daemon's loop comes round.
+    def _notify(self) -> None:
+        # As with a real device, the daemon is notified in a later iteration of its event loop.
         self._model.clock.call_later(0, self._call_on_write)
 
     def _call_on_write(self) -> None:
         if self.on_write:
             self.on_write()
 
-    def _write_as_the_daemon(self, write: Callable[[int], bool], value: int) -> None:
+    def _write_from_daemon(self, write: Callable[[int], bool], value: int) -> None:
         self.check()
         if not self._write(write, value):
             raise DeviceError("a write to the simulated device failed; repair it")
 
     def _write(self, write: Callable[[int], bool], value: int) -> bool:
         self.kernel.bus_works = self.writable
-        taken = write(value)
+        accepted = write(value)
         self._drive()
-        return taken
+        return accepted
 
     def _drive(self) -> None:
-        period_ns = self.info.max_raw * STEP_NS
-        self._model.drive("pwm", Signal(period_ns, round(self.light * period_ns)))
-        self._model.drive("en", HIGH if self.light else LOW)
+        """Sets the LED driver's pins to match the kernel driver's light output."""
+        period_ns = self.info.max_raw * NS_PER_RAW_VALUE
+        self._model.drive(Role.PWM, Signal(period_ns, round(self.light * period_ns)))
+        self._model.drive(Role.EN, HIGH if self.light else LOW)

@@ -1,4 +1,4 @@
-"""Models of the drivers behind /sys/class/backlight, each written from its source in Linux."""
+"""Models of the kernel drivers behind /sys/class/backlight, written from their Linux sources."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -8,59 +8,64 @@ POWER_ON, POWER_OFF = 0, 4
 
 @dataclass
 class Properties:
-    """What the kernel's backlight class keeps for a driver."""
+    """The kernel's `struct backlight_properties`."""
 
     brightness: int
     power: int = POWER_ON
     blanked: bool = False
 
     @property
-    def wanted(self) -> int:
-        """The step, or 0 under any kind of blank, as backlight_get_brightness() gives it."""
+    def effective_brightness(self) -> int:
+        """`brightness`, or 0 if powered down or blanked, like backlight_get_brightness()."""
         return 0 if self.power or self.blanked else self.brightness
 
 
 class Driver:
-    """pwm-backlight, with an enable line and a linear table. `light` is a share of the full one."""
+    """pwm-backlight with an enable line and a linear table, and the base of the other models.
+
+    `light` is the light output, from 0 to 1.
+    """
 
     DRIVER: ClassVar = "pwm-backlight"
     NAME: ClassVar = "simulated"
     MAX_RAW: ClassVar = 255
     LINEAR: ClassVar = True
-    FIRST_STEP: ClassVar = 0
+    INITIAL_RAW: ClassVar = 0
 
     def __init__(self) -> None:
-        self.light: float = self.FIRST_STEP / self.MAX_RAW
+        self.light: float = self.INITIAL_RAW / self.MAX_RAW
 
-    def takes_writes(self) -> bool:
+    def accepts_writes(self) -> bool:
         return True
 
     def update(self, props: Properties) -> None:
-        self.light = props.wanted / self.MAX_RAW
+        """Applies `props` to the hardware, like the driver's update_status()."""
+        self.light = props.effective_brightness / self.MAX_RAW
 
     def actual(self, props: Properties) -> int | None:
+        """Returns the value of `actual_brightness`."""
         return props.brightness
 
     def set_display(self, props: Properties, on: bool) -> None:
-        """Does what a DRM panel does to its backlight."""
+        """Enables or disables the backlight as a DRM panel driver does."""
         props.power, props.blanked = POWER_ON if on else POWER_OFF, not on
         self.update(props)
 
 
 class PiDisplay(Driver):
-    """Raspberry Pi's 7-inch display. It starts dark, with 255 in `brightness`."""
+    """Raspberry Pi's 7-inch display. The backlight starts off, although `brightness` is 255."""
 
     DRIVER = "rpi_touchscreen_attiny"
     NAME = "10-0045"
     LINEAR = False
-    FIRST_STEP = 255
+    INITIAL_RAW = 255
 
     def __init__(self) -> None:
         self.light = 0
 
 
 class Lp855x(Driver):
-    """It follows a blank, but not `bl_power`."""
+    """TI's LP855x. It obeys display blanking, but ignores `bl_power`."""
 
     DRIVER = "lp855x"
     NAME = "lcd-backlight"
@@ -71,7 +76,7 @@ class Lp855x(Driver):
 
 
 class Lm3630a(Driver):
-    """It switches the LEDs off below step 4, and reads `actual_brightness` from the chip."""
+    """TI's LM3630A. It is off below raw value 4, and reads `actual_brightness` from the chip."""
 
     DRIVER = "lm3630a_bl"
     NAME = "lm3630a_leda"
@@ -79,7 +84,7 @@ class Lm3630a(Driver):
     _register = 0
 
     def update(self, props: Properties) -> None:
-        self._register = props.wanted
+        self._register = props.effective_brightness
         self.light = self._register / self.MAX_RAW if self._register >= 4 else 0
 
     def actual(self, props: Properties) -> int:
@@ -87,21 +92,21 @@ class Lm3630a(Driver):
 
 
 class OlderLm3630a(Lm3630a):
-    """In Linux 6.1 it follows nothing but `brightness`."""
+    """The LM3630A driver of Linux 6.1, which ignores `bl_power` and blanking."""
 
     def update(self, props: Properties) -> None:
         super().update(Properties(props.brightness))
 
 
 class DsiPanel(Driver):
-    """A panel that takes its level as a DSI command, and so only while it is on."""
+    """A panel whose brightness is set by a DSI command, which fails while the panel is off."""
 
     DRIVER = "panel-dsi"
     NAME = "dsi.0"
     LINEAR = False
     _on = True
 
-    def takes_writes(self) -> bool:
+    def accepts_writes(self) -> bool:
         return self._on
 
     def set_display(self, props: Properties, on: bool) -> None:
@@ -109,8 +114,8 @@ class DsiPanel(Driver):
         self._on = on
 
 
-class ForgetfulPanel(DsiPanel):
-    """A DSI panel whose start commands give full light, whatever `brightness` holds."""
+class FullAtUnblankPanel(DsiPanel):
+    """A DSI panel whose init sequence sets full brightness, regardless of `brightness`."""
 
     def set_display(self, props: Properties, on: bool) -> None:
         super().set_display(props, on)
@@ -118,19 +123,19 @@ class ForgetfulPanel(DsiPanel):
 
 
 class DimAtZero(Driver):
-    """A driver that ledbld does not know, whose step 0 still gives light."""
+    """A driver unknown to ledbld, whose backlight is still on at raw value 0."""
 
     DRIVER = "other-backlight"
     NAME = "other"
     LINEAR = False
 
     def update(self, props: Properties) -> None:
-        lit = not (props.power or props.blanked)
-        self.light = max(props.brightness, 0.5) / self.MAX_RAW if lit else 0
+        on = not (props.power or props.blanked)
+        self.light = max(props.brightness, 0.5) / self.MAX_RAW if on else 0
 
 
 class I915(Driver):
-    """An eDP panel on Linux 6.1, where an enable turns the lowest step into the highest."""
+    """An eDP panel on Linux 6.1. Enabling it at raw value 0 sets the maximum brightness."""
 
     DRIVER = "i915"
     NAME = "intel_backlight"
@@ -151,7 +156,7 @@ class I915(Driver):
 
 
 class AcpiVideo(Driver):
-    """The firmware's list of levels. Its first is lit, and nothing but `brightness` counts."""
+    """The ACPI video device. It is still on at raw value 0, and ignores `bl_power`."""
 
     DRIVER = "i915"
     NAME = "acpi_video0"
@@ -163,13 +168,13 @@ class AcpiVideo(Driver):
         self.light = max(props.brightness, 0.5) / self.MAX_RAW if self._on else 0
 
     def set_display(self, props: Properties, on: bool) -> None:
-        """The graphics driver switches the panel off, and this device is not told."""
+        """Switches the panel as the graphics driver does, without notifying this device."""
         self._on = on
         self.update(props)
 
 
-class Switch(Driver):
-    """gpio-backlight."""
+class GpioBacklight(Driver):
+    """gpio-backlight, which is either on or off."""
 
     DRIVER = "gpio-backlight"
     MAX_RAW = 1
@@ -177,13 +182,13 @@ class Switch(Driver):
 
 DRIVERS: dict[str, type[Driver]] = {
     "pwm-backlight": Driver,
-    "gpio-backlight": Switch,
+    "gpio-backlight": GpioBacklight,
     "pi-7-inch": PiDisplay,
     "lp855x": Lp855x,
     "lm3630a": Lm3630a,
     "lm3630a-6.1": OlderLm3630a,
     "dsi": DsiPanel,
-    "dsi-full-at-unblank": ForgetfulPanel,
+    "dsi-full-at-unblank": FullAtUnblankPanel,
     "dim-at-0": DimAtZero,
     "i915-6.1": I915,
     "acpi_video": AcpiVideo,
@@ -191,25 +196,28 @@ DRIVERS: dict[str, type[Driver]] = {
 
 
 class BacklightClass:
-    """One device. A write returns whether the driver took it."""
+    """One device of the kernel's backlight class. A write returns whether the driver accepted it.
+
+    While `bus_works` is False, the driver cannot reach its hardware and rejects every update.
+    """
 
     def __init__(self, driver: Driver) -> None:
         self.driver = driver
-        self.props = Properties(driver.FIRST_STEP)
+        self.props = Properties(driver.INITIAL_RAW)
         self.bus_works = True
         self.display_on = True
 
-    def write_brightness(self, step: int) -> bool:
-        """The file keeps the value, also if the driver refuses it."""
-        self.props.brightness = step
+    def write_brightness(self, raw: int) -> bool:
+        """Writes `brightness`, which keeps the new value even if the driver rejects it."""
+        self.props.brightness = raw
         return self._update()
 
     def write_power(self, value: int) -> bool:
-        """A value that the driver refuses is taken back."""
+        """Writes `bl_power`, which reverts to the old value if the driver rejects the new one."""
         before, self.props.power = self.props.power, value
-        if not (taken := value == before or self._update()):
+        if not (accepted := value == before or self._update()):
             self.props.power = before
-        return taken
+        return accepted
 
     def set_blank(self, blank: bool) -> None:
         if blank == self.display_on:
@@ -217,6 +225,6 @@ class BacklightClass:
             self.driver.set_display(self.props, self.display_on)
 
     def _update(self) -> bool:
-        if taken := self.bus_works and self.driver.takes_writes():
+        if accepted := self.bus_works and self.driver.accepts_writes():
             self.driver.update(self.props)
-        return taken
+        return accepted

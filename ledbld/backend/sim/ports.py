@@ -1,4 +1,7 @@
-"""Ports that lead to a chip model. They refuse what the kernel refuses, and can be broken."""
+"""Simulated GPIO lines, DAC, sensors, input device and display.
+
+They reject what the kernel rejects, and tests can make them fail.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,10 +9,16 @@ from functools import partial
 from ledbld.backend.ports import BacklightEvent, DeviceError, KeyEvent
 from ledbld.backend.sim.model import HIGH, LOW, ChipModel
 from ledbld.base.clock import Action
+from ledbld.config.constants import Role
 from ledbld.config.schema import Analog, Pin
 
 
 class SimDevice:
+    """A device that can be removed (`present`) or made to fail on writes (`writable`).
+
+    `role` is a `Role`, or the name of a sensor.
+    """
+
     def __init__(self, role: str, model: ChipModel) -> None:
         self.role = role
         self.present = True
@@ -30,7 +39,11 @@ class SimDevice:
 
 
 class SimOutput(SimDevice):
-    def __init__(self, role: str, model: ChipModel, pin: Pin) -> None:
+    """A GPIO output that drives an input pin of the chip."""
+
+    role: Role
+
+    def __init__(self, role: Role, model: ChipModel, pin: Pin) -> None:
         super().__init__(role, model)
         self.driven = False
         self._inverted = bool(pin.active_low)
@@ -46,14 +59,18 @@ class SimOutput(SimDevice):
 
 
 class SimInput(SimDevice):
-    def __init__(self, role: str, model: ChipModel, pin: Pin) -> None:
+    """A GPIO input that reads a fault output of the chip."""
+
+    role: Role
+
+    def __init__(self, role: Role, model: ChipModel, pin: Pin) -> None:
         super().__init__(role, model)
         self.has_edges = True
         self.on_edge: Action | None = None
-        self._active_low = role != "fault" if pin.active_low is None else pin.active_low
+        self._active_low = role != Role.FAULT if pin.active_low is None else pin.active_low
         self.noise = False
-        self._level = self._sensed()
-        model.listeners.append(self._follow)
+        self._level = self._pin_level()
+        model.listeners.append(self._update)
 
     def read(self) -> bool:
         self.check()
@@ -65,22 +82,24 @@ class SimInput(SimDevice):
     def disturb(self, flipped: bool) -> None:
         """Adds noise: while `flipped`, the line shows the opposite of the chip's output."""
         self.noise = flipped
-        self._follow()
+        self._update()
 
-    def _sensed(self) -> bool:
+    def _pin_level(self) -> bool:
         return self._model.outputs[self.role] ^ self._active_low ^ self.noise
 
-    def _follow(self) -> None:
-        if self._level != self._sensed():
+    def _update(self) -> None:
+        if self._level != self._pin_level():
             self._level = not self._level
             if self.has_edges and self.present and self.on_edge:
-                # An event waits in the kernel's queue until the loop comes round.
+                # The kernel queues the edge until the next iteration of the event loop.
                 self._model.clock.call_later(0, self.on_edge)
 
 
 class SimNightLine(SimDevice):
+    """The GPIO input that selects night mode."""
+
     def __init__(self, model: ChipModel) -> None:
-        super().__init__("night", model)
+        super().__init__(Role.NIGHT, model)
         self.has_edges = True
         self.active = self._active_low = False
         self._on_edge: Action | None = None
@@ -104,8 +123,10 @@ class SimNightLine(SimDevice):
 
 
 class SimDac(SimDevice):
+    """The DAC for analog dimming."""
+
     def __init__(self, model: ChipModel, analog: Analog) -> None:
-        super().__init__("dac", model)
+        super().__init__(Role.DAC, model)
         self.readable = True
         self._step_v = analog.step_mv / 1000
 
@@ -119,6 +140,8 @@ class SimDac(SimDevice):
 
 
 class SimSensor(SimDevice):
+    """A sensor whose samples come from `measure`."""
+
     def __init__(self, role: str, model: ChipModel, measure: Callable[[], float]) -> None:
         super().__init__(role, model)
         self._measure = measure
@@ -142,9 +165,9 @@ class SimInputDevice:
         self.name = name
         self.grabbed = self.grabbed_by_application = False
         self._down: set[str] = set()
-        self._down_for_others: set[str] = set()
+        self._down_for_applications: set[str] = set()
         self._on_input: Callable[[list[KeyEvent]], None] | None = None
-        self._on_gone: Action | None = None
+        self._on_removed: Action | None = None
 
     @property
     def held(self) -> bool:
@@ -155,7 +178,7 @@ class SimInputDevice:
         return "touch" in self._down
 
     def listen(self, on_input: Callable[[list[KeyEvent]], None], on_gone: Action) -> None:
-        self._on_input, self._on_gone = on_input, on_gone
+        self._on_input, self._on_removed = on_input, on_gone
 
     def grabbed_by_another(self) -> bool:
         return self.grabbed_by_application
@@ -167,30 +190,30 @@ class SimInputDevice:
 
     def close(self) -> None:
         self.grabbed = False
-        self._on_input = self._on_gone = None
+        self._on_input = self._on_removed = None
 
     def send(self, key: str, phase: str) -> bool:
-        """Sends a key or a "touch". Returns whether applications got the event too."""
+        """Sends an event for a key or for "touch". Returns whether applications received it too."""
         if self.grabbed_by_application:
             return True
         (self._down.discard if phase == "release" else self._down.add)(key)
-        delivered = not self.grabbed or (phase == "release" and key in self._down_for_others)
+        delivered = not self.grabbed or (phase == "release" and key in self._down_for_applications)
         if phase == "release":
-            self._down_for_others.discard(key)
+            self._down_for_applications.discard(key)
         elif delivered:
-            self._down_for_others.add(key)
+            self._down_for_applications.add(key)
         if self._on_input:
             self._on_input([] if key == "touch" else [KeyEvent(key, phase)])
         return delivered
 
     def unplug(self) -> None:
         self._down.clear()
-        if self._on_gone:
-            self._on_gone()
+        if self._on_removed:
+            self._on_removed()
 
 
 class SimDisplay:
-    """A display, and the backlight class device that its driver blanks."""
+    """A display, and the ledbld module's backlight device, which the display driver blanks."""
 
     def __init__(self, max_brightness: int) -> None:
         self.blank = self.awaited = False
@@ -201,7 +224,7 @@ class SimDisplay:
 
     def listen(self, on_event: Callable[[BacklightEvent], None]) -> None:
         self._on_event = on_event
-        self._tell(requested=False)
+        self._notify(requested=False)
 
     def show(self, brightness: int) -> None:
         self.brightness = brightness
@@ -217,13 +240,14 @@ class SimDisplay:
         self.blank, self.awaited = blank, False
         if self.on_blank:
             self.on_blank(blank)
-        self._tell(requested=False)
+        self._notify(requested=False)
 
     def write_brightness(self, brightness: int) -> None:
+        """Simulates another program's write to `brightness`."""
         before, self.brightness = self.brightness, brightness
-        self._tell(requested=brightness != before)
+        self._notify(requested=brightness != before)
 
-    def _tell(self, requested: bool) -> None:
+    def _notify(self, requested: bool) -> None:
         if self._on_event:
             levels = self.brightness, self.max_brightness
             self._on_event(BacklightEvent(self.blank, self.awaited, requested, *levels))

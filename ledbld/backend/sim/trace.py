@@ -1,7 +1,7 @@
-"""The simulated pins as a VCD file.
+"""Writes the simulated pins to a Value Change Dump (VCD) file.
 
-While the daemon runs, only changes of waveform are kept. They become edges at exit, so a running
-PWM costs nothing.
+While the daemon runs, only waveform changes are recorded. They are expanded to edges at exit, so a
+running PWM costs nothing.
 """
 
 from collections.abc import Iterator, Mapping
@@ -15,12 +15,13 @@ from typing import IO
 from ledbld.backend.ports import DeviceError
 from ledbld.backend.sim.model import HIGH, LOW, ChipModel, Signal
 from ledbld.base.clock import Clock
+from ledbld.config.constants import Role
 
 Changes = list[tuple[int, Signal]]
 
 
 def _levels(changes: Changes, end_ns: int) -> Iterator[tuple[int, bool]]:
-    """Yields each edge. A new waveform waits for the running period to end."""
+    """Yields (time, level) pairs. A new waveform starts when the current period ends."""
     time_ns = 0
     for (start_ns, signal), (next_ns, _) in pairwise([*changes, (end_ns, LOW)]):
         time_ns = max(time_ns, start_ns)
@@ -36,22 +37,25 @@ def _levels(changes: Changes, end_ns: int) -> Iterator[tuple[int, bool]]:
 
 
 def _edges(changes: Changes, end_ns: int, code: str) -> Iterator[tuple[int, str]]:
-    shown = None
+    """Yields the time and the VCD line of each edge, for the wire with identifier `code`."""
+    previous = None
     for time_ns, level in _levels(changes, end_ns):
-        if level != shown:
-            shown = level
+        if level != previous:
+            previous = level
             yield time_ns, f"{level:d}{code}\n"
 
 
 class Trace:
+    """Records the pins of each panel's chip model, and writes the file in `close`."""
+
     def __init__(self, path: Path, models: Mapping[str, ChipModel], clock: Clock) -> None:
         self._path = path
-        # A bad path is refused before the run and not after it.
+        # Report an unwritable path at startup rather than at exit.
         with self._opened("a"):
             pass
         self._clock = clock
         self._began_ns = clock.now_ns()
-        self._scopes: dict[str, dict[str, Changes]] = {}
+        self._scopes: dict[str, dict[Role, Changes]] = {}
         for name, model in models.items():
             wires = self._scopes[name] = {
                 role: [(0, signal)] for role, signal in self._signals(model).items()
@@ -69,15 +73,15 @@ class Trace:
             ) from error
 
     @staticmethod
-    def _signals(model: ChipModel) -> dict[str, Signal]:
-        # FAIL pins are low at a fault. A board's `fault` line is drawn high at one.
+    def _signals(model: ChipModel) -> dict[Role, Signal]:
+        # The FAIL pins are active low. A board's `fault` line is drawn active high.
         flags = {
-            role: HIGH if asserted == (role == "fault") else LOW
+            role: HIGH if asserted == (role == Role.FAULT) else LOW
             for role, asserted in model.outputs.items()
         }
         return model.pins | flags
 
-    def _record(self, model: ChipModel, wires: dict[str, Changes]) -> None:
+    def _record(self, model: ChipModel, wires: dict[Role, Changes]) -> None:
         time_ns = self._clock.now_ns() - self._began_ns
         for role, signal in self._signals(model).items():
             if signal != wires[role][-1][1]:

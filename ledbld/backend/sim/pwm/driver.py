@@ -1,4 +1,4 @@
-"""What the models of the kernel's PWM drivers share."""
+"""The base class for models of kernel PWM drivers, and a model of an ideal counter."""
 
 from abc import ABC, abstractmethod
 from fractions import Fraction
@@ -8,12 +8,16 @@ from ledbld.backend.ports import PwmState
 from ledbld.base.clock import SECOND, Clock
 
 
-class RefusedError(Exception):
-    """A write that the driver refuses. The message is the errno's name."""
+class RejectedError(Exception):
+    """The driver rejected a write. The message is the name of the errno."""
 
 
 class Registers(NamedTuple):
-    """A tick is `divider` cycles of the clock. The output is active for `active` of `ticks`."""
+    """A channel's register values.
+
+    One tick is `divider` clock cycles. A period lasts `ticks` ticks, and the output is active for
+    `active` of them.
+    """
 
     divider: int | Fraction
     ticks: int
@@ -25,19 +29,22 @@ class Registers(NamedTuple):
 
 
 class Cycle(NamedTuple):
+    """The exact times of one PWM period."""
+
     period_ns: Fraction
     active_ns: Fraction
 
 
 def half_up(value: Fraction) -> int:
+    """Rounds to the nearest integer, with halves rounded up."""
     return (2 * value.numerator + value.denominator) // (2 * value.denominator)
 
 
 class DriverModel(ABC):
-    """One channel. `siblings` are the controller's other channels that are in use, and `linux` is
-    the version of the kernel whose driver it follows.
+    """One PWM channel with its kernel driver.
 
-    A write waits for the end of the running period, unless a model says otherwise.
+    `siblings` are the controller's other channels that are in use. `linux` is the kernel version to
+    model. A write takes effect at the end of the current period, unless a subclass says otherwise.
     """
 
     DRIVER: ClassVar[str | None]
@@ -58,49 +65,53 @@ class DriverModel(ABC):
 
     @abstractmethod
     def program(self, period_ns: int, duty_ns: int) -> Registers:
-        """Raises RefusedError for times that the hardware cannot make."""
+        """Returns the register values for these times, or raises RejectedError."""
 
-    def admit(self, state: PwmState) -> None:
-        """Raises RefusedError for a state that the driver refuses as things stand."""
+    def validate(self, state: PwmState) -> None:
+        """Raises RejectedError if the driver would reject a change to `state` now."""
         if state.inversed and not self.HAS_POLARITY:
-            raise RefusedError("EINVAL")
+            raise RejectedError("EINVAL")
 
-    def leave(self, state: PwmState) -> None:
-        """Sets the channel as a bootloader leaves it."""
+    def preset(self, state: PwmState) -> None:
+        """Sets the channel as a bootloader would have left it."""
         self.state, self.registers = state, None
         if state.enabled:
             self.registers = self.program(state.period_ns, state.duty_ns)
 
     def free(self) -> None:
+        """Unexports the channel."""
         self.exported = False
 
-    def disturbed(self, old: Registers, new: Registers) -> list[Registers]:
-        """Returns the cycles that a write of `new` can make while `old` runs."""
+    def glitches(self, old: Registers, new: Registers) -> list[Registers]:
+        """Returns the transient cycles that writing `new` can cause while `old` is running."""
         return []
 
     def block(self, before: PwmState) -> None:
-        """Sleeps for as long as the write takes."""
+        """Sleeps for as long as the write blocks. `before` is the state before the write."""
         return
 
     def apply(self, state: PwmState) -> list[Cycle]:
-        """Returns the odd cycles that can come before the new waveform."""
-        self.admit(state)
+        """Applies `state`. Returns the transient cycles that can precede the new waveform."""
+        self.validate(state)
         old = self.registers
         new = self.program(state.period_ns, state.duty_ns) if state.enabled else None
         self.state, self.registers = state, new
         if not (old and new):
             self._replaced.clear()
             return []
-        self._replaced = [*self.still_running(), (old, self.gone_by_ns(old))]
-        odd = [cycle for running, _ in self._replaced for cycle in self.disturbed(running, new)]
-        return [self.cycle(registers) for registers in odd]
+        self._replaced = [*self.still_running(), (old, self.in_use_until_ns(old))]
+        transient = [
+            cycle for running, _ in self._replaced for cycle in self.glitches(running, new)
+        ]
+        return [self.cycle(registers) for registers in transient]
 
     def still_running(self) -> list[tuple[Registers, int]]:
         """Returns the registers of earlier writes that may still be in use, and until when."""
         now_ns = self.clock.now_ns()
         return [(registers, until) for registers, until in self._replaced if until > now_ns]
 
-    def gone_by_ns(self, old: Registers) -> int:
+    def in_use_until_ns(self, old: Registers) -> int:
+        """Returns the latest time at which the replaced registers `old` can still be in use."""
         running = [old, *(registers for registers, _ in self.still_running())]
         return self.clock.now_ns() + max(map(self.period_ns, running))
 
@@ -123,9 +134,11 @@ class DriverModel(ABC):
         return Fraction(time_ns * self.clock_hz, SECOND)
 
     def truncated(self, divider: int, period_ns: int, duty_ns: int) -> Registers:
+        """Returns the registers with both times rounded down to a tick."""
         return Registers(divider, self._ticks(period_ns, divider), self._ticks(duty_ns, divider))
 
     def truncated_twice(self, divider: int, period_ns: int, duty_ns: int) -> Registers:
+        """Rounds the period down, then derives the duty from that count and rounds it down too."""
         ticks = self._ticks(period_ns, divider)
         return Registers(divider, ticks, ticks * duty_ns // period_ns)
 
@@ -133,33 +146,36 @@ class DriverModel(ABC):
         return time_ns * self.clock_hz // (SECOND * divider)
 
     def rounded(self, divider: int, period_ns: int, duty_ns: int) -> Registers:
+        """Returns the registers with both times rounded to the nearest tick."""
         return Registers(
             divider, *(half_up(self.cycles(ns) / divider) for ns in (period_ns, duty_ns))
         )
 
 
 class IdealCounter(DriverModel):
-    """Rounds down to a tick. `takes_polarity` is "when-disabled", "never", or "until-enabled" for
-    a driver that stores an inverted polarity but cannot apply it.
+    """A counter that rounds down to a tick of `resolution_ns`.
+
+    `accepts_polarity` says when the polarity can be changed: "when-disabled", "never", or
+    "until-enabled" for a driver that stores an inverted polarity but then cannot be enabled.
     """
 
     DRIVER = None
     CLOCK_HZ = SECOND
 
     def __init__(self, clock: Clock, resolution_ns: float) -> None:
-        self._cycles_a_tick, fraction = Fraction(str(resolution_ns)).as_integer_ratio()
+        self._cycles_per_tick, fraction = Fraction(str(resolution_ns)).as_integer_ratio()
         super().__init__(clock, fraction * SECOND)
-        self.takes_polarity = "when-disabled"
+        self.accepts_polarity = "when-disabled"
 
     def program(self, period_ns: int, duty_ns: int) -> Registers:
-        return self.truncated(self._cycles_a_tick, period_ns, duty_ns)
+        return self.truncated(self._cycles_per_tick, period_ns, duty_ns)
 
-    def admit(self, state: PwmState) -> None:
+    def validate(self, state: PwmState) -> None:
         changes = state.inversed != self.state.inversed
-        if changes and (state.enabled or self.takes_polarity == "never"):
-            raise RefusedError("EINVAL")
-        if state.inversed and state.enabled and self.takes_polarity == "until-enabled":
-            raise RefusedError("EINVAL")
-        # As the kernel did up to 6.10, even for a disabled channel.
+        if changes and (state.enabled or self.accepts_polarity == "never"):
+            raise RejectedError("EINVAL")
+        if state.inversed and state.enabled and self.accepts_polarity == "until-enabled":
+            raise RejectedError("EINVAL")
+        # Up to Linux 6.10, the kernel applies this check even to a disabled channel.
         if not 0 <= state.duty_ns <= state.period_ns > 0:
-            raise RefusedError("EINVAL")
+            raise RejectedError("EINVAL")

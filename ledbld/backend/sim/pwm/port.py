@@ -1,4 +1,4 @@
-"""A PWM channel as sysfs offers it, leading through a driver's model to a chip's pin."""
+"""A simulated sysfs PWM channel."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,14 +7,19 @@ from math import floor
 from ledbld.backend.ports import DeviceError, PwmState, RefusedWriteError
 from ledbld.backend.sim.model import HIGH, LOW, UNDEFINED, ChipModel, Signal
 from ledbld.backend.sim.ports import SimDevice
-from ledbld.backend.sim.pwm.driver import Cycle, DriverModel, IdealCounter, RefusedError
+from ledbld.backend.sim.pwm.driver import Cycle, DriverModel, IdealCounter, RejectedError
 from ledbld.backend.sim.pwm.models import MODELS
+from ledbld.config.constants import Role
 from ledbld.config.schema import PwmChannel
 from ledbld.pwm_controllers.catalog import PwmDriver
 
 
 class SimPwm(SimDevice):
-    def __init__(self, role: str, model: ChipModel, channel: PwmChannel) -> None:
+    """Passes writes to a model of the kernel driver, and its output to a pin of the chip model."""
+
+    role: Role
+
+    def __init__(self, role: Role, model: ChipModel, channel: PwmChannel) -> None:
         super().__init__(role, model)
         self.channel = channel
         self.hardware: DriverModel = (
@@ -52,10 +57,10 @@ class SimPwm(SimDevice):
         finally:
             self.hardware.exported = True
 
-    def leave(self, state: PwmState) -> None:
-        """Sets the channel as a bootloader, or a driver that is bound afresh, leaves it."""
-        self.hardware.leave(state)
-        self._model.preset(**{self.role: self._standing()})
+    def preset(self, state: PwmState) -> None:
+        """Sets the channel as a bootloader or a newly bound driver would have left it."""
+        self.hardware.preset(state)
+        self._model.preset(**{self.role: self._settled_signal()})
 
     def _apply(self, state: PwmState) -> None:
         self._check_write()
@@ -64,17 +69,18 @@ class SimPwm(SimDevice):
             return
         try:
             if state.enabled and not 0 <= state.duty_ns <= state.period_ns > 0:
-                raise RefusedError("EINVAL")
-            odd_cycles = hardware.apply(state)
-        except RefusedError as error:
+                raise RejectedError("EINVAL")
+            glitches = hardware.apply(state)
+        except RejectedError as error:
             kind = DeviceError if str(error) == "EBUSY" else RefusedWriteError
             raise kind(f"the simulated {self.role} PWM refuses {state}: {error}") from error
         if before.enabled or state.enabled:
-            for signal in (*map(self._at_pin, odd_cycles), self._standing()):
+            for signal in (*map(self._at_pin, glitches), self._settled_signal()):
                 self._model.drive(self.role, signal)
         hardware.block(before)
 
-    def _standing(self) -> Signal:
+    def _settled_signal(self) -> Signal:
+        """Returns the signal at the chip's pin once the last write has taken effect."""
         if registers := self.hardware.registers:
             return self._at_pin(self.hardware.cycle(registers))
         if (level := self.hardware.disabled_level()) is None:
@@ -82,9 +88,10 @@ class SimPwm(SimDevice):
         return HIGH if level != self.channel.inverted else LOW
 
     def _at_pin(self, cycle: Cycle) -> Signal:
+        """Returns the signal at the chip's pin, after the polarity and any external inverter."""
         period_ns, high_ns = cycle
         if self.hardware.state.inversed != self.channel.inverted:
             high_ns = period_ns - high_ns
-        # The shorter part of the cycle is rounded down, so no pulse is made long enough.
+        # Round the shorter phase down, so that rounding cannot hide a pulse that is too short.
         whole_ns, low_ns = floor(period_ns), period_ns - high_ns
         return Signal(whole_ns, floor(high_ns) if high_ns < low_ns else whole_ns - floor(low_ns))
