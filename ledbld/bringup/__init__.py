@@ -1,1 +1,4 @@
-"""The tools for bringing a board up: captures, device trees and plots. The daemon needs none."""
+"""Board bring-up tools: capture analysis, device tree import and plots.
+
+The daemon does not use this package.
+"""

@@ -1,1 +1,1 @@
-"""The two commands."""
+"""The command-line programs `ledbld` and `ledblctl`."""

@@ -1,4 +1,4 @@
-"""`ledbld check`."""
+"""`ledbld check`: validates the configuration file and prints each panel's design review."""
 
 import json
 from collections.abc import Iterator
@@ -68,7 +68,7 @@ def _wrapped(text: str) -> str:
 
 
 def _basis(pwm: PwmChannel) -> str:
-    """Returns which controller and clock the figures are for."""
+    """Describes the PWM controller and the clock that the figures assume."""
     controller = controller_for(pwm)
     if not pwm.controller:
         return f"an ideal counter of {pwm.resolution_ns:g} ns; set pwm.controller for real figures"
@@ -76,9 +76,9 @@ def _basis(pwm: PwmChannel) -> str:
         return f"{controller.NAME}, whose real pulses are not known"
     if controller.clock_hz:
         return f"{controller.NAME} at {controller.clock_hz / MHZ:g} MHz"
-    least, most = (clock_hz / MHZ for clock_hz in controller.CLOCKS_HZ)
+    low, high = (clock_hz / MHZ for clock_hz in controller.CLOCKS_HZ)
     usual = controller.USUAL_CLOCK_HZ / MHZ
-    return f"{controller.NAME} at its usual {usual:.4g} MHz; legal from {least:g} to {most:g} MHz"
+    return f"{controller.NAME} at its usual {usual:.4g} MHz; legal from {low:g} to {high:g} MHz"
 
 
 def _plot(config: Config, path: Path) -> None:

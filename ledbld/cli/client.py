@@ -1,4 +1,7 @@
-"""The daemon as `ledblctl` sees it. jeepney is imported in a third of the time of dasbus."""
+"""The D-Bus client of `ledblctl`.
+
+It uses jeepney, which takes a third as long to import as dasbus.
+"""
 
 import os
 import time
@@ -30,15 +33,18 @@ EVERY_PANEL = "*"
 Properties = dict[str, Any]
 
 
-class RefusedError(CommandError):
-    """One request has failed. The bus itself still works."""
+class RequestError(CommandError):
+    """A single request failed. The bus connection is still usable."""
 
 
-def _plain(variants: dict[str, tuple[str, Any]]) -> Properties:
+def _unwrap_variants(variants: dict[str, tuple[str, Any]]) -> Properties:
+    """Strips the D-Bus signatures from a dictionary of variants."""
     return {name: value for name, (_, value) in variants.items()}
 
 
 class Client:
+    """A blocking connection to the daemon. `bus` is "system" or "session"."""
+
     def __init__(self, bus: str) -> None:
         self._bus = bus
         self._rules: list[str] = []
@@ -58,7 +64,7 @@ class Client:
         self._connection.filter(MatchRule(type="signal"), queue=self._signals)
 
     def panels(self, name: str | None) -> list["RemotePanel"]:
-        """Returns the named panel, or else all in the order of the configuration."""
+        """Returns the named panel or, for None or "*", all panels in configuration order."""
         (objects,) = self.call(DBusAddress(ROOT_PATH, SERVICE, OBJECT_MANAGER), "GetManagedObjects")
         panels = [RemotePanel(self, path, interfaces) for path, interfaces in objects.items()]
         if name is None or name == EVERY_PANEL:
@@ -69,17 +75,17 @@ class Client:
         raise CommandError(f"there is no panel {name!r}; use one of {names}")
 
     def call(self, address: DBusAddress, member: str, signature: str = "", *arguments: Any) -> Any:
-        """Returns the reply's values as a tuple."""
+        """Calls a D-Bus method and returns the reply's values as a tuple."""
         request = new_method_call(address, member, signature or None, arguments)
-        with self._connected():
+        with self._convert_errors():
             reply = self._connection.send_and_get_reply(request, timeout=TIMEOUT_S)
         if reply.header.message_type is MessageType.error:
             name = reply.header.fields[HeaderFields.error_name]
-            raise RefusedError(self._explain(name) or next(iter(reply.body), name))
+            raise RequestError(self._explain(name) or next(iter(reply.body), name))
         return reply.body
 
     def subscribe(self, *, to_changes: bool) -> None:
-        """Asks to hear when the daemon starts or stops, and optionally of its properties."""
+        """Subscribes to the daemon starting and stopping, and optionally to property changes."""
         rules = [f"sender='{BUS_DRIVER}',member='NameOwnerChanged',arg0='{SERVICE}'"]
         if to_changes:
             rules.append(f"sender='{SERVICE}',member='PropertiesChanged',arg0='{PANEL}'")
@@ -91,13 +97,14 @@ class Client:
             self.call(DBusAddress(BUS_DRIVER_PATH, BUS_DRIVER, BUS_DRIVER), "AddMatch", "s", rule)
 
     def events(self) -> Iterator[bool | tuple[str, Properties]]:
-        """Yields whether the daemon may be there now, or else a panel's path and its changes.
+        """Yields the subscribed events indefinitely, and reconnects if the bus disappears.
 
-        If the bus goes away, it waits for the next one.
+        An event is True if the daemon may have started, False if it has stopped, or a panel's
+        object path with its changed properties.
         """
         while True:
             with suppress(CommandError):
-                yield from self._events_of_this_bus()
+                yield from self._events_until_disconnect()
             yield False
             self._reconnect()
             yield True
@@ -111,27 +118,29 @@ class Client:
                 self._add_matches()
                 return
 
-    def _events_of_this_bus(self) -> Iterator[bool | tuple[str, Properties]]:
+    def _events_until_disconnect(self) -> Iterator[bool | tuple[str, Properties]]:
         while True:
-            with self._connected():
+            with self._convert_errors():
                 signal = self._connection.recv_until_filtered(self._signals)
             fields = signal.header.fields
             match fields[HeaderFields.member], signal.body:
                 case "NameOwnerChanged", (_, _, owner):
                     yield bool(owner)
                 case "PropertiesChanged", (_, dict(changed), _):
-                    yield fields[HeaderFields.path], _plain(changed)
+                    yield fields[HeaderFields.path], _unwrap_variants(changed)
 
     @contextmanager
-    def _connected(self) -> Iterator[None]:
+    def _convert_errors(self) -> Iterator[None]:
+        """Converts a timeout or a socket error to a `CommandError`."""
         try:
             yield
         except TimeoutError as error:
-            raise RefusedError("ledbld does not answer; see `journalctl -u ledbld`") from error
+            raise RequestError("ledbld does not answer; see `journalctl -u ledbld`") from error
         except OSError as error:
-            raise CommandError("the bus has gone; start it") from error
+            raise CommandError("the connection to the bus was lost; start the bus") from error
 
     def _explain(self, error_name: str) -> str | None:
+        """Returns the cause and the fix for a standard D-Bus error, or None for any other."""
         bus = self._bus
         match error_name.removeprefix("org.freedesktop.DBus.Error."):
             case "ServiceUnknown" | "NameHasNoOwner":
@@ -150,9 +159,11 @@ class Client:
 
 
 class RemotePanel:
+    """A proxy for one panel's D-Bus object. `properties` is a copy that `refresh` updates."""
+
     def __init__(self, client: Client, path: str, interfaces: dict[str, Any]) -> None:
         self.path = path
-        self.properties = _plain(interfaces[PANEL])
+        self.properties = _unwrap_variants(interfaces[PANEL])
         self.name: str = self.properties["Name"]
         self._client = client
         self._simulated = SIMULATOR in interfaces
@@ -164,12 +175,13 @@ class RemotePanel:
         self._call(PROPERTIES, "Set", "ssv", PANEL, name, (signature, value))
 
     def simulate(self, member: str, signature: str = "", *arguments: Any) -> None:
+        """Calls a method of the panel's Simulator interface."""
         if not self._simulated:
             raise CommandError("this panel is real; faults need `ledbld run --simulate`")
         self._call(SIMULATOR, member, signature, *arguments)
 
     def refresh(self) -> None:
-        self.properties = _plain(*self._call(PROPERTIES, "GetAll", "s", PANEL))
+        self.properties = _unwrap_variants(*self._call(PROPERTIES, "GetAll", "s", PANEL))
 
     def _call(self, interface: str, member: str, signature: str, *arguments: Any) -> Any:
         address = DBusAddress(self.path, SERVICE, interface)

@@ -1,4 +1,4 @@
-"""What the two commands share."""
+"""Exit statuses, error reporting and standard output handling for `ledbld` and `ledblctl`."""
 
 import argparse
 import io
@@ -31,11 +31,11 @@ def add_bus_option(parser: argparse.ArgumentParser) -> None:
 
 
 class OutputError(Exception):
-    """A failed write to standard output. It is no OSError, since argparse ignores those."""
+    """A write to standard output failed. Not an OSError, because argparse ignores those."""
 
 
 class _Output(io.RawIOBase):
-    """Standard output. After a failure it drops the rest, so that the exit does not try again."""
+    """Standard output. Discards data after a failure, so that the flush at exit does not fail."""
 
     _failed = False
 
@@ -54,7 +54,10 @@ class _Output(io.RawIOBase):
 
 
 def _open_standard_streams() -> None:
-    """Opens any that is closed. Otherwise the next file opened would get the output."""
+    """Opens /dev/null on any closed standard descriptor, and wraps stdout in `_Output`.
+
+    Otherwise the next file to be opened would take that descriptor and receive the output.
+    """
     for fd in range(3):
         try:
             os.fstat(fd)
@@ -67,6 +70,7 @@ def _open_standard_streams() -> None:
 
 
 def run_command(program: str, command: Callable[[], int]) -> int:
+    """Runs `command`, prints any error with `program` as prefix, and returns the exit status."""
     _open_standard_streams()
     try:
         try:
@@ -79,7 +83,7 @@ def run_command(program: str, command: Callable[[], int]) -> int:
         return 128 + signal.SIGINT
     except OutputError as error:
         if isinstance(error.__cause__, BrokenPipeError):
-            # The reader has had enough.
+            # The reader closed the pipe, as `head` does. That is not an error.
             return 0
         message = f"cannot write to standard output: {error}; send it somewhere else"
         status = EXIT_FAILED

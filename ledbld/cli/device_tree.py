@@ -1,4 +1,4 @@
-"""The device tree that `--device-tree` names."""
+"""Error handling for the subcommands that take `--device-tree`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,8 +9,8 @@ from ledbld.devicetree.nodes import TreeError
 
 
 @contextmanager
-def reading_a_tree() -> Iterator[None]:
-    """Turns the error of a tree that is missing or damaged into a message."""
+def convert_tree_errors() -> Iterator[None]:
+    """Converts the error from a missing or corrupt device tree to a `CommandError`."""
     try:
         yield
     except (OSError, TreeError) as error:

@@ -1,4 +1,4 @@
-"""`ledbld first-light`."""
+"""`ledbld first-light`: generates the files from which the boot script turns the backlight on."""
 
 import fcntl
 import logging
@@ -17,7 +17,7 @@ from ledbld.chips.catalog import chips_for
 from ledbld.chips.chip import Chip
 from ledbld.chips.generic import Kernel
 from ledbld.cli.common import CommandError
-from ledbld.cli.device_tree import reading_a_tree
+from ledbld.cli.device_tree import convert_tree_errors
 from ledbld.config.constants import DEFAULT_CONFIG, SCRIPT_DIR
 from ledbld.devicetree.lookup import find_line
 from ledbld.devicetree.nodes import Tree, TreeError, read_tree
@@ -27,37 +27,42 @@ from ledbld.first_light.files import CHECKSUMS, MODULE_OPTIONS, STEPS_DIR, Files
 from ledbld.first_light.steps_file import steps_file
 from ledbld.validation.load import load
 
-# The steps that the initramfs holds, one file after the other.
+# The concatenation of the .steps files that are in the initramfs.
 IN_INITRAMFS = SCRIPT_DIR / "initramfs"
-# The script makes it at each boot. So it is missing in the chroot in which an image is built.
+# Created by the boot script at each boot, so it is missing in a chroot used to build an image.
 HAS_BOOTED = SCRIPT_DIR / "booted"
-OFF_THE_BOARD = "If this is an image and not the board, give --device-tree the board's .dtb file."
+IMAGE_HINT = "If this is an image and not the board, give --device-tree the board's .dtb file."
 
 
 def first_light(config_path: Path | None, tree_path: Path | None, root: Path | None) -> None:
-    """Brings the steps up to date. Those that cannot be worked out stay as they were."""
+    """Updates each panel's .steps or .rescue file. One that cannot be generated is kept.
+
+    `tree_path` is a device tree to use instead of the running board, and `root` is the root
+    directory of an image. Raises `CommandError` with all the problems that were found.
+    """
     files = Files(root or Path("/"))
-    update = _Update(files, tree_path)
+    updater = _Updater(files, tree_path)
     must_exist = bool(config_path or tree_path)
     config_path = config_path or files.locate(DEFAULT_CONFIG)
-    seen: object = ()
+    ctime_ns: object = ()
     problems = []
-    with ExitStack() as at_the_end:
-        # The daemon gives the warnings about a panel's dimming.
+    with ExitStack() as cleanup:
+        # Warnings about a panel's dimming are left to the daemon.
         logging.disable(logging.WARNING)
-        at_the_end.callback(logging.disable, logging.NOTSET)
-        # An edit and `update-initramfs` each start a run, so one may have to wait for the other.
+        cleanup.callback(logging.disable, logging.NOTSET)
+        # Editing the configuration file and `update-initramfs` can each start a run at once.
         with suppress(OSError):
             lock = os.open(files.locate(DEFAULT_CONFIG.parent), os.O_RDONLY)
-            at_the_end.callback(os.close, lock)
+            cleanup.callback(os.close, lock)
             fcntl.flock(lock, fcntl.LOCK_EX)
-        # Also after a file that was refused: the module may take only a node that has steps.
-        at_the_end.callback(_store_module_options, files)
-        # systemd does not tell of an edit that is made while this runs.
-        while seen != (seen := _last_change(config_path)):
-            # A link into a partition that is not mounted must not delete the steps.
+        # Done even if the configuration file is rejected, because the kernel module may only
+        # take over a node that has a .steps file.
+        cleanup.callback(_store_module_options, files)
+        # Repeat until the file is unchanged: systemd does not report an edit made during a run.
+        while ctime_ns != (ctime_ns := _ctime_ns(config_path)):
+            # A symlink into an unmounted partition must not cause the files to be deleted.
             configured = must_exist or files.has_entry(DEFAULT_CONFIG)
-            problems = update.run(config_path if configured else None)
+            problems = updater.run(config_path if configured else None)
     steps = b"".join(map(files.read, files.of_panels("*.steps")))
     if files.has_entry(IN_INITRAMFS) and files.read(IN_INITRAMFS) != steps:
         print(f"The first light in the initramfs is stale; {rebuild_advice()}", file=sys.stderr)
@@ -65,7 +70,7 @@ def first_light(config_path: Path | None, tree_path: Path | None, root: Path | N
         raise CommandError("\n".join(problems))
 
 
-def _last_change(path: Path) -> int | None:
+def _ctime_ns(path: Path) -> int | None:
     with suppress(OSError):
         return path.stat().st_ctime_ns
     return None
@@ -77,8 +82,8 @@ def _content(path: Path) -> bytes:
     return b""
 
 
-class _Update:
-    """Writes each panel's steps: from the tree at `tree_path`, or else from the running board."""
+class _Updater:
+    """Generates the files from the device tree at `tree_path` or, if None, the running board."""
 
     def __init__(self, files: Files, tree_path: Path | None) -> None:
         self._files = files
@@ -88,15 +93,15 @@ class _Update:
 
     @cached_property
     def _tree(self) -> Tree:
-        with reading_a_tree():
+        with convert_tree_errors():
             return read_tree(self._tree_path) if self._has_tree else Tree.empty()
 
     def run(self, config_path: Path | None) -> list[str]:
-        """Returns the problems. With no configuration, no panel has steps."""
+        """Updates the files and returns the problems. Without `config_path`, removes the files."""
         files, config = self._files, _content(config_path) if config_path else b""
         may_be_a_chroot = self._on_board and not HAS_BOOTED.exists()
         if may_be_a_chroot and files.are_from(config):
-            # This machine's devices and tree would be those of the host.
+            # In a chroot, the devices and the device tree would be those of the build host.
             return []
         chips = chips_for(load(config_path)) if config_path else {}
         paths = {
@@ -111,20 +116,20 @@ class _Update:
             for problem in self._write_panel(name, chip, paths[name])
         ]
         _store_module_options(files)
-        # With no checksums, the next boot runs this again and so tells of the problems again.
+        # Without checksums, the next boot runs this command again and reports the problems again.
         with suppress(OSError):
             complete = chips and not problems
             files.store(CHECKSUMS, files.checksums(config, self._tree) if complete else "")
-        return problems + [OFF_THE_BOARD] * (may_be_a_chroot and bool(problems))
+        return problems + [IMAGE_HINT] * (may_be_a_chroot and bool(problems))
 
     def _write_panel(self, name: str, chip: Chip, path: Path) -> Iterator[str]:
-        """Yields each problem, as the rest of a sentence that starts with the panel's name."""
-        places = (
+        """Writes one panel's file. Yields each problem, worded to follow the panel's name."""
+        device_paths = (
             BoardDevicePaths(SYS, self._tree) if self._on_board else TreeDevicePaths(self._tree)
         )
         try:
             if not isinstance(chip, Kernel):
-                text = steps_file(name, chip, places)
+                text = steps_file(name, chip, device_paths)
             elif self._has_tree:
                 text = rescue_file.from_tree(self._tree, chip)
             else:
@@ -136,7 +141,7 @@ class _Update:
         if _store(self._files, path, text):
             print(f"{name}: wrote {self._files.locate(path)}")
         if self._on_board:
-            for cause in _lacks_of_the_kernel(chip):
+            for cause in _missing_kernel_support(chip):
                 yield f"has no first light, and no rescue after a failed start: {cause}"
         else:
             yield from self._missing_fault_pins(chip)
@@ -150,8 +155,8 @@ class _Update:
                 yield f"has a first light, but pins.{role} is not found: {error}"
 
 
-def _lacks_of_the_kernel(chip: Chip) -> Iterator[str]:
-    """Yields what the script needs of the running kernel, and does not get."""
+def _missing_kernel_support(chip: Chip) -> Iterator[str]:
+    """Yields each feature that the boot script needs and the running kernel lacks."""
     if isinstance(chip, Kernel):
         try:
             find_backlight(SYS, chip.config.device_name)
@@ -167,6 +172,7 @@ def _store_module_options(files: Files) -> None:
 
 
 def _store(files: Files, path: Path, text: str) -> bool:
+    """Writes a file, or removes it if `text` is empty. Returns whether anything changed."""
     try:
         return files.store(path, text)
     except OSError as error:

@@ -1,4 +1,7 @@
-"""`ledblctl inhibit`. The panels stay awake until this process leaves the bus."""
+"""`ledblctl inhibit`: keeps panels awake while a command runs.
+
+The daemon releases the inhibitors when this process disconnects from the bus.
+"""
 
 import signal
 import subprocess
@@ -8,26 +11,26 @@ from contextlib import suppress
 from ledbld.cli.client import Client, RemotePanel
 from ledbld.cli.common import CommandError
 
-# As a shell has them.
+# The same exit statuses as a shell uses.
 EXIT_NOT_EXECUTABLE, EXIT_NOT_FOUND, EXIT_SIGNALLED = 126, 127, 128
 
 
 def inhibit(client: Client, panels: list[RemotePanel], why: str, command: list[str]) -> int:
-    """Returns the command's exit status."""
+    """Runs `command` with the idle timeouts inhibited, and returns its exit status."""
 
-    def hold() -> None:
+    def add_inhibitors() -> None:
         for panel in panels:
             panel.call("Inhibit", "s", why)
 
-    def hold_through_restarts() -> None:
+    def renew_after_restarts() -> None:
         for _ in filter(None, client.events()):
             with suppress(CommandError):
-                hold()
+                add_inhibitors()
 
     client.subscribe(to_changes=False)
     for panel in panels:
         panel.call("ReportActivity")
-    hold()
+    add_inhibitors()
     # A terminal sends these to the command as well. A handler, unlike SIG_IGN, is not inherited.
     for number in (signal.SIGINT, signal.SIGQUIT):
         if signal.getsignal(number) is not signal.SIG_IGN:
@@ -40,6 +43,6 @@ def inhibit(client: Client, panels: list[RemotePanel], why: str, command: list[s
         raise CommandError(message, status) from error
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: process.send_signal(number))
-    threading.Thread(target=hold_through_restarts, daemon=True).start()
+    threading.Thread(target=renew_after_restarts, daemon=True).start()
     status = process.wait()
     return status if status >= 0 else EXIT_SIGNALLED - status

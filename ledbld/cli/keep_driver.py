@@ -1,4 +1,4 @@
-"""`ledbld probe --keep-driver`: a `kernel` panel for each screen that has a backlight device."""
+"""`ledbld probe --keep-driver`: prints a configuration that uses kernel backlight devices."""
 
 import json
 import re
@@ -21,7 +21,7 @@ from ledbld.config.schema import Brightness, PanelConfig
 from ledbld.output.usable_range import usable_range
 from ledbld.policy.raw_levels import RawLevels
 
-MORE = """\
+OPTIONAL_TABLES = """\
 # Remove the # from what you want. Leave [keys] out where a desktop handles the keys.
 # [panel.main.keys]
 # [panel.main.idle]
@@ -30,10 +30,11 @@ MORE = """\
 
 
 def print_panels(sys: Path = SYS) -> None:
+    """Prints a `kernel` panel for each display with a backlight device. `sys` is the sysfs root."""
     names: list[str] = []
     for device, *others in display_backlights(sys)[:MAX_PANELS]:
         try:
-            facts = backlight_info(sys, device)
+            info = backlight_info(sys, device)
         except DeviceError as error:
             print(f"# Left out: {error}.")
             continue
@@ -41,20 +42,21 @@ def print_panels(sys: Path = SYS) -> None:
         names.append(f"{name}_{len(names)}" if name in names else name)
         table, driver = f"panel.{names[-1]}", driver_name(device)
         of_driver = f", from the driver {driver}" if driver else ""
-        print(f"# The device {device.name}{of_driver}, with the steps 0 to {facts.max_raw}.")
+        print(f"# The device {device.name}{of_driver}, with the steps 0 to {info.max_raw}.")
         print(f'[{table}]\nchip = "{KERNEL}"\n')
-        for line in (*_backlight(sys, table, device, others), *_brightness(table, device, facts)):
+        for line in (*_backlight(sys, table, device, others), *_brightness(table, device, info)):
             print(line)
     if not names:
         raise CommandError(
             "the kernel has no backlight device to use; load its driver, or run `ledbld probe` "
             "with no option to drive the pins"
         )
-    print(MORE)
+    print(OPTIONAL_TABLES)
 
 
 def _backlight(sys: Path, table: str, device: Path, others: list[Path]) -> Iterator[str]:
-    # The only device needs no name, and so may get another on another port, board or kernel.
+    """Yields the `[backlight]` table. `others` are the same display's other devices."""
+    # A sole device is left unnamed, because its name can differ on another port, board or kernel.
     if list_backlights(sys) == [device]:
         return
     yield f"[{table}.backlight]\nname = {json.dumps(stable_name(sys, device))}"
@@ -65,12 +67,13 @@ def _backlight(sys: Path, table: str, device: Path, others: list[Path]) -> Itera
     yield ""
 
 
-def _brightness(table: str, device: Path, facts: BacklightInfo) -> Iterator[str]:
-    brightness, usable = Brightness(), usable_range(Kernel(PanelConfig(chip=KERNEL)), facts).usable
-    step = int(read_attribute(device / "brightness") or 0)
-    if step < facts.quirks.first_visible:
+def _brightness(table: str, device: Path, info: BacklightInfo) -> Iterator[str]:
+    """Yields a `[brightness]` table whose default is the current brightness, if that is visible."""
+    brightness, usable = Brightness(), usable_range(Kernel(PanelConfig(chip=KERNEL)), info).usable
+    raw = int(read_attribute(device / "brightness") or 0)
+    if raw < info.quirks.first_visible:
         return
-    percent = 100 * RawLevels(usable, brightness).level_of(step) / brightness.max
+    percent = 100 * RawLevels(usable, brightness).level_of(raw) / brightness.max
     yield f"[{table}.brightness]\ndefault_percent = {percent:g}  # the light as it is now"
     if percent < brightness.restore_min_percent:
         yield f"restore_min_percent = {percent:g}  # so that a boot may give so little"

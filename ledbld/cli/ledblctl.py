@@ -1,4 +1,7 @@
-"""The `ledblctl` command. A key binding runs it for every press, so it imports little."""
+"""The `ledblctl` command: its entry point, and the subcommands that have no module of their own.
+
+A key binding runs it on every key press, so it imports as little as possible at start-up.
+"""
 
 import argparse
 import sys
@@ -7,76 +10,79 @@ from collections.abc import Iterator
 from typing import Any
 
 from ledbld.cli import report
-from ledbld.cli.client import EVERY_PANEL, Client, RefusedError, RemotePanel
+from ledbld.cli.client import EVERY_PANEL, Client, RemotePanel, RequestError
 from ledbld.cli.common import run_command
 from ledbld.cli.ledblctl_arguments import Value, parse_arguments
 
-LARGEST = 2**31 - 1
-FOR_EVERY_PANEL = ("info", "faults", "metrics")
+INT32_MAX = 2**31 - 1
+# These subcommands cover all panels by default. The others default to the first panel.
+ALL_PANEL_COMMANDS = ("info", "faults", "metrics")
 
-# Ten cycles at the lowest frequency that a ROHM chip takes.
-DWELL_S = 0.1
-FADE_MS = 1000
-START_S = 2
+# How long a sweep holds each level: ten cycles at the ROHM chips' minimum PWM frequency.
+SWEEP_DWELL_S = 0.1
+SWEEP_FADE_MS = 1000
+SWEEP_TIMEOUT_S = 2
 
 
-def _steps(highest: int) -> Iterator[tuple[int, int]]:
-    """Yields each level with its fade. The period changes most near the two ends."""
-    middle = highest // 2
-    for level in (1, highest, 1, middle, highest - 1, highest, highest - 1, 2, 1):
+def _sweep_levels(max_level: int) -> Iterator[tuple[int, int]]:
+    """Yields (level, fade in ms) pairs. Most are near the ends, where the period changes most."""
+    middle = max_level // 2
+    for level in (1, max_level, 1, middle, max_level - 1, max_level, max_level - 1, 2, 1):
         yield level, 0
-    yield highest, FADE_MS
-    yield 1, FADE_MS
-    for level in (0, 1, highest, 0, highest, middle, 0, middle):
+    yield max_level, SWEEP_FADE_MS
+    yield 1, SWEEP_FADE_MS
+    for level in (0, 1, max_level, 0, max_level, middle, 0, middle):
         yield level, 0
 
 
-def sweep(panel: RemotePanel) -> None:
-    """Drives each step. The daemon puts the level back, even if this process is killed."""
+def _sweep(panel: RemotePanel) -> None:
+    """Previews a sequence of levels, to be captured for `ledbld verify`.
+
+    The daemon restores the level afterwards, even if this process is killed.
+    """
     if not panel.properties["Power"]:
-        raise RefusedError(f"{panel.name} is switched off; run `ledblctl on` first")
+        raise RequestError(f"{panel.name} is switched off; run `ledblctl on` first")
     (cookie,) = panel.call("Inhibit", "s", "ledblctl sweep")
     try:
         panel.call("ReportActivity")
-        for level, fade_ms in _steps(panel.properties["MaxBrightness"]):
+        for level, fade_ms in _sweep_levels(panel.properties["MaxBrightness"]):
             panel.call("PreviewBrightness", "uu", level, fade_ms)
-            # With no pause in the dark, the chip gets the shortest reset that ledbld makes.
+            # No pause at level 0, so that the chip gets the shortest reset that ledbld generates.
             if level:
                 time.sleep(fade_ms / 1000)
-                _await_level(panel, level)
-                time.sleep(DWELL_S)
+                _wait_for_level(panel, level)
+                time.sleep(SWEEP_DWELL_S)
     finally:
         panel.call("EndPreview")
         panel.call("Uninhibit", "u", cookie)
 
 
-def _await_level(panel: RemotePanel, level: int) -> None:
-    # The idle ceiling may still be lifting.
-    deadline = time.monotonic() + START_S + panel.properties["FadeMs"] / 1000
+def _wait_for_level(panel: RemotePanel, level: int) -> None:
+    """Waits until the panel drives `level`. Raises `RequestError` on a fault or a timeout."""
+    # The panel may still be fading up from its idle ceiling.
+    deadline = time.monotonic() + SWEEP_TIMEOUT_S + panel.properties["FadeMs"] / 1000
     while True:
         panel.refresh()
         if panel.properties["State"] in ("recovering", "faulted"):
-            raise RefusedError(
-                f"{panel.name} has a fault; see `ledblctl faults`, and mend that first"
-            )
+            raise RequestError(f"{panel.name} has a fault; see `ledblctl faults`, and fix it first")
         if panel.properties["ActualBrightness"] == level:
             return
         if time.monotonic() > deadline:
             limit = panel.properties["LimitedBy"] or "another program"
-            raise RefusedError(
-                f"{panel.name} is limited by {limit}, and a sweep needs every level; end its "
-                "cause, or take its table out of the configuration and reload"
+            raise RequestError(
+                f"{panel.name} is limited by {limit}, and a sweep needs every level; remove the "
+                "cause, or remove its table from the configuration file and reload"
             )
-        time.sleep(DWELL_S / 10)
+        time.sleep(SWEEP_DWELL_S / 10)
 
 
-def _text(word: str) -> str:
-    """Returns a word as valid UTF-8, which is all that the bus takes."""
+def _valid_utf8(word: str) -> str:
+    """Replaces invalid UTF-8 in a command-line argument, because D-Bus would reject it."""
     return word.encode(errors="replace").decode()
 
 
 def _set(panel: RemotePanel, value: Value, fade_ms: int | None) -> None:
-    levels = min(value.levels(panel.properties["MaxBrightness"]), LARGEST)
+    levels = min(value.levels(panel.properties["MaxBrightness"]), INT32_MAX)
     fade_ms = panel.properties["FadeMs"] if fade_ms is None else fade_ms
     if value.direction:
         panel.call("AdjustBrightness", "iu", value.direction * levels, fade_ms)
@@ -85,6 +91,7 @@ def _set(panel: RemotePanel, value: Value, fade_ms: int | None) -> None:
 
 
 def _change(panel: RemotePanel, options: argparse.Namespace) -> None:
+    """Applies a subcommand that changes state to one panel."""
     match options.command:
         case "set":
             _set(panel, options.value, options.fade)
@@ -99,15 +106,18 @@ def _change(panel: RemotePanel, options: argparse.Namespace) -> None:
         case "reset" | "sleep":
             panel.call(options.command.title())
         case "sweep":
-            sweep(panel)
+            _sweep(panel)
         case "inject":
-            panel.simulate("InjectFault", "su", _text(options.kind), options.duration or 0)
+            panel.simulate("InjectFault", "su", _valid_utf8(options.kind), options.duration or 0)
         case "clear":
             panel.simulate("ClearFaults")
 
 
-def _warn_of_an_io_error(panel: RemotePanel) -> None:
-    """Warns if the light may not have changed. The request is stored, so it has not failed."""
+def _warn_if_io_error(panel: RemotePanel) -> None:
+    """Warns if an I/O error may have kept the backlight from changing.
+
+    This is not a failure, because the daemon has stored the request.
+    """
     panel.refresh()
     if "io-error" in panel.properties["Faults"]:
         (history,) = panel.call("GetFaultHistory")
@@ -117,20 +127,20 @@ def _warn_of_an_io_error(panel: RemotePanel) -> None:
 
 
 def _change_all(panels: list[RemotePanel], options: argparse.Namespace) -> None:
-    """Changes each panel, also after another has refused."""
-    refusals = []
+    """Applies the subcommand to every panel, even if some reject it, and then reports errors."""
+    errors = []
     for panel in panels:
         try:
             _change(panel, options)
             if options.command in ("set", "on", "off", "auto"):
-                _warn_of_an_io_error(panel)
-        except RefusedError as error:
+                _warn_if_io_error(panel)
+        except RequestError as error:
             named = not panels[1:] or str(error).startswith(f"{panel.name} ")
-            refusals.append(str(error) if named else f"{panel.name}: {error}")
-    if refusals:
-        raise RefusedError("\n".join(refusals))
-    only_asks = options.command == "idle" and options.dim is None and options.off is None
-    if options.json or options.machine_readable or only_asks:
+            errors.append(str(error) if named else f"{panel.name}: {error}")
+    if errors:
+        raise RequestError("\n".join(errors))
+    is_query = options.command == "idle" and options.dim is None and options.off is None
+    if options.json or options.machine_readable or is_query:
         for panel in panels:
             panel.refresh()
         _info(panels, options)
@@ -143,27 +153,27 @@ def _print_json(panels: dict[str, Any]) -> None:
 
 
 def _info(panels: list[RemotePanel], options: argparse.Namespace) -> None:
-    every = [panel.properties for panel in panels]
+    per_panel = [panel.properties for panel in panels]
     if options.json:
-        _print_json({panel["Name"]: report.as_json(panel) for panel in every})
+        _print_json({panel["Name"]: report.as_json(panel) for panel in per_panel})
     elif options.command == "idle":
         line = report.idle_machine_line if options.machine_readable else report.idle_line
-        print(*map(line, every), sep="\n")
+        print(*map(line, per_panel), sep="\n")
     elif options.machine_readable:
-        print(*map(report.machine_line, every), sep="\n")
+        print(*map(report.machine_line, per_panel), sep="\n")
     else:
-        print(*(line for panel in every for line in report.info_lines(panel)), sep="\n")
+        print(*(line for panel in per_panel for line in report.info_lines(panel)), sep="\n")
 
 
 def _faults(panels: list[RemotePanel], options: argparse.Namespace) -> None:
-    every = [
+    per_panel = [
         (panel.properties, *panel.call("GetFaultHistory"), *panel.call("GetLifetime"))
         for panel in panels
     ]
     if options.json:
-        _print_json({panel[0]["Name"]: report.faults_as_json(*panel) for panel in every})
+        _print_json({panel[0]["Name"]: report.faults_as_json(*panel) for panel in per_panel})
     else:
-        print(*(line for panel in every for line in report.fault_lines(*panel)), sep="\n")
+        print(*(line for panel in per_panel for line in report.fault_lines(*panel)), sep="\n")
 
 
 def _monitor(client: Client, panels: list[RemotePanel], options: argparse.Namespace) -> None:
@@ -179,7 +189,7 @@ def _command() -> int:
     options = parse_arguments()
     client = Client(options.bus)
     panels = client.panels(options.device)
-    if options.device != EVERY_PANEL and options.command not in FOR_EVERY_PANEL:
+    if options.device != EVERY_PANEL and options.command not in ALL_PANEL_COMMANDS:
         del panels[1:]
     match options.command:
         case "info":
@@ -196,7 +206,7 @@ def _command() -> int:
         case "inhibit":
             from ledbld.cli.inhibit import inhibit
 
-            why = _text(options.why or " ".join(options.job))
+            why = _valid_utf8(options.why or " ".join(options.job))
             return inhibit(client, panels, why, options.job)
         case _:
             _change_all(panels, options)

@@ -1,4 +1,4 @@
-"""The command line of `ledblctl`. Each option may stand before or after the command."""
+"""Parses the command line of `ledblctl`. Options may come before or after the subcommand."""
 
 import argparse
 import re
@@ -32,7 +32,7 @@ COMMANDS = {
     "inject": "cause a fault in a simulated chip, such as led-open",
     "clear": "remove the causes of simulated faults",
 }
-# Each with its value's name, and the one command that takes it.
+# Maps each option to its argparse destination and the only subcommand that accepts it.
 COMMAND_OPTIONS = {
     "--fade": ("fade", "set"),
     "--for": ("duration", "inject"),
@@ -41,11 +41,14 @@ COMMAND_OPTIONS = {
     "--off": ("off", "idle"),
 }
 
-FORM = re.compile(r"(\+)?([0-9]{1,9}(?:\.[0-9]+(?=%))?)(%)?(?(1)|([+-])?)")
+VALUE_PATTERN = re.compile(r"(\+)?([0-9]{1,9}(?:\.[0-9]+(?=%))?)(%)?(?(1)|([+-])?)")
 
 
 class Value(NamedTuple):
-    """A level or a step. `direction` is 0 for an absolute value."""
+    """The argument of `set`: an absolute level or a relative change, optionally in percent.
+
+    `direction` is 1 to increase, -1 to decrease, and 0 for an absolute level.
+    """
 
     amount: float
     percent: bool
@@ -53,20 +56,22 @@ class Value(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Value":
-        if not (match := FORM.fullmatch(text)):
+        if not (match := VALUE_PATTERN.fullmatch(text)):
             raise ArgumentTypeError(
-                f"{text!r} is no level; write 500, 50%, +10, 10+, 10-, +10%, 10%+ or 10%-"
+                f"{text!r} is not a valid level; write 500, 50%, +10, 10+, 10-, +10%, 10%+ or 10%-"
             )
         before, amount, percent, after = match.groups()
         return cls(float(amount), bool(percent), {"+": 1, "-": -1, None: 0}[before or after])
 
     def levels(self, max_level: int) -> int:
+        """Returns the amount as a number of levels."""
         return level_at_percent(self.amount, max_level) if self.percent else int(self.amount)
 
 
 class _Parser(argparse.ArgumentParser):
+    """An argument parser whose errors have the same prefix for every subcommand."""
+
     def error(self, message: str) -> NoReturn:
-        """Exits with the same prefix for every command."""
         self.print_usage(sys.stderr)
         self.exit(EXIT_USAGE, f"ledblctl: error: {message}\n")
 
@@ -74,7 +79,7 @@ class _Parser(argparse.ArgumentParser):
 def _milliseconds(text: str) -> int:
     if not (text.isascii() and text.isdigit() and len(text) < 10):
         raise argparse.ArgumentTypeError(
-            f"{text!r} is no time; write whole milliseconds, as in 200"
+            f"{text!r} is not a valid time; write whole milliseconds, as in 200"
         )
     return int(text)
 
@@ -82,15 +87,15 @@ def _milliseconds(text: str) -> int:
 def _seconds(text: str) -> int:
     if not (text.isascii() and text.isdigit() and len(text) < 10 and int(text) <= WEEK_S):
         raise argparse.ArgumentTypeError(
-            f"{text!r} is no time; write whole seconds up to {WEEK_S}, or 0 for never"
+            f"{text!r} is not a valid time; write whole seconds up to {WEEK_S}, or 0 for never"
         )
     return int(text)
 
 
 def _parser() -> argparse.ArgumentParser:
-    # To ask for the terminal's width, argparse would import three compressors.
+    # A fixed width: to query the terminal, argparse imports shutil and three compression modules.
     formatter = partial(argparse.HelpFormatter, width=80)
-    # With defaults here, a command's parser would undo the options that came before it.
+    # No defaults here, or a subcommand's parser would overwrite the options given before it.
     shared = _Parser(add_help=False, argument_default=argparse.SUPPRESS, formatter_class=formatter)
     add = shared.add_argument
     add("--version", action="version", version=f"ledblctl {__version__}")
@@ -117,10 +122,11 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def parse_arguments() -> argparse.Namespace:
+    """Parses `sys.argv`. In the result, `job` is the command that `inhibit` runs."""
     parser, words, job = _parser(), sys.argv[1:], []
     if "--" in words:
         end = words.index("--")
-        # The job's own options must not be taken for ours.
+        # Options after -- belong to the command that `inhibit` runs.
         words, job = words[:end], words[end + 1 :]
         if "inhibit" not in words:
             words, job = words + job, []
@@ -136,5 +142,5 @@ def parse_arguments() -> argparse.Namespace:
         parser.error("inhibit takes a COMMAND, after --")
     for option, (name, command) in COMMAND_OPTIONS.items():
         if getattr(options, name) is not None and options.command != command:
-            parser.error(f"{option} goes only with {command}")
+            parser.error(f"{option} is valid only with {command}")
     return options

@@ -1,4 +1,4 @@
-"""The `ledbld` command."""
+"""The entry point of the `ledbld` command."""
 
 import os
 import signal
@@ -7,15 +7,15 @@ import sys
 
 def main() -> int:
     if is_daemon := sys.argv[1:2] == ["run"]:
-        # Before any slow import. They wait until the daemon can obey them.
-        held = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
-        signal.pthread_sigmask(signal.SIG_BLOCK, held)
+        # Block these before any slow import, so they stay pending until the daemon handles them.
+        blocked = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+        signal.pthread_sigmask(signal.SIG_BLOCK, blocked)
 
     from ledbld.cli.common import run_command
     from ledbld.cli.subcommands import command
 
     status = run_command("ledbld", command)
     if is_daemon:
-        # All is closed and saved. Python's own clean-up would only make a restart longer.
+        # Everything is closed and saved. Interpreter shutdown would only slow down a restart.
         os._exit(status)
     return status

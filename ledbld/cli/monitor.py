@@ -1,4 +1,7 @@
-"""`ledblctl monitor`. It outlives the daemon and the bus, as a status bar needs it to."""
+"""`ledblctl monitor`: prints the state of panels whenever it changes.
+
+It keeps running across restarts of the daemon and of the bus, as a status bar requires.
+"""
 
 import json
 import shutil
@@ -24,13 +27,14 @@ def as_machine_line(panel: Properties) -> str:
 
 
 def as_json_line(panel: Properties) -> str:
-    # The last three are the keys that waybar reads.
+    # `text`, `percentage` and `class` are the keys that waybar reads.
     percent = report.percent(panel)
     for_bars = {"text": f"{percent}%", "percentage": percent, "class": panel["State"]}
     return f"{json.dumps(report.as_json(panel) | for_bars)}\n"
 
 
 def as_bar(panel: Properties) -> str:
+    """Renders a bar graph that overwrites the current line of the terminal."""
     filled = -(-BAR_CELLS * panel["ActualBrightness"] // panel["MaxBrightness"])
     bar = ("#" * filled).ljust(BAR_CELLS, "-")
     line = f"{panel['Name']} [{bar}] {report.percent(panel):3}% {report.condition(panel)}"
@@ -38,15 +42,16 @@ def as_bar(panel: Properties) -> str:
 
 
 def monitor(client: Client, panels: list[RemotePanel], render: Callable[[Properties], str]) -> None:
+    """Prints `render` of each panel whenever that text changes, until SIGINT or SIGTERM."""
     shown: dict[str, str] = {}
     client.subscribe(to_changes=True)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     try:
-        # What has changed before the subscription is read as if the daemon had just come.
+        # The initial True forces a refresh, to pick up changes made before the subscription.
         for event in chain([True], client.events()):
             for panel in panels:
-                _take(event, panel)
+                _apply_event(event, panel)
                 if (text := render(panel.properties)) != shown.get(panel.path):
                     shown[panel.path] = text
                     print(text, end="", flush=True)
@@ -57,7 +62,8 @@ def monitor(client: Client, panels: list[RemotePanel], render: Callable[[Propert
             print()
 
 
-def _take(event: bool | tuple[str, Properties], panel: RemotePanel) -> None:
+def _apply_event(event: bool | tuple[str, Properties], panel: RemotePanel) -> None:
+    """Updates a panel's properties from an event of `Client.events`."""
     if isinstance(event, tuple):
         path, changed = event
         panel.properties |= changed if path == panel.path else {}

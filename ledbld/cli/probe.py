@@ -1,4 +1,7 @@
-"""`ledbld probe`. The listing is all comments, so the whole output is a configuration file."""
+"""`ledbld probe`: lists the board's devices and prints a configuration.
+
+The device list is printed as comments, so the whole output is a configuration file.
+"""
 
 import json
 import os
@@ -15,13 +18,14 @@ from ledbld.backend.linux.sysfs import SYS, TREE
 from ledbld.bringup.dt_import.overlay import overlay
 from ledbld.bringup.dt_import.panels import RunningPwm, panels
 from ledbld.cli.common import CommandError
-from ledbld.cli.device_tree import reading_a_tree
+from ledbld.cli.device_tree import convert_tree_errors
+from ledbld.config.constants import Role
 from ledbld.devicetree.nodes import Tree, read_tree
 from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT, other_backlights
 from ledbld.pwm_controllers.bcm2835 import Bcm2835
 from ledbld.pwm_controllers.catalog import recognise
 
-OLDEST_FOR_MODULE = (6, 1)
+MODULE_MIN_KERNEL = (6, 1)
 STARTER = """
 # A starter configuration. Check every value against the schematic, then run `ledbld check`.
 
@@ -77,45 +81,52 @@ def _named(devices: Iterable[survey.NamedDevice]) -> Iterator[str]:
     return (f"{key} = {_quoted(name)}: {about}" for key, name, about in devices)
 
 
-def _guess(lines: list[FoundLine], pattern: str) -> str | None:
-    """Returns the line whose name says what it is for. A wrong guess could do damage."""
+def _guess_line(lines: list[FoundLine], pattern: str) -> str | None:
+    """Returns the quoted name of a GPIO line whose name is unique and matches `pattern`.
+
+    Nothing but the name is used, because driving the wrong line could damage the board.
+    """
     counts = Counter(line.info.name for line in lines)
     names = (name for name, count in counts.items() if name and count == 1)
     return next((_quoted(name) for name in names if re.fullmatch(pattern, name, re.I)), None)
 
 
-def _fail_pin(lines: list[FoundLine], pin: str) -> str:
-    name = _guess(lines, rf"(.*[_-])?{pin}")
+def _fail_pin(lines: list[FoundLine], pin: Role) -> str:
+    """Returns the configuration line for a FAIL pin, commented out if no GPIO line matches."""
+    name = _guess_line(lines, rf"(.*[_-])?{pin}")
     return f"{pin} = {name}" if name else f'# {pin} = "THE-LINE-ON-{pin.upper()}"'
 
 
 def probe(tree_path: Path | None, overlay_path: Path | None, with_module: bool) -> None:
-    """Prints a configuration. For this board's own tree, it lists the devices too."""
+    """Prints a configuration and, for the running board's own device tree, the list of devices.
+
+    With `overlay_path`, also writes the overlay that releases the pwm-backlight nodes.
+    """
     tree_path = tree_path or TREE
-    own = tree_path.resolve() == TREE
-    if with_module and own:
-        _warn_of_an_old_kernel(os.uname().release)
-    with reading_a_tree():
-        tree = read_tree(tree_path) if tree_path.exists() or not own else Tree.empty()
+    is_running_board = tree_path.resolve() == TREE
+    if with_module and is_running_board:
+        _warn_if_kernel_too_old(os.uname().release)
+    with convert_tree_errors():
+        tree = read_tree(tree_path) if tree_path.exists() or not is_running_board else Tree.empty()
     nodes = tree.compatible_with(PWM_BACKLIGHT)
-    if not nodes and (overlay_path or not own):
+    if not nodes and (overlay_path or not is_running_board):
         raise CommandError(
             f"{tree_path} has no enabled pwm-backlight node, so there is none to take over"
-            + _instead_of_a_node(tree)
+            + _no_node_advice(tree)
         )
-    channels = list(survey.pwm_channels(SYS)) if own else []
-    if own:
+    channels = list(survey.pwm_channels(SYS)) if is_running_board else []
+    if is_running_board:
         _list_devices(channels, with_starter=not nodes)
     if nodes:
         running = {use.node: RunningPwm(use.chip, use.driver) for use in channels}
         print(*panels(tree, running, with_module), sep="\n")
     if overlay_path:
-        with reading_a_tree():
+        with convert_tree_errors():
             _write(overlay_path, overlay(tree, with_module))
 
 
-def _instead_of_a_node(tree: Tree) -> str:
-    """Returns the rest of the message for a tree that has no enabled pwm-backlight node."""
+def _no_node_advice(tree: Tree) -> str:
+    """Returns the rest of the error for a device tree with no enabled pwm-backlight node."""
     if disabled := [str(node) for node in tree.nodes if node.is_like(PWM_BACKLIGHT)]:
         return (
             f". Disabled: {', '.join(disabled)}. If an overlay enables it, apply that with "
@@ -123,14 +134,14 @@ def _instead_of_a_node(tree: Tree) -> str:
         )
     if others := [f"{node} ({node.texts('compatible')[0]})" for node in other_backlights(tree)]:
         return (
-            f". Another driver has {', '.join(others)}; run `ledbld probe --keep-driver` on the "
-            'board, or write a panel with chip = "kernel"'
+            f". Another driver controls {', '.join(others)}; run `ledbld probe --keep-driver` on "
+            'the board, or write a panel with chip = "kernel"'
         )
     return "; run `ledbld probe` on the board, with no option"
 
 
-def _warn_of_an_old_kernel(release: str) -> None:
-    if tuple(map(int, re.findall(r"\d+", release)[:2])) < OLDEST_FOR_MODULE:
+def _warn_if_kernel_too_old(release: str) -> None:
+    if tuple(map(int, re.findall(r"\d+", release)[:2])) < MODULE_MIN_KERNEL:
         print(
             f"ledbld: warning: the module needs Linux 6.1 or later, and this is {release}. With "
             "this overlay the display would get no picture; leave out --with-module",
@@ -159,6 +170,7 @@ def _list_devices(channels: list[survey.PwmChannelUse], with_starter: bool) -> N
 
 
 def _print_starter(channels: list[survey.PwmChannelUse], lines: list[FoundLine]) -> None:
+    """Prints a configuration template, filled in with the first available PWM channel."""
     usable = next((use for use in channels if use.holder in (None, "", survey.EXPORTED)), None)
     controller = usable and recognise(usable.driver)
     print(
@@ -166,8 +178,8 @@ def _print_starter(channels: list[survey.PwmChannelUse], lines: list[FoundLine])
             chip=_quoted(usable.chip if usable else "THE-PWM-CHIP"),
             channel=usable.channel if usable else 0,
             controller=f"controller = {_quoted(controller.NAME)}\n" if controller else "",
-            en=_guess(lines, r"(bl|backlight)[_-]?en(able)?") or '"THE-LINE-ON-EN"',
-            fail1=_fail_pin(lines, "fail1"),
-            fail2=_fail_pin(lines, "fail2"),
+            en=_guess_line(lines, r"(bl|backlight)[_-]?en(able)?") or '"THE-LINE-ON-EN"',
+            fail1=_fail_pin(lines, Role.FAIL1),
+            fail2=_fail_pin(lines, Role.FAIL2),
         )
     )

@@ -1,4 +1,4 @@
-"""A panel in words, for people and for programs."""
+"""Formats a panel's D-Bus properties for `ledblctl`, as text, JSON or Prometheus metrics."""
 
 import re
 import time
@@ -10,6 +10,7 @@ from ledbld.cli.client import Properties, RemotePanel
 from ledbld.config.constants import KERNEL
 
 History = Sequence[tuple[int, str, str, str]]
+"""The reply of GetFaultHistory: the time in µs, the fault, its detail and its outcome."""
 
 STATES = ("off", "starting", "on", "recovering", "faulted")
 FAULTS = ("fail1", "fail2", "no-output", "io-error", "thermal-sensor", "overridden")
@@ -30,6 +31,7 @@ HELP = {
 READINGS = {"ambient_lux": "ambient_light_lux", "temperature_c": "temperature_celsius"}
 
 Sample = tuple[str, dict[str, str], float]
+"""A metric's name, labels and value."""
 
 
 def percent(panel: Properties) -> int:
@@ -37,39 +39,43 @@ def percent(panel: Properties) -> int:
 
 
 def as_json(panel: Properties) -> dict[str, Any]:
+    """Returns the properties with snake_case names, and the level in percent."""
     named = {re.sub("(?<=.)(?=[A-Z])", "_", name).lower(): value for name, value in panel.items()}
     return named | {"percent": percent(panel)}
 
 
 def machine_line(panel: Properties) -> str:
-    level, highest = panel["AdjustableBrightness"], panel["MaxBrightness"]
-    return f"{panel['Name']},backlight,{level},{percent(panel)}%,{highest}"
+    """Returns a line in the format of `brightnessctl --machine-readable`."""
+    level, max_level = panel["AdjustableBrightness"], panel["MaxBrightness"]
+    return f"{panel['Name']},backlight,{level},{percent(panel)}%,{max_level}"
 
 
 def condition(panel: Properties) -> str:
+    """Returns the state, any limiting ceiling and the active faults, separated by commas."""
     limit = [f"limited by {panel['LimitedBy']}"] if panel["LimitedBy"] else []
     return ", ".join([panel["State"], *limit, *panel["Faults"]])
 
 
 def _fault_summary(panel: Properties) -> str:
     now = ", ".join(panel["Faults"]) or "none"
-    blind = "" if panel["FaultMonitoring"] else "; this board cannot see the chip's faults"
-    return f"{now} (since start: {panel['FaultCount']} raised, {panel['ResetCount']} resets){blind}"
+    note = "" if panel["FaultMonitoring"] else "; this board cannot see the chip's faults"
+    return f"{now} (since start: {panel['FaultCount']} raised, {panel['ResetCount']} resets){note}"
 
 
 def info_lines(panel: Properties) -> Iterator[str]:
-    level, highest = panel["AdjustableBrightness"], panel["MaxBrightness"]
+    level, max_level = panel["AdjustableBrightness"], panel["MaxBrightness"]
     auto = ", automatic" if panel["AutoBrightness"] else ""
     yield f"{panel['Name']} ({panel['Chip']}): {condition(panel)}"
-    yield f"  Brightness: {level} of {highest} ({percent(panel)}%){auto}"
+    yield f"  Brightness: {level} of {max_level} ({percent(panel)}%){auto}"
     yield f"  Driven now: {panel['ActualBrightness']}{_waveform(panel)}"
     yield f"  Faults:     {_fault_summary(panel)}"
 
 
 def _waveform(panel: Properties) -> str:
+    """Describes the PWM waveform, as a suffix for the line that shows the actual level."""
     period_ns, duty_ns = panel["PeriodNs"], panel["DutyNs"]
     if not period_ns and panel["Chip"] == KERNEL:
-        # Only pwm-backlight's waveform is known.
+        # Among kernel drivers, the waveform is known only for pwm-backlight.
         return ""
     if duty_ns in (0, period_ns):
         return ", steady" if panel["ActualBrightness"] else ""
@@ -134,7 +140,7 @@ def _samples(panel: RemotePanel) -> Iterator[Sample]:
 
 
 def metric_lines(panels: list[RemotePanel]) -> Iterator[str]:
-    """Yields Prometheus's text format. No label can hold a character that needs an escape."""
+    """Yields the Prometheus text format. No label can contain a character that needs escaping."""
     families = defaultdict(list)
     for panel in panels:
         for name, labels, value in _samples(panel):

@@ -1,4 +1,4 @@
-"""`ledbld run`."""
+"""`ledbld run`: sets up logging and runs the daemon on real or simulated hardware."""
 
 import argparse
 import logging
@@ -17,12 +17,12 @@ from ledbld.service.process import Paths, Service
 
 
 def _stderr_is_journal() -> bool:
-    # The variable alone proves nothing: a terminal that systemd started hands it on.
+    # The variable alone is not enough: a terminal started by systemd passes it to its children.
     status = os.fstat(sys.stderr.fileno())
     return os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"
 
 
-def start_logging() -> None:
+def _start_logging() -> None:
     handler: logging.Handler = logging.StreamHandler()
     if _stderr_is_journal():
         from systemd.journal import JournalHandler
@@ -35,7 +35,8 @@ def start_logging() -> None:
 def run(
     options: argparse.Namespace, config: Path, state_dir: Path | None, read: Callable[[], Config]
 ) -> None:
-    start_logging()
+    """Runs the daemon until it stops. `read` returns the contents of the file at `config`."""
+    _start_logging()
     try:
         service = Service(Paths(config, state_dir, options.runtime_dir), options.bus, read())
         if not options.simulate:

@@ -1,4 +1,4 @@
-"""The subcommands of `ledbld`. Each imports only what it needs."""
+"""Parses the command line of `ledbld` and runs the subcommand, importing only what it needs."""
 
 import argparse
 import gc
@@ -24,14 +24,14 @@ def _rate_hz(text: str) -> float:
     with suppress(ValueError):
         if 1 <= float(text) <= 1e12:
             return float(text)
-    raise argparse.ArgumentTypeError(f"{text!r} is no rate; write it in hertz, as in 24e6")
+    raise argparse.ArgumentTypeError(f"{text!r} is not a valid rate; write it in hertz, as in 24e6")
 
 
 def _volts(text: str) -> float:
     with suppress(ValueError):
         if -100 <= float(text) <= 100:
             return float(text)
-    raise argparse.ArgumentTypeError(f"{text!r} is no voltage; write it in volts, as in 1.65")
+    raise argparse.ArgumentTypeError(f"{text!r} is not a voltage; write it in volts, as in 1.65")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -129,16 +129,17 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(options: argparse.Namespace) -> None:
+    """Starts the daemon, with its imports arranged for a short start-up time."""
     from ledbld.config.reader import DEMO_PATH, start_reading
 
     config = options.config or (DEMO_PATH if options.simulate else DEFAULT_CONFIG)
     state_dir = options.state_dir or (None if options.simulate else DEFAULT_STATE_DIR)
     try:
-        # It works while the rest is imported.
+        # The configuration file is read in the background while the daemon is imported.
         read = start_reading(config, options.runtime_dir, state_dir)
         # PyGObject imports asyncio, which would load OpenSSL for a daemon that opens no port.
         sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]
-        # Imports make no garbage, and the search for it would take a tenth of their time.
+        # Imports create no garbage, and collection would take a tenth of the import time.
         gc.disable()
         from ledbld.cli.run import run
 
@@ -150,6 +151,7 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def command() -> int:
+    """Runs the subcommand in `sys.argv` and returns the exit status."""
     parser = _parser()
     options = parser.parse_args()
     if options.command == "run" and options.trace and not options.simulate:
@@ -175,9 +177,9 @@ def command() -> int:
         elif options.command == "verify":
             from ledbld.cli.verify import Options, verify
 
-            judged = options.capture, options.config or DEFAULT_CONFIG, options.device
+            inputs = options.capture, options.config or DEFAULT_CONFIG, options.device
             how = Options(dict(options.pin), options.invert, options.sample_rate, options.threshold)
-            return verify(*judged, how, options.json)
+            return verify(*inputs, how, options.json)
         elif options.keep_driver:
             if options.device_tree or options.overlay or options.with_module:
                 parser.error("--keep-driver changes nothing on the board; give it no other option")

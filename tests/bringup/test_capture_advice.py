@@ -1,4 +1,4 @@
-"""Each refusal names an edit or an option. These tests follow it, to the right result."""
+"""Following the advice in each error of `ledbld verify` leads to the correct result."""
 
 import gzip
 import re
@@ -15,7 +15,8 @@ LEVELS = [level for (level,) in sampled(STEPS, 500)[1]]
 VCD, CSV = vcd(STEPS), table(STEPS)
 
 
-def file(heading, row):
+def csv_file(heading, row):
+    """Returns a CSV file of the test waveform, with `row` as the format of each sample."""
     rows = (
         row.format(
             n=n, s=n / 2e6, us=n / 2, down=(len(LEVELS) - n) / 2, bit=bit, mv=20 + 3340 * bit
@@ -26,7 +27,7 @@ def file(heading, row):
 
 
 def columns(time, pwm, unit="s", separator=","):
-    """Keeps two columns, under the heading that the message gives."""
+    """Returns an edit that keeps two columns, under the heading that the error suggests."""
 
     def edit(text, message):
         heading = re.search(r'under the one line "(.*?)"', message)[1].replace("[s]", f"[{unit}]")
@@ -51,7 +52,8 @@ def sorted_by_time(text, _):
     return "\n".join([heading, *sorted(rows, key=lambda row: float(row.split(",")[1]))])
 
 
-def bit_1(text, message):
+def extract_bit_1(text, message):
+    """Replaces a column of bytes with its bit 1, under the heading that the error suggests."""
     name = re.search(r'headed "(.*?)"', message)[1]
     bits = re.sub(r"(?m)(?<=,)(0x\w+|\d+)(?=,$)", lambda byte: str(int(byte[0], 0) >> 1 & 1), text)
     return bits.replace("D7-D0", name)
@@ -68,72 +70,72 @@ def unchanged(text, _):
 RIGOL = "X,{},Start,Increment,\nSequence,{},0,{}"
 PIN, RATE = {"named": {"pwm": "CH1"}}, {"rate_hz": 2e6}
 BYTES = {"named": {"pwm": "D7-D0"}}
-# The file, the options that it is given, the advice, the edit, and the options after it.
+# The capture, the initial options, the expected advice, the edit, and the options for the retry.
 CASES = {
     "comments for a heading": (
-        file("#timebase=8(ps)\n,#voltbase=5(uV)\n#size=1300", "{s:.5E},{mv}.000"),
+        csv_file("#timebase=8(ps)\n,#voltbase=5(uV)\n#size=1300", "{s:.5E},{mv}.000"),
         *({}, "keep only the time", columns(0, 1), {}),
     ),
-    "no heading": (file("", "{us},{mv}"), {}, "keep only", columns(0, 1, "us"), {}),
-    "spaces": (file("t ch1", "{s:.7f}  {mv}"), {}, "spaces", columns(0, 1, separator=None), {}),
+    "no heading": (csv_file("", "{us},{mv}"), {}, "keep only", columns(0, 1, "us"), {}),
+    "spaces": (csv_file("t ch1", "{s:.7f}  {mv}"), {}, "spaces", columns(0, 1, separator=None), {}),
     "a long title": (
-        file("Setting,On\n" * 400, "{s:.7f},{mv}"),
+        csv_file("Setting,On\n" * 400, "{s:.7f},{mv}"),
         {},
         "keep only",
         columns(0, 1),
         {},
     ),
     "two times": (
-        file("Time [s],A,Time [s],PWM", "{s:.7f},0,{s:.7f},{bit}"),
+        csv_file("Time [s],A,Time [s],PWM", "{s:.7f},0,{s:.7f},{bit}"),
         *({}, "keep only", columns(2, 3), {}),
     ),
     "no unit": (
-        file("Time,PWM", "{us},{bit}"),
+        csv_file("Time,PWM", "{us},{bit}"),
         *({}, "with ms, us or ns", replacing("Time", "Time [us]"), {}),
     ),
     "no step": (
-        file(RIGOL.format("CH1", "Volt", "?"), "{n},{bit},"),
+        csv_file(RIGOL.format("CH1", "Volt", "?"), "{n},{bit},"),
         PIN,
         "give --sample-rate",
         only_the_pwm,
         RATE,
     ),
     "no times": (
-        file("Length,1300,\nCH1,", "{mv},"),
+        csv_file("Length,1300,\nCH1,", "{mv},"),
         PIN,
         "give --sample-rate",
         unchanged,
         PIN | RATE,
     ),
     "no name": (
-        file("Time [s],CH1", "{s:.7f},{bit}"),
+        csv_file("Time [s],CH1", "{s:.7f},{bit}"),
         {},
         "add --pin pwm=WIRE, with one of CH1",
         unchanged,
         PIN,
     ),
     "time counts down": (
-        file("#,Time(us),CH1(mV)", "{n},{down},{mv}"),
+        csv_file("#,Time(us),CH1(mV)", "{n},{down},{mv}"),
         *(PIN, "sort the rows by their time", sorted_by_time, PIN),
     ),
     "bytes": (
-        file(RIGOL.format("D7-D0", "", 5e-7), "{n},0x0{bit}{bit},").replace("0x011", "0x02"),
-        *(BYTES, "holds bytes", bit_1, {}),
+        csv_file(RIGOL.format("D7-D0", "", 5e-7), "{n},0x0{bit}{bit},").replace("0x011", "0x02"),
+        *(BYTES, "holds bytes", extract_bit_1, {}),
     ),
     "bytes that are called volts": (
-        file(RIGOL.format("D7-D0", "Volt", 5e-7), "{n},6{bit},").replace(",61,", ",62,"),
-        *(BYTES, "holds bytes", bit_1, {}),
+        csv_file(RIGOL.format("D7-D0", "Volt", 5e-7), "{n},6{bit},").replace(",61,", ",62,"),
+        *(BYTES, "holds bytes", extract_bit_1, {}),
     ),
     "a unit in each field": (
-        file("Time [s],PWM", "{s:.7f},{mv}mV"),
+        csv_file("Time [s],PWM", "{s:.7f},{mv}mV"),
         *({}, "only plain numbers", replacing("mV", ""), {}),
     ),
     "the same, with a threshold": (
-        file("Time [s],PWM", "{s:.7f},{mv}mV"),
+        csv_file("Time [s],PWM", "{s:.7f},{mv}mV"),
         *({"threshold_v": 1600}, "move any unit", replacing("mV", ""), {"threshold_v": 1600}),
     ),
     "a late voltage": (
-        file("Time [s],PWM", "{s:.7f},{bit}") + "0.0006040,0.1",
+        csv_file("Time [s],PWM", "{s:.7f},{bit}") + "0.0006040,0.1",
         *({}, "give --threshold", unchanged, {"threshold_v": 0.5}),
     ),
     "decimal commas": (
@@ -161,7 +163,7 @@ CASES = {
     ),
     "no time scale": (
         VCD.replace("$timescale 1 ns $end", ""),
-        *({}, "begin the file", lambda text, told: re.search('"(.*)"', told)[1] + "\n" + text, {}),
+        *({}, "begin the file", lambda text, err: re.search('"(.*)"', err)[1] + "\n" + text, {}),
     ),
     "a bad time scale": (
         VCD.replace("1 ns", "1 tick"),
@@ -186,7 +188,7 @@ CASES = {
 }
 
 
-def assert_right(found):
+def assert_correct_result(found):
     assert found["status"] == 0
     assert (found["shortest_on_ns"], found["shortest_off_ns"]) == (50_000, 50_000)
 
@@ -194,18 +196,18 @@ def assert_right(found):
 @pytest.mark.parametrize(
     ("capture", "options", "advice", "edit", "then"), CASES.values(), ids=CASES
 )
-def test_the_advice_leads_to_the_result(judged, capture, options, advice, edit, then):
-    with pytest.raises(CommandError, match=advice) as refusal:
-        judged(generic(), capture, **options)
-    assert_right(judged(generic(), edit(capture, str(refusal.value)), **then))
+def test_following_the_advice_fixes_the_error(verify, capture, options, advice, edit, then):
+    with pytest.raises(CommandError, match=advice) as error:
+        verify(generic(), capture, **options)
+    assert_correct_result(verify(generic(), edit(capture, str(error.value)), **then))
 
 
-def test_sigroks_analog_channels_can_be_exported_as_csv(judged, tmp_path):
+def test_sigroks_analog_channels_can_be_exported_as_csv(verify, tmp_path):
     (tmp_path / "raw").write_bytes(bytes(20 + 200 * level for level in LEVELS))
     source = "raw_analog:samplerate=2000000:format=U8"
     sigrok = ["sigrok-cli", "-i", tmp_path / "raw", "-I", source]
     subprocess.run([*sigrok, "-o", tmp_path / "analog.sr"], check=True)
     with pytest.raises(CommandError, match="export its analog channels as CSV"):
-        judged(generic(), tmp_path / "analog.sr", **PIN)
+        verify(generic(), tmp_path / "analog.sr", **PIN)
     exported = subprocess.check_output(["sigrok-cli", "-i", tmp_path / "analog.sr", "-O", "csv"])
-    assert_right(judged(generic(), exported, **PIN))
+    assert_correct_result(verify(generic(), exported, **PIN))

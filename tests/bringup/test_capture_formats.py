@@ -1,4 +1,4 @@
-"""Captures as people bring them give the clean file's result, or a message with the cause."""
+"""Each variant of a capture format gives the same result, or an error that names the cause."""
 
 import random
 import zipfile
@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ledbld.bringup.capture import file, sigrok, source
-from ledbld.bringup.capture.file import opened
+from ledbld.bringup.capture import formats, reader, sigrok
+from ledbld.bringup.capture.formats import open_capture
 from ledbld.cli.common import CommandError
 from tests.support.boards import bd81a76, bd658x, generic
 from tests.support.captures import SCOPES, changes, pulses, scope, scope_wires, session, table, vcd
@@ -70,13 +70,13 @@ TEXT_FORMS = {
 
 @pytest.mark.parametrize("rate_hz", [None, 24e6])
 @pytest.mark.parametrize("form", TEXT_FORMS)
-def test_each_form_gives_the_clean_files_result(judged, form, rate_hz):
-    assert result(judged(GU, TEXT_FORMS[form](STEPS), rate_hz=rate_hz)) == RESULT
+def test_each_format_variant_gives_the_same_result(verify, form, rate_hz):
+    assert result(verify(GU, TEXT_FORMS[form](STEPS), rate_hz=rate_hz)) == RESULT
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-16-le", "utf-32"])
-def test_a_micro_sign_in_any_encoding(judged, encoding):
-    assert result(judged(GU, TEXT_FORMS["t/µs"](STEPS).encode(encoding))) == RESULT
+def test_a_micro_sign_in_any_encoding(verify, encoding):
+    assert result(verify(GU, TEXT_FORMS["t/µs"](STEPS).encode(encoding))) == RESULT
 
 
 @pytest.mark.parametrize("rate_hz", [None, 24e6])
@@ -84,69 +84,69 @@ def test_a_micro_sign_in_any_encoding(judged, encoding):
     ("capture", "message"),
     [
         (commas(table(STEPS)), "line 2: the row has 4 fields, and the heading has 3"),
-        (table(STEPS, "Time,{names}", "{us:.0f},{levels}"), "no unit that is known in 'Time'"),
-        (table(STEPS, "Time [ticks],{names}"), "no unit that is known in 'Time .ticks.'"),
+        (table(STEPS, "Time,{names}", "{us:.0f},{levels}"), "'Time' has no known unit"),
+        (table(STEPS, "Time [ticks],{names}"), "'Time .ticks.' has no known unit"),
         (table(STEPS, "Tempo,{names}"), "'Tempo' seems to hold times"),
         (table(STEPS, "Time [us],{names}", '"{us:,.0f}",{levels}'), "thousands or decimals"),
         (table(STEPS, "Time [s],PWM,PWM"), "two wires are called 'pwm'"),
-        (table(STEPS).replace("0.000000000", "NaN"), "line 2: 'NaN' is no time"),
+        (table(STEPS).replace("0.000000000", "NaN"), "line 2: 'NaN' is not a valid time"),
         (table(STEPS, "").lstrip(), "it has no heading"),
         (session(STEPS, 1000, method=zipfile.ZIP_LZMA), "a way that sigrok does not use"),
         (session(STEPS, 1000, first_member="other"), "a part of its samples is missing"),
-        (session(STEPS, 1000).replace(b"metadata", b"meta.txt"), "no sigrok file"),
+        (session(STEPS, 1000).replace(b"metadata", b"meta.txt"), "not a sigrok file"),
     ],
     ids=range(11),
 )
-def test_nothing_is_guessed(judged, capture, message, rate_hz):
+def test_an_ambiguous_or_unsupported_file_is_rejected(verify, capture, message, rate_hz):
     with pytest.raises(CommandError, match=message):
-        judged(GU, capture, rate_hz=rate_hz)
+        verify(GU, capture, rate_hz=rate_hz)
 
 
-def test_damaged_samples_are_noticed(judged):
+def test_corrupt_samples_are_detected(verify):
     whole = session(STEPS, 1000, method=zipfile.ZIP_STORED)
     with pytest.raises(CommandError, match="a damaged sigrok file"):
-        judged(GU, whole[:2000] + bytes([whole[2000] ^ 1]) + whole[2001:])
+        verify(GU, whole[:2000] + bytes([whole[2000] ^ 1]) + whole[2001:])
 
 
 @pytest.mark.parametrize(
     ("module", "capture"),
-    [(file, table(STEPS)), (source, table(STEPS)), (sigrok, session(STEPS, 1000))],
+    [(formats, table(STEPS)), (reader, table(STEPS)), (sigrok, session(STEPS, 1000))],
     ids=["file", "pipe", "unpacked"],
 )
-def test_a_capture_past_the_stated_size_is_refused(judged, monkeypatch, module, capture):
-    monkeypatch.setattr(module, "MOST_BYTES", 100)
+def test_a_capture_over_the_size_limit_is_rejected(verify, monkeypatch, module, capture):
+    monkeypatch.setattr(module, "MAX_BYTES", 100)
     with pytest.raises(CommandError, match="more than 4 GiB"):
-        judged(GU, capture)
+        verify(GU, capture)
 
 
-def on_channels(make):
+def channel_names(make):
     return dict(zip(("pwm", "en"), scope_wires(make), strict=True))
 
 
 @pytest.mark.parametrize("make", SCOPES)
-def test_an_oscilloscopes_file_with_noise(judged, make):
-    dice = random.Random(0)
-    capture = scope(make, STEPS, 2000, lambda _, level: 3.3 * level + dice.uniform(-0.2, 0.2))
-    found = judged(GU, capture, on_channels(make))
+def test_an_oscilloscopes_file_with_noise(verify, make):
+    rng = random.Random(0)
+    capture = scope(make, STEPS, 2000, lambda _, level: 3.3 * level + rng.uniform(-0.2, 0.2))
+    found = verify(GU, capture, channel_names(make))
     assert (result(found), found["sample_period_ns"]) == (RESULT, 2000)
     assert found["voltages"]["pwmdrv"]["threshold_v"] == pytest.approx(1.65, abs=0.1)
 
 
 def with_samples(*volts):
-    """A legal pulse, and then these samples."""
+    """Returns a CSV file with one legal pulse followed by these samples."""
     samples = [*[0] * 100, *[3.3] * 100, *[0] * 100, *volts, *[0] * 100]
     rows = (f"{count},{value}" for count, value in enumerate(samples))
     return "\n".join(["Time (us),PWM (V)", *rows])
 
 
-def test_hysteresis_keeps_a_noisy_edge_one_edge(judged):
-    found = judged(GU, with_samples(1.5, 1.8, 1.5, 1.8, *[3.3] * 100, 1.5, 1.8, 1.5))
+def test_hysteresis_counts_a_noisy_edge_once(verify):
+    found = verify(GU, with_samples(1.5, 1.8, 1.5, 1.8, *[3.3] * 100, 1.5, 1.8, 1.5))
     assert (found["status"], found["pulses"]) == (0, 2)
 
 
-def test_a_lower_threshold_shows_a_runt_pulse(judged):
-    assert judged(GU, with_samples(1.2, 1.2))["broken"] == {}
-    assert judged(GU, with_samples(1.2, 1.2), threshold_v=0.7)["broken"] == {"short-on-time": 1}
+def test_a_lower_threshold_shows_a_runt_pulse(verify):
+    assert verify(GU, with_samples(1.2, 1.2))["broken"] == {}
+    assert verify(GU, with_samples(1.2, 1.2), threshold_v=0.7)["broken"] == {"short-on-time": 1}
 
 
 @pytest.mark.parametrize(
@@ -159,21 +159,21 @@ def test_a_lower_threshold_shows_a_runt_pulse(judged):
         (generic(), 1.8, []),
     ],
 )
-def test_a_high_under_the_chips_input_threshold(judged, board, high_v, weak):
+def test_a_high_under_the_chips_input_threshold(verify, board, high_v, weak):
     steps = [*STEPS[:3], *pulses("pwm", 60, 60)]
     capture = scope("keysight", steps, 100, lambda _, level: high_v * level)
-    found = judged(board, capture, on_channels("keysight"))
+    found = verify(board, capture, channel_names("keysight"))
     assert [note.split()[3] for note in found["notes"]] == weak
     assert found["broken"] == ({"high-level": len(weak)} if weak else {})
 
 
-def test_a_threshold_for_a_digital_file_is_refused(judged):
+def test_a_threshold_for_a_digital_file_is_rejected(verify):
     with pytest.raises(CommandError, match="leave out --threshold"):
-        judged(GU, vcd(STEPS), threshold_v=1.5)
+        verify(GU, vcd(STEPS), threshold_v=1.5)
 
 
 def edges(found):
-    """Leaves out the repeats of a level, and the end."""
+    """Returns the set of level changes, without repeated levels and the end marker."""
     levels, kept = {}, set()
     for time_ns, wire, level in found:
         if wire and levels.get(wire) != bool(level):
@@ -194,10 +194,10 @@ def test_a_random_waveform_is_read_back_from_each_format(tmp_path, toggles):
     captures += [(session(steps, 250, (9, 3)), ("PWM", "EN"))]
     for content, names in captures:
         (path := tmp_path / "capture").write_bytes(content)
-        with opened(path, None, None, lambda share: None) as reader:
-            by_name = {str(wire): wire for wire in reader.wires}
+        with open_capture(path, None, None, lambda share: None) as capture:
+            by_name = {str(wire): wire for wire in capture.wires}
             pins = {by_name[name]: pin for name, pin in zip(names, levels, strict=True)}
-            found = edges(reader.changes(pins))
+            found = edges(capture.changes(pins))
         began_ns = min(found)[0]
         assert {(ns - began_ns, *rest) for ns, *rest in found} == edges(changes(steps)), content[
             :99

@@ -1,4 +1,4 @@
-"""The levels in an oscilloscope's file are where its samples mostly are."""
+"""Detection of the low and high levels in an oscilloscope capture."""
 
 import pytest
 
@@ -9,6 +9,7 @@ LOW, HIGH = 0.04, 3.24
 
 
 def capture(cycle, heading="PWM [V]", step_us=0.5):
+    """Returns a CSV file with four repetitions of the samples in `cycle`."""
     rows = (f"{count * step_us},{value}" for count, value in enumerate([cycle[-1], *cycle * 4]))
     return "\n".join([f"Time [us],{heading}", *rows])
 
@@ -26,16 +27,16 @@ CYCLES = {
 
 
 @pytest.mark.parametrize(("cycle", "on_ns"), CYCLES.values(), ids=CYCLES)
-def test_a_few_samples_move_neither_level(judged, cycle, on_ns):
-    found = judged(generic(), capture(cycle))
+def test_outliers_do_not_affect_the_levels(verify, cycle, on_ns):
+    found = verify(generic(), capture(cycle))
     assert found["status"] == 0
     assert found["shortest_on_ns"] == on_ns
     levels = found["voltages"]["pwm"]
     assert (levels["low_v"], levels["high_v"]) == (LOW, HIGH)
 
 
-def test_an_overshoot_does_not_hide_a_short_gap(judged):
-    found = judged(generic(), capture([8.4, 8.4, *[HIGH] * 197, LOW]))
+def test_an_overshoot_does_not_hide_a_short_gap(verify):
+    found = verify(generic(), capture([8.4, 8.4, *[HIGH] * 197, LOW]))
     assert found["broken"] == {"short-off-time": 3}
 
 
@@ -49,8 +50,8 @@ def test_an_overshoot_does_not_hide_a_short_gap(judged):
         ("PWM [mV]", 4, 340, 1),
     ],
 )
-def test_numbers_with_no_unit_give_the_times_and_no_voltage(judged, heading, low, high, status):
-    found = judged(MUV, capture([high] * 250 + [low] * 250, heading, 2))
+def test_without_a_unit_timing_is_checked_but_voltage_is_not(verify, heading, low, high, status):
+    found = verify(MUV, capture([high] * 250 + [low] * 250, heading, 2))
     assert found["status"] == status
     assert found["shortest_on_ns"] == 500_000
     assert found["voltages"]["pwmpow"]["in_volts"] == bool(status)
@@ -59,6 +60,6 @@ def test_numbers_with_no_unit_give_the_times_and_no_voltage(judged, heading, low
 
 
 @pytest.mark.parametrize(("enable", "status"), [(160, 0), (129, 3)])
-def test_with_no_unit_a_steady_wire_is_judged_by_the_pwms_levels(judged, enable, status):
+def test_without_a_unit_a_steady_wire_uses_the_pwm_threshold(verify, enable, status):
     cycle = [f"{pwm},{enable}" for pwm in [161] * 100 + [128] * 100]
-    assert judged(generic(), capture(cycle, "PWM,EN"))["status"] == status
+    assert verify(generic(), capture(cycle, "PWM,EN"))["status"] == status

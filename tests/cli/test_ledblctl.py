@@ -1,3 +1,5 @@
+"""The basic subcommands of `ledblctl`, its exit statuses and its start-up imports."""
+
 import json
 import os
 import pty
@@ -101,7 +103,7 @@ def test_failures_exit_1_with_the_cause(bus):
     assert "no light sensor" in failure("auto", "on")
 
 
-def test_monitor_in_a_pipe_outlives_the_daemon(bus):
+def test_monitor_in_a_pipe_survives_a_daemon_restart(bus):
     daemon = bus.daemon()
     lines, as_json = bus.spawn(*MONITOR), bus.spawn(*MONITOR, "--json")
     lines.wait_for_log("main 60% on\n")
@@ -117,7 +119,7 @@ def test_monitor_in_a_pipe_outlives_the_daemon(bus):
     assert lines.stop() == 0
 
 
-def test_monitor_ends_when_its_reader_does(bus):
+def test_monitor_exits_when_its_pipe_is_closed(bus):
     bus.daemon()
     monitor = bus.spawn(*MONITOR, stdout=subprocess.PIPE)
     monitor.stdout.readline()
@@ -143,7 +145,7 @@ def test_it_imports_nothing_heavy():
     assert not {"pydantic", "gpiod", "gi"} & set(modules)
 
 
-def test_every_command_shows_and_moves_the_level_in_force(bus):
+def test_commands_show_and_adjust_the_automatic_level(bus):
     bus.daemon(main=bd81a76(ambient={"device": "als", "curve": [[0, 20], [1000, 20]]}))
     monitor = bus.spawn(*MONITOR)
     assert (bus.busctl["Brightness"], bus.ledblctl("get").stdout) == (600, "200\n")

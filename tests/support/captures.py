@@ -1,15 +1,19 @@
-"""Waveforms, written in the formats of logic analysers and oscilloscopes."""
+"""Writes test waveforms in the file formats of logic analysers and oscilloscopes.
+
+A waveform is a list of `steps`, each either a (wire, level) pair or a delay in microseconds.
+"""
 
 import io
 import zipfile
 
 
 def pulses(pin, on_us, off_us, count=4):
+    """Returns the steps of `count` identical PWM cycles."""
     return [(pin, 1), on_us, (pin, 0), off_us] * count
 
 
 def changes(steps):
-    """A step is (wire, level), or microseconds to wait."""
+    """Yields (time in ns, wire, level) for each change, and then (end time, None, None)."""
     time_ns = 0
     for step in steps:
         if isinstance(step, tuple):
@@ -20,7 +24,7 @@ def changes(steps):
 
 
 def vcd(steps, rate="1 GHz"):
-    """Each wire begins at the level that it is first given."""
+    """Returns a VCD file. Each wire starts at the first level that it is given."""
     wires = dict.fromkeys(step[0] for step in steps if isinstance(step, tuple))
     lines = [f"$comment Acquisition at {rate} $end" * bool(rate), "$timescale 1 ns $end"]
     lines += [f"$var wire 1 {wire[-3:]} {wire.upper()} $end" for wire in wires]
@@ -41,7 +45,10 @@ def sampled(steps, step_ns):
 
 
 def session(steps, step_ns, probes=None, method=zipfile.ZIP_DEFLATED, first_member="logic-1-1"):
-    """Returns a .sr file. `probes` has each wire's channel, from 0. The others carry noise."""
+    """Returns a sigrok .sr file.
+
+    `probes` gives each wire's zero-based channel. The other channels carry noise.
+    """
     names, rows = sampled(steps, step_ns)
     probes = probes or range(len(names))
     size, mask = max(probes) // 8 + 1, sum(1 << probe for probe in probes)
@@ -75,7 +82,7 @@ def table(steps, heading="Time [s],{names}", row="{s:.9f},{levels}", separator="
     return "\n".join([heading.format(names=separator.join(levels).upper()), *rows, ""])
 
 
-# The lines above the rows, and a row, as each make writes them for two channels.
+# The header and the row format that each oscilloscope writes for two channels.
 SCOPES = {
     "keysight": ("x-axis,1,2\nsecond,Volt,Volt", "{s:+.9E},{a:+.6E},{b:+.6E}"),
     "rigol-ds1000z": (
@@ -105,7 +112,10 @@ SCOPES = {
 
 
 def scope(make, steps, step_ns, volts=lambda count, level: 3.3 * level):
-    """Returns an oscilloscope's CSV file of two wires."""
+    """Returns an oscilloscope's CSV file of two wires.
+
+    `make` is a key of `SCOPES`. `volts` maps a sample's index and logic level to its voltage.
+    """
     _, rows = sampled(steps, step_ns)
     heading, row = SCOPES[make]
     settings = {0: f"Record Length,{len(rows):e}", 1: "Horizontal Units,s", 2: "Source,CH1"}
@@ -119,5 +129,5 @@ def scope(make, steps, step_ns, volts=lambda count, level: 3.3 * level):
 
 
 def scope_wires(make):
-    """Returns the names of its two channels."""
+    """Returns the names that this oscilloscope gives to its two channels."""
     return {"keysight": ("1", "2"), "rigol-ds1000d": ("CH 1", "CH 2")}.get(make, ("CH1", "CH2"))

@@ -6,23 +6,27 @@ from itertools import accumulate, pairwise
 from math import inf, sqrt
 from typing import NamedTuple
 
-# Less than this is noise on a steady wire. A 3.3 V signal through a wrongly set 10× probe is more.
-LEAST_SWING_V = 0.25
-# No chip takes more for a low. So a spike on a high is not a second level.
-HIGHEST_LOW_V = 1.5
-# More than this is in some other unit than the heading says.
-HIGHEST_HIGH_V = 60
-MOST_STRAY_SAMPLES = 3
-# Without a unit, the noise is taken to be within so many of the converter's steps.
-NOISE_STEPS = 4
-# Of the swing: on each side of the threshold, and on each side of a level.
+# A smaller swing is noise on a steady wire. A 3.3 V signal measured with a wrongly set 10× probe
+# still exceeds it.
+MIN_SWING_V = 0.25
+# No chip reads a higher voltage as low, so a spike on a high wire is not a second level.
+MAX_LOW_V = 1.5
+# Higher values must be in a different unit from the one in the heading.
+MAX_HIGH_V = 60
+MAX_OUTLIERS = 3
+# Without a unit, noise is assumed to stay within this many ADC quantisation steps.
+NOISE_LSBS = 4
+# Fractions of the swing: the band on each side of the threshold, and on each side of a level.
 HYSTERESIS = LEVEL_WIDTH = 0.1
-# For a steady wire. It is above each chip's low, and below each chip's high.
+# The threshold for a steady wire: above every chip's input-low voltage, and below its input-high.
 STEADY_THRESHOLD_V = 1.0
 
 
 class WireLevels(NamedTuple):
-    """One wire's levels. On a steady wire, `low` and `high` are the same."""
+    """The low and high values of one wire, and the threshold between them.
+
+    On a steady wire, `low` equals `high`. `in_volts` is false if the unit is unknown.
+    """
 
     low: float
     high: float
@@ -43,20 +47,22 @@ class WireLevels(NamedTuple):
 
 
 class _Histogram:
+    """Sample counts by value, with cumulative totals for fast range queries."""
+
     def __init__(self, counts: Mapping[float, int]) -> None:
         self.values = sorted(counts)
         self._totals = [0, *accumulate(counts[value] for value in self.values)]
 
-    def count(self, least: float, most: float) -> int:
-        first, last = bisect_left(self.values, least), bisect_right(self.values, most)
+    def count(self, minimum: float, maximum: float) -> int:
+        first, last = bisect_left(self.values, minimum), bisect_right(self.values, maximum)
         return self._totals[last] - self._totals[first]
 
-    def median(self, least: float = -inf, most: float = inf) -> float:
-        below = self._totals[bisect_left(self.values, least)]
-        return self._at(below + self.count(least, most) / 2)
+    def median(self, minimum: float = -inf, maximum: float = inf) -> float:
+        below = self._totals[bisect_left(self.values, minimum)]
+        return self._at(below + self.count(minimum, maximum) / 2)
 
     def densest(self) -> float:
-        """Returns the middle of the narrowest range that holds a third of the samples."""
+        """Returns the median of the narrowest range that contains a third of the samples."""
         third = self._totals[-1] / 3
         ranges = [
             (value, self._at(below + third))
@@ -66,21 +72,22 @@ class _Histogram:
         return self.median(*min(ranges, key=lambda ends: ends[1] - ends[0]))
 
     def _at(self, count: float) -> float:
-        """Returns the value with which the samples reach this count."""
+        """Returns the value at which the cumulative sample count reaches `count`."""
         return self.values[max(bisect_left(self._totals, count), 1) - 1]
 
 
 def find_levels(counts: Mapping[float, int], in_volts: bool, threshold: float | None) -> WireLevels:
-    """Returns the levels, given how many samples have each value.
+    """Returns a wire's levels, given the number of samples with each value.
 
-    The levels are where the samples mostly are, so that ringing and stray samples do not count.
+    The levels are the values around which the samples cluster, so ringing and outliers do not
+    affect them. `threshold` overrides the automatic threshold.
     """
     samples = _Histogram(counts)
-    # A wrong unit shows in many samples, and a stray sample does not.
-    in_volts = in_volts and samples.count(HIGHEST_HIGH_V, inf) <= MOST_STRAY_SAMPLES
+    # A wrong unit affects many samples, so a few outliers are tolerated.
+    in_volts = in_volts and samples.count(MAX_HIGH_V, inf) <= MAX_OUTLIERS
     middle = _middle(samples, in_volts) if threshold is None else threshold
     if middle is not None and samples.values[0] <= middle < samples.values[-1]:
-        low, high = samples.median(most=middle), samples.median(least=middle + 1e-9)
+        low, high = samples.median(maximum=middle), samples.median(minimum=middle + 1e-9)
         found = (low + high) / 2
     else:
         low = high = samples.median()
@@ -89,24 +96,25 @@ def find_levels(counts: Mapping[float, int], in_volts: bool, threshold: float | 
 
 
 def _middle(samples: _Histogram, in_volts: bool) -> float | None:
-    """Returns a value between the two at which the samples gather, or None on a steady wire."""
-    values, usual = samples.values, samples.densest()
-    step = min((higher - lower for lower, higher in pairwise(values)), default=0)
-    is_fine = values[-1] - values[0] >= 3 * NOISE_STEPS * step
-    least_swing = LEAST_SWING_V if in_volts else NOISE_STEPS * step * is_fine
+    """Returns a value between the two clusters of samples, or None for a steady wire."""
+    values, dominant = samples.values, samples.densest()
+    lsb = min((higher - lower for lower, higher in pairwise(values)), default=0)
+    is_fine = values[-1] - values[0] >= 3 * NOISE_LSBS * lsb
+    min_swing = MIN_SWING_V if in_volts else NOISE_LSBS * lsb * is_fine
 
     def weight(other: float) -> float:
-        low, high = sorted((usual, other))
-        is_logic = low < min(high / 2, HIGHEST_LOW_V) and high >= LEAST_SWING_V
-        if high - low < least_swing or (in_volts and not is_logic):
+        low, high = sorted((dominant, other))
+        is_logic = low < min(high / 2, MAX_LOW_V) and high >= MIN_SWING_V
+        if high - low < min_swing or (in_volts and not is_logic):
             return 0
         swing, middle = high - low, (low + high) / 2
-        # Wide enough not to fall between two of the converter's steps.
-        width = max(LEVEL_WIDTH * swing, min(step, swing / 4))
-        near, before = (samples.count(each - width, each + width) for each in (other, middle))
-        # Noise and ringing only get rarer with the distance. A level has few samples before it.
-        # The root favours a short pulse over the ringing after it, and not a single stray sample.
-        return max(near - 2 * before, 0) * sqrt(swing)
+        # Wide enough not to fall between two ADC quantisation steps.
+        width = max(LEVEL_WIDTH * swing, min(lsb, swing / 4))
+        near, halfway = (samples.count(each - width, each + width) for each in (other, middle))
+        # Noise and ringing get steadily rarer with distance from the dominant level, whereas a
+        # real second level has few samples halfway to it. The square root favours a short pulse
+        # over the ringing after it, without favouring a single outlier.
+        return max(near - 2 * halfway, 0) * sqrt(swing)
 
     best = max(values, key=weight)
-    return (usual + best) / 2 if weight(best) else None
+    return (dominant + best) / 2 if weight(best) else None

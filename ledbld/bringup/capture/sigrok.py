@@ -1,6 +1,6 @@
-"""sigrok's session files (.sr).
+"""Reads sigrok session files (.sr).
 
-One is a zip archive. Its member `metadata` names the channels, and the members `logic-1-1`,
+The file is a zip archive. Its member `metadata` names the channels, and the members `logic-1-1`,
 `logic-1-2` and so on hold the samples. A sample has `unitsize` bytes, and probe N is its bit N − 1.
 """
 
@@ -14,9 +14,9 @@ from fractions import Fraction
 from typing import BinaryIO
 
 from ledbld.base.clock import SECOND
-from ledbld.bringup.capture.source import (
+from ledbld.bringup.capture.reader import (
     END,
-    MOST_BYTES,
+    MAX_BYTES,
     TOO_LARGE,
     CaptureError,
     Change,
@@ -25,9 +25,10 @@ from ledbld.bringup.capture.source import (
     Wire,
     rate_in,
 )
+from ledbld.config.constants import Role
 
-MOST_METADATA_BYTES = 1 << 16
-MOST_SAMPLE_BYTES = 64
+MAX_METADATA_BYTES = 1 << 16
+MAX_SAMPLE_BYTES = 64
 BLOCK_SAMPLES = 1 << 16
 SAVE_AGAIN = "save the capture again"
 # For `bytes.translate`: each table turns a byte into one of its bits.
@@ -35,7 +36,8 @@ BIT_TABLES = [bytes(byte >> bit & 1 for byte in range(256)) for bit in range(8)]
 
 
 @contextmanager
-def _damage_reported() -> Iterator[None]:
+def _convert_zip_errors() -> Iterator[None]:
+    """Converts the errors that a corrupt archive causes to `CaptureError`."""
     try:
         yield
     # zipfile raises RuntimeError for a password, and for a version that it does not know.
@@ -44,14 +46,14 @@ def _damage_reported() -> Iterator[None]:
 
 
 class SigrokReader(Reader):
-    """Reads a .sr file. `rate_hz` serves where the file states no rate."""
+    """Reads a .sr file. `rate_hz` is used if the file does not state a sample rate."""
 
     def __init__(self, file: BinaryIO, rate_hz: float | None, progress: Progress) -> None:
         super().__init__()
         self._progress = progress
-        with _damage_reported():
+        with _convert_zip_errors():
             self._archive = zipfile.ZipFile(file)
-            self._refuse_unbounded_members()
+            self._reject_unbounded_members()
             device = self._read_metadata()
             self._sample_bytes = int(device.get("unitsize", "1"))
         for key, name in device.items():
@@ -61,19 +63,20 @@ class SigrokReader(Reader):
         if not (self.wires and self._members):
             raise CaptureError("it has no logic channel; export its analog channels as CSV")
         highest_bit = max(int(wire.key) for wire in self.wires)
-        if not highest_bit // 8 < self._sample_bytes <= MOST_SAMPLE_BYTES:
+        if not highest_bit // 8 < self._sample_bytes <= MAX_SAMPLE_BYTES:
             raise CaptureError(f"its unitsize does not fit its channels; {SAVE_AGAIN}")
         self.rate_hz = rate_in(device.get("samplerate", "")) or rate_hz
         if not self.rate_hz:
             raise CaptureError("it states no sample rate; give --sample-rate")
         self._sample_ns = SECOND / Fraction(self.rate_hz)
 
-    def _refuse_unbounded_members(self) -> None:
+    def _reject_unbounded_members(self) -> None:
+        """Rejects an archive that is too large, or could exhaust memory when it is unpacked."""
         members = self._archive.infolist()
-        # zipfile never gives more than a member's stated size.
-        if sum(member.file_size for member in members) > MOST_BYTES:
+        # zipfile never returns more than a member's stated size.
+        if sum(member.file_size for member in members) > MAX_BYTES:
             raise CaptureError(TOO_LARGE)
-        # It unpacks the other methods with no limit on the memory.
+        # zipfile does not limit its memory use for the other compression methods.
         methods = {member.compress_type for member in members}
         if not methods <= {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
             raise CaptureError(f"it is packed in a way that sigrok does not use; {SAVE_AGAIN}")
@@ -81,10 +84,10 @@ class SigrokReader(Reader):
     def _read_metadata(self) -> Mapping[str, str]:
         if "metadata" not in self._archive.namelist():
             raise CaptureError(
-                "it is a zip archive, but no sigrok file; unpack it, or export it as CSV"
+                "it is a zip archive, but not a sigrok file; unpack it, or export it as CSV"
             )
         with self._archive.open("metadata") as member:
-            text = member.read(MOST_METADATA_BYTES).decode(errors="replace")
+            text = member.read(MAX_METADATA_BYTES).decode(errors="replace")
         parser = configparser.ConfigParser(interpolation=None, strict=False)
         try:
             parser.read_string(text)
@@ -93,7 +96,7 @@ class SigrokReader(Reader):
             raise CaptureError(f"its metadata names no device; {SAVE_AGAIN}") from error
 
     def _sample_members(self, stem: str) -> list[zipfile.ZipInfo]:
-        """Returns the members with the samples, in order. An old file has one, with no number."""
+        """Returns the members that hold samples, in order. An old file has one, unnumbered."""
         numbered = {
             int(match[1] or 1): member
             for member in self._archive.infolist()
@@ -104,9 +107,9 @@ class SigrokReader(Reader):
         return [member for _, member in sorted(numbered.items())]
 
     def _blocks(self) -> Iterator[bytes]:
-        """Yields whole samples. A member may end in the middle of one."""
+        """Yields blocks of whole samples. A member may end in the middle of a sample."""
         total, done, rest = sum(member.file_size for member in self._members), 0, b""
-        with _damage_reported():
+        with _convert_zip_errors():
             for member in self._members:
                 with self._archive.open(member) as file:
                     while data := file.read(BLOCK_SAMPLES * self._sample_bytes):
@@ -116,13 +119,13 @@ class SigrokReader(Reader):
                         rest = data[whole:]
                         yield data[:whole]
 
-    def changes(self, pins: Mapping[Wire, str]) -> Iterator[Change]:
+    def changes(self, pins: Mapping[Wire, Role]) -> Iterator[Change]:
         scale, divisor = self._sample_ns.as_integer_ratio()
-        places = [(*divmod(int(wire.key), 8), pin) for wire, pin in sorted(pins.items())]
+        bit_positions = [(*divmod(int(wire.key), 8), pin) for wire, pin in sorted(pins.items())]
         first = 0
         for block in self._blocks():
             found: list[Change] = []
-            for byte, bit, pin in places:
+            for byte, bit, pin in bit_positions:
                 bits = block[byte :: self._sample_bytes].translate(BIT_TABLES[bit])
                 index, level = 0 if bits else -1, bits.startswith(b"\1")
                 while index >= 0:

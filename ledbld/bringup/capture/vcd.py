@@ -1,48 +1,53 @@
-"""Value change dumps, from sigrok, Saleae Logic and the simulator."""
+"""Reads value change dump (VCD) files, as written by sigrok, Saleae Logic and the simulator."""
 
 import re
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from itertools import chain
 
-from ledbld.bringup.capture.source import (
+from ledbld.bringup.capture.reader import (
     END,
-    MEND_THE_LINE,
+    FIX_THE_LINE,
     CaptureError,
     Change,
     Lines,
     Reader,
     Wire,
+    invalid_time,
     rate_in,
 )
+from ledbld.config.constants import Role
 
 UNITS_NS = {
-    unit: Fraction(10**9, 1000**step)
-    for step, unit in enumerate(("s", "ms", "us", "ns", "ps", "fs"))
+    unit: Fraction(10**9, 1000**power)
+    for power, unit in enumerate(("s", "ms", "us", "ns", "ps", "fs"))
 }
-# With the values of VHDL's std_logic.
+# Includes the values of VHDL's std_logic.
 LEVELS = dict.fromkeys("0lL", False) | dict.fromkeys("1hH", True) | dict.fromkeys("xXzZuUwW-")
 NOT_WIRES = ("event", "real", "realtime", "shortreal", "string")
 SKIPPED_CHANNELS = (
     "sigrok has written this file with some channels off. If one of those is below a channel that "
     "is on, libsigrok 0.5 gives the wires the wrong samples. Verify the .sr file itself."
 )
-TIME_SCALE = 'begin the file with a line such as "$timescale 1 ns $end"'
-MOST_HEADER_LINES = 100_000
+ADD_TIMESCALE = 'begin the file with a line such as "$timescale 1 ns $end"'
+MAX_HEADER_LINES = 100_000
 
 
 class VcdReader(Reader):
+    """Reads a VCD file. Only signals that are one bit wide are listed as wires."""
+
     def __init__(self, lines: Lines) -> None:
         super().__init__()
-        self._known: set[str] = set()
+        self._codes: set[str] = set()
         self._scopes: list[str] = []
         self._unit_ns: Fraction | None = None
         self._lines = self._read_header(lines)
         if not self._unit_ns:
-            raise CaptureError(f"it has no $timescale, so its times mean nothing; {TIME_SCALE}")
-        self.step_ns = int(self._unit_ns)
+            raise CaptureError(f"it has no $timescale, so its times have no unit; {ADD_TIMESCALE}")
+        self.resolution_ns = int(self._unit_ns)
 
     def _read_header(self, lines: Lines) -> Lines:
+        """Parses the declarations, and returns the lines after $enddefinitions."""
         words: list[str] = []
         number = 0
         for number, line in lines:
@@ -54,16 +59,17 @@ class VcdReader(Reader):
                 elif words[:1] == ["$enddefinitions"]:
                     return chain([(number, " ".join(tokens))], lines)
                 else:
-                    self._declare(words, number)
+                    self._parse_declaration(words, number)
                     words = []
-            if number > MOST_HEADER_LINES or len(words) > MOST_HEADER_LINES:
+            if number > MAX_HEADER_LINES or len(words) > MAX_HEADER_LINES:
                 break
         raise CaptureError(
             'the header has no $enddefinitions; put "$enddefinitions $end" after the last $var',
             number,
         )
 
-    def _declare(self, words: list[str], number: int) -> None:
+    def _parse_declaration(self, words: list[str], number: int) -> None:
+        """Handles one header declaration. `number` is its line number, for error messages."""
         match words:
             case ["$comment", *text] if "Acquisition" in text:
                 self.rate_hz = rate_in(" ".join(text))
@@ -74,7 +80,8 @@ class VcdReader(Reader):
                 scale = re.fullmatch(r"([1-9]\d{0,8})(?:\.0*)?([munpf]?s)", "".join(text).lower())
                 if not scale:
                     raise CaptureError(
-                        f"{' '.join(text)!r:.40} is no time scale; write one such as 1 ns", number
+                        f"{' '.join(text)!r:.40} is not a valid time scale; write one such as 1 ns",
+                        number,
                     )
                 self._unit_ns = int(scale[1]) * UNITS_NS[scale[2]]
             case ["$scope", *_, name]:
@@ -82,20 +89,20 @@ class VcdReader(Reader):
             case ["$upscope"]:
                 del self._scopes[-1:]
             case ["$var", kind, width, code, *name] if name:
-                self._known.add(code)
+                self._codes.add(code)
                 if width == "1" and kind not in NOT_WIRES:
                     plain_name = " ".join(name).removesuffix("[0:0]").strip()
                     self.wires.append(Wire(plain_name, code, ".".join(self._scopes)))
             case ["$var", *_]:
-                raise CaptureError(f"a $var is incomplete; {MEND_THE_LINE}", number)
+                raise CaptureError(f"a $var is incomplete; {FIX_THE_LINE}", number)
 
-    def changes(self, pins: Mapping[Wire, str]) -> Iterator[Change]:
+    def changes(self, pins: Mapping[Wire, Role]) -> Iterator[Change]:
         assert self._unit_ns
         scale, divisor = self._unit_ns.as_integer_ratio()
         pin_by_code = {wire.key: pin for wire, pin in pins.items()}
-        meanings = {
+        decoded_tokens = {
             value + code: (pin_by_code.get(code), level)
-            for code in self._known
+            for code in self._codes
             for value, level in LEVELS.items()
         }
         time_ns, vector, in_comment = 0, "", False
@@ -107,20 +114,18 @@ class VcdReader(Reader):
                     if (pin := pin_by_code.get(token)) and vector[-1] in LEVELS:
                         yield time_ns, pin, LEVELS[vector[-1]]
                     vector = ""
-                elif meaning := meanings.get(token):
-                    if meaning[0]:
-                        yield time_ns, meaning[0], meaning[1]
+                elif decoded := decoded_tokens.get(token):
+                    if decoded[0]:
+                        yield time_ns, decoded[0], decoded[1]
                 elif token[0] == "#":
                     before_ns = time_ns
                     try:
                         time_ns = int(token[1:]) * scale // divisor
                     except ValueError:
-                        raise CaptureError(
-                            f"{token!r:.40} is no time; {MEND_THE_LINE}", number
-                        ) from None
+                        raise invalid_time(token, number) from None
                     if time_ns < before_ns:
                         raise CaptureError(
-                            f"the time runs backward at {token}; {MEND_THE_LINE}", number
+                            f"the time runs backward at {token}; {FIX_THE_LINE}", number
                         )
                 elif token[0] in "bBrRsS":
                     # A vector, a real number or a string. Its code is the next word.
@@ -129,6 +134,6 @@ class VcdReader(Reader):
                     in_comment = token == "$comment"
                 else:
                     raise CaptureError(
-                        f"{token!r:.40} is no value of any wire; {MEND_THE_LINE}", number
+                        f"{token!r:.40} is not a value of any wire; {FIX_THE_LINE}", number
                     )
         yield time_ns, END, None

@@ -1,1 +1,1 @@
-"""From a board's pwm-backlight nodes to a configuration, and to the overlay that hands over."""
+"""Converts the pwm-backlight nodes of a device tree to a configuration and an overlay."""

@@ -1,4 +1,4 @@
-"""The overlay that takes each pwm-backlight node away from the kernel's driver."""
+"""Generates the device tree overlay that releases pwm-backlight nodes from the kernel driver."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -13,6 +13,11 @@ UNLABELLED = "The tree has no labels, so these numbers hold only for this very t
 
 
 def overlay(tree: Tree, with_module: bool) -> str:
+    """Returns the source text of the overlay.
+
+    With `with_module`, each node is bound to the ledbld_bl module. Otherwise it is disabled, and
+    its pinctrl settings move to the PWM controller's node.
+    """
     changes: dict[Node, list[str]] = defaultdict(list)
     moved_pins: dict[Node, list[int]] = defaultdict(list)
     for node in tree.compatible_with(PWM_BACKLIGHT):
@@ -38,6 +43,7 @@ def overlay(tree: Tree, with_module: bool) -> str:
 
 
 def _without_module(tree: Tree, node: Node) -> Iterator[tuple[Node, str]]:
+    """Yields each node to modify, with a property line, in order to disable `node`."""
     yield node, 'status = "disabled";'
     for panel in tree.referring_to(node, "backlight"):
         yield panel, "backlight = <0>;  /* or its driver waits for the node for ever */"
@@ -56,6 +62,7 @@ def _default_pins(node: Node) -> tuple[int, ...]:
 
 
 def _pin_changes(tree: Tree, provider: Node, moved: list[int]) -> Iterator[str]:
+    """Yields the lines that add the pinctrl phandles `moved` to the provider's default state."""
     yield "/* It takes over the pins that the backlight's node set up. */"
     phandles = dict.fromkeys([*_default_pins(provider), *moved])
     labels = {phandle: tree.label(tree.at(phandle)) for phandle in phandles}

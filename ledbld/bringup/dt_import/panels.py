@@ -1,4 +1,4 @@
-"""Each pwm-backlight node as the text of a `generic` panel."""
+"""Generates the configuration of a `generic` panel for each pwm-backlight node."""
 
 import json
 import re
@@ -29,73 +29,83 @@ WHICH_CHIP = (
     "as in the examples. For any other, add its datasheet's limits:"
 )
 
-# Of the full light, by which the curve may pass a level of the table.
+# How far the curve may deviate from the node's table, as a fraction of full light output.
 CURVE_TOLERANCE = 0.001
 
 
 class Levels(NamedTuple):
-    """A table that falls is that of a board which `inverts`."""
+    """The keys of a panel's `[brightness]` table.
+
+    `inverts` is set if the node's brightness-levels decrease: the board then inverts the PWM.
+    """
 
     brightness: dict[str, Any]
     inverts: bool = False
 
 
 def levels_of(node: Node, period_ns: int | None) -> Levels:
+    """Returns the brightness settings that reproduce the kernel driver's levels for `node`."""
     if not (table := level_table(node)):
         return _default_levels(default_max_raw(period_ns))
-    highest = table.max_raw
-    shares = (table.value(step) / table.full_scale for step in range(highest + 1))
-    lights = [1 - share if table.falls else share for share in shares]
-    default = min(node.cell("default-brightness-level", highest), highest)
+    max_level = table.max_raw
+    fractions = (table.value(raw) / table.full_scale for raw in range(max_level + 1))
+    outputs = [1 - share if table.falls else share for share in fractions]
+    default = min(node.cell("default-brightness-level", max_level), max_level)
     brightness: dict[str, Any] = {
-        "max": min(max(highest, 2), MAX_LEVELS),
-        "default_percent": round(100 * max(default, 1) / highest, 4),
+        "max": min(max(max_level, 2), MAX_LEVELS),
+        "default_percent": round(100 * max(default, 1) / max_level, 4),
     }
-    if lights[1] < lights[-1]:
-        brightness |= {"floor_percent": round(100 * lights[1], 4), "curve": _curve(lights)}
+    if outputs[1] < outputs[-1]:
+        brightness |= {"floor_percent": round(100 * outputs[1], 4), "curve": _curve(outputs)}
     else:
-        # Every lit level is the same.
-        brightness["floor_percent"] = round(99.9 * lights[-1], 4)
-    if lights[-1] < 1:
-        brightness["ceiling_percent"] = round(100 * lights[-1], 4)
+        # All levels above 0 give the same output.
+        brightness["floor_percent"] = round(99.9 * outputs[-1], 4)
+    if outputs[-1] < 1:
+        brightness["ceiling_percent"] = round(100 * outputs[-1], 4)
     return Levels(brightness, table.falls)
 
 
-def _default_levels(highest: int) -> Levels:
-    percent = round(100 * ((highest + 1) // 2) / highest, 4)
-    return Levels({"max": highest, "default_percent": percent, "curve": "cie1931"})
+def _default_levels(max_level: int) -> Levels:
+    """Returns the settings for a node without brightness-levels, which uses the CIE 1931 curve."""
+    percent = round(100 * ((max_level + 1) // 2) / max_level, 4)
+    return Levels({"max": max_level, "default_percent": percent, "curve": "cie1931"})
 
 
-def _curve(lights: list[float]) -> str | list[list[float]]:
-    """Returns the curve's shape. The floor and the ceiling give its two ends."""
-    highest, span = len(lights) - 1, lights[-1] - lights[1]
-    corners = _corners(lights)
-    if len(corners) == 2:
+def _curve(outputs: list[float]) -> str | list[list[float]]:
+    """Returns the value of `brightness.curve`, scaled between the floor and the ceiling.
+
+    `outputs` holds the light output at each raw value, as a fraction of full.
+    """
+    max_level, span = len(outputs) - 1, outputs[-1] - outputs[1]
+    knots = _breakpoints(outputs)
+    if len(knots) == 2:
         return "linear"
     points = (
-        [round(100 * level / highest, 5), round(100 * (lights[level] - lights[1]) / span, 3)]
-        for level in corners
+        [round(100 * level / max_level, 5), round(100 * (outputs[level] - outputs[1]) / span, 3)]
+        for level in knots
     )
     return [[0, 0], *points]
 
 
-def _corners(lights: list[float]) -> list[int]:
-    """Returns a few levels, between which straight lines pass close to all the others."""
-    # The kernel rounds between the table's entries, and such steps need not be followed.
-    finest = min(high - low for low, high in pairwise(lights[1:]) if high > low)
-    tolerance = max(CURVE_TOLERANCE, min(finest, 5 * CURVE_TOLERANCE) if len(lights) > 256 else 0)
-    corners, least, most = [1], -1.0, 1.0
-    for level in range(2, len(lights)):
-        if not least <= (lights[level] - lights[corners[-1]]) / (level - corners[-1]) <= most:
-            corners.append(level - 1)
-            least, most = -1, 1
-        rise, run = lights[level] - lights[corners[-1]], level - corners[-1]
-        least, most = max(least, (rise - tolerance) / run), min(most, (rise + tolerance) / run)
-    return [*corners, len(lights) - 1]
+def _breakpoints(outputs: list[float]) -> list[int]:
+    """Returns the breakpoints of a piecewise linear approximation of `outputs`."""
+    # The kernel rounds when it interpolates the table. The curve need not follow that staircase.
+    finest = min(high - low for low, high in pairwise(outputs[1:]) if high > low)
+    tolerance = max(CURVE_TOLERANCE, min(finest, 5 * CURVE_TOLERANCE) if len(outputs) > 256 else 0)
+    knots, min_slope, max_slope = [1], -1.0, 1.0
+    for level in range(2, len(outputs)):
+        slope = (outputs[level] - outputs[knots[-1]]) / (level - knots[-1])
+        if not min_slope <= slope <= max_slope:
+            knots.append(level - 1)
+            min_slope, max_slope = -1, 1
+        rise, run = outputs[level] - outputs[knots[-1]], level - knots[-1]
+        min_slope = max(min_slope, (rise - tolerance) / run)
+        max_slope = min(max_slope, (rise + tolerance) / run)
+    return [*knots, len(outputs) - 1]
 
 
 class RunningPwm(NamedTuple):
-    """What only the running board tells of a PWM chip."""
+    """The details of a PWM chip that are available only on the running board."""
 
     name: str
     driver: PwmDriver
@@ -114,7 +124,7 @@ def _key(name: str, value: Any) -> str:
 
 
 def panels(tree: Tree, running: Mapping[str, RunningPwm], with_module: bool) -> Iterator[str]:
-    """Yields the configuration's lines. `running` is by the path of each PWM's node."""
+    """Yields the lines of the configuration. `running` is keyed by the path of the PWM's node."""
     names: set[str] = set()
     for number, node in enumerate(tree.compatible_with(PWM_BACKLIGHT), 1):
         name = re.sub(r"[^A-Za-z0-9]+", "_", node.name)[:28] if names else "main"
@@ -193,6 +203,7 @@ def _enable_key(tree: Tree, node: Node) -> str:
 
 
 def _unimported(tree: Tree, node: Node) -> Iterator[str]:
+    """Yields comments about the node's properties that are not imported."""
     if phandle := node.cell("power-supply"):
         yield _comment(f"Its supply, {tree.at(phandle)}, stays the kernel's, and stays on.")
     for name in ("post-pwm-on-delay-ms", "pwm-off-delay-ms"):

@@ -1,4 +1,4 @@
-"""What the readers of all formats share."""
+"""The base class, types and text helpers shared by the readers of all capture formats."""
 
 import codecs
 import io
@@ -9,36 +9,41 @@ from itertools import chain
 from typing import NamedTuple
 
 from ledbld.bringup.capture.levels import WireLevels
+from ledbld.config.constants import Role
 
-MOST_BYTES = 4 << 30
-TOO_LARGE = f"it holds more than {MOST_BYTES >> 30} GiB; capture a shorter time, or fewer channels"
+MAX_BYTES = 4 << 30
+TOO_LARGE = f"it holds more than {MAX_BYTES >> 30} GiB; capture a shorter time, or fewer channels"
 BLOCK_CHARACTERS = 1 << 18
 PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
-MEND_THE_LINE = "correct that line, or delete it"
-# The way out of each layout that is not understood.
-TWO_COLUMNS = (
+FIX_THE_LINE = "correct that line, or delete it"
+# The fix that is suggested for any unsupported CSV layout.
+LAYOUT_FIX = (
     'keep only the time and the PWM, with a comma between them, under the one line "Time [s],PWM". '
     "If the time is in ms, us or ns, write that in place of s"
 )
 
-Change = tuple[int, str, bool | None]
+Change = tuple[int, Role, bool | None]
 """The time in nanoseconds, the pin, and its level. The level is None where there is no data."""
-END = ""
-"""Stands in place of a pin, for the capture's last moment."""
+END = Role.NONE
+"""Takes the place of the pin in the last `Change`, which marks the end of the capture."""
 Lines = Iterator[tuple[int, str]]
 """Each line of a text file, with its number."""
 Progress = Callable[[float | None], None]
-"""Gets the share of the file that has been read, if that is known."""
+"""Called with the fraction of the file that has been read, or None if the size is unknown."""
 
 
 class CaptureError(Exception):
-    """A capture that cannot be read.
+    """Raised when a capture cannot be read.
 
-    Its message gives the cause and the fix. `line` is 0 for the whole file.
+    The message gives the cause and the fix. `line` is the line number, or 0 for the whole file.
     """
 
     def __init__(self, message: str, line: int = 0) -> None:
         super().__init__(f"line {line}: {message}" if line else message)
+
+
+def invalid_time(text: str, line: int) -> CaptureError:
+    return CaptureError(f"{text!r:.40} is not a valid time; {FIX_THE_LINE}", line)
 
 
 class Wire(NamedTuple):
@@ -53,22 +58,22 @@ class Wire(NamedTuple):
 
 
 class Reader(ABC):
-    """A file whose header has been read."""
+    """Base class of the file format readers. The constructor of each one reads the header."""
 
     def __init__(self) -> None:
         self.wires: list[Wire] = []
         self.rate_hz: float | None = None
-        """The sample rate, if the file tells it."""
-        self.step_ns = 0
-        """The step of the file's own times, which no rate improves on. `changes` may raise it."""
-        self.levels: dict[str, WireLevels] = {}
-        """For each pin that an oscilloscope has captured. `changes` fills it."""
+        """The sample rate, if the file indicates it."""
+        self.resolution_ns = 0
+        """The resolution of the file's times, whatever the sample rate. `changes` may raise it."""
+        self.levels: dict[Role, WireLevels] = {}
+        """The levels of each pin captured with an oscilloscope. Filled in by `changes`."""
         self.notes: list[str] = []
-        """What the user should know about this file."""
+        """Remarks about the file, to be printed with the result."""
 
     @abstractmethod
-    def changes(self, pins: Mapping[Wire, str]) -> Iterator[Change]:
-        """Returns the levels of these wires in the order of time. A level may be repeated."""
+    def changes(self, pins: Mapping[Wire, Role]) -> Iterator[Change]:
+        """Returns the levels of the wires in `pins`, in time order. A level may be repeated."""
 
 
 def rate_in(text: str) -> float | None:
@@ -82,7 +87,10 @@ def rate_in(text: str) -> float | None:
 
 
 def numbered_lines(file: io.BufferedReader, on_block: Callable[[], None]) -> Lines:
-    """Returns the lines of a file in any usual encoding. The memory used is bounded."""
+    """Returns the numbered lines of a file in any common encoding, using bounded memory.
+
+    `on_block` is called after each block is read, to report progress.
+    """
     text = io.TextIOWrapper(file, _encoding(file.peek(4)[:4]), "replace")
 
     def blocks() -> Iterator[list[str]]:
@@ -92,9 +100,9 @@ def numbered_lines(file: io.BufferedReader, on_block: Callable[[], None]) -> Lin
             lines = (block + rest).removesuffix("\n").split("\n")
             count += len(lines)
             if len(rest) == BLOCK_CHARACTERS:
-                raise CaptureError("this is no line of text; export the capture as CSV", count)
+                raise CaptureError("this is not a line of text; export the capture as CSV", count)
             # A pipe has no size to check beforehand.
-            if (characters := characters + len(block) + len(rest)) > MOST_BYTES:
+            if (characters := characters + len(block) + len(rest)) > MAX_BYTES:
                 raise CaptureError(TOO_LARGE)
             on_block()
             yield lines
@@ -103,6 +111,7 @@ def numbered_lines(file: io.BufferedReader, on_block: Callable[[], None]) -> Lin
 
 
 def _encoding(start: bytes) -> str:
+    """Detects the text encoding from the first four bytes of a file."""
     if start in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
         return "utf-32"
     if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):

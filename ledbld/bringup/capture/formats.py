@@ -1,4 +1,4 @@
-"""Opens a capture of any format."""
+"""Opens a capture file and detects its format."""
 
 import io
 import os
@@ -8,9 +8,8 @@ from itertools import chain, islice
 from pathlib import Path
 
 from ledbld.bringup.capture.csv_file import CsvReader
-from ledbld.bringup.capture.sigrok import SigrokReader
-from ledbld.bringup.capture.source import (
-    MOST_BYTES,
+from ledbld.bringup.capture.reader import (
+    MAX_BYTES,
     TOO_LARGE,
     CaptureError,
     Lines,
@@ -18,46 +17,51 @@ from ledbld.bringup.capture.source import (
     Reader,
     numbered_lines,
 )
+from ledbld.bringup.capture.sigrok import SigrokReader
 from ledbld.bringup.capture.vcd import VcdReader
 
-ZIP_MARK = b"PK\3\4"
-GZIP_MARK = b"\x1f\x8b"
-LINES_THAT_TELL_THE_FORMAT = 20
+ZIP_MAGIC = b"PK\3\4"
+GZIP_MAGIC = b"\x1f\x8b"
+FORMAT_DETECTION_LINES = 20
 
 
 @contextmanager
-def opened(
+def open_capture(
     path: Path, rate_hz: float | None, threshold: float | None, progress: Progress
 ) -> Iterator[Reader]:
-    """Gives the reader for a file's content, whatever its name."""
+    """Yields the reader for a file. The format is detected from the content, not the name.
+
+    `rate_hz` and `threshold` are the user's --sample-rate and --threshold. An `OSError` is
+    converted to a `CaptureError`.
+    """
 
     def lines_of(file: io.BufferedReader) -> Lines:
         return numbered_lines(file, lambda: progress(file.tell() / size if size else None))
 
-    def require_a_file() -> None:
+    def require_seekable() -> None:
         if not seekable:
             raise CaptureError("this format cannot be read from a pipe; save it to a file")
 
     def reread() -> Lines:
-        require_a_file()
+        require_seekable()
         return lines_of(files.enter_context(path.open("rb")))
 
     try:
         with ExitStack() as files:
             file = files.enter_context(path.open("rb"))
             seekable = file.seekable()
-            if (size := os.fstat(file.fileno()).st_size) > MOST_BYTES:
+            if (size := os.fstat(file.fileno()).st_size) > MAX_BYTES:
                 raise CaptureError(TOO_LARGE)
             if path.suffix.lower() == ".sal":
                 raise CaptureError("only Saleae Logic reads this format; export the data as CSV")
-            if file.peek(4).startswith(GZIP_MARK):
+            if file.peek(4).startswith(GZIP_MAGIC):
                 raise CaptureError("it is compressed; unpack it with gunzip")
-            if file.peek(4).startswith(ZIP_MARK):
-                require_a_file()
+            if file.peek(4).startswith(ZIP_MAGIC):
+                require_seekable()
                 yield SigrokReader(file, rate_hz, progress)
                 return
             lines = lines_of(file)
-            head = list(islice(lines, LINES_THAT_TELL_THE_FORMAT))
+            head = list(islice(lines, FORMAT_DETECTION_LINES))
             if any(line.lstrip().startswith("$") for _, line in head):
                 yield VcdReader(chain(head, lines))
             else:

@@ -1,4 +1,4 @@
-"""sleep, inhibit, metrics and -d '*'."""
+"""The `ledblctl` features for scripts: sleep, inhibit, metrics, -d '*' and error reporting."""
 
 import signal
 import subprocess
@@ -20,8 +20,8 @@ def test_every_panel_at_once(bus):
     lines = bus.ledblctl("-d", "*", "-m", "set", "30%").stdout.splitlines()
     assert lines == ["main,backlight,300,30%,1000", "rear,backlight,30,30%,100"]
     monitor.wait_for_log("rear 30% on")
-    refused = bus.ledblctl("-d", "*", "set", "500")
-    assert (refused.returncode, "rear: level 500 is too high" in refused.stderr) == (1, True)
+    rejected = bus.ledblctl("-d", "*", "set", "500")
+    assert (rejected.returncode, "rear: level 500 is too high" in rejected.stderr) == (1, True)
     assert bus.ledblctl("-d", "*", "get").stdout == "500\n30\n"
 
     bus.ledblctl("-d", "*", "sleep")
@@ -31,7 +31,7 @@ def test_every_panel_at_once(bus):
     bus.busctl.wait(State="on", ActualBrightness=500)
 
 
-def test_inhibit_outlasts_a_restart_and_passes_a_signal_on(bus):
+def test_inhibit_survives_a_daemon_restart_and_forwards_signals(bus):
     table = bd81a76(idle={"dim_s": 1, "devices": []})
     daemon = bus.daemon(main=table)
     job = bus.spawn(*LEDBLCTL, "inhibit", "--why", "an update", "--", "sleep", "600")
@@ -78,7 +78,7 @@ def test_promtool_accepts_the_metrics(bus):
     assert 'celsius{panel="rear"}' not in text
 
 
-def test_inhibit_and_monitor_outlast_the_bus(bus):
+def test_inhibit_and_monitor_survive_a_bus_restart(bus):
     daemon = bus.daemon(main=bd81a76())
     monitor = bus.spawn(*LEDBLCTL, "monitor")
     bus.spawn(*LEDBLCTL, "inhibit", "--", "sleep", "600")
@@ -92,7 +92,7 @@ def test_inhibit_and_monitor_outlast_the_bus(bus):
     monitor.wait_for_log("main 25% on")
 
 
-def test_a_fade_of_0_is_no_fade(bus):
+def test_fade_0_overrides_the_configured_fade(bus):
     daemon = bus.daemon(main=bd81a76())
     write_config(bus.directory / "ledbld.toml", main=bd81a76(brightness={"fade_ms": 3_600_000}))
     daemon.send_signal(signal.SIGHUP)
@@ -101,7 +101,7 @@ def test_a_fade_of_0_is_no_fade(bus):
     assert bus.busctl["ActualBrightness"] == 100
 
 
-def test_a_sweep_goes_on_to_the_panels_after_one_that_it_refuses(bus):
+def test_a_sweep_continues_with_the_next_panel_after_an_error(bus):
     tables = {name: apart(bd81a76(), name) for name in ("rear", "side")}
     bus.daemon(main=bd81a76(night={"line": "LIGHTS", "fade_ms": 0}), **tables)
     bus.busctl.set("NightLine", "b", "true", SIMULATOR)
@@ -115,7 +115,7 @@ def test_a_sweep_goes_on_to_the_panels_after_one_that_it_refuses(bus):
         assert cause in result.stderr
 
 
-def test_a_sign_before_a_value_gets_the_fix(bus):
+def test_a_leading_minus_sign_is_rejected_with_the_correct_syntax(bus):
     result = bus.ledblctl("set", "-10%")
     assert (result.returncode, "set 10%-" in result.stderr) == (2, True)
 

@@ -1,4 +1,7 @@
-"""`ledbld probe` on other boards' trees. tests/kernel/display holds it to the real pwm_bl."""
+"""`ledbld probe --device-tree`: the import of pwm-backlight nodes, and the overlay.
+
+tests/kernel/display compares the result with the kernel's real pwm_bl driver.
+"""
 
 import os
 import subprocess
@@ -50,6 +53,7 @@ PWM = "pwms = <&pwm 0 5000000 0>;"
 
 
 def table(levels, default, steps=None):
+    """Returns the properties of a brightness table. `steps` is num-interpolated-steps."""
     interpolation = f"num-interpolated-steps = <{steps}>;" if steps else ""
     return (
         f"brightness-levels = <{levels}>; default-brightness-level = <{default}>; {interpolation}"
@@ -58,6 +62,7 @@ def table(levels, default, steps=None):
 
 @pytest.fixture
 def tree(tmp_path):
+    """Returns a function that builds BOARD, given the backlight's properties and extra nodes."""
     numbers = count()
 
     def tree_(node, more="", labels=True):
@@ -70,6 +75,8 @@ def tree(tmp_path):
 
 @pytest.fixture
 def imported(tree, capsys):
+    """Returns a function that probes a device tree, and returns the panels and unwrapped text."""
+
     def imported_(node, more=""):
         probe(tree(node, more), None, False)
         text = capsys.readouterr().out
@@ -79,7 +86,7 @@ def imported(tree, capsys):
 
 
 @pytest.mark.parametrize(
-    ("node", "highest", "default", "percents"),
+    ("node", "max_level", "default", "percents"),
     [
         (PWM + table("0 4 8 16 32 64 128 255", 6), 7, 6, {1: 1.57, 3: 6.27, 6: 50.2, 7: 100}),
         ("pwms = <&pwm 0 125000 0>;", 4095, 2048, {1: 0, 328: 0.89, 2048: 18.4, 4095: 100}),
@@ -99,9 +106,9 @@ def imported(tree, capsys):
     ],
     ids=range(10),
 )
-def test_each_level_gives_the_kernels_light(imported, node, highest, default, percents):
+def test_each_level_matches_the_kernel_driver(imported, node, max_level, default, percents):
     rig = Rig(imported(node)[0]["main"])
-    assert (rig.panel.max_level, rig.panel.actual_level) == (highest, default)
+    assert (rig.panel.max_level, rig.panel.actual_level) == (max_level, default)
     for level, percent in percents.items():
         rig.panel.set_level(level, 0)
         assert rig.current_ma == pytest.approx(percent, abs=0.2), level
@@ -122,7 +129,7 @@ def test_each_level_gives_the_kernels_light(imported, node, highest, default, pe
     ],
     ids=range(6),
 )
-def test_the_pwm(imported, node, pwm):
+def test_the_pwm_is_imported(imported, node, pwm):
     found = imported(node)[0]["main"]["pwm"]
     assert {key: found.get(key) for key in pwm} == pwm
 
@@ -136,7 +143,7 @@ def test_the_pwm(imported, node, pwm):
         ("&twin 7 1", {"chip": "/soc/spi@a80000/a/gpio@70", "line": 7, "active_low": True}),
     ],
 )
-def test_the_enable_line(imported, line, en):
+def test_the_enable_line_is_imported(imported, line, en):
     assert imported(f"{PWM} enable-gpios = <{line}>;")[0]["main"]["pins"] == {"en": en}
 
 
@@ -145,7 +152,7 @@ def test_an_open_drain_line_is_not_made_push_pull(imported):
     assert (panels["main"]["pins"], "open drain" in text) == ({}, True)
 
 
-def test_what_the_tree_does_not_tell_is_marked_and_not_guessed(imported):
+def test_values_missing_from_the_device_tree_are_marked_and_not_guessed(imported):
     panels, text = imported(
         "pwms = <&pwm 1 0 0>; enable-gpios = <&gaps 9 0>; pwm-off-delay-ms = <10>;"
     )
@@ -167,7 +174,7 @@ def test_what_the_tree_does_not_tell_is_marked_and_not_guessed(imported):
         (PWM + table("0 9", 1, 4_000_000_000), "too great"),
     ],
 )
-def test_a_node_that_cannot_be_imported_leaves_the_others(imported, node, cause):
+def test_a_node_that_cannot_be_imported_does_not_affect_the_others(imported, node, cause):
     others = (
         f'rear-{n} {{ compatible = "pwm-backlight"; pwms = <&pwm {n} 9000 0>; }};' for n in "12"
     )
@@ -176,7 +183,7 @@ def test_a_node_that_cannot_be_imported_leaves_the_others(imported, node, cause)
 
 
 @pytest.mark.parametrize("labels", [True, False])
-def test_the_overlay_hands_the_node_over(tree, tmp_path, labels):
+def test_the_overlay_releases_the_node_from_the_kernel_driver(tree, tmp_path, labels):
     def applied(*options):
         result = command("ledbld", "probe", "--device-tree", root, "--overlay", source, *options)
         overlay = compiled(source.read_text(), tmp_path / "overlay.dtb")
@@ -205,12 +212,12 @@ def test_the_overlay_hands_the_node_over(tree, tmp_path, labels):
 @pytest.mark.parametrize(
     ("place", "cause"), [("none", "cannot read the device tree"), (".", "no enabled pwm-backlight")]
 )
-def test_a_directory_that_is_no_such_tree(tmp_path, place, cause):
+def test_a_missing_or_empty_directory_is_rejected(tmp_path, place, cause):
     result = command("ledbld", "probe", "--device-tree", tmp_path / place)
     assert (result.returncode, cause in result.stderr) == (1, True)
 
 
-def test_a_dtb_and_the_directory_above_a_tree_give_the_same_as_the_tree(tree, tmp_path):
+def test_a_dtb_a_directory_and_its_parent_give_the_same_output(tree, tmp_path):
     (above := tmp_path / "devicetree").mkdir()
     base = tree(table("0 4 16 255", 2)).rename(above / "base")
     outputs = []
@@ -223,7 +230,7 @@ def test_a_dtb_and_the_directory_above_a_tree_give_the_same_as_the_tree(tree, tm
 
 
 @pytest.mark.parametrize(("length", "cause"), [(0, "no .dtb file"), (200, "damaged or cut short")])
-def test_a_file_that_is_no_whole_dtb(tree, tmp_path, length, cause):
+def test_an_empty_or_truncated_dtb_is_rejected(tree, tmp_path, length, cause):
     tree(table("0 255", 1))
     blob = tmp_path / "board.dtb"
     blob.write_bytes(blob.read_bytes()[:length])
@@ -256,7 +263,7 @@ def test_the_controller_is_taken_from_the_pwms_node(imported):
 
 
 @pytest.mark.parametrize(
-    ("nodes", "told"),
+    ("nodes", "expected"),
     [
         ('light { compatible = "pwm-backlight"; status = "disabled"; };', "Disabled: /light."),
         (
@@ -269,8 +276,8 @@ def test_the_controller_is_taken_from_the_pwms_node(imported):
         ),
     ],
 )
-def test_a_tree_with_no_node_to_take_over_says_what_it_has(tmp_path, nodes, told):
+def test_without_a_pwm_backlight_node_the_error_lists_other_backlights(tmp_path, nodes, expected):
     blob = compiled(f"/dts-v1/; / {{ {nodes} }};", tmp_path / "board.dtb")
     result = command("ledbld", "probe", "--device-tree", blob)
     assert result.returncode == 1
-    assert told in result.stderr
+    assert expected in result.stderr

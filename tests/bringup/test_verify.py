@@ -1,4 +1,7 @@
-"""`ledbld verify`. sigrok-cli converts the captures, so its formats are not of our own making."""
+"""`ledbld verify`: each rule, the analysers' export formats, and captures of the simulator.
+
+The sigrok files are written by sigrok-cli, so the readers are tested against the real formats.
+"""
 
 import os
 import pty
@@ -63,18 +66,18 @@ CLOCKED = [*EN, ("pwm", 1), ("sync", 0), 1]
     ],
     ids=lambda value: "+".join(value) if isinstance(value, dict) and "chip" not in value else "",
 )
-def test_each_rule(judged, table, steps, broken):
-    assert judged(table, vcd(steps))["broken"] == broken
+def test_each_rule(verify, table, steps, broken):
+    assert verify(table, vcd(steps))["broken"] == broken
 
 
-@pytest.mark.parametrize(("on_us", "count", "doubtful"), [(49, 0, 4), (48, 4, 0)])
-def test_a_pulse_is_given_the_benefit_of_one_sample(judged, on_us, count, doubtful):
-    found = judged(GU, vcd([*DRV, *pulses("pwmdrv", on_us, 500)], "500 kHz"))
-    assert (sum(found["broken"].values()), found["doubtful_pulses"]) == (count, doubtful)
+@pytest.mark.parametrize(("on_us", "count", "marginal_pulses"), [(49, 0, 4), (48, 4, 0)])
+def test_pulse_widths_have_a_tolerance_of_one_sample(verify, on_us, count, marginal_pulses):
+    found = verify(GU, vcd([*DRV, *pulses("pwmdrv", on_us, 500)], "500 kHz"))
+    assert (sum(found["broken"].values()), found["doubtful_pulses"]) == (count, marginal_pulses)
 
 
 SHORT = [("d0", 1), ("d1", 0), 10, *pulses("d1", 60.25, 939.75), *pulses("d1", 45, 955, 2)]
-VERDICT = {
+EXPECTED = {
     "shortest_on_ns": pytest.approx(45_000, abs=50),
     "shortest_off_ns": pytest.approx(939_750, abs=50),
     "violations": [
@@ -84,12 +87,12 @@ VERDICT = {
 WIRES = {"rstb": "D0", "pwmdrv": "d1"}
 
 
-def verdict(found):
-    return {key: found[key] for key in VERDICT}
+def summary(found):
+    return {key: found[key] for key in EXPECTED}
 
 
 def sigrok(tmp_path, form, rate_mhz=4):
-    """From raw samples, as an analyser gives them."""
+    """Converts raw samples of the SHORT waveform to the format `form` with sigrok-cli."""
     samples, levels, began_ns = bytearray(), 1, 0
     for time_ns, wire, level in changes(SHORT):
         samples += bytes([levels]) * (time_ns * rate_mhz // 1000 - began_ns * rate_mhz // 1000)
@@ -115,12 +118,13 @@ def sigrok(tmp_path, form, rate_mhz=4):
         "csv:label=off",
     ],
 )
-def test_sigroks_formats(judged, tmp_path, form, rate_mhz):
-    found = judged(GU, sigrok(tmp_path, form, rate_mhz), WIRES)
-    assert (verdict(found), found["sample_period_ns"]) == (VERDICT, {4: 250, 24: 43}[rate_mhz])
+def test_sigrok_formats(verify, tmp_path, form, rate_mhz):
+    found = verify(GU, sigrok(tmp_path, form, rate_mhz), WIRES)
+    assert (summary(found), found["sample_period_ns"]) == (EXPECTED, {4: 250, 24: 43}[rate_mhz])
 
 
 def saleae(heading="Time [s],D0,D1", row="{s:.9f},1,{level}", offset_ns=0):
+    """Returns the SHORT waveform as a CSV export of Saleae Logic."""
     rows = (
         row.format(ns=time_ns, s=(time_ns + offset_ns) / 1e9, level=level)
         for time_ns, wire, level in changes(SHORT)
@@ -142,48 +146,48 @@ EXPORTS = {
 
 
 @pytest.mark.parametrize("form", EXPORTS)
-def test_saleaes_formats_and_the_sample_period_that_they_leave_out(judged, form):
-    found = judged(GU, EXPORTS[form], WIRES)
-    assert (verdict(found), found["sample_period_ns"]) == (VERDICT, 250)
+def test_saleae_formats_with_an_inferred_sample_period(verify, form):
+    found = verify(GU, EXPORTS[form], WIRES)
+    assert (summary(found), found["sample_period_ns"]) == (EXPECTED, 250)
 
 
-def test_a_capture_may_begin_before_its_trigger(judged):
-    (breach,) = judged(GU, saleae(offset_ns=-5_000_000), WIRES)["violations"]
-    assert breach["first_ns"] == -990_000
+def test_a_capture_may_begin_before_its_trigger(verify):
+    (violation,) = verify(GU, saleae(offset_ns=-5_000_000), WIRES)["violations"]
+    assert violation["first_ns"] == -990_000
 
 
 @pytest.mark.parametrize(
     ("capture", "message"),
     [
         ("", "it is empty"),
-        ("Dear colleague,\n", "line 1: .* is the heading of no VCD"),
-        (b"\xff" * 600_000, "line 1: this is no line of text"),
+        ("Dear colleague,\n", "line 1: .* is not the start of a VCD"),
+        (b"\xff" * 600_000, "line 1: this is not a line of text"),
         (b"PK\3\4 and no more", "a damaged sigrok file"),
         (vcd(SHORT)[:90], "line 4: the header has no .enddefinitions"),
         (vcd(SHORT).replace("$timescale 1 ns $end", ""), "no .timescale"),
-        (vcd(SHORT).replace("#70250", "#7O250"), "line 12: '#7O250' is no time"),
+        (vcd(SHORT).replace("#70250", "#7O250"), "line 12: '#7O250' is not a valid time"),
         (vcd(SHORT).replace("#70250", "#7025"), "line 12: the time runs backward"),
-        (vcd(SHORT) + "1d", "'1d' is no value of any wire"),
+        (vcd(SHORT) + "1d", "'1d' is not a value of any wire"),
         (vcd(SHORT).replace("D1", "D2"), "no wire 'd1'; use one of D0, D2"),
         (saleae() + "0.5,1", "line 15: the row has 1 of its 2 levels"),
         (saleae() + "0.5,1,3.3", "line 15: D1 is '3.3', not 0 or 1"),
-        (saleae() + "soon,1,1", "line 15: 'soon' is no time"),
+        (saleae() + "soon,1,1", "line 15: 'soon' is not a valid time"),
         (saleae() + "0.001,1,1", "line 15: the time runs backward"),
         (saleae("Sample,D0,D1", "{ns},1,{level}"), "give --sample-rate"),
-        (saleae("Time,D0,D1"), "its time has no unit"),
+        (saleae("Time,D0,D1"), "the time column 'Time' has no known unit"),
         ("Time [s],D0,D1\n", "no rows"),
         ("Time [s]\n0.1\n0.2\n", "no wire; capture again"),
     ],
     ids=range(18),
 )
-def test_a_damaged_file_gets_the_line_and_the_cause(judged, capture, message):
+def test_the_error_for_a_corrupt_file_gives_the_line_and_the_cause(verify, capture, message):
     with pytest.raises(CommandError, match=message) as caught:
-        judged(GU, capture, WIRES)
+        verify(GU, capture, WIRES)
     assert caught.value.status == 2
 
 
 @pytest.mark.parametrize("board", [*BOARDS, *(name for name in EVERY_BOARD if "on-imx" in name)])
-def test_the_simulators_own_trace_is_legal(judged, tmp_path, board):
+def test_the_simulators_own_trace_is_legal(verify, tmp_path, board):
     table, trace = EVERY_BOARD[board], tmp_path / "pins.vcd"
     rig = Rig(table, trace=trace, start=False)
     rig.daemon.start()
@@ -191,7 +195,7 @@ def test_the_simulators_own_trace_is_legal(judged, tmp_path, board):
         rig.panel.set_level(level, 30 * (level == 500))
         rig.advance(45 if level else 1)
     rig.daemon.close()
-    found = judged(table, trace)
+    found = verify(table, trace)
     assert (found["broken"], found["pulses"] > 20) == ({}, "pwm" in table)
     assert found["status"] == (3 if board in ("BD6581GU-analog", "generic-bare") else 0)
 
@@ -215,7 +219,7 @@ def test_a_sweep_is_captured_and_leaves_the_users_settings(bus, tmp_path):
     assert (broken.returncode, "\nshort-on-time: " in broken.stdout) == (1, True)
 
 
-def test_a_preview_ends_with_its_client(bus):
+def test_a_preview_ends_when_its_client_disconnects(bus):
     bus.daemon()
     client = bus.client()
     client.call("org.ledbld1.Panel", "PreviewBrightness", "uu", 0, 0)
