@@ -1,1 +1,1 @@
-"""The configuration file: its shape and its loading."""
+"""The schema of the configuration file, and the code that reads and caches it."""

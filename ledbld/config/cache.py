@@ -1,4 +1,4 @@
-"""Keeps the checked configuration, so that a restart or a boot does not have to import pydantic."""
+"""Caches the type-checked configuration, so that a restart or a boot need not import pydantic."""
 
 import os
 import pickle
@@ -22,20 +22,21 @@ def _checksum(data: bytes) -> bytes:
 
 
 class ConfigCache:
-    """The last configuration that was checked, with a copy in each of the directories.
+    """The most recently checked configuration, stored as a pickle in each of `directories`.
 
-    It serves only the same bytes of the file, and only the same installation of ledbld.
+    A cached copy is valid only for the same file contents and the same installation of ledbld.
 
-    Make it before the file is read, since it notes what the file holds at that time.
+    Create the cache before reading the configuration file, since it records the file's contents
+    at that time.
     """
 
     def __init__(self, config_path: Path, *directories: Path | None) -> None:
         self._config_path = config_path
         self._paths = [directory / NAME for directory in directories if directory]
-        self._key = self._present_key() if self._paths else b""
+        self._key = self._current_key() if self._paths else b""
 
-    def _present_key(self) -> bytes:
-        """Returns what identifies the file and the installation. It is empty for a pipe."""
+    def _current_key(self) -> bytes:
+        """Returns the cache key, or b"" if the file is unreadable or special, such as a pipe."""
         with suppress(OSError):
             if self._config_path.is_file():
                 schema = Path(__file__).with_name("schema.py").stat()
@@ -46,22 +47,24 @@ class ConfigCache:
         return b""
 
     def load(self) -> "Config | None":
+        """Returns the cached configuration, or None if there is no valid copy."""
         for path in self._paths if self._key else ():
-            # Whatever is wrong with a copy, the file itself can still be read.
+            # Any error is a cache miss, since the configuration file itself can still be read.
             with suppress(Exception), path.open("rb") as file:
-                # A pickle can run code, so root must not take one from the service's user.
-                own = os.fstat(file.fileno()).st_uid == os.geteuid()
-                if own and file.read(len(self._key)) == self._key:
+                # A pickle can run code, so root must not load one that the service's user owns.
+                is_ours = os.fstat(file.fileno()).st_uid == os.geteuid()
+                if is_ours and file.read(len(self._key)) == self._key:
                     checksum, data = file.read(CHECKSUM_BYTES), file.read()
-                    # A power cut or a worn flash must not change a value.
+                    # Corruption from a power cut or worn flash must not change a value.
                     if data and checksum == _checksum(data):
                         config: Config = pickle.loads(data)
                         return config
         return None
 
     def store(self, config: "Config") -> None:
-        # If the file has changed meanwhile, nobody knows which of its texts was read.
-        if not self._key or self._key != self._present_key():
+        """Writes a copy to each directory. Write errors are ignored."""
+        # If the file has changed in the meantime, `config` could be from either version.
+        if not self._key or self._key != self._current_key():
             return
         data = pickle.dumps(config)
         for path in self._paths:

@@ -4,17 +4,18 @@ from enum import StrEnum
 from pathlib import Path
 
 DEFAULT_CONFIG = Path("/etc/ledbld/ledbld.toml")
-# The first light's script leaves its notes here.
+# The runtime state of the boot script, systemd/first-light.
 SCRIPT_DIR = Path("/run/ledbld-first-light")
 MAX_PANELS = 16
 MAX_LEVELS = 65_535
+# Values of `chip` that are not part numbers.
 GENERIC = "generic"
 KERNEL = "kernel"
 WEEK_S = 7 * 24 * 3600
 
 
 class Role(StrEnum):
-    """What a pin or a port is for. The value of a GPIO role is its key in `[pins]`."""
+    """The function of a pin or a port. The value of a GPIO role is its key in `[pins]`."""
 
     NONE = ""
     """The dimming pin of a board that dims through a DAC alone."""

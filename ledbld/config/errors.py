@@ -1,19 +1,19 @@
-"""Words for what is wrong with a configuration."""
+"""The exception for an invalid configuration, and spelling suggestions for error messages."""
 
 from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 
-MOST_PROBLEMS = 40
+MAX_PROBLEMS = 40
 MAX_FILE_KIB = 256
 
 
 class ConfigError(Exception):
-    """One line for each problem: the file, the key, the cause and the fix."""
+    """An invalid configuration. Each line of the message gives the file, key, cause and fix."""
 
     def __init__(self, path: Path, problems: Iterable[str]) -> None:
-        shown = list(islice(problems, MOST_PROBLEMS + 1))
-        if len(shown) > MOST_PROBLEMS:
+        shown = list(islice(problems, MAX_PROBLEMS + 1))
+        if len(shown) > MAX_PROBLEMS:
             shown[-1] = "has more problems; correct these first"
         super().__init__(path, shown)
 
@@ -23,6 +23,7 @@ class ConfigError(Exception):
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
+    """Returns a hint for an unknown `word`: the closest of the `known` names, or all of them."""
     from difflib import get_close_matches
 
     by_lower_case = {name.lower(): name for name in known}

@@ -1,6 +1,7 @@
-"""Reads a configuration in a child process.
+"""Reads and type-checks the configuration file in a child process.
 
-pydantic would be a quarter of the daemon's memory, and a hostile file could hold up its loop.
+In the daemon itself, pydantic would account for a quarter of the memory, and a malicious file
+could block the event loop.
 """
 
 import gc
@@ -24,9 +25,10 @@ PICKLE_FD = 3
 
 
 def _write_result(path: Path, fd: int) -> None:
-    # The light waits for this process, which is over in a moment.
+    """Runs in the child. Writes the pickled Config or ConfigError to `fd`."""
+    # This process is short-lived, and the backlight cannot turn on until it has finished.
     gc.disable()
-    # pydantic would search every installed package for them.
+    # pydantic would search every installed package for plugins.
     os.environ["PYDANTIC_DISABLE_PLUGINS"] = "__all__"
     from ledbld.config.toml_file import read_tables
     from ledbld.config.type_check import check_types
@@ -41,43 +43,50 @@ def _write_result(path: Path, fd: int) -> None:
 
 
 class Reader:
-    """A child process that reads the file.
+    """A child process that reads the configuration file.
 
-    `fd` is readable once `result` will not wait for long.
+    Once `fd` is readable, `result` blocks only briefly.
     """
 
-    def __init__(self, path: Path, cache: ConfigCache, *, first: bool) -> None:
-        """Starts it. The `first` is forked, which is safe before any thread or device exists."""
+    def __init__(self, path: Path, cache: ConfigCache, *, fork: bool) -> None:
+        """Starts the child process.
+
+        With `fork`, the child is forked instead of spawned as a new interpreter. That is safe
+        only before any thread is started or any device is opened.
+        """
         self._path = path
         self._cache = cache
-        self.fd, theirs = os.pipe()
+        self.fd, write_fd = os.pipe()
         try:
-            self._pid = self._fork(theirs) if first else self._spawn(theirs)
+            self._pid = self._fork(write_fd) if fork else self._spawn(write_fd)
         except OSError as error:
             os.close(self.fd)
-            problem = f"no process could be started to read it: {error.strerror}; free some memory"
+            problem = f"cannot start a process to read it: {error.strerror}; free some memory"
             raise ChildProcessError(f"{path}: {problem}") from error
         finally:
-            os.close(theirs)
+            os.close(write_fd)
 
-    def _fork(self, theirs: int) -> int:
+    def _fork(self, write_fd: int) -> int:
         if pid := os.fork():
             return pid
         try:
             os.close(self.fd)
-            _write_result(self._path, theirs)
+            _write_result(self._path, write_fd)
         except Exception:
             sys.excepthook(*sys.exc_info())
         finally:
             os._exit(0)
 
-    def _spawn(self, theirs: int) -> int:
-        words = [sys.executable, "-P", "-m", __name__, os.fspath(self._path)]
-        handover = [(os.POSIX_SPAWN_DUP2, theirs, PICKLE_FD)]
-        return os.posix_spawn(sys.executable, words, os.environ, file_actions=handover)
+    def _spawn(self, write_fd: int) -> int:
+        argv = [sys.executable, "-P", "-m", __name__, os.fspath(self._path)]
+        actions = [(os.POSIX_SPAWN_DUP2, write_fd, PICKLE_FD)]
+        return os.posix_spawn(sys.executable, argv, os.environ, file_actions=actions)
 
     def result(self) -> "Config":
-        """Raises ConfigError for a bad file, and ChildProcessError if the child has died."""
+        """Waits for the child, and caches and returns the configuration.
+
+        Raises ConfigError for an invalid file, and ChildProcessError if the child has died.
+        """
         with os.fdopen(self.fd, "rb") as pipe:
             try:
                 result: Config | ConfigError = pickle.load(pipe)
@@ -85,7 +94,7 @@ class Reader:
                 problem = "the process that read it has died; see the log, and try again"
                 raise ChildProcessError(f"{self._path}: {problem}") from error
             finally:
-                # Its own exit would take longer than the reading.
+                # A normal interpreter exit would take longer than reading the file did.
                 os.kill(self._pid, signal.SIGKILL)
                 os.waitpid(self._pid, 0)
         if isinstance(result, ConfigError):
@@ -95,11 +104,14 @@ class Reader:
 
 
 def start_reading(path: Path, *cache_dirs: Path | None) -> "Callable[[], Config]":
-    """Starts to read the file for a daemon's start. Returns what waits for the result."""
+    """Starts loading the configuration at daemon startup, from the cache if possible.
+
+    Returns a function that waits for the result.
+    """
     cache = ConfigCache(path, *cache_dirs)
     if config := cache.load():
         return lambda: config
-    return Reader(path, cache, first=True).result
+    return Reader(path, cache, fork=True).result
 
 
 if __name__ == "__main__":

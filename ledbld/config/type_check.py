@@ -1,4 +1,4 @@
-"""Checks a file's tables against the schema. Only this and `values` import pydantic."""
+"""Checks parsed TOML against the schema. Only this module and `values` import pydantic."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import fields, is_dataclass
@@ -38,12 +38,13 @@ _FIXES = {
 
 @cache
 def _adapter() -> TypeAdapter[Config]:
-    # The annotations are looked up in their own module, which had these only for mypy.
+    # pydantic resolves annotations in `schema`, which imports these names only for type checking.
     vars(schema).update(vars(values) | vars(schema))
     return TypeAdapter(Config)
 
 
 def check_types(path: Path, tables: dict[str, Any]) -> Config:
+    """Converts the tables to a Config, or raises ConfigError. `path` is for error messages."""
     try:
         return _adapter().validate_python(tables)
     except ValidationError as error:
@@ -52,29 +53,30 @@ def check_types(path: Path, tables: dict[str, Any]) -> Config:
 
 def _describe(error: ValidationError) -> Iterator[str]:
     for detail in error.errors(include_url=False):
-        # The tags of a union, such as "<name>", are no part of the key.
-        place = [part for part in detail["loc"] if not str(part).startswith("<")]
-        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)
-        yield f"{key[1:]}: {_cause_and_fix(detail, place)}"
+        # The tags of a union, such as "<name>", are not part of the key.
+        loc = [part for part in detail["loc"] if not str(part).startswith("<")]
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in loc)
+        yield f"{key[1:]}: {_cause_and_fix(detail, loc)}"
 
 
-def _cause_and_fix(detail: ErrorDetails, place: list[int | str]) -> str:
+def _cause_and_fix(detail: ErrorDetails, loc: list[int | str]) -> str:
     kind, found = detail["type"], detail["input"]
     if kind == "unexpected_keyword_argument":
-        if len(place) == 1 and str(place[0]) in _keys_at(["panel", "main"]):
-            return f"belongs to a panel; write it as panel.main.{place[0]}, with your panel's name"
-        return f"unknown key; {suggest(str(place[-1]), _keys_at(place[:-1]))}"
-    if kind == "missing" and place[2:] == ["chip"] and str(place[1]) in _keys_at(place[:2]):
-        return f"missing; if [panel.{place[1]}] is no panel, write [panel.main.{place[1]}]"
-    if place == ["panel"] and kind in ("missing", "too_short"):
+        if len(loc) == 1 and str(loc[0]) in _keys_at(["panel", "main"]):
+            return f"belongs to a panel; write it as panel.main.{loc[0]}, with your panel's name"
+        return f"unknown key; {suggest(str(loc[-1]), _keys_at(loc[:-1]))}"
+    if kind == "missing" and loc[2:] == ["chip"] and str(loc[1]) in _keys_at(loc[:2]):
+        return f"missing; if [panel.{loc[1]}] is not a panel, write [panel.main.{loc[1]}]"
+    if loc == ["panel"] and kind in ("missing", "too_short"):
         return "no panel is configured; start from `ledbld probe` or an example file"
     fix = _FIXES[kind].format(**detail.get("ctx", {})) if kind in _FIXES else detail["msg"]
     return fix if isinstance(found, dict | list) else f"found {found!r:.60}; {fix}"
 
 
-def _keys_at(place: list[int | str]) -> Iterable[str]:
+def _keys_at(loc: list[int | str]) -> Iterable[str]:
+    """Returns the valid keys of the table at `loc`."""
     table: Any = Config
-    names = iter(place)
+    names = iter(loc)
     for name in names:
         annotation = get_type_hints(table)[str(name)]
         if get_origin(annotation) is dict:

@@ -1,4 +1,4 @@
-"""The kinds of value that the tables of `schema` hold."""
+"""The pydantic types and validators for the fields in `schema`."""
 
 import re
 from datetime import time
@@ -16,18 +16,20 @@ def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def _part(value: Any) -> Any:
+def _normalise_part(value: Any) -> Any:
+    """Normalises `chip`: part numbers to upper case, "generic" and "kernel" to lower case."""
     if not isinstance(value, str):
         return value
     return _lower(value) if _lower(value) in (GENERIC, KERNEL) else value.strip().upper()
 
 
-def _whole(value: Any) -> Any:
-    """Turns a whole float into an integer, since TOML makes a float of 24e6."""
+def _whole_float_to_int(value: Any) -> Any:
+    """Converts a whole float to an integer, since TOML parses 24e6 as a float."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _pin(value: Any) -> Any:
+def _expand_pin(value: Any) -> Any:
+    """Expands the string form of a pin to a table."""
     if isinstance(value, dict):
         return value
     if not isinstance(value, str):
@@ -39,14 +41,15 @@ def _pin(value: Any) -> Any:
 
 
 def _time_of_day(value: Any) -> str:
-    """Takes TOML's own times too."""
+    """Normalises a string or a TOML local time to "HH:MM"."""
     text = value.isoformat() if isinstance(value, time) else str(value).strip()
     if not (match := re.fullmatch(r"([01]?[0-9]|2[0-3]|24(?=:00)):([0-5][0-9])(:00)?", text)):
         raise ValueError('write hours and minutes of the 24-hour clock, as in "06:30"')
     return f"{int(match[1]) % 24:02}:{match[2]}"
 
 
-def _rising(points: Points) -> Points:
+def _check_rising(points: Points) -> Points:
+    """Checks that x increases strictly and that y never decreases."""
     for (x0, y0), (x1, y1) in pairwise(points):
         if x1 <= x0 or y1 < y0:
             raise ValueError(
@@ -56,19 +59,20 @@ def _rising(points: Points) -> Points:
     return points
 
 
-def _spanning(curve: str | Points) -> str | Points:
+def _check_full_range(curve: str | Points) -> str | Points:
+    """Checks that a table of points rises from [0, 0] to [100, 100]."""
     if not isinstance(curve, str):
-        _rising(curve)
+        _check_rising(curve)
         if (curve[0], curve[-1]) != ((0, 0), (100, 100)):
             raise ValueError(
                 "the points are [level %, light %] and must run from [0, 0] to [100, 100]; "
-                "narrow the light with floor_percent and ceiling_percent"
+                "limit the brightness with floor_percent and ceiling_percent"
             )
     return curve
 
 
 def _name_or(other: str) -> Discriminator:
-    """Tells a name from the other kind of value, so that an error is about one kind only."""
+    """Selects the union's string member or the one tagged `other`, to report one error only."""
     return Discriminator(lambda value: "<name>" if isinstance(value, str) else other)
 
 
@@ -78,7 +82,7 @@ DeviceName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_:.@-]{0,62}$
 DevicePattern = Annotated[str, Field(pattern=r"^[A-Za-z0-9_*?][A-Za-z0-9_:.@*?-]{0,62}$")]
 Index = Annotated[int, Field(ge=0, le=65_535)]
 Percent = Annotated[float, Field(ge=0, le=100)]
-LitPercent = Annotated[float, Field(gt=0, le=100)]
+NonZeroPercent = Annotated[float, Field(gt=0, le=100)]
 Positive = Annotated[float, Field(ge=1e-6, le=1e9)]
 DelayMs = Annotated[float, Field(ge=0, le=60_000)]
 IntervalMs = Annotated[float, Field(ge=10, le=60_000)]
@@ -86,8 +90,8 @@ FadeMs = Annotated[int, Field(ge=0, le=MAX_FADE_MS)]
 Seconds = Annotated[float, Field(gt=0, le=WEEK_S)]
 Point = Annotated[tuple[Annotated[float, Field(ge=0)], Percent], Strict(False)]
 PointTable = Annotated[list[Point], Field(min_length=2, max_length=1024)]
-Part = Annotated[str, BeforeValidator(_part)]
-PinShorthand = BeforeValidator(_pin)
+Part = Annotated[str, BeforeValidator(_normalise_part)]
+PinShorthand = BeforeValidator(_expand_pin)
 Line = Annotated[
     Annotated[Name, Tag("<name>")] | Annotated[Index, Tag("<offset>")], _name_or("<offset>")
 ]
@@ -103,11 +107,11 @@ Curve = Annotated[
     Annotated[Literal["cie1931", "linear"], Tag("<name>")] | Annotated[PointTable, Tag("<points>")],
     _name_or("<points>"),
     AnyCase,
-    AfterValidator(_spanning),
+    AfterValidator(_check_full_range),
 ]
-LuxCurve = Annotated[PointTable, AfterValidator(_rising)]
-ClockHz = Annotated[int, BeforeValidator(_whole), Field(ge=1000, le=1_000_000_000)]
-HighestLevel = Annotated[int, Field(ge=2, le=MAX_LEVELS)]
+LuxCurve = Annotated[PointTable, AfterValidator(_check_rising)]
+ClockHz = Annotated[int, BeforeValidator(_whole_float_to_int), Field(ge=1000, le=1_000_000_000)]
+MaxLevel = Annotated[int, Field(ge=2, le=MAX_LEVELS)]
 LongSeconds = Annotated[float, Field(ge=1, le=WEEK_S)]
 TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 PanelCount = Field(min_length=1, max_length=MAX_PANELS)

@@ -1,1 +1,1 @@
-"""The rules and the warnings for a configuration, which need no hardware."""
+"""Validation rules and design warnings for a configuration. No hardware is needed."""

@@ -1,4 +1,7 @@
-"""The datasheet's design procedure for the BD81A76EFV-M's converter: coil, capacitor and heat."""
+"""The datasheet's design procedure for the BD81A76EFV-M's DC/DC converter.
+
+It covers the inductor, current limit, loop stability, output ripple, dissipation and fuse.
+"""
 
 from math import floor
 
@@ -18,9 +21,10 @@ from ledbld.chips.bd81a76 import (
 )
 from ledbld.validation.design import Design, Review, led_pins_v
 
-# The datasheet sets no limit. With this much, the LED pins dip to where a string counts as open.
-MOST_RIPPLE_V = 2 * (MIN_LED_PIN_V - MAX_OPEN_DETECTION_V)
-LOW_SUPPLY_V = 5
+# The datasheet sets no limit. At this ripple, the LED pins dip to the open-string threshold.
+_MAX_RIPPLE_V = 2 * (MIN_LED_PIN_V - MAX_OPEN_DETECTION_V)
+# At or below this supply voltage, there is an additional upper limit on the inductance.
+_LOW_SUPPLY_V = 5
 
 
 def dissipation_w(
@@ -35,18 +39,23 @@ def dissipation_w(
     spread_v: float,
     channel_ma: float,
 ) -> float:
+    """Returns the chip's power dissipation: supply current, gate drive and LED current sinks.
+
+    `gates_pf` is the total input capacitance of the FETs. `ganged` is the number of channels per
+    string, and `spread_v` the voltage difference between strings.
+    """
     gates_w = gates_pf * 1e-12 * vreg_v**2 * switching_khz * 1e3
     sinks_w = led_pins_v(led_pin_v, spread_v, channels, ganged) * channel_ma / 1000
     return MAX_SUPPLY_CURRENT_A * supply_v + gates_w + sinks_w
 
 
 class Converter:
-    """Adds its figures and warnings to `review`."""
+    """Checks the converter's components, and adds the figures and warnings to `review`."""
 
     def __init__(self, design: Design[Bd81a76], review: Review) -> None:
         self._design, self._chip, self._review = design, design.chip, review
         self._value = design.value
-        # What the coil's current depends on.
+        # The board keys that the inductor current depends on.
         self._load_keys = (*design.output_keys, "riset_kohm", "strings", "efficiency_percent")
         self._load_keys += ("vin_v", "inductor_uh", *self._frequency_keys)
 
@@ -55,6 +64,7 @@ class Converter:
         return () if self._chip.config.sync else ("rrt_kohm",)
 
     def review(self, spread_v: float) -> None:
+        """Runs every check. `spread_v` is the maximum voltage difference between strings."""
         converts = self._review_ratio()
         self._review_current_limit(converts)
         self._review_low_supply()
@@ -83,14 +93,14 @@ class Converter:
         return self._value("efficiency_percent") / 100
 
     def _review_ratio(self) -> bool:
-        """Returns whether the topology is known to give the output at both ends of the supply."""
+        """Returns whether the topology is known to reach the output over the supply range."""
         if not self._can_check("converter-ratio", *self._design.output_keys, "vin_v"):
             return False
-        (least_v, most_v), (lowest_v, highest_v) = self._outputs_v, self._design.supplies_v
-        if self._chip.topology == "boost" and least_v <= highest_v:
-            output_v, input_v = least_v, highest_v
-        elif self._chip.topology == "buck" and most_v >= lowest_v:
-            output_v, input_v = most_v, lowest_v
+        (min_v, max_v), (min_vin_v, max_vin_v) = self._outputs_v, self._design.supplies_v
+        if self._chip.topology == "boost" and min_v <= max_vin_v:
+            output_v, input_v = min_v, max_vin_v
+        elif self._chip.topology == "buck" and max_v >= min_vin_v:
+            output_v, input_v = max_v, min_vin_v
         else:
             return True
         self._warn(
@@ -100,7 +110,7 @@ class Converter:
         return False
 
     def _coil_a(self, input_v: float, switching_khz: float) -> tuple[float, float]:
-        """Returns the coil's peak current, and its ripple from peak to peak."""
+        """Returns the inductor's peak current and its peak-to-peak ripple current."""
         _, output_v = self._outputs_v
         current_gain, ripple_v = {
             "boost": (output_v / input_v, input_v * (output_v - input_v) / output_v),
@@ -112,24 +122,24 @@ class Converter:
         return average_a + ripple_a / 2, ripple_a
 
     def _review_current_limit(self, converts: bool) -> None:
-        design, note = self._design, self._review.note
+        design, record = self._design, self._review.record
         can_check = self._can_check("current-limit", *self._load_keys, "rcs_mohm")
         if design.given("vin_v") and self._chip.topology != "boost":
-            note("input_parts_rating_v", self._value("vin_v"))
+            record("input_parts_rating_v", self._value("vin_v"))
         if design.given("rcs_mohm"):
-            note("current_limit_a", MIN_OCP_MV / self._value("rcs_mohm"))
-            most_a = note("switch_rating_a", MAX_OCP_MV / self._value("rcs_mohm"))
-            note("sense_resistor_rating_w", most_a * MAX_OCP_MV / 1000)
+            record("current_limit_a", MIN_OCP_MV / self._value("rcs_mohm"))
+            max_a = record("switch_rating_a", MAX_OCP_MV / self._value("rcs_mohm"))
+            record("sense_resistor_rating_w", max_a * MAX_OCP_MV / 1000)
         if not (converts and design.given("riset_kohm", "inductor_uh")):
             return
-        # The average is highest at the lowest supply, and the ripple can be at the highest.
+        # The average current peaks at the minimum supply, but the ripple can peak at the maximum.
         peak_a, input_v = max(
             (self._coil_a(input_v, self._chip.slowest_khz)[0], input_v)
             for input_v in design.supplies_v
         )
-        note("typical_coil_peak_a", self._coil_a(input_v, self._chip.switching_khz)[0])
-        note("peak_coil_current_a", peak_a)
-        limit_mohm = note("rcs_max_mohm", MIN_OCP_MV / peak_a)
+        record("typical_coil_peak_a", self._coil_a(input_v, self._chip.switching_khz)[0])
+        record("peak_coil_current_a", peak_a)
+        limit_mohm = record("rcs_max_mohm", MIN_OCP_MV / peak_a)
         if can_check and peak_a > (limit_a := self._review.figures["current_limit_a"]):
             self._warn(
                 f"At {input_v:g} V and the slowest oscillator the coil peaks at {peak_a:.2f} A, "
@@ -138,29 +148,29 @@ class Converter:
             )
 
     def _review_low_supply(self) -> None:
-        if self._design.given("vin_v") and self._design.supplies_v[0] > LOW_SUPPLY_V:
+        if self._design.given("vin_v") and self._design.supplies_v[0] > _LOW_SUPPLY_V:
             return
         if not self._can_check("coil-at-low-supply", *self._load_keys):
             return
         input_v, output_w = self._design.supplies_v[0], self._outputs_v[1] * self._output_a
-        most_uh = 12 * input_v**2 * self._efficiency / (output_w * self._chip.fastest_khz / 1000)
-        if self._value("inductor_uh") >= most_uh:
+        max_uh = 12 * input_v**2 * self._efficiency / (output_w * self._chip.fastest_khz / 1000)
+        if self._value("inductor_uh") >= max_uh:
             self._warn(
                 f"At {input_v:g} V the coil is too large: expect too little LED current. Keep "
-                f"inductor_uh below {most_uh:.1f}."
+                f"inductor_uh below {max_uh:.1f}."
             )
 
     def _review_stability(self) -> None:
         keys = *self._design.output_keys, "rcs_mohm", "inductor_uh", *self._frequency_keys
         if not self._can_check("loop-stability", *keys):
             return
-        # The sensed slope, VOUT × R_CS / L, must be from 0.05 V/µs to 0.63 V in each period.
-        least_v, most_v = (volts * self._value("rcs_mohm") / 1000 for volts in self._outputs_v)
-        least_uh, most_uh = most_v / (0.63 * self._chip.slowest_khz / 1000), least_v / 0.05
-        if not least_uh < self._value("inductor_uh") < most_uh:
+        # The sensed slope, VOUT × R_CS / L, must be between 0.05 V/µs and 0.63 V per period.
+        min_v, max_v = (volts * self._value("rcs_mohm") / 1000 for volts in self._outputs_v)
+        min_uh, max_uh = max_v / (0.63 * self._chip.slowest_khz / 1000), min_v / 0.05
+        if not min_uh < self._value("inductor_uh") < max_uh:
             self._warn(
                 "The current loop can be unstable: expect irregular switching, or over-current "
-                f"(fail1). Keep inductor_uh within {least_uh:.1f} to {most_uh:.1f}."
+                f"(fail1). Keep inductor_uh within {min_uh:.1f} to {max_uh:.1f}."
             )
 
     def _review_ripple(self, converts: bool) -> None:
@@ -171,10 +181,10 @@ class Converter:
         coil_a = max(self._coil_a(input_v, slowest_khz)[1] for input_v in self._design.supplies_v)
         charge_uc = 20 * self._output_a / (slowest_khz / 1000 * self._efficiency)
         ripple_v = charge_uc / self._value("cout_uf") + coil_a * self._value("cout_esr_mohm") / 1000
-        if self._review.note("output_ripple_v", ripple_v) > MOST_RIPPLE_V:
+        if self._review.record("output_ripple_v", ripple_v) > _MAX_RIPPLE_V:
             self._warn(
                 f"The output can ripple by {ripple_v:.1f} V, and the LED pins have room for "
-                f"{MOST_RIPPLE_V:g} V: expect too little LED current. Raise cout_uf, or lower its "
+                f"{_MAX_RIPPLE_V:g} V: expect too little LED current. Raise cout_uf, or lower its "
                 "resistance."
             )
 
@@ -182,9 +192,9 @@ class Converter:
         keys = "riset_kohm", "strings", "vin_v", "vf_tolerance_v", "ciss_pf", *self._frequency_keys
         if not self._can_check("heat", *keys, "theta_ja_c_per_w", "ambient_c"):
             return
-        chip, note = self._chip, self._review.note
+        chip, record = self._chip, self._review.record
 
-        def lost_w(vreg_v: float, switching_khz: float, led_pin_v: float, factor: float) -> float:
+        def loss_w(vreg_v: float, switching_khz: float, led_pin_v: float, factor: float) -> float:
             return dissipation_w(
                 supply_v=self._value("vin_v"),
                 vreg_v=vreg_v,
@@ -197,10 +207,10 @@ class Converter:
                 channel_ma=chip.channel_ma * factor,
             )
 
-        typical_w = note("dissipation_w", lost_w(VREG_V, chip.switching_khz, LED_PIN_V, 1))
-        note("temperature_rise_c", typical_w * self._value("theta_ja_c_per_w"))
-        worst_w = lost_w(MAX_VREG_V, chip.fastest_khz, MAX_LED_PIN_V, MAX_CURRENT_FACTOR)
-        rise_c = note("worst_dissipation_w", worst_w) * self._value("theta_ja_c_per_w")
+        typical_w = record("dissipation_w", loss_w(VREG_V, chip.switching_khz, LED_PIN_V, 1))
+        record("temperature_rise_c", typical_w * self._value("theta_ja_c_per_w"))
+        worst_w = loss_w(MAX_VREG_V, chip.fastest_khz, MAX_LED_PIN_V, MAX_CURRENT_FACTOR)
+        rise_c = record("worst_dissipation_w", worst_w) * self._value("theta_ja_c_per_w")
         if (junction_c := self._value("ambient_c") + rise_c) > MAX_JUNCTION_C:
             self._warn(
                 f"The junction can reach {junction_c:.0f} °C, above {MAX_JUNCTION_C} °C: expect "

@@ -1,4 +1,7 @@
-"""What the design reviews of all chips share."""
+"""The base class, result types and common checks of the per-chip design reviews.
+
+A design review compares the `[board]` table with the chip's datasheet.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
@@ -7,22 +10,25 @@ from math import floor
 from typing import Generic, NamedTuple, TypeVar
 
 from ledbld.chips.chip import Chip, Quantity
+from ledbld.config.constants import Role
 
 ChipT = TypeVar("ChipT", bound=Chip)
 
+# Forward voltage of the converter's diode.
 DIODE_V = 0.4
 
 
 def led_pins_v(led_pin_v: float, spread_v: float, channels: float, ganged: float) -> float:
-    """Returns the sum of the LED pins' voltages, at worst.
+    """Returns the worst-case sum of the LED pin voltages.
 
-    One string, on `ganged` pins, has the highest Vf. The pins of all others drop the spread too.
+    One string, on `ganged` pins, has the highest Vf. Its pins drop `led_pin_v`, and the pins of
+    all other strings drop `spread_v` more.
     """
     return led_pin_v * channels + spread_v * (channels - ganged)
 
 
 class Problem(NamedTuple):
-    """A reason to refuse a file.
+    """A reason to reject the configuration.
 
     `key` is relative to the panel's table. `text` gives the limit and the fix.
     """
@@ -33,37 +39,48 @@ class Problem(NamedTuple):
 
 @dataclass
 class Review:
+    """The calculated figures and the warnings that `ledbld check` prints for one panel."""
+
     figures: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     not_checked: dict[str, list[str]] = field(default_factory=dict)
-    """Each check that could not be made, with the keys that it needs."""
+    """The checks that were skipped, each with the missing keys that it needs."""
     assumed: dict[str, float] = field(default_factory=dict)
-    """The typical values that a check has used in place of the board's."""
+    """The typical values that were used for keys missing from `[board]`."""
 
-    def note(self, name: str, value: float) -> float:
+    def record(self, name: str, value: float) -> float:
         """Records a figure, and returns it."""
         self.figures[name] = value
         return value
 
 
 @dataclass(frozen=True)
-class Order:
-    """What a chip asks of its pins besides legal pulses. Each key is the name of a rule."""
+class PinRules:
+    """A chip's sequencing and timing rules other than its pulse limits, for `ledbld verify`.
 
-    least_reset_ns: Mapping[str, float] = field(default_factory=dict)
-    longest_low_ns: Mapping[str, float] = field(default_factory=dict)
-    """Of the PWM, out of reset."""
-    longest_pause_ns: Mapping[str, float] = field(default_factory=dict)
-    """The same, but between two pulses."""
-    high_before_pwm: tuple[str, ...] = ()
-    need_supply: tuple[str, ...] = ()
-    unchanging: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    low_under_pwm: Mapping[str, str] = field(default_factory=dict)
+    The keys of the mappings are rule names.
+    """
+
+    min_reset_ns: Mapping[str, float] = field(default_factory=dict)
+    """Minimum time for which the reset pin must stay low."""
+    max_low_ns: Mapping[str, float] = field(default_factory=dict)
+    """Maximum time for which the PWM may stay low while the chip is out of reset."""
+    max_pause_ns: Mapping[str, float] = field(default_factory=dict)
+    """Like `max_low_ns`, but applies only between two pulses."""
+    high_before_pwm: tuple[Role, ...] = ()
+    """Pins that must be high before the PWM starts."""
+    need_supply: tuple[Role, ...] = ()
+    """Pins that must not be high while the supply is off."""
+    static_pins: Mapping[str, tuple[Role, ...]] = field(default_factory=dict)
+    """Pins that must not change while the chip runs."""
+    low_during_pwm: Mapping[str, Role] = field(default_factory=dict)
+    """Pins that must be low while the PWM runs."""
     sync_hz: tuple[float, float] | None = None
+    """Minimum and maximum SYNC frequency, if SYNC is configured."""
 
 
 class Design(ABC, Generic[ChipT]):
-    """One chip's board. `review` may be asked only once `problems` has found none."""
+    """The design review of one chip on its board. Call `review` only if `problems` yields none."""
 
     def __init__(self, chip: ChipT) -> None:
         self.chip = chip
@@ -73,16 +90,22 @@ class Design(ABC, Generic[ChipT]):
 
     @abstractmethod
     def problems(self) -> Iterator[Problem]:
-        """Yields what the datasheet forbids, beyond what the family's tables already say."""
+        """Yields datasheet violations that the chip's tables of keys and pins do not cover."""
 
     @abstractmethod
-    def review(self) -> Review: ...
+    def review(self) -> Review:
+        """Returns the calculated figures and the warnings."""
 
     @abstractmethod
-    def order(self) -> Order: ...
+    def pin_rules(self) -> PinRules:
+        """Returns the rules that a capture of the chip's pins is checked against."""
 
     def can_check(self, review: Review, check: str, *keys: str) -> bool:
-        """Returns whether each key has a value or a typical one. If not, it lists the check."""
+        """Returns whether each board key is configured or has a typical value.
+
+        If so, records the typical values in `review.assumed`. If not, records `check` in
+        `review.not_checked`.
+        """
         keys = tuple(key for key in dict.fromkeys(keys) if not self.given(key))
         typical = {
             key: quantity.typical
@@ -98,16 +121,17 @@ class Design(ABC, Generic[ChipT]):
 
     @property
     def output_keys(self) -> tuple[str, ...]:
-        """The keys that give the output voltage."""
+        """The board keys from which the output voltage is calculated."""
         return ("vout_v",) if self.given("vout_v") else ("leds_in_series", "vf_v", "vf_tolerance_v")
 
     @property
     def supplies_v(self) -> tuple[float, float]:
-        """The lowest and the highest supply of the coil. It needs vin_v."""
-        highest_v = self.value("vin_v")
-        return self.value("vin_min_v") if self.given("vin_min_v") else highest_v, highest_v
+        """The minimum and maximum supply voltage of the inductor. Requires board.vin_v."""
+        max_vin_v = self.value("vin_v")
+        return self.value("vin_min_v") if self.given("vin_min_v") else max_vin_v, max_vin_v
 
     def supply_problems(self) -> Iterator[Problem]:
+        """Yields a problem if vin_min_v and vin_v are inconsistent."""
         if not self.given("vin_min_v"):
             return
         if not self.given("vin_v"):
@@ -118,68 +142,75 @@ class Design(ABC, Generic[ChipT]):
             )
 
     def review_vout_window(
-        self, review: Review, led_pin_v: tuple[float, float], unseen: Mapping[str, str]
+        self, review: Review, led_pin_v: tuple[float, float], missed: Mapping[str, str]
     ) -> None:
-        """Checks [vout] against a healthy output. `unseen` has each fault that it would miss, with
-        the fix.
+        """Checks the [vout] window against the output voltage of a healthy board.
+
+        `led_pin_v` is the minimum and maximum LED pin voltage. `missed` maps each fault that the
+        window would miss to its fix.
         """
         window = self.config.vout
         assert window
         if self.can_check(review, "vout-window", *self.output_keys):
-            least_v, most_v = self.chip.output_range_v(*led_pin_v)
-            if not window.min_v <= least_v <= most_v <= window.max_v:
+            min_v, max_v = self.chip.output_range_v(*led_pin_v)
+            if not window.min_v <= min_v <= max_v <= window.max_v:
                 review.warnings.append(
-                    f"A healthy board gives {least_v:.1f} to {most_v:.1f} V, outside the [vout] "
+                    f"A healthy board gives {min_v:.1f} to {max_v:.1f} V, outside the [vout] "
                     "window: expect a false no-output. Widen the window."
                 )
-        if unseen:
+        if missed:
             review.warnings.append(
-                f"The [vout] window can take {' and '.join(unseen)} for healthy: expect a hidden "
-                f"fault. To see it, {' and '.join(unseen.values())}."
+                f"The [vout] window can take {' and '.join(missed)} for healthy: expect a hidden "
+                f"fault. To see it, {' and '.join(missed.values())}."
             )
 
     def stopped_boost_in_window(self, review: Review) -> dict[str, str]:
-        """Returns that fault with its fix, if [vout] would miss it."""
+        """Returns {fault: fix} if a stopped boost converter's output is not below vout.min_v."""
         window = self.config.vout
         if not (window and self.can_check(review, "vout-stopped", "vin_v")):
             return {}
-        # The coil and the diode conduct, whether or not the chip switches.
+        # The inductor and the diode conduct whether or not the chip switches.
         stopped_v = self.value("vin_v") - DIODE_V
         if stopped_v < window.min_v:
             return {}
         return {f"a stopped boost ({stopped_v:.1f} V)": "raise vout.min_v"}
 
-    def review_io_voltage(self, review: Review, pins: str, least_v: float, most_v: float) -> None:
+    def review_io_voltage(self, review: Review, pins: str, min_v: float, max_v: float) -> None:
+        """Warns if the host's high level is out of range. `pins` names the pins in the text."""
         if not self.can_check(review, "logic-levels", "io_v"):
             return
-        if not least_v <= (io_v := self.value("io_v")) <= most_v:
-            outcome = "a dark panel" if io_v < least_v else "a malfunction, or damage"
+        if not min_v <= (io_v := self.value("io_v")) <= max_v:
+            outcome = "a dark panel" if io_v < min_v else "a malfunction, or damage"
             review.warnings.append(
-                f"A high on {pins} must be {least_v:g} to {most_v:g} V, and the host gives "
+                f"A high on {pins} must be {min_v:g} to {max_v:g} V, and the host gives "
                 f"{io_v:g} V: expect {outcome}. Add a level shifter, and set io_v to its output."
             )
 
     def pwm_delay_problems(self, low_limit_ms: float, outcome: str) -> Iterator[Problem]:
         """Yields a problem if the first pulse can come too late.
 
-        A controller may finish a whole low period before it sends the first pulse.
+        A PWM controller may finish a whole low period before it sends the first pulse. `outcome`
+        describes what happens when the PWM is low for longer than `low_limit_ms`.
         """
         pwm = self.config.pwm
         period_ms = 1000 / (pwm.min_frequency_hz or pwm.frequency_hz) if pwm else 0
-        if self.config.timing.pwm_delay_ms > (most_ms := max(low_limit_ms - period_ms, 0)):
+        if self.config.timing.pwm_delay_ms > (max_ms := max(low_limit_ms - period_ms, 0)):
             yield Problem(
                 "timing.pwm_delay_ms",
                 f"with one period added, the PWM can be low for over {low_limit_ms:.0f} ms, which "
-                f"{outcome}; use {floor(10 * most_ms) / 10:g} or less",
+                f"{outcome}; use {floor(10 * max_ms) / 10:g} or less",
             )
 
     def review_vf_spread(self, review: Review, limit_v: float, outcome: str) -> float:
-        """Returns how far the voltage of two strings can differ, or 0 if that is not known."""
+        """Returns the maximum voltage difference between two strings, or 0 if it is unknown.
+
+        Warns if it reaches `limit_v`. `outcome` describes the resulting symptom.
+        """
         if missing := [key for key in ("leds_in_series", "vf_tolerance_v") if not self.given(key)]:
             review.not_checked["vf-spread"] = [f"board.{key}" for key in missing]
             return 0
         spread_v = 2 * self.value("vf_tolerance_v") * self.value("leds_in_series")
-        if review.note("vf_spread_v", spread_v) >= review.note("vf_spread_limit_v", limit_v):
+        if review.record("vf_spread_v", spread_v) >= review.record("vf_spread_limit_v", limit_v):
             review.warnings.append(
                 f"Strings can differ by {spread_v:.1f} V, and from {limit_v:g} V the chip takes "
                 f"the lowest for shorted: expect {outcome}. Use closer Vf bins or shorter strings."

@@ -1,4 +1,4 @@
-"""The figures and the warnings for one panel of a configuration."""
+"""Calculates the figures and collects the warnings for one panel of a valid configuration."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,15 +16,16 @@ from ledbld.pwm_controllers.catalog import controller_for
 from ledbld.validation.catalog import design_of
 from ledbld.validation.design import Review
 
-# IEEE 1789-2015, for fully modulated light.
+# Flicker thresholds of IEEE 1789-2015, for 100% modulation.
 LOW_RISK_HZ = 1250
 NO_EFFECT_HZ = 3000
 
 
 def levels(config: Config, name: str) -> list[Light]:
-    """Returns the light from level 1 up, at the controller's stated clock or its commonest.
+    """Returns the light output of each level, starting at level 1.
 
-    It is empty for a `kernel` panel, where only the device can tell.
+    It uses the PWM controller's configured clock, or else its most common one. The list is empty
+    for a `kernel` panel, whose output depends on the kernel backlight device.
     """
     if config.panel[name].chip == KERNEL:
         return []
@@ -34,18 +35,20 @@ def levels(config: Config, name: str) -> list[Light]:
 
 
 def warnings(config: Config, name: str) -> list[str]:
+    """Returns the same warnings as `review`, without calculating the output of every level."""
     chip = chips_for(config)[name]
     return _setup_warnings(config, name, chip) + design_of(chip).review().warnings
 
 
 def review(config: Config, name: str) -> Review:
+    """Returns all figures and warnings for the panel called `name`."""
     chip, figures = chips_for(config)[name], {}
-    if lit := levels(config, name):
-        low_risk = sum((level.frequency_hz or LOW_RISK_HZ) >= LOW_RISK_HZ for level in lit)
+    if outputs := levels(config, name):
+        low_risk = sum((level.frequency_hz or LOW_RISK_HZ) >= LOW_RISK_HZ for level in outputs)
         figures = {
-            "dimming_range": lit[-1].share / lit[0].share,
-            "distinct_levels": len({level.share for level in lit}),
-            "low_flicker_percent": 100 * low_risk / len(lit),
+            "dimming_range": outputs[-1].share / outputs[0].share,
+            "distinct_levels": len({level.share for level in outputs}),
+            "low_flicker_percent": 100 * low_risk / len(outputs),
         }
     if chip.can_be_reset:
         figures["reset_low_ms"] = chip.reset_ns / MS
@@ -63,16 +66,18 @@ def _setup_warnings(config: Config, name: str, chip: Chip) -> list[str]:
 
 
 def _touch_warnings(config: Config, name: str) -> Iterator[str]:
+    """Warns if this panel watches all input devices while another panel never idles."""
     idle = config.panel[name].idle
-    awake = [other for other, panel in config.panel.items() if not panel.idle]
-    if idle and idle.devices == ["*"] and awake:
+    no_idle = [other for other, panel in config.panel.items() if not panel.idle]
+    if idle and idle.devices == ["*"] and no_idle:
         yield (
-            f"Any touch may be meant for panel.{awake[0]}, which has no [idle], so touches pass "
+            f"Any touch may be meant for panel.{no_idle[0]}, which has no [idle], so touches pass "
             "through this panel while that one is lit. Name its touchscreen in idle.devices."
         )
 
 
 def _sharing_warnings(config: Config, name: str) -> Iterator[str]:
+    """Warns if another channel of the same PWM chip may need a different period."""
     if not (pwm := config.panel[name].pwm):
         return
     controller = controller_for(pwm)
@@ -81,7 +86,7 @@ def _sharing_warnings(config: Config, name: str) -> Iterator[str]:
     stretches = (pwm.min_frequency_hz or pwm.frequency_hz) < pwm.frequency_hz
     for other_name, panel in config.panel.items():
         for key, other in (("pwm", panel.pwm), ("sync", panel.sync)):
-            # Panels on a known controller agree on one period.
+            # On a controller that is known to share its period, the panels use a common one.
             agreed = controller.SHARES_PERIOD and key == "pwm"
             shares = other and other is not pwm and other.chip == pwm.chip and not agreed
             if other and shares and (stretches or other.frequency_hz != pwm.frequency_hz):

@@ -1,4 +1,4 @@
-"""What a well-formed configuration may still get wrong: the chip's limits, and clashes."""
+"""Checks a configuration that matches the schema for chip limits and resource conflicts."""
 
 import re
 from collections.abc import Hashable, Iterator
@@ -8,36 +8,39 @@ from pathlib import Path
 from ledbld.base.dbus_api import panel_path
 from ledbld.chips.catalog import FAMILIES, chip_for, chips_for
 from ledbld.chips.chip import Chip, Quantity
-from ledbld.config.constants import KERNEL
-from ledbld.config.errors import MOST_PROBLEMS, ConfigError, suggest
+from ledbld.config.constants import KERNEL, Role
+from ledbld.config.errors import MAX_PROBLEMS, ConfigError, suggest
 from ledbld.config.schema import Config, PanelConfig
 from ledbld.output.modulation import NoRealTimesError, configured_mixer
 from ledbld.policy.waveform import NoWaveformError
 from ledbld.pwm_controllers.catalog import CONTROLLERS
-from ledbld.validation.catalog import KEEPS_PINS, design_of
+from ledbld.validation.catalog import KERNEL_OWNS_PINS, design_of
 from ledbld.validation.design import Problem
 
-NIGHT_LINE = ".night.line"
-# What `probe` writes where it cannot tell a name.
-PLACEHOLDERS = r"THE-(PWM-CHIP|CONNECTOR|LINE-ON-\w+)"
+_NIGHT_LINE = ".night.line"
+# The placeholders that `ledbld probe` writes for names that it cannot determine.
+_PLACEHOLDERS = r"THE-(PWM-CHIP|CONNECTOR|LINE-ON-\w+)"
 _FAMILY_KEYS = sorted({key for family in FAMILIES.values() for key in family.OPTIONAL_KEYS})
 
 
 def check_rules(path: Path, config: Config) -> Config:
+    """Returns `config`, or raises ConfigError. `path` is used only in error messages."""
     if found := _problems(config):
         raise ConfigError(path, found)
     return config
 
 
 def _problems(config: Config) -> list[str]:
-    return list(islice(_own_problems(config), MOST_PROBLEMS + 1)) or [
+    # Waveforms can be calculated only if everything else is valid.
+    return list(islice(_config_problems(config), MAX_PROBLEMS + 1)) or [
         f"panel.{name}.{key}: {text}"
         for name, chip in chips_for(config).items()
         for key, text in _waveform_problems(chip)
     ]
 
 
-def _own_problems(config: Config) -> Iterator[str]:
+def _config_problems(config: Config) -> Iterator[str]:
+    """Yields each panel's own problems, and each resource that is used twice."""
     users: dict[Hashable, str] = {}
     for name, panel in config.panel.items():
         if not re.fullmatch(r"[A-Za-z0-9_-]{1,32}", name):
@@ -47,12 +50,13 @@ def _own_problems(config: Config) -> Iterator[str]:
         for suffix, resource in _resources(name, panel):
             key = f"panel.{name}{suffix}"
             first = users.setdefault(resource, key)
-            # One headlight wire serves every panel.
-            if first != key and not (suffix == NIGHT_LINE and first.endswith(NIGHT_LINE)):
+            # Panels may share a night line, such as a vehicle's headlight signal.
+            if first != key and not (suffix == _NIGHT_LINE and first.endswith(_NIGHT_LINE)):
                 yield f"{key}: {resource} is already used by {first}; give each its own"
 
 
 def _resources(name: str, panel: PanelConfig) -> Iterator[tuple[str, str]]:
+    """Yields (key suffix, description) for each resource that the panel needs exclusively."""
     yield "", f"the D-Bus path {panel_path(name)}"
     for role, pin in panel.pins.items():
         if pin.tied is None:
@@ -61,7 +65,7 @@ def _resources(name: str, panel: PanelConfig) -> Iterator[tuple[str, str]]:
         if pwm:
             yield f".{key}", f"PWM channel {pwm.channel} of {pwm.chip!r}"
     if panel.night and panel.night.line:
-        yield NIGHT_LINE, str(panel.night.line)
+        yield _NIGHT_LINE, str(panel.night.line)
     if panel.analog:
         yield ".analog", f"DAC channel {panel.analog.channel} of {panel.analog.device!r}"
     if panel.backlight or panel.chip == KERNEL:
@@ -75,21 +79,24 @@ def _panel_problems(panel: PanelConfig) -> list[Problem]:
     if panel.chip not in FAMILIES:
         return [Problem("chip", f"unknown part {panel.chip!r}; {suggest(panel.chip, FAMILIES)}")]
     chip = chip_for(panel)
-    # Each stage relies on those before it.
+    # Each stage assumes that the earlier ones found no problem.
     named = chain(_key_problems(chip), _pin_problems(chip), _board_problems(chip))
     return (
-        list(islice(named, MOST_PROBLEMS + 1))
+        list(islice(named, MAX_PROBLEMS + 1))
         or list(design_of(chip).problems())
         or list(_pwm_problems(chip))
     )
 
 
 def _key_problems(chip: Chip) -> Iterator[Problem]:
+    """Yields problems with missing, conflicting or inapplicable keys, and with invalid names."""
     config = chip.config
     for key in _FAMILY_KEYS:
         if getattr(config, key) is not None and key not in chip.OPTIONAL_KEYS:
             reason = f"does not apply to the {config.chip}"
-            yield Problem(key, f"{KEEPS_PINS if config.chip == KERNEL else reason}; remove it")
+            yield Problem(
+                key, f"{KERNEL_OWNS_PINS if config.chip == KERNEL else reason}; remove it"
+            )
     for key, pwm in (("pwm", config.pwm), ("sync", config.sync)):
         if pwm and pwm.controller and pwm.controller not in CONTROLLERS:
             fix = suggest(pwm.controller, CONTROLLERS)
@@ -98,11 +105,11 @@ def _key_problems(chip: Chip) -> Iterator[Problem]:
     names |= {f"pins.{role}": str(pin.line) for role, pin in config.pins.items()}
     names["display.connector"] = config.display.connector if config.display else ""
     for key, name in names.items():
-        if re.fullmatch(PLACEHOLDERS, name):
-            fix = "put in the name that `ledbld probe` lists on the board"
-            yield Problem(key, f"found {name!r}, which only marks the place; {fix}")
+        if re.fullmatch(_PLACEHOLDERS, name):
+            fix = "replace it with the name that `ledbld probe` lists on the board"
+            yield Problem(key, f"found {name!r}, which is a placeholder; {fix}")
     if "backlight" in config.inputs and set(config.device_name or "") & set("*?"):
-        yield Problem("backlight.name", "the module's device keeps its name; write it out in full")
+        yield Problem("backlight.name", "ledbld_bl cannot use a name pattern; write it out in full")
     if "backlight" in config.inputs and config.display:
         yield Problem("display", "[backlight] already follows the display; remove one of them")
     if not (config.pwm or config.analog or config.chip == KERNEL):
@@ -111,7 +118,7 @@ def _key_problems(chip: Chip) -> Iterator[Problem]:
 
 def _pin_problems(chip: Chip) -> Iterator[Problem]:
     pins = chip.config.pins
-    known = (chip.RESET_PIN, "supply", *chip.STRAP_PINS, *chip.FAULT_PINS)
+    known = (chip.RESET_PIN, Role.SUPPLY, *chip.STRAP_PINS, *chip.FAULT_PINS)
     for role, pin in pins.items():
         key = f"pins.{role}"
         if role not in known:
@@ -123,11 +130,11 @@ def _pin_problems(chip: Chip) -> Iterator[Problem]:
         elif role == chip.RESET_PIN and chip.NEEDS_RESET_PIN:
             yield Problem(
                 key,
-                "cannot be tied off: only this pin darkens the panel safely and clears a fault; "
-                "wire it to a GPIO line and name that",
+                "cannot be tied off: only this pin turns the backlight off safely and clears a "
+                "fault; wire it to a GPIO line and name that line",
             )
-        elif role in chip.FAULT_PINS or (role in ("supply", chip.RESET_PIN) and not pin.tied):
-            yield Problem(key, "is of no use when tied off; name its line, or remove the key")
+        elif role in chip.FAULT_PINS or (role in (Role.SUPPLY, chip.RESET_PIN) and not pin.tied):
+            yield Problem(key, "has no effect when tied off; name its GPIO line, or remove the key")
     if chip.NEEDS_RESET_PIN and chip.RESET_PIN not in pins:
         yield Problem(f"pins.{chip.RESET_PIN}", "missing; name the GPIO line that drives it")
 
@@ -173,6 +180,7 @@ def _pwm_problems(chip: Chip) -> Iterator[Problem]:
 
 
 def _waveform_problems(chip: Chip) -> Iterator[Problem]:
+    """Yields a problem if the PWM controller is described inconsistently or cannot be used."""
     if not (pwm := chip.config.pwm):
         return
     for other in (neighbour.config.pwm for neighbour in chip.neighbours):

@@ -1,3 +1,5 @@
+"""Loading the configuration file: the examples, encodings, error messages and reloading."""
+
 import codecs
 import re
 from dataclasses import asdict
@@ -20,7 +22,7 @@ GU = bd658x("BD6581GU", "pwmdrv")
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_each_example_has_no_warning_and_lights_a_simulated_panel(path):
+def test_each_example_has_no_warning_and_turns_a_simulated_backlight_on(path):
     config = load(path)
     # Only the user can measure that voltage.
     assert [text for text in review(config, "main").warnings if "iset_v" not in text] == []
@@ -43,10 +45,10 @@ def test_each_example_has_no_warning_and_lights_a_simulated_panel(path):
         (generic(pwm={"frequency_hz": 30_000}), "pwm.frequency_hz: .* 100 to 25000 Hz"),
         (generic(limits={"max_frequency_hz": 50}), "limits: min_frequency_hz is 100"),
         (generic(limits={"min_pulse_us": 6000}), "limits: two pulses"),
-        (generic(pins={"en": "tied-low"}), "pins.en: is of no use"),
+        (generic(pins={"en": "tied-low"}), "pins.en: has no effect"),
         (generic(board={"strings": 2}), "board.strings: there is no design review"),
         (bd81a76(limits={}), "limits: does not apply"),
-        (merged(GU, {"board": {"strings": 4, "channels_per_string": 2}}), "board.strings: takes 8"),
+        (merged(GU, {"board": {"strings": 4, "channels_per_string": 2}}), "board.strings: needs 8"),
         (bd81a76(pwm=None), "pwm: missing; add the table"),
         (
             bd658x("BD6581GU", "pwmdrv", "tied-high"),
@@ -81,7 +83,7 @@ def test_each_example_has_no_warning_and_lights_a_simulated_panel(path):
         (bd81a76(chip="BD81A76"), r"chip: unknown part 'BD81A76'; did you mean BD81A76EFV-M\?"),
         (bd81a76(dimming="pwmdrv"), "dimming: does not apply"),
         (merged(GU, {"dimming": None}), "dimming: missing"),
-        (merged(GU, {"pins": {"pwmpow": "tied-low"}}), "pins.pwmpow: gives no light"),
+        (merged(GU, {"pins": {"pwmpow": "tied-low"}}), "pins.pwmpow: keeps the LEDs off"),
         (merged(GU, {"board": {"topology": "buck"}}), "board.topology: .* allows boost"),
         (
             merged(GU, {"analog": ANALOG | {"max_current_ma": 26}}),
@@ -96,7 +98,7 @@ def test_each_example_has_no_warning_and_lights_a_simulated_panel(path):
         (bd81a76(idle={"dim_s": 9, "off_s": 5}), "idle: off_s counts from the last input"),
     ],
 )
-def test_a_refusal_gives_file_key_limit_and_fix(table, message):
+def test_an_error_gives_file_key_limit_and_fix(table, message):
     with pytest.raises(ConfigError, match=f"^test.toml: panel.main.{message}"):
         config_of(main=table)
 
@@ -121,12 +123,12 @@ def load_bytes(tmp_path):
 
 
 SAVED_AS = {
-    "mark": CLEAN.encode("utf-8-sig"),
+    "utf-8 with a bom": CLEAN.encode("utf-8-sig"),
     "dots in a comment": f"# {'a.' * 50} it's\n{CLEAN}".encode(),
     "crlf": CLEAN.replace("\n", "\r\n").encode(),
     "utf-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
     "utf-16-be": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
-    "utf-16-unmarked": CLEAN.encode("utf-16-le"),
+    "utf-16 with no bom": CLEAN.encode("utf-16-le"),
     "latin-1": f"# 50 µs\n{CLEAN}".encode("latin-1"),
     "case": CLEAN.replace("BD6583MUV-A", "bd6583muv-a")
     .replace('"pwmpow"', '"PWMPOW"')
@@ -137,7 +139,7 @@ SAVED_AS = {
 
 
 @pytest.mark.parametrize("form", SAVED_AS)
-def test_a_file_reads_the_same_however_it_was_saved(load_bytes, form):
+def test_encoding_line_endings_and_case_do_not_change_the_result(load_bytes, form):
     assert load_bytes(SAVED_AS[form]) == load_bytes(CLEAN.encode())
 
 
@@ -151,7 +153,7 @@ def test_a_file_reads_the_same_however_it_was_saved(load_bytes, form):
         ("true", r"panel.main.pwm.frequency_hz: found True; write a plain number"),
     ],
 )
-def test_what_is_ambiguous_gets_place_and_cause(load_bytes, value, message):
+def test_a_malformed_number_is_reported_with_location_and_cause(load_bytes, value, message):
     with pytest.raises(ConfigError, match=message):
         load_bytes(CLEAN.replace("frequency_hz = 1000", f"frequency_hz = {value}").encode())
 
@@ -167,13 +169,13 @@ def test_what_is_ambiguous_gets_place_and_cause(load_bytes, value, message):
     ],
     ids=range(5),
 )
-def test_an_unusable_file(load_bytes, data, message):
+def test_an_unusable_file_is_rejected_with_the_cause(load_bytes, data, message):
     with pytest.raises(ConfigError, match=message):
         load_bytes(data)
 
 
 def as_table(config):
-    """With every default written out."""
+    """Converts a configuration back to a table, with every default written out."""
 
     def stated(pairs):
         return {key.rstrip("_"): value for key, value in pairs if value is not None}
@@ -181,11 +183,11 @@ def as_table(config):
     return asdict(config, dict_factory=stated)
 
 
-def places(table, prefix=()):
+def key_paths(table, prefix=()):
     for key, value in table.items():
         yield (*prefix, key)
         if isinstance(value, dict):
-            yield from places(value, (*prefix, key))
+            yield from key_paths(value, (*prefix, key))
 
 
 ODD_VALUES = [0, -1, 1, 0.5, 1e-9, 1e9, 10**30, "", "x", "tied-low", True, [], [[1]], {}, {"x": 1}]
@@ -193,23 +195,23 @@ ODD_VALUES = [0, -1, 1, 0.5, 1e-9, 1e9, 10**30, "", "x", "tied-low", True, [], [
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 @given(data=st.data())
-def test_any_value_anywhere_is_refused_clearly_or_works(path, data):
+def test_any_value_for_any_key_works_or_is_rejected_clearly(path, data):
     table = as_table(load(path).panel["main"])
     change = data.draw(st.sampled_from(ODD_VALUES))
-    for key in reversed(data.draw(st.sampled_from(list(places(table))))):
+    for key in reversed(data.draw(st.sampled_from(list(key_paths(table))))):
         change = {key: change}
     try:
         config = config_of(main=merged(table, change))
     except ConfigError as error:
-        refusal = str(error)
+        message = str(error)
     else:
-        # The kernel's device has no range until its steps are read.
+        # A kernel backlight device has no dimming range until the daemon opens it.
         assert review(config, "main").figures.get("dimming_range", 1) >= 1
         return
-    assert re.match(r"test.toml: panel.main\S*: \w", refusal)
+    assert re.match(r"test.toml: panel.main\S*: \w", message)
 
 
-def test_a_reload_takes_what_it_can_and_names_the_rest():
+def test_a_reload_applies_what_it_can_and_lists_the_other_keys():
     changes = {"brightness": {"max": 50, "curve": "linear"}, "pwm": {"frequency_hz": 500}}
     loaded = config_of(main=merged(GU, changes), rear=apart(GU, "rear"))
     rig = Rig(GU)
@@ -230,7 +232,7 @@ def test_a_reload_takes_what_it_can_and_names_the_rest():
         ("[panel.idle]\noff_s = 9", r"write \[panel.main.idle\]"),
     ],
 )
-def test_a_usual_mistake_in_an_added_table_gets_its_fix(tmp_path, text, fix):
+def test_a_common_mistake_in_an_added_table_is_reported_with_its_fix(tmp_path, text, fix):
     (path := tmp_path / "board.toml").write_text(f'[panel.main]\nchip = "kernel"\n{text}\n')
     with pytest.raises(ConfigError, match=fix):
         load(path)

@@ -34,8 +34,8 @@ def defaults_of(table, prefix):
             yield key, each.default if each.default_factory is MISSING else each.default_factory()
 
 
-def chips_keys():
-    """A key has a default only if it is the same on each chip that takes it."""
+def chip_key_defaults():
+    """Returns the pin and board keys. A key has a default only if all its chips agree on it."""
     defaults = {}
     for family in FAMILIES.values():
         for role in (family.RESET_PIN, "supply", *family.STRAP_PINS, *family.FAULT_PINS):
@@ -49,11 +49,13 @@ def chips_keys():
 
 def test_each_key_has_one_row_with_its_default():
     defaults = [*defaults_of(schema.PanelConfig, ""), *defaults_of(schema.Pin, "PIN.")]
-    expected = [(key, as_cell(default)) for key, default in (*defaults, *chips_keys().items())]
+    expected = [
+        (key, as_cell(default)) for key, default in (*defaults, *chip_key_defaults().items())
+    ]
     assert sorted((key, default) for key, default, _, _ in ROWS) == sorted(expected)
 
 
-def test_each_row_has_the_unit_in_its_keys_name():
+def test_each_rows_unit_matches_the_suffix_of_its_key():
     with_units = {key: UNITS.get(key.rpartition("_")[2]) for key, *_ in ROWS}
     assert sum(map(bool, with_units.values())) > 80
     for key, _, unit, _ in ROWS:

@@ -1,7 +1,8 @@
-"""Each application circuit of the datasheets, by its figure's number.
+"""Reviews and simulates each application circuit in the datasheets, named by figure number.
 
-Most figures give no input voltage and no LED. They get 12 V, or less where the strings need less,
-and 3.2 V for each LED. The BD6581GU's scan has lost its resistors, so those are left out.
+Most figures specify neither the input voltage nor the LED. The tests use 12 V, or less for short
+strings, and 3.2 V per LED. The resistor values are missing from the scan of the BD6581GU's
+datasheet, so they are omitted.
 """
 
 import pytest

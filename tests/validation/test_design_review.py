@@ -1,4 +1,4 @@
-"""The datasheets' worked examples, and the fault that each bad value will cause."""
+"""The design review of `ledbld check`: the datasheets' worked examples, and each warning."""
 
 import json
 import re
@@ -96,8 +96,8 @@ def test_figure(table, figure, value, within):
 
 
 def test_the_datasheets_power_example():
-    """Its 150 mA is more than the chip allows, so no configuration can state it."""
-    lost_w = dissipation_w(
+    """The example's 150 mA exceeds the chip's limit, so it cannot be given as a configuration."""
+    loss_w = dissipation_w(
         supply_v=12,
         vreg_v=5,
         gates_pf=4000,
@@ -108,7 +108,7 @@ def test_the_datasheets_power_example():
         spread_v=0.2,
         channel_ma=150,
     )
-    assert lost_w == pytest.approx(1.30, abs=0.005)
+    assert loss_w == pytest.approx(1.30, abs=0.005)
     table = automotive(**CONVERTER)
     figures = review(config_of(main=table), "main").figures
     rise_per_w = figures["temperature_rise_c"] / figures["dissipation_w"]
@@ -191,7 +191,7 @@ def test_warning(table, warning):
     assert re.search(warning, "\n".join(review(config_of(main=table), "main").warnings))
 
 
-def test_the_heat_is_judged_at_the_highest_supply_and_the_coil_at_the_lowest():
+def test_dissipation_uses_the_max_supply_and_inductor_current_the_min():
     def figures(**supply):
         return review(config_of(main=automotive(**CAR | supply)), "main").figures
 
@@ -205,15 +205,15 @@ def test_fail_pins_that_are_pulled_up_to_the_switched_supply_are_safe():
     assert review(config_of(main=table), "main").warnings == []
 
 
-WHOLE_BOARDS = {
+COMPLETE_BOARDS = {
     "BD658x": (boost, EXAMPLE | {"strings": 6, "io_v": 3.3, "cout_uf": 2.2, "rstb_series_kohm": 0}),
     "BD81A76": (automotive, CAR | {"io_v": 3.3, "rovp1_kohm": 30, "rovp2_kohm": 360}),
 }
 
 
-@pytest.mark.parametrize("chip", WHOLE_BOARDS)
-def test_no_missing_key_goes_unmentioned(chip):
-    table, board = WHOLE_BOARDS[chip]
+@pytest.mark.parametrize("chip", COMPLETE_BOARDS)
+def test_every_missing_key_is_listed_as_needed_or_assumed(chip):
+    table, board = COMPLETE_BOARDS[chip]
     assert review(config_of(main=table(**board)), "main").not_checked == {}
     for key in board:
         found = review(config_of(main=table(**merged(board, {key: None}))), "main")
@@ -232,13 +232,16 @@ def test_check_lists_what_it_has_not_checked(tmp_path):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        (bd81a76(pwm={"chip": "THE-PWM-CHIP"}), "pwm.chip: found 'THE-PWM-CHIP', which only marks"),
+        (
+            bd81a76(pwm={"chip": "THE-PWM-CHIP"}),
+            "pwm.chip: found 'THE-PWM-CHIP', which is a placeholder",
+        ),
         (bd81a76(pins={"en": "THE-LINE-ON-EN"}), "pins.en: found 'THE-LINE-ON-EN'"),
         (automotive(vin_min_v=6), "board.vin_v: missing"),
         (automotive(vin_min_v=14, vin_v=12), "board.vin_min_v: is above vin_v"),
     ],
 )
-def test_refusal(table, message):
+def test_placeholders_and_inconsistent_supplies_are_rejected(table, message):
     with pytest.raises(ConfigError, match=message):
         config_of(main=table)
 
@@ -246,7 +249,7 @@ def test_refusal(table, message):
 @pytest.mark.parametrize("series_kohm", [24, 12])
 @pytest.mark.parametrize("iset_v", [0.5, 0.57, 0.7])
 @pytest.mark.parametrize("measured", [False, True])
-def test_no_level_is_black_or_over_25_ma_on_any_chip(series_kohm, iset_v, measured):
+def test_no_level_is_off_or_over_25_ma_at_any_iset_voltage(series_kohm, iset_v, measured):
     analog = {"series_kohm": series_kohm, "iset_v": iset_v if measured else None}
     rig, currents_ma = Rig(merged(UNMEASURED, {"analog": analog}), start=False), []
     rig.chip.iset_v = iset_v
@@ -260,14 +263,14 @@ def test_no_level_is_black_or_over_25_ma_on_any_chip(series_kohm, iset_v, measur
 
 
 @pytest.mark.parametrize(("kind", "output_v"), [("thermal", 11.6), ("led-open", 30.7)])
-def test_the_model_shows_what_a_wide_window_hides(kind, output_v):
+def test_a_wide_vout_window_hides_faults_in_the_simulator(kind, output_v):
     rig = Rig(windowed(10, 35, leds_in_series=6, vin_v=12))
     rig.chip.inject(kind, 0)
     rig.advance(5000)
     assert (rig.chip.output_v, rig.panel.faults.count) == (pytest.approx(output_v), 0)
 
 
-def test_a_reset_after_over_voltage_lets_the_output_fall_from_there():
+def test_a_reset_after_over_voltage_waits_for_the_longer_discharge():
     rig = Rig(automotive(**OVER_VOLTAGE))
     rig.chip.inject("over-voltage", 5)
     rig.advance(1000)
@@ -280,7 +283,7 @@ def test_a_reset_after_over_voltage_lets_the_output_fall_from_there():
     assert list(rig.chip.violations) == ["discharge-time"]
 
 
-def test_a_stretching_period_on_a_shared_pwm_chip_is_warned_of():
+def test_a_variable_period_on_a_shared_pwm_chip_gives_a_warning():
     rear = merged(apart(bd81a76(), "rear"), {"pwm": {"chip": "pwm", "channel": 1}})
     assert review(config_of(main=bd81a76(), rear=rear), "main").warnings == []
     (warning,) = review(config_of(main=bd81a76(pwm=stretching()), rear=rear), "main").warnings
@@ -288,12 +291,12 @@ def test_a_stretching_period_on_a_shared_pwm_chip_is_warned_of():
 
 
 @pytest.mark.parametrize("name", ["meson", "omap-dmtimer", "qcom-lpg", "tegra"])
-def test_a_controller_that_does_not_latch_a_write_is_warned_of(name):
+def test_a_controller_that_does_not_latch_writes_gives_a_warning(name):
     warnings = review(config_of(main=bd81a76(pwm={"controller": name})), "main").warnings
     assert any(warning.startswith(f"Each write to the {name} ") for warning in warnings)
 
 
-def test_a_floor_gets_advice_that_fits_it():
+def test_frequency_advice_takes_floor_percent_into_account():
     def warnings(**pwm):
         table = bd658x("BD6581GU", "pwmdrv", pwm=pwm, brightness={"floor_percent": 10})
         return review(config_of(main=table), "main").warnings
@@ -302,7 +305,7 @@ def test_a_floor_gets_advice_that_fits_it():
     assert warnings(frequency_hz=1250, controller="sun4i") == []
 
 
-def test_a_touch_that_another_panel_lets_through_is_warned_of():
+def test_idle_on_all_devices_beside_a_panel_without_idle_gives_a_warning():
     config = config_of(main=bd81a76(idle={"off_s": 9}), side=apart(bd81a76(), "side"))
     assert "Name its touchscreen in idle.devices" in review(config, "main").warnings[0]
 
