@@ -1,5 +1,5 @@
 #!/bin/bash
-# Puts the first light into an initramfs of dracut, which sets the variables.
+# dracut module that adds the first light script to the initramfs. dracut sets the variables.
 # shellcheck disable=SC2154
 
 check() {
@@ -13,7 +13,7 @@ depends() {
 install() {
     local drivers
     mapfile -t drivers < <(/usr/libexec/ledbld/fill-initramfs "$initdir" "$kernel")
-    # In a chroot, the host's modules do not tell which ones the board needs.
+    # In a chroot, the host's loaded modules do not indicate which ones the board needs.
     [[ $no_kernel == yes ]] || ((${#drivers[@]} == 0)) || hostonly='' instmods "${drivers[@]}"
     inst_multiple cat mkdir nice sleep
     inst_hook pre-udev 01 "$moddir/ledbld-start.sh"

@@ -1,1 +1,4 @@
-"""The first light: the writes that a shell script makes before the daemon runs."""
+"""Generates the files for first light: turning the backlight on before the daemon runs.
+
+The boot script, systemd/first-light, runs the shell commands in these files.
+"""

@@ -1,7 +1,7 @@
-"""Where the first light's script finds each device that a configuration names.
+"""Resolves the devices in a configuration to the paths by which the boot script finds them.
 
-A place is a node of the device tree, so that no bus number, label or order of probing changes it.
-A device that has no node is named by its path in sysfs.
+A device is identified by its device tree node, which does not depend on bus numbers, labels or
+probe order. A device that has no node is identified by its sysfs path.
 """
 
 from collections.abc import Iterator
@@ -18,80 +18,80 @@ from ledbld.devicetree.nodes import Node, Tree
 from ledbld.pwm_controllers.catalog import PwmDriver
 
 
-class Place(NamedTuple):
-    """`aliases` are modprobe's names for the drivers that the device needs."""
+class DevicePath(NamedTuple):
+    """A device's path, and the module aliases of the drivers that the device needs."""
 
     path: Path
     aliases: set[str]
 
 
-class PwmPlace(NamedTuple):
-    """`backlights` are the devices of the pwm-backlight nodes that have this channel."""
+class PwmPath(NamedTuple):
+    """A PWM chip. `backlights` names the devices of the pwm-backlight nodes on the channel."""
 
-    chip: Place
+    chip: DevicePath
     driver: PwmDriver
     backlights: list[str]
 
 
-class LinePlace(NamedTuple):
-    """`label` is empty unless the device has several GPIO chips."""
+class LinePath(NamedTuple):
+    """A GPIO line. `label` is empty unless the device has several GPIO chips or has no node."""
 
-    chip: Place
+    chip: DevicePath
     label: str
     offset: int
     name: str
 
 
-class Places(Protocol):
-    """Each method raises DeviceError or TreeError for a device that it cannot find."""
+class DevicePaths(Protocol):
+    """Resolves configured devices. Each method raises DeviceError or TreeError if it cannot."""
 
-    def pwm(self, channel: PwmChannel) -> PwmPlace: ...
+    def pwm(self, channel: PwmChannel) -> PwmPath: ...
 
-    def line(self, pin: Pin) -> LinePlace: ...
+    def line(self, pin: Pin) -> LinePath: ...
 
-    def dac(self, analog: Analog) -> Place: ...
+    def dac(self, analog: Analog) -> DevicePath: ...
 
 
 class TreeDevicePaths:
-    """Needs no device of the board."""
+    """Resolves devices from the device tree alone, so it also works when building an image."""
 
     def __init__(self, tree: Tree) -> None:
         self.tree = tree
 
-    def of_node(self, node: Node) -> Place:
-        return Place(Path(f"{TREE}{node}"), lookup.module_aliases(self.tree, node))
+    def from_node(self, node: Node) -> DevicePath:
+        return DevicePath(Path(f"{TREE}{node}"), lookup.module_aliases(self.tree, node))
 
-    def of_pwm_node(self, node: Node, channel: int) -> PwmPlace:
-        # A disabled node counts too: without its overlay, the kernel's driver needs the pins again.
+    def from_pwm_node(self, node: Node, channel: int) -> PwmPath:
+        # Include disabled nodes: if the overlay is removed, the kernel driver needs the pins again.
         backlights = [each.device_name for each in lookup.backlights_on(self.tree, node, channel)]
-        return PwmPlace(self.of_node(node), lookup.pwm_driver(node), backlights)
+        return PwmPath(self.from_node(node), lookup.pwm_driver(node), backlights)
 
-    def pwm(self, channel: PwmChannel) -> PwmPlace:
-        return self.of_pwm_node(lookup.find_pwm(self.tree, channel.chip), channel.channel)
+    def pwm(self, channel: PwmChannel) -> PwmPath:
+        return self.from_pwm_node(lookup.find_pwm(self.tree, channel.chip), channel.channel)
 
-    def line(self, pin: Pin) -> LinePlace:
+    def line(self, pin: Pin) -> LinePath:
         node, offset = lookup.find_line(self.tree, pin)
         name = "".join(node.texts("gpio-line-names")[offset : offset + 1])
-        return LinePlace(self.of_node(node), lookup.label_among_banks(node), offset, name)
+        return LinePath(self.from_node(node), lookup.label_among_banks(node), offset, name)
 
-    def dac(self, analog: Analog) -> Place:
-        return self.of_node(lookup.find_dac(self.tree, analog.device))
+    def dac(self, analog: Analog) -> DevicePath:
+        return self.from_node(lookup.find_dac(self.tree, analog.device))
 
 
 class BoardDevicePaths:
-    """Takes each name as the daemon does, and so also those that only a running board has."""
+    """Resolves devices on the running board as the daemon does, including runtime-only names."""
 
     def __init__(self, sys: Path, tree: Tree) -> None:
         self._sys = sys
         self._in_tree = TreeDevicePaths(tree)
 
-    def pwm(self, channel: PwmChannel) -> PwmPlace:
+    def pwm(self, channel: PwmChannel) -> PwmPath:
         chip = find_pwm_chip(self._sys, channel)
         if node := self._node_of(chip / "device"):
-            return self._in_tree.of_pwm_node(node, channel.channel)
-        return PwmPlace(_of_device(chip / "device"), bound_driver(chip), [])
+            return self._in_tree.from_pwm_node(node, channel.channel)
+        return PwmPath(_from_sysfs(chip / "device"), bound_driver(chip), [])
 
-    def line(self, pin: Pin) -> LinePlace:
+    def line(self, pin: Pin) -> LinePath:
         line = gpiochips.find_line(pin)
         chip = self._gpio_chip(line.path)
         labels = {each.path: each.label for each in gpiochips.all_lines()[0]}
@@ -104,14 +104,14 @@ class BoardDevicePaths:
                 "tell them apart; give them labels of their own in the driver or the device tree"
             )
         node = self._node_of(chip)
-        place = self._in_tree.of_node(node) if node else _of_device(chip.parent)
+        path = self._in_tree.from_node(node) if node else _from_sysfs(chip.parent)
         label = line.label if len(banks) > 1 or not node else ""
-        return LinePlace(place, label, line.info.offset, line.info.name or "")
+        return LinePath(path, label, line.info.offset, line.info.name or "")
 
-    def dac(self, analog: Analog) -> Place:
+    def dac(self, analog: Analog) -> DevicePath:
         device = iio.find_dac(self._sys, analog)[0].parent
         node = self._node_of(device)
-        return self._in_tree.of_node(node) if node else _of_device(device)
+        return self._in_tree.from_node(node) if node else _from_sysfs(device)
 
     def _gpio_chip(self, character_device: Path) -> Path:
         return (self._sys / "bus/gpio/devices" / character_device.name).resolve()
@@ -120,13 +120,14 @@ class BoardDevicePaths:
         return self._in_tree.tree.node_called(tree_path(device))
 
 
-def _of_device(device: Path) -> Place:
+def _from_sysfs(device: Path) -> DevicePath:
+    """Identifies a device that has no device tree node by its sysfs path."""
     aliases = {read_attribute(each / "modalias") for each in _with_suppliers(device.resolve())}
-    return Place(device.resolve(), aliases - {""})
+    return DevicePath(device.resolve(), aliases - {""})
 
 
 def _with_suppliers(device: Path) -> Iterator[Path]:
-    """Yields a device, its buses and its suppliers, and the same of each of those."""
+    """Yields a device and, recursively, its parents and its suppliers."""
     needed = [device]
     # The list grows while the loop runs.
     for each in needed:

@@ -1,4 +1,4 @@
-"""Works out the steps that light a chip, by running the daemon's own start sequence on no pins."""
+"""Records the commands that start a chip, by a dry run of the daemon's own start sequence."""
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -19,9 +19,10 @@ from ledbld.pwm_controllers.unknown import Unknown
 class Write(NamedTuple):
     """One write of a start sequence.
 
-    `what` is "line", "dac", a PWM's attribute in sysfs, "try-enable" or "clear".
+    `what` is "line", "dac", the name of a PWM attribute in sysfs, "try-enable" or "clear".
 
-    To clear a PWM is to disable it and give it the period `value`, no duty and normal polarity.
+    "try-enable" enables a PWM and ignores a failure. "clear" disables a PWM and sets its period
+    to `value`, its duty cycle to 0 and its polarity to normal.
     """
 
     role: Role
@@ -30,44 +31,49 @@ class Write(NamedTuple):
 
 
 class Pause(NamedTuple):
-    least_ns: int
+    """A delay between two writes."""
+
+    min_ns: int
 
 
-Step = Write | Pause
+Command = Write | Pause
 
 
 class Recording(NamedTuple):
-    """The writes of a start sequence.
+    """The writes and delays of a start sequence.
 
-    `share` is the part of each period for which the steps leave the dimming pin high.
+    `high_fraction` is the fraction of each period for which the dimming pin is high afterwards.
     """
 
-    steps: list[Step]
-    share: float
+    commands: list[Command]
+    high_fraction: float
 
 
 class _Port:
-    """Stands in for a line, a PWM or a DAC."""
+    """Base class of the fake ports, which append each write to `commands`."""
 
-    def __init__(self, role: Role, steps: list[Step]) -> None:
+    def __init__(self, role: Role, commands: list[Command]) -> None:
         self._role = role
-        self._steps = steps
+        self._commands = commands
 
     def _record(self, what: str, value: int | str) -> None:
-        self._steps.append(Write(self._role, what, value))
+        self._commands.append(Write(self._role, what, value))
 
     def check(self) -> None:
-        """Does nothing, since a recorded device cannot go away."""
+        """Does nothing, since a recorded device cannot disappear."""
 
     def close(self) -> None:
-        """Does nothing, since a recorded device holds nothing."""
+        """Does nothing, since a recorded device holds no resources."""
 
 
 class _Line(_Port):
-    def __init__(self, role: Role, steps: list[Step], pin: Pin) -> None:
-        super().__init__(role, steps)
+    """A fake GPIO output."""
+
+    def __init__(self, role: Role, commands: list[Command], pin: Pin) -> None:
+        super().__init__(role, commands)
         self.driven = False
-        # A supply that was taken to be off would be driven low first, which is wrong if it is on.
+        # Report the supply as on. Otherwise the sequence would first drive it low, which is wrong
+        # if it really is on.
         self._high = (role == Role.SUPPLY) != bool(pin.active_low)
 
     def read(self) -> bool:
@@ -79,10 +85,12 @@ class _Line(_Port):
 
 
 class _Pwm(_Port):
+    """A fake PWM channel."""
+
     def __init__(
-        self, role: Role, steps: list[Step], channel: PwmChannel, driver: PwmDriver | None
+        self, role: Role, commands: list[Command], channel: PwmChannel, driver: PwmDriver | None
     ) -> None:
-        super().__init__(role, steps)
+        super().__init__(role, commands)
         self.driver = driver
         self._controller = controller_for(channel, driver)
         self._state = PwmState()
@@ -91,7 +99,7 @@ class _Pwm(_Port):
         return self._state
 
     def write_period(self, period_ns: int) -> None:
-        # The first write. Nobody knows yet in which state a boot will leave the channel.
+        # The first write clears the channel, since its state at boot is unknown.
         self._record("period" if self._state.period_ns else "clear", period_ns)
         self._state = self._state._replace(period_ns=period_ns)
 
@@ -103,7 +111,7 @@ class _Pwm(_Port):
 
     def write_enabled(self, enabled: bool) -> None:
         if enabled and not self._state.duty_ns and isinstance(self._controller, Unknown):
-            # Its driver may refuse this. `write_duty` then enables it with the first pulse.
+            # An unknown driver may reject this at duty 0, so `write_duty` enables the PWM again.
             self._record("try-enable", 1)
         else:
             self._record("enable", int(enabled))
@@ -111,8 +119,9 @@ class _Pwm(_Port):
 
     def write_inversed(self, inversed: bool) -> None:
         if isinstance(self._controller, Unknown):
-            # The daemon would try it. The script cannot, so its duty is inverted instead.
-            raise DeviceError("an unknown driver may refuse a polarity")
+            # The daemon can try a polarity and fall back, but the boot script cannot. This error
+            # makes the sequence invert the duty cycle instead.
+            raise DeviceError("an unknown driver may reject a polarity")
         self._record("polarity", "inversed" if inversed else "normal")
         self._state = self._state._replace(inversed=inversed)
 
@@ -121,6 +130,8 @@ class _Pwm(_Port):
 
 
 class _Dac(_Port):
+    """A fake DAC channel."""
+
     def read(self) -> None:
         return None
 
@@ -129,28 +140,28 @@ class _Dac(_Port):
 
 
 class _Recorder:
-    """The board and the clock of a recording. Its time passes only in a pause."""
+    """The fake backend and clock of a dry run. Time advances only in `sleep`."""
 
     def __init__(self, drivers: Mapping[Role, PwmDriver | None]) -> None:
-        self.steps: list[Step] = []
+        self.commands: list[Command] = []
         self._drivers = drivers
         self._now_ns = 0
         self._timers: list[tuple[int, Action]] = []
 
     def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
-        """Does nothing. The script checks that at boot."""
+        """Does nothing. The boot script makes this check at boot."""
 
     def open_output(self, role: Role, pin: Pin) -> _Line:
-        return _Line(role, self.steps, pin)
+        return _Line(role, self.commands, pin)
 
     def open_pwm(self, role: Role, channel: PwmChannel) -> _Pwm:
-        return _Pwm(role, self.steps, channel, self._drivers[role])
+        return _Pwm(role, self.commands, channel, self._drivers[role])
 
     def pwm_users(self, channel: PwmChannel) -> list[PwmUser]:
         return []
 
     def open_dac(self, analog: Analog) -> _Dac:
-        return _Dac(Role.DAC, self.steps)
+        return _Dac(Role.DAC, self.commands)
 
     def now_ns(self) -> int:
         return self._now_ns
@@ -158,14 +169,14 @@ class _Recorder:
     def sleep(self, delay_ns: int) -> None:
         if delay_ns > 0:
             self._now_ns += delay_ns
-            self.steps.append(Pause(delay_ns))
+            self.commands.append(Pause(delay_ns))
 
     def call_later(self, delay_ns: int, action: Action) -> Action:
         self._timers.append((delay_ns, action))
         return self._timers.clear
 
     def run_timers(self) -> None:
-        """Runs the timers to the end. A start sequence has one at a time."""
+        """Runs timers until none is left. A start sequence has only one pending at a time."""
         while self._timers:
             delay_ns, action = self._timers.pop()
             self.sleep(delay_ns)
@@ -173,18 +184,16 @@ class _Recorder:
 
 
 def record_start(name: str, chip: Chip, drivers: Mapping[Role, PwmDriver | None]) -> Recording:
-    """Returns the steps from any state to the default level. `drivers` is by each PWM's role."""
+    """Returns the commands that take the chip from any state to the default level.
+
+    `name` is the panel's name. `drivers` maps the role of each PWM to its kernel driver.
+    """
     brightness = chip.config.brightness
     level = level_at_percent(brightness.default_percent, brightness.max)
     recorder = _Recorder(drivers)
-    unheard = OutputEvents(
-        reconcile=lambda action: action() if action else None,
-        on_off=lambda: None,
-        on_external_level=lambda _: False,
-        recently_used=lambda: False,
-    )
-    driver = PinOutput(name, chip, recorder, recorder, unheard)
-    driver.connect(level)
-    driver.set_level(level, level)
+    no_events = OutputEvents(reset=lambda: None, request=lambda _: False, in_use=lambda: False)
+    output = PinOutput(name, chip, recorder, recorder, no_events)
+    output.connect(level)
+    output.show(level, level)
     recorder.run_timers()
-    return Recording(recorder.steps, driver.waveform.fraction)
+    return Recording(recorder.commands, output.waveform.fraction)

@@ -1,4 +1,4 @@
-"""The first light's files, on this system or in an image."""
+"""Reads and writes the generated first light files, on the running system or in an image."""
 
 import os
 from contextlib import suppress
@@ -9,54 +9,59 @@ from ledbld.backend.linux.sysfs import TREE
 from ledbld.base.files import replace_text
 from ledbld.config.constants import DEFAULT_CONFIG
 from ledbld.devicetree.nodes import Tree
-from ledbld.first_light.steps_file import nodes_in
+from ledbld.first_light.steps_file import backlight_nodes_in
 
 STEPS_DIR = Path("/etc/ledbld/first-light")
 MODULE_OPTIONS = Path("/etc/modprobe.d/ledbld-first-light.conf")
-# In the form that `sha256sum -c` reads. The script checks it at each boot, in place of Python.
+# In the format of `sha256sum -c`, so that the boot script can check it without starting Python.
 CHECKSUMS = STEPS_DIR / "checksums"
-# The properties that a change of the device tree could make the steps wrong by.
-PROPERTIES = ("pwms", "gpio-line-names", "brightness-levels", "num-interpolated-steps")
-MOST_LINKS = 40
+# The device tree properties that the generated files depend on.
+TREE_PROPERTIES = ("pwms", "gpio-line-names", "brightness-levels", "num-interpolated-steps")
+MAX_SYMLINKS = 40
 
 
 class Files:
-    """Each path that a method takes or returns is one of the board, and lies under `root` here."""
+    """The first light files of the file system at `root`.
+
+    Paths are absolute paths as seen on the board, except for the result of `locate`.
+    """
 
     def __init__(self, root: Path) -> None:
         self._root = root
 
     def locate(self, path: Path) -> Path:
-        """Returns the path on this machine. A link in an image never leads out of that image."""
-        done, rest = self._root, list(path.parts[1:])
+        """Returns the path on this machine. Symbolic links are resolved within `root`."""
+        resolved, rest = self._root, list(path.parts[1:])
         links = 0
         while rest:
             if (part := rest.pop(0)) == "..":
-                done = done if done == self._root else done.parent
+                resolved = resolved if resolved == self._root else resolved.parent
             elif part.startswith("/"):
-                done = self._root
-            elif links < MOST_LINKS and (done / part).is_symlink():
-                rest[:0] = (done / part).readlink().parts
+                resolved = self._root
+            elif links < MAX_SYMLINKS and (resolved / part).is_symlink():
+                rest[:0] = (resolved / part).readlink().parts
                 links += 1
             else:
-                done /= part
-        return done
+                resolved /= part
+        return resolved
 
     def has_entry(self, path: Path) -> bool:
-        """Returns True for a link that leads nowhere, too."""
+        """Returns whether the path exists. A dangling symbolic link counts as existing."""
         return os.path.lexists(self.locate(path.parent) / path.name)
 
     def read(self, path: Path) -> bytes:
+        """Returns the file's contents, or b"" if it cannot be read."""
         with suppress(OSError):
             return self.locate(path).read_bytes()
         return b""
 
-    def of_panels(self, pattern: str = "*") -> list[Path]:
+    def panel_files(self, pattern: str = "*") -> list[Path]:
+        """Returns the panels' .steps and .rescue files whose names match `pattern`."""
         found = (STEPS_DIR / path.name for path in self.locate(STEPS_DIR).glob(pattern))
         return sorted(path for path in found if path != CHECKSUMS)
 
     def store(self, path: Path, text: str) -> bool:
-        """Writes the file, or removes it for an empty text. Returns whether that changed it."""
+        """Writes the file, or removes it if `text` is empty. Returns whether it changed."""
         if text.encode() == self.read(path):
             return False
         if text:
@@ -66,9 +71,9 @@ class Files:
         return True
 
     def module_options(self) -> str:
-        """Returns the text that lets the kernel module take only the nodes that have steps."""
-        texts = (self.read(path).decode(errors="replace") for path in self.of_panels("*.steps"))
-        if not (nodes := [node for text in texts for node in nodes_in(text)]):
+        """Returns modprobe options that limit ledbld_bl to the nodes named in .steps files."""
+        texts = (self.read(path).decode(errors="replace") for path in self.panel_files("*.steps"))
+        if not (nodes := [node for text in texts for node in backlight_nodes_in(text)]):
             return ""
         return (
             "# Written by `ledbld first-light`: the nodes that ledbld_bl may take over.\n"
@@ -76,19 +81,19 @@ class Files:
         )
 
     def checksums(self, config: bytes, tree: Tree) -> str:
-        """Returns the checksums of the steps, and of all that they were worked out from."""
+        """Returns the checksums of the generated files and of all their inputs."""
         contents = {DEFAULT_CONFIG: config}
-        for path in (*self.of_panels(), MODULE_OPTIONS):
+        for path in (*self.panel_files(), MODULE_OPTIONS):
             if content := self.read(path):
                 contents[path] = content
         for node in tree.nodes:
             has_pwm = node.has("pwms") or node.has("#pwm-cells")
-            for name in filter(node.has, (*PROPERTIES, *["compatible"] * has_pwm)):
+            for name in filter(node.has, (*TREE_PROPERTIES, *["compatible"] * has_pwm)):
                 contents[Path(f"{TREE}{node}") / name] = node.properties[name]
         return "".join(f"{sha256(data).hexdigest()}  {path}\n" for path, data in contents.items())
 
-    def are_from(self, config: bytes) -> bool:
-        """Returns whether the steps are as they were written from this configuration."""
+    def generated_from(self, config: bytes) -> bool:
+        """Returns whether the files were generated from `config` and have not changed since."""
         stored = self.read(CHECKSUMS).decode(errors="replace").splitlines(keepends=True)
-        outside_the_tree = "".join(line for line in stored if f"  {TREE}/" not in line)
-        return outside_the_tree == self.checksums(config, Tree.empty())
+        without_tree = "".join(line for line in stored if f"  {TREE}/" not in line)
+        return without_tree == self.checksums(config, Tree.empty())

@@ -1,4 +1,8 @@
-"""The steps for a `kernel` panel, which are needed only after a start has failed."""
+"""Generates the .rescue file of a `kernel` panel.
+
+The boot script runs it to turn the kernel backlight device on after the daemon has failed to
+start, or when the package is removed. In the script's names, a "step" is a raw brightness value.
+"""
 
 import shlex
 from contextlib import suppress
@@ -18,42 +22,45 @@ from ledbld.chips.chip import Chip
 from ledbld.devicetree.lookup import pwm_driver
 from ledbld.devicetree.nodes import Node, Tree, TreeError
 from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT, default_max_raw, level_table, pwm_of
-from ledbld.first_light.steps_file import HEADING, shell_function
+from ledbld.first_light.steps_file import HEADER, shell_function
 from ledbld.output.usable_range import usable_range
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.raw_levels import RawLevels
 
-# For a device whose steps the tree does not give. The script scales a step to the real ones.
-USUAL_MAX_STEP = 255
+# The max_brightness assumed when the device tree does not give it. The boot script scales the raw
+# value to the device's real range.
+ASSUMED_MAX_RAW = 255
 
 
 def from_tree(tree: Tree, chip: Chip) -> str:
-    """Returns the file's text. It needs no device of the board."""
+    """Returns the file's text, generated from the device tree alone."""
     pattern = chip.config.device_name or "*"
-    any_device = BacklightInfo(pattern, USUAL_MAX_STEP, False, None, quirks_of("", pattern))
-    choices = [_choose_step(chip, any_device)]
+    any_device = BacklightInfo(pattern, ASSUMED_MAX_RAW, False, None, quirks_of("", pattern))
+    choices = [_select_raw(chip, any_device)]
     for row in (row for row in TABLE if row.first_visible > 1):
-        choice = _choose_step(chip, any_device._replace(quirks=row))
+        choice = _select_raw(chip, any_device._replace(quirks=row))
         choices.append(f"{{ ! has_driver {row.driver} || {choice}; }}")
     for node in tree.compatible_with(PWM_BACKLIGHT):
         with suppress(TreeError):
             if fnmatchcase(node.device_name, pattern):
-                is_another = f'[ "${{device##*/}}" != {shlex.quote(node.device_name)} ]'
-                choices.append(
-                    f"{{ {is_another} || {_choose_step(chip, _facts_of(tree, node))}; }}"
-                )
+                is_other = f'[ "${{device##*/}}" != {shlex.quote(node.device_name)} ]'
+                choices.append(f"{{ {is_other} || {_select_raw(chip, _node_info(tree, node))}; }}")
     return _text(chip, pattern, choices)
 
 
 def from_sysfs(sys: Path, chip: Chip) -> str:
-    """Returns the file's text on a machine with no tree. Raises DeviceError without the device."""
+    """Returns the file's text on a machine with no device tree.
+
+    Raises DeviceError if the kernel backlight device is missing.
+    """
     name = chip.config.device_name
     device = find_backlight(sys, name)
     pattern = name or ("*" if list_backlights(sys) == [device] else stable_name(sys, device))
-    return _text(chip, pattern, [_choose_step(chip, backlight_info(sys, device))])
+    return _text(chip, pattern, [_select_raw(chip, backlight_info(sys, device))])
 
 
-def _facts_of(tree: Tree, node: Node) -> BacklightInfo:
+def _node_info(tree: Tree, node: Node) -> BacklightInfo:
+    """Describes the backlight device that the kernel will create for a pwm-backlight node."""
     pwm, levels = pwm_of(tree, node), level_table(node)
     max_raw = levels.max_raw if levels else default_max_raw(pwm.period_ns)
     table = table_of(node, pwm.period_ns, max_raw, pwm_driver(pwm.provider))
@@ -62,27 +69,27 @@ def _facts_of(tree: Tree, node: Node) -> BacklightInfo:
     )
 
 
-def _choose_step(chip: Chip, facts: BacklightInfo) -> str:
-    """Returns the command that gives the default level's step, whichever `scale` the device has."""
+def _select_raw(chip: Chip, info: BacklightInfo) -> str:
+    """Returns the command that selects the default level's raw value, for either sysfs `scale`."""
     brightness = chip.config.brightness
     level = level_at_percent(brightness.default_percent, brightness.max)
-    if_linear, if_not = (
-        RawLevels(usable_range(chip, facts._replace(linear=linear)).usable, brightness).step(level)
+    if_linear, if_nonlinear = (
+        RawLevels(usable_range(chip, info._replace(linear=linear)).usable, brightness).step(level)
         for linear in (True, False)
     )
-    return f"choose_step {if_linear} {if_not} {facts.max_raw}"
+    return f"choose_step {if_linear} {if_nonlinear} {info.max_raw}"
 
 
 def _text(chip: Chip, pattern: str, choices: list[str]) -> str:
-    # At the package's removal, a light that the daemon has left for the user stays as it is.
-    enough_at_removal = "$step" if chip.config.off_at_stop else 1
+    # When the package is removed, keep any non-zero brightness that the daemon left on purpose.
+    min_at_removal = "$step" if chip.config.off_at_stop else 1
     ready = [f"find_device {shlex.quote(pattern)}", *choices]
     return "".join(
         [
-            HEADING,
+            HEADER,
             shell_function("ready", ready),
             shell_function("claim", []),
-            shell_function("is_lit", [f'device_is_lit "$device" $step {enough_at_removal}']),
+            shell_function("is_lit", [f'device_is_lit "$device" $step {min_at_removal}']),
             shell_function("start", ['light_device "$device" $step']),
             shell_function("stop", []),
         ]

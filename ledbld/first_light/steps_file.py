@@ -1,4 +1,4 @@
-"""One panel's file of steps, format 2. It calls the functions of systemd/first-light."""
+"""Generates a panel's .steps file (format 2), which calls functions of systemd/first-light."""
 
 import re
 import shlex
@@ -8,14 +8,14 @@ from math import ceil, floor, inf
 from ledbld.backend.linux.iio import STEP_TOLERANCE
 from ledbld.base.clock import MS
 from ledbld.chips.chip import Chip
-from ledbld.first_light.device_paths import Places
-from ledbld.first_light.dry_run import Pause, Recording, Step, Write, record_start
+from ledbld.first_light.device_paths import DevicePaths
+from ledbld.first_light.dry_run import Command, Pause, Recording, Write, record_start
 
-HEADING = "# Written by `ledbld first-light`. An edit here would be overwritten.\nformat=2\n"
+HEADER = "# Written by `ledbld first-light`. An edit here would be overwritten.\nformat=2\n"
 
 
-def nodes_in(text: str) -> list[str]:
-    """Returns the names of the pwm-backlight nodes whose panel these steps light."""
+def backlight_nodes_in(text: str) -> list[str]:
+    """Returns the names of the pwm-backlight nodes whose pins a .steps file drives."""
     # The kernel allows no quote in a node's name.
     return re.findall(r"^ +node_is_free '?([^'\s]+)", text, re.MULTILINE)
 
@@ -25,29 +25,30 @@ def _call(*words: object) -> str:
 
 
 def shell_function(name: str, commands: Iterable[str]) -> str:
+    """Returns a shell function that runs `commands` and stops at the first failure."""
     body = " &&\n    ".join(commands)
     return f"\n{name}() {{\n    {body or 'true'}\n}}\n"
 
 
-def steps_file(name: str, chip: Chip, places: Places) -> str:
-    """Returns the file's text. Raises what `places` raises for a device that it lacks."""
+def steps_file(name: str, chip: Chip, paths: DevicePaths) -> str:
+    """Returns the file's text. Raises DeviceError or TreeError if a device is not found."""
     config = chip.config
     ready, claim, drivers = [], [], {}
     aliases: set[str] = set()
     for role, channel in chip.pwm_channels.items():
-        pwm = places.pwm(channel)
+        pwm = paths.pwm(channel)
         drivers[role] = pwm.driver
         aliases |= pwm.chip.aliases
         ready += [_call("node_is_free", device) for device in pwm.backlights]
         ready.append(_call("has_channel", pwm.chip.path, channel.channel))
         claim.append(_call("claim_pwm", role, pwm.chip.path, channel.channel))
     for role, pin in chip.output_pins.items():
-        line = places.line(pin)
+        line = paths.line(pin)
         aliases |= line.chip.aliases
         ready.append(_call("has_line", line.chip.path, line.label, line.offset))
         claim.append(_call("claim_line", role, line.chip.path, line.label, line.offset, line.name))
     if analog := config.analog:
-        dac, dac_channel = places.dac(analog), f"out_voltage{analog.channel}"
+        dac, dac_channel = paths.dac(analog), f"out_voltage{analog.channel}"
         aliases |= dac.aliases
         step_nv = analog.step_mv * 1e6
         bounds_nv = floor(step_nv * (1 - STEP_TOLERANCE)), ceil(step_nv / (1 - STEP_TOLERANCE))
@@ -59,49 +60,50 @@ def steps_file(name: str, chip: Chip, places: Places) -> str:
         ready.append(_call("connector_is_on", config.display.connector))
 
     recording = record_start(name, chip, drivers)
-    into_reset = [step for step in recording.steps[:1] if _is_reset_write(chip, step)]
+    into_reset = [command for command in recording.commands[:1] if _is_reset_write(chip, command)]
     return "".join(
         [
-            HEADING,
-            # For the initramfs. A damaged tree must not put a command into this file.
+            HEADER,
+            # The modules for the initramfs. A corrupt device tree must not inject a command here.
             *(f"# driver: {each}\n" for each in sorted(aliases) if re.fullmatch(r"[!-~]+", each)),
             shell_function("ready", dict.fromkeys(ready)),
             shell_function("claim", claim),
-            shell_function("is_lit", _lit_checks(chip, recording)),
-            shell_function("start", _start_commands(chip, recording.steps)),
-            shell_function("stop", map(_command, into_reset)),
+            shell_function("is_lit", _is_on_checks(chip, recording)),
+            shell_function("start", _start_commands(chip, recording.commands)),
+            shell_function("stop", map(_to_shell, into_reset)),
         ]
     )
 
 
-def _is_reset_write(chip: Chip, step: Step) -> bool:
-    return isinstance(step, Write) and step.role == chip.RESET_PIN
+def _is_reset_write(chip: Chip, command: Command) -> bool:
+    return isinstance(command, Write) and command.role == chip.RESET_PIN
 
 
-def _lit_checks(chip: Chip, recording: Recording) -> Iterator[str]:
+def _is_on_checks(chip: Chip, recording: Recording) -> Iterator[str]:
+    """Yields the shell commands that test whether the backlight is already on."""
     if pwm := chip.config.pwm:
         polarity = "inversed" if pwm.inverted else "normal"
-        yield f'pwm_is_lit "${chip.dimming_pin}" {polarity} {floor(recording.share * 1e6)}'
-    writes = (step for step in recording.steps if isinstance(step, Write))
+        yield f'pwm_is_lit "${chip.dimming_pin}" {polarity} {floor(recording.high_fraction * 1e6)}'
+    writes = (command for command in recording.commands if isinstance(command, Write))
     last_levels = {write.role: write.value for write in writes if write.what == "line"}
     for role, level in last_levels.items():
         yield f'line_is "${role}" {level}'
 
 
-def _start_commands(chip: Chip, steps: list[Step]) -> list[str]:
-    commands = list(map(_command, steps))
+def _start_commands(chip: Chip, commands: list[Command]) -> list[str]:
+    lines = list(map(_to_shell, commands))
     if chip.latches_after_low_ns < inf:
-        # The script repeats a start whose first pulse came too long after the reset's end.
-        release = max(place for place, step in enumerate(steps) if _is_reset_write(chip, step))
-        commands.insert(release, "start_stopwatch")
-        commands.append(f"stopwatch_is_within {floor(chip.latches_after_low_ns)}")
-    return commands
+        # The boot script retries the start if the first pulse came too long after reset ended.
+        release = max(at for at, each in enumerate(commands) if _is_reset_write(chip, each))
+        lines.insert(release, "start_stopwatch")
+        lines.append(f"stopwatch_is_within {floor(chip.latches_after_low_ns)}")
+    return lines
 
 
-def _command(step: Step) -> str:
-    if isinstance(step, Pause):
-        return f"sleep {ceil(step.least_ns / MS) / 1000:.3f}"
-    role, what, value = step
+def _to_shell(command: Command) -> str:
+    if isinstance(command, Pause):
+        return f"sleep {ceil(command.min_ns / MS) / 1000:.3f}"
+    role, what, value = command
     match what:
         case "line":
             return f'set_line "${role}" {value}'

@@ -1,7 +1,7 @@
-"""The real first-light script on plain files, laid out as the kernel lays out a tree's devices.
+"""Runs the real boot script on a fake sysfs of plain files, laid out as the kernel does.
 
-The script and its steps are copied with each absolute path moved under a directory. The shell's
-trace gives the order of the writes. tests/kernel runs the same script on a real sysfs.
+The script and its panel files are copied with each absolute path prefixed by a directory. The
+shell's trace gives the order of the writes. tests/kernel runs the same script on a real sysfs.
 """
 
 import re
@@ -37,6 +37,7 @@ BASE = 512
 
 
 def fill(directory, **files):
+    """Creates the directory, writes one file for each keyword, and returns the directory."""
     directory.mkdir(parents=True, exist_ok=True)
     for name, value in files.items():
         (directory / name).write_text(f"{value}\n")
@@ -44,7 +45,7 @@ def fill(directory, **files):
 
 
 class Board:
-    """`image` has the files that ledbld writes, and `root` the copies that the script runs on."""
+    """A fake board. ledbld writes under `image`, and the script runs on copies under `root`."""
 
     def __init__(self, directory, shell="dash", driver=("brcm,bcm2835-pwm",), parent=(), more=""):
         self.image, self.root, self._shell = directory / "image", directory / "root", SHELLS[shell]
@@ -60,9 +61,9 @@ class Board:
         fill(self.root / "run/ledbld")
         timers = "version\nbases\nnow at 5000000000 nsecs"
         fill(self.root / "proc", uptime="0.00 0.00", timer_list=timers)
-        # Time passes in the trace only.
+        # `sleep` returns at once. Delays appear only in the trace.
         (fill(self.root / "bin") / "sleep").symlink_to(shutil.which("true"))
-        # The machine's own service manager is never asked.
+        # The script must never reach the host's service manager.
         (self.root / "bin/systemctl").symlink_to(shutil.which("false"))
         self.pwms = {"pwm": self.add_pwm("timer/pwm", 3), "sync": self.add_pwm("clock", 0)}
         self.chip = self.add_gpio_chip("gpio@1000", "gpio@1000", 2, BASE, "soc")
@@ -79,7 +80,7 @@ class Board:
         (fill(self.sys / directory) / device.name).symlink_to(device)
 
     def add_pwm(self, node, number):
-        """Returns the directory of channel 0, which on plain files is exported from the start."""
+        """Returns the directory of channel 0, which is always exported in the fake sysfs."""
         device = self._device(node, node)
         chip = fill(device / f"pwm/pwmchip{number}", export="", npwm=2)
         (chip / "device").symlink_to(device)
@@ -87,7 +88,7 @@ class Board:
         return fill(chip / "pwm0", period=0, duty_cycle=0, enable=0, polarity="normal")
 
     def add_gpio_chip(self, device, node, number, base, label):
-        """Returns its entry in /sys/class/gpio."""
+        """Returns the new chip's entry in /sys/class/gpio."""
         parent = self._device(device, device)
         self._link("bus/gpio/devices", self._device(f"{device}/gpiochip{number}", node))
         for offset in range(len(LINES)):
@@ -101,7 +102,7 @@ class Board:
         return self.gpio / f"gpio{BASE + LINES.index(name)}"
 
     def write_config(self, table):
-        """The tables of tests/support/boards call the dimming PWM "pwm"."""
+        """Writes the configuration, mapping the test boards' PWM chip "pwm" to this board's."""
         if table.get("pwm", {}).get("chip") == "pwm":
             table = table | {"pwm": table["pwm"] | {"chip": "timer:pwm"}}
         write_config(self.config, main=table)
@@ -111,7 +112,7 @@ class Board:
         first_light(None, self.dtb, self.image)
         self.copy_image()
 
-    def _moved(self, text):
+    def _relocate(self, text):
         return re.sub(r"(?<![\w/*}])/(sys|etc|run|proc|var)/", rf"{self.root}/\1/", text)
 
     def copy_image(self):
@@ -120,15 +121,15 @@ class Board:
         files = list((self.root / "etc/ledbld/first-light").glob("*"))
         for path in files:
             before = path.read_text()
-            path.write_text(after := self._moved(before))
+            path.write_text(after := self._relocate(before))
             for checksums in (each for each in files if each.name == "checksums"):
                 digests = (sha256(text.encode()).hexdigest() for text in (before, after))
                 checksums.write_text(checksums.read_text().replace(*digests))
 
     def run(self, *words, **variables):
-        """Returns the result. `trace` then has each write as (file, value), and each pause in s."""
+        """Runs the script. `trace` then lists writes as (file, value) and delays in seconds."""
         script = self.root / "first-light"
-        script.write_text(self._moved((PROJECT / "systemd/first-light").read_text()))
+        script.write_text(self._relocate((PROJECT / "systemd/first-light").read_text()))
         result = subprocess.run(
             [*self._shell, "-x", script, *words],
             env={"PATH": f"{self.root}/bin:/usr/bin:/bin", **variables},

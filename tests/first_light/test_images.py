@@ -1,4 +1,4 @@
-"""`ledbld first-light` for an image: from a .dtb file, and later in that image's chroot."""
+"""`ledbld first-light` for an image: from a .dtb file, and later in the image's chroot."""
 
 import os
 
@@ -12,7 +12,7 @@ from tests.first_light.board import Board, fill
 from tests.support.boards import BOARDS, bd81a76, merged
 from tests.support.process import command
 
-MORE = """
+EXTRA_NODES = """
     backlight { compatible = "pwm-backlight"; pwms = <&pwm 0 1000000 0>; };
     soc { spare { compatible = "pwm-backlight"; status = "disabled"; pwms = <&pwm 0 9000 0>; }; };
     keys { compatible = "pwm-backlight"; pwms = <&pwm 1 9000 0>; };
@@ -26,10 +26,10 @@ OPTIONS = "etc/modprobe.d/ledbld-first-light.conf"
 
 @pytest.fixture
 def board(tmp_path):
-    return Board(tmp_path, more=MORE)
+    return Board(tmp_path, more=EXTRA_NODES)
 
 
-def for_the_image(board):
+def run_for_image(board):
     return command("ledbld", "first-light", "--device-tree", board.dtb, "--root", board.image)
 
 
@@ -37,9 +37,9 @@ def contents(board):
     return {path: path.read_bytes() for path in board.image.rglob("*") if path.is_file()}
 
 
-def test_the_steps_and_the_modules_nodes_are_written_under_the_root(board):
+def test_steps_file_and_module_options_are_written_under_the_root(board):
     board.write_config(BOARDS["BD6583MUV-A-hybrid"])
-    result = for_the_image(board)
+    result = run_for_image(board)
     assert (result.returncode, result.stderr) == (0, "")
     assert result.stdout == f"main: wrote {board.steps}/main.steps\n"
     assert (board.image / OPTIONS).read_text().endswith("first_light=backlight,soc:spare\n")
@@ -52,7 +52,7 @@ def test_the_steps_and_the_modules_nodes_are_written_under_the_root(board):
         "i2c:mcp4725",
     ):
         assert f"# driver: {driver}\n" in steps
-    assert for_the_image(board).stdout == ""
+    assert run_for_image(board).stdout == ""
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_the_steps_and_the_modules_nodes_are_written_under_the_root(board):
     ],
     ids=range(11),
 )
-def test_what_the_tree_lacks_fails_with_the_names_that_it_has(board, change, message):
+def test_a_name_missing_from_the_device_tree_fails_with_alternatives(board, change, message):
     with pytest.raises(CommandError) as raised:
         board.install(merged(BOARDS["BD6583MUV-A-hybrid"], change))
     assert message in str(raised.value)
@@ -107,19 +107,19 @@ def test_a_link_in_the_image_is_followed_inside_the_image(board):
     board.config.rename(fill(board.image / "data") / "panel.toml")
     board.config.symlink_to("/data/panel.toml")
     (board.image / "etc/modprobe.d").symlink_to("../../../../data")
-    assert for_the_image(board).returncode == 0
+    assert run_for_image(board).returncode == 0
     assert (board.image / "data/ledbld-first-light.conf").exists()
 
 
-def test_a_link_that_leads_to_itself_is_an_error(board):
+def test_a_symlink_loop_is_an_error(board):
     board.config.symlink_to("ledbld.toml")
     with pytest.raises(ConfigError, match="cannot be read"):
         module.first_light(None, board.dtb, board.image)
 
 
 @pytest.fixture
-def in_the_chroot(board, monkeypatch, capsys):
-    """Runs `ledbld first-light` on the image's files, with a host that has none of its devices."""
+def run_in_chroot(board, monkeypatch, capsys):
+    """Runs `ledbld first-light` on the image's files, on a host without the board's devices."""
     monkeypatch.setattr(module, "HAS_BOOTED", board.root / "run/booted")
     monkeypatch.setattr(module, "TREE", board.root / "none")
 
@@ -131,43 +131,43 @@ def in_the_chroot(board, monkeypatch, capsys):
     return run
 
 
-def test_a_later_run_in_the_chroot_keeps_the_steps_and_says_nothing(board, in_the_chroot):
+def test_a_later_run_in_the_chroot_keeps_the_files_and_prints_nothing(board, run_in_chroot):
     board.install(bd81a76())
     before = contents(board)
-    assert in_the_chroot() == ""
+    assert run_in_chroot() == ""
     assert contents(board) == before
 
     board.write_config(bd81a76(brightness={"default_percent": 10}))
     with pytest.raises(CommandError, match=r"(?s)keeps a stale first light.*give --device-tree"):
-        in_the_chroot()
+        run_in_chroot()
     assert (board.steps / "main.steps").read_bytes() == before[board.steps / "main.steps"]
 
 
-def test_on_the_board_a_missing_device_is_told_whatever_the_checksums_say(board, in_the_chroot):
+def test_on_the_board_a_missing_device_is_reported_despite_valid_checksums(board, run_in_chroot):
     board.install(bd81a76())
     module.HAS_BOOTED.touch()
     with pytest.raises(CommandError, match="no PWM chip is called 'timer:pwm'"):
-        in_the_chroot()
+        run_in_chroot()
     assert not (board.steps / "checksums").exists()
 
 
-def test_an_image_with_no_steps_leaves_its_node_to_the_kernels_driver(board, in_the_chroot):
+def test_an_image_with_no_steps_file_leaves_its_node_to_the_kernel_driver(board, run_in_chroot):
     board.write_config(bd81a76())
     with pytest.raises(CommandError, match=r"(?s)has no first light.*give --device-tree"):
-        in_the_chroot()
+        run_in_chroot()
     assert not (board.image / OPTIONS).exists()
 
 
-def test_a_link_into_a_partition_that_is_not_mounted_keeps_the_steps(board, in_the_chroot):
+def test_a_link_into_an_unmounted_partition_keeps_the_steps_file(board, run_in_chroot):
     board.install(bd81a76())
     board.config.unlink()
     before = contents(board)
     board.config.symlink_to("/data/ledbld.toml")
     with pytest.raises(ConfigError, match="cannot be read"):
-        in_the_chroot()
+        run_in_chroot()
     assert contents(board) == before
     board.config.unlink()
-    in_the_chroot()
+    run_in_chroot()
     assert contents(board) == {}
 
 
@@ -179,7 +179,7 @@ def test_a_link_into_a_partition_that_is_not_mounted_keeps_the_steps(board, in_t
         ([], "build the initramfs again, if there is one"),
     ],
 )
-def test_a_message_names_the_command_that_this_system_has(monkeypatch, tools, advice):
+def test_rebuild_advice_names_the_installed_initramfs_tool(monkeypatch, tools, advice):
     monkeypatch.setattr(os.path, "exists", lambda path: path in [f"/usr/sbin/{x}" for x in tools])
     monkeypatch.setattr(os, "access", lambda *_: True)
     assert rebuild_advice() == advice

@@ -1,4 +1,4 @@
-"""How the first light's script finds its devices, and when it leaves them alone."""
+"""How the boot script finds its devices, and when it leaves them unchanged."""
 
 import shutil
 from pathlib import Path
@@ -8,7 +8,7 @@ import pytest
 from tests.first_light.board import SHELLS, Board, fill, value_of
 from tests.support.boards import BOARDS, bd81a76, bd658x, kernel
 
-LIT = "main: lit at its default level\n"
+TURNED_ON = "main: lit at its default level\n"
 BANKS = """
     pinctrl {
         compatible = "st,stm32mp157-pinctrl";
@@ -31,30 +31,30 @@ def board(new_board):
 
 
 def add_to_steps(board, text):
-    """The script reads the steps, so a function there takes the place of its own."""
+    """Appends to the .steps file. A function defined there overrides the script's own."""
     steps = board.root / "etc/ledbld/first-light/main.steps"
     steps.write_text(f"{steps.read_text()}{text}\n")
 
 
 @pytest.mark.parametrize("label", ["GPIOB", "bank b ", "node_is_free 'b"])
-def test_a_bank_is_told_from_the_others_of_its_device(new_board, label):
+def test_a_gpio_bank_is_identified_by_its_label(new_board, label):
     board = new_board(BANKS.replace("LABEL", f'"{label}"'))
     board.add_gpio_chip("pinctrl", "pinctrl/gpio@b", 0, 700, label)
     board.add_gpio_chip("pinctrl", "pinctrl/gpio@a", 1, 600, "GPIOA")
     board.install(bd81a76(pins={"en": "BL_EN"}))
-    assert board.run("wait").stdout == LIT
+    assert board.run("wait").stdout == TURNED_ON
     assert value_of(board.gpio / "gpio701/direction") == "high"
     assert value_of(board.gpio / "gpio601/direction") == "in"
 
 
-def test_no_bank_is_guessed_where_the_tree_has_promised_a_single_one(board):
+def test_no_bank_is_guessed_if_the_device_tree_describes_only_one(board):
     board.add_gpio_chip("gpio@1000", "gate", 0, 100, "other")
     board.install(bd81a76())
     assert "No first light for: main.steps" in board.run("now").stderr
     assert board.trace == []
 
 
-def test_a_line_beyond_the_chips_last_is_not_taken_from_the_next_chip(board):
+def test_an_out_of_range_offset_does_not_select_a_line_of_the_next_chip(board):
     board.add_gpio_chip("next", "gate", 0, 525, "next")
     board.install(bd81a76(pins={"en": {"chip": "gpio@1000", "line": 14}}))
     assert "No first light for: main.steps" in board.run("now").stderr
@@ -62,16 +62,16 @@ def test_a_line_beyond_the_chips_last_is_not_taken_from_the_next_chip(board):
     assert board.run("is-stale").returncode == 0
 
 
-def test_a_channel_that_the_pwm_lacks_is_told_at_the_boot(board):
+def test_a_missing_pwm_channel_is_reported_at_boot(board):
     board.install(bd81a76(pwm={"channel": 2}))
     assert board.run("is-stale").returncode == 0
 
 
-def test_a_line_whose_driver_names_its_directory_as_an_stm32s_does(board):
+def test_a_line_is_found_under_a_driver_specific_name_as_on_stm32(board):
     board.install(bd81a76())
     line = board.gpio / "PG7"
     hidden = board.line("EN").rename(board.root / "not-exported")
-    # As the kernel: an export makes the directory, and a second one is refused.
+    # As in the kernel, an export creates the directory and a second export is rejected.
     kernel_export = f"""
         put() {{
             [ "$1" != {board.gpio}/export ] || mv {hidden} {line} 2>/dev/null || return
@@ -80,7 +80,7 @@ def test_a_line_whose_driver_names_its_directory_as_an_stm32s_does(board):
     """
     add_to_steps(board, kernel_export)
     for mode in ("wait", "now"):
-        assert board.run(mode).stdout == LIT
+        assert board.run(mode).stdout == TURNED_ON
         assert (line / "direction", "high") in board.trace
     assert value_of(board.root / "run/ledbld-first-light/line-PG7") == "512 0"
 
@@ -88,26 +88,26 @@ def test_a_line_whose_driver_names_its_directory_as_an_stm32s_does(board):
 @pytest.mark.parametrize(
     "label", ["soc", "ends in a space ", "longer than /dev can give: 12345678"]
 )
-def test_steps_of_format_1_still_light_their_panel(board, label):
+def test_a_steps_file_of_format_1_still_turns_the_backlight_on(board, label):
     steps = (FORMAT_1 / "main.steps").read_text().replace(" soc", f" '{label[:31]}'")
     (fill(board.steps) / "main.steps").write_text(steps)
     board.copy_image()
     fill(board.chip, label=label)
-    assert board.run("wait").stdout == LIT
+    assert board.run("wait").stdout == TURNED_ON
     assert value_of(board.line("EN") / "direction") == "high"
     assert value_of(board.pwms["pwm"] / "duty_cycle") == "282088"
 
 
-def test_a_rescue_file_of_format_1_still_lights_its_device(board):
+def test_a_rescue_file_of_format_1_still_turns_the_device_on(board):
     shutil.copy(FORMAT_1 / "main.rescue", fill(board.steps))
     board.copy_image()
     device = board.add_backlight("10-0045", max_brightness=255)
-    assert board.run("now").stdout == LIT
+    assert board.run("now").stdout == TURNED_ON
     assert value_of(device / "brightness") == "153"
 
 
 @pytest.mark.parametrize(
-    ("files", "lit"),
+    ("files", "turns_on"),
     [
         ({}, True),
         ({"out_voltage_scale": "0.805664062"}, True),
@@ -117,17 +117,17 @@ def test_a_rescue_file_of_format_1_still_lights_its_device(board):
         ({"out_voltage0_scale": "1"}, False),
     ],
 )
-def test_a_dac_with_another_step_gets_no_code(board, files, lit):
+def test_a_dac_with_a_different_scale_is_not_written(board, files, turns_on):
     fill(board.dac, **files)
     board.install(BOARDS["BD6581GU-analog"])
-    assert (board.run("now").stdout == LIT) == lit
-    assert (value_of(board.dac / "out_voltage0_raw") != "0") == lit
+    assert (board.run("now").stdout == TURNED_ON) == turns_on
+    assert (value_of(board.dac / "out_voltage0_raw") != "0") == turns_on
 
 
-def test_a_dac_may_leave_out_its_only_index(board):
+def test_a_single_channel_dac_may_omit_the_channel_index(board):
     raw = (board.dac / "out_voltage0_raw").rename(board.dac / "out_voltage_raw")
     board.install(BOARDS["BD6581GU-analog"])
-    assert board.run("wait").stdout == LIT
+    assert board.run("wait").stdout == TURNED_ON
     assert value_of(raw) != "0"
 
 
@@ -135,7 +135,9 @@ def test_a_dac_may_leave_out_its_only_index(board):
     ("duty", "mode", "restarted"),
     [(1000, "wait", False), (1000, "now", True), (900_000, "now", False)],
 )
-def test_a_light_that_is_on_stays_unless_nobody_could_turn_it_up(board, duty, mode, restarted):
+def test_a_backlight_that_is_on_is_restarted_only_if_dim_with_no_daemon(
+    board, duty, mode, restarted
+):
     board.install(bd81a76())
     fill(board.pwms["pwm"], period=1_000_000, duty_cycle=duty, enable=1)
     fill(board.line("EN"), value=1)
@@ -154,27 +156,29 @@ def test_the_pins_are_left_to_pwm_backlight_and_to_the_daemon(new_board):
     board.run("wait")
     assert board.trace == []
     assert board.run("after-stop", EXIT_CODE="exited", EXIT_STATUS="0").stdout == ""
-    assert board.run("after-stop", SERVICE_RESULT="exit-code").stdout == LIT
+    assert board.run("after-stop", SERVICE_RESULT="exit-code").stdout == TURNED_ON
 
 
 @pytest.mark.parametrize(
-    ("steps", "scale", "step"),
+    ("max_raw", "scale", "raw"),
     [(255, "unknown", 153), (31, "non-linear", 19), (1, "unknown", 1), (255, "linear", 72)],
 )
-def test_the_rescue_fits_a_device_that_the_tree_says_nothing_of(new_board, steps, scale, step):
+def test_the_rescue_scales_to_a_device_that_is_not_in_the_device_tree(
+    new_board, max_raw, scale, raw
+):
     board = new_board(NODE.replace("};", "brightness-levels = <0 1 2>; };"))
     fill(board.sys / "bus/i2c/drivers/lm3630a_bl")
     board.install(kernel())
     own = board.add_backlight("a", max_brightness=1000)
     fill(board.sys / "bus/platform/drivers/ledbld-backlight/node/backlight/a")
-    device = board.add_backlight("b", max_brightness=steps, scale=scale, bl_power=4)
-    assert board.run("now").stdout == LIT
-    assert value_of(device / "brightness") == str(step)
+    device = board.add_backlight("b", max_brightness=max_raw, scale=scale, bl_power=4)
+    assert board.run("now").stdout == TURNED_ON
+    assert value_of(device / "brightness") == str(raw)
     assert value_of(device / "bl_power") == "0"
     assert value_of(own / "brightness") == "0"
 
 
-def test_the_rescue_leaves_its_step_for_a_panel_that_refuses_to_power_up(new_board):
+def test_the_rescue_writes_brightness_even_if_bl_power_is_rejected(new_board):
     board = new_board(NODE)
     board.install(kernel())
     device = board.add_backlight("dsi.0", max_brightness=255)
@@ -185,9 +189,9 @@ def test_the_rescue_leaves_its_step_for_a_panel_that_refuses_to_power_up(new_boa
 
 
 @pytest.mark.parametrize(
-    ("node", "steps", "least"),
+    ("node", "max_raw", "min_raw"),
     [
-        # 5 µs of 1 ms is step 5.
+        # 5 µs of 1 ms is raw value 5.
         (
             NODE.replace("};", "brightness-levels = <0 1000>; num-interpolated-steps = <1000>; };"),
             1000,
@@ -196,14 +200,14 @@ def test_the_rescue_leaves_its_step_for_a_panel_that_refuses_to_power_up(new_boa
         ("", 255, 4),
     ],
 )
-def test_the_rescue_takes_no_step_that_is_illegal_or_dark(new_board, node, steps, least):
+def test_the_rescue_avoids_illegal_and_invisible_raw_values(new_board, node, max_raw, min_raw):
     board = new_board(node)
     board.install(kernel(limits={"min_pulse_us": 4.5}, brightness={"default_percent": 0.1}))
-    device = board.add_backlight("backlight", max_brightness=steps)
+    device = board.add_backlight("backlight", max_brightness=max_raw)
     driver = fill(board.sys / "bus/any/drivers" / ("pwm-backlight" if node else "lm3630a_bl"))
     (fill(device / "device") / "driver").symlink_to(driver)
     board.run("now")
-    assert value_of(device / "brightness") == str(least)
+    assert value_of(device / "brightness") == str(min_raw)
 
 
 def test_a_boot_in_which_nothing_has_changed_needs_no_python(new_board):
@@ -216,10 +220,10 @@ def test_a_boot_in_which_nothing_has_changed_needs_no_python(new_board):
 
 
 CHANGES = {
-    "the file": ("etc/ledbld/ledbld.toml", "edited"),
-    "no file": ("etc/ledbld/ledbld.toml", None),
-    "damaged steps": ("etc/ledbld/first-light/main.steps", "ready() {"),
-    "no steps": ("etc/ledbld/first-light/main.steps", None),
+    "an edited configuration file": ("etc/ledbld/ledbld.toml", "edited"),
+    "no configuration file": ("etc/ledbld/ledbld.toml", None),
+    "a corrupt steps file": ("etc/ledbld/first-light/main.steps", "ready() {"),
+    "no steps file": ("etc/ledbld/first-light/main.steps", None),
     "an older release": ("etc/ledbld/first-light/checksums", None),
     "the module's option": ("etc/modprobe.d/ledbld-first-light.conf", None),
     "the names of the lines": ("sys/firmware/devicetree/base/gpio@1000/gpio-line-names", "X"),
@@ -231,7 +235,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize(("path", "text"), CHANGES.values(), ids=CHANGES)
-def test_each_change_brings_python_in(new_board, path, text):
+def test_each_change_makes_the_files_stale(new_board, path, text):
     board = new_board(NODE)
     board.install(bd81a76())
     changed = board.root / path
@@ -259,18 +263,18 @@ def test_each_change_brings_python_in(new_board, path, text):
         ),
     ],
 )
-def test_the_light_waits_for_the_display(board, table, directory, blanked, unblanked):
+def test_the_backlight_waits_for_the_display(board, table, directory, blanked, unblanked):
     board.install(bd81a76(**table))
-    # This ends the wait at its first pause.
-    add_to_steps(board, "sleep() { told_to_end=yes; }")
+    # This ends the wait at its first sleep.
+    add_to_steps(board, "sleep() { terminating=yes; }")
     fill(board.sys / directory, **blanked)
     board.run("wait")
     assert board.pin_writes() == []
     fill(board.sys / directory, **unblanked)
-    assert board.run("wait").stdout == LIT
+    assert board.run("wait").stdout == TURNED_ON
 
 
-def test_a_light_that_is_on_behind_an_inverter_stays(board):
+def test_an_inverted_pwm_that_is_already_on_is_left_unchanged(board):
     board.install(bd81a76(pwm={"inverted": True}))
     fill(board.pwms["pwm"], period=1_000_000, duty_cycle=1_000_000, enable=1, polarity="inversed")
     fill(board.line("EN"), value=1)
@@ -286,10 +290,12 @@ def test_a_chip_whose_first_pulses_all_come_late_is_left_in_reset(board):
 
 
 @pytest.mark.parametrize(
-    ("on_stop", "found", "left"), [("keep", 1, 1), ("keep", 0, 153), ("off", 1, 153)]
+    ("on_stop", "before", "after"), [("keep", 1, 1), ("keep", 0, 153), ("off", 1, 153)]
 )
-def test_a_removal_keeps_the_users_light_and_ends_a_stops_dark(board, on_stop, found, left):
+def test_package_removal_keeps_a_user_brightness_or_turns_the_backlight_on(
+    board, on_stop, before, after
+):
     board.install(kernel(on_stop=on_stop))
-    device = board.add_backlight("lcd", max_brightness=255, brightness=found)
+    device = board.add_backlight("lcd", max_brightness=255, brightness=before)
     board.run("at-removal")
-    assert value_of(device / "brightness") == str(left)
+    assert value_of(device / "brightness") == str(after)

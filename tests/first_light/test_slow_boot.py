@@ -1,4 +1,4 @@
-"""Devices that come late, and a kernel driver that may still want the pins."""
+"""The daemon in a slow boot: devices that appear late, and pins that pwm-backlight may need."""
 
 import struct
 
@@ -42,7 +42,7 @@ def test_a_device_is_waited_for_as_long_as_udev_is_busy(role, caplog):
 
 
 @pytest.mark.parametrize(("udev_settles", "after_s"), [(True, 3), (False, 600)])
-def test_a_device_that_never_comes_is_reported(udev_settles, after_s):
+def test_a_device_that_never_appears_is_reported(udev_settles, after_s):
     rig = booting(bd81a76(), "pwm")
     rig.start()
     rig.advance(60_000)
@@ -53,12 +53,12 @@ def test_a_device_that_never_comes_is_reported(udev_settles, after_s):
 
 
 @pytest.mark.parametrize("table", [{"backlight": {}}, {"display": {"connector": "DSI-1"}}])
-@pytest.mark.parametrize("lit", [False, True])
-def test_the_light_stays_as_it_is_found_until_a_late_display_comes(table, lit, caplog):
+@pytest.mark.parametrize("was_on", [False, True])
+def test_the_backlight_is_unchanged_until_a_late_display_appears(table, was_on, caplog):
     def missing(_):
         raise DeviceError("it is not there")
 
-    rig = Rig(bd81a76(**table), start=lit)
+    rig = Rig(bd81a76(**table), start=was_on)
     rig.udev_is_busy = True
     rig.board.open_module_backlight = rig.board.display_is_blank = missing
     rig.board.devices["pwm"].present = False
@@ -67,15 +67,15 @@ def test_the_light_stays_as_it_is_found_until_a_late_display_comes(table, lit, c
     rig.plug("pwm", True)
     rig.advance(30_000)
     del rig.board.open_module_backlight, rig.board.display_is_blank
-    rig.board.display.blank = not lit
+    rig.board.display.blank = not was_on
     rig.daemon.devices_changed()
     rig.advance(5000)
-    assert (rig.enabled, rig.edges("en", not lit)) == (lit, [])
+    assert (rig.enabled, rig.edges("en", not was_on)) == (was_on, [])
     assert "it is not there" not in caplog.text
 
 
-def lit_by_the_bootloader(runtime_dir, **more):
-    """The display's driver has found the display on, and never enables its backlight."""
+def turned_on_by_bootloader(runtime_dir, **more):
+    """The display driver finds the display already on, and so never enables the backlight."""
     rig = Rig(bd81a76(backlight={}, **more), runtime_dir=runtime_dir)
     rig.board.display.blank = rig.board.display.awaited = True
     rig.restart()
@@ -83,8 +83,8 @@ def lit_by_the_bootloader(runtime_dir, **more):
     return rig
 
 
-def test_a_bootloaders_light_comes_back_after_off_a_write_and_on(tmp_path):
-    rig = lit_by_the_bootloader(tmp_path)
+def test_a_backlight_from_the_bootloader_returns_after_off_a_write_and_on(tmp_path):
+    rig = turned_on_by_bootloader(tmp_path)
     rig.panel.set_power(False)
     rig.advance(1000)
     rig.board.display.write_brightness(300)
@@ -93,8 +93,8 @@ def test_a_bootloaders_light_comes_back_after_off_a_write_and_on(tmp_path):
     rig.assert_on_at(300)
 
 
-def test_a_bootloaders_light_comes_back_after_idling_a_restart_and_a_touch(tmp_path):
-    rig = lit_by_the_bootloader(tmp_path, idle={"off_s": 5})
+def test_a_backlight_from_the_bootloader_returns_after_idle_a_restart_and_a_touch(tmp_path):
+    rig = turned_on_by_bootloader(tmp_path, idle={"off_s": 5})
     rig.advance(10_000)
     rig.restart()
     rig.input_device.send("touch", "press")
@@ -119,7 +119,7 @@ def board_with_a_node(sys, driver=None, channel=0, **module_options):
         (sys / "module/ledbld_bl/parameters" / name).write_text(",".join(entries) + "\n")
 
 
-def refusal(sys, may_bind, chip="soc.pwm"):
+def node_error(sys, may_bind, chip="soc.pwm"):
     try:
         check_node_is_free(sys, PwmChannel(chip=chip, frequency_hz=1000), may_bind)
     except DeviceError as error:
@@ -128,10 +128,10 @@ def refusal(sys, may_bind, chip="soc.pwm"):
 
 
 @pytest.mark.parametrize("chip", ["soc.pwm", "late.pwm"])
-def test_the_pins_stay_free_while_pwm_backlight_may_still_come(tmp_path, chip):
+def test_the_pins_stay_free_while_pwm_backlight_may_still_bind(tmp_path, chip):
     board_with_a_node(tmp_path, takeover="lihgt")
-    assert refusal(tmp_path, may_bind=True, chip=chip)
-    assert refusal(tmp_path, may_bind=False, chip=chip) is None
+    assert node_error(tmp_path, may_bind=True, chip=chip)
+    assert node_error(tmp_path, may_bind=False, chip=chip) is None
 
 
 @pytest.mark.parametrize(
@@ -144,12 +144,12 @@ def test_the_pins_stay_free_while_pwm_backlight_may_still_come(tmp_path, chip):
         ({"takeover": "light", "first_light": ""}, "pwm_bl came before"),
     ],
 )
-def test_a_node_that_the_kernel_has_kept_is_named_with_the_reason(tmp_path, options, fix):
+def test_a_node_bound_to_pwm_backlight_is_reported_with_the_reason(tmp_path, options, fix):
     board_with_a_node(tmp_path, "pwm-backlight", **options)
-    assert fix in refusal(tmp_path, may_bind=False)
+    assert fix in node_error(tmp_path, may_bind=False)
 
 
 @pytest.mark.parametrize(("driver", "channel"), [("ledbld-backlight", 0), ("pwm-backlight", 1)])
-def test_a_node_that_does_not_want_the_pins_is_no_obstacle(tmp_path, driver, channel):
+def test_a_node_that_does_not_need_the_pins_is_ignored(tmp_path, driver, channel):
     board_with_a_node(tmp_path, driver, channel)
-    assert refusal(tmp_path, may_bind=True) is None
+    assert node_error(tmp_path, may_bind=True) is None

@@ -1,4 +1,4 @@
-"""The first light's script, with its writes played to the simulated chips."""
+"""The boot script's start sequence, checked by replaying its writes on the simulated chips."""
 
 from contextlib import suppress
 
@@ -43,14 +43,14 @@ pytestmark = pytest.mark.parametrize("shell", SHELLS)
 
 
 def on_real_controllers(table):
-    """The ideal counter of the simulator has no node."""
+    """Defaults each PWM to bcm2835, since the ideal counter has no device tree node."""
     changes = {name: {"controller": "bcm2835"} for name in ("pwm", "sync") if name in table}
     return merged(changes, table)
 
 
-def play(board, table, rig):
-    """Returns the writes that a PWM's driver has refused."""
-    pins, refused = rig.panel.config.pins, []
+def replay(board, table, rig):
+    """Runs the script and replays its writes on `rig`. Returns those that a PWM driver rejected."""
+    pins, rejected = rig.panel.config.pins, []
     lines = {board.line(pins[role].line): port for role, port in rig.board.outputs.items()}
     pwms = {
         board.pwms["sync" if role == "sync" else "pwm"]: port
@@ -58,23 +58,23 @@ def play(board, table, rig):
     }
     board.install(table)
     assert board.run("wait").stdout == "main: lit at its default level\n"
-    for step in board.trace:
-        if isinstance(step, float):
-            rig.advance(1000 * step)
+    for entry in board.trace:
+        if isinstance(entry, float):
+            rig.advance(1000 * entry)
             continue
-        path, value = step
+        path, value = entry
         if path.name == "direction":
             lines[path.parent].write({"high": True, "low": False}[value])
         elif path.name == "out_voltage0_raw":
             rig.board.dac.write(int(value))
         elif pwm := pwms.get(path.parent):
-            refused.append((path.name, value))
+            rejected.append((path.name, value))
             with suppress(RefusedWriteError):
                 write_attribute(pwm, path.name, value)
-                refused.pop()
+                rejected.pop()
     for path, value in dict(board.pin_writes()).items():
         assert value_of(path) == value
-    return refused
+    return rejected
 
 
 def write_attribute(pwm, name, value):
@@ -93,8 +93,8 @@ def test_the_writes_are_legal_and_the_daemon_takes_over_with_no_edge(tmp_path, s
     table = merged(PIN_BOARDS[name], {"brightness": {"default_percent": percent}})
     rig = Rig(table := on_real_controllers(table), start=False)
     board = Board(tmp_path, shell, *NODES[table.get("pwm", {}).get("controller", "bcm2835")])
-    # The script goes on after these two, which a channel with no period may refuse.
-    assert set(play(board, table, rig)) <= {("enable", "0"), ("duty_cycle", "0")}
+    # The script ignores failures of these two writes, which a channel with no period may reject.
+    assert set(replay(board, table, rig)) <= {("enable", "0"), ("duty_cycle", "0")}
     rig.advance(20_000)
     level = round(10 * percent)
     assert rig.chip.violations == {}
@@ -107,10 +107,10 @@ def test_the_writes_are_legal_and_the_daemon_takes_over_with_no_edge(tmp_path, s
     rig.assert_on_at(level)
 
 
-def test_it_begins_from_whatever_a_bootloader_has_left(tmp_path, shell):
+def test_the_sequence_starts_from_any_pwm_state_that_a_bootloader_left(tmp_path, shell):
     rig = Rig(table := on_real_controllers(bd81a76()), start=False)
     rig.pwm.leave(PwmState(5_000_000, 4_000_000, enabled=True, inversed=True))
-    play(Board(tmp_path, shell), table, rig)
+    replay(Board(tmp_path, shell), table, rig)
     rig.advance(1000)
     assert rig.chip.violations == {}
     assert rig.current_ma == pytest.approx(rig.healthy_current_ma(600), 1e-3)
@@ -119,18 +119,18 @@ def test_it_begins_from_whatever_a_bootloader_has_left(tmp_path, shell):
 def test_a_supply_that_is_on_already_is_not_switched_off(tmp_path, shell):
     rig = Rig(table := on_real_controllers(BOARDS["BD81A76EFV-M"]), start=False)
     rig.board.outputs["supply"].write(True)
-    play(Board(tmp_path, shell), table, rig)
+    replay(Board(tmp_path, shell), table, rig)
     assert rig.edges("supply", False) == []
 
 
-def test_a_pause_is_as_long_as_the_file_says(tmp_path, shell):
+def test_a_delay_has_its_configured_length(tmp_path, shell):
     table = bd81a76(pins={"supply": "VCC"}, timing={"supply_on_ms": 300})
     rig = Rig(table := on_real_controllers(table), start=False)
-    play(Board(tmp_path, shell), table, rig)
+    replay(Board(tmp_path, shell), table, rig)
     assert 300 <= rig.edges("en", True)[0] - rig.edges("supply", True)[0] <= 320
 
 
-def test_an_unknown_driver_is_not_asked_for_a_polarity_that_it_may_refuse(tmp_path, shell):
+def test_an_unknown_driver_gets_an_inverted_duty_instead_of_a_polarity(tmp_path, shell):
     board = Board(tmp_path, shell, ["vendor,pwm"])
     board.install(bd81a76(pwm={"inverted": True}))
     board.run("wait")
@@ -140,10 +140,10 @@ def test_an_unknown_driver_is_not_asked_for_a_polarity_that_it_may_refuse(tmp_pa
 
 
 @pytest.mark.parametrize("name", ["rcar", "bcm2835"])
-def test_an_unknown_driver_is_lit_whether_it_takes_a_duty_of_0_or_not(tmp_path, shell, name):
+def test_an_unknown_driver_starts_whether_or_not_it_accepts_duty_0(tmp_path, shell, name):
     rig = Rig(bd81a76(), start=False)
     rig.pwm.hardware = MODELS[name](rig.clock)
-    play(Board(tmp_path, shell, ["vendor,pwm"]), bd81a76(), rig)
+    replay(Board(tmp_path, shell, ["vendor,pwm"]), bd81a76(), rig)
     rig.advance(1000)
     assert rig.chip.violations == {}
     assert rig.current_ma > 0
