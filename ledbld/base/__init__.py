@@ -1,1 +1,1 @@
-"""What every layer may use: time, the main loop, names and errors."""
+"""Utilities that every layer may use: time, the main loop, D-Bus names and errors, and files."""

@@ -1,4 +1,4 @@
-"""Alarms by the wall clock, which also ring when it or the time zone is set."""
+"""Wall-clock alarms, which also fire when the system time or the time zone is changed."""
 
 import ctypes
 import logging
@@ -15,58 +15,63 @@ from ledbld.base.clock import Action
 
 log = logging.getLogger(__name__)
 
-ZONE_LINK = Path("/etc/localtime")
-MOST_LINKS = 8
-# From <sys/timerfd.h>. Python has timerfd only from 3.13.
-ABSOLUTE_AND_CANCELLED_WHEN_SET = 1 | 2
+LOCALTIME = Path("/etc/localtime")
+MAX_SYMLINKS = 8
+# TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET, from <sys/timerfd.h>. Python only has its own timerfd
+# functions from 3.13.
+TFD_FLAGS = 1 | 2
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
 def _checked(result: int) -> int:
+    """Returns the result of a libc call, or raises OSError if the call failed."""
     if result < 0:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
     return result
 
 
 def _open_timer(wall_s: int) -> int:
+    """Returns a timerfd that expires at the Unix time `wall_s`, or when the clock is set."""
     fd = _checked(_libc.timerfd_create(time.CLOCK_REALTIME, os.O_CLOEXEC))
-    # On a 32-bit system only this one outlasts 2038.
-    wide = getattr(_libc, "__timerfd_settime64", None)
-    interval_and_time = ((ctypes.c_int64 if wide else ctypes.c_long) * 4)(0, 0, wall_s, 0)
-    settime = wide or _libc.timerfd_settime
-    _checked(settime(fd, ABSOLUTE_AND_CANCELLED_WHEN_SET, interval_and_time, None))
+    # On a 32-bit system only the 64-bit variant works beyond 2038.
+    settime64 = getattr(_libc, "__timerfd_settime64", None)
+    itimerspec = ((ctypes.c_int64 if settime64 else ctypes.c_long) * 4)(0, 0, wall_s, 0)
+    settime = settime64 or _libc.timerfd_settime
+    _checked(settime(fd, TFD_FLAGS, itimerspec, None))
     return fd
 
 
 class Alarms:
-    """The alarms of one loop. `watch` and `guard` are that loop's."""
+    """The alarms of one main loop. `watch` is its `Loop.watch`, and `guard` its `Loop.call`."""
 
     def __init__(
         self, watch: Callable[[int, Action], Action], guard: Callable[[Action], None]
     ) -> None:
         self._watch = watch
         self._guard = guard
-        self._rings: list[Action] = []
+        self._pending: list[Action] = []
         self._monitors: dict[Path, Any] = {}
-        self._follow_zone_links()
+        self._watch_zone_links()
 
     def call_at(self, wall_s: int, action: Action) -> Action:
-        def ring() -> None:
-            waiting.close()
+        """Implements `WallClock.call_at`."""
+
+        def fire() -> None:
+            cleanup.close()
             action()
 
-        waiting, fd = ExitStack(), _open_timer(wall_s)
-        waiting.callback(os.close, fd)
-        waiting.callback(self._watch(fd, ring))
-        self._rings.append(ring)
-        waiting.callback(self._rings.remove, ring)
-        return waiting.close
+        cleanup, fd = ExitStack(), _open_timer(wall_s)
+        cleanup.callback(os.close, fd)
+        cleanup.callback(self._watch(fd, fire))
+        self._pending.append(fire)
+        cleanup.callback(self._pending.remove, fire)
+        return cleanup.close
 
-    def _follow_zone_links(self) -> None:
-        """Watches the zone's file, and each link that leads to it. Any of them may be replaced."""
-        path = ZONE_LINK
-        for _ in range(MOST_LINKS):
+    def _watch_zone_links(self) -> None:
+        """Watches the time zone file and each symlink that leads to it, as any may be replaced."""
+        path = LOCALTIME
+        for _ in range(MAX_SYMLINKS):
             # Gio would poll for a directory that is missing.
             if path not in self._monitors and path.parent.is_dir():
                 self._monitor(path)
@@ -79,12 +84,12 @@ class Alarms:
         try:
             monitor = Gio.File.new_for_path(str(path)).monitor_file(Gio.FileMonitorFlags.NONE)
         except GLib.Error as error:
-            log.warning("A new time zone may be noticed late: %s. Allow inotify.", error.message)
+            log.warning("Cannot watch for time zone changes: %s. Enable inotify.", error.message)
             return
-        monitor.connect("changed", lambda *_: self._guard(self._on_new_zone))
+        monitor.connect("changed", lambda *_: self._guard(self._on_zone_changed))
         self._monitors[path] = monitor
 
-    def _on_new_zone(self) -> None:
-        self._follow_zone_links()
-        for ring in list(self._rings):
-            ring()
+    def _on_zone_changed(self) -> None:
+        self._watch_zone_links()
+        for fire in list(self._pending):
+            fire()

@@ -1,4 +1,4 @@
-"""Time as the daemon sees it: an injected clock, and timers on top of it."""
+"""The clock interfaces that are injected into the daemon, and timers built on them."""
 
 from collections.abc import Callable
 from math import ceil
@@ -12,29 +12,33 @@ Action = Callable[[], None]
 
 
 class Clock(Protocol):
+    """A monotonic clock that can schedule callbacks."""
+
     def now_ns(self) -> int:
         """Returns the monotonic time."""
 
     def call_later(self, delay_ns: int, action: Action) -> Action:
-        """Runs `action` once, never early. Returns what cancels it until then."""
+        """Runs `action` once, never early. Returns a function that cancels it while pending."""
 
     def sleep(self, delay_ns: int) -> None:
-        """Holds up everything, so it is only for a few cycles of a PWM."""
+        """Blocks the whole main loop, so use it only to wait for a few PWM cycles."""
 
 
 class WallClock(Clock, Protocol):
+    """A clock that also provides the time of day."""
+
     def wall_s(self) -> float:
-        """Returns the seconds since 1970."""
+        """Returns the Unix time in seconds."""
 
     def call_at(self, wall_s: int, action: Action) -> Action:
-        """Runs `action` once: then, or as soon as the clock or the time zone is set.
+        """Runs `action` once: at `wall_s`, or earlier if the clock or the time zone is changed.
 
-        Time in suspend counts. Returns what cancels it until then.
+        Time spent in suspend counts. Returns a function that cancels the call while it is pending.
         """
 
 
 class Timer:
-    """A one-shot timer that can be started again."""
+    """A one-shot timer that can be restarted."""
 
     def __init__(self, clock: Clock, action: Callable[[], object]) -> None:
         self._clock = clock
@@ -60,15 +64,15 @@ class Timer:
 
 
 class Backoff:
-    """Delays that double up to a limit."""
+    """Exponential backoff: each delay is twice the previous one, up to `max_ns`."""
 
-    def __init__(self, first_ns: int, longest_ns: int) -> None:
+    def __init__(self, first_ns: int, max_ns: int) -> None:
         self._first_ns = self._next_ns = first_ns
-        self._longest_ns = longest_ns
+        self._max_ns = max_ns
 
     def next_ns(self) -> int:
         delay_ns = self._next_ns
-        self._next_ns = min(2 * delay_ns, self._longest_ns)
+        self._next_ns = min(2 * delay_ns, self._max_ns)
         return delay_ns
 
     def reset(self) -> None:

@@ -21,64 +21,70 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-FIRST = GLib.PRIORITY_HIGH
-WITH_THE_BUS = GLib.PRIORITY_DEFAULT
-LONGEST_RUN_NS = 100 * MS
+HIGH_PRIORITY = GLib.PRIORITY_HIGH
+DBUS_PRIORITY = GLib.PRIORITY_DEFAULT
+MAX_DBUS_STARVATION_NS = 100 * MS
 
 
-class Precedence:
-    """The daemon's own sources go first, so that busy clients cannot hold up a fade or a reset.
+class SourcePriority:
+    """Manages the GLib priority of the daemon's own event sources.
 
-    GLib runs nothing of a lower priority while one of them is ready. Several fades whose writes
-    block, or a line that chatters, would so shut out every client and logind for good. When the
-    bus has had no turn for `LONGEST_RUN_NS`, they therefore share one with it. A source that
-    cannot keep the loop busy by itself is not kept here, and is always `FIRST`.
+    They normally run before D-Bus calls, so that busy clients cannot delay a fade or a reset. But
+    GLib dispatches nothing of a lower priority while one of them is ready. Several fades whose
+    writes block, or a chattering GPIO line, would therefore starve every client and logind
+    indefinitely. So if an idle source at the D-Bus priority (the probe) has not run for
+    `MAX_DBUS_STARVATION_NS`, the sources drop to that priority until it has.
+
+    A source that cannot keep the loop busy by itself is not registered here, and always has
+    `HIGH_PRIORITY`.
     """
 
     def __init__(self) -> None:
-        self.priority: int = FIRST
-        self._sources: set[int] = set()
-        self._next_look_ns = 0
-        self._bus_waits = False
+        self.priority: int = HIGH_PRIORITY
+        self._ids: set[int] = set()
+        self._next_check_ns = 0
+        self._probe_pending = False
 
-    def keep(self, source: int) -> Action:
-        """Takes a source that was made with `priority`. Returns what removes it."""
-        self._sources.add(source)
+    def add(self, source: int) -> Action:
+        """Registers a source created with `self.priority`. Returns a function that removes it."""
+        self._ids.add(source)
         return partial(self._remove, source)
 
     def forget(self, source: int) -> None:
-        """Drops a source that GLib removes by itself."""
-        self._sources.discard(source)
+        """Unregisters a source that GLib removes by itself."""
+        self._ids.discard(source)
 
     def after_callback(self) -> None:
-        if (now_ns := time.monotonic_ns()) < self._next_look_ns:
+        """Checks for starvation, at most once every `MAX_DBUS_STARVATION_NS`."""
+        if (now_ns := time.monotonic_ns()) < self._next_check_ns:
             return
-        self._next_look_ns = now_ns + LONGEST_RUN_NS
-        if self._bus_waits:
-            self._rank(WITH_THE_BUS)
+        self._next_check_ns = now_ns + MAX_DBUS_STARVATION_NS
+        if self._probe_pending:
+            # The probe from the previous check has not run, so D-Bus is being starved too.
+            self._set_priority(DBUS_PRIORITY)
         else:
-            self._bus_waits = True
-            GLib.idle_add(self._on_turn, priority=WITH_THE_BUS)
+            self._probe_pending = True
+            GLib.idle_add(self._on_probe, priority=DBUS_PRIORITY)
 
     def _remove(self, source: int) -> None:
         self.forget(source)
         GLib.source_remove(source)
 
-    def _on_turn(self) -> None:
-        self._bus_waits = False
-        self._rank(FIRST)
+    def _on_probe(self) -> None:
+        self._probe_pending = False
+        self._set_priority(HIGH_PRIORITY)
 
-    def _rank(self, priority: int) -> None:
+    def _set_priority(self, priority: int) -> None:
         if priority != self.priority:
             self.priority = priority
-            for source in self._sources:
+            for source in self._ids:
                 GLib.MainContext.default().find_source_by_id(source).set_priority(priority)
 
 
 def _unix_functions() -> tuple[Any, Any]:
-    """Returns GLib's functions that watch a descriptor and a signal.
+    """Returns the GLib functions that watch a file descriptor and a signal.
 
-    GLib 2.80 gave them a namespace of their own, and 2.88 took them out of the old one.
+    GLib 2.80 added them to the GLibUnix namespace, and 2.88 removed them from the GLib namespace.
     """
     try:
         gi.require_version("GLibUnix", "2.0")
@@ -95,16 +101,16 @@ watch_fd, watch_signal = _unix_functions()
 
 
 class Loop:
-    """Runs every callback on one thread.
+    """The main loop, which runs every callback on one thread. It implements `WallClock`.
 
-    GLib drops a source whose callback raises, and carries on in silence. Here the source stays,
-    the exception is logged, and `healthy` turns false.
+    GLib silently removes a source whose callback raises an exception. This class keeps the source,
+    logs the exception, and sets `healthy` to False.
     """
 
     def __init__(self) -> None:
         self.healthy = True
         self._main = GLib.MainLoop()
-        self._precedence = Precedence()
+        self._sources = SourcePriority()
 
     now_ns = staticmethod(time.monotonic_ns)
 
@@ -115,7 +121,7 @@ class Loop:
 
     @cached_property
     def _alarms(self) -> "Alarms":
-        # Only a night by the clock needs it, and ctypes with it.
+        # Imported lazily: only a scheduled night mode needs alarms, and they load ctypes.
         from ledbld.base.alarm import Alarms
 
         return Alarms(self.watch, self.call)
@@ -132,32 +138,35 @@ class Loop:
 
     def call_later(self, delay_ns: int, action: Action) -> Action:
         def fire() -> bool:
-            self._precedence.forget(source)
+            self._sources.forget(source)
             return self._dispatch(action, GLib.SOURCE_REMOVE)
 
-        source = GLib.timeout_add(-(-delay_ns // MS), fire, priority=self._precedence.priority)
-        return self._precedence.keep(source)
+        source = GLib.timeout_add(-(-delay_ns // MS), fire, priority=self._sources.priority)
+        return self._sources.add(source)
 
     def call_from_thread(self, action: Action) -> None:
-        """Runs `action` on the loop. Another thread may call no other method."""
-        GLib.idle_add(self._dispatch, action, GLib.SOURCE_REMOVE, priority=FIRST)
+        """Runs `action` on the main loop. This is the only thread-safe method."""
+        GLib.idle_add(self._dispatch, action, GLib.SOURCE_REMOVE, priority=HIGH_PRIORITY)
 
     def watch(self, fd: int, action: Action) -> Action:
-        """Runs `action` whenever `fd` is readable or broken. Returns what ends the watch."""
+        """Runs `action` whenever `fd` is readable, has hung up or has an error.
+
+        Returns a function that removes the watch.
+        """
         return self._watch(fd, GLib.IOCondition.IN | GLib.IOCondition.HUP, action)
 
     def watch_attribute(self, fd: int, action: Action) -> Action:
-        """Runs `action` whenever a kernel file that is always readable announces a change."""
+        """Runs `action` whenever a sysfs or procfs file signals a change with POLLPRI."""
         return self._watch(fd, GLib.IOCondition.PRI, action)
 
     def _watch(self, fd: int, condition: Any, action: Action) -> Action:
         source = watch_fd(
-            self._precedence.priority,
+            self._sources.priority,
             fd,
             condition | GLib.IOCondition.ERR,
             lambda _fd, _condition: self._dispatch(action, GLib.SOURCE_CONTINUE),
         )
-        return self._precedence.keep(source)
+        return self._sources.add(source)
 
     def on_mount(self, action: Action) -> None:
         """Runs `action` whenever a file system has been mounted or unmounted."""
@@ -165,12 +174,12 @@ class Loop:
             self.watch_attribute(os.open("/proc/self/mountinfo", os.O_RDONLY), action)
 
     def on_signal(self, number: int, action: Action) -> None:
-        """Runs `action` at each such signal, also for one that has been blocked until now."""
-        watch_signal(FIRST, number, self._dispatch, action, GLib.SOURCE_CONTINUE)
+        """Unblocks a signal and runs `action` on each delivery, including a pending one."""
+        watch_signal(HIGH_PRIORITY, number, self._dispatch, action, GLib.SOURCE_CONTINUE)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [number])
 
     def call(self, action: Action) -> None:
-        """Runs `action` now, under the same guard as the loop's own callbacks."""
+        """Runs `action` now, with the same exception handling as the loop's own callbacks."""
         try:
             action()
         except Exception:
@@ -179,12 +188,12 @@ class Loop:
 
     def _dispatch(self, action: Action, keep_source: bool) -> bool:
         self.call(action)
-        self._precedence.after_callback()
+        self._sources.after_callback()
         return keep_source
 
 
 class Worker:
-    """A thread for jobs that may block. It does not hold up the exit, even if a job hangs."""
+    """A thread for jobs that may block. A job that hangs does not prevent the process's exit."""
 
     def __init__(self, loop: Loop) -> None:
         self._loop = loop
@@ -192,7 +201,7 @@ class Worker:
         self._thread = threading.Thread(target=self._work, daemon=True)
 
     def submit(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
-        """Calls `done` on the loop with the job's result, or with the exception that it raised."""
+        """Queues `job`. `done` is called on the main loop with its result or its exception."""
 
         def run() -> None:
             try:
@@ -206,6 +215,7 @@ class Worker:
         self._jobs.put(run)
 
     def close(self, wait_s: float = 0) -> None:
+        """Ends the thread after the queued jobs, and waits up to `wait_s` for that."""
         self._jobs.put(None)
         if self._thread.ident is not None:
             self._thread.join(wait_s)

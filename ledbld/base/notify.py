@@ -1,4 +1,4 @@
-"""Messages to systemd, and descriptors from it.
+"""sd_notify messages to systemd, and file descriptors inherited from it.
 
 systemd-python is imported only under systemd, so a system with another init does not need it.
 """
@@ -13,7 +13,7 @@ def under_systemd() -> bool:
 
 
 def notify(message: str, *fds: int) -> None:
-    """Sends a message, if a service manager listens. A failure is ignored."""
+    """Sends an sd_notify message if a service manager is listening. Failures are ignored."""
     if under_systemd():
         from systemd.daemon import notify as sd_notify
 
@@ -23,12 +23,12 @@ def notify(message: str, *fds: int) -> None:
 
 def notify_status(text: str) -> None:
     """Sets the line that `systemctl status` shows."""
-    # A line break would begin another field of the message.
+    # A line break would start another field of the message.
     notify(f"STATUS={' '.join(text.split())}".encode(errors="replace").decode())
 
 
 def inherited_fds() -> dict[str, int]:
-    """Returns the descriptors that systemd has kept for this process, by name."""
+    """Returns the file descriptors that systemd has stored for this service, by name."""
     if "LISTEN_FDS" not in os.environ:
         return {}
     from systemd.daemon import listen_fds_with_names

@@ -1,4 +1,4 @@
-"""Warnings that would otherwise be repeated."""
+"""Suppression of repeated warnings."""
 
 import logging
 from collections.abc import Iterable
@@ -7,14 +7,14 @@ log = logging.getLogger(__name__)
 
 
 class WarnOnce:
-    """Logs each warning once, after `prefix`. Those in `given` have been logged elsewhere."""
+    """Logs each distinct warning once, after `prefix`, unless it is in `already_logged`."""
 
-    def __init__(self, prefix: str, given: Iterable[str] = ()) -> None:
+    def __init__(self, prefix: str, already_logged: Iterable[str] = ()) -> None:
         self._prefix = prefix
-        self._given = set(given)
+        self._logged = set(already_logged)
 
     def __call__(self, warning: str, about: str | None = None) -> None:
-        """With `about`, only the first warning about that thing is logged."""
-        if (about or warning) not in self._given:
-            self._given.add(about or warning)
+        """Logs a new warning. If `about` names a subject, only its first warning is logged."""
+        if (about or warning) not in self._logged:
+            self._logged.add(about or warning)
             log.warning("%s: %s", self._prefix, warning)

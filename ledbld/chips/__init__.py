@@ -1,1 +1,1 @@
-"""What the datasheets say, as data and small formulas."""
+"""Datasheet values and formulas for each supported LED driver chip."""

@@ -33,8 +33,8 @@ MAX_VBAT_V = 22
 MAX_OUTPUT_V = 42.5
 MIN_OVERVOLTAGE_V = 43.0
 MAX_OVERVOLTAGE_V = 46.4
-# The datasheets' output capacitor in µF, for each coil in µH. They cover no larger coil.
-COUT_BY_COIL = ((4.7, 2.2), (6.8, 4.4), (10, 6.6))
+# Pairs of inductance in µH and output capacitance in µF. The datasheets cover no larger inductor.
+COUT_BY_INDUCTANCE = ((4.7, 2.2), (6.8, 4.4), (10, 6.6))
 MIN_LED_PIN_PROTECTION_V = 10.0
 LED_PIN_PROTECTION_V = 11.5
 MAX_LED_PIN_PROTECTION_V = 13.0
@@ -47,13 +47,16 @@ MIN_RSTB_V = 2.1
 RSTB_HIGH_V = 2.25
 LOGIC_HIGH_V = 1.4
 MAX_LOGIC_V = 5
+# The current into RSTB, by the number of channels in use.
 RSTB_CURRENT_MA = {6: 0.124, 5: 0.23, 4: 0.33, 3: 0.43, 2: 0.53, 1: 0.63}
-# At 25 °C, and the loss per degree above it.
+# The power rating at 25 °C, and the derating per degree above that.
 DISSIPATION_MW = {"BD6581GU": (1100, 8.8), "BD6583MUV-A": (780, 6.2)}
-ON_FOUR_LAYERS_MW = DISSIPATION_MW | {"BD6583MUV-A": (1510, 12.1)}
+FOUR_LAYER_DISSIPATION_MW = DISSIPATION_MW | {"BD6583MUV-A": (1510, 12.1)}
 
 
 class Bd658x(Chip):
+    """The BD6581GU or BD6583MUV-A, dimmed through PWMDRV, PWMPOW or a DAC on ISETH."""
+
     PARTS = tuple(DISSIPATION_MW)
     RESET_PIN = Role.RSTB
     STRAP_PINS = (*DIMMING_PINS, Role.FAILSEL)
@@ -121,25 +124,26 @@ class Bd658x(Chip):
         return CurrentDac(
             zero_code_ma=ma_per_iset_v * (analog.iset_v or ISET_V),
             step_ma=ISETH_GAIN * analog.step_mv / 1000 / analog.series_kohm,
-            max_ma=self._most_ma(analog, spread_ma),
+            max_ma=self._max_current_ma(analog, spread_ma),
             min_ma=analog.min_current_ma + spread_ma,
             spread_ma=spread_ma,
         )
 
     @staticmethod
-    def _most_ma(analog: Analog, spread_ma: float) -> float:
-        most_ma = min(analog.max_current_ma or MAX_CURRENT_MA, MAX_CURRENT_MA - spread_ma)
-        # Some light on a typical chip, however wide the spread is.
-        return max(most_ma, analog.min_current_ma)
+    def _max_current_ma(analog: Analog, spread_ma: float) -> float:
+        """Returns the highest typical current at which no chip exceeds its rating."""
+        max_ma = min(analog.max_current_ma or MAX_CURRENT_MA, MAX_CURRENT_MA - spread_ma)
+        # A typical chip must still give some light, however wide the tolerance is.
+        return max(max_ma, analog.min_current_ma)
 
     @property
     def vbat_v(self) -> float | None:
-        """The chip's own supply, which is the coil's unless the board has another."""
+        """The chip's supply voltage. It is the inductor's supply unless `vbat_v` is set."""
         return next((self.value(key) for key in ("vbat_v", "vin_v") if self.given(key)), None)
 
     @property
     def channel_ma(self) -> float | None:
-        """The current of one channel at full light, if the board's values tell."""
+        """The current of one channel at full brightness, or None if it is not configured."""
         if dac := self.dac:
             return dac.current_ma(dac.brightest_code)
         return (
@@ -148,23 +152,24 @@ class Bd658x(Chip):
 
     @property
     def dissipation_limit_mw(self) -> float:
-        ratings = ON_FOUR_LAYERS_MW if self.value("layers") >= 4 else DISSIPATION_MW
+        """The package's power rating on this board, derated for the ambient temperature."""
+        ratings = FOUR_LAYER_DISSIPATION_MW if self.value("layers") >= 4 else DISSIPATION_MW
         rated_mw, derating_mw = ratings[self.config.chip]
         return rated_mw - derating_mw * max(self.value("ambient_c") - 25, 0)
 
     @property
     def safe_fraction_in_fault(self) -> float:
-        """The share of the full light that the package can dissipate with a string open.
+        """The fraction of full brightness that the package can dissipate with a string open.
 
-        The boost then rises until the other LED pins reach their protection.
+        The boost voltage then rises until the other LED pins reach their protection threshold.
         """
         if not self.restarts_itself:
             return 1
         supply_v = min(self.vbat_v or MAX_VBAT_V, MAX_VBAT_V)
-        lit_channels = max(self.channels - self.channels_per_string, 1)
-        lit_ma = (self.channel_ma or MAX_CURRENT_MA) * lit_channels
+        active_channels = max(self.channels - self.channels_per_string, 1)
+        active_ma = (self.channel_ma or MAX_CURRENT_MA) * active_channels
         spare_mw = self.dissipation_limit_mw - MAX_SUPPLY_CURRENT_MA * supply_v
-        return spare_mw / (MAX_LED_PIN_PROTECTION_V * lit_ma)
+        return spare_mw / (MAX_LED_PIN_PROTECTION_V * active_ma)
 
     def min_high_v(self, pin: str) -> float:
         return RSTB_HIGH_V if pin == Role.RSTB else 0 if pin == Role.SUPPLY else LOGIC_HIGH_V

@@ -12,17 +12,21 @@ from ledbld.pwm_controllers.ideal import Ideal
 
 LEDEN_BY_CHANNELS = {6: (False, False), 5: (True, False), 4: (False, True), 1: (True, True)}
 MIN_EN_LOW_MS = 2.0
+# The 1 µs minimum pulse width is specified only up to this channel current.
 SHORTEST_PULSE_UP_TO_MA = 100
 MAX_CURRENT_MA = 120
 LATCH_CLOCKS = 32_770
-# Typically 32,768, but the least that is specified is 70 ms at 300 kHz.
+# A PWM that stays low for this many clocks stops the chip. The typical count is 32,768, but the
+# specified minimum is 70 ms at 300 kHz.
 MIN_PWM_LOW_CLOCKS = 21_000
 # The latch delay is specified as 70 to 130% of typical.
 LATCH_TOLERANCE = 0.3
+# Pairs of RRT in kΩ and the correction factor for the oscillator formula.
 OSCILLATOR_CORRECTION = ((3.6, 0.90), (3.9, 0.91), (10, 0.96), (18, 0.98), (27, 1.00), (41, 1.01))
-# The slowest oscillator over the typical one, by kilohertz.
+# Pairs of typical frequency in kHz and the ratio of the minimum frequency to it.
 OSCILLATOR_TOLERANCE = ((300, 0.95), (2000, 0.90))
-SPREAD_DOWN_TO = 0.8
+# Spread spectrum lowers the switching frequency down to this fraction.
+SPREAD_MIN_FACTOR = 0.8
 SYNC_RANGE_KHZ = (200, 2200)
 SPREAD_RANGE_KHZ = (0.4, 30)
 TYPICAL_OUTPUT_V = 20
@@ -49,6 +53,7 @@ MIN_VCC_V = 4.5
 MAX_SUPPLY_CURRENT_A = 0.010
 MAX_JUNCTION_C = 150
 
+# The key is the fault, and whether both FAIL pins are low.
 CAUSES = {
     ("fail1", False): "FAIL1 is low: over-voltage or over-current",
     ("fail2", False): "FAIL2 is low: a shorted string, a short circuit or a missing output",
@@ -58,6 +63,8 @@ CAUSES = {
 
 
 class Bd81a76(Chip):
+    """The BD81A76EFV-M, in a buck-boost, boost or buck circuit."""
+
     PARTS = ("BD81A76EFV-M",)
     RESET_PIN = Role.EN
     STRAP_PINS = (Role.LEDEN1, Role.LEDEN2)
@@ -92,7 +99,7 @@ class Bd81a76(Chip):
 
     @property
     def limits(self) -> PulseLimits:
-        # The datasheet limits only the on time. The off time is held to the same.
+        # The datasheet limits only the on time. ledbld applies the same limit to the off time.
         return PulseLimits(100, 20_000, 1 * US)
 
     @property
@@ -122,7 +129,7 @@ class Bd81a76(Chip):
         return Ideal(resolution_ns=sync.resolution_ns).square_wave(sync.frequency_hz)
 
     def needs_no_reset(self, faults: Set[str]) -> bool:
-        # Each latch pulls a FAIL pin low. Thermal shutdown does not, and ends by itself.
+        # Every latched fault pulls a FAIL pin low. Thermal shutdown does not, and clears itself.
         return faults.isdisjoint(self.FAULT_PINS)
 
     def explain_vout(self, too_high: bool) -> str:
@@ -134,7 +141,7 @@ class Bd81a76(Chip):
         )
 
     def time_to_recur(self, faults: Set[str]) -> Wait:
-        # Only a shorted string is counted in the PWM's high time, and it shows on FAIL2.
+        # Only the timer for a shorted string counts PWM high time, and FAIL2 reports that fault.
         return Wait(self.latch_delay_ns, self.latch_delay_ns if "fail2" in faults else 0)
 
     def min_high_v(self, pin: str) -> float:
@@ -154,6 +161,7 @@ class Bd81a76(Chip):
         return super().channels if self.given("strings") else max(self.selectable_channels())
 
     def selectable_channels(self) -> list[int]:
+        """Returns the channel counts that LEDEN1 and LEDEN2 can select, given any tied pins."""
         ties = [pin and pin.tied for pin in map(self.config.pins.get, self.STRAP_PINS)]
         return [
             channels
@@ -163,7 +171,7 @@ class Bd81a76(Chip):
 
     @property
     def channel_ma(self) -> float:
-        """The current of one channel. It needs riset_kohm."""
+        """The current of one channel. `riset_kohm` must be set."""
         return 5000 / self.value("riset_kohm")
 
     @property
@@ -172,11 +180,13 @@ class Bd81a76(Chip):
 
     @property
     def oscillator_khz(self) -> float:
+        """The typical frequency of the internal oscillator."""
         rrt_kohm = self.value("rrt_kohm")
         return 8100 / rrt_kohm * interpolate(OSCILLATOR_CORRECTION, rrt_kohm)
 
     @property
     def switching_khz(self) -> float:
+        """The converter's typical frequency: that of SYNC if it is used, or the oscillator's."""
         sync = self.sync_waveform
         return MS / sync.period_ns if sync else self.oscillator_khz
 
@@ -185,14 +195,14 @@ class Bd81a76(Chip):
         if self.config.sync:
             return self.switching_khz
         typical_khz = self.oscillator_khz
-        spread = SPREAD_DOWN_TO if self.given("csscg_nf") else 1
+        spread = SPREAD_MIN_FACTOR if self.given("csscg_nf") else 1
         return typical_khz * interpolate(OSCILLATOR_TOLERANCE, typical_khz) * spread
 
     @property
     def fastest_khz(self) -> float:
         if self.config.sync:
             return self.switching_khz
-        # The tolerance is the same on both sides.
+        # The tolerance is symmetric.
         return self.oscillator_khz * (2 - interpolate(OSCILLATOR_TOLERANCE, self.oscillator_khz))
 
     @property
@@ -204,6 +214,7 @@ class Bd81a76(Chip):
 
     @property
     def running_output_v(self) -> float:
+        """VOUT in normal operation, or a typical value if `[board]` lacks the values."""
         return self.max_output_v(MAX_LED_PIN_V) or TYPICAL_OUTPUT_V
 
     @property
@@ -212,13 +223,18 @@ class Bd81a76(Chip):
 
     @property
     def discharge_ms(self) -> float:
-        """An open string leaves the output at its over-voltage limit, flag or no flag."""
+        """The worst-case time for the output to discharge.
+
+        An open string leaves the output at its over-voltage limit, whether or not a FAIL pin
+        reports it.
+        """
         return self.discharge_from_ms(max(self.running_output_v, OVP_V * (self.divider or 0)))
 
     def discharge_from_ms(self, output_v: float) -> float:
+        """Returns the time for the output to discharge from `output_v` after EN goes low."""
         if self.topology == "boost":
             return 0
-        # The current is stated for 20 V only, and is lower below that.
+        # The current is specified at 20 V only, and is lower below that.
         discharge_ma = DISCHARGE_MA * min(output_v / TYPICAL_OUTPUT_V, 1)
         if self.given("idisc_ma"):
             discharge_ma = self.value("idisc_ma")

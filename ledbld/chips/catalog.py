@@ -1,4 +1,4 @@
-"""The supported parts."""
+"""The supported part numbers, and the class that describes each one."""
 
 from itertools import permutations
 
@@ -14,10 +14,12 @@ FAMILIES: dict[str, type[Chip]] = {
 
 
 def chip_for(config: PanelConfig) -> Chip:
+    """Returns the chip of one panel, with no `neighbours`."""
     return FAMILIES[config.chip](config)
 
 
 def chips_for(config: Config) -> dict[str, Chip]:
+    """Returns each panel's chip by panel name, with its `neighbours` filled in."""
     chips = {name: chip_for(panel) for name, panel in config.panel.items()}
     for chip, other in permutations(chips.values(), 2):
         if chip.config.pwm and other.config.pwm and chip.config.pwm.chip == other.config.pwm.chip:

@@ -1,4 +1,4 @@
-"""What a chip family has to say about itself."""
+"""The base class that describes a family of LED driver chips."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Set
@@ -11,11 +11,14 @@ from ledbld.config.schema import PanelConfig, Pin, PwmChannel
 from ledbld.policy.dimmer import CurrentDac
 from ledbld.policy.waveform import PulseLimits, Waveform
 
-USUAL_RESET_MS = 10
+DEFAULT_RESET_MS = 10
 
 
 class Quantity(NamedTuple):
-    """A board value's permitted range, and its value in the datasheet's typical circuit."""
+    """The permitted range of a `[board]` value, and its value in the typical circuit.
+
+    `typical` is from the datasheet's application circuit. `whole` requires an integer.
+    """
 
     low: float = 0.001
     high: float = 1e6
@@ -24,12 +27,14 @@ class Quantity(NamedTuple):
 
 
 class FaultPin(NamedTuple):
+    """A fault input: the name of the fault that it reports, and its default polarity."""
+
     fault: str
     active_low: bool
 
 
 class Wait(NamedTuple):
-    """A delay that needs both a plain time and a time for which the PWM has been high."""
+    """A delay that ends when `elapsed_ns` has passed and the PWM has been high for `on_time_ns`."""
 
     elapsed_ns: float
     on_time_ns: float = 0
@@ -49,36 +54,40 @@ COMMON_BOARD_KEYS: dict[str, Quantity | tuple[str, ...]] = {
 
 
 class Chip(ABC):
-    """One chip on one board. Its configuration must have passed the rules."""
+    """One chip on one board. Its configuration must already have been validated."""
 
     PARTS: ClassVar[tuple[str, ...]]
     RESET_PIN: ClassVar[Role]
+    """The pin that holds the chip in reset while it is low."""
     NEEDS_RESET_PIN: ClassVar[bool] = True
     STRAP_PINS: ClassVar[tuple[Role, ...]]
     FAULT_PINS: ClassVar[Mapping[Role, FaultPin]]
     BOARD_KEYS: ClassVar[Mapping[str, Quantity | tuple[str, ...]]]
+    """The keys of `[board]` that it accepts, each with its range or its permitted strings."""
     OFF_WHEN_LATCHED: ClassVar[bool] = False
-    """Whether each fault that it latches stops every string."""
+    """Whether every latched fault turns off all the LED strings."""
     OPTIONAL_KEYS: ClassVar[tuple[str, ...]]
-    """Which of `dimming`, `latch_faults`, `analog`, `sync`, `vout` and `limits` it takes."""
+    """Which of `dimming`, `latch_faults`, `analog`, `sync`, `vout` and `limits` it accepts."""
 
     def __init__(self, config: PanelConfig) -> None:
         self.config = config
         self.neighbours: list[Chip] = []
-        """The other panels' chips that the same PWM chip dims."""
+        """The chips of the other panels that use the same PWM controller."""
 
     @property
     @abstractmethod
-    def dimming_pin(self) -> Role: ...
+    def dimming_pin(self) -> Role:
+        """The chip's pin that receives the dimming PWM."""
 
     @property
     @abstractmethod
-    def limits(self) -> PulseLimits: ...
+    def limits(self) -> PulseLimits:
+        """The frequency and pulse width limits of the dimming pin."""
 
     @property
     @abstractmethod
     def straps(self) -> Mapping[Role, bool]:
-        """Levels that are set before the reset ends, and kept while the chip runs."""
+        """The strap pins' levels, which are set during reset and held while the chip runs."""
 
     @property
     @abstractmethod
@@ -88,17 +97,18 @@ class Chip(ABC):
     @property
     @abstractmethod
     def latch_delay_ns(self) -> float:
-        """The longest that a fault can take to show after start-up, with the PWM high."""
+        """The maximum time until the chip reports a fault, after start-up with the PWM high."""
 
     @abstractmethod
     def explain(self, fault: str, together: Set[str]) -> str:
-        """Returns the causes that fit `fault`, given all the faults seen with it."""
+        """Returns the possible causes of `fault`. `together` is the set of all active faults."""
 
     def min_high_v(self, pin: str) -> float:
-        """Returns the lowest voltage that is sure to be a high on a pin, or 0 if it is unknown."""
+        """Returns a pin's minimum high-level input voltage (VIH), or 0 if it is unknown."""
         return 0
 
     def explain_vout(self, too_high: bool) -> str:
+        """Returns the possible causes of a VOUT that is too high or too low."""
         if too_high:
             return "an open string, or over-voltage"
         return (
@@ -107,47 +117,52 @@ class Chip(ABC):
         )
 
     def needs_no_reset(self, faults: Set[str]) -> bool:
-        """Returns whether these faults have latched nothing, so that a reset would not help."""
+        """Returns whether these faults set no latch, so that a reset would not help."""
         return False
 
     def time_to_recur(self, faults: Set[str]) -> Wait:
-        """Returns the time after a start in which these faults would show again."""
+        """Returns how long after a start these faults would take to be reported again."""
         return Wait(self.latch_delay_ns, self.latch_delay_ns)
 
     @property
     def soft_start_time(self) -> Wait:
-        """The time from the first pulse until the LEDs are lit."""
+        """The time from the first pulse until the LEDs are on."""
         return Wait(0)
 
     @property
     def safe_fraction_in_fault(self) -> float:
-        """The share of the full light that is safe for a chip that runs on through a fault."""
+        """The fraction of full brightness that is safe if the chip keeps running in a fault."""
         return 1
 
     @property
     def min_reset_ns(self) -> float:
+        """The minimum time for which the datasheet requires the reset pin to be low."""
         return 0
 
     @property
     def latches_after_low_ns(self) -> float:
-        """A PWM that is low for longer, with the chip out of reset, can leave it latched off."""
+        """The PWM low time beyond which a chip that is out of reset may latch off."""
         return inf
 
     @property
     def restarts_itself(self) -> bool:
+        """Whether the chip recovers from a fault without a reset."""
         return False
 
     @property
     def dac(self) -> CurrentDac | None:
+        """The DAC that sets the LED current, if the board has one."""
         return None
 
     @property
     def sync_waveform(self) -> Waveform | None:
+        """The clock for the SYNC pin, if the host provides one."""
         return None
 
     @property
     def reset_ns(self) -> float:
-        return max(self.min_reset_ns, (self.config.timing.reset_ms or USUAL_RESET_MS) * MS)
+        """The time for which the reset pin is held low."""
+        return max(self.min_reset_ns, (self.config.timing.reset_ms or DEFAULT_RESET_MS) * MS)
 
     @property
     def output_pins(self) -> dict[Role, Pin]:
@@ -166,6 +181,7 @@ class Chip(ABC):
 
     @property
     def can_be_reset(self) -> bool:
+        """Whether the host controls the reset pin."""
         pin = self.config.pins.get(self.RESET_PIN)
         return bool(pin and pin.tied is None)
 
@@ -181,13 +197,15 @@ class Chip(ABC):
 
     @property
     def monitored(self) -> bool:
+        """Whether faults can be detected, through a fault pin or by measuring VOUT."""
         return bool(self.config.vout or self.FAULT_PINS.keys() & self.config.pins.keys())
 
     def given(self, *keys: str) -> bool:
+        """Returns whether all of these keys are set in `[board]`."""
         return all(key in self.config.board for key in keys)
 
     def value(self, key: str) -> float:
-        """Returns the board's value, or else the typical circuit's."""
+        """Returns a `[board]` value, or the typical circuit's value if the key is not set."""
         if key in self.config.board:
             return float(self.config.board[key])
         quantity = self.BOARD_KEYS[key]
@@ -196,13 +214,16 @@ class Chip(ABC):
         return quantity.typical
 
     def min_string_v(self) -> float | None:
-        """Returns a string's lowest voltage, if the board's values tell."""
+        """Returns an LED string's minimum voltage, or None if `[board]` lacks the values."""
         if not self.given("leds_in_series", "vf_v"):
             return None
         return self.value("leds_in_series") * (self.value("vf_v") - self.value("vf_tolerance_v"))
 
     def max_output_v(self, driver_drop_v: float) -> float | None:
-        """Returns the output at the LEDs' highest forward voltage, if the board's values tell."""
+        """Returns VOUT at the maximum forward voltage, or None if `[board]` lacks the values.
+
+        `driver_drop_v` is the voltage across the chip's current sink.
+        """
         if self.given("vout_v"):
             return self.value("vout_v")
         if not self.given("leds_in_series", "vf_v"):
@@ -210,8 +231,11 @@ class Chip(ABC):
         led_v = self.value("vf_v") + self.value("vf_tolerance_v")
         return self.value("leds_in_series") * led_v + driver_drop_v
 
-    def output_range_v(self, least_drop_v: float, most_drop_v: float) -> tuple[float, float]:
-        """Returns the lowest and the highest output. The board's values must tell."""
-        string_v, most_v = self.min_string_v(), self.max_output_v(most_drop_v)
-        assert most_v
-        return min(string_v + least_drop_v, most_v) if string_v else most_v, most_v
+    def output_range_v(self, min_drop_v: float, max_drop_v: float) -> tuple[float, float]:
+        """Returns the minimum and maximum VOUT. `[board]` must have the values for the maximum.
+
+        The arguments are the minimum and maximum voltage across the chip's current sink.
+        """
+        string_v, max_v = self.min_string_v(), self.max_output_v(max_drop_v)
+        assert max_v
+        return min(string_v + min_drop_v, max_v) if string_v else max_v, max_v

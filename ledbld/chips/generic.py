@@ -1,4 +1,4 @@
-"""Any LED driver with a PWM input. Its limits are in the configuration."""
+"""LED drivers for which ledbld has no datasheet values. Their limits come from `[limits]`."""
 
 from collections.abc import Mapping, Set
 from math import ceil
@@ -12,6 +12,8 @@ from ledbld.policy.waveform import PulseLimits
 
 
 class Generic(Chip):
+    """Any LED driver with a PWM input, and optionally an enable pin and a fault pin."""
+
     PARTS: ClassVar[tuple[str, ...]] = (GENERIC,)
     RESET_PIN = Role.EN
     NEEDS_RESET_PIN = False
@@ -22,7 +24,7 @@ class Generic(Chip):
 
     def __init__(self, config: PanelConfig) -> None:
         super().__init__(config)
-        self._stated = config.limits or Limits()
+        self._configured = config.limits or Limits()
 
     @property
     def dimming_pin(self) -> Role:
@@ -30,10 +32,10 @@ class Generic(Chip):
 
     @property
     def limits(self) -> PulseLimits:
-        stated = self._stated
-        # A pulse of no length would be a lit level that is dark.
-        pulse_ns = max(ceil(round(stated.min_pulse_us * US, 3)), 1)
-        return PulseLimits(stated.min_frequency_hz, stated.max_frequency_hz, pulse_ns)
+        configured = self._configured
+        # With a pulse width of 0, a nonzero level would turn the backlight off.
+        pulse_ns = max(ceil(round(configured.min_pulse_us * US, 3)), 1)
+        return PulseLimits(configured.min_frequency_hz, configured.max_frequency_hz, pulse_ns)
 
     @property
     def straps(self) -> Mapping[Role, bool]:
@@ -41,7 +43,7 @@ class Generic(Chip):
 
     @property
     def restarts_itself(self) -> bool:
-        """Whether it must recover by itself, because no line can reset it."""
+        """True if no GPIO line can reset the chip, so that it has to recover by itself."""
         return not self.can_be_reset
 
     @property
@@ -50,7 +52,7 @@ class Generic(Chip):
 
     @property
     def latch_delay_ns(self) -> float:
-        return self._stated.fault_delay_ms * MS
+        return self._configured.fault_delay_ms * MS
 
     def time_to_recur(self, faults: Set[str]) -> Wait:
         return Wait(self.latch_delay_ns)
@@ -60,9 +62,11 @@ class Generic(Chip):
 
 
 class Kernel(Generic):
+    """An LED driver that is controlled through a kernel backlight device."""
+
     PARTS = (KERNEL,)
 
     @property
     def can_be_reset(self) -> bool:
-        """Whether it can be reset, which it always can: step 0 switches it off."""
+        """Always true, because writing raw value 0 switches the chip off."""
         return True

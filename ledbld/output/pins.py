@@ -1,4 +1,4 @@
-"""Everything that the host drives on one chip, in terms of the chip's own pins."""
+"""The host's outputs to one chip, addressed by the role of the chip's pin."""
 
 from functools import partial
 
@@ -16,9 +16,10 @@ from ledbld.policy.waveform import NoWaveformError, Waveform
 
 
 class Pins:
-    """A chip's lines, PWM channels and DAC.
+    """A chip's GPIO lines, PWM channels and DAC.
 
-    `mixer` is for the configured PWM at first, and then for the one that is found.
+    `mixer` is built for the configured PWM controller at first, and for the detected one after
+    `open`.
     """
 
     def __init__(self, name: str, chip: Chip, board: OutputBoard, clock: Clock) -> None:
@@ -26,9 +27,9 @@ class Pins:
         self._board = board
         self._clock = clock
         self.mixer = configured_mixer(chip)
-        # The daemon has given these at its start.
+        # The daemon has already logged these warnings at start-up.
         self._warn = WarnOnce(name, configured_warnings(chip))
-        self._found: object = None
+        self._mixer_key: object = None
         config = chip.config
         self._pins = chip.output_pins
         self._lines = PortSet(
@@ -40,17 +41,17 @@ class Pins:
         self._dacs = PortSet(
             {Role.DAC: partial(board.open_dac, config.analog)} if config.analog else {}
         )
-        self._claims = (self._lines, self._pwms, self._dacs)
+        self._port_sets = (self._lines, self._pwms, self._dacs)
         self._levels: dict[Role, bool] = {}
         self._dac_code: int | None = None
         self.pwm: PwmChannelOutput | None = None
         self.sync: PwmChannelOutput | None = None
 
     def open(self) -> None:
-        """Claims what is missing, changing no pin, and reads what each one shows."""
+        """Opens any ports that are not open yet and reads their state, without changing a pin."""
         config = self._chip.config
         self._board.check_pins_are_free(config.pwm)
-        errors = [error for claims in self._claims for error in claims.reopen()]
+        errors = [error for port_set in self._port_sets for error in port_set.reopen()]
         self._levels = {
             role: line.read() != bool(self._pins[role].active_low)
             for role, line in self._lines.ports.items()
@@ -59,29 +60,30 @@ class Pins:
             raise errors[0]
         if config.pwm:
             port = self._pwms.ports[self._chip.dimming_pin]
-            # A write from before a failure may still be on its way to the pin.
+            # A write from before an I/O error may not have reached the pin yet.
             latched_ns = self.pwm.latched_ns if self.pwm else 0
             self.pwm = PwmChannelOutput(port, config.pwm, self._clock, latched_ns)
-            self._follow_pwm(self.pwm)
+            self._update_mixer(self.pwm)
         if config.sync:
             self.sync = PwmChannelOutput(self._pwms.ports[Role.SYNC], config.sync, self._clock)
         if config.analog:
             self._dac_code = self._dacs.ports[Role.DAC].read()
 
     def check(self) -> None:
-        for claims in self._claims:
-            claims.check()
+        """Raises DeviceError if a port is no longer usable."""
+        for port_set in self._port_sets:
+            port_set.check()
 
     def close(self) -> None:
-        for claims in self._claims:
-            claims.close()
+        for port_set in self._port_sets:
+            port_set.close()
 
     def level(self, role: Role) -> bool | None:
-        """Returns a pin's level, or None for a pin that the host does not drive."""
+        """Returns whether a pin is high, or None if the host does not drive it."""
         return self._levels.get(role)
 
     def set(self, role: Role, high: bool) -> bool:
-        """Returns whether that changed the pin."""
+        """Drives a pin, if it is connected to the host. Returns whether its level changed."""
         if not (line := self._lines.ports.get(role)):
             return False
         changes = self._levels.get(role) != high
@@ -91,54 +93,60 @@ class Pins:
         return changes
 
     def hold(self) -> None:
-        """Drives every line at the level that it was found at."""
+        """Drives every GPIO line at the level that was read from it."""
         for role, high in self._levels.items():
             self.set(role, high)
 
-    def rest(self, shared_ns: int | None = None) -> None:
-        """Holds the PWMs low, at any period that another panel holds. For a chip in reset."""
-        if self.pwm and self.pwm.untried and self.mixer.modulator:
-            self.pwm.try_out(self.mixer.modulator.periods_ns, self._chip.limits)
-            self._follow_pwm(self.pwm)
+    def hold_pwms_low(self, shared_period_ns: int | None = None) -> None:
+        """Holds the PWM outputs low, probing an unknown driver first. The chip must be in reset.
+
+        `shared_period_ns` is the period that another panel on the same controller is using, if any.
+        """
+        if self.pwm and self.pwm.needs_probe and self.mixer.modulator:
+            self.pwm.probe(self.mixer.modulator.periods_ns, self._chip.limits)
+            self._update_mixer(self.pwm)
         if self.pwm and self.mixer.modulator:
-            self.pwm.rest(shared_ns or self.mixer.modulator.full.period_ns)
-            self._follow_pwm(self.pwm)
+            self.pwm.hold_low(shared_period_ns or self.mixer.modulator.full.period_ns)
+            self._update_mixer(self.pwm)
         if self.sync and (sync := self._chip.sync_waveform):
-            self.sync.rest(sync.period_ns)
+            self.sync.hold_low(sync.period_ns)
 
     @property
     def drive(self) -> Drive:
+        """The current PWM waveform and DAC code."""
         waveform = (self.pwm.waveform or Waveform(0, 0)) if self.pwm else None
         return Drive(waveform, self._dac_code)
 
     def set_current(self, dac_code: int | None) -> None:
+        """Writes a code to the DAC. Does nothing if the code is None."""
         if dac_code is not None:
             self._dacs.ports[Role.DAC].write(dac_code)
             self._dac_code = dac_code
 
-    def show(self, drive: Drive) -> bool:
-        """Returns False if the running PWM cannot get there."""
+    def apply(self, drive: Drive) -> bool:
+        """Writes the DAC code and the waveform. Returns False if that needs a chip restart."""
         pwm, modulator, states = self.pwm, self.mixer.modulator, None
         if pwm and modulator and drive.waveform:
-            states = modulator.route(pwm.written, drive.waveform)
+            states = modulator.plan_writes(pwm.written, drive.waveform)
             if states is None:
                 return False
         if drive.dac_code != self._dac_code:
             self.set_current(drive.dac_code)
         if pwm:
             try:
-                pwm.follow(states or ())
+                pwm.apply(states or ())
             except RefusedWriteError:
-                # A driver that was found running has not been tried out. A restart does that.
-                if pwm.untried:
+                # A PWM that was found running has not been probed. Restarting the chip probes it.
+                if pwm.needs_probe:
                     return False
                 raise
         return True
 
-    def _follow_pwm(self, pwm: PwmChannelOutput) -> None:
+    def _update_mixer(self, pwm: PwmChannelOutput) -> None:
+        """Rebuilds `mixer`, and logs its warnings, if the controller or polarity has changed."""
         chip, controller = self._chip, pwm.controller
-        found = controller, pwm.inverted, pwm.polarity_is_final
-        if found == self._found:
+        key = controller, pwm.inverted, pwm.polarity_is_final
+        if key == self._mixer_key:
             return
         try:
             self.mixer = Mixer(modulator_for(chip, controller, pwm.inverted), chip.dac)
@@ -149,7 +157,7 @@ class Pins:
                 f"the PWM controller makes no legal waveform for the {chip.config.chip}; correct "
                 "pwm.clock_hz or pwm.resolution_ns"
             ) from error
-        self._found = found
+        self._mixer_key = key
         if pwm.polarity_is_final:
             warnings = dimming_warnings(chip, controller, self.mixer, pwm.inverted)
             for warning in (*pwm.warnings, *warnings):

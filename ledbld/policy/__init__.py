@@ -1,1 +1,1 @@
-"""Pure decisions: no I/O and no clock."""
+"""Brightness policy and PWM arithmetic as pure logic, with no I/O and no clock."""

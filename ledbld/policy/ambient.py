@@ -1,4 +1,8 @@
-"""Turns noisy light readings into the few changes that the panel should follow."""
+"""Automatic brightness: filtering of ambient light readings, and the user's curve corrections.
+
+`LuxFilter` reduces noisy readings to the few changes that the backlight should follow.
+`CurveCorrections` stores the user's adjustments to the curve that maps lux to brightness.
+"""
 
 from collections import deque
 from functools import lru_cache
@@ -9,48 +13,56 @@ from typing import NamedTuple
 from ledbld.policy.curve import Points, interpolate
 
 BRIGHTER, DARKER = 1, -1
-# A faster sensor's readings count in groups, which bounds the work.
-MOST_READINGS_IN_A_DWELL = 32
+# Readings from a faster sensor are combined into groups, which bounds the CPU time.
+MAX_READINGS_PER_DWELL = 32
 
-# One knot is 21% more light than the last, which is about the sensor's default hysteresis.
-KNOTS_IN_A_DECADE = 12
-# From 0 to a million lux.
-KNOTS = 6 * KNOTS_IN_A_DECADE + 1
-# A correction has faded away in light that is about 30 times brighter or darker.
-REACH_KNOTS = 17
+# Each knot is at 21% more lux than the previous one, which is about the default hysteresis.
+KNOTS_PER_DECADE = 12
+# The knots cover 0 to 1,000,000 lux.
+KNOTS = 6 * KNOTS_PER_DECADE + 1
+# A correction falls off to zero at about 30 times more or less lux.
+FALLOFF_KNOTS = 17
 
 
 def percent_for(lux: float, curve: Points) -> float:
-    """Returns the curve's level. It interpolates on a logarithmic scale, as the eye does."""
+    """Returns the curve's brightness in percent. Lux is interpolated logarithmically.
+
+    That matches the response of the eye.
+    """
     return interpolate([(log1p(x), percent) for x, percent in curve], log1p(lux))
 
 
-class Vote(NamedTuple):
-    """The light has changed if `needed` of the last `window` readings are on this `side`."""
+class _Vote(NamedTuple):
+    """Detects a change of ambient light: `needed` of the last `window` readings are on `side`."""
 
     side: int
     needed: int
     window: int
 
 
-def votes_for(count: int) -> list[Vote]:
-    """Returns the three ways to a change. `count` readings in a row span `dwell_s`."""
+def _votes_for(count: int) -> list[_Vote]:
+    """Returns the three votes that can detect a change. `count` readings span `dwell_s`."""
     twice = 2 * count - 1
     return [
-        # A majority brightens, so that the shadows of trees cannot keep the panel dim.
-        Vote(BRIGHTER, count, twice),
+        # A majority is enough to brighten, so that passing shadows cannot keep the panel dim.
+        _Vote(BRIGHTER, count, twice),
         # Dimming waits twice as long, and needs nearly every reading, as in a tunnel.
-        Vote(DARKER, twice, twice + twice // 6),
-        # Or two in three over a long time, as under street lamps.
-        Vote(DARKER, 6 * count, 9 * count),
+        _Vote(DARKER, twice, twice + twice // 6),
+        # Two readings in three over a long time also dim, as when driving under street lamps.
+        _Vote(DARKER, 6 * count, 9 * count),
     ]
 
 
 class LuxFilter:
-    """Follows what the light mostly is. It holds each reading as log(1 + lux).
+    """Tracks the prevailing ambient light. Readings are stored as log(1 + lux).
 
-    A reading counts as brighter or darker only if it is outside both hysteresis bands. The second
-    band, in lux, is for the dark, where one count of noise is a large ratio.
+    A reading counts as brighter or darker only if it is outside both hysteresis bands. `hysteresis`
+    is relative. `hysteresis_lux` is absolute, for low light, where one count of noise is a large
+    ratio.
+
+    `interval_s` is the time between readings, `smoothing_s` the time constant of the low-pass
+    filter, and `dwell_s` the time for which brighter light must last. `accepted_lux` is the initial
+    output; if it is None, the first reading is used.
     """
 
     def __init__(
@@ -63,9 +75,9 @@ class LuxFilter:
         hysteresis_lux: float,
         accepted_lux: float | None,
     ) -> None:
-        self._stride = max(ceil(dwell_s / interval_s / MOST_READINGS_IN_A_DWELL), 1)
-        self._step_s = interval_s * self._stride
-        self._votes = votes_for(ceil(round(dwell_s / self._step_s, 6)) + 1)
+        self._stride = max(ceil(dwell_s / interval_s / MAX_READINGS_PER_DWELL), 1)
+        self._sample_s = interval_s * self._stride
+        self._votes = _votes_for(ceil(round(dwell_s / self._sample_s, 6)) + 1)
         self._readings: deque[float] = deque(maxlen=max(vote.window for vote in self._votes))
         self._group: list[float] = []
         self._smoothing_s = smoothing_s
@@ -75,14 +87,14 @@ class LuxFilter:
         self._smoothed = log1p(accepted_lux or 0)
 
     def update(self, lux: float) -> float:
-        """Takes a reading, and returns the light to act on."""
+        """Adds a reading, and returns the filtered value in lux."""
         reading = log1p(max(lux, 0))
         if self._accepted_lux is None:
             self._accepted_lux, self._smoothed = max(lux, 0), reading
         self._group.append(reading)
         if len(self._group) < self._stride:
             return self._accepted_lux
-        # Every nth reading alone could be in step with a flicker.
+        # Use the median, because every nth reading could alias with a flickering light source.
         reading, self._group = sorted(self._group)[self._stride // 2], []
         self._readings.appendleft(reading)
         if not (side := self._side_of(reading)):
@@ -95,21 +107,22 @@ class LuxFilter:
                     self._accepted_lux = expm1(self._smoothed)
         return self._accepted_lux
 
-    def _outcome(self, vote: Vote) -> float | None:
-        """Returns the new light if the vote passes."""
+    def _outcome(self, vote: _Vote) -> float | None:
+        """Returns the new log(1 + lux) if the vote passes, or else None."""
         recent = list(islice(self._readings, vote.window))
         agreeing = [reading for reading in recent if self._side_of(reading) == vote.side]
         if len(agreeing) < vote.needed:
             return None
         if vote.side == DARKER:
-            # The brightest that was needed, since weaker sunlight also counts as darker.
+            # Use the brightest reading that the vote needed: weaker sunlight also counts as darker.
             return sorted(recent)[vote.needed - 1]
         # Noise at the edge of the band can win a majority, but it does not move the mean.
         mean = log1p(sum(map(expm1, recent)) / len(recent))
         return sorted(agreeing)[len(agreeing) // 2] if self._side_of(mean) == BRIGHTER else None
 
     def _smooth_toward(self, value: float, readings: int) -> None:
-        kept = exp(-readings * self._step_s / self._smoothing_s) if self._smoothing_s else 0
+        """Advances the low-pass filter by this many readings of `value`."""
+        kept = exp(-readings * self._sample_s / self._smoothing_s) if self._smoothing_s else 0
         self._smoothed = value + kept * (self._smoothed - value)
 
     def _side_of(self, reading: float) -> int:
@@ -121,19 +134,17 @@ class LuxFilter:
         return (difference > self._band) - (difference < -self._band)
 
 
-# The user's corrections of the light sensor's curve.
-#
-# They are kept at fixed lights, called knots, so that years of corrections take no more room than
-# one. A knot at which the user has chosen a level is an anchor.
-def position(lux: float) -> float:
-    """Returns a light's place among the knots. The scale is logarithmic, as the eye's is."""
-    return min(log10(1 + max(lux, 0)) * KNOTS_IN_A_DECADE, KNOTS - 1.001)
+def knot_position(lux: float) -> float:
+    """Returns the fractional knot index for `lux`. The scale is logarithmic, like the eye's."""
+    return min(log10(1 + max(lux, 0)) * KNOTS_PER_DECADE, KNOTS - 1.001)
 
 
 class CurveCorrections(NamedTuple):
-    """The user's corrections.
+    """The user's corrections to the curve that maps lux to brightness.
 
-    `percents` are added to the curve at each knot. The latest of the `anchors` is the last.
+    They are stored at fixed lux values, called knots, so their size does not grow with use.
+    `percents` has the offset that is added to the curve at each knot. `anchors` lists the knots at
+    which the user has chosen a level, oldest first.
     """
 
     percents: tuple[float, ...] = (0.0,) * KNOTS
@@ -141,41 +152,42 @@ class CurveCorrections(NamedTuple):
 
     @classmethod
     def from_coarser(cls, percents: list[float], anchors: list[int]) -> "CurveCorrections":
-        """Returns the same corrections, given at fewer knots over the same range."""
+        """Resamples corrections that were stored with fewer knots over the same range."""
         factor = (KNOTS - 1) // (len(percents) - 1)
 
         def at(knot: int) -> float:
-            below, steps = divmod(knot, factor)
+            below, remainder = divmod(knot, factor)
             above = min(below + 1, len(percents) - 1)
-            return percents[below] + (percents[above] - percents[below]) * steps / factor
+            return percents[below] + (percents[above] - percents[below]) * remainder / factor
 
         return cls(tuple(map(at, range(KNOTS))), tuple(factor * knot for knot in anchors))
 
     def percent_at(self, lux: float, curve: Points) -> float:
-        """Returns the corrected level. More light never gives a lower one."""
-        plain, corrected = _at_knots(self, tuple(curve))
-        whole, share = divmod(position(lux), 1)
+        """Returns the corrected brightness in percent. It never falls as `lux` rises."""
+        base, corrected = _at_knots(self, tuple(curve))
+        whole, fraction = divmod(knot_position(lux), 1)
         below, above = int(whole), int(whole) + 1
-        if rise := plain[above] - plain[below]:
-            # Between two knots it keeps the curve's own shape.
-            share = min((percent_for(lux, curve) - plain[below]) / rise, 1)
-        return corrected[below] + (corrected[above] - corrected[below]) * share
+        if rise := base[above] - base[below]:
+            # Between two knots, follow the shape of the configured curve.
+            fraction = min((percent_for(lux, curve) - base[below]) / rise, 1)
+        return corrected[below] + (corrected[above] - corrected[below]) * fraction
 
-    def added(self, lux: float, percent: float, curve: Points) -> "CurveCorrections":
-        """Returns the corrections with `percent` more in this light.
+    def with_offset(self, lux: float, percent: float, curve: Points) -> "CurveCorrections":
+        """Returns the corrections with `percent` added at `lux`.
 
-        It counts in full at the four nearest knots, and fades out by the next anchor on each side.
-        Every knot moves the same way, so a step up lowers the level in no light at all.
+        The offset applies in full at the four nearest knots, and falls off to zero by the next
+        anchor on each side. All knots move in the same direction, so a step up never lowers the
+        brightness at any lux value.
         """
-        plain, corrected = _at_knots(self, tuple(curve))
-        low, high = int(position(lux)) - 1, int(position(lux)) + 2
+        base, corrected = _at_knots(self, tuple(curve))
+        low, high = int(knot_position(lux)) - 1, int(knot_position(lux)) + 2
         nearest = range(max(low, 0), min(high + 1, KNOTS))
-        first = max([low - REACH_KNOTS, *(knot for knot in self.anchors if knot < low)])
-        last = min([high + REACH_KNOTS, *(knot for knot in self.anchors if knot > high)])
+        first = max([low - FALLOFF_KNOTS, *(knot for knot in self.anchors if knot < low)])
+        last = min([high + FALLOFF_KNOTS, *(knot for knot in self.anchors if knot > high)])
 
         def new_percent(knot: int) -> float:
             if knot in nearest:
-                return corrected[knot] - plain[knot] + percent
+                return corrected[knot] - base[knot] + percent
             weight = min((knot - first) / (low - first), (last - knot) / (last - high))
             return self.percents[knot] + percent * max(weight, 0)
 
@@ -185,20 +197,20 @@ class CurveCorrections(NamedTuple):
 
 @lru_cache(maxsize=32)
 def _at_knots(corrections: CurveCorrections, curve: Points) -> tuple[list[float], list[float]]:
-    """Returns the plain and the corrected level at each knot.
+    """Returns the uncorrected and the corrected brightness at each knot, in percent.
 
-    Where two anchors contradict each other, the later one wins. That is not stored, so the earlier
-    one comes back when the user takes the later one back.
+    If two anchors conflict, the newer one wins. The result is not stored, so the older anchor
+    applies again when the user reverts the newer correction.
     """
-    plain = [percent_for(10 ** (knot / KNOTS_IN_A_DECADE) - 1, curve) for knot in range(KNOTS)]
-    asked = [level + added for level, added in zip(plain, corrections.percents, strict=True)]
-    settled: dict[int, float] = {}
+    base = [percent_for(10 ** (knot / KNOTS_PER_DECADE) - 1, curve) for knot in range(KNOTS)]
+    requested = [level + offset for level, offset in zip(base, corrections.percents, strict=True)]
+    resolved: dict[int, float] = {}
 
     def between_anchors(knot: int) -> float:
-        least = max((level for at, level in settled.items() if at <= knot), default=-inf)
-        most = min((level for at, level in settled.items() if at >= knot), default=inf)
-        return min(max(asked[knot], least), most)
+        lower = max((level for at, level in resolved.items() if at <= knot), default=-inf)
+        upper = min((level for at, level in resolved.items() if at >= knot), default=inf)
+        return min(max(requested[knot], lower), upper)
 
     for anchor in reversed(corrections.anchors):
-        settled[anchor] = between_anchors(anchor)
-    return plain, list(accumulate(map(between_anchors, range(KNOTS)), max))
+        resolved[anchor] = between_anchors(anchor)
+    return base, list(accumulate(map(between_anchors, range(KNOTS)), max))

@@ -1,4 +1,4 @@
-"""From a level to a fraction of the full light."""
+"""Brightness curves, which map a level to a fraction of full brightness."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
@@ -9,12 +9,12 @@ CurveShape = Literal["cie1931", "linear"] | Points
 
 
 def level_at_percent(percent: float, max_level: int) -> int:
-    """Returns the nearest level. Only 0% is dark."""
+    """Returns the level nearest to a percentage. Only 0% gives level 0 (off)."""
     return max(round(percent * max_level / 100), 1) if percent else 0
 
 
 def interpolate(points: Points, x: float) -> float:
-    """Interpolates linearly between points sorted by x. Beyond both ends it is flat."""
+    """Interpolates linearly between points sorted by x, and clamps beyond both ends."""
     after = bisect_right(points, x, key=lambda point: point[0])
     if after == 0:
         return points[0][1]
@@ -25,6 +25,7 @@ def interpolate(points: Points, x: float) -> float:
 
 
 def _cie1931(lightness: float) -> float:
+    """Converts CIE 1931 lightness to relative luminance. Both range from 0 to 1."""
     if lightness <= 0.08:
         return lightness * 2700 / 24389
     return ((lightness + 0.16) / 1.16) ** 3
@@ -37,9 +38,9 @@ def _as_function(shape: CurveShape) -> Callable[[float], float]:
 
 
 class Curve:
-    """Lays a shape over the levels, so that 1 gives `floor` and `max_level` gives `ceiling`.
+    """Maps levels through a curve shape, so that 1 gives `floor` and `max_level` gives `ceiling`.
 
-    The shape is scaled into that range. Clipping it would leave the lowest levels all alike.
+    The shape is scaled into that range, because clipping would make the lowest levels identical.
     """
 
     def __init__(self, shape: CurveShape, max_level: int, floor: float, ceiling: float) -> None:
@@ -51,9 +52,10 @@ class Curve:
         self._span = self._shape(1) - self._lowest
 
     def fraction(self, level: float) -> float:
+        """Returns the output for a level, in the unit of `floor` and `ceiling`."""
         if level >= self._max_level:
             return self._ceiling
-        risen = self._shape(level / self._max_level) - self._lowest
-        if risen <= 0:
+        rise = self._shape(level / self._max_level) - self._lowest
+        if rise <= 0:
             return self._floor
-        return self._floor + (self._ceiling - self._floor) * risen / self._span
+        return self._floor + (self._ceiling - self._floor) * rise / self._span

@@ -1,4 +1,4 @@
-"""From a level to what the PWM and the DAC must put out."""
+"""Converts a level to a PWM waveform and a DAC code."""
 
 from dataclasses import dataclass
 from math import ceil, floor
@@ -9,17 +9,16 @@ from ledbld.policy.levels import Levels, Scale
 from ledbld.policy.modulator import Modulator
 from ledbld.policy.waveform import Light, Waveform
 
-# Keeps a current that is exactly on a code from slipping to the next through rounding error.
-_SLACK = 1e-9
+# Keeps floating-point error from moving a current that exactly matches a code to the next code.
+_EPSILON = 1e-9
 
 
 @dataclass(frozen=True)
 class CurrentDac:
     """A DAC that sets the LED current.
 
-    Code 0 is the brightest, and each further code takes `step_ma` from one channel.
-
-    The currents are a typical chip's. Another may give up to `spread_ma` more or less.
+    Code 0 is the brightest, and each increment reduces the current of one channel by `step_ma`. The
+    currents are typical values; an individual chip may differ by up to `spread_ma` either way.
     """
 
     zero_code_ma: float
@@ -32,7 +31,8 @@ class CurrentDac:
         return max(0.0, self.zero_code_ma - code * self.step_ma)
 
     def code_at_most(self, current_ma: float) -> int:
-        return max(0, ceil((self.zero_code_ma - current_ma) / self.step_ma - _SLACK))
+        """Returns the brightest code whose current does not exceed `current_ma`."""
+        return max(0, ceil((self.zero_code_ma - current_ma) / self.step_ma - _EPSILON))
 
     @property
     def brightest_code(self) -> int:
@@ -40,16 +40,17 @@ class CurrentDac:
 
     @property
     def dimmest_code(self) -> int:
-        code = floor((self.zero_code_ma - self.min_ma) / self.step_ma + _SLACK)
+        code = floor((self.zero_code_ma - self.min_ma) / self.step_ma + _EPSILON)
         return max(code, self.brightest_code)
 
     @property
     def range(self) -> float:
+        """The ratio of the highest usable current to the lowest."""
         return self.current_ma(self.brightest_code) / self.current_ma(self.dimmest_code)
 
 
 class Drive(NamedTuple):
-    """The PWM's waveform and the DAC's code. Each is None on a board that lacks it."""
+    """A PWM waveform and a DAC code. Each is None if the board lacks that output."""
 
     waveform: Waveform | None
     dac_code: int | None
@@ -60,13 +61,14 @@ class Drive(NamedTuple):
 
 
 class Mixer:
-    """Shares a fraction of the full light between current and duty: current first."""
+    """Combines analog and PWM dimming. It reduces the current first, and then the duty cycle."""
 
     def __init__(self, modulator: Modulator | None, dac: CurrentDac | None) -> None:
         self.modulator = modulator
         self.dac = dac
 
     def drive(self, fraction: float) -> Drive:
+        """Returns the outputs for a fraction of full brightness."""
         modulator, dac = self.modulator, self.dac
         if not dac:
             return Drive(modulator.waveform(fraction) if modulator else None, None)
@@ -75,47 +77,52 @@ class Mixer:
         if average_ma >= floor_ma or not modulator:
             code = dac.code_at_most(max(average_ma, floor_ma))
             return Drive(modulator.full if modulator else None, code)
-        # No duty between the longest pulse and 100% is legal. A little more current closes
-        # that gap, which would show as a step where the two kinds of dimming meet. On a chip
-        # of unknown current it could overshoot.
-        longest, share = modulator.brightest_pulsed, modulator.most_pulsed_share
-        if average_ma > floor_ma * share and modulator.full != longest and not dac.spread_ma:
-            code = dac.code_at_most(average_ma / share)
+        # No duty between the longest pulse and 100% is legal, which would show as a jump where
+        # PWM dimming meets analog dimming. Slightly more current fills that gap, unless the
+        # chip's current is not known exactly, in which case it could overshoot.
+        longest, max_duty = modulator.brightest_pulsed, modulator.max_pulsed_fraction
+        if average_ma > floor_ma * max_duty and modulator.full != longest and not dac.spread_ma:
+            code = dac.code_at_most(average_ma / max_duty)
             return Drive(longest, max(code, dac.brightest_code))
         return Drive(modulator.waveform(average_ma / floor_ma), dac.dimmest_code)
 
     def light(self, drive: Drive) -> Light:
+        """Returns the light output that `drive` produces."""
         modulator, dac = self.modulator, self.dac
-        share, frequency_hz = (
+        duty, frequency_hz = (
             modulator.light(drive.waveform) if modulator and drive.waveform else Light(1, None)
         )
         if dac and drive.dac_code is not None:
-            share = share * dac.current_ma(drive.dac_code) / dac.current_ma(dac.brightest_code)
-        return Light(share, frequency_hz)
+            duty = duty * dac.current_ma(drive.dac_code) / dac.current_ma(dac.brightest_code)
+        return Light(duty, frequency_hz)
 
 
 class Dimmer(Levels):
-    """The levels of a chip whose PWM and DAC ledbld drives."""
+    """The brightness levels of a chip whose PWM and DAC ledbld drives directly."""
 
     def __init__(self, mixer: Mixer, scale: Scale) -> None:
         super().__init__(scale.max)
         self.mixer = mixer
         ceiling = scale.ceiling_percent / 100
-        floor = max(scale.floor_percent / 100, mixer.light(mixer.drive(0)).share)
+        floor = max(scale.floor_percent / 100, mixer.light(mixer.drive(0)).fraction)
         if not mixer.dac:
-            ceiling = min(ceiling, mixer.light(mixer.drive(1)).share)
+            ceiling = min(ceiling, mixer.light(mixer.drive(1)).fraction)
         self._curve = Curve(scale.curve or "cie1931", scale.max, floor, max(floor, ceiling))
 
     def drive(self, level: float) -> Drive:
+        """Returns the outputs for a level."""
         return self.mixer.drive(self._curve.fraction(level))
 
     def light(self, level: float) -> float:
-        return self.mixer.light(self.drive(level)).share
+        return self.mixer.light(self.drive(level)).fraction
 
     def level_of(self, drive: Drive, likely: int) -> int:
-        """Returns the level that a drive shows: `likely` if that fits, or else the next up."""
-        share = self.mixer.light(drive).share
-        unread = self.mixer.dac and drive.dac_code is None
-        if likely and (unread or share == self.light(likely)):
+        """Returns the level that produces `drive`.
+
+        That is `likely` if it matches, and otherwise the lowest level that is at least as bright.
+        """
+        fraction = self.mixer.light(drive).fraction
+        dac_unreadable = self.mixer.dac and drive.dac_code is None
+        if likely and (dac_unreadable or fraction == self.light(likely)):
             return likely
-        return self.level_from(share)
+        return self.level_at_least(fraction)

@@ -1,15 +1,15 @@
-"""A change of level over time."""
+"""Fades: changes of level over time."""
 
 from typing import NamedTuple
 
 from ledbld.base.clock import MS
 
 MAX_FADE_MS = 3_600_000
-# Each wake-up costs some 400 µs with cold caches. At this pace a fade takes about 2% of a core.
+# Each wake-up costs about 400 µs with cold caches. At this interval a fade uses about 2% of a core.
 TICK_NS = 25 * MS
-# A long fade needs fewer: no eye sees a step of 1% of the range, at ten steps a second.
-FEWEST_STEPS = 100
-LONGEST_TICK_NS = 100 * MS
+# A long fade can tick less often: changes of 1% of the range, ten times a second, look smooth.
+MIN_TICKS = 100
+MAX_TICK_NS = 100 * MS
 
 
 class Fade(NamedTuple):
@@ -26,15 +26,15 @@ class Fade(NamedTuple):
 
     @property
     def tick_ns(self) -> int:
-        """The time between two of its steps."""
-        return min(max(self.duration_ns // FEWEST_STEPS, TICK_NS), LONGEST_TICK_NS)
+        """The interval between two updates of the level."""
+        return min(max(self.duration_ns // MIN_TICKS, TICK_NS), MAX_TICK_NS)
 
     def remaining_ms(self, now_ns: int) -> int:
-        """Returns the length of a new fade that ends when this one does."""
+        """Returns the duration for a new fade that should end when this one does."""
         return 0 if self.done(now_ns) else (self.ends_ns - now_ns + TICK_NS) // MS
 
     def restarted_from(self, start: float, now_ns: int) -> "Fade":
-        """Returns a fade that is at `start` now, and ends as this one does."""
+        """Returns a fade that is at `start` now, with the same target and end time as this one."""
         return Fade(start, self.target, now_ns, self.ends_ns - now_ns)
 
     def done(self, now_ns: int) -> bool:
@@ -43,11 +43,12 @@ class Fade(NamedTuple):
     def level(self, now_ns: int) -> float:
         if self.done(now_ns):
             return self.target
-        # There is no light between dark and level 1.
+        # There is no brightness between off and level 1.
         start, target = max(self.start, 1), max(self.target, 1)
         return start + (target - start) * (now_ns - self.began_ns) / self.duration_ns
 
 
 def fade_from(start: float, target: float, now_ns: int, duration_ns: int) -> Fade:
-    # Each tick shows the level that is due at its end, so the light answers at once.
+    """Returns a fade that begins now."""
+    # Each tick applies the level that is due at its end, so the backlight responds immediately.
     return Fade(start, target, now_ns - TICK_NS, duration_ns)

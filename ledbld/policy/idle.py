@@ -1,69 +1,75 @@
-"""The states of idling, and what leads from one to the next. docs/light.md has the same table."""
+"""The idle state machine. docs/light.md has the same transitions as a table."""
 
 from enum import StrEnum
 from typing import NamedTuple
 
 
 class IdleState(StrEnum):
+    """A panel's idle state."""
+
     AWAKE = "awake"
     DIMMED = "dimmed"
-    """Unused for `dim_s`."""
+    """There has been no activity for `dim_s`."""
     OFF = "off"
-    """Unused for `off_s`."""
+    """There has been no activity for `off_s`."""
     ASLEEP = "asleep"
-    """Darkened by Sleep()."""
+    """Turned off by Sleep()."""
     WAKING = "waking"
-    """In use again after DARK or ASLEEP, but the chip gives no light yet."""
+    """There has been activity after OFF or ASLEEP, but the backlight is not on yet."""
     BLANKED = "blanked"
-    """The display is blanked, or another program keeps it dark. That program needs the input."""
+    """The display is blanked, or another program keeps the backlight off and needs the input."""
 
 
 class IdleTimes(NamedTuple):
-    """The seconds from the last use until the panel dims, and until it goes dark."""
+    """The seconds from the last activity until the backlight dims, and until it turns off."""
 
     dim_s: float | None = None
     off_s: float | None = None
 
-    def over(self, others: "IdleTimes") -> "IdleTimes":
-        """Returns these, and the others in place of each None."""
-        pairs = zip(self, others, strict=True)
-        return IdleTimes(*(other if own is None else own for own, other in pairs))
+    def with_defaults(self, defaults: "IdleTimes") -> "IdleTimes":
+        """Returns these times, with each None replaced by the value from `defaults`."""
+        pairs = zip(self, defaults, strict=True)
+        return IdleTimes(*(default if own is None else own for own, default in pairs))
 
 
 class IdleInputs(NamedTuple):
+    """The conditions that determine the next idle state."""
+
     unused_s: float
+    """The time since the last activity."""
     dim_s: float | None
     off_s: float | None
     kept_awake: bool
-    """An inhibitor is held, or no device is there that could wake the panel."""
-    deaf: bool
-    """Another program has grabbed a device that would wake the panel."""
+    """An inhibitor is held, or no input device is present that could wake the panel."""
+    grab_failed: bool
+    """Another program has grabbed an input device that would wake the panel."""
     blanked: bool
-    left_dark: bool
-    """Another program, or the display, keeps the kernel's device dark."""
-    awaits_light: bool
+    externally_off: bool
+    """Another program, or the display driver, keeps the kernel backlight device off."""
+    chip_starting: bool
+    """The backlight should be on, but gives no light yet."""
 
 
 def after_activity(state: IdleState) -> IdleState:
-    """Returns the state after an input, or another sign of use."""
-    was_dark = state in (IdleState.OFF, IdleState.ASLEEP, IdleState.WAKING)
-    return IdleState.WAKING if was_dark else IdleState.AWAKE
+    """Returns the state after an input event or other user activity."""
+    was_off = state in (IdleState.OFF, IdleState.ASLEEP, IdleState.WAKING)
+    return IdleState.WAKING if was_off else IdleState.AWAKE
 
 
-def next_state(state: IdleState, facts: IdleInputs) -> IdleState:
-    """Returns the state with no activity. A longer time in a new table wakes no panel."""
-    if facts.left_dark:
+def next_state(state: IdleState, inputs: IdleInputs) -> IdleState:
+    """Returns the next state if there is no activity. Raising a timeout does not wake a panel."""
+    if inputs.externally_off:
         return IdleState.BLANKED
-    if state is IdleState.ASLEEP and not facts.deaf:
+    if state is IdleState.ASLEEP and not inputs.grab_failed:
         return state
-    may_idle = not (facts.kept_awake or facts.deaf)
-    if may_idle and facts.off_s and (facts.unused_s >= facts.off_s or state is IdleState.OFF):
+    may_idle = not (inputs.kept_awake or inputs.grab_failed)
+    if may_idle and inputs.off_s and (inputs.unused_s >= inputs.off_s or state is IdleState.OFF):
         return IdleState.OFF
-    if facts.blanked:
+    if inputs.blanked:
         return IdleState.BLANKED
     was_idle = state in (IdleState.DIMMED, IdleState.OFF)
-    if may_idle and facts.dim_s and (facts.unused_s >= facts.dim_s or was_idle):
+    if may_idle and inputs.dim_s and (inputs.unused_s >= inputs.dim_s or was_idle):
         return IdleState.DIMMED
-    if facts.awaits_light and after_activity(state) is IdleState.WAKING:
+    if inputs.chip_starting and after_activity(state) is IdleState.WAKING:
         return IdleState.WAKING
     return IdleState.AWAKE

@@ -1,4 +1,4 @@
-"""Waveforms, and a chip's limits on them."""
+"""PWM waveforms, a chip's limits on them, and the interface to a PWM controller's rounding."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -7,51 +7,65 @@ from ledbld.base.clock import SECOND
 
 
 class Waveform(NamedTuple):
-    """A period and a duty. They are the pin's, unless a name says "written" for sysfs."""
+    """A period and a duty (the high time), as seen at the chip's pin.
+
+    A variable named `written` holds the values in sysfs instead, which may be inverted.
+    """
 
     period_ns: int
     duty_ns: int
 
     @property
     def fraction(self) -> float:
+        """The duty cycle, from 0 to 1."""
         return self.duty_ns / self.period_ns if self.period_ns else 0.0
 
     @property
     def steady(self) -> bool:
+        """Whether the signal is constantly low or constantly high."""
         return self.duty_ns in (0, self.period_ns)
 
-    def inverted(self, really: bool = True) -> "Waveform":
-        return Waveform(self.period_ns, self.period_ns - self.duty_ns) if really else self
+    def inverted(self, invert: bool = True) -> "Waveform":
+        """Returns the waveform with its high and low times swapped, if `invert` is true."""
+        return Waveform(self.period_ns, self.period_ns - self.duty_ns) if invert else self
 
 
 @dataclass(frozen=True)
 class PulseLimits:
+    """The limits of a dimming pin. `min_pulse_ns` applies to the high and the low time.
+
+    A waveform is called legal if it is steady or within these limits.
+    """
+
     min_frequency_hz: float
     max_frequency_hz: float
     min_pulse_ns: int
 
 
 class NoWaveformError(Exception):
-    """The PWM makes no pulses that the chip allows."""
+    """The PWM controller cannot generate any pulses that are within the chip's limits."""
 
 
 class Light(NamedTuple):
-    """What a waveform really gives. `frequency_hz` is None for steady light."""
+    """The actual light output, as a fraction of the maximum. `frequency_hz` is None if steady."""
 
-    share: float
+    fraction: float
     frequency_hz: float | None
 
 
 class Interval(NamedTuple):
-    least: float
-    most: float
+    """A closed interval."""
+
+    min: float
+    max: float
 
     def including(self, other: "Interval") -> "Interval":
-        return Interval(min(self.least, other.least), max(self.most, other.most))
+        """Returns the smallest interval that contains both intervals."""
+        return Interval(min(self.min, other.min), max(self.max, other.max))
 
 
 class Bounds(NamedTuple):
-    """The real times in nanoseconds, and the share of each period that is high."""
+    """The ranges of a waveform's actual times in nanoseconds, and of its duty cycle (`light`)."""
 
     period: Interval
     high: Interval
@@ -60,21 +74,22 @@ class Bounds(NamedTuple):
 
     @property
     def steady(self) -> bool:
-        return not (self.high.most and self.low.most)
+        return not (self.high.max and self.low.max)
 
     def including(self, other: "Bounds") -> "Bounds":
         return Bounds(*map(Interval.including, self, other))
 
     def inverted(self) -> "Bounds":
-        light = Interval(1 - self.light.most, 1 - self.light.least)
+        light = Interval(1 - self.light.max, 1 - self.light.min)
         return Bounds(self.period, self.low, self.high, light)
 
     def period_within(self, limits: PulseLimits) -> bool:
-        least_ns, most_ns = self.period
-        return most_ns * limits.min_frequency_hz <= SECOND <= least_ns * limits.max_frequency_hz
+        min_ns, max_ns = self.period
+        return max_ns * limits.min_frequency_hz <= SECOND <= min_ns * limits.max_frequency_hz
 
     def within(self, limits: PulseLimits) -> bool:
-        long_enough = min(self.high.least, self.low.least) >= limits.min_pulse_ns
+        """Returns whether every waveform within these bounds is legal."""
+        long_enough = min(self.high.min, self.low.min) >= limits.min_pulse_ns
         return self.steady or (long_enough and self.period_within(limits))
 
 
@@ -82,19 +97,19 @@ class Hardware(Protocol):
     """A PWM controller and its driver. Waveforms are as written to sysfs."""
 
     def bounds(self, written: Waveform) -> Bounds | None:
-        """Returns the bounds for every possible clock, or None if the driver may refuse it."""
+        """Returns the bounds over every possible clock, or None if the driver may reject it."""
 
     def nominal(self, written: Waveform) -> Bounds | None:
-        """Returns the exact result at the stated clock, or else at the commonest."""
+        """Returns the exact result at the configured clock, or else at the most common one."""
 
     def nearest_period(self, period_ns: int) -> int:
-        """Returns the nearest period that it has, for a controller that has only a few."""
+        """Returns the nearest supported period. Some controllers support only a few."""
 
     def rescaling(self, old_ns: int, new_ns: int) -> Interval | None:
-        """Returns the factor by which a change of period may scale the running cycle.
+        """Returns the factor by which a period change may scale the running cycle.
 
-        It is None where the change is refused, or cuts the cycle short.
+        Returns None if the driver rejects the change, or if the change truncates the cycle.
         """
 
     def transition(self, before_change: Waveform, period_ns: int) -> Bounds | None:
-        """Returns the bounds of the cycle in which the period changes. None as for `rescaling`."""
+        """Returns the bounds of the cycle in which the period changes, or None as `rescaling`."""

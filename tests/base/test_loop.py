@@ -1,4 +1,4 @@
-"""GLib hands over each D-Bus call as an idle source of the default priority."""
+"""Main loop priorities: a busy event source must not starve D-Bus calls."""
 
 import os
 
@@ -10,35 +10,36 @@ from ledbld.base.loop import Loop
 from tests.support.waiting import PATIENCE_S
 
 
-def call_from_the_bus(action):
+def queue_dbus_call(action):
+    """Queues `action` as GLib queues a D-Bus call: as an idle source of default priority."""
     GLib.idle_add(action, priority=GLib.PRIORITY_DEFAULT)
 
 
 @pytest.fixture
 def chattering():
-    """A loop with a descriptor that is always ready, and the list of its turns."""
-    loop, turns, fd = Loop(), [], os.eventfd(1)
-    unwatch = loop.watch(fd, lambda: turns.append("edge"))
-    give_up = Timer(loop, loop.quit)
-    give_up.start(PATIENCE_S * SECOND)
-    yield loop, turns
-    give_up.cancel()
+    """A loop with a descriptor that is always ready, and the list of dispatched callbacks."""
+    loop, dispatched, fd = Loop(), [], os.eventfd(1)
+    unwatch = loop.watch(fd, lambda: dispatched.append("edge"))
+    timeout = Timer(loop, loop.quit)
+    timeout.start(PATIENCE_S * SECOND)
+    yield loop, dispatched
+    timeout.cancel()
     unwatch()
     os.close(fd)
 
 
-def test_a_line_that_never_rests_lets_a_call_in_and_then_outranks_the_next(chattering):
-    loop, turns = chattering
+def test_a_chattering_line_yields_to_a_dbus_call_and_then_regains_priority(chattering):
+    loop, dispatched = chattering
 
     def first_call():
-        turns.append("call")
-        call_from_the_bus(second_call)
+        dispatched.append("call")
+        queue_dbus_call(second_call)
 
     def second_call():
-        turns.append("call")
+        dispatched.append("call")
         loop.quit()
 
-    call_from_the_bus(first_call)
+    queue_dbus_call(first_call)
     loop.run()
-    assert turns.count("call") == 2
-    assert turns[turns.index("call") :].count("edge") > 2
+    assert dispatched.count("call") == 2
+    assert dispatched[dispatched.index("call") :].count("edge") > 2

@@ -1,4 +1,4 @@
-"""From levels to light."""
+"""The mapping from levels to light output: curves, PWM and analog dimming, fades and steps."""
 
 from itertools import pairwise
 
@@ -13,8 +13,8 @@ from tests.support.boards import ANALOG, BOARDS, bd81a76, bd658x, config_of, mer
 from tests.support.rig import Rig
 
 
-def lights(table):
-    return [level.share for level in levels(config_of(main=table), "main")]
+def outputs_by_level(table):
+    return [level.fraction for level in levels(config_of(main=table), "main")]
 
 
 def figures(table):
@@ -24,15 +24,20 @@ def figures(table):
 @pytest.mark.parametrize("board", BOARDS)
 @given(
     curve=st.sampled_from(["cie1931", "linear", [[0, 0], [30, 0], [60, 70], [100, 100]]]),
-    highest=st.sampled_from([2, 7, 100, 255, 1000, 4095]),
+    max_level=st.sampled_from([2, 7, 100, 255, 1000, 4095]),
     floor=st.sampled_from([0, 0.01, 5]),
     ceiling=st.sampled_from([10, 99.9, 100]),
 )
-def test_more_level_is_never_less_light(board, curve, highest, floor, ceiling):
-    light = {"curve": curve, "max": highest, "floor_percent": floor, "ceiling_percent": ceiling}
-    lit = lights(merged(BOARDS[board], {"brightness": light}))
-    assert lit == sorted(lit)
-    assert lit[0] > 0
+def test_light_output_never_falls_as_the_level_rises(board, curve, max_level, floor, ceiling):
+    brightness = {
+        "curve": curve,
+        "max": max_level,
+        "floor_percent": floor,
+        "ceiling_percent": ceiling,
+    }
+    outputs = outputs_by_level(merged(BOARDS[board], {"brightness": brightness}))
+    assert outputs == sorted(outputs)
+    assert outputs[0] > 0
 
 
 @pytest.mark.parametrize(
@@ -45,7 +50,7 @@ def test_more_level_is_never_less_light(board, curve, highest, floor, ceiling):
         (bd81a76(), (1_000_000, 1000)),
     ],
 )
-def test_the_ends_are_the_shortest_pulse_and_steady_light(table, dimmest):
+def test_level_1_is_the_minimum_pulse_and_the_top_level_is_full_duty(table, dimmest):
     rig = Rig(table)
     rig.panel.set_level(1, 0)
     assert rig.panel.waveform == dimmest
@@ -58,21 +63,24 @@ def test_the_ends_are_the_shortest_pulse_and_steady_light(table, dimmest):
     [("cie1931", 0.1842), ("linear", 0.5), ([[0, 0], [50, 20], [100, 100]], 0.2)],
 )
 def test_curves(curve, middle):
-    lit = lights(bd81a76(pwm=stretching(), brightness={"curve": curve}))
-    assert lit[499] == pytest.approx(middle, abs=0.001)
+    outputs = outputs_by_level(bd81a76(pwm=stretching(), brightness={"curve": curve}))
+    assert outputs[499] == pytest.approx(middle, abs=0.001)
 
 
 def test_floor_and_ceiling():
-    lit = lights(bd81a76(brightness={"floor_percent": 2, "ceiling_percent": 80}))
-    assert (lit[0], lit[-1]) == (0.02, 0.8)
+    outputs = outputs_by_level(bd81a76(brightness={"floor_percent": 2, "ceiling_percent": 80}))
+    assert (outputs[0], outputs[-1]) == (0.02, 0.8)
 
 
-def test_a_bd6581gu_at_ten_kilohertz_has_two_lights():
-    assert set(lights(bd658x("BD6581GU", "pwmdrv", pwm={"frequency_hz": 10_000}))) == {0.5, 1}
+def test_a_bd6581gu_at_10_khz_has_only_two_brightnesses():
+    assert set(outputs_by_level(bd658x("BD6581GU", "pwmdrv", pwm={"frequency_hz": 10_000}))) == {
+        0.5,
+        1,
+    }
 
 
 @pytest.mark.parametrize(
-    ("table", "reach", "low_flicker_percent"),
+    ("table", "dimming_range", "low_flicker_percent"),
     [
         (bd658x("BD6581GU", "pwmdrv", pwm=stretching()), 200, 68),
         (bd658x("BD6583MUV-A", "pwmdrv", pwm=stretching()), 500, 81),
@@ -81,9 +89,9 @@ def test_a_bd6581gu_at_ten_kilohertz_has_two_lights():
         (bd658x("BD6581GU", "pwmdrv", pwm=stretching(), analog=ANALOG), 4000, 81),
     ],
 )
-def test_range_and_flicker(table, reach, low_flicker_percent):
+def test_range_and_flicker(table, dimming_range, low_flicker_percent):
     found = figures(table)
-    assert round(found["dimming_range"]) >= reach
+    assert round(found["dimming_range"]) >= dimming_range
     assert found["low_flicker_percent"] >= low_flicker_percent
 
 
@@ -95,20 +103,25 @@ def test_a_period_stretches_by_at_most_a_quarter_more_than_its_pulse_needs():
         assert period_ns == 800_000 or min(duty_ns, period_ns - duty_ns) <= 62_500
 
 
-def test_hybrid_dimming_has_no_seam():
+def test_hybrid_dimming_has_no_jump_between_pwm_and_analog():
     table = merged(BOARDS["BD6583MUV-A-hybrid"], {"brightness": {"max": 10_000}})
-    lit = levels(config_of(main=table), "main")
-    seam = next(index for index, level in enumerate(lit) if level.frequency_hz is None)
-    assert all(level.frequency_hz is None for level in lit[seam:])
-    # One code of the DAC is 2.7% of the floor.
-    assert max(b.share / a.share for a, b in pairwise(lit[seam - 200 : seam + 200])) < 1.03
+    outputs = levels(config_of(main=table), "main")
+    crossover = next(index for index, level in enumerate(outputs) if level.frequency_hz is None)
+    assert all(level.frequency_hz is None for level in outputs[crossover:])
+    # One DAC code is 2.7% of the minimum current.
+    assert (
+        max(
+            b.fraction / a.fraction for a, b in pairwise(outputs[crossover - 200 : crossover + 200])
+        )
+        < 1.03
+    )
 
 
 @pytest.mark.parametrize(
     ("volts", "channel_ma"),
     [(0.05, 19.4), (0.2, 14.4), (0.4, 7.7), (0.5, 4.4), (0.6, 1.0), (0.7, 0)],
 )
-def test_the_datasheets_dac_table(volts, channel_ma):
+def test_dac_currents_match_the_datasheet_table(volts, channel_ma):
     table = merged(BOARDS["BD6581GU-analog"], {"analog": {"step_mv": 1}})
     rig, code = Rig(table), round(1000 * volts)
     rig.board.dac.write(code)
@@ -116,14 +129,14 @@ def test_the_datasheets_dac_table(volts, channel_ma):
     assert rig.current_ma / 6 == pytest.approx(channel_ma, abs=0.05)
 
 
-def test_the_dac_never_asks_for_more_than_25_ma():
+def test_the_dac_never_sets_more_than_25_ma():
     rig = Rig(merged(BOARDS["BD6581GU-analog"], {"analog": {"series_kohm": 12}}))
     rig.panel.set_level(1000, 0)
     assert 24.9 < rig.current_ma / 6 <= 25
     assert rig.chip.violations == {}
 
 
-def test_a_fade_follows_the_clock_and_then_costs_nothing():
+def test_a_fade_runs_on_time_and_leaves_no_timer_running():
     rig = Rig(bd81a76())
     rig.panel.set_level(100, 1000)
     assert rig.panel.actual_level < 600
@@ -135,15 +148,15 @@ def test_a_fade_follows_the_clock_and_then_costs_nothing():
     assert rig.clock.idle
 
 
-def test_a_fade_is_retargeted_from_where_it_is():
+def test_a_new_fade_starts_from_the_current_level():
     rig = Rig(bd81a76())
-    shown = rig.record(lambda: rig.panel.actual_level)
+    seen = rig.record(lambda: rig.panel.actual_level)
     rig.panel.set_level(100, 1000)
     rig.advance(475)
     rig.panel.set_level(850, 1000)
     rig.advance(1000)
-    assert (min(shown), shown[-1]) == (350, 850)
-    assert max(abs(after - before) for before, after in pairwise(shown)) == 13
+    assert (min(seen), seen[-1]) == (350, 850)
+    assert max(abs(after - before) for before, after in pairwise(seen)) == 13
 
 
 def test_steps_start_from_the_target_and_stop_at_the_ends():

@@ -1,4 +1,7 @@
-"""sysfs applies each write at once, so every state between two levels reaches the chip."""
+"""The order of PWM writes during a level change.
+
+sysfs applies each write immediately, so every intermediate state reaches the chip.
+"""
 
 from fractions import Fraction
 from functools import cache
@@ -12,7 +15,7 @@ from hypothesis import strategies as st
 from ledbld.chips.catalog import chip_for
 from ledbld.output.modulation import configured_mixer
 from ledbld.policy.dimmer import Dimmer
-from ledbld.policy.modulator import route
+from ledbld.policy.modulator import plan_writes
 from ledbld.policy.waveform import Waveform
 from ledbld.validation.figures import review
 from tests.support.boards import bd81a76, bd658x, config_of, on_controller, stretching
@@ -32,14 +35,14 @@ CHIPS = {
 @pytest.mark.parametrize("controller", [None, *FOR_EVERY_CHIP])
 @pytest.mark.parametrize("pin", DIMMING_PINS.values(), ids=DIMMING_PINS)
 @pytest.mark.parametrize("stride", [1499, pytest.param(53, marks=pytest.mark.exhaustive)])
-def test_no_change_of_level_is_illegal_or_flashes(controller, pin, stride):
+def test_no_level_change_is_illegal_or_flashes(controller, pin, stride):
     config = config_of(main=on_controller(pin, controller))
     chip = chip_for(config.panel["main"])
     dimmer = Dimmer(configured_mixer(chip), chip.config.brightness)
     waveforms = list(dict.fromkeys(dimmer.drive(level).waveform for level in range(1, 1001)))
-    make = cache(made_by(controller, None) if controller else lambda *times: times)
+    actual_cycle = cache(made_by(controller, None) if controller else lambda *times: times)
     warned = any("times the light" in text for text in review(config, "main").warnings)
-    # Steady light keeps the period that came before it.
+    # A 100% duty cycle keeps the previous period.
     steady = {Waveform(ns, ns) for ns, _ in waveforms if waveforms[-1].steady and not warned}
     pairs = [
         *pairwise(waveforms),
@@ -47,17 +50,19 @@ def test_no_change_of_level_is_illegal_or_flashes(controller, pin, stride):
         *islice(product([*waveforms, *sorted(steady)], waveforms), 0, None, stride),
     ]
     for start, end in pairs:
-        states = [start, *dimmer.mixer.modulator.route(start, end)]
+        states = [start, *dimmer.mixer.modulator.plan_writes(start, end)]
         assert states[-1].fraction == end.fraction
         if len(states) <= 2:
             continue
-        cycles = [make(*state) for state in states]
-        lights = [float(high_ns / period_ns) for period_ns, high_ns in cycles]
+        cycles = [actual_cycle(*state) for state in states]
+        duty_cycles = [float(high_ns / period_ns) for period_ns, high_ns in cycles]
         assert all(a[0] == b[0] or a[1] == b[1] for a, b in pairwise(states)), states
         assert {pin.broken_rule(*cycle) for cycle in cycles} == {None}, states
-        assert min(lights) > 0, states
-        # One per cent is for the rounding. `check` tells of a controller that doubles a pulse.
-        assert max(lights) <= (3 if warned else 1.01) * max(lights[0], lights[-1]), states
+        assert min(duty_cycles) > 0, states
+        # Allow 1% for rounding. `ledbld check` warns about a controller that doubles a pulse.
+        assert max(duty_cycles) <= (3 if warned else 1.01) * max(duty_cycles[0], duty_cycles[-1]), (
+            states
+        )
 
 
 @pytest.mark.parametrize("name", CHIPS)
@@ -66,7 +71,7 @@ def test_no_change_of_level_is_illegal_or_flashes(controller, pin, stride):
     polarity=st.sampled_from([None, "when-disabled", "never", "until-enabled"]),
     levels=st.lists(st.sampled_from([1, 2, 998, 999, 1000]) | st.integers(1, 1000), max_size=30),
 )
-def test_any_counter_and_polarity(name, resolution_ns, polarity, levels):
+def test_levels_are_legal_at_any_resolution_and_polarity(name, resolution_ns, polarity, levels):
     table = CHIPS[name][0]
     pwm = table["pwm"] | {"resolution_ns": resolution_ns, "inverted": bool(polarity)}
     rig = Rig(table | {"pwm": pwm}, start=False)
@@ -83,7 +88,7 @@ def test_any_counter_and_polarity(name, resolution_ns, polarity, levels):
         assert (rig.panel.state, rig.chip.violations) == ("on", {})
 
 
-def test_a_tick_of_no_whole_nanoseconds_leaves_no_gap_short_by_one():
+def test_the_off_time_stays_legal_with_a_fractional_tick():
     tick_ns = Fraction("52.083")
     pwm = stretching(1000, min_frequency_hz=130, resolution_ns=float(tick_ns))
     config = config_of(main=bd658x("BD6581GU", "pwmpow", pwm=pwm)).panel["main"]
@@ -92,11 +97,11 @@ def test_a_tick_of_no_whole_nanoseconds_leaves_no_gap_short_by_one():
     for ticks in range(19_300, 19_400):
         full = Waveform(ceil(ticks * tick_ns), ceil(ticks * tick_ns))
         end = Waveform(ceil((ticks + 1) * tick_ns), ceil((ticks - 960) * tick_ns))
-        for period_ns, duty_ns in modulator.route(full, end):
+        for period_ns, duty_ns in modulator.plan_writes(full, end):
             assert (period_ns // tick_ns - duty_ns // tick_ns) * tick_ns >= 50_000
 
 
-def test_a_dip_is_chosen_before_a_flash():
+def test_a_dip_is_preferred_to_a_flash():
     start, end = Waveform(1000, 500), Waveform(2000, 1000)
-    # With 900 the light rises to 90%, and dips less than with 500.
-    assert route(start, end, False, lambda *_: [900, 500]) == [Waveform(2000, 500), end]
+    # A duty of 900 would dip less than 500 does, but would first flash to 90%.
+    assert plan_writes(start, end, False, lambda *_: [900, 500]) == [Waveform(2000, 500), end]
