@@ -116,7 +116,7 @@ class Soak:
             return
         rig = self.rig
         rig.advance_until(lambda: rig.daemon.panels["main"]._output.settled)
-        still = rig.panel.settled and rig.panel.state == "on" and not rig.chip.causes
+        still = rig.panel.settled and rig.panel.state == "on" and not rig.chip.faults
         still &= not any(line.noise for line in rig.board.inputs.values())
         still &= not any(rig.chip.outputs.values()) and not rig.input_device.held
         # A new daemon undoes another program's write at once.

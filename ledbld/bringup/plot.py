@@ -26,7 +26,9 @@ def plot(config: Config, path: Path) -> None:
     for name, panel in config.panel.items():
         points = levels(config, name)
         percents = [100 * level / len(points) for level in range(1, len(points) + 1)]
-        light.plot(percents, [100 * each.share for each in points], label=f"{name} ({panel.chip})")
+        light.plot(
+            percents, [100 * each.fraction for each in points], label=f"{name} ({panel.chip})"
+        )
         frequency.plot(percents, [each.frequency_hz or nan for each in points])
     light.legend(loc="lower right")
     light.grid(alpha=0.3)

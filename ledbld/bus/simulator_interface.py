@@ -51,7 +51,7 @@ class SimulatorInterface(Interface):
             "TemperatureC": self._board.temperature_c,
             "DisplayBlanked": self._board.display.blank,
             "NightLine": self._board.night_line.active,
-            "DeviceBrightness": device.step if device else 0,
+            "DeviceBrightness": device.raw if device else 0,
             "DevicePower": device.kernel.props.power if device else 0,
             "DeviceDriver": device.driver_name if device else "",
         }

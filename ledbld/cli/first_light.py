@@ -63,7 +63,7 @@ def first_light(config_path: Path | None, tree_path: Path | None, root: Path | N
             # A symlink into an unmounted partition must not cause the files to be deleted.
             configured = must_exist or files.has_entry(DEFAULT_CONFIG)
             problems = updater.run(config_path if configured else None)
-    steps = b"".join(map(files.read, files.of_panels("*.steps")))
+    steps = b"".join(map(files.read, files.panel_files("*.steps")))
     if files.has_entry(IN_INITRAMFS) and files.read(IN_INITRAMFS) != steps:
         print(f"The first light in the initramfs is stale; {rebuild_advice()}", file=sys.stderr)
     if problems:
@@ -100,7 +100,7 @@ class _Updater:
         """Updates the files and returns the problems. Without `config_path`, removes the files."""
         files, config = self._files, _content(config_path) if config_path else b""
         may_be_a_chroot = self._on_board and not HAS_BOOTED.exists()
-        if may_be_a_chroot and files.are_from(config):
+        if may_be_a_chroot and files.generated_from(config):
             # In a chroot, the devices and the device tree would be those of the build host.
             return []
         chips = chips_for(load(config_path)) if config_path else {}
@@ -108,7 +108,7 @@ class _Updater:
             name: STEPS_DIR / f"{name}.{'rescue' if isinstance(chip, Kernel) else 'steps'}"
             for name, chip in chips.items()
         }
-        for path in set(files.of_panels()).difference(paths.values()):
+        for path in set(files.panel_files()).difference(paths.values()):
             _store(files, path, "")
         problems = [
             f"{name} {problem}"

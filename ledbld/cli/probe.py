@@ -127,12 +127,12 @@ def probe(tree_path: Path | None, overlay_path: Path | None, with_module: bool) 
 
 def _no_node_advice(tree: Tree) -> str:
     """Returns the rest of the error for a device tree with no enabled pwm-backlight node."""
-    if disabled := [str(node) for node in tree.nodes if node.is_like(PWM_BACKLIGHT)]:
+    if disabled := [str(node) for node in tree.nodes if node.is_compatible(PWM_BACKLIGHT)]:
         return (
             f". Disabled: {', '.join(disabled)}. If an overlay enables it, apply that with "
             "fdtoverlay first"
         )
-    if others := [f"{node} ({node.texts('compatible')[0]})" for node in other_backlights(tree)]:
+    if others := [f"{node} ({node.strings('compatible')[0]})" for node in other_backlights(tree)]:
         return (
             f". Another driver controls {', '.join(others)}; run `ledbld probe --keep-driver` on "
             'the board, or write a panel with chip = "kernel"'

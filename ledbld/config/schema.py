@@ -28,14 +28,14 @@ if TYPE_CHECKING:
         DeviceName,
         DevicePattern,
         FadeMs,
-        HighestLevel,
         Index,
         IntervalMs,
         Line,
-        LitPercent,
         LongSeconds,
         LuxCurve,
+        MaxLevel,
         Name,
+        NonZeroPercent,
         PanelCount,
         Part,
         Percent,
@@ -153,13 +153,13 @@ class Timing(Table):
 
 
 class Brightness(Table):
-    max: HighestLevel = 1000
-    default_percent: LitPercent = 60
+    max: MaxLevel = 1000
+    default_percent: NonZeroPercent = 60
     curve: Curve | None = None
     fade_ms: FadeMs = 200
     floor_percent: Percent = 0
-    ceiling_percent: LitPercent = 100
-    restore_min_percent: LitPercent = 5
+    ceiling_percent: NonZeroPercent = 100
+    restore_min_percent: NonZeroPercent = 5
 
     def __post_init__(self) -> None:
         if self.floor_percent >= self.ceiling_percent:
@@ -197,7 +197,7 @@ class Display(Table):
 class Idle(Table):
     dim_s: Seconds | None = None
     off_s: Seconds | None = None
-    dim_percent: LitPercent = 10
+    dim_percent: NonZeroPercent = 10
     tap_wakes_only: bool = False
     devices: list[Name] = field(default_factory=lambda: ["*"])
     never_grab: list[Name] = field(default_factory=list)
@@ -215,7 +215,7 @@ class Night(Table):
     from_: Annotated[TimeOfDay | None, Field(alias="from")] = None
     until: TimeOfDay | None = None
     line: Annotated[Pin, PinShorthand] | None = None
-    ceiling_percent: LitPercent = 20
+    ceiling_percent: NonZeroPercent = 20
     adjustable: bool = False
     fade_ms: FadeMs = 1000
     debounce_ms: DelayMs = 500
@@ -241,7 +241,7 @@ class Ambient(Table):
     smoothing_s: Annotated[float, Field(ge=0, le=3600)] = 1
     hysteresis_percent: Percent = 20
     hysteresis_lux: Annotated[float, Field(ge=0, le=1e6)] = 2
-    min_percent: LitPercent = 5
+    min_percent: NonZeroPercent = 5
     dwell_s: Annotated[float, Field(ge=0, le=3600)] = 3
     fade_ms: FadeMs = 1000
 
@@ -252,7 +252,7 @@ class Thermal(Table):
     channel: Index = 1
     start_c: Annotated[float, Field(ge=-40, le=150)] = 70
     end_c: Annotated[float, Field(ge=-40, le=150)] = 90
-    min_percent: LitPercent = 30
+    min_percent: NonZeroPercent = 30
     hysteresis_c: Annotated[float, Field(ge=0, le=50)] = 3
     interval_ms: IntervalMs = 2000
 

@@ -71,7 +71,7 @@ class TreeDevicePaths:
 
     def line(self, pin: Pin) -> LinePath:
         node, offset = lookup.find_line(self.tree, pin)
-        name = "".join(node.texts("gpio-line-names")[offset : offset + 1])
+        name = "".join(node.strings("gpio-line-names")[offset : offset + 1])
         return LinePath(self.from_node(node), lookup.label_among_banks(node), offset, name)
 
     def dac(self, analog: Analog) -> DevicePath:
@@ -117,7 +117,7 @@ class BoardDevicePaths:
         return (self._sys / "bus/gpio/devices" / character_device.name).resolve()
 
     def _node_of(self, device: Path) -> Node | None:
-        return self._in_tree.tree.node_called(tree_path(device))
+        return self._in_tree.tree.node_at_path(tree_path(device))
 
 
 def _from_sysfs(device: Path) -> DevicePath:

@@ -191,9 +191,14 @@ def record_start(name: str, chip: Chip, drivers: Mapping[Role, PwmDriver | None]
     brightness = chip.config.brightness
     level = level_at_percent(brightness.default_percent, brightness.max)
     recorder = _Recorder(drivers)
-    no_events = OutputEvents(reset=lambda: None, request=lambda _: False, in_use=lambda: False)
+    no_events = OutputEvents(
+        reconcile=lambda action: action() if action else None,
+        on_off=lambda: None,
+        on_external_level=lambda _: False,
+        recently_used=lambda: False,
+    )
     output = PinOutput(name, chip, recorder, recorder, no_events)
     output.connect(level)
-    output.show(level, level)
+    output.set_level(level, level)
     recorder.run_timers()
     return Recording(recorder.commands, output.waveform.fraction)

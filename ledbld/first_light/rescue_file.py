@@ -9,7 +9,7 @@ from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from ledbld.backend.backlight_quirks import TABLE, quirks_of
+from ledbld.backend.backlight_quirks import QUIRKS, quirks_of
 from ledbld.backend.linux.backlight_discovery import (
     backlight_info,
     find_backlight,
@@ -37,7 +37,7 @@ def from_tree(tree: Tree, chip: Chip) -> str:
     pattern = chip.config.device_name or "*"
     any_device = BacklightInfo(pattern, ASSUMED_MAX_RAW, False, None, quirks_of("", pattern))
     choices = [_select_raw(chip, any_device)]
-    for row in (row for row in TABLE if row.first_visible > 1):
+    for row in (row for row in QUIRKS if row.first_visible > 1):
         choice = _select_raw(chip, any_device._replace(quirks=row))
         choices.append(f"{{ ! has_driver {row.driver} || {choice}; }}")
     for node in tree.compatible_with(PWM_BACKLIGHT):
@@ -74,7 +74,9 @@ def _select_raw(chip: Chip, info: BacklightInfo) -> str:
     brightness = chip.config.brightness
     level = level_at_percent(brightness.default_percent, brightness.max)
     if_linear, if_nonlinear = (
-        RawLevels(usable_range(chip, info._replace(linear=linear)).usable, brightness).step(level)
+        RawLevels(usable_range(chip, info._replace(linear=linear)).usable, brightness).raw_value(
+            level
+        )
         for linear in (True, False)
     )
     return f"choose_step {if_linear} {if_nonlinear} {info.max_raw}"

@@ -67,11 +67,11 @@ class ClassDevice(Input[schema.Backlight]):
         self._brightness, self._max_brightness = event.brightness, event.max_brightness
         if event.requested and event.max_brightness:
             panel.set_level(_scaled(event.brightness, event.max_brightness, panel.max_level))
-        self._awaited = event.awaited and not self._found_lit
+        self._awaited = event.awaiting_display and not self._found_lit
         if self._awaited:
             panel.wait_for_display()
         else:
-            panel.set_blanked(event.blank and not event.awaited)
+            panel.set_blanked(event.blank and not event.awaiting_display)
         self._show()
 
     def _show(self) -> None:
@@ -88,7 +88,7 @@ class ClassDevice(Input[schema.Backlight]):
             return
         if (brightness := _scaled(level, max_level, highest)) != self._brightness:
             self._brightness = brightness
-            self._device.show(brightness)
+            self._device.publish(brightness)
 
 
 class Connector(Input[schema.Display]):

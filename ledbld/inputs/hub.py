@@ -78,7 +78,7 @@ class InputHub:
         device = self._backend.open_input_device(path)
         if self._wanted(device):
             self._devices[path] = device
-            device.listen(partial(self._deliver, device), partial(self._on_gone, path))
+            device.listen(partial(self._deliver, device), partial(self._on_removed, path))
             return
         self._unwanted.add(path)
         device.close()
@@ -90,7 +90,7 @@ class InputHub:
         for subscriber in self._subscribers:
             subscriber.on_input(device, keys)
 
-    def _on_gone(self, path: str) -> None:
+    def _on_removed(self, path: str) -> None:
         self._close(path)
         self._announce()
 

@@ -41,7 +41,7 @@ class DesktopLed(Input[schema.Uleds]):
         if not self._led:
             return
         try:
-            self._led.show(self.panel.adjustable_level)
+            self._led.publish(self.panel.adjustable_level)
         except DeviceError as error:
             self._warning.report(error)
         else:

@@ -83,7 +83,7 @@ class BacklightState:
     def has_unseen_changes(self) -> bool:
         """Returns whether a file has changed since it was last taken, or a write has to be made."""
         return (
-            self.port.announced
+            self.port.write_notified
             or self.port.read_raw() != self.in_file
             or self.port.read_power() != self._bl_power
             or self._power_at(self._bl_power) is not self.power

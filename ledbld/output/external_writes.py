@@ -147,8 +147,8 @@ class ExternalWrites:
 
     def poll(self, device: BacklightState, levels: RawLevels) -> None:
         """Reads `brightness`, and takes what is new in it."""
-        announced = device.port.announced
-        device.port.clear_announcement()
+        announced = device.port.write_notified
+        device.port.clear_write_notification()
         step = device.port.read_raw()
         if self.standing is not Standing.DARKENED:
             self._step_before_dark = 0 if self.standing is Standing.REPLACED else device.step

@@ -58,7 +58,7 @@ class PinOutput(Output):
         """The duty after the controller's rounding, which is what the chip's own timers count."""
         waveform, modulator = self._pins.drive.waveform, self._pins.mixer.modulator
         if waveform != self._measured[0] and waveform and modulator:
-            self._measured = waveform, modulator.light(waveform).share or waveform.fraction
+            self._measured = waveform, modulator.light(waveform).fraction or waveform.fraction
         return self._measured[1]
 
     @property
@@ -175,7 +175,7 @@ class PinOutput(Output):
         # A panel that is lit keeps its period, for as long as that can give this level too.
         for lit_ns in (user.period_ns for user in sharers if user.is_on):
             dark = Waveform(lit_ns, 0).inverted(pwm.inverted)
-            if modulator and modulator.route(dark, waveform) is not None:
+            if modulator and modulator.plan_writes(dark, waveform) is not None:
                 pwm.park(lit_ns)
                 return
         with ExitStack() as others:
@@ -201,7 +201,7 @@ class PinOutput(Output):
             yield pins.pwm.latched_ns
         if pins.sync and (sync := self._chip.sync_waveform):
             pins.sync.park(sync.period_ns)
-            pins.sync.follow([sync.inverted(pins.sync.inverted)])
+            pins.sync.apply([sync.inverted(pins.sync.inverted)])
         for role, high in self._chip.straps.items():
             pins.set(role, high)
         released_ns = self._clock.now_ns()
@@ -231,7 +231,7 @@ class PinOutput(Output):
 
     def _show(self, drive: Drive) -> bool:
         self._asked = drive
-        return self._pins.show(drive)
+        return self._pins.apply(drive)
 
     def _stop(self) -> TimedSequence:
         pins = self._pins
@@ -249,7 +249,7 @@ class PinOutput(Output):
         # Reset first. Only that arms the soft start again, a PWMPOW held low can trip the
         # latch, and SYNC must outlast the converter.
         self._enter_reset()
-        self._pins.rest(next((user.period_ns for user in self._sharers()), None))
+        self._pins.hold_pwms_low(next((user.period_ns for user in self._sharers()), None))
 
     def _take_over_dark(self) -> None:
         """Drives the lines of a chip that was found dark.

@@ -3,7 +3,7 @@
 from functools import partial
 
 from ledbld.backend.port_set import PortSet
-from ledbld.backend.ports import DeviceError, OutputBoard, RefusedWriteError
+from ledbld.backend.ports import DeviceError, OutputBoard, RejectedWriteError
 from ledbld.base.clock import Clock
 from ledbld.base.warn_once import WarnOnce
 from ledbld.chips.chip import Chip
@@ -135,7 +135,7 @@ class Pins:
         if pwm:
             try:
                 pwm.apply(states or ())
-            except RefusedWriteError:
+            except RejectedWriteError:
                 # A PWM that was found running has not been probed. Restarting the chip probes it.
                 if pwm.needs_probe:
                     return False

@@ -8,13 +8,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from math import ceil
 
-from ledbld.backend.ports import DeviceError, Pwm, RefusedWriteError
+from ledbld.backend.ports import DeviceError, Pwm, RejectedWriteError
 from ledbld.base.clock import SECOND, US, Clock
 from ledbld.config.schema import PwmChannel
 from ledbld.policy.waveform import PulseLimits, Waveform
 from ledbld.pwm_controllers.catalog import controller_for
 from ledbld.pwm_controllers.controller import Controller, PeriodChange
-from ledbld.pwm_controllers.unknown import FEWEST_TICKS, Unknown
+from ledbld.pwm_controllers.unknown import MIN_COUNTER_TICKS, Unknown
 
 # The depth of the deepest duty FIFO in any controller, plus the running cycle.
 MAX_PENDING_CYCLES = 5
@@ -53,13 +53,13 @@ def _probe_driver(
     def accepts(period_ns: int, duty_ns: int) -> bool:
         try:
             run_at(Waveform(period_ns, duty_ns))
-        except RefusedWriteError:
+        except RejectedWriteError:
             return False
         return True
 
     def accepts_period(period_ns: int) -> bool:
         # Keep the pulse short, because it is visible on a chip with no enable line.
-        return accepts(period_ns, 0) or accepts(period_ns, 2 * period_ns // FEWEST_TICKS + 1)
+        return accepts(period_ns, 0) or accepts(period_ns, 2 * period_ns // MIN_COUNTER_TICKS + 1)
 
     period_ns: int | None = periods_ns[0]
     if not all(map(accepts_period, periods_ns)):
@@ -67,7 +67,7 @@ def _probe_driver(
         period_ns = next(filter(accepts_period, others), None)
         controller = replace(controller, only_period_ns=period_ns)
     if not period_ns:
-        raise RefusedWriteError(
+        raise RejectedWriteError(
             "the PWM's driver has refused each period that was tried; see the kernel's log, and "
             "set pwm.frequency_hz to a frequency that it takes"
         )

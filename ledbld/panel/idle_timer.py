@@ -198,7 +198,7 @@ class IdleTimer:
         idle_states = IdleState.DIMMED, IdleState.OFF, IdleState.ASLEEP
         if state in idle_states and devices.grabbed_by_another():
             self.active_ns, idle_s = now_ns, 0
-            state = next_state(self.state, inputs._replace(deaf=True))
+            state = next_state(self.state, inputs._replace(grab_failed=True))
         self.state, self._kept_awake = state, kept_awake
 
         waits_s = [stage_s - idle_s for stage_s in stages_s if stage_s > idle_s]

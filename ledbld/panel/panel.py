@@ -208,7 +208,7 @@ class Panel:
     @property
     def idle_times(self) -> IdleTimes:
         """The idle times by day: the user's, or else those of the configuration file."""
-        return self.setting.idle_times.over(self.config.idle_times)
+        return self.setting.idle_times.with_defaults(self.config.idle_times)
 
     @property
     def night(self) -> bool:
@@ -393,7 +393,7 @@ class Panel:
             night_moved = present.night and present.night.was_moved_from(self.config.night_level)
             setting = setting._replace(
                 night=present.night if night_moved else saved.night,
-                idle_times=present.idle_times.over(saved.idle_times),
+                idle_times=present.idle_times.with_defaults(saved.idle_times),
             )
             self._apply(setting.with_night(self.night))
 

@@ -83,7 +83,7 @@ class UserLevel:
         shown, end = round(rule.adjustable_level(now_ns)), self.adjustable
         highest = before.day_limit or self._brightness.max
         new_shown, new_end = (
-            min(ladder.moved(at, levels), max(highest, at)) for at in (shown, end)
+            min(ladder.level_after_step(at, levels), max(highest, at)) for at in (shown, end)
         )
         long_fade, night_fade = (self._if_long(each, fade_ms) for each in rule.adjustable_fades)
         if night_fade and night_fade.ends_ns - now_ns > TWILIGHT_NS and shown != end:

@@ -51,7 +51,7 @@ class AtmelHlcdc(Controller):
         ]
 
     def nearest_period(self, period_ns: int) -> int:
-        fast = list(self._periods_ns(self.clock_hz or int(self.CLOCKS_HZ.most)))
+        fast = list(self._periods_ns(self.clock_hz or int(self.CLOCKS_HZ.max)))
         if not self.clock_hz and period_ns <= fast[-1]:
             return period_ns
         available = fast + list(self._periods_ns(SLOW_CLOCK_HZ)) * self.HAS_SLOW_CLOCK
@@ -62,7 +62,7 @@ class AtmelHlcdc(Controller):
         if not bounds or self._uses_slow_clock(written.period_ns):
             return bounds
         period = bounds.period.including(Interval(written.period_ns / 2, 2.001 * written.period_ns))
-        fraction = bounds.light.least
+        fraction = bounds.light.min
         high, low = (Interval(*(part * ns for ns in period)) for part in (fraction, 1 - fraction))
         return Bounds(period, high, low, bounds.light)
 

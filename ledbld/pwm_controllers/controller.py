@@ -149,7 +149,7 @@ class Controller(ABC):
 
         Whenever the prescaler is in use, the period takes more than half of the counter's range.
         """
-        finest, coarsest = SECOND / self.CLOCKS_HZ.most, SECOND / self.CLOCKS_HZ.least
+        finest, coarsest = SECOND / self.CLOCKS_HZ.max, SECOND / self.CLOCKS_HZ.min
         if not self.COUNTER_TICKS:
             return Interval(finest, coarsest)
         return Interval(
@@ -211,27 +211,25 @@ class Controller(ABC):
         def real(time_ns: int, error: Interval) -> Interval:
             # The actual time is within the rounding error of the longest tick, and is also a whole
             # number of ticks.
-            min_ticks = max(ceil(time_ns / coarsest + error.least), 0)
-            max_ticks = floor(time_ns / finest + error.most)
-            min_ns = max(time_ns + min(error.least, 0) * coarsest, min_ticks * finest)
-            max_ns = min(time_ns + max(error.most, 0) * coarsest, max_ticks * coarsest)
-            return Interval(min_ns * self.SCALE.least, max_ns * self.SCALE.most)
+            min_ticks = max(ceil(time_ns / coarsest + error.min), 0)
+            max_ticks = floor(time_ns / finest + error.max)
+            min_ns = max(time_ns + min(error.min, 0) * coarsest, min_ticks * finest)
+            max_ns = min(time_ns + max(error.max, 0) * coarsest, max_ticks * coarsest)
+            return Interval(min_ns * self.SCALE.min, max_ns * self.SCALE.max)
 
         period_error, high_error = self.errors(written)
-        low_error = Interval(
-            period_error.least - high_error.most, period_error.most - high_error.least
-        )
+        low_error = Interval(period_error.min - high_error.max, period_error.max - high_error.min)
         period, high = real(period_ns, period_error), real(duty_ns, high_error)
         low = real(period_ns - duty_ns, low_error)
-        if not period.least:
+        if not period.min:
             return None
         if duty_ns == 0 and self.holds_low:
             return Bounds(period, Interval(0, 0), period, Interval(0, 0))
         if duty_ns == period_ns and self.HOLDS_HIGH:
             return Bounds(period, period, Interval(0, 0), Interval(1, 1))
         # SCALE affects all times equally, so it cancels out of the duty cycle.
-        drift = self.SCALE.most / self.SCALE.least
-        light = Interval(high.least / period.most * drift, high.most / period.least / drift)
+        drift = self.SCALE.max / self.SCALE.min
+        light = Interval(high.min / period.max * drift, high.max / period.min / drift)
         return Bounds(period, high, low, light)
 
     def prescalers(self, period_ns: int, clock_hz: float) -> list[float]:
@@ -273,10 +271,10 @@ class Controller(ABC):
             return new
 
         def scaled(span: Interval) -> Interval:
-            return Interval(span.least * factor.least, span.most * factor.most)
+            return Interval(span.min * factor.min, span.max * factor.max)
 
         # This cycle has the old high count, with either the old or the new period count.
         high = scaled(old.high)
-        rest = Interval(new.period.least - high.most, new.period.most - high.least)
+        rest = Interval(new.period.min - high.max, new.period.max - high.min)
         period = scaled(old.period).including(new.period)
         return Bounds(period, high, scaled(old.low).including(rest), old.light.including(new.light))

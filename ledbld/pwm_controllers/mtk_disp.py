@@ -37,5 +37,5 @@ class MtkDisp(Controller):
     def ticks_ns(self, period_ns: int) -> Interval:
         # The prescaler can be any integer, so a tick is at most one clock cycle longer than needed.
         finest, coarsest = super().ticks_ns(period_ns)
-        closest_ns = period_ns / self.COUNTER_TICKS + SECOND / self.CLOCKS_HZ.least
+        closest_ns = period_ns / self.COUNTER_TICKS + SECOND / self.CLOCKS_HZ.min
         return Interval(finest, min(coarsest, closest_ns))

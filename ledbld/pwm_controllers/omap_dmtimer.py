@@ -41,7 +41,7 @@ class OmapDmtimer(Controller):
         period = high = ROUNDS_DOWN_OR_TO_NEAREST
         # Within a tick or two of 0% or 100% duty, the driver clamps the high count.
         if written.duty_ns < 250:
-            high = high._replace(most=1)
+            high = high._replace(max=1)
         if written.period_ns - written.duty_ns < 500:
-            high = high._replace(least=-2)
+            high = high._replace(min=-2)
         return period, high

@@ -34,4 +34,4 @@ class Rcar(Controller):
 
     def bounds(self, written: Waveform) -> Bounds | None:
         bounds = super().bounds(written)
-        return bounds if bounds and bounds.high.least else None
+        return bounds if bounds and bounds.high.min else None

@@ -58,7 +58,7 @@ class Sun4i(Controller):
         # The driver rounds the prescaled clock rate down, then the period, and derives the high
         # time from that period.
         period = Interval(-1.02, 0.5)
-        return period, Interval(period.least * written.fraction - 1, period.most * written.fraction)
+        return period, Interval(period.min * written.fraction - 1, period.max * written.fraction)
 
     def at_any_clock(self, written: Waveform) -> Bounds | None:
         period_ns, duty_ns = written

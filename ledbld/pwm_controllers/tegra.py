@@ -22,8 +22,8 @@ def _high_counts(written: Waveform) -> list[int]:
 
 def _bounds(period: Interval, high_counts: list[int]) -> Bounds:
     light = Interval(min(high_counts) / TICKS, max(high_counts) / TICKS)
-    high = Interval(period.least * light.least, period.most * light.most)
-    low = Interval(period.least * (1 - light.most), period.most * (1 - light.least))
+    high = Interval(period.min * light.min, period.max * light.max)
+    low = Interval(period.min * (1 - light.max), period.max * (1 - light.min))
     return Bounds(period, high, low, light)
 
 
@@ -50,7 +50,7 @@ class Tegra(Controller):
         ]
 
     def at_any_clock(self, written: Waveform) -> Bounds | None:
-        period_ns, increment_ns = written.period_ns, TICKS * SECOND / self.CLOCKS_HZ.least
+        period_ns, increment_ns = written.period_ns, TICKS * SECOND / self.CLOCKS_HZ.min
         # Linux 5.10 also rounds the frequency, to a hundredth of a hertz.
         longest_ns = period_ns + increment_ns / 2 + period_ns**2 / (100 * SECOND)
         return _bounds(Interval(period_ns - increment_ns, longest_ns), _high_counts(written))
@@ -63,7 +63,7 @@ class Tegra186(Tegra):
     COMPATIBLE = ("nvidia,tegra186-pwm", "nvidia,tegra194-pwm", "nvidia,tegra264-pwm")
 
     def bounds(self, written: Waveform) -> Bounds | None:
-        if whole_cycles(written.period_ns, self.clock_hz or int(self.CLOCKS_HZ.least)) < TICKS:
+        if whole_cycles(written.period_ns, self.clock_hz or int(self.CLOCKS_HZ.min)) < TICKS:
             return None
         return _bounds(Interval(written.period_ns / 2, written.period_ns), _high_counts(written))
 

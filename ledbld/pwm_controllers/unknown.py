@@ -46,7 +46,7 @@ class Unknown(Controller):
         return self.only_period_ns or period_ns
 
     def ticks_ns(self, period_ns: int) -> Interval:
-        cycle_ns = SECOND / self.CLOCKS_HZ.least
+        cycle_ns = SECOND / self.CLOCKS_HZ.min
         return Interval(0.001, self.resolution_ns or period_ns / MIN_COUNTER_TICKS + cycle_ns)
 
     def prescalers(self, period_ns: int, clock_hz: float) -> list[float]:

@@ -170,7 +170,7 @@ class Service:
         if not self._reader:
             try:
                 cache = ConfigCache(self._paths.config, self._paths.runtime_dir)
-                self._reader = Reader(self._paths.config, cache, first=False)
+                self._reader = Reader(self._paths.config, cache, fork=False)
             except ChildProcessError as error:
                 log.error("The old settings stay: %s", error)
                 return

@@ -6,7 +6,7 @@ from math import floor, sqrt
 
 from ledbld.base.clock import MS
 from ledbld.chips.bd658x import (
-    COUT_BY_COIL,
+    COUT_BY_INDUCTANCE,
     CURRENT_LIMIT_MV,
     DIMMING_PINS,
     ISET_V,
@@ -299,7 +299,7 @@ class Bd658xDesign(Design[Bd658x]):
         if not self.can_check(review, "loop-stability", "inductor_uh"):
             return
         coil_uh = self.value("inductor_uh")
-        (min_uh, _), *_, (max_uh, _) = COUT_BY_COIL
+        (min_uh, _), *_, (max_uh, _) = COUT_BY_INDUCTANCE
         if coil_uh < min_uh:
             review.warnings.append(
                 f"A coil under {min_uh} µH can oscillate, and 3.3 µH or less is forbidden: "
@@ -311,7 +311,7 @@ class Bd658xDesign(Design[Bd658x]):
                 f"none above {max_uh} µH: expect an output that oscillates. Lower inductor_uh."
             )
         else:
-            min_uf = review.record("cout_min_uf", interpolate(COUT_BY_COIL, coil_uh))
+            min_uf = review.record("cout_min_uf", interpolate(COUT_BY_INDUCTANCE, coil_uh))
             if has_capacitor and self.value("cout_uf") < round(min_uf, 6):
                 review.warnings.append(
                     f"A coil of {coil_uh:g} µH needs an output capacitor of {min_uf:.1f} µF: "

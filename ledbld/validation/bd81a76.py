@@ -61,7 +61,7 @@ class Bd81a76Design(Design[Bd81a76]):
         if sync.controller:
             nominal = controller_for(sync).nominal(waveform)
             frequency_hz, share = (
-                (SECOND / nominal.period.least, nominal.light.least) if nominal else (0, 0)
+                (SECOND / nominal.period.min, nominal.light.min) if nominal else (0, 0)
             )
         if not low_hz <= frequency_hz <= high_hz:
             yield Problem(

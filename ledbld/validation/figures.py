@@ -46,8 +46,8 @@ def review(config: Config, name: str) -> Review:
     if outputs := levels(config, name):
         low_risk = sum((level.frequency_hz or LOW_RISK_HZ) >= LOW_RISK_HZ for level in outputs)
         figures = {
-            "dimming_range": outputs[-1].share / outputs[0].share,
-            "distinct_levels": len({level.share for level in outputs}),
+            "dimming_range": outputs[-1].fraction / outputs[0].fraction,
+            "distinct_levels": len({level.fraction for level in outputs}),
             "low_flicker_percent": 100 * low_risk / len(outputs),
         }
     if chip.can_be_reset:

@@ -90,7 +90,7 @@ class Supervisor:
         """During a chip fault, the highest level whose heat the package can dissipate."""
         faults = self.faults
         if faults.active and faults.chip_faults and self._chip.safe_fraction_in_fault < 1:
-            return self._output.levels.level_within(self._chip.safe_fraction_in_fault)
+            return self._output.levels.level_at_most(self._chip.safe_fraction_in_fault)
         return None
 
     def open(self) -> None:

@@ -77,7 +77,7 @@ def test_the_backlight_is_unchanged_until_a_late_display_appears(table, was_on, 
 def turned_on_by_bootloader(runtime_dir, **more):
     """The display driver finds the display already on, and so never enables the backlight."""
     rig = Rig(bd81a76(backlight={}, **more), runtime_dir=runtime_dir)
-    rig.board.display.blank = rig.board.display.awaited = True
+    rig.board.display.blank = rig.board.display.awaiting_display = True
     rig.restart()
     rig.advance(1000)
     return rig

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import pytest
 
-from ledbld.backend.ports import PwmState, RefusedWriteError
+from ledbld.backend.ports import PwmState, RejectedWriteError
 from ledbld.backend.sim.pwm.models import MODELS
 from tests.first_light.board import SHELLS, Board, value_of
 from tests.support.boards import BOARDS, PIN_BOARDS, bd81a76, merged
@@ -69,7 +69,7 @@ def replay(board, table, rig):
             rig.board.dac.write(int(value))
         elif pwm := pwms.get(path.parent):
             rejected.append((path.name, value))
-            with suppress(RefusedWriteError):
+            with suppress(RejectedWriteError):
                 write_attribute(pwm, path.name, value)
                 rejected.pop()
     for path, value in dict(board.pin_writes()).items():
@@ -109,7 +109,7 @@ def test_the_writes_are_legal_and_the_daemon_takes_over_with_no_edge(tmp_path, s
 
 def test_the_sequence_starts_from_any_pwm_state_that_a_bootloader_left(tmp_path, shell):
     rig = Rig(table := on_real_controllers(bd81a76()), start=False)
-    rig.pwm.leave(PwmState(5_000_000, 4_000_000, enabled=True, inversed=True))
+    rig.pwm.preset(PwmState(5_000_000, 4_000_000, enabled=True, inversed=True))
     replay(Board(tmp_path, shell), table, rig)
     rig.advance(1000)
     assert rig.chip.violations == {}

@@ -89,7 +89,7 @@ def test_the_device_shows_the_sensors_level_and_no_ceiling():
 @pytest.mark.parametrize("lit", [False, True])
 def test_before_the_panels_driver_speaks_the_light_stays_as_it_is_found(lit):
     rig = Rig(bd81a76(backlight={}), start=lit)
-    rig.board.display.blank = rig.board.display.awaited = True
+    rig.board.display.blank = rig.board.display.awaiting_display = True
     rig.restart()
     rig.advance(1000)
     assert (rig.enabled, rig.edges("en", not lit)) == (lit, [])

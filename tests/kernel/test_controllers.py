@@ -8,7 +8,7 @@ from contextlib import suppress
 import pytest
 
 from ledbld.backend.ports import PwmState
-from ledbld.backend.sim.pwm.driver import RefusedError
+from ledbld.backend.sim.pwm.driver import RejectedError
 from ledbld.backend.sim.pwm.models import MODELS
 from tests.kernel.controllers import all_controllers
 from tests.kernel.hardware import run, settle
@@ -93,7 +93,7 @@ def replayed(text, name, controller, before):
     """Yields every cycle of the pin after the state `before`. RAM shows none between two writes."""
     clock, last_s = VirtualClock(), 0
     model = model_of(name, controller, clock)
-    model.leave(before)
+    model.preset(before)
     for time_s, period, duty, waveform_duty, waveform_period, error in APPLIED.findall(text):
         state = PwmState(int(period or waveform_period), int(duty or waveform_duty), enabled=True)
         assert error in ("", "0"), f"{name} refused {state}"
@@ -186,13 +186,13 @@ def test_each_model_gives_the_registers_and_the_refusals_of_its_driver(controlle
                     file.write(b"%d" % value)
             except OSError:
                 refusing.add(name)
-                with suppress(RefusedError):
+                with suppress(RejectedError):
                     model.apply(state)
                     mismatches.setdefault(name, (state, "only the driver refuses"))
                 continue
             try:
                 model.apply(state)
-            except RefusedError:
+            except RejectedError:
                 mismatches.setdefault(name, (state, "only the model refuses"))
                 break
             real, modelled = controller.times_ns(), model.cycle(model.registers)

@@ -223,7 +223,7 @@ def held_at(ceiling):
 def test_a_step_up_from_what_a_ceiling_shows_does_not_lower_the_level(ceiling, presses):
     rig = held_at(ceiling)
     for _ in range(presses):
-        rig.write(rig.device.step + 13, wait_ms=50)
+        rig.write(rig.device.raw + 13, wait_ms=50)
     assert rig.ask("Brightness") >= 800
 
 
@@ -232,7 +232,7 @@ def test_a_step_up_by_the_key_that_wakes_the_panel_does_not_lower_the_level(afte
     rig = held_at("dimmed")
     rig.tap("up")
     rig.advance(after_ms)
-    read = rig.device.step
+    read = rig.device.raw
     rig.advance(40)
     rig.write(read + 13)
     assert rig.ask("Brightness") >= 800
@@ -243,7 +243,7 @@ def test_a_step_up_by_the_key_that_wakes_the_panel_does_not_lower_the_level(afte
 @pytest.mark.parametrize("meanwhile", [None, 0, 5, 255])
 def test_an_application_that_restores_what_a_ceiling_showed_keeps_the_level(ceiling, meanwhile):
     rig = held_at(ceiling)
-    saved = rig.device.step
+    saved = rig.device.raw
     if ceiling == "dark" and meanwhile != 0:
         # A 0 is then the application's own wish for dark.
         saved = 204
@@ -265,7 +265,7 @@ def test_an_absolute_write_under_a_ceiling_becomes_the_level(ceiling):
 
 def test_the_dimmed_step_is_an_ordinary_request_some_time_after_the_wake():
     rig = held_at("dimmed")
-    dimmed = rig.device.step
+    dimmed = rig.device.raw
     rig.tap()
     rig.advance(10_000)
     rig.write(dimmed)
@@ -305,15 +305,15 @@ def test_a_key_press_that_two_devices_report_is_one(key):
 def test_a_key_press_that_the_firmware_also_acts_on_is_one_step(firmware_after_ms, key, direction):
     rig = KernelRig("acpi_video", keys={})
     for _ in range(5):
-        before = rig.device.step
+        before = rig.device.raw
         if firmware_after_ms > 0:
             rig.tap(key)
             rig.advance(firmware_after_ms)
-        rig.write(rig.device.step + direction, wait_ms=5)
+        rig.write(rig.device.raw + direction, wait_ms=5)
         if firmware_after_ms < 0:
             rig.tap(key)
         rig.advance(500)
-        assert rig.device.step == before + direction
+        assert rig.device.raw == before + direction
     assert rig.panel.faults.count == 0
 
 
@@ -357,7 +357,7 @@ def test_the_step_from_before_a_programs_own_0_keeps_the_level_under_a_ceiling()
     rig = KernelRig(**HOT)
     rig.board.temperature_c = 95
     rig.advance(5000)
-    held = rig.device.step
+    held = rig.device.raw
     rig.write(0, wait_ms=100_000)
     rig.write(held)
     assert rig.ask("Brightness") == 600
@@ -384,7 +384,7 @@ def test_a_program_that_darkens_and_restores_in_a_fade_leaves_the_fades_end():
     rig = KernelRig()
     rig.panel.set_level(1000, 10_000)
     rig.advance(3000)
-    saved = rig.device.step
+    saved = rig.device.raw
     rig.write(0, wait_ms=20_000)
     rig.write(saved)
     assert rig.ask("Brightness") == 1000

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ledbld.backend.linux.uevent import UdevPace
+from ledbld.backend.linux.uevent import UdevThrottle
 from ledbld.backend.ports import PwmTable
 from ledbld.base.clock import MS
 from ledbld.config.errors import ConfigError
@@ -30,7 +30,7 @@ def steps_of_all_levels(rig, device):
     steps = []
     for level in range(1, 1001):
         rig.panel.set_level(level, 0)
-        steps.append(device.step)
+        steps.append(device.raw)
     return steps
 
 
@@ -41,18 +41,18 @@ def test_level_1_is_lit_more_is_never_less_and_each_key_press_shows(max_raw, lin
     steps = steps_of_all_levels(rig, device)
     assert (steps[0], steps[-1], steps) == (1, max_raw, sorted(steps))
     for key, end in (("down", 1), ("up", max_raw)):
-        while (before := device.step) != end:
+        while (before := device.raw) != end:
             rig.board.send_input(key, "press")
             rig.board.send_input(key, "release")
             rig.advance(1000)
-            assert device.step < before if key == "down" else device.step > before
+            assert device.raw < before if key == "down" else device.raw > before
 
 
 @pytest.mark.parametrize(("linear", "share"), [(True, 0.184), (False, 0.5)])
 def test_the_perceptual_curve_is_applied_only_to_a_linear_device(linear, share):
     rig, device = with_device(10_000, linear)
     rig.panel.set_level(500, 0)
-    assert device.step / 10_000 == pytest.approx(share, abs=0.001)
+    assert device.raw / 10_000 == pytest.approx(share, abs=0.001)
 
 
 def table_of_100_steps(period_ns, top_ns=None):
@@ -64,11 +64,19 @@ def table_of_100_steps(period_ns, top_ns=None):
     ("table", "used", "said"),
     [
         # A pulse or a gap of just 50 µs may be rounded down.
-        (table_of_100_steps(1_000_000), [*range(6, 95), 100], "Steps 1 to 5 and 95 to 99 of"),
-        (table_of_100_steps(1_000_000, 980_000), range(6, 97), "Steps 1 to 5 and 97 to 100 of"),
-        (table_of_100_steps(50_000), [100], "Steps 1 to 99 of 'lcd' are not used: at its 20000"),
-        (table_of_100_steps(50_000, 40_000), range(1, 101), "No step of 'lcd' is within"),
-        (None, range(1, 101), "its pulses are not held to [limits]"),
+        (table_of_100_steps(1_000_000), [*range(6, 95), 100], "Raw values 1 to 5 and 95 to 99 of"),
+        (
+            table_of_100_steps(1_000_000, 980_000),
+            range(6, 97),
+            "Raw values 1 to 5 and 97 to 100 of",
+        ),
+        (
+            table_of_100_steps(50_000),
+            [100],
+            "Raw values 1 to 99 of 'lcd' are not used: at its 20000",
+        ),
+        (table_of_100_steps(50_000, 40_000), range(1, 101), "No raw value of 'lcd' is within"),
+        (None, range(1, 101), "its pulses are not checked against [limits]"),
     ],
 )
 def test_limits_keep_it_off_the_steps_with_illegal_pulses(table, used, said, caplog):
@@ -83,7 +91,7 @@ def test_another_programs_illegal_step_does_not_stay(written, legal):
     rig, device = with_device(100, table=table_of_100_steps(1_000_000), limits={"min_pulse_us": 50})
     device.write_externally(written)
     rig.advance(1000)
-    assert device.step == legal
+    assert device.raw == legal
 
 
 def test_a_step_that_the_pwm_may_round_to_dark_is_not_level_1(caplog):
@@ -101,7 +109,7 @@ def test_another_programs_write_becomes_the_level_and_is_not_written_again(max_r
         device.write_externally(step)
         rig.advance(1000)
         levels.append(rig.panel.user_level)
-        assert (device.step, rig.panel.actual_level) == (step, levels[-1])
+        assert (device.raw, rig.panel.actual_level) == (step, levels[-1])
     assert (levels[4:6], levels[:5]) == ([1000, 0], sorted(levels[:5]))
     assert device.writes == writes
     rig.log.clear()
@@ -117,7 +125,7 @@ def test_its_own_writes_are_no_requests_and_a_fade_writes_each_step_once():
     rig.panel.set_level(990, 10_000)
     rig.advance(11_000)
     # A request also writes the step that it starts from.
-    assert (rig.panel.setting.level, device.step, device.writes - before) == (990, 7, 1 + 6)
+    assert (rig.panel.setting.level, device.raw, device.writes - before) == (990, 7, 1 + 6)
 
 
 def test_a_write_in_the_middle_of_a_fade_ends_the_fade():
@@ -126,35 +134,35 @@ def test_a_write_in_the_middle_of_a_fade_ends_the_fade():
     rig.advance(5000)
     device.write_externally(20)
     rig.advance(10_000)
-    assert device.step == 20
+    assert device.raw == 20
 
 
 def test_a_write_stays_under_a_ceiling_and_shows_when_that_lifts():
     rig, device = with_device(**HOT)
     rig.board.temperature_c = 95
     rig.advance(5000)
-    hot_step = device.step
+    hot_step = device.raw
     device.write_externally(200)
     rig.advance(1)
-    assert (device.step, rig.panel.limited_by) == (hot_step, "thermal")
+    assert (device.raw, rig.panel.limited_by) == (hot_step, "thermal")
     rig.board.temperature_c = 25
     rig.advance(20_000)
-    assert device.step == 200
+    assert device.raw == 200
 
 
 def test_a_program_that_keeps_undoing_a_ceiling_is_not_fought_in_a_loop(caplog):
     rig, device = with_device(**HOT)
     rig.board.temperature_c = 95
     rig.advance(5000)
-    hot_step, before = device.step, device.writes
+    hot_step, before = device.raw, device.writes
     for _ in range(6000):
-        if device.step != 255:
+        if device.raw != 255:
             device.write_externally(255)
         rig.advance(100)
     assert device.writes - before <= 13
     assert caplog.text.count("another program keeps undoing") == 1
     rig.advance(3_600_000)
-    assert device.step == hot_step
+    assert device.raw == hot_step
 
 
 def test_a_blanked_display_is_never_lit():
@@ -170,7 +178,7 @@ def test_a_blanked_display_is_never_lit():
 @pytest.mark.parametrize("dark_by", ["idle", "power", "level", "display"])
 def test_a_stop_leaves_a_usable_light_and_the_saved_level_alone(dark_by):
     rig, device = with_device(idle={"off_s": 60}, display={"connector": "DSI-1"})
-    lit_step = device.step
+    lit_step = device.raw
     rig.panel.set_power(dark_by != "power")
     rig.panel.set_level(0 if dark_by == "level" else 600)
     rig.board.display.set_blank(dark_by == "display")
@@ -179,7 +187,7 @@ def test_a_stop_leaves_a_usable_light_and_the_saved_level_alone(dark_by):
     assert device.light == 0
     rig.daemon.panels.stop(rig.daemon.close)
     rig.advance(1000)
-    assert (device.step, rig.panel.setting) == (lit_step, setting)
+    assert (device.raw, rig.panel.setting) == (lit_step, setting)
 
 
 @pytest.mark.parametrize("fault", ["present", "writable"])
@@ -205,7 +213,7 @@ def test_a_latched_fault_is_reset_by_switching_the_light_off_and_on():
 
 def keep_lit_as_another_program(rig, device):
     for _ in range(FREE_CORRECTIONS + 2):
-        rig.advance_until(lambda: device.step == 0)
+        rig.advance_until(lambda: device.raw == 0)
         device.write_externally(255)
         rig.advance(0)
 
@@ -258,7 +266,7 @@ def test_two_panels_cannot_share_a_device_and_a_reload_cannot_change_it():
 
 def test_a_fade_leaves_udev_most_of_a_slow_core():
     clock = VirtualClock()
-    pace = UdevPace(clock)
+    pace = UdevThrottle(clock)
     pace.on_write()
     clock.advance(50)
     pace.on_handled()
@@ -266,7 +274,7 @@ def test_a_fade_leaves_udev_most_of_a_slow_core():
     device.write_interval_ns, before = pace.interval_ns, device.writes
     rig.panel.set_level(1000, 10_000)
     rig.advance(10_000)
-    assert (device.step, (device.writes - before) * 50 * MS < 0.25 * 10_000 * MS) == (65_535, True)
+    assert (device.raw, (device.writes - before) * 50 * MS < 0.25 * 10_000 * MS) == (65_535, True)
 
 
 def test_the_simulator_has_such_a_device(bus):

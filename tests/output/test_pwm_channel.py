@@ -33,7 +33,7 @@ def record_pulses_at_reset_release(rig):
 
 def test_the_reset_outlasts_a_long_cycle_that_the_bootloader_left_running(controller):
     rig = Rig(bd658x("BD6581GU", "pwmdrv", pwm={"controller": controller}), start=False)
-    rig.pwm.leave(PwmState(20 * MS, 20 * MS, enabled=True))
+    rig.pwm.preset(PwmState(20 * MS, 20 * MS, enabled=True))
     releases = record_pulses_at_reset_release(rig)
     rig.start()
     assert releases == [[]]

@@ -92,7 +92,7 @@ def test_the_low_time_is_the_longest_that_anything_asks(changes, low_ms, cause):
 )
 def test_no_flash_whatever_state_the_pwm_was_left_in(board, left):
     rig = Rig(merged(BOARDS[board], {"brightness": {"default_percent": 3}}), start=False)
-    rig.pwm.leave(left)
+    rig.pwm.preset(left)
     currents = []
     rig.chip.listeners.append(lambda: currents.append(rig.current_ma))
     rig.start()
@@ -137,7 +137,7 @@ def test_the_supply_outlasts_the_last_pwm_period():
 
 def test_a_panel_that_starts_dark_has_its_pwm_held_low():
     rig = Rig(bd81a76(pwm={"inverted": True}), start=False)
-    rig.board.pwms["pwm"].leave(PwmState())
+    rig.board.pwms["pwm"].preset(PwmState())
     rig.panel.set_power(False)
     rig.start()
     assert rig.chip.pins["pwm"] == (1_000_000, 0, True)
@@ -145,7 +145,7 @@ def test_a_panel_that_starts_dark_has_its_pwm_held_low():
 
 def test_a_lit_panel_is_adopted_and_fades():
     rig = Rig(bd81a76(), start=False)
-    rig.board.pwms["pwm"].leave(PwmState(500_000, 500_000, enabled=True))
+    rig.board.pwms["pwm"].preset(PwmState(500_000, 500_000, enabled=True))
     rig.chip.preset(en=HIGH)
     rig.advance(1000)
     rig.log.clear()

@@ -15,7 +15,7 @@ PERIOD_NS = 819_200
 @pytest.mark.parametrize("controller", ["sun4i", "imx-tpm"])
 def test_the_highest_levels_keep_the_minimum_off_time(controller):
     rig = Rig(on_controller(PIN, controller), start=False)
-    rig.pwm.leave(PwmState(PERIOD_NS, PERIOD_NS // 2, enabled=True))
+    rig.pwm.preset(PwmState(PERIOD_NS, PERIOD_NS // 2, enabled=True))
     rig.chip.preset(rstb=HIGH)
     rig.advance(1000)
     rig.start()

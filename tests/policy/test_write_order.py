@@ -19,7 +19,7 @@ from ledbld.policy.modulator import plan_writes
 from ledbld.policy.waveform import Waveform
 from ledbld.validation.figures import review
 from tests.support.boards import bd81a76, bd658x, config_of, on_controller, stretching
-from tests.support.controllers import FOR_EVERY_CHIP, made_by
+from tests.support.controllers import FOR_EVERY_CHIP, model_output
 from tests.support.datasheets import DIMMING_PINS
 from tests.support.rig import Rig
 
@@ -40,7 +40,7 @@ def test_no_level_change_is_illegal_or_flashes(controller, pin, stride):
     chip = chip_for(config.panel["main"])
     dimmer = Dimmer(configured_mixer(chip), chip.config.brightness)
     waveforms = list(dict.fromkeys(dimmer.drive(level).waveform for level in range(1, 1001)))
-    actual_cycle = cache(made_by(controller, None) if controller else lambda *times: times)
+    actual_cycle = cache(model_output(controller, None) if controller else lambda *times: times)
     warned = any("times the light" in text for text in review(config, "main").warnings)
     # A 100% duty cycle keeps the previous period.
     steady = {Waveform(ns, ns) for ns, _ in waveforms if waveforms[-1].steady and not warned}
@@ -76,7 +76,7 @@ def test_levels_are_legal_at_any_resolution_and_polarity(name, resolution_ns, po
     pwm = table["pwm"] | {"resolution_ns": resolution_ns, "inverted": bool(polarity)}
     rig = Rig(table | {"pwm": pwm}, start=False)
     (port,) = rig.board.pwms.values()
-    port.hardware.takes_polarity = polarity
+    port.hardware.accepts_polarity = polarity
     rig.start()
     assert port.read().inversed == (polarity == "when-disabled")
     for level in levels:

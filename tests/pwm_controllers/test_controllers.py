@@ -104,7 +104,7 @@ def test_predicted_bounds_contain_the_models_output(name, data, period_ns, state
     # If there are no bounds, the daemon never makes this write.
     reals = (real_ns, high_ns, real_ns - high_ns, high_ns / real_ns) if bounds else ()
     for span, real in zip(bounds or (), reals, strict=True):
-        assert span.least - 1e-7 <= real <= span.most + 1e-7
+        assert span.min - 1e-7 <= real <= span.max + 1e-7
 
 
 @pytest.mark.grid(one_in=7)
@@ -414,4 +414,4 @@ def test_blocking_writes_leave_time_for_fault_detection(name):
         rig.advance_until(lambda: not rig.enabled)
         writes_per_update = 3 if name == "imx27" else 1
         assert rig.edges("en", False)[-1] - injected_ms <= 2 + 30 * writes_per_update
-        rig.panel.control.reset()
+        rig.panel.reset()

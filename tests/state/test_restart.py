@@ -189,7 +189,7 @@ def test_a_stop_that_keeps_the_light_wakes_an_idle_panel():
 
 def test_a_bootloaders_light_comes_down_to_the_ceiling_and_no_further():
     rig = Rig(SENSING, start=False)
-    rig.pwm.leave(PwmState(800_000, 800_000, enabled=True))
+    rig.pwm.preset(PwmState(800_000, 800_000, enabled=True))
     rig.chip.preset(en=HIGH)
     rig.board.temperature_c = 95
     shown = rig.record(lambda: rig.panel.actual_level)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.validation.load import validate
-from tests.support.controllers import FOR_EVERY_CHIP, NO_DARK_IF_INVERTED
+from tests.support.controllers import FOR_EVERY_CHIP, NO_OFF_IF_INVERTED
 
 
 def merged(table, changes):
@@ -116,7 +116,7 @@ ON_CONTROLLERS = {
                 "clock_hz": MODELS[name].CLOCK_HZ if turn % 2 else None,
                 "resolution_ns": None,
                 "inverted": None
-                if name in NO_DARK_IF_INVERTED
+                if name in NO_OFF_IF_INVERTED
                 else BOARDS[board]["pwm"].get("inverted"),
             }
         },

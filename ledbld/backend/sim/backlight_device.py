@@ -47,7 +47,7 @@ class SimKernelBacklight(SimDevice):
         self.writes = 0
         self.saved_by_systemd: int | None = None
         self.on_write: Action | None = None
-        self.powered_down_by_ledbld = self.announced = self._replaced = False
+        self.powered_down_by_ledbld = self.write_notified = self._replaced = False
         self._bind("pwm-backlight")
 
     def _bind(self, name: str) -> None:
@@ -69,7 +69,7 @@ class SimKernelBacklight(SimDevice):
         return self.kernel.driver.light
 
     def open(self, on_write: Action) -> None:
-        self._replaced = self.announced = False
+        self._replaced = self.write_notified = False
         self.check()
         self.on_write = on_write
 
@@ -81,8 +81,8 @@ class SimKernelBacklight(SimDevice):
     def close(self) -> None:
         self.on_write = None
 
-    def clear_announcement(self) -> None:
-        self.announced = False
+    def clear_write_notification(self) -> None:
+        self.write_notified = False
 
     def read_raw(self) -> int:
         self.check()
@@ -97,7 +97,7 @@ class SimKernelBacklight(SimDevice):
 
     def write_raw(self, raw: int) -> None:
         self.writes += 1
-        self.announced = False
+        self.write_notified = False
         self._write_from_daemon(self.kernel.write_brightness, raw)
 
     def write_power(self, value: int) -> None:
@@ -113,7 +113,7 @@ class SimKernelBacklight(SimDevice):
     def write_externally(self, raw: int) -> None:
         """Simulates another program's write to `brightness`."""
         # The kernel sends a notification even for a write that it rejects.
-        self.announced = True
+        self.write_notified = True
         self._notify()
         if raw > self.info.max_raw:
             raise InvalidArgsError(f"raw value {raw} is too high; use 0 to {self.info.max_raw}")

@@ -177,8 +177,8 @@ class SimInputDevice:
     def touched(self) -> bool:
         return "touch" in self._down
 
-    def listen(self, on_input: Callable[[list[KeyEvent]], None], on_gone: Action) -> None:
-        self._on_input, self._on_removed = on_input, on_gone
+    def listen(self, on_input: Callable[[list[KeyEvent]], None], on_removed: Action) -> None:
+        self._on_input, self._on_removed = on_input, on_removed
 
     def grabbed_by_another(self) -> bool:
         return self.grabbed_by_application
@@ -216,7 +216,7 @@ class SimDisplay:
     """A display, and the ledbld module's backlight device, which the display driver blanks."""
 
     def __init__(self, max_brightness: int) -> None:
-        self.blank = self.awaited = False
+        self.blank = self.awaiting_display = False
         self.brightness = 0
         self.max_brightness = max_brightness
         self.on_blank: Callable[[bool], None] | None = None
@@ -226,18 +226,18 @@ class SimDisplay:
         self._on_event = on_event
         self._notify(requested=False)
 
-    def show(self, brightness: int) -> None:
+    def publish(self, brightness: int) -> None:
         self.brightness = brightness
 
     def report_already_on(self) -> None:
-        if self.awaited:
-            self.blank = self.awaited = False
+        if self.awaiting_display:
+            self.blank = self.awaiting_display = False
 
     def close(self) -> None:
         self._on_event = None
 
     def set_blank(self, blank: bool) -> None:
-        self.blank, self.awaited = blank, False
+        self.blank, self.awaiting_display = blank, False
         if self.on_blank:
             self.on_blank(blank)
         self._notify(requested=False)
@@ -250,4 +250,4 @@ class SimDisplay:
     def _notify(self, requested: bool) -> None:
         if self._on_event:
             levels = self.brightness, self.max_brightness
-            self._on_event(BacklightEvent(self.blank, self.awaited, requested, *levels))
+            self._on_event(BacklightEvent(self.blank, self.awaiting_display, requested, *levels))

@@ -210,13 +210,13 @@ class Coverage:
     def _order_rules(self) -> Iterator[Finding]:
         """Yields the findings for the sequencing rules: reset, start order, supply and straps."""
         chip, results = self._chip, self._results
-        order, lines, reset = design_of(chip).order(), chip.output_pins, [chip.RESET_PIN]
+        order, lines, reset = design_of(chip).pin_rules(), chip.output_pins, [chip.RESET_PIN]
         resets = _range_text("resets", results.resets_ns)
-        for rule in order.least_reset_ns:
+        for rule in order.min_reset_ns:
             yield self._for_pins(rule, reset, resets, "a whole reset")
         if chip.dimming_pin:
             longest = f"no low over {_duration(results.lows_ns.maximum)}" if results.lows_ns else ""
-            for rule, limit_ns in {**order.longest_low_ns, **order.longest_pause_ns}.items():
+            for rule, limit_ns in {**order.max_low_ns, **order.max_pause_ns}.items():
                 if limit_ns < inf:
                     yield self._for_pins(rule, reset, longest, "a low on the PWM")
         if order.high_before_pwm:
@@ -227,8 +227,8 @@ class Coverage:
             yield self._for_pins(
                 "pin-without-supply", [Role.SUPPLY], edges, "an edge of the supply"
             )
-        straps = {rule: (pin,) for rule, pin in order.low_under_pwm.items()} | dict(
-            order.unchanging
+        straps = {rule: (pin,) for rule, pin in order.low_during_pwm.items()} | dict(
+            order.static_pins
         )
         for rule, pins in straps.items():
             # A pin that is tied high or low on the board does not have to be captured.

@@ -33,7 +33,7 @@ class RuleChecker:
 
     def __init__(self, chip: Chip, sample_ns: int, check_sync: bool) -> None:
         self._results = results = Measurements()
-        self._order = order = design_of(chip).order()
+        self._order = order = design_of(chip).pin_rules()
         self._sample_ns = sample_ns
         self._pwm, self._reset = chip.dimming_pin, chip.RESET_PIN
         self._pulses = PwmChecker(chip, sample_ns, results) if self._pwm else None
@@ -46,7 +46,7 @@ class RuleChecker:
         self._supply_off_ns = inf
         self._rises_in_reset_ns: list[int] = []
         self._has_pulsed = self._pwm_illegal = False
-        lows_ns = (*order.longest_low_ns.values(), *order.longest_pause_ns.values())
+        lows_ns = (*order.max_low_ns.values(), *order.max_pause_ns.values())
         self._min_illegal_low_ns = min(lows_ns, default=inf)
         # Only a longer PWM low time is checked. Any other is legal, and not a new maximum.
         self._check_above_ns = inf
@@ -118,7 +118,7 @@ class RuleChecker:
         levels, order = self._levels, self._order
         self._running = all(levels.get(pin) is not False for pin in (self._reset, Role.SUPPLY))
         self._pwm_illegal = any(levels.get(pin) is False for pin in order.high_before_pwm) or any(
-            levels.get(pin) for pin in order.low_under_pwm.values()
+            levels.get(pin) for pin in order.low_during_pwm.values()
         )
 
     def _on_pwm_rise(self, time_ns: int) -> None:
@@ -134,7 +134,7 @@ class RuleChecker:
             levels, order = self._levels, self._order
             if any(levels.get(pin) is False for pin in order.high_before_pwm):
                 self._results.add_violation("start-order", time_ns)
-            for rule, pin in order.low_under_pwm.items():
+            for rule, pin in order.low_during_pwm.items():
                 if levels.get(pin) and self._has_pulsed:
                     self._results.add_violation(rule, time_ns)
         self._has_pulsed = True
@@ -149,7 +149,7 @@ class RuleChecker:
         lows_ns = self._results.lows_ns
         lows_ns.add(time_ns - began_ns)
         self._check_above_ns = min(lows_ns.maximum, self._min_illegal_low_ns)
-        limits_ns = {**order.longest_low_ns, **(order.longest_pause_ns if is_pause else {})}
+        limits_ns = {**order.max_low_ns, **(order.max_pause_ns if is_pause else {})}
         for rule, longest_ns in limits_ns.items():
             if time_ns - began_ns - self._sample_ns >= longest_ns:
                 self._results.add_violation(rule, began_ns)
@@ -171,7 +171,7 @@ class RuleChecker:
             self._check_start(time_ns)
             self._begin_segment(time_ns)
         elif self._running and time_ns > self._start_ns:
-            for rule, pins in order.unchanging.items():
+            for rule, pins in order.static_pins.items():
                 if pin in pins:
                     self._results.add_violation(rule, time_ns)
             dipped = high and self._changed_ns.get(pin, -inf) > self._start_ns
@@ -183,7 +183,7 @@ class RuleChecker:
         order = self._order
         if (fell_ns := self._changed_ns.get(self._reset)) is not None:
             self._results.resets_ns.add(time_ns - fell_ns)
-            for rule, min_ns in order.least_reset_ns.items():
+            for rule, min_ns in order.min_reset_ns.items():
                 if time_ns - fell_ns + self._sample_ns <= min_ns:
                     self._results.add_violation(rule, fell_ns)
         if self._reset not in order.high_before_pwm:

@@ -48,12 +48,15 @@ def _without_module(tree: Tree, node: Node) -> Iterator[tuple[Node, str]]:
     for panel in tree.referring_to(node, "backlight"):
         yield panel, "backlight = <0>;  /* or its driver waits for the node for ever */"
     if phandle := node.cell("power-supply"):
-        yield tree.at(phandle), "regulator-always-on;  /* or the kernel switches it off, unused */"
+        yield (
+            tree.by_phandle(phandle),
+            "regulator-always-on;  /* or the kernel switches it off, unused */",
+        )
 
 
 def _default_state(node: Node) -> int:
     """Returns the number of the node's default pinctrl state, or the next free one."""
-    names = node.texts("pinctrl-names")
+    names = node.strings("pinctrl-names")
     return names.index("default") if "default" in names else len(names)
 
 
@@ -65,10 +68,10 @@ def _pin_changes(tree: Tree, provider: Node, moved: list[int]) -> Iterator[str]:
     """Yields the lines that add the pinctrl phandles `moved` to the provider's default state."""
     yield "/* It takes over the pins that the backlight's node set up. */"
     phandles = dict.fromkeys([*_default_pins(provider), *moved])
-    labels = {phandle: tree.label(tree.at(phandle)) for phandle in phandles}
+    labels = {phandle: tree.label(tree.by_phandle(phandle)) for phandle in phandles}
     if not all(labels.values()):
         yield f"/* {UNLABELLED} */"
-    names = dict.fromkeys([*provider.texts("pinctrl-names"), "default"])
+    names = dict.fromkeys([*provider.strings("pinctrl-names"), "default"])
     yield "pinctrl-names = " + ", ".join(f'"{name}"' for name in names) + ";"
     references = (f"&{label}" if label else hex(phandle) for phandle, label in labels.items())
     yield f"pinctrl-{_default_state(provider)} = <{' '.join(references)}>;"

@@ -49,7 +49,7 @@ def levels_of(node: Node, period_ns: int | None) -> Levels:
         return _default_levels(default_max_raw(period_ns))
     max_level = table.max_raw
     fractions = (table.value(raw) / table.full_scale for raw in range(max_level + 1))
-    outputs = [1 - share if table.falls else share for share in fractions]
+    outputs = [1 - share if table.descending else share for share in fractions]
     default = min(node.cell("default-brightness-level", max_level), max_level)
     brightness: dict[str, Any] = {
         "max": min(max(max_level, 2), MAX_LEVELS),
@@ -62,7 +62,7 @@ def levels_of(node: Node, period_ns: int | None) -> Levels:
         brightness["floor_percent"] = round(99.9 * outputs[-1], 4)
     if outputs[-1] < 1:
         brightness["ceiling_percent"] = round(100 * outputs[-1], 4)
-    return Levels(brightness, table.falls)
+    return Levels(brightness, table.descending)
 
 
 def _default_levels(max_level: int) -> Levels:
@@ -205,7 +205,7 @@ def _enable_key(tree: Tree, node: Node) -> str:
 def _unimported(tree: Tree, node: Node) -> Iterator[str]:
     """Yields comments about the node's properties that are not imported."""
     if phandle := node.cell("power-supply"):
-        yield _comment(f"Its supply, {tree.at(phandle)}, stays the kernel's, and stays on.")
+        yield _comment(f"Its supply, {tree.by_phandle(phandle)}, stays the kernel's, and stays on.")
     for name in ("post-pwm-on-delay-ms", "pwm-off-delay-ms"):
         if delay_ms := node.cell(name):
             yield _comment(

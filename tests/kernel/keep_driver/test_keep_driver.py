@@ -98,7 +98,7 @@ def test_a_blanked_display_is_never_lit(service, probed):
 
 def test_limits_keep_the_kernels_pwm_off_short_pulses(service, probed):
     bus = start(service, f"{probed}[panel.main.limits]\nmin_pulse_us = 10\n")
-    service.wait_for_log("Steps 1 to 2 of 'backlight' are not used")
+    service.wait_for_log("Raw values 1 to 2 of 'backlight' are not used")
     (TRACING / "set_event").write_text("pwm:pwm_apply")
     (TRACING / "trace").write_text("")
     for level in (1, 1000, 0, 1):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from math import floor
 
-from ledbld.backend.ports import DeviceError, PwmState, RefusedWriteError
+from ledbld.backend.ports import DeviceError, PwmState, RejectedWriteError
 from ledbld.backend.sim.model import HIGH, LOW, UNDEFINED, ChipModel, Signal
 from ledbld.backend.sim.ports import SimDevice
 from ledbld.backend.sim.pwm.driver import Cycle, DriverModel, IdealCounter, RejectedError
@@ -72,7 +72,7 @@ class SimPwm(SimDevice):
                 raise RejectedError("EINVAL")
             glitches = hardware.apply(state)
         except RejectedError as error:
-            kind = DeviceError if str(error) == "EBUSY" else RefusedWriteError
+            kind = DeviceError if str(error) == "EBUSY" else RejectedWriteError
             raise kind(f"the simulated {self.role} PWM refuses {state}: {error}") from error
         if before.enabled or state.enabled:
             for signal in (*map(self._at_pin, glitches), self._settled_signal()):
