@@ -1,7 +1,7 @@
-"""The shape of the configuration. What a given chip forbids is in `review.rules`.
+"""The tables and keys of the configuration file. Chip-specific rules are in `validation.rules`.
 
-The tables are plain dataclasses, and their annotations stay text until `shape` hands them to
-pydantic. So the daemon holds a configuration without holding pydantic.
+The tables are plain dataclasses, whose annotations stay strings until `type_check` passes them to
+pydantic. So the daemon can use a configuration without importing pydantic.
 """
 
 from __future__ import annotations
@@ -55,7 +55,7 @@ class Table:
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
-        """Lets a table come as a dict, while its values stay strict."""
+        """Accepts a dict for a table, while still checking its values strictly."""
         schema = handler(source)
         handler.resolve_ref_schema(schema)["strict"] = False
         return schema
@@ -101,7 +101,7 @@ class DimmingPwm(PwmChannel):
 
 
 class Limits(Table):
-    """The defaults limit only what no backlight does."""
+    """The pulse limits of a generic driver. The defaults exclude only implausible values."""
 
     min_pulse_us: Annotated[float, Field(ge=0, le=10_000)] = 0
     min_frequency_hz: Annotated[float, Field(ge=1, le=1e8)] = 1
@@ -227,7 +227,9 @@ class Night(Table):
         if self.from_ and self.from_ == self.until:
             raise ValueError(f"from and until are both {self.until}; make them differ")
         if self.line and self.line.tied is not None:
-            raise ValueError("a line that is tied off tells nothing; name a GPIO line")
+            raise ValueError(
+                "a line that is tied high or low cannot signal night; name a GPIO line"
+            )
 
 
 class Ambient(Table):
@@ -326,7 +328,7 @@ class PanelConfig(Table):
 
     @property
     def adjustable_night_percent(self) -> float | None:
-        """The night's ceiling until the user moves it, or None where it cannot be moved."""
+        """The initial night ceiling, or None if it is not adjustable."""
         return self.night.ceiling_percent if self.night and self.night.adjustable else None
 
     @property
@@ -335,7 +337,7 @@ class PanelConfig(Table):
 
     @property
     def night_level(self) -> NightLevel | None:
-        """An adjustable night's level until the user moves it."""
+        """The initial level of an adjustable night."""
         if not (percent := self.adjustable_night_percent):
             return None
         percents = percent, self.brightness.restore_min_percent
@@ -344,7 +346,7 @@ class PanelConfig(Table):
 
     @property
     def device_name(self) -> str | None:
-        """The entry in /sys/class/backlight, if the file names one."""
+        """The entry in /sys/class/backlight, if the configuration names one."""
         return self.backlight.name if self.backlight else None
 
 

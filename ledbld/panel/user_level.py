@@ -1,4 +1,4 @@
-"""The user's setting, and the fades that lead to the level in force, by day and at night alike."""
+"""Applies the user's setting and key presses to the brightness rule, by day and at night."""
 
 from collections import deque
 from typing import NamedTuple
@@ -11,9 +11,10 @@ from ledbld.policy.fade import Fade
 from ledbld.policy.levels import Levels
 from ledbld.policy.setting import AutoScale, Setting
 
-# With more than this left of dusk or dawn, a step is meant for the present light, not for the end.
+# While a dusk or dawn fade has longer than this to run, a step moves the present level and leaves
+# the end of the fade alone.
 TWILIGHT_NS = 10 * SECOND
-STEPS_REMEMBERED = 64
+MAX_UNDO_STEPS = 64
 
 
 def auto_scale(config: PanelConfig) -> AutoScale | None:
@@ -25,7 +26,7 @@ def auto_scale(config: PanelConfig) -> AutoScale | None:
 
 
 class _Step(NamedTuple):
-    """A step, and what was there before it."""
+    """A step, with the state before it, so that the opposite step can undo it."""
 
     levels: int
     at_ns: int
@@ -35,7 +36,7 @@ class _Step(NamedTuple):
 
 
 class UserLevel:
-    """Tells the rule of each new setting. The caller then makes the light follow the rule."""
+    """Holds the user's setting and the rule. The caller updates the output after each change."""
 
     def __init__(
         self,
@@ -50,12 +51,12 @@ class UserLevel:
         self.setting = setting
         self.preview: int | None = None
         self.target = target = setting.target(self.scale)
-        """The level under every ceiling."""
+        """The level before any ceiling is applied."""
         self.rule = BrightnessRule(
             fade if fade and fade.target == target else Fade(target, target), ceilings
         )
         self.rule.night_is_adjustable = bool(setting.night)
-        self._steps: deque[_Step] = deque(maxlen=STEPS_REMEMBERED)
+        self._steps: deque[_Step] = deque(maxlen=MAX_UNDO_STEPS)
 
     def reconfigure(self, config: PanelConfig) -> None:
         self.scale, self._brightness = auto_scale(config), config.brightness
@@ -69,25 +70,25 @@ class UserLevel:
     def apply(
         self, setting: Setting, fade_ms: int | None = None, *, restart_fade: bool = False
     ) -> None:
-        """Takes a new setting. A long fade keeps its end time, unless it is asked for `restart_fade`."""
+        """Applies a setting. A long fade keeps its end time, unless `restart_fade` is set."""
         if restart_fade or setting != self.setting:
             self._steps.clear()
         self._set_targets(setting, fade_ms, restart_fade)
 
-    def step(self, levels: int, fade_ms: int | None, ladder: Levels) -> None:
-        """Moves the light that is shown by `levels`, or further if `ladder` shows no change."""
+    def step(self, levels: int, fade_ms: int | None, scale: Levels) -> None:
+        """Moves the present level by `levels`, or further if the output would not change."""
         now_ns, rule, before = self._clock.now_ns(), self.rule, self.setting
-        if self._takes_back(levels, now_ns):
-            self._take_back(self._steps.pop(), fade_ms)
+        if self._undoes_last_step(levels, now_ns):
+            self._undo(self._steps.pop(), fade_ms)
             return
         shown, end = round(rule.adjustable_level(now_ns)), self.adjustable
         highest = before.day_limit or self._brightness.max
         new_shown, new_end = (
-            min(ladder.level_after_step(at, levels), max(highest, at)) for at in (shown, end)
+            min(scale.level_after_step(at, levels), max(highest, at)) for at in (shown, end)
         )
         long_fade, night_fade = (self._if_long(each, fade_ms) for each in rule.adjustable_fades)
         if night_fade and night_fade.ends_ns - now_ns > TWILIGHT_NS and shown != end:
-            # The end of dusk or dawn stays, unless the step goes past it.
+            # The end of the dusk or dawn fade stays, unless the step goes past it.
             new_end = end if (new_shown - end) * (shown - end) > 0 else new_shown
         setting = before if new_end == end else before.with_step_to(new_end, self.scale)
         if night_fade:
@@ -96,25 +97,25 @@ class UserLevel:
         if long_fade:
             rule.move_fade_to(new_shown, shown, now_ns)
         if {new_shown, new_end} & {1, highest} or not end:
-            # A step that meets an end is short, so the next one back is not its opposite.
+            # A step that reaches an end of the range is cut short, so it cannot be undone.
             self._steps.clear()
         else:
             self._steps.append(_Step(levels, now_ns, before, long_fade, night_fade))
         self._set_targets(setting, fade_ms, restart_fade=False)
 
     def finish_fades(self) -> None:
-        # Taking a step back would bring its fade back too.
+        # Undoing a step would restore its fade too.
         self._steps.clear()
         self.rule.finish()
 
-    def _takes_back(self, levels: int, now_ns: int) -> bool:
+    def _undoes_last_step(self, levels: int, now_ns: int) -> bool:
         if not self._steps or (last := self._steps[-1]).levels != -levels:
             return False
-        # Dusk and dawn slowly undo a step. Taking it back much later would then not show.
+        # A dusk or dawn fade slowly cancels a step, so a much later undo would have no effect.
         return not last.long_night_fade or now_ns - last.at_ns < TWILIGHT_NS
 
-    def _take_back(self, step: _Step, fade_ms: int | None) -> None:
-        """Brings back exactly what was there, whatever rounding or correction the step has made."""
+    def _undo(self, step: _Step, fade_ms: int | None) -> None:
+        """Restores the exact state before a step, whatever rounding or correction it made."""
         now_ns = self._clock.now_ns()
         self._set_targets(step.setting, fade_ms, restart_fade=False)
         if step.long_fade and not step.long_fade.done(now_ns):
@@ -141,6 +142,6 @@ class UserLevel:
         return self._brightness.fade_ms if fade_ms is None else fade_ms
 
     def _if_long(self, fade: Fade | None, fade_ms: int | None) -> Fade | None:
-        """Returns the fade if more is left of it than of a usual one, and than was asked for."""
+        """Returns the fade if it has longer to run than both the default and `fade_ms`."""
         longer_than_ms = max(self._asked_ms(fade_ms), self._brightness.fade_ms)
         return fade if fade and fade.remaining_ms(self._clock.now_ns()) > longer_than_ms else None

@@ -1,15 +1,15 @@
-"""The one rule: the light is the lowest of the user's fading level and each ceiling."""
+"""The brightness rule: a panel shows the lowest of the user's level and all the ceilings."""
 
 from enum import StrEnum
 
 from ledbld.policy.fade import Fade, fade_from
 
-# Above any level.
+# The target of a ceiling that has been lifted. It is above any level.
 LIFTED = 1 << 32
 
 
 class Ceiling(StrEnum):
-    """The ceilings that the panel itself knows. An input can declare one more, by its name."""
+    """The upper limits on the level. Of two at the same level, `LimitedBy` names the first."""
 
     POWER = "power"
     SUSPEND = "suspend"
@@ -23,8 +23,8 @@ class Ceiling(StrEnum):
 def _ceiling_at(ceiling: Fade, now_ns: int, wanted: float) -> float:
     """Returns a ceiling's present level.
 
-    One that rises fades only up to the user's level, so that the visible change takes its full
-    time.
+    A rising ceiling fades only up to the user's level, so that the visible change takes the full
+    fade time.
     """
     if ceiling.done(now_ns):
         return ceiling.target
@@ -32,7 +32,7 @@ def _ceiling_at(ceiling: Fade, now_ns: int, wanted: float) -> float:
 
 
 class BrightnessRule:
-    """The user's fade and the ceilings. Each fades on its own."""
+    """The user's level and the ceilings, each of which is an independent fade."""
 
     def __init__(self, fade: Fade, ceilings: dict[Ceiling, Fade]) -> None:
         self.fade = fade
@@ -47,17 +47,17 @@ class BrightnessRule:
 
     @property
     def adjustable_fades(self) -> tuple[Fade, Fade | None]:
-        """The fades that the user's steps move: the user's own, and an adjustable night's."""
+        """The fades that a key press moves: the user's level, and an adjustable night ceiling."""
         return self.fade, self.ceilings.get(Ceiling.NIGHT) if self.night_is_adjustable else None
 
     def adjustable_level(self, now_ns: int) -> float:
-        """Returns the level with none of the ceilings that the user cannot move."""
+        """Returns the level, ignoring every ceiling that the user cannot adjust."""
         fade, night = self.adjustable_fades
         level = fade.level(now_ns)
         return min(level, _ceiling_at(night, now_ns, level)) if night else level
 
     def unlimited_level(self, now_ns: int) -> float:
-        """Returns the same, but the fade after a switch-on counts as the user's."""
+        """Returns `adjustable_level`, limited by the fade that follows a switch-on."""
         level, power = self.adjustable_level(now_ns), self.ceilings.get(Ceiling.POWER)
         if not (power and power.target):
             return level
@@ -65,7 +65,7 @@ class BrightnessRule:
 
     @property
     def target(self) -> int:
-        """Where the light will come to rest."""
+        """The level when all fades have ended."""
         target = self.fade.target
         for ceiling in self.ceilings.values():
             target = min(target, ceiling.target)
@@ -76,12 +76,12 @@ class BrightnessRule:
         return round(ceiling.target) if ceiling and ceiling.target != LIFTED else None
 
     def target_without(self, ignored: Ceiling) -> int:
-        """Returns where the light would come to rest without one of the ceilings."""
+        """Returns what `target` would be without one of the ceilings."""
         others = (fade.target for name, fade in self.ceilings.items() if name != ignored)
         return round(min(self.fade.target, min(others, default=LIFTED)))
 
     def limited_by(self, now_ns: int) -> Ceiling | None:
-        """Returns the ceiling that holds the light down now, or else the lowest that will."""
+        """Returns the ceiling that limits the level now, or else the lowest one that will."""
         wanted = self.fade.level(now_ns)
         present = {name: self.ceilings[name] for name in Ceiling if name in self.ceilings}
         levels = {name: _ceiling_at(fade, now_ns, wanted) for name, fade in present.items()}
@@ -92,7 +92,7 @@ class BrightnessRule:
         return min(coming, key=lambda name: present[name].target, default=None)
 
     def moving(self, now_ns: int) -> bool:
-        """Returns whether the light may be changing. A ceiling at rest can hide a whole fade."""
+        """Returns whether the level may be changing. A steady ceiling can hide a whole fade."""
         if not all(ceiling.done(now_ns) for ceiling in self.ceilings.values()):
             return True
         if self.fade.done(now_ns):
@@ -107,7 +107,7 @@ class BrightnessRule:
         self.fade = fade_from(self.fade.level(now_ns), target, now_ns, duration_ns)
 
     def move_fade_to(self, level: int, shown: int, now_ns: int) -> None:
-        """Moves the user's fade at once, if it gives the light or would hide `level`."""
+        """Makes the user's fade jump to `level`, unless it is above both that and `shown`."""
         if round(self.fade.level(now_ns)) <= max(level, shown):
             self.fade = self.fade.restarted_from(level, now_ns)
 
@@ -125,8 +125,8 @@ class BrightnessRule:
     def resume_from(self, found: int, now_ns: int, duration_ns: int) -> None:
         """Restarts the fades from the level at which the chip was found.
 
-        A running fade keeps its end time. For a dark chip, a `power` ceiling that rises from 0
-        gives the fade.
+        A running fade keeps its end time. If the backlight was off, it fades in through a `power`
+        ceiling that rises from 0.
         """
         if found == round(self.level(now_ns)):
             return
@@ -146,11 +146,14 @@ class BrightnessRule:
                 self.ceilings[name] = resumed(ceiling, found)
 
     def drop_lifted(self, now_ns: int) -> None:
+        """Removes the lifted ceilings whose fades have ended."""
         for name, ceiling in list(self.ceilings.items()):
             if ceiling.target == LIFTED and ceiling.done(now_ns):
                 del self.ceilings[name]
 
     def finish(self, *, only_to_off: bool = False) -> None:
+        """Jumps to the end of every fade, or only of those that end at level 0."""
+
         def finished(fade: Fade) -> Fade:
             return fade if only_to_off and fade.target else Fade(fade.target, fade.target)
 

@@ -1,4 +1,4 @@
-"""A panel's faults, now and in the past, and its counts over its whole life."""
+"""A panel's active faults, its fault history and its lifetime counters."""
 
 import logging
 import time
@@ -20,6 +20,8 @@ HOST_FAULTS = (IO_ERROR, THERMAL_SENSOR, OVERRIDDEN)
 
 
 class Outcome(StrEnum):
+    """The status of a fault in the history. docs/faults.md explains each."""
+
     ACTIVE = "active"
     GAVE_UP = "gave-up"
     RECOVERED = "recovered"
@@ -36,16 +38,18 @@ class FaultRecord:
 
 
 class Lifetime(NamedTuple):
+    """Counters over all boots. `lit_ns` is the time for which the backlight has been on."""
+
     faults: int = 0
     resets: int = 0
     lit_ns: int = 0
 
 
 class FaultLog:
-    """A panel's faults.
+    """Records a panel's faults, and reports each change to the journal and to `listeners`.
 
-    `count` and `reset_count` are since the daemon started. `revision` grows at each change of
-    anything but the time.
+    `count` and `reset_count` start at 0 with the daemon. `revision` increases at every change that
+    needs to be stored, which is anything except the passing of time.
     """
 
     def __init__(self, panel_name: str, clock: Clock) -> None:
@@ -56,7 +60,7 @@ class FaultLog:
         self.listeners: list[Callable[[FaultRecord], None]] = []
         self._panel_name = panel_name
         self._clock = clock
-        self._before = Lifetime()
+        self._base = Lifetime()
 
     @property
     def chip_faults(self) -> list[str]:
@@ -64,7 +68,7 @@ class FaultLog:
 
     @property
     def lifetime(self) -> Lifetime:
-        faults, resets, lit_ns = self._before
+        faults, resets, lit_ns = self._base
         if self.on_since_ns is not None:
             lit_ns += self._clock.now_ns() - self.on_since_ns
         return Lifetime(faults + self.count, resets + self.reset_count, lit_ns)
@@ -72,23 +76,24 @@ class FaultLog:
     def add_history(
         self, lifetime: Lifetime, history: Iterable[FaultRecord], active: Iterable[FaultRecord] = ()
     ) -> None:
-        """Adds what an earlier daemon saw. Those in `active` stay active, and are not raised."""
+        """Adds an earlier daemon's records. Those in `active` stay active, without a new signal."""
         self.active |= {record.fault: record for record in active}
 
-        def past(record: FaultRecord) -> FaultRecord:
+        def restored(record: FaultRecord) -> FaultRecord:
             if record == self.active.get(record.fault):
                 return self.active[record.fault]
-            unended = record.outcome == Outcome.ACTIVE
-            return replace(record, outcome=Outcome.INTERRUPTED) if unended else record
+            unfinished = record.outcome == Outcome.ACTIVE
+            return replace(record, outcome=Outcome.INTERRUPTED) if unfinished else record
 
-        self.history = deque([*map(past, history), *self.history], HISTORY_LENGTH)
-        self._before = Lifetime(*map(sum, zip(self._before, lifetime, strict=True)))
+        self.history = deque([*map(restored, history), *self.history], HISTORY_LENGTH)
+        self._base = Lifetime(*map(sum, zip(self._base, lifetime, strict=True)))
         self.revision += 1
 
-    def set_on(self, lit: bool) -> None:
-        if lit != (self.on_since_ns is not None):
-            self._before = self._before._replace(lit_ns=self.lifetime.lit_ns)
-            self.on_since_ns = self._clock.now_ns() if lit else None
+    def set_on(self, is_on: bool) -> None:
+        """Starts or stops counting the time for which the backlight is on."""
+        if is_on != (self.on_since_ns is not None):
+            self._base = self._base._replace(lit_ns=self.lifetime.lit_ns)
+            self.on_since_ns = self._clock.now_ns() if is_on else None
             self.revision += 1
 
     def raise_(self, fault: str, detail: str) -> None:
@@ -100,7 +105,7 @@ class FaultLog:
         self.log_event(
             logging.ERROR, "fault-raised", f"{fault}: {detail}", FAULT=fault, DETAIL=detail
         )
-        self._announce(record)
+        self._notify(record)
 
     def set_condition(self, fault: str, detail: str | None) -> None:
         """Raises a fault that needs no recovery, or clears it if `detail` is None."""
@@ -124,7 +129,7 @@ class FaultLog:
         record.outcome = outcome
         text = str(outcome)
         self.log_event(logging.INFO, "fault-cleared", f"{fault} {text}", FAULT=fault, OUTCOME=text)
-        self._announce(record)
+        self._notify(record)
 
     def log_event(self, level: int, event: str, message: str, **fields: object) -> None:
         """Logs a message with the journal's structured fields."""
@@ -132,7 +137,7 @@ class FaultLog:
         extra = {f"LEDBLD_{name}": value for name, value in fields.items()}
         log.log(level, "%s: %s", self._panel_name, message, extra=extra)
 
-    def _announce(self, record: FaultRecord) -> None:
+    def _notify(self, record: FaultRecord) -> None:
         self.revision += 1
         for listener in self.listeners:
             listener(record)

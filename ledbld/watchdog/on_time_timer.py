@@ -1,11 +1,11 @@
-"""Waiting on a chip whose own timers run only while the PWM is high."""
+"""A timer for the chip's internal delays, some of which count only while the PWM is high."""
 
 from ledbld.base.clock import Action, Clock, Timer
 from ledbld.chips.chip import Wait
 
 
 class OnTimeTimer:
-    """Fires when a Wait is over, however the duty has changed on the way."""
+    """Expires when both times of a `Wait` have passed, allowing for changes of the duty cycle."""
 
     def __init__(self, clock: Clock, action: Action) -> None:
         self._clock = clock
@@ -28,7 +28,7 @@ class OnTimeTimer:
         self._timer.cancel()
 
     def pause(self) -> Wait | None:
-        """Cancels it, and returns what was left to wait."""
+        """Cancels the timer, and returns the remaining wait."""
         if not self._timer.pending:
             return None
         self._timer.cancel()
@@ -37,7 +37,7 @@ class OnTimeTimer:
         return Wait(self._earliest_ns - now_ns, self._on_time_left_ns - on_time_ns)
 
     def set_duty(self, duty: float) -> None:
-        """Takes a new duty above 0. A dark chip is in reset, and nothing waits on it."""
+        """Sets the duty cycle. It must be above 0: a chip that is off is not timed."""
         was_duty, self._duty = self._duty, duty
         if duty != was_duty and self._on_time_left_ns > 0 and self._timer.pending:
             now_ns = self._clock.now_ns()
@@ -47,7 +47,7 @@ class OnTimeTimer:
 
     def _schedule(self) -> None:
         due_ns = max(self._earliest_ns, self._counted_ns + self._on_time_left_ns / self._duty)
-        # Mostly the elapsed time decides, and a fade need not move the timer at each tick.
+        # Usually the elapsed time is the longer, so a fade need not restart the timer at each tick.
         if due_ns != self._due_ns or not self._timer.pending:
             self._due_ns = due_ns
             self._timer.start(due_ns - self._counted_ns)

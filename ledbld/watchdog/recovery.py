@@ -1,4 +1,4 @@
-"""When to reset a chip, and when to stop trying."""
+"""Decides when to reset a chip that reports a fault, and when to give up."""
 
 import logging
 from collections.abc import Callable
@@ -11,15 +11,15 @@ from ledbld.watchdog.detector import Reading
 from ledbld.watchdog.faults import FaultLog, Outcome
 from ledbld.watchdog.on_time_timer import OnTimeTimer
 
-LONGEST_BACKOFF_NS = 3600 * SECOND
+MAX_BACKOFF_NS = 3600 * SECOND
 # How long a chip that restarts by itself gets to do so, before the panel counts as faulted.
-SELF_RESTART_PATIENCE_NS = 10 * SECOND
-# How long a panel that should be dark gets to go dark, before a reset is tried again.
-DARK_PATIENCE_NS = 10 * SECOND
+SELF_RESTART_TIMEOUT_NS = 10 * SECOND
+# How long a backlight that should be off gets to turn off, before a reset is tried again.
+TURN_OFF_TIMEOUT_NS = 10 * SECOND
 
 
 def clear_delays() -> Backoff:
-    """Returns the times for which a fault must stay away to be cleared. They grow."""
+    """Returns the growing times for which a fault must be absent before it is cleared."""
     return Backoff(200 * MS, 60 * SECOND)
 
 
@@ -33,10 +33,10 @@ class Budget(NamedTuple):
 
 
 class Recovery:
-    """Decides on each reset.
+    """Raises and clears the chip's faults, and resets the chip.
 
-    `restart_chip` returns False, and does nothing, for a panel that should be dark, and for a chip
-    with no line to reset it by.
+    `restart_chip` does nothing and returns False if the backlight should be off, or if the chip
+    has no reset line.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Recovery:
         self._outcome = Outcome.CLEARED
         self._clear_delays = clear_delays()
         self._backoff = Timer(clock, self._attempt)
-        self._patience = Timer(clock, self._give_up)
+        self._self_restart_timeout = Timer(clock, self._give_up)
         self._confirmation = OnTimeTimer(clock, self._confirm)
         self._slow_retry = Timer(clock, self._retry_slowly)
         self._renewal = OnTimeTimer(clock, self._renew)
@@ -69,36 +69,36 @@ class Recovery:
         return Budget(self._attempts, self.gave_up, self._owed, self._retry_at_ns)
 
     def restore(self, budget: Budget) -> None:
-        """Takes over the budget of an earlier daemon."""
+        """Restores the budget of an earlier daemon."""
         self._attempts, self.gave_up, self._owed, retry_at_ns = budget
         if self.gave_up:
-            self._plan_slow_retry(retry_at_ns)
+            self._schedule_slow_retry(retry_at_ns)
 
     def reconfigure(self, config: schema.Recovery) -> None:
         old, self._config = self._config, config
         if self.gave_up and (old.retry_s, old.give_up) != (config.retry_s, config.give_up):
-            self._plan_slow_retry()
+            self._schedule_slow_retry()
 
     def set_duty(self, duty: float) -> None:
         self._renewal.set_duty(duty)
         self._confirmation.set_duty(duty)
 
     def on_reading(self, reading: Reading | None) -> None:
-        """Takes each change of the reading. None while nothing can be told."""
+        """Handles a reading of the fault inputs. It is None while they are not valid."""
         if reading == self.reading:
             return
         just_started, self.reading = self.reading is None, reading
         self._confirmation.cancel()
-        # Healthy time adds up, however often the panel is dark in between.
+        # Healthy time adds up, however often the backlight is off in between.
         self._owed = None if reading else self._renewal.pause() or self._owed
         self._renewal.cancel()
         if reading is None:
             self._backoff.cancel()
-            self._patience.cancel()
+            self._self_restart_timeout.cancel()
         elif reading:
             self._on_fault(reading, just_started)
         else:
-            self._on_health(just_started)
+            self._on_healthy(just_started)
 
     def reset_now(self) -> None:
         self._renew()
@@ -113,17 +113,17 @@ class Recovery:
         elif self.gave_up:
             self._faults.mark_chip_faults(Outcome.GAVE_UP)
         elif self._chip.restarts_itself:
-            if not self._patience.pending:
-                self._patience.start(SELF_RESTART_PATIENCE_NS)
+            if not self._self_restart_timeout.pending:
+                self._self_restart_timeout.start(SELF_RESTART_TIMEOUT_NS)
         elif self._attempts >= self._config.attempts:
             self._give_up()
         elif self._attempts == 0:
             self._attempt()
         elif not self._backoff.pending:
             delay_ns = self._config.backoff_ms * MS * 2 ** (self._attempts - 1)
-            self._backoff.start(min(delay_ns, LONGEST_BACKOFF_NS))
+            self._backoff.start(min(delay_ns, MAX_BACKOFF_NS))
 
-    def _on_health(self, just_started: bool) -> None:
+    def _on_healthy(self, just_started: bool) -> None:
         # A shorted string is counted only while the PWM is high, so at a low duty it comes
         # back long after a reset. Renewing sooner would blink the panel for ever.
         in_full = Wait(self._config.healthy_s * SECOND, 2 * self._chip.latch_delay_ns)
@@ -146,10 +146,10 @@ class Recovery:
 
     def _reset(self) -> bool:
         if not self._restart_chip():
-            # Going dark clears a latch as well, and ends this wait. But another program can keep
-            # the kernel's device lit until the panel is switched on again.
+            # Turning off also clears a latch, and cancels this timer. But another program can keep
+            # the kernel backlight device on until the panel is switched on again.
             if self.reading and self._chip.can_be_reset:
-                self._backoff.start(DARK_PATIENCE_NS)
+                self._backoff.start(TURN_OFF_TIMEOUT_NS)
             return False
         self._faults.count_reset()
         return True
@@ -165,9 +165,9 @@ class Recovery:
             "gave-up",
             f"the fault persists and the chip is {kept}; after a repair, run `ledblctl reset`",
         )
-        self._plan_slow_retry()
+        self._schedule_slow_retry()
 
-    def _plan_slow_retry(self, sooner_ns: int | None = None) -> None:
+    def _schedule_slow_retry(self, sooner_ns: int | None = None) -> None:
         self._slow_retry.cancel()
         self._retry_at_ns = None
         if self._config.retry_s and (self.holds_reset or not self._chip.restarts_itself):
@@ -177,10 +177,10 @@ class Recovery:
             self._slow_retry.start(self._retry_at_ns - now_ns)
 
     def _retry_slowly(self) -> None:
-        # A chip that runs clean is only waiting to be believed, and a reset would blink it.
+        # A chip that shows no fault only needs more time to prove it, and a reset would blink.
         reading = self.reading
         if reading is not None and (not reading or self._chip.needs_no_reset(reading.keys())):
-            self._plan_slow_retry()
+            self._schedule_slow_retry()
         else:
             self._try_again()
 
@@ -193,7 +193,7 @@ class Recovery:
         if not self.reading:
             self._stop_giving_up()
             self._backoff.cancel()
-            self._patience.cancel()
+            self._self_restart_timeout.cancel()
         for fault in self._faults.chip_faults:
             if fault not in (self.reading or ()):
                 self._faults.clear(fault, self._outcome)
