@@ -24,8 +24,8 @@ IN_PARALLEL := --numprocesses=$$((2 * $$(nproc))) --maxprocesses=12 --dist=works
 unexport PYTHONDONTWRITEBYTECODE
 ON_ARM := $(AS_ROOT) env LEDBLD_CACHE="$(CACHE)" $(BIN)/pytest tests/arm -p no:cacheprovider -v
 
-.PHONY: demo install test test-oldest test-kernel test-drivers test-module test-arm soak bench deb \
-	checked-deb pictures
+.PHONY: demo install test test-oldest test-kernel test-kernel-core ci-packages vm-packages vm-kernel \
+	test-drivers test-module test-arm soak bench deb checked-deb pictures
 
 demo: .venv/run
 	@PATH="$(CURDIR)/$(BIN):$$PATH" dbus-run-session -- docs/demo.sh
@@ -104,14 +104,28 @@ checked-deb:
 	@mkdir -p dist "$(CACHE)"
 	$(SOURCE) | $(AS_ROOT) env LINTIAN=yes tests/kernel/vm/build-deb "$(CACHE)" dist
 
-test-kernel: checked-deb
+# All at once, so that apt does not replace the compiler while the kernel is being built.
+ci-packages:
+	@.ci/install-packages $(RUN_PACKAGES) $(TEST_PACKAGES) $(ROOT_PACKAGES) $(VM_PACKAGES)
+
+vm-packages:
 	@.ci/install-packages $(VM_PACKAGES)
+
+test-kernel test-kernel-core: checked-deb vm-packages
 	$(AS_ROOT) env MACHINES="$(MACHINES)" tests/kernel/vm/run "$(CACHE)" -m "not benchmark" $(TESTS)
+
+# The part of test-kernel that CI runs: the pins, faults, restarts and the package.
+NOT_IN_CORE := controllers first_light inputs night recipes
+test-kernel-core: MACHINES = general-1 general-2
+test-kernel-core: override TESTS += $(NOT_IN_CORE:%=--deselect=tests/kernel/test_%.py)
+
+# Only builds the kernel of test-kernel, so that CI can do that while other tests run.
+vm-kernel: vm-packages
+	$(AS_ROOT) tests/kernel/vm/cached-kernel "$(CACHE)"
 
 # Debian 12's Linux 6.1, and the newest in Debian. test-kernel has 6.12.
 OTHER_KERNELS ?= bookworm experimental
-test-drivers: checked-deb
-	@.ci/install-packages $(VM_PACKAGES)
+test-drivers: checked-deb vm-packages
 	set -e; for suite in $(OTHER_KERNELS); do \
 		$(AS_ROOT) env LINUX=$$suite MACHINES="backlights general-1 general-2" \
 			tests/kernel/vm/run "$(CACHE)" -k "test_controllers or backlights" $(TESTS); done
