@@ -1,1 +1,1 @@
-"""The outputs that show a level: a chip's pins, or the kernel's backlight device."""
+"""The outputs that set the brightness: a chip's pins, or a kernel backlight device."""

@@ -1,4 +1,9 @@
-"""What the kernel's backlight device shows, which its file `brightness` alone does not tell."""
+"""Tracks and sets the real state of a kernel backlight device.
+
+The `brightness` file alone does not give that state. The kernel stores a value there even if the
+driver rejects it, `bl_power` or a blanked display can turn the backlight off, and the effect of
+raw value 0 depends on the driver (see backend/backlight_quirks.py).
+"""
 
 from collections.abc import Callable
 from enum import Enum, auto
@@ -6,32 +11,37 @@ from enum import Enum, auto
 from ledbld.backend.backlight_quirks import PowerDownEffect, ZeroEffect
 from ledbld.backend.ports import DeviceError, KernelBacklight
 
-POWER_ON, POWER_OFF = 0, 4
-CANNOT_BE_DARK = {
-    ZeroEffect.DIM: "its driver gives the dimmest light at step 0, and ignores bl_power",
-    ZeroEffect.FULL: "its PWM is inverted, so step 0 is full light, and no enable line or supply "
-    "switches it off",
-    ZeroEffect.UNCHANGED: "its PWM refuses a duty of 0, and no enable line or supply switches it off",
+# Values of `bl_power`.
+_POWER_ON, _POWER_OFF = 0, 4
+_CANNOT_TURN_OFF_REASONS = {
+    ZeroEffect.DIM: "raw value 0 is its minimum brightness, and its driver ignores bl_power",
+    ZeroEffect.FULL: "its PWM is inverted, so raw value 0 is full brightness, and it has no enable "
+    "line or supply",
+    ZeroEffect.UNCHANGED: "its PWM rejects a duty of 0, and it has no enable line or supply",
 }
 
 
 class Power(Enum):
-    """What the file `bl_power` does to the light."""
+    """The effect of `bl_power` on the backlight, and who caused it."""
 
     UP = auto()
-    """Nothing: it is 0, or the driver ignores it."""
+    """`bl_power` is 0, or the driver ignores it."""
     DOWN_BY_LEDBLD = auto()
-    """ledbld has to end this power-down when it wants light."""
-    DOWN_BY_ANOTHER = auto()
+    """ledbld has set `bl_power` or taken it over, and must clear it to turn the backlight on."""
+    DOWN_EXTERNALLY = auto()
+    """Another program has set `bl_power`, or the device came up powered down."""
     BLANKED = auto()
-    """The display is off, and has powered the device down or makes it refuse writes."""
+    """The display is off, and has powered the device down or makes it reject writes."""
 
 
 class BacklightState:
-    """One open device.
+    """The state of one open kernel backlight device, and the writes that change it.
 
-    `step` is the last step that the driver took, and `in_file` what `brightness` should hold. They
-    differ after a refused write. `warn` is told where dark is not possible, or not sure.
+    `raw` is the last raw value that the driver accepted, and `expected_in_sysfs` is the value that
+    `brightness` should hold. They differ after a rejected write. While `needs_write` is set, the
+    next raw value is written even if it equals `raw`.
+
+    `warn` is called if the backlight cannot be turned off, or if it is not certain that it can.
     """
 
     def __init__(
@@ -41,154 +51,165 @@ class BacklightState:
         self._quirks = port.info.quirks
         self._display_is_off = display_is_off
         self._warn = warn
-        self.step = self.in_file = self._last_lit_step = port.read_raw()
-        # Some drivers start with a light that is not the file's.
+        self.raw = self.expected_in_sysfs = self._last_nonzero_raw = port.read_raw()
+        # Some drivers start at a brightness that differs from the value in sysfs.
         self.needs_write = True
-        self._glows = False
+        self._on_while_powered_down = False
+        """Whether `actual_brightness` was nonzero after ledbld's last power-down."""
         self._may_be_blanked = False
-        """Whether a blank may not show in `bl_power`: it was written over, or a write failed."""
+        """Whether `bl_power` may not indicate a blank: it was overwritten, or a write failed."""
         self._bl_power = port.read_power()
-        self._own_bl_power = self._bl_power if port.powered_down_by_ledbld else POWER_ON
-        self.power = self._power_at(self._bl_power)
+        self._own_bl_power = self._bl_power if port.powered_down_by_ledbld else _POWER_ON
+        """The value of `bl_power` that ledbld is responsible for clearing, or 0."""
+        self.power = self._classify_power(self._bl_power)
 
     @property
-    def can_be_dark(self) -> bool:
-        return self._quirks.zero not in CANNOT_BE_DARK and not self._glows
+    def can_turn_off(self) -> bool:
+        return self._quirks.zero not in _CANNOT_TURN_OFF_REASONS and not self._on_while_powered_down
 
     @property
-    def light(self) -> int:
-        """The step whose light the panel has, or 0 if it is dark."""
-        if self.power in (Power.DOWN_BY_ANOTHER, Power.BLANKED):
+    def effective_raw(self) -> int:
+        """The raw value that corresponds to the real light output, or 0 if the backlight is off."""
+        if self.power in (Power.DOWN_EXTERNALLY, Power.BLANKED):
             return 0
         if self.power is Power.DOWN_BY_LEDBLD:
-            return int(self._glows)
-        if not self.is_dark_step(self.step):
-            return self.step
-        lights = {
+            return int(self._on_while_powered_down)
+        if not self.means_off(self.raw):
+            return self.raw
+        raw_by_effect = {
             ZeroEffect.DIM: 1,
             ZeroEffect.FULL: self.port.info.max_raw,
-            ZeroEffect.UNCHANGED: self._last_lit_step,
+            ZeroEffect.UNCHANGED: self._last_nonzero_raw,
         }
-        return lights.get(self._quirks.zero, 0)
+        return raw_by_effect.get(self._quirks.zero, 0)
 
     @property
-    def may_refuse_writes(self) -> bool:
-        """Whether the panel is off. A DSI panel then takes no command."""
-        return self.power is Power.DOWN_BY_ANOTHER or self._display_is_off()
+    def may_reject_writes(self) -> bool:
+        """Whether the panel is blanked or externally powered down; a DSI panel rejects writes."""
+        return self.power is Power.DOWN_EXTERNALLY or self._display_is_off()
 
-    def is_dark_step(self, step: int) -> bool:
-        """Returns whether a program that writes this step means dark."""
-        return step < self._quirks.first_visible
+    def means_off(self, raw: int) -> bool:
+        """Returns whether a program that writes this raw value means to turn the backlight off."""
+        return raw < self._quirks.first_visible
 
     def has_unseen_changes(self) -> bool:
-        """Returns whether a file has changed since it was last taken, or a write has to be made."""
+        """Returns whether the device has changed since it was last polled, or a write is due."""
         return (
             self.port.write_notified
-            or self.port.read_raw() != self.in_file
+            or self.port.read_raw() != self.expected_in_sysfs
             or self.port.read_power() != self._bl_power
-            or self._power_at(self._bl_power) is not self.power
-            or (self.needs_write and not self.may_refuse_writes)
+            or self._classify_power(self._bl_power) is not self.power
+            or (self.needs_write and not self.may_reject_writes)
         )
 
     def read_power(self) -> None:
+        """Reads `bl_power` and updates `power`. An overwritten power-down is no longer ledbld's."""
         self._bl_power = self.port.read_power()
-        if self._own_bl_power not in (POWER_ON, self._bl_power):
-            self._own(POWER_ON)
-        self.power = self._power_at(self._bl_power)
+        if self._own_bl_power not in (_POWER_ON, self._bl_power):
+            self._set_own_bl_power(_POWER_ON)
+        self.power = self._classify_power(self._bl_power)
         self._may_be_blanked = self.power is Power.BLANKED
 
-    def take_step(self, step: int) -> None:
-        """Takes a step that ledbld has not written."""
-        self.step = self.in_file = step
-        self._last_lit_step = step or self._last_lit_step
+    def record_raw(self, raw: int) -> None:
+        """Records that the driver has accepted a raw value."""
+        self.raw = self.expected_in_sysfs = raw
+        self._last_nonzero_raw = raw or self._last_nonzero_raw
 
     def take_over_power_down(self) -> None:
-        """Makes another program's power-down ledbld's own, which the next `show` ends."""
-        if self.power is Power.DOWN_BY_ANOTHER:
-            self._own(self._bl_power)
+        """Makes another program's power-down ledbld's own, so that the next `set_raw` clears it."""
+        if self.power is Power.DOWN_EXTERNALLY:
+            self._set_own_bl_power(self._bl_power)
             self.power = Power.DOWN_BY_LEDBLD
 
-    def take_over_from_a_stop(self) -> None:
-        """Takes a power-down at step 0 for ledbld's own. A stop has removed the note of it."""
+    def take_over_power_down_after_stop(self) -> None:
+        """Takes over a power-down if the device is in the state that `turn_off` leaves.
+
+        Stopping the service deletes the record that the power-down was ledbld's.
+        """
         if (
             self._quirks.zero is ZeroEffect.UNKNOWN
-            and not self.step
-            and self._bl_power == POWER_OFF
+            and not self.raw
+            and self._bl_power == _POWER_OFF
         ):
             self.take_over_power_down()
 
-    def show(self, step: int) -> None:
-        """Writes what is needed for this step, and nothing else."""
-        self._write_step(step)
+    def set_raw(self, raw: int) -> None:
+        """Sets a raw value and clears ledbld's own power-down. Redundant writes are skipped."""
+        self._write_raw(raw)
         if self._own_bl_power:
             self._may_be_blanked = True
-            self._write_power(POWER_ON)
+            self._write_power(_POWER_ON)
 
-    def darken(self, lowest_step: int) -> None:
-        """Gives the least light that the device can."""
+    def turn_off(self, min_raw: int) -> None:
+        """Turns the backlight off, or sets its minimum brightness if it cannot be turned off.
+
+        `min_raw` is the lowest usable raw value, for devices on which 0 is not the minimum.
+        """
         zero, name = self._quirks.zero, repr(self.port.info.name)
         if zero is ZeroEffect.UNKNOWN:
-            self._write_step(0)
+            self._write_raw(0)
             if not self._bl_power:
                 self._power_down(name)
             return
-        self.show(lowest_step if zero in (ZeroEffect.FULL, ZeroEffect.UNCHANGED) else 0)
-        if reason := CANNOT_BE_DARK.get(zero):
-            self._warn(f"{name} cannot be dark: {reason}. ledbld shows its dimmest light instead.")
+        self.set_raw(min_raw if zero in (ZeroEffect.FULL, ZeroEffect.UNCHANGED) else 0)
+        if reason := _CANNOT_TURN_OFF_REASONS.get(zero):
+            self._warn(f"{name} cannot be turned off: {reason}. ledbld sets its minimum instead.")
 
     def _power_down(self, name: str) -> None:
+        """Sets `bl_power`, and checks `actual_brightness` for whether that had any effect."""
         try:
-            self._write_power(POWER_OFF)
+            self._write_power(_POWER_OFF)
         except DeviceError as error:
-            self._warn(f"{name} may only be dim when it should be dark: {error}")
+            self._warn(f"{name} may only be dimmed when it should be off: {error}")
             return
-        self._glows = bool(self.port.read_actual())
+        self._on_while_powered_down = bool(self.port.read_actual())
         self._warn(
-            f"{name} cannot be dark: its driver still reports light at step 0, powered down."
-            if self._glows
-            else f"For dark, ledbld sets {name} to step 0 and powers it down. If the panel still "
-            "glows, its driver cannot make it dark."
+            f"{name} cannot be turned off: its driver reports it on at raw value 0, powered down."
+            if self._on_while_powered_down
+            else f"To turn {name} off, ledbld writes raw value 0 and powers it down. If the panel "
+            "still glows, its driver does not support turning it off."
         )
 
-    def _write_step(self, step: int) -> None:
-        if step == self.step and not self.needs_write:
+    def _write_raw(self, raw: int) -> None:
+        if raw == self.raw and not self.needs_write:
             return
         self.needs_write = True
         try:
-            self.port.write_raw(step)
+            self.port.write_raw(raw)
         except DeviceError:
-            self.in_file, self._may_be_blanked = self.port.read_raw(), True
+            self.expected_in_sysfs, self._may_be_blanked = self.port.read_raw(), True
             self.read_power()
             raise
-        self.take_step(step)
+        self.record_raw(raw)
         self.needs_write = False
 
     def _write_power(self, value: int) -> None:
-        # The note comes first, so that a crash cannot leave a power-down that nobody ends.
-        self._own(value or self._own_bl_power)
+        # Record a power-down before it is written, and forget it only after it has been cleared.
+        # Otherwise a crash could leave a power-down that no daemon would clear.
+        self._set_own_bl_power(value or self._own_bl_power)
         try:
             self.port.write_power(value)
-            self._own(value)
+            self._set_own_bl_power(value)
         finally:
-            # A driver may put its own value back.
+            # The driver may restore its own value.
             self.read_power()
 
-    def _own(self, bl_power: int) -> None:
+    def _set_own_bl_power(self, bl_power: int) -> None:
+        """Records which power-down is ledbld's, also for the next daemon. 0 means none."""
         self._own_bl_power = bl_power
-        self.port.powered_down_by_ledbld = bl_power != POWER_ON
+        self.port.powered_down_by_ledbld = bl_power != _POWER_ON
 
-    def _power_at(self, bl_power: int) -> Power:
+    def _classify_power(self, bl_power: int) -> Power:
+        """Returns the effect and the cause of a value of `bl_power`."""
         if self._may_be_blanked and self._display_is_off():
             return Power.BLANKED
-        if bl_power == POWER_ON:
+        if bl_power == _POWER_ON:
             return Power.UP
         if bl_power == self._own_bl_power:
             return Power.DOWN_BY_LEDBLD
         effect = self._quirks.power_down
-        if effect is PowerDownEffect.READ_BACK and not self.is_dark_step(
-            self.port.read_actual() or 0
-        ):
+        if effect is PowerDownEffect.READ_BACK and not self.means_off(self.port.read_actual() or 0):
             return Power.UP
         if self._display_is_off():
             return Power.BLANKED
-        return Power.UP if effect is PowerDownEffect.IGNORED else Power.DOWN_BY_ANOTHER
+        return Power.UP if effect is PowerDownEffect.IGNORED else Power.DOWN_EXTERNALLY

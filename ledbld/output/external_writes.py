@@ -1,4 +1,17 @@
-"""What other programs write to the kernel's device. docs/kernel-device.md has the same states."""
+"""Interprets other programs' writes to a kernel backlight device, and decides when to undo them.
+
+`ExternalWrites` tracks who owns the raw value in `brightness`. docs/kernel-device.md lists the same
+states as `Ownership`. After each event, the panel calls two methods in turn:
+
+1. `poll` reads `brightness`. Another program's write normally becomes the user's level, and the
+   state becomes PENDING. A write that turns the backlight off gives EXTERNAL_ZERO instead.
+2. `may_write` gets the raw value that the level, the ceilings and the limits now require. If that
+   is what the program wrote, the state becomes ACCEPTED. If not, ledbld overwrites it, which is
+   called a correction, and the state becomes OWN.
+
+A program may undo each correction. To avoid an endless loop of writes, ledbld makes only a few
+corrections immediately. It then backs off, and the state is OVERRIDING while it waits.
+"""
 
 from enum import Enum, auto
 from functools import partial
@@ -10,255 +23,289 @@ from ledbld.output.backlight_state import BacklightState
 from ledbld.output.output import OutputEvents
 from ledbld.policy.raw_levels import RawLevels
 
-# The kernel stores a value, calls the driver, and only then announces the write.
-ANNOUNCEMENT_NS = 500 * MS
-# A write that comes this soon after ledbld has undone another program's may be its answer.
-ANSWER_NS = 10 * SECOND
-FREE_CORRECTIONS = 3
-# systemd starts its restore when udev has found the device. On a slow board that takes long.
-SYSTEMD_RESTORE_NS = 120 * SECOND
+# The kernel stores a value, calls the driver, and only then sends the notification. A change that
+# still has no notification after this time was made by the driver itself.
+_NOTIFICATION_TIMEOUT_NS = 500 * MS
+# A write that comes this soon after a correction may be the other program's response to it.
+_RESPONSE_WINDOW_NS = 10 * SECOND
+# The number of consecutive corrections before the back-off begins.
+IMMEDIATE_CORRECTIONS = 3
+# systemd-backlight restores its value when udev has found the device, which is late on slow boards.
+_SYSTEMD_RESTORE_NS = 120 * SECOND
 
 # A relative command, such as `brightnessctl set 5%+`, writes this soon after its read.
-READ_TO_WRITE_NS = 100 * MS
-# The largest step of a desktop's keys, as a share of the device's range.
-LARGEST_STEP_UP = 0.1
-# A step that has stood for this long was no part of a fade, and a program may have saved it.
-RESTING_NS = 1 * SECOND
-# How long a program may take to restore it: after the ceiling has lifted, and after that program
-# has written more light. After it has written less, there is no limit.
-AFTER_LIFT_NS = 5 * SECOND
-AFTER_MORE_LIGHT_NS = 60 * SECOND
+_READ_TO_WRITE_NS = 100 * MS
+# The largest step of a desktop's brightness keys, as a fraction of the device's range.
+_MAX_STEP_FRACTION = 0.1
+# A raw value that has lasted this long was not part of a fade, and a program may have saved it.
+_MIN_STABLE_NS = 1 * SECOND
+# How long a program may take to restore such a value: after the ceiling has lifted, and after the
+# program has written a higher value. After it has written a lower one, there is no time limit.
+_RESTORE_AFTER_LIFT_NS = 5 * SECOND
+_RESTORE_AFTER_INCREASE_NS = 60 * SECOND
 
 
-# The steps that a ceiling has put on the kernel's device.
-#
-# A program that reads such a step takes it for the user's. What it then writes is near the ceiling,
-# and must not replace the user's level.
-class Saved(NamedTuple):
-    """A step that a program may restore. `level` is the user's level, if a write has changed it."""
+class _SavedValue(NamedTuple):
+    """A capped value that a program may have saved, and may write back until `until_ns`.
+
+    `level` is the user's level to return to in that case, if an external write has changed it
+    since.
+    """
 
     until_ns: float
     level: int | None = None
 
 
-class HeldSteps:
+class _CappedValues:
+    """Remembers the recent capped values: raw values that a ceiling held below the user's level.
+
+    A program that reads a capped value mistakes it for the user's brightness. It may then step up
+    from that value, or save it and restore it later. Either write is near the ceiling, and must not
+    replace the user's level.
+    """
+
     def __init__(self) -> None:
-        self._present: int | None = None
+        self._current: int | None = None
+        """The device's raw value if it is capped, or else None."""
         self._since_ns = 0
         self._just_replaced: dict[int, int] = {}
-        """By step: the time until which a write can still come from a read of it."""
-        self._saved: dict[int, Saved] = {}
+        """For each previous capped value, the time until which a write may still be based on it."""
+        self._saved: dict[int, _SavedValue] = {}
 
-    def on_step(self, step: int, held: bool, now_ns: int) -> None:
-        """Takes the step that the device has now. `held` says that the user's level is higher."""
-        if self._present == (step if held else None):
+    def record(self, raw: int, capped: bool, now_ns: int) -> None:
+        """Records the device's new raw value. `capped` is true if the user's level is higher."""
+        if self._current == (raw if capped else None):
             return
-        if self._present is not None:
-            self._drop_old(now_ns)
-            self._just_replaced[self._present] = now_ns + READ_TO_WRITE_NS
-            if now_ns - self._since_ns >= RESTING_NS:
-                self._saved.setdefault(self._present, Saved(now_ns + AFTER_LIFT_NS))
-        self._present, self._since_ns = step if held else None, now_ns
+        if self._current is not None:
+            self._drop_expired(now_ns)
+            self._just_replaced[self._current] = now_ns + _READ_TO_WRITE_NS
+            if now_ns - self._since_ns >= _MIN_STABLE_NS:
+                self._saved.setdefault(self._current, _SavedValue(now_ns + _RESTORE_AFTER_LIFT_NS))
+        self._current, self._since_ns = raw if capped else None, now_ns
 
-    def is_step_up(self, step: int, max_raw: int, now_ns: int) -> bool:
-        """Returns whether a write is one key's step, or less, above a held step."""
-        self._drop_old(now_ns)
-        read = [*self._just_replaced, *([] if self._present is None else [self._present])]
-        return any(0 <= step - each <= LARGEST_STEP_UP * max_raw + 1 for each in read)
+    def is_step_up(self, raw: int, max_raw: int, now_ns: int) -> bool:
+        """Returns whether `raw` is at most one key step above a current or recent capped value."""
+        self._drop_expired(now_ns)
+        read = [*self._just_replaced, *([] if self._current is None else [self._current])]
+        return any(0 <= raw - each <= _MAX_STEP_FRACTION * max_raw + 1 for each in read)
 
-    def take_restore(self, step: int, now_ns: int) -> Saved | None:
-        """Returns what is known of a step if a program may have saved it, and forgets it."""
-        self._drop_old(now_ns)
-        return self._saved.pop(step, None)
+    def pop_saved(self, raw: int, now_ns: int) -> _SavedValue | None:
+        """Removes and returns the entry for `raw`, if a program may have saved that value."""
+        self._drop_expired(now_ns)
+        return self._saved.pop(raw, None)
 
-    def on_other_write(self, step: int, replaced_level: int | None, now_ns: int) -> None:
-        """Takes a program's own choice of a step. It may have saved the one before."""
-        if self._present is not None:
-            self._saved[self._present] = Saved(inf, self._saved.get(self._present, Saved(0)).level)
-        self._present = None
-        for saved_step, (until_ns, level) in self._saved.items():
-            soon_ns = now_ns + AFTER_MORE_LIGHT_NS if step > saved_step else inf
-            self._saved[saved_step] = Saved(min(until_ns, soon_ns), level or replaced_level)
+    def on_external_write(self, raw: int, replaced_level: int | None, now_ns: int) -> None:
+        """Records that a program has chosen `raw`, and may have saved the capped value before it.
+
+        `replaced_level` is the user's level that the write has replaced, or None if it has not.
+        """
+        if self._current is not None:
+            level = self._saved.get(self._current, _SavedValue(0)).level
+            self._saved[self._current] = _SavedValue(inf, level)
+        self._current = None
+        for saved_raw, (until_ns, level) in self._saved.items():
+            limit_ns = now_ns + _RESTORE_AFTER_INCREASE_NS if raw > saved_raw else inf
+            self._saved[saved_raw] = _SavedValue(min(until_ns, limit_ns), level or replaced_level)
 
     def forget_saved(self) -> None:
         self._saved.clear()
 
-    def _drop_old(self, now_ns: int) -> None:
+    def _drop_expired(self, now_ns: int) -> None:
         self._just_replaced = {
-            step: until_ns for step, until_ns in self._just_replaced.items() if until_ns > now_ns
+            raw: until_ns for raw, until_ns in self._just_replaced.items() if until_ns > now_ns
         }
-        self._saved = {step: each for step, each in self._saved.items() if each.until_ns > now_ns}
+        self._saved = {raw: each for raw, each in self._saved.items() if each.until_ns > now_ns}
 
 
-class Standing(Enum):
-    """Whose step the device has."""
+class Ownership(Enum):
+    """Who owns the raw value that is in `brightness`."""
 
     OWN = auto()
-    """ledbld's."""
-    HEARD = auto()
-    """Another program's, which has yet to be compared with the ceilings and the limits."""
+    """ledbld wrote it."""
+    PENDING = auto()
+    """Another program wrote it, and it has not been checked against the ceilings and limits yet."""
     ACCEPTED = auto()
-    """Another program's, which has become the user's level."""
-    DARKENED = auto()
-    """Another program's dark. It stays until that program or an explicit request ends it."""
+    """Another program wrote it, and the ceilings and limits allow it."""
+    EXTERNAL_ZERO = auto()
+    """Another program turned the backlight off. Only a program or an explicit request undoes it."""
     OVERRIDING = auto()
-    """That of a program which keeps undoing corrections. The next correction has to wait."""
+    """A program that keeps undoing corrections wrote it. The next correction is delayed."""
     REPLACED = auto()
-    """The driver's own, which it has put in place of another program's with no announcement."""
+    """The driver replaced another program's value with its own, without a notification."""
 
 
 class ExternalWrites:
-    """Hears other programs' writes, and says when ledbld may write over them."""
+    """Tracks other programs' writes, and decides when ledbld may overwrite them."""
 
     def __init__(self, clock: Clock, events: OutputEvents) -> None:
-        self.standing = Standing.OWN
+        self.ownership = Ownership.OWN
         self.chosen: tuple[int, int] | None = None
-        """The level and the step of the last write that became the user's level."""
+        """The level and the raw value of the last external write that became the user's level."""
         self._clock = clock
         self._events = events
-        self._held = HeldSteps()
-        self._user_level = self._wanted = self._step_before_dark = 0
+        self._capped = _CappedValues()
+        self._user_level = self._wanted = self._raw_before_zero = 0
         self._systemd_until_ns = 0
-        # These three timers only wake the panel, which then calls `poll` and `may_write`.
-        self._announcement, self._correction, self._answer = (
+        # These timers only call `events.reconcile`, which leads to `poll` and `may_write`.
+        self._notification_timer, self._correction_timer, self._response_timer = (
             Timer(clock, partial(events.reconcile, None)) for _ in range(3)
         )
-        self.awaits_announcement = False
+        self.awaits_notification = False
+        """Whether `brightness` has changed, and the notification for that has not arrived yet."""
         self._delays = Backoff(1 * SECOND, 3600 * SECOND)
         self._corrections_in_a_row = 0
-        self._corrected_ns = -ANSWER_NS
+        self._corrected_ns = -_RESPONSE_WINDOW_NS
 
     @property
     def overridden(self) -> bool:
-        """Whether a program holds the device, or is likely to answer the last correction."""
-        return self.standing is Standing.OVERRIDING or self._answer.pending
+        """Whether a program is overriding ledbld, or is likely to undo the last correction."""
+        return self.ownership is Ownership.OVERRIDING or self._response_timer.pending
 
     def on_new_device(self, device: BacklightState) -> None:
-        self._systemd_until_ns = self._clock.now_ns() + SYSTEMD_RESTORE_NS
-        self.awaits_announcement = False
-        if not (self.standing is Standing.DARKENED and device.is_dark_step(device.step)):
-            self.standing = Standing.OWN
+        """Resets the state for a newly opened device. EXTERNAL_ZERO stays if it is still off."""
+        self._systemd_until_ns = self._clock.now_ns() + _SYSTEMD_RESTORE_NS
+        self.awaits_notification = False
+        if not (self.ownership is Ownership.EXTERNAL_ZERO and device.means_off(device.raw)):
+            self.ownership = Ownership.OWN
 
     def cancel_external_off(self, device: BacklightState) -> None:
-        if self.awaits_announcement:
-            device.take_step(device.port.read_raw())
-        self.awaits_announcement, self.standing = False, Standing.OWN
-        self._held.forget_saved()
+        """Makes ledbld the owner of the raw value, for an explicit request."""
+        if self.awaits_notification:
+            device.record_raw(device.port.read_raw())
+        self.awaits_notification, self.ownership = False, Ownership.OWN
+        self._capped.forget_saved()
 
     def poll(self, device: BacklightState, levels: RawLevels) -> None:
-        """Reads `brightness`, and takes what is new in it."""
-        announced = device.port.write_notified
+        """Reads `brightness`, and updates the ownership if there has been a write.
+
+        A value that changes without a notification is attributed to the driver after a timeout.
+        """
+        notified = device.port.write_notified
         device.port.clear_write_notification()
-        step = device.port.read_raw()
-        if self.standing is not Standing.DARKENED:
-            self._step_before_dark = 0 if self.standing is Standing.REPLACED else device.step
-        waited = self.awaits_announcement and not self._announcement.pending
-        if announced:
-            device.take_step(step)
-            self._hear(device, levels)
-        elif step != device.in_file and waited:
-            device.take_step(step)
-            by_a_program = self.standing in (Standing.ACCEPTED, Standing.DARKENED)
-            self.standing = Standing.REPLACED if by_a_program else Standing.OWN
-        elif step != device.in_file and not self.awaits_announcement:
-            self._announcement.start(ANNOUNCEMENT_NS)
-        self.awaits_announcement = step != device.in_file
+        raw = device.port.read_raw()
+        if self.ownership is not Ownership.EXTERNAL_ZERO:
+            self._raw_before_zero = 0 if self.ownership is Ownership.REPLACED else device.raw
+        timed_out = self.awaits_notification and not self._notification_timer.pending
+        if notified:
+            device.record_raw(raw)
+            self._on_write(device, levels)
+        elif raw != device.expected_in_sysfs and timed_out:
+            device.record_raw(raw)
+            by_a_program = self.ownership in (Ownership.ACCEPTED, Ownership.EXTERNAL_ZERO)
+            self.ownership = Ownership.REPLACED if by_a_program else Ownership.OWN
+        elif raw != device.expected_in_sysfs and not self.awaits_notification:
+            self._notification_timer.start(_NOTIFICATION_TIMEOUT_NS)
+        self.awaits_notification = raw != device.expected_in_sysfs
 
-    def may_write(self, wanted: int, present: int, user_level: int, held: bool) -> bool:
-        """Returns whether ledbld may now put the step `wanted` in place of `present`.
+    def may_write(self, wanted: int, current: int, user_level: int, capped: bool) -> bool:
+        """Returns whether ledbld may now replace the raw value `current` with `wanted`.
 
-        `held` says that a ceiling keeps `wanted` under the step of the user's level.
+        It also updates the ownership, assuming that the caller makes the write if it may. `capped`
+        is true if a ceiling keeps `wanted` below the raw value of `user_level`.
         """
         unchanged, self._wanted, self._user_level = wanted == self._wanted, wanted, user_level
-        match self.standing:
-            case Standing.DARKENED:
+        match self.ownership:
+            case Ownership.EXTERNAL_ZERO:
                 return False
-            case Standing.HEARD | Standing.OVERRIDING if wanted == present:
-                self.standing = Standing.ACCEPTED
-                self._end_fight()
-            case Standing.HEARD if not self._may_correct_at_once():
-                self.standing = Standing.OVERRIDING
+            case Ownership.PENDING | Ownership.OVERRIDING if wanted == current:
+                self.ownership = Ownership.ACCEPTED
+                self._end_override()
+            case Ownership.PENDING if not self._may_correct_now():
+                self.ownership = Ownership.OVERRIDING
                 return False
-            case Standing.OVERRIDING if unchanged and self._correction.pending:
+            case Ownership.OVERRIDING if unchanged and self._correction_timer.pending:
                 return False
-            case Standing.HEARD | Standing.OVERRIDING:
+            case Ownership.PENDING | Ownership.OVERRIDING:
                 self._on_correction()
-            case Standing.REPLACED if unchanged and not held:
+            case Ownership.REPLACED if unchanged and not capped:
                 return False
-            case _ if wanted != present:
-                self.standing = Standing.OWN
-        self._held.on_step(wanted, held, self._clock.now_ns())
+            case _ if wanted != current:
+                self.ownership = Ownership.OWN
+        self._capped.record(wanted, capped, self._clock.now_ns())
         return True
 
     def close(self) -> None:
-        for timer in (self._announcement, self._correction, self._answer):
+        for timer in (self._notification_timer, self._correction_timer, self._response_timer):
             timer.cancel()
 
-    def _hear(self, device: BacklightState, levels: RawLevels) -> None:
-        """Decides what an announced write means."""
-        step, now_ns = device.step, self._clock.now_ns()
-        was_darkened, self.standing = self.standing is Standing.DARKENED, Standing.HEARD
-        dark = device.is_dark_step(step)
-        # A program that has read ledbld's own dark restores that, when a person comes.
-        may_restore = not dark or (was_darkened and self._events.recently_used())
-        if may_restore and (saved := self._held.take_restore(step, now_ns)):
+    def _on_write(self, device: BacklightState, levels: RawLevels) -> None:
+        """Classifies another program's write: a restore, a turn-off, or a request for a level."""
+        raw, now_ns = device.raw, self._clock.now_ns()
+        was_external_zero = self.ownership is Ownership.EXTERNAL_ZERO
+        self.ownership = Ownership.PENDING
+        means_off = device.means_off(raw)
+        # A program that saved the brightness while ledbld had the backlight off has saved a 0. It
+        # writes that back when there is input, and does not mean to turn the backlight off.
+        may_restore = not means_off or (was_external_zero and self._events.recently_used())
+        if may_restore and (saved := self._capped.pop_saved(raw, now_ns)):
             if saved.level:
                 self._events.on_external_level(saved.level)
-        elif dark:
-            self._held.on_other_write(step, None, now_ns)
-            self.standing = Standing.DARKENED
-            self._end_fight()
-        elif not self._leaves_the_level(device, levels, was_darkened):
-            self._request(levels.level_of(step), step)
-        if not dark:
+        elif means_off:
+            self._capped.on_external_write(raw, None, now_ns)
+            self.ownership = Ownership.EXTERNAL_ZERO
+            self._end_override()
+        elif not self._keeps_user_level(device, levels, was_external_zero):
+            self._request_level(levels.level_of(raw), raw)
+        if not means_off:
             self._systemd_until_ns = 0
 
-    def _leaves_the_level(
+    def _keeps_user_level(
         self, device: BacklightState, levels: RawLevels, external_zero: bool
     ) -> bool:
-        """Returns whether a write that gives light is still no request for a new level."""
-        step, now_ns = device.step, self._clock.now_ns()
-        if step == levels.raw_for(self._user_level, self.chosen):
+        """Returns whether a write that leaves the backlight on must not change the user's level.
+
+        `external_zero` is true if the write has replaced another program's 0.
+        """
+        raw, now_ns = device.raw, self._clock.now_ns()
+        if raw == levels.raw_for(self._user_level, self.chosen):
             return True
-        if external_zero and step == self._step_before_dark:
+        # The program is only undoing its own 0.
+        if external_zero and raw == self._raw_before_zero:
             return True
-        if now_ns < self._systemd_until_ns and device.port.systemd_would_restore(step):
+        # ledbld's saved level takes precedence over systemd-backlight's.
+        if now_ns < self._systemd_until_ns and device.port.systemd_would_restore(raw):
             return True
-        under_the_level = levels.level_of(step) < self._user_level
-        if under_the_level and self._held.is_step_up(step, device.port.info.max_raw, now_ns):
-            # The next key press reads this step, if its correction has to wait.
-            self._held.on_step(step, True, now_ns)
+        below_user_level = levels.level_of(raw) < self._user_level
+        if below_user_level and self._capped.is_step_up(raw, device.port.info.max_raw, now_ns):
+            # If the correction is delayed, the next key press will step from this value.
+            self._capped.record(raw, True, now_ns)
             return True
         return False
 
-    def _request(self, level: int, step: int) -> None:
+    def _request_level(self, level: int, raw: int) -> None:
+        """Offers the level of another program's write to the panel, as the user's level."""
         if self._events.on_external_level(level):
-            self._held.on_other_write(step, self._user_level, self._clock.now_ns())
-            self.chosen = level, step
+            self._capped.on_external_write(raw, self._user_level, self._clock.now_ns())
+            self.chosen = level, raw
         else:
-            # It came from a key press that has been counted already, so it is no fight.
-            self.standing = Standing.OWN
+            # The write repeats a key press that ledbld has handled already. Overwriting it must
+            # not count as a correction.
+            self.ownership = Ownership.OWN
 
-    def _may_correct_at_once(self) -> bool:
-        """Returns True for the first few corrections. Each later one waits twice as long."""
-        if self._correction.pending:
+    def _may_correct_now(self) -> bool:
+        """Returns True for the first few consecutive corrections.
+
+        For each later one, it starts the correction timer, with twice the previous delay.
+        """
+        if self._correction_timer.pending:
             return False
-        if self._clock.now_ns() - self._corrected_ns >= ANSWER_NS:
+        if self._clock.now_ns() - self._corrected_ns >= _RESPONSE_WINDOW_NS:
             self._corrections_in_a_row = 0
             self._delays.reset()
-        if self._corrections_in_a_row < FREE_CORRECTIONS:
+        if self._corrections_in_a_row < IMMEDIATE_CORRECTIONS:
             return True
-        self._correction.start(self._delays.next_ns())
+        self._correction_timer.start(self._delays.next_ns())
         return False
 
     def _on_correction(self) -> None:
-        if self.standing is Standing.OVERRIDING:
-            self._answer.start(ANSWER_NS)
-        self._correction.cancel()
-        self.standing = Standing.OWN
+        """Counts a correction. After a delayed one, `overridden` stays true for a while."""
+        if self.ownership is Ownership.OVERRIDING:
+            self._response_timer.start(_RESPONSE_WINDOW_NS)
+        self._correction_timer.cancel()
+        self.ownership = Ownership.OWN
         self._corrections_in_a_row += 1
         self._corrected_ns = self._clock.now_ns()
 
-    def _end_fight(self) -> None:
-        self._correction.cancel()
-        self._answer.cancel()
+    def _end_override(self) -> None:
+        self._correction_timer.cancel()
+        self._response_timer.cancel()

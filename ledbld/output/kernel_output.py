@@ -1,4 +1,4 @@
-"""A panel's light through the kernel's own backlight device, which other programs write too."""
+"""The output for `chip = "kernel"`: a kernel backlight device that other programs may write too."""
 
 from contextlib import suppress
 from functools import partial
@@ -11,23 +11,29 @@ from ledbld.chips.chip import Chip
 from ledbld.config.constants import Role
 from ledbld.config.schema import Brightness
 from ledbld.output.backlight_state import BacklightState, Power
-from ledbld.output.external_writes import ExternalWrites, Standing
+from ledbld.output.external_writes import ExternalWrites, Ownership
 from ledbld.output.output import ExternalOff, Output, OutputEvents, TimedSequence
 from ledbld.output.usable_range import usable_range
 from ledbld.policy.raw_levels import RawLevels, RawRange
 from ledbld.policy.waveform import Waveform
 
-DARKNESS_OF = {Power.DOWN_BY_ANOTHER: ExternalOff.POWER_DOWN, Power.BLANKED: ExternalOff.BLANK}
+_EXTERNAL_OFF_BY_POWER = {
+    Power.DOWN_EXTERNALLY: ExternalOff.POWER_DOWN,
+    Power.BLANKED: ExternalOff.BLANK,
+}
 
 
 class KernelOutput(Output):
-    """Shows levels on the kernel's backlight device.
+    """Sets levels by writing raw values to a kernel backlight device.
 
-    `BacklightState` knows what the device shows, and `ExternalWrites` says when ledbld may change that.
-    After each of its timers, `clock` has to call `poll` and `show`.
+    `BacklightState` tracks the device's state and makes the writes. `ExternalWrites` tracks who
+    owns the current raw value, and decides when ledbld may overwrite it.
+
+    Write notifications and the timers of `ExternalWrites` only call `events.reconcile`. The work is
+    done in `poll` and `set_level`, which the panel then calls.
     """
 
-    # The device's own driver and the display see to that.
+    # The kernel driver and the display turn the backlight off for a suspend.
     MUST_BE_OFF_FOR_SUSPEND = False
 
     def __init__(
@@ -37,25 +43,27 @@ class KernelOutput(Output):
         self._chip = chip
         self._board = board
         self._brightness = chip.config.brightness
-        self._news = Timer(clock, partial(events.reconcile, None))
-        self._claims: PortSet[KernelBacklight] = PortSet(
+        self._write_notification = Timer(clock, partial(events.reconcile, None))
+        """Started with no delay when the kernel notifies ledbld of another program's write."""
+        self._ports: PortSet[KernelBacklight] = PortSet(
             {
                 Role.DEVICE: partial(
                     board.open_kernel_backlight,
                     chip.config.device_name,
-                    partial(self._news.start, 0),
+                    partial(self._write_notification.start, 0),
                 )
             }
         )
         self._device: BacklightState | None = None
-        """None while the device is missing. One that only refuses writes is still followed."""
-        self._others = ExternalWrites(clock, events)
-        self._owes_a_write = False
-        """From a failed write until one has succeeded."""
+        """None while the device is missing. A device that only rejects writes is still polled."""
+        self._external = ExternalWrites(clock, events)
+        self._write_failed = False
+        """Whether a write has raised an error, and none has succeeded since."""
         self._last_level = 0
         self._warn = WarnOnce(name)
+        # A placeholder, until the device is open and its range is known.
         highest = self._brightness.max
-        self._use(RawRange(1, highest, highest, linear=True))
+        self._set_usable_range(RawRange(1, highest, highest, linear=True))
 
     @property
     def in_reset(self) -> bool:
@@ -63,22 +71,23 @@ class KernelOutput(Output):
 
     @property
     def may_stay_on(self) -> bool:
-        can_be_dark = self.connected and self._device and self._device.can_be_dark
-        return not can_be_dark or self._others.standing is Standing.OVERRIDING
+        can_turn_off = self.connected and self._device and self._device.can_turn_off
+        return not can_turn_off or self._external.ownership is Ownership.OVERRIDING
 
     @property
     def external_off(self) -> ExternalOff:
-        by_power = self._device and DARKNESS_OF.get(self._device.power)
-        by_step = self._others.standing is Standing.DARKENED and ExternalOff.ZERO
-        return (by_power or ExternalOff.NONE) | (by_step or ExternalOff.NONE)
+        by_power = self._device and _EXTERNAL_OFF_BY_POWER.get(self._device.power)
+        by_raw = self._external.ownership is Ownership.EXTERNAL_ZERO and ExternalOff.ZERO
+        return (by_power or ExternalOff.NONE) | (by_raw or ExternalOff.NONE)
 
     @property
     def overridden(self) -> bool:
-        return self._others.overridden
+        return self._external.overridden
 
     @property
     def settled(self) -> bool:
-        return super().settled and not (self._device and self._others.awaits_announcement)
+        """Whether no reset is in progress, and no write notification is awaited."""
+        return super().settled and not (self._device and self._external.awaits_notification)
 
     @property
     def duty(self) -> float:
@@ -88,7 +97,9 @@ class KernelOutput(Output):
     def waveform(self) -> Waveform:
         if not (self._device and (table := self._device.port.info.table)):
             return Waveform(0, 0)
-        return Waveform(table.period_ns, table.high_ns(self._device.light) if self.is_on else 0)
+        return Waveform(
+            table.period_ns, table.high_ns(self._device.effective_raw) if self.is_on else 0
+        )
 
     @property
     def levels(self) -> RawLevels:
@@ -100,42 +111,45 @@ class KernelOutput(Output):
 
     def rescale(self, brightness: Brightness) -> None:
         if brightness != self._brightness:
-            self._brightness, self._others.chosen = brightness, None
-            self._use(self._usable)
+            self._brightness, self._external.chosen = brightness, None
+            self._set_usable_range(self._usable)
 
-    def _use(self, usable: RawRange) -> None:
+    def _set_usable_range(self, usable: RawRange) -> None:
         self._usable = usable
         self._levels = RawLevels(usable, self._brightness)
 
     def connect(self, likely_level: int) -> None:
         if self.connected:
             return
-        if errors := self._claims.reopen():
+        if errors := self._ports.reopen():
             self._device = None
             raise errors[0]
-        port = self._claims.ports[Role.DEVICE]
+        port = self._ports.ports[Role.DEVICE]
         if not (self._device and self._device.port is port):
             self._open(port, likely_level)
         self.connected = True
 
     def _open(self, port: KernelBacklight, likely_level: int) -> None:
+        """Starts tracking a device that has just been opened."""
         usable, warnings = usable_range(self._chip, port.info)
-        self._use(usable)
+        self._set_usable_range(usable)
         for warning in warnings:
             self._warn(warning)
         self._device = device = BacklightState(
             port, partial(self._display_is_off, port), self._warn
         )
-        self._others.on_new_device(device)
-        if self._others.standing is not Standing.DARKENED:
-            device.take_over_from_a_stop()
-        # The step may have been chosen for this level before a restart, or before an install.
-        lit = not device.is_dark_step(device.step)
-        if lit and self._levels.level_of(device.step) == likely_level:
-            self._others.chosen = likely_level, device.step
-        self._follow_light()
+        self._external.on_new_device(device)
+        if self._external.ownership is not Ownership.EXTERNAL_ZERO:
+            device.take_over_power_down_after_stop()
+        # Keep a raw value that matches the level. Another program may have chosen it before the
+        # daemon restarted, or before ledbld was installed.
+        means_on = not device.means_off(device.raw)
+        if means_on and self._levels.level_of(device.raw) == likely_level:
+            self._external.chosen = likely_level, device.raw
+        self._update_is_on()
 
     def _display_is_off(self, port: KernelBacklight) -> bool:
+        """Returns whether the display is blanked, by the connector in `[display]` if possible."""
         if display := self._chip.config.display:
             with suppress(DeviceError):
                 return self._board.display_is_blank(display.connector)
@@ -144,9 +158,9 @@ class KernelOutput(Output):
     def check(self) -> None:
         if self._device:
             try:
-                self._claims.check()
+                self._ports.check()
             except DeviceError:
-                self._lose_device()
+                self._on_device_lost()
                 raise
 
     def has_unseen_changes(self) -> bool:
@@ -160,113 +174,115 @@ class KernelOutput(Output):
             return
         try:
             self._device.read_power()
-            self._others.poll(self._device, self._levels)
+            self._external.poll(self._device, self._levels)
         except DeviceError:
-            self._lose_device()
-            # That gives the better message for a device that has gone.
-            self._claims.check()
+            self._on_device_lost()
+            # If the device has disappeared, this raises an error with a clearer message.
+            self._ports.check()
             raise
-        self._follow_light()
+        self._update_is_on()
 
     def cancel_external_off(self) -> None:
         if self._device:
-            self._others.cancel_external_off(self._device)
+            self._external.cancel_external_off(self._device)
             self._device.take_over_power_down()
-            # The driver may have lost the level, as some do at an unblank.
+            # Some drivers lose the brightness when the display is unblanked.
             self._device.needs_write = True
         else:
-            self._others.standing = Standing.OWN
+            self._external.ownership = Ownership.OWN
 
     def restore_external_zero(self) -> None:
-        self._others.standing = Standing.DARKENED
+        self._external.ownership = Ownership.EXTERNAL_ZERO
 
     def read_level(self, likely: int) -> int:
-        # Under another's darkness, the step in the file is what will show when that ends.
+        # While the backlight is externally off, return the level that it will have afterwards.
         if not self._device or ExternalOff.ZERO in self.external_off:
             return likely if self._device else 0
         return self._level_at(
-            self._device.step if self.external_off else self._device.light, likely
+            self._device.raw if self.external_off else self._device.effective_raw, likely
         )
 
     def actual_level(self, level: int) -> int | None:
         if not self._device:
             return None
-        # After a failed write, the level before it is still the best name for the light.
-        self._last_level = self._level_at(self._device.light, level, self._last_level)
+        # After a failed write, the device still has the raw value of the previous level.
+        self._last_level = self._level_at(self._device.effective_raw, level, self._last_level)
         return self._last_level
 
-    def _level_at(self, step: int, *likely: int) -> int:
-        """Returns the first of the likely levels that has this step, or else the step's own."""
+    def _level_at(self, raw: int, *likely: int) -> int:
+        """Returns the first `likely` level that maps to `raw`, or else the level for `raw`."""
         for level in likely:
-            if step == self._step_for(level):
+            if raw == self._raw_for(level):
                 return level
-            if step == self._usable.lowest and not level:
-                # This is the dimmest light of a device that cannot be dark.
+            if raw == self._usable.lowest and not level:
+                # A device that cannot be turned off is at its minimum brightness.
                 return 1
-        return self._levels.level_of(step)
+        return self._levels.level_of(raw)
 
     def same_output(self, level: float, other: float) -> bool:
-        return self._step_for(level) == self._step_for(other)
+        return self._raw_for(level) == self._raw_for(other)
 
-    def _step_for(self, level: float) -> int:
-        return self._levels.raw_for(level, self._others.chosen)
+    def _raw_for(self, level: float) -> int:
+        return self._levels.raw_for(level, self._external.chosen)
 
     def set_level(self, level: float, user_level: float) -> None:
         if not (self.connected and self._device and self.settled):
             return
-        wanted, device = self._step_for(level), self._device
-        held = wanted < self._step_for(user_level)
+        wanted, device = self._raw_for(level), self._device
+        capped = wanted < self._raw_for(user_level)
         if 0 < level < user_level and self._usable.lowest == self._usable.highest:
             self._warn(
-                f"{device.port.info.name!r} has only one lit step, so no ceiling can dim it."
+                f"{device.port.info.name!r} can only be on or off, so no ceiling can dim it."
             )
-        if not self._others.may_write(wanted, device.step, round(user_level), held):
-            # That writes only what has failed before, or ends a power-down of ledbld's own.
-            self._write(partial(device.show, device.step))
+        if not self._external.may_write(wanted, device.raw, round(user_level), capped):
+            # Keep the raw value. This only retries a failed write, or clears ledbld's power-down.
+            self._write(partial(device.set_raw, device.raw))
         elif wanted:
-            self._write(partial(device.show, wanted))
+            self._write(partial(device.set_raw, wanted))
         else:
-            self._write(partial(device.darken, self._usable.lowest))
+            self._write(partial(device.turn_off, self._usable.lowest))
 
     def restart(self) -> bool:
         self.poll()
-        if not (self.connected and self._device and self._device.can_be_dark) or self.external_off:
+        if not (self.connected and self._device and self._device.can_turn_off) or self.external_off:
             return False
-        self._run(self._switch_off_for_a_moment(self._device))
+        self._run(self._reset_sequence(self._device))
         return True
 
     def close(self) -> None:
-        for timer in (self._timer, self._news):
+        for timer in (self._timer, self._write_notification):
             timer.cancel()
-        self._others.close()
-        self._claims.close()
+        self._external.close()
+        self._ports.close()
         self.connected, self._device = False, None
 
-    def _switch_off_for_a_moment(self, device: BacklightState) -> TimedSequence:
-        """The next `show` switches it on again."""
-        self._others.standing = Standing.OWN
-        self._write(partial(device.darken, self._usable.lowest))
+    def _reset_sequence(self, device: BacklightState) -> TimedSequence:
+        """Turns the backlight off for the reset time. The next `set_level` turns it on again."""
+        self._external.ownership = Ownership.OWN
+        self._write(partial(device.turn_off, self._usable.lowest))
         yield self._clock.now_ns() + self._chip.reset_ns
 
     def _write(self, write: Action) -> None:
+        """Calls `write`, disconnects if its failure is a fault, and updates `is_on`."""
         try:
             write()
-            self._owes_a_write = False
+            self._write_failed = False
         except DeviceError:
-            # A panel that is off is no fault. The write is made again when it is on.
-            if self._owes_a_write or not (self._device and self._device.may_refuse_writes):
-                self._owes_a_write = True
+            # A write that is rejected while the panel is off is not a fault, unless an earlier
+            # failure is outstanding. It is retried when the panel is on again.
+            if self._write_failed or not (self._device and self._device.may_reject_writes):
+                self._write_failed = True
                 self._disconnect()
                 raise
         finally:
-            self._follow_light()
+            self._update_is_on()
 
-    def _follow_light(self) -> None:
-        self.is_on = bool(self._device and self._device.light)
+    def _update_is_on(self) -> None:
+        self.is_on = bool(self._device and self._device.effective_raw)
         if not self.is_on:
             self._events.on_off()
 
-    def _lose_device(self) -> None:
+    def _on_device_lost(self) -> None:
         self._device = None
         self._disconnect()
 

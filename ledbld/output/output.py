@@ -1,4 +1,8 @@
-"""What a panel needs from whatever makes its light."""
+"""The interface between a panel and the hardware that sets its brightness.
+
+`PinOutput` drives an LED driver chip's pins, and `KernelOutput` writes to a kernel backlight
+device.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -12,16 +16,24 @@ from ledbld.policy.levels import Levels
 from ledbld.policy.waveform import Waveform
 
 TimedSequence = Iterator[float]
-"""Yields the time that must have come before its next step."""
+"""A generator that yields, in clock nanoseconds, the earliest time at which it may be resumed."""
 
 
 class OutputEvents(NamedTuple):
-    """What an output tells the panel.
+    """Callbacks from an output to its panel.
 
-    `reset` is called whenever the light has been switched off. `lit` alone does not show each
-    reset: on a busy host, every wait of a sequence can be over as it begins.
-    `request` is called with the level that another program has set, and returns whether the panel
-    has taken it. `in_use` returns whether there has just been input under another program's 0.
+    `reconcile(action)` is called by each of the output's timers. The panel runs `action`, if there
+    is one, and then updates the output with `poll` and `set_level`.
+
+    `on_off` is called whenever the backlight has been turned off. Reading `is_on` would miss some
+    resets: on a busy host, every delay of a sequence can have elapsed already, so that the whole
+    sequence runs in one call.
+
+    `on_external_level` is called with the level that another program has set. It returns whether
+    the panel has adopted that level.
+
+    `recently_used` returns whether there has just been input while another program's 0 was in
+    force.
     """
 
     reconcile: Callable[[Action | None], None]
@@ -31,19 +43,22 @@ class OutputEvents(NamedTuple):
 
 
 class ExternalOff(Flag):
-    """The ways in which something other than ledbld keeps the panel dark."""
+    """The ways in which something other than ledbld can keep the backlight off."""
 
     NONE = 0
     ZERO = auto()
-    """Another program has written a dark step."""
+    """Another program has written 0, or another raw value that means off, to `brightness`."""
     POWER_DOWN = auto()
+    """`bl_power` is not 0, and neither ledbld nor a blanked display is the cause."""
     BLANK = auto()
+    """The display is blanked."""
 
 
 class Output(ABC):
-    """Shows a level. After any exception it is no longer `connected`, until `connect` succeeds.
+    """Sets a backlight to a level, and runs the timed sequences that start and stop it.
 
-    What is not abstract here holds for an output that only ledbld drives.
+    After any exception, `connected` is False until `connect` succeeds. The default implementations
+    suit an output that only ledbld writes to.
     """
 
     MUST_BE_OFF_FOR_SUSPEND: ClassVar[bool] = True
@@ -58,17 +73,17 @@ class Output(ABC):
 
     @property
     def settled(self) -> bool:
-        """Whether no start or stop sequence is under way."""
+        """Whether no start or stop sequence is in progress."""
         return self._sequence is None
 
     @property
     @abstractmethod
     def in_reset(self) -> bool:
-        """Whether the light is known to be switched off."""
+        """Whether the backlight is known to be off."""
 
     @property
     def may_stay_on(self) -> bool:
-        """Whether the light may stay on when ledbld asks for dark."""
+        """Whether the backlight may stay on when ledbld sets level 0."""
         return not (self.connected or self.in_reset)
 
     @property
@@ -77,18 +92,18 @@ class Output(ABC):
 
     @property
     def overridden(self) -> bool:
-        """Whether another program holds the light above a ceiling, or outside a limit."""
+        """Whether another program keeps the brightness above a ceiling, or outside a limit."""
         return False
 
     @property
     @abstractmethod
     def duty(self) -> float:
-        """The share of the time for which the chip's dimming pin is high."""
+        """The fraction of the time for which the chip's dimming pin is high."""
 
     @property
     @abstractmethod
     def waveform(self) -> Waveform:
-        """The PWM's period and duty. Both are 0 where there is none, or it is not known."""
+        """The PWM's period and duty. Both are 0 if there is no PWM, or if they are not known."""
 
     @property
     @abstractmethod
@@ -96,68 +111,79 @@ class Output(ABC):
 
     @property
     def min_tick_ns(self) -> int:
-        """The shortest time between two steps of a fade that the output can afford."""
+        """The minimum interval between two writes of a fade."""
         return 0
 
     @abstractmethod
     def rescale(self, brightness: Brightness) -> None:
-        """Takes a new curve, floor or ceiling. The next `show` applies it."""
+        """Stores a new curve, floor or ceiling. The next `set_level` applies it."""
 
     @abstractmethod
     def connect(self, likely_level: int) -> None:
-        """Opens the devices. A light that is on stays as it is."""
+        """Opens the devices, without changing a backlight that is on.
+
+        `likely_level` is the level at which the backlight is expected to be; see `read_level`.
+        """
 
     @abstractmethod
     def check(self) -> None:
-        """Raises DeviceError if a device has gone."""
+        """Raises DeviceError if a device has disappeared."""
 
     @abstractmethod
     def read_level(self, likely: int) -> int:
-        """Returns the level that the hardware shows, or `likely` if that one fits."""
+        """Returns the level that the hardware is set to.
+
+        Several levels can map to one hardware setting. If `likely` is one of them, it is returned.
+        """
 
     def actual_level(self, level: int) -> int | None:
-        """Returns the level that is lit after `show(level)`, or None if that is not known."""
+        """Returns the level that results from `set_level(level)`, or None if it is not known."""
         return level if self.connected else None
 
     def same_output(self, level: float, other: float) -> bool:
-        """Returns whether the output is too coarse to show a difference between two levels."""
+        """Returns whether two levels map to the same hardware setting."""
         return level == other
 
     def has_unseen_changes(self) -> bool:
-        """Returns whether `poll` or `show` has work to do. It changes nothing."""
+        """Returns whether `poll` or `set_level` has work to do. It has no side effects."""
         return False
 
     def poll(self) -> None:  # noqa: B027
-        """Finds out what other programs and the driver have done to the light."""
+        """Picks up the changes that other programs and the kernel driver have made."""
 
     def cancel_external_off(self) -> None:  # noqa: B027
-        """Makes the next `show` end another program's darkness, and write in any case."""
+        """Lets the next `set_level` turn on a backlight that another program has turned off.
+
+        That call then writes to the device even if the level has not changed.
+        """
 
     def restore_external_zero(self) -> None:  # noqa: B027
-        """Takes over another program's dark step from an earlier daemon. Call it first."""
+        """Restores `ExternalOff.ZERO` from an earlier daemon's state. Call it before `connect`."""
 
     @abstractmethod
     def set_level(self, level: float, user_level: float) -> None:
-        """Sets the light. 0 is dark. `user_level` is what it would be with no ceiling."""
+        """Sets the brightness. Level 0 is off. `user_level` is the level before any ceiling."""
 
     @abstractmethod
     def restart(self) -> bool:
-        """Switches a lit chip off and on again, to clear a fault. Returns whether it could."""
+        """Turns the chip off and on again, to clear a fault. Returns whether that was possible."""
 
     @abstractmethod
     def close(self) -> None:
-        """Lets go of the devices, and leaves the light as it is."""
+        """Releases the devices, and leaves the backlight as it is."""
 
     @abstractmethod
     def _disconnect(self) -> None:
-        """Ends any sequence after an exception."""
+        """Aborts any sequence and clears `connected`, after an exception."""
 
     def _run(self, sequence: TimedSequence) -> None:
+        """Starts a sequence, in place of any that is in progress."""
         self._timer.cancel()
         self._sequence = sequence
         self._advance()
 
     def _advance(self) -> None:
+        """Runs the sequence until it ends or has to wait. The timer resumes it after a wait."""
         try:
             for due_ns in self._sequence or ():
                 if (wait_ns := due_ns - self._clock.now_ns()) > 0:

@@ -1,4 +1,18 @@
-"""The start and stop sequences, which all the chips share."""
+"""Drives an LED driver chip through its pins, with the start and stop sequences of all chips.
+
+The reset pin is RSTB or EN. The strap pins, such as FAILSEL and LEDEN1, keep a fixed level while
+the chip runs. A stage is skipped if the host does not drive its pin. The start sequence is:
+
+1. Pull the reset pin low, and hold the PWM outputs low.
+2. Turn the supply on. Wait for `timing.supply_on_ms`, and for the rest of the reset time.
+3. Write the DAC. Set the PWM's period with its pin still low, and wait until the PWM controller
+   has latched that.
+4. Start the SYNC clock, and set the strap pins.
+5. Release the reset pin, and wait for `timing.pwm_delay_ms`.
+6. Write the duty cycle, which turns the backlight on.
+
+The stop sequence does stage 1, pulls the strap pins low, waits, and turns the supply off.
+"""
 
 import logging
 from collections.abc import Iterator
@@ -18,12 +32,14 @@ from ledbld.policy.waveform import Waveform
 
 log = logging.getLogger(__name__)
 
-START_TRIES = 3
+_START_TRIES = 3
 
 
 class PinOutput(Output):
-    """Drives the chip's pins. While it is not `connected`, it still puts the chip into reset when
-    the panel should be dark.
+    """Drives the chip's GPIO lines, PWM channels and DAC.
+
+    While it is not `connected`, level 0 still puts the chip into reset if that is possible. It also
+    implements `PwmUser`, for PWM controllers whose channels share one period.
     """
 
     def __init__(
@@ -36,18 +52,21 @@ class PinOutput(Output):
         self._brightness = chip.config.brightness
         self._dimmer = Dimmer(self._pins.mixer, self._brightness)
         self._level: float = 0
-        self._asked: Drive | None = None
-        self._measured: tuple[Waveform | None, float] = None, 1
+        self._requested_drive: Drive | None = None
+        self._duty_cache: tuple[Waveform | None, float] = None, 1
+        """The last waveform for which `duty` was computed, and the result."""
         self._reset_began_ns = self._supply_rose_ns = 0
-        self._parked = False
+        self._stopped = False
+        """Whether the stop sequence has begun since the last start or `connect`."""
         self._pwm_users = board.pwm_users(chip.config.pwm) if chip.config.pwm else []
         self._pwm_users.append(self)
-        self._rejoin = Timer(clock, partial(events.reconcile, self._start_at_new_period))
+        self._resume_timer = Timer(clock, partial(events.reconcile, self._start_at_new_period))
 
     @property
     def period_ns(self) -> int:
+        """The period that is set on the PWM channel, or 0 if there is none or it is paused."""
         pwm = self._pins.pwm
-        return pwm.written.period_ns if pwm and not self._rejoin.pending else 0
+        return pwm.written.period_ns if pwm and not self._resume_timer.pending else 0
 
     @property
     def in_reset(self) -> bool:
@@ -55,11 +74,11 @@ class PinOutput(Output):
 
     @property
     def duty(self) -> float:
-        """The duty after the controller's rounding, which is what the chip's own timers count."""
+        """The duty after the PWM controller's rounding, which is what the chip's timers count."""
         waveform, modulator = self._pins.drive.waveform, self._pins.mixer.modulator
-        if waveform != self._measured[0] and waveform and modulator:
-            self._measured = waveform, modulator.light(waveform).fraction or waveform.fraction
-        return self._measured[1]
+        if waveform != self._duty_cache[0] and waveform and modulator:
+            self._duty_cache = waveform, modulator.light(waveform).fraction or waveform.fraction
+        return self._duty_cache[1]
 
     @property
     def waveform(self) -> Waveform:
@@ -84,65 +103,71 @@ class PinOutput(Output):
                 raise
 
     def connect(self, likely_level: int) -> None:
-        """Takes over a lit chip as it is. Any other goes into reset."""
+        """Takes over a running chip without changing its pins. Any other chip is put into reset."""
         if not self.connected:
-            # Nobody knows how long the pins have been as they are.
+            # It is not known how long the pins have had their levels, so count from now.
             self._reset_began_ns = self._supply_rose_ns = self._clock.now_ns()
             try:
                 self._pins.open()
             except DeviceError:
-                # The lines alone may tell that the chip is not running.
-                if not self._lines_let_it_run():
+                # Even if another port has failed, the GPIO lines may show that the chip is off.
+                if not self._lines_enable_chip():
                     with suppress(DeviceError):
-                        self._take_over_dark()
+                        self._take_over_stopped_chip()
                 raise
             if self._found_running():
                 self._pins.hold()
-                self.is_on, self._asked = True, self._pins.drive
+                self.is_on, self._requested_drive = True, self._pins.drive
                 self._level = self.read_level(likely_level)
             else:
                 self._level = 0
-                self._take_over_dark()
+                self._take_over_stopped_chip()
                 if (pwm := self._pins.pwm) and pwm.controller.HOLDS_PERIOD_WHILE_EXPORTED:
-                    # The driver may refuse a first period once the next panel has its channel.
-                    self._halt()
-            self.connected, self._parked = True, False
+                    # Set a period now. The driver may reject the first period once another panel
+                    # has exported its channel.
+                    self._reset_and_hold_pwms_low()
+            self.connected, self._stopped = True, False
 
     def read_level(self, likely: int) -> int:
         return self.levels.level_of(self._pins.drive, likely) if self.is_on else 0
 
     def set_level(self, level: float, user_level: float) -> None:
-        """Sets the light. 0 is dark. The first call after `connect` completes the take-over."""
+        """Starts or stops the chip, or changes its brightness.
+
+        The first call after `connect` completes the take-over. During a start sequence, a nonzero
+        level is only stored, and the sequence applies it. The chip is restarted if the new waveform
+        cannot be reached while it runs.
+        """
         if not self.connected:
             if not level:
                 with suppress(DeviceError):
                     self._enter_reset()
             return
-        was_level, self._level = self._level, level
+        previous_level, self._level = self._level, level
         if not level:
-            if not self._parked:
+            if not self._stopped:
                 self._run(self._stop())
         elif not self.is_on:
-            if not was_level:
+            if not previous_level:
                 self._run(self._start())
-        elif (drive := self.levels.drive(level)) != self._asked:
+        elif (drive := self.levels.drive(level)) != self._requested_drive:
             try:
-                shown = self._show(drive)
+                applied = self._apply(drive)
             except Exception:
                 self._disconnect()
                 raise
-            if not shown:
+            if not applied:
                 self.restart()
 
     def restart(self) -> bool:
-        """Resets a chip that should be lit, with its supply left on."""
+        """Resets the chip unless the level is 0. Its supply stays on."""
         if self.connected and self._level:
             self._run(self._start())
         return self.connected
 
     def close(self) -> None:
         self._timer.cancel()
-        self._rejoin.cancel()
+        self._resume_timer.cancel()
         self._pins.close()
         self.connected = False
         if self in self._pwm_users:
@@ -150,33 +175,38 @@ class PinOutput(Output):
 
     @contextmanager
     def paused_for_period_change(self) -> Iterator[None]:
+        """Stops the chip and its PWM channel while another panel changes the shared period."""
         assert self._pins.pwm
         self._timer.cancel()
         self._sequence = None
-        self._rejoin.start(0)
+        self._resume_timer.start(0)
         self._enter_reset()
         with self._pins.pwm.released():
             yield
 
     def _start_at_new_period(self) -> None:
+        """Resumes after `paused_for_period_change`."""
         self.check()
         if self.connected:
             self._run(self._start() if self._level else self._stop())
 
-    def _sharers(self) -> list[PwmUser]:
-        """Returns the other panels whose channels hold the period that this one shares."""
+    def _period_sharers(self) -> list[PwmUser]:
+        """Returns the other panels that have set a period which this PWM channel has to share."""
         if not (self._pins.pwm and self._pins.pwm.controller.SHARES_PERIOD):
             return []
         return [user for user in self._pwm_users if user is not self and user.period_ns]
 
-    def _park(self, pwm: PwmChannelOutput, waveform: Waveform) -> None:
-        """Gives the channel its period for a start, along with any that have to share it."""
-        modulator, sharers = self._pins.mixer.modulator, self._sharers()
-        # A panel that is lit keeps its period, for as long as that can give this level too.
-        for lit_ns in (user.period_ns for user in sharers if user.is_on):
-            dark = Waveform(lit_ns, 0).inverted(pwm.inverted)
-            if modulator and modulator.plan_writes(dark, waveform) is not None:
-                pwm.park(lit_ns)
+    def _set_start_period(self, pwm: PwmChannelOutput, waveform: Waveform) -> None:
+        """Sets the period at which the chip will start, with the PWM pin held low.
+
+        If that changes a shared period, the other panels are paused, and then restart.
+        """
+        modulator, sharers = self._pins.mixer.modulator, self._period_sharers()
+        # A panel that is on keeps its period, as long as this waveform can be reached from it.
+        for active_period_ns in (user.period_ns for user in sharers if user.is_on):
+            low = Waveform(active_period_ns, 0).inverted(pwm.inverted)
+            if modulator and modulator.plan_writes(low, waveform) is not None:
+                pwm.park(active_period_ns)
                 return
         with ExitStack() as others:
             if any(user.period_ns != waveform.period_ns for user in sharers):
@@ -184,10 +214,11 @@ class PinOutput(Output):
                     others.enter_context(user.paused_for_period_change())
             pwm.park(waveform.period_ns)
 
-    def _start(self, tries: int = START_TRIES) -> TimedSequence:
+    def _start(self, tries: int = _START_TRIES) -> TimedSequence:
+        """The start sequence; see the module's docstring. It runs `tries` times at most."""
         pins, timing = self._pins, self._chip.config.timing
-        self._parked = False
-        self._halt()
+        self._stopped = False
+        self._reset_and_hold_pwms_low()
         if pins.set(Role.SUPPLY, True):
             self._supply_rose_ns = self._clock.now_ns()
         if pins.level(Role.SUPPLY):
@@ -197,7 +228,7 @@ class PinOutput(Output):
         drive = self.levels.drive(self._level)
         pins.set_current(drive.dac_code)
         if pins.pwm and drive.waveform:
-            self._park(pins.pwm, drive.waveform)
+            self._set_start_period(pins.pwm, drive.waveform)
             yield pins.pwm.latched_ns
         if pins.sync and (sync := self._chip.sync_waveform):
             pins.sync.park(sync.period_ns)
@@ -208,14 +239,16 @@ class PinOutput(Output):
         pins.set(self._chip.RESET_PIN, True)
         yield self._clock.now_ns() + timing.pwm_delay_ms * MS
 
-        self._show(self.levels.drive(self._level))
+        self._apply(self.levels.drive(self._level))
         self.is_on = True
         yield from self._restart_if_pulse_was_late(self._clock.now_ns() - released_ns, tries - 1)
 
     def _restart_if_pulse_was_late(self, low_ns: int, tries: int) -> TimedSequence:
-        """Starts the chip again if its first pulse came late enough to latch it off.
+        """Repeats the start sequence if the first pulse came late enough to latch the chip off.
 
-        The fault watch cannot do this: a board may have none, and its resets are for real faults.
+        `low_ns` is the time from the release of the reset pin to that pulse, and `tries` is the
+        number of attempts that remain. This cannot be left to the watchdog: a board may have no
+        fault detection, and the watchdog's resets are for real faults.
         """
         if low_ns <= self._chip.latches_after_low_ns:
             return
@@ -224,37 +257,41 @@ class PinOutput(Output):
         else:
             log.warning(
                 "%s: the first pulse came %d ms after the reset, so the chip may have latched off. "
-                "If the panel is dark, run `ledblctl reset`.",
+                "If the backlight is off, run `ledblctl reset`.",
                 self._name,
                 low_ns / MS,
             )
 
-    def _show(self, drive: Drive) -> bool:
-        self._asked = drive
+    def _apply(self, drive: Drive) -> bool:
+        """Writes the waveform and the DAC code. Returns False if that needs a chip restart."""
+        self._requested_drive = drive
         return self._pins.apply(drive)
 
     def _stop(self) -> TimedSequence:
+        """The stop sequence; see the module's docstring."""
         pins = self._pins
-        self._parked = True
-        self._halt()
+        self._stopped = True
+        self._reset_and_hold_pwms_low()
         for role in self._chip.STRAP_PINS:
             pins.set(role, False)
         if pins.level(Role.SUPPLY):
-            # Some controllers finish the running period, and no pin may be high with no supply.
+            # Some PWM controllers finish the running period first, and no pin may be high once
+            # the supply is off.
             wait_ns = max(self._chip.config.timing.supply_off_ms * MS, self.waveform.period_ns)
             yield max(self._clock.now_ns() + wait_ns, pins.pwm.latched_ns if pins.pwm else 0)
             pins.set(Role.SUPPLY, False)
 
-    def _halt(self) -> None:
-        # Reset first. Only that arms the soft start again, a PWMPOW held low can trip the
-        # latch, and SYNC must outlast the converter.
+    def _reset_and_hold_pwms_low(self) -> None:
+        # The reset comes first, for three reasons: only a reset re-arms the soft start, holding
+        # PWMPOW low can latch a running chip off, and SYNC must run until the converter stops.
         self._enter_reset()
-        self._pins.hold_pwms_low(next((user.period_ns for user in self._sharers()), None))
+        self._pins.hold_pwms_low(next((user.period_ns for user in self._period_sharers()), None))
 
-    def _take_over_dark(self) -> None:
-        """Drives the lines of a chip that was found dark.
+    def _take_over_stopped_chip(self) -> None:
+        """Starts driving the GPIO lines of a chip that was found off.
 
-        A line that is only pulled up must not stay high on a chip with no supply.
+        If its supply is off, the strap pins are driven low too. A pull-up must not keep a pin of an
+        unpowered chip high.
         """
         self._enter_reset()
         if self._pins.level(Role.SUPPLY) is False:
@@ -267,32 +304,35 @@ class PinOutput(Output):
         self.is_on = False
         self._events.on_off()
 
-    def _lines_let_it_run(self) -> bool:
+    def _lines_enable_chip(self) -> bool:
+        """Returns whether each GPIO line that the host drives has the level of a running chip."""
         levels = {Role.SUPPLY: True, self._chip.RESET_PIN: True, **self._chip.straps}
         return all(self._pins.level(role) in (None, high) for role, high in levels.items())
 
     def _found_running(self) -> bool:
+        """Returns whether the chip is enabled, with a nonzero duty and the correct SYNC clock."""
         pins = self._pins
         return (
-            self._lines_let_it_run()
+            self._lines_enable_chip()
             and pins.drive.duty > 0
             and (not pins.sync or pins.sync.waveform == self._chip.sync_waveform)
         )
 
     def _disconnect(self) -> None:
         self._timer.cancel()
-        # A lit panel is left lit. A chip caught half started must not stay out of reset.
+        # A backlight that is on stays on, but a half-started chip must not stay out of reset.
         if self._sequence or (self.is_on and not self._pins.drive.duty):
             with suppress(DeviceError):
-                self._leave_half_start()
+                self._abort_start()
         self._sequence = None
         self.connected = False
 
-    def _leave_half_start(self) -> None:
+    def _abort_start(self) -> None:
+        """Puts a half-started chip into reset. If that fails, starts its PWM instead."""
         try:
             self._enter_reset()
         except DeviceError:
-            # Then the only legal way out is forward: no chip may run on with its PWM low.
+            # No chip may keep running with its PWM low, so the start has to be completed.
             if not self._pins.drive.duty:
-                self._show(self.levels.drive(self._level or 1))
+                self._apply(self.levels.drive(self._level or 1))
                 self.is_on = True

@@ -1,4 +1,4 @@
-"""A simulated `kernel` panel as `probe` sets it up, and the programs that run beside it."""
+"""A test rig for a simulated `kernel` panel, with helpers that act as other programs and users."""
 
 from tests.support.boards import config_of, merged
 from tests.support.rig import Rig
@@ -8,15 +8,19 @@ NIGHT = {"night": {"line": "HEADLIGHTS"}}
 HOT = {"thermal": {"zone": "soc"}}
 
 
-def sleep_and_wake(device):
-    """A display that is on is disabled for a suspend, and enabled again."""
+def suspend_display(device):
+    """Blanks the display and restores its previous state, as a suspend and a resume do."""
     was_off = device.display_is_off()
     device.set_blank(True)
     device.set_blank(was_off)
 
 
 class KernelRig(Rig):
-    """Its device is at 60% of its steps before ledbld starts."""
+    """A `kernel` panel as `probe` configures it. Its device starts at 60% of its range.
+
+    `driver` names a simulated kernel driver, and `dirs` is a parent for the state and runtime
+    directories. `changes` are merged into the panel's configuration.
+    """
 
     def __init__(self, driver="pi-7-inch", *, start=True, dirs=None, **changes):
         self.table = merged({"chip": "kernel"}, changes)
@@ -31,12 +35,13 @@ class KernelRig(Rig):
         if start:
             self.start()
 
-    def write(self, step, wait_ms=1000):
-        self.device.write_externally(step)
+    def write(self, raw, wait_ms=1000):
+        """Writes a raw value to `brightness` as another program, and advances the clock."""
+        self.device.write_externally(raw)
         self.advance(wait_ms)
 
     def tap(self, key="touch"):
-        """Returns whether applications got it."""
+        """Presses and releases a key, or the touchscreen. Returns whether applications got that."""
         pressed = self.board.send_input(key, "press")
         return self.board.send_input(key, "release") and pressed
 
@@ -47,7 +52,7 @@ class KernelRig(Rig):
         asleep = []
         self.daemon.panels.suspend(lambda: asleep.append(True))
         self.advance_until(lambda: asleep)
-        sleep_and_wake(self.device)
+        suspend_display(self.device)
         self.daemon.panels.resume()
 
     def stop(self):
@@ -63,11 +68,11 @@ class KernelRig(Rig):
 
     @property
     def light(self):
-        """In steps."""
+        """The real light output, on the scale of the raw values."""
         return round(self.device.light * self.device.info.max_raw, 1)
 
-    def ask(self, *names):
-        """What a D-Bus client gets: one value, or several."""
+    def properties(self, *names):
+        """Returns D-Bus properties as a client would read them: one value, or a tuple."""
         panel = self.panel
         panel.poll()
         values = {

@@ -1,4 +1,4 @@
-"""Starting and stopping."""
+"""The start and stop sequences of `PinOutput`, and its take-over of a running chip."""
 
 import pytest
 
@@ -8,8 +8,8 @@ from tests.support.boards import BOARDS, apart, bd81a76, bd658x, config_of, merg
 from tests.support.rig import Rig
 
 
-def order(rig):
-    """The changes between low and not low, where a disabled PWM counts as low."""
+def edge_order(rig):
+    """Returns the logged edges in order, as in "rstb+ pwmdrv+". A disabled PWM counts as low."""
     high, changes = {pin for pin, signal in rig.before.items() if signal.high_ns}, []
     for _, pin, signal in rig.log:
         if bool(signal.high_ns) != (pin in high):
@@ -18,12 +18,12 @@ def order(rig):
     return " ".join(changes)
 
 
-def switch(rig, power):
+def set_power_and_record(rig, power):
     rig.log.clear()
     rig.before = dict(rig.chip.pins)
     rig.panel.set_power(power)
     rig.advance(1000)
-    return order(rig)
+    return edge_order(rig)
 
 
 @pytest.mark.parametrize(
@@ -40,16 +40,16 @@ def switch(rig, power):
         ("BD81A76EFV-M", "en- pwm- sync- leden2- supply-", "supply+ sync+ leden2+ en+ pwm+"),
     ],
 )
-def test_order(board, stop, start):
+def test_the_order_of_the_pins_in_the_stop_and_start_sequences(board, stop, start):
     rig = Rig(BOARDS[board])
-    assert switch(rig, False) == stop
+    assert set_power_and_record(rig, False) == stop
     assert (rig.panel.state, rig.panel.limited_by, rig.current_ma) == ("off", "power", 0)
-    assert switch(rig, True) == start
+    assert set_power_and_record(rig, True) == start
     rig.assert_on_at(600)
 
 
 @pytest.mark.parametrize(("strings", "levels"), [(6, "00"), (5, "10"), (4, "01"), (1, "11")])
-def test_leden_follows_the_strings(strings, levels):
+def test_the_leden_pins_match_the_number_of_strings(strings, levels):
     rig = Rig(merged(BOARDS["BD81A76EFV-M"], {"board": {"strings": strings}}))
     assert f"{rig.chip.high('leden1'):d}{rig.chip.high('leden2'):d}" == levels
     rig.assert_on_at(600)
@@ -65,7 +65,7 @@ def test_leden_follows_the_strings(strings, levels):
     ],
 )
 @pytest.mark.parametrize("cause", ["off and on", "fault"])
-def test_the_low_time_is_the_longest_that_anything_asks(changes, low_ms, cause):
+def test_the_reset_lasts_for_the_longest_required_time(changes, low_ms, cause):
     rig = Rig(bd81a76(**changes))
     if cause == "fault":
         rig.chip.inject("over-current", 1)
@@ -78,10 +78,10 @@ def test_the_low_time_is_the_longest_that_anything_asks(changes, low_ms, cause):
     rig.assert_on_at(600)
 
 
-# With no enable line, a PWM that was left running is a lit panel.
+# With no enable line, a PWM that was left running means that the backlight is on.
 @pytest.mark.parametrize("board", sorted(BOARDS.keys() - {"BD6581GU-analog", "generic-bare"}))
 @pytest.mark.parametrize(
-    "left",
+    "initial_state",
     [
         PwmState(),
         PwmState(9_000_000, 9_000_000, enabled=True),
@@ -90,9 +90,9 @@ def test_the_low_time_is_the_longest_that_anything_asks(changes, low_ms, cause):
         PwmState(1_000_000, 0, enabled=True, inversed=True),
     ],
 )
-def test_no_flash_whatever_state_the_pwm_was_left_in(board, left):
+def test_no_flash_whatever_state_the_pwm_was_left_in(board, initial_state):
     rig = Rig(merged(BOARDS[board], {"brightness": {"default_percent": 3}}), start=False)
-    rig.pwm.preset(left)
+    rig.pwm.preset(initial_state)
     currents = []
     rig.chip.listeners.append(lambda: currents.append(rig.current_ma))
     rig.start()
@@ -101,6 +101,7 @@ def test_no_flash_whatever_state_the_pwm_was_left_in(board, left):
 
 
 def start_with_late_first_pulses(count, failsel, fault):
+    """Starts a chip on a host that stalls for 50 ms after the first `count` releases of RSTB."""
     table = bd658x("BD6581GU", "pwmpow", failsel, pins={"fault": fault}, timing={"pwm_delay_ms": 2})
     rig = Rig(table, start=False)
     stalls = [50] * count
@@ -116,7 +117,7 @@ def start_with_late_first_pulses(count, failsel, fault):
     ("failsel", "late", "starts"), [("tied-high", 0, 1), ("tied-high", 2, 3), ("tied-low", 1, 1)]
 )
 @pytest.mark.parametrize("fault", [None, "FAULT"])
-def test_a_late_first_pulse_leaves_no_chip_latched_and_is_no_fault(failsel, fault, late, starts):
+def test_a_late_first_pulse_leaves_no_chip_latched_and_is_not_a_fault(failsel, fault, late, starts):
     rig = start_with_late_first_pulses(late, failsel, fault)
     assert rig.current_ma == pytest.approx(rig.healthy_current_ma(600), rel=1e-3)
     assert (len(rig.edges("rstb", True)), rig.panel.faults.count) == (starts, 0)
@@ -135,7 +136,7 @@ def test_the_supply_outlasts_the_last_pwm_period():
     assert 10 <= rig.edges("supply", False)[0] - rig.edges("pwm", False)[0] <= 11
 
 
-def test_a_panel_that_starts_dark_has_its_pwm_held_low():
+def test_a_panel_that_starts_off_has_its_pwm_held_low():
     rig = Rig(bd81a76(pwm={"inverted": True}), start=False)
     rig.board.pwms["pwm"].preset(PwmState())
     rig.panel.set_power(False)
@@ -143,17 +144,17 @@ def test_a_panel_that_starts_dark_has_its_pwm_held_low():
     assert rig.chip.pins["pwm"] == (1_000_000, 0, True)
 
 
-def test_a_lit_panel_is_adopted_and_fades():
+def test_a_backlight_that_is_on_is_taken_over_and_fades():
     rig = Rig(bd81a76(), start=False)
     rig.board.pwms["pwm"].preset(PwmState(500_000, 500_000, enabled=True))
     rig.chip.preset(en=HIGH)
     rig.advance(1000)
     rig.log.clear()
-    shown = rig.record(lambda: rig.panel.actual_level)
+    levels = rig.record(lambda: rig.panel.actual_level)
     rig.daemon.start()
     rig.advance(1000)
     assert {pin for _, pin, _ in rig.log} == {"pwm"}
-    assert shown[1:4] == [950, 900, 850]
+    assert levels[1:4] == [950, 900, 850]
     rig.assert_on_at(600)
 
 
@@ -179,7 +180,7 @@ def test_stop_waits_for_the_sequence(on_stop):
 
 
 @pytest.mark.parametrize("board", BOARDS)
-def test_suspend(board):
+def test_suspend_turns_the_chip_off_and_resume_restores_the_level(board):
     rig = Rig(BOARDS[board])
     rig.panel.set_level(300, 5000)
     at_sleep = []
@@ -209,13 +210,13 @@ def test_panels_are_independent():
     rig.assert_on_at(600)
 
 
-def test_a_line_that_is_active_low_is_driven_low_for_light():
+def test_an_active_low_enable_line_is_driven_low_for_on():
     rig = Rig(bd81a76(pins={"en": {"line": "EN", "active_low": True}}))
     rig.assert_on_at(600)
     assert rig.board.outputs["en"].read() is False
 
 
-def test_a_restart_takes_a_new_sync_frequency():
+def test_a_restart_applies_a_new_sync_frequency():
     table = BOARDS["BD81A76EFV-M"]
     rig = Rig(table)
     rig.config = config_of(main=merged(table, {"sync": {"frequency_hz": 250_000}}))
@@ -225,7 +226,7 @@ def test_a_restart_takes_a_new_sync_frequency():
     assert rig.chip.pins["sync"].period_ns == 4000
 
 
-def test_the_supply_stays_on_for_the_time_in_the_file():
+def test_the_supply_stays_on_for_the_configured_time():
     rig = Rig(bd81a76(pins={"supply": "VCC"}, timing={"supply_off_ms": 300}))
     rig.panel.set_level(0, 0)
     rig.advance(1000)

@@ -1,4 +1,4 @@
-"""A `kernel` panel beside the programs that write to its device too."""
+"""Other programs' writes to the kernel backlight device of a `kernel` panel."""
 
 import pytest
 
@@ -8,23 +8,23 @@ from tests.support.kernel_panel import HOT, IDLE, NIGHT, KernelRig
 
 @pytest.mark.parametrize("driver", ["pi-7-inch", "dim-at-0", "lm3630a"])
 @pytest.mark.parametrize("after_s", [0, 40])
-def test_an_application_that_darkens_its_screen_gets_every_tap(driver, after_s):
+def test_an_application_that_turns_the_backlight_off_gets_every_tap(driver, after_s):
     rig = KernelRig(driver, **IDLE)
     rig.advance(after_s * 1000)
     rig.write(0)
-    dark = rig.light
+    off_light = rig.light
     for wait_s in (0, 1, 100):
         rig.advance(wait_s * 1000)
         assert rig.tap()
         rig.advance(1000)
-        assert rig.light == dark < 1
+        assert rig.light == off_light < 1
     rig.advance(100_000)
     rig.write(153, wait_ms=25_000)
     assert rig.light == 153
 
 
 @pytest.mark.parametrize("driver", ["pi-7-inch", "dim-at-0", "lm3630a"])
-def test_an_application_that_darkens_an_idle_screen_gets_the_tap_and_chooses_the_light(driver):
+def test_an_application_that_writes_0_while_idle_gets_the_tap_and_sets_the_brightness(driver):
     rig = KernelRig(driver, **IDLE)
     rig.advance(70_000)
     rig.write(0, wait_ms=100_000)
@@ -40,7 +40,7 @@ def test_an_application_that_darkens_an_idle_screen_gets_the_tap_and_chooses_the
 
 
 @pytest.mark.parametrize("idle_s", [40, 70])
-def test_a_write_that_the_kernel_refuses_does_not_keep_an_idle_panel_from_waking(idle_s):
+def test_a_rejected_write_does_not_keep_an_idle_panel_from_waking(idle_s):
     rig = KernelRig(**IDLE)
     rig.advance(idle_s * 1000)
     with pytest.raises(InvalidArgsError):
@@ -53,9 +53,7 @@ def test_a_write_that_the_kernel_refuses_does_not_keep_an_idle_panel_from_waking
 
 @pytest.mark.parametrize("inhibited", [False, True])
 @pytest.mark.parametrize("apart_ms", [1, 1000])
-def test_a_0_that_is_written_again_lights_a_sleeping_panel_only_after_new_input(
-    inhibited, apart_ms
-):
+def test_a_repeated_0_wakes_a_sleeping_panel_only_after_new_input(inhibited, apart_ms):
     rig = KernelRig(**IDLE)
     rig.panel.idle.set_inhibited(inhibited)
     rig.tap()
@@ -63,18 +61,18 @@ def test_a_0_that_is_written_again_lights_a_sleeping_panel_only_after_new_input(
     rig.advance(300)
     for _ in range(3):
         rig.write(0, wait_ms=apart_ms)
-        assert rig.ask("State", "LimitedBy") == ("off", "external")
+        assert rig.properties("State", "LimitedBy") == ("off", "external")
     rig.tap()
     rig.write(0)
     assert rig.light == 153
 
 
-def test_an_applications_dark_is_published_outlasts_a_restart_and_is_not_saved(tmp_path):
+def test_an_external_0_is_published_survives_a_restart_and_is_not_saved(tmp_path):
     rig = KernelRig(dirs=tmp_path, **IDLE)
     rig.write(204)
     rig.write(0)
     for _ in range(2):
-        assert rig.ask("Brightness", "State", "LimitedBy") == (0, "off", "external")
+        assert rig.properties("Brightness", "State", "LimitedBy") == (0, "off", "external")
         rig.restart(crash=True)
         rig.advance(100_000)
         assert rig.light == 0
@@ -85,7 +83,7 @@ def test_an_applications_dark_is_published_outlasts_a_restart_and_is_not_saved(t
     assert KernelRig(dirs=tmp_path, **IDLE).light == 204
 
 
-def test_a_screen_that_its_application_lights_during_a_restart_stays_lit(tmp_path):
+def test_a_backlight_that_an_application_turns_on_during_a_restart_stays_on(tmp_path):
     rig = KernelRig(dirs=tmp_path)
     rig.write(0)
     rig.daemon.close()
@@ -93,7 +91,7 @@ def test_a_screen_that_its_application_lights_during_a_restart_stays_lit(tmp_pat
     rig.new_daemon()
     rig.start()
     assert rig.light == 153
-    assert rig.ask("State") == "on"
+    assert rig.properties("State") == "on"
 
 
 REQUESTS = {
@@ -103,19 +101,21 @@ REQUESTS = {
     "the Up key": lambda rig: rig.tap("up"),
     "the toggle key": lambda rig: rig.tap("toggle"),
 }
-DARKENERS = {
-    "step 0": lambda rig: rig.write(0),
+EXTERNAL_OFFS = {
+    "raw value 0": lambda rig: rig.write(0),
     "bl_power 1": lambda rig: rig.device.set_power_externally(1),
     "bl_power 4": lambda rig: rig.device.set_power_externally(4),
 }
 
 
 @pytest.mark.parametrize("request_", REQUESTS)
-@pytest.mark.parametrize("darkener", DARKENERS)
-def test_only_a_request_for_light_ends_another_programs_darkness(darkener, request_):
+@pytest.mark.parametrize("external_off", EXTERNAL_OFFS)
+def test_only_an_explicit_request_turns_on_a_backlight_that_is_externally_off(
+    external_off, request_
+):
     rig = KernelRig(keys={}, ambient={"device": "als", "auto": False}, **IDLE, **NIGHT)
-    DARKENERS[darkener](rig)
-    assert rig.ask("State", "ActualBrightness", "LimitedBy") == ("off", 0, "external")
+    EXTERNAL_OFFS[external_off](rig)
+    assert rig.properties("State", "ActualBrightness", "LimitedBy") == ("off", 0, "external")
     rig.tap("down")
     rig.panel.idle.report_activity()
     rig.panel.reset()
@@ -126,34 +126,34 @@ def test_only_a_request_for_light_ends_another_programs_darkness(darkener, reque
     REQUESTS[request_](rig)
     rig.advance(1000)
     assert rig.light == 153
-    assert rig.ask("State", "LimitedBy") == ("on", "")
+    assert rig.properties("State", "LimitedBy") == ("on", "")
 
 
-def test_a_device_that_comes_up_powered_down_is_lit_by_on():
+def test_on_turns_on_a_device_that_came_up_powered_down():
     rig = KernelRig("pwm-backlight", start=False)
     rig.device.set_power_externally(4)
     rig.start()
-    assert rig.ask("State", "LimitedBy") == ("off", "external")
+    assert rig.properties("State", "LimitedBy") == ("off", "external")
     rig.panel.set_power(True)
     assert rig.light > 0
 
 
 @pytest.mark.parametrize("driver", ["pi-7-inch", "lp855x", "i915-6.1", "dsi"])
-def test_a_display_that_is_really_blanked_stays_dark_and_keeps_its_input(driver):
+def test_a_blanked_display_stays_off_and_its_input_is_not_grabbed(driver):
     rig = KernelRig(driver, **IDLE)
-    lit = rig.light
+    on_light = rig.light
     rig.blank(True)
     rig.advance(100_000)
     assert rig.tap()
     rig.panel.set_power(True)
     rig.advance(1000)
     assert rig.light == 0
-    assert rig.ask("State", "LimitedBy", "Faults") == ("off", "display", [])
+    assert rig.properties("State", "LimitedBy", "Faults") == ("off", "display", [])
     rig.blank(False)
-    assert rig.light == lit
+    assert rig.light == on_light
 
 
-def test_a_ceiling_that_comes_under_a_power_down_is_in_force_at_its_end():
+def test_a_ceiling_that_is_set_during_a_power_down_applies_afterwards():
     rig = KernelRig(**HOT)
     rig.device.set_power_externally(1)
     rig.board.temperature_c = 95
@@ -169,27 +169,27 @@ def test_a_restore_by_systemd_after_a_late_device_is_not_the_users_level():
     rig.plug("device", True)
     rig.advance(5000)
     rig.write(30)
-    assert rig.ask("Brightness") == 600
+    assert rig.properties("Brightness") == 600
     assert rig.light == 153
     rig.write(30)
     assert rig.light == 30
 
 
-def test_a_program_that_holds_the_device_above_a_ceiling_is_one_fault():
+def test_a_program_that_keeps_overriding_a_ceiling_counts_as_one_fault():
     rig = KernelRig(**HOT)
     rig.board.temperature_c = 95
     rig.advance(5000)
     for _ in range(2 * 3600 // 5):
         rig.write(255, wait_ms=4000)
-        assert rig.ask("ActualBrightness") == (1000 if rig.light == 255 else 300)
+        assert rig.properties("ActualBrightness") == (1000 if rig.light == 255 else 300)
         rig.advance(1000)
-    assert rig.ask("ActualBrightness", "Faults", "State") == (1000, ["overridden"], "on")
+    assert rig.properties("ActualBrightness", "Faults", "State") == (1000, ["overridden"], "on")
     assert rig.panel.faults.count == 1
     rig.advance(3_620_000)
-    assert rig.ask("ActualBrightness", "Faults") == (300, [])
+    assert rig.properties("ActualBrightness", "Faults") == (300, [])
 
 
-def test_a_screen_that_a_program_keeps_lit_against_idling_takes_touches():
+def test_touches_reach_applications_while_a_program_overrides_idling():
     rig = KernelRig(idle={"off_s": 60})
     rig.advance(61_000)
     for _ in range(5):
@@ -198,7 +198,7 @@ def test_a_screen_that_a_program_keeps_lit_against_idling_takes_touches():
     assert rig.tap()
 
 
-def test_off_does_not_wait_for_a_correction_that_has_been_put_off():
+def test_off_does_not_wait_for_a_delayed_correction():
     rig = KernelRig(**HOT)
     rig.board.temperature_c = 95
     for _ in range(200):
@@ -208,63 +208,63 @@ def test_off_does_not_wait_for_a_correction_that_has_been_put_off():
     assert rig.light == 0
 
 
-def held_at(ceiling):
-    """Level 800, under a ceiling."""
+def capped_by(ceiling):
+    """Returns a rig at level 800 under a ceiling: "dimmed" or "off" by idling, or "night"."""
     rig = KernelRig(**IDLE if ceiling != "night" else NIGHT)
     rig.panel.set_level(800)
     rig.board.night_line.set_active(True)
-    rig.advance(70_000 if ceiling == "dark" else 40_000)
-    assert rig.ask("LimitedBy") in ("idle", "night")
+    rig.advance(70_000 if ceiling == "off" else 40_000)
+    assert rig.properties("LimitedBy") in ("idle", "night")
     return rig
 
 
-@pytest.mark.parametrize("ceiling", ["dimmed", "dark", "night"])
+@pytest.mark.parametrize("ceiling", ["dimmed", "off", "night"])
 @pytest.mark.parametrize("presses", [1, 8])
-def test_a_step_up_from_what_a_ceiling_shows_does_not_lower_the_level(ceiling, presses):
-    rig = held_at(ceiling)
+def test_a_step_up_from_a_capped_value_does_not_lower_the_level(ceiling, presses):
+    rig = capped_by(ceiling)
     for _ in range(presses):
         rig.write(rig.device.raw + 13, wait_ms=50)
-    assert rig.ask("Brightness") >= 800
+    assert rig.properties("Brightness") >= 800
 
 
 @pytest.mark.parametrize("after_ms", [0, 30, 60, 120])
 def test_a_step_up_by_the_key_that_wakes_the_panel_does_not_lower_the_level(after_ms):
-    rig = held_at("dimmed")
+    rig = capped_by("dimmed")
     rig.tap("up")
     rig.advance(after_ms)
     read = rig.device.raw
     rig.advance(40)
     rig.write(read + 13)
-    assert rig.ask("Brightness") >= 800
+    assert rig.properties("Brightness") >= 800
     assert rig.light >= 204
 
 
-@pytest.mark.parametrize("ceiling", ["dimmed", "dark", "night"])
+@pytest.mark.parametrize("ceiling", ["dimmed", "off", "night"])
 @pytest.mark.parametrize("meanwhile", [None, 0, 5, 255])
-def test_an_application_that_restores_what_a_ceiling_showed_keeps_the_level(ceiling, meanwhile):
-    rig = held_at(ceiling)
+def test_an_application_that_restores_a_capped_value_keeps_the_level(ceiling, meanwhile):
+    rig = capped_by(ceiling)
     saved = rig.device.raw
-    if ceiling == "dark" and meanwhile != 0:
-        # A 0 is then the application's own wish for dark.
+    if ceiling == "off" and meanwhile != 0:
+        # Writing the saved 0 would count as a request to turn the backlight off.
         saved = 204
     if meanwhile is not None:
         rig.write(meanwhile, wait_ms=20_000)
     rig.tap()
     rig.advance(300)
     rig.write(saved)
-    assert rig.ask("Brightness") == pytest.approx(800, abs=2)
+    assert rig.properties("Brightness") == pytest.approx(800, abs=2)
     assert rig.light == (52 if ceiling == "night" else 204)
 
 
-@pytest.mark.parametrize("ceiling", ["dimmed", "dark", "night"])
+@pytest.mark.parametrize("ceiling", ["dimmed", "off", "night"])
 def test_an_absolute_write_under_a_ceiling_becomes_the_level(ceiling):
-    rig = held_at(ceiling)
+    rig = capped_by(ceiling)
     rig.write(128)
-    assert rig.ask("Brightness") == pytest.approx(500, abs=2)
+    assert rig.properties("Brightness") == pytest.approx(500, abs=2)
 
 
-def test_the_dimmed_step_is_an_ordinary_request_some_time_after_the_wake():
-    rig = held_at("dimmed")
+def test_the_dimmed_raw_value_is_an_ordinary_request_some_time_after_waking():
+    rig = capped_by("dimmed")
     dimmed = rig.device.raw
     rig.tap()
     rig.advance(10_000)
@@ -272,19 +272,19 @@ def test_the_dimmed_step_is_an_ordinary_request_some_time_after_the_wake():
     assert rig.light == dimmed
 
 
-def test_a_write_at_an_adjustable_night_is_not_written_again():
+def test_a_write_in_adjustable_night_mode_is_not_overwritten():
     rig = KernelRig(night={"line": "HEADLIGHTS", "adjustable": True})
     rig.board.night_line.set_active(True)
     rig.advance(5000)
     before = rig.device.writes
-    for step in (40, 60, 30, 45, 20):
-        rig.write(step)
-        assert rig.light == step
+    for raw in (40, 60, 30, 45, 20):
+        rig.write(raw)
+        assert rig.light == raw
     assert rig.device.writes == before
 
 
 @pytest.mark.parametrize("key", ["up", "down", "toggle"])
-def test_a_key_press_that_two_devices_report_is_one(key):
+def test_a_key_press_that_two_devices_report_counts_once(key):
     one, two = KernelRig(keys={}), KernelRig(start=False, keys={})
     second = two.backend._input_device("Video Bus")
     two.start()
@@ -317,10 +317,10 @@ def test_a_key_press_that_the_firmware_also_acts_on_is_one_step(firmware_after_m
     assert rig.panel.faults.count == 0
 
 
-def test_on_ends_a_power_down_whose_value_has_changed_since_the_last_look():
+def test_on_clears_a_power_down_whose_value_has_changed_since_the_last_poll():
     rig = KernelRig()
     rig.device.set_power_externally(4)
-    assert rig.ask("State") == "off"
+    assert rig.properties("State") == "off"
     rig.device.set_power_externally(1)
     rig.panel.set_power(True)
     assert rig.light == 153
@@ -331,39 +331,39 @@ def ms_until_corrected(rig):
     return rig.advance_until(lambda: rig.light < 255)
 
 
-def test_three_corrections_come_at_once_and_a_pause_of_the_program_gives_three_more():
+def test_three_corrections_are_immediate_and_a_pause_resets_the_count():
     rig = KernelRig(**HOT)
     rig.board.temperature_c = 95
     for _ in range(2):
         rig.advance(11_000)
-        assert rig.ask("Faults") == []
+        assert rig.properties("Faults") == []
         assert [ms_until_corrected(rig) for _ in range(6)] == [0, 0, 0, 1000, 2000, 4000]
-        assert rig.ask("Faults") == ["overridden"]
+        assert rig.properties("Faults") == ["overridden"]
 
 
-@pytest.mark.parametrize("step", [0, 50])
-def test_overridden_ends_when_the_program_writes_a_step_that_is_allowed(step):
+@pytest.mark.parametrize("raw", [0, 50])
+def test_overridden_ends_when_the_program_writes_an_allowed_raw_value(raw):
     rig = KernelRig(**HOT)
     rig.board.temperature_c = 95
     rig.advance(5000)
     for _ in range(5):
         ms_until_corrected(rig)
     rig.write(255, wait_ms=10)
-    rig.write(step, wait_ms=10)
-    assert rig.ask("Faults") == []
+    rig.write(raw, wait_ms=10)
+    assert rig.properties("Faults") == []
 
 
-def test_the_step_from_before_a_programs_own_0_keeps_the_level_under_a_ceiling():
+def test_restoring_the_raw_value_from_before_an_external_0_keeps_the_level_under_a_ceiling():
     rig = KernelRig(**HOT)
     rig.board.temperature_c = 95
     rig.advance(5000)
-    held = rig.device.raw
+    capped = rig.device.raw
     rig.write(0, wait_ms=100_000)
-    rig.write(held)
-    assert rig.ask("Brightness") == 600
+    rig.write(capped)
+    assert rig.properties("Brightness") == 600
 
 
-def test_a_level_of_0_and_a_step_of_0_do_not_end_a_power_down():
+def test_setting_level_0_or_adjusting_by_0_does_not_clear_a_power_down():
     rig = KernelRig()
     rig.device.set_power_externally(4)
     rig.panel.adjust(0)
@@ -374,17 +374,17 @@ def test_a_level_of_0_and_a_step_of_0_do_not_end_a_power_down():
     assert rig.light > 0
 
 
-def test_a_programs_0_reads_as_0_in_each_level():
+def test_an_external_0_reads_as_0_in_every_level_property():
     rig = KernelRig()
     rig.write(0)
     assert {rig.panel.user_level, rig.panel.target_level, rig.panel.adjustable_level} == {0}
 
 
-def test_a_program_that_darkens_and_restores_in_a_fade_leaves_the_fades_end():
+def test_an_external_0_and_restore_during_a_fade_keep_the_fades_target():
     rig = KernelRig()
     rig.panel.set_level(1000, 10_000)
     rig.advance(3000)
     saved = rig.device.raw
     rig.write(0, wait_ms=20_000)
     rig.write(saved)
-    assert rig.ask("Brightness") == 1000
+    assert rig.properties("Brightness") == 1000
