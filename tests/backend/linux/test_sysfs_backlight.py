@@ -165,7 +165,7 @@ def test_a_wildcard_is_rejected_in_the_name_of_a_module_device():
 
 
 @pytest.mark.parametrize(
-    ("actual", "expected"), [(0, "If the panel still glows"), (3, "cannot be dark")]
+    ("actual", "expected"), [(0, "If the panel still glows"), (3, "cannot be turned off")]
 )
 def test_an_unknown_driver_is_powered_down_at_level_0_and_up_at_level_1(
     tmp_path, caplog, actual, expected
@@ -258,7 +258,7 @@ def test_raw_0_is_not_written_if_it_leaves_the_backlight_on(
         running.panel.set_level(0, 0)
         assert running.panel.state == ("off" if can_turn_off else "on")
     assert value_of(files / "brightness") == (0 if can_turn_off else 1)
-    assert ("cannot be dark" in caplog.text) != can_turn_off
+    assert ("cannot be turned off" in caplog.text) != can_turn_off
 
 
 @pytest.mark.parametrize("node", [ASCENDING, DESCENDING])
