@@ -1,8 +1,8 @@
-"""A connection to the bus. Every workaround for dasbus is here.
+"""A D-Bus connection. Every workaround for dasbus is in this module.
 
-Its proxies wait for ever and introspect before each first use. Its server finds a member by
-name alone, logs a traceback for each refusal and leaks each call. So this uses the layer below
-both of them.
+The proxies of dasbus have no timeout, and introspect before each first use. Its server looks up a
+member by name alone, logs a traceback for each error reply, and leaks memory on each call. So this
+module uses the layer below both of them.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from ledbld.base.clock import Action
 from ledbld.base.dbus_api import BUS_DRIVER, BUS_DRIVER_PATH, RequestError
 
 CALL_TIMEOUT_MS = 10_000
-# dasbus has 3 under this name, which takes the name away from its owner.
+# dasbus wrongly defines this flag as 3, which takes the bus name away from its owner.
 DO_NOT_QUEUE = 4
 PRIMARY_OWNER = 1
 
@@ -31,7 +31,7 @@ Dispatch = Callable[[str, str, str, Any], Any]
 
 
 class BusError(Exception):
-    """A failed call. `name` is the remote error's, or empty for a failure on this side."""
+    """A failed call. `name` is the D-Bus error name, or empty for a local failure."""
 
     def __init__(self, message: str, name: str = "") -> None:
         super().__init__(message)
@@ -39,6 +39,8 @@ class BusError(Exception):
 
 
 class Remote(NamedTuple):
+    """An interface of an object in another process."""
+
     service: str
     path: str
     interface: str
@@ -71,9 +73,9 @@ def _unreachable(kind: str, error: Any) -> BusError:
 def connect_later(
     kind: str, guard: Callable[[Action], None], done: Callable[["Connection | BusError"], None]
 ) -> None:
-    """Connects without waiting.
+    """Connects asynchronously to the "system" or "session" bus, and passes the result to `done`.
 
-    Early in a boot, the bus's socket takes a connection long before anything answers on it.
+    Early in a boot, the bus's socket accepts connections long before the bus daemon replies.
     """
 
     def finish(_source: Any, pending: Any) -> None:
@@ -95,15 +97,15 @@ def connect_later(
 
 
 class Connection:
-    """One connection.
+    """A connection to a bus.
 
-    Every callback goes through `guard`, since GLib would only print what it raises.
+    Every callback runs inside `guard`, because GLib would only print an exception that it raises.
     """
 
     def __init__(self, gio: Any, guard: Callable[[Action], None]) -> None:
         self._gio = gio
         self._guard = guard
-        # Gio would raise SIGTERM, which means "turn the panel off".
+        # Gio would raise SIGTERM, which would turn the backlight off.
         self._gio.set_exit_on_close(False)
         self._leaks = _leaks_invocations()
         self._after_reply: list[Action] | None = None
@@ -112,20 +114,20 @@ class Connection:
         self._gio.connect("closed", lambda *_: self._guard(action))
 
     def listen(self, listeners: list[ListenerT], listener: ListenerT) -> None:
-        """Keeps it in the list for as long as the connection lasts."""
+        """Adds `listener` to `listeners`, and removes it when the connection closes."""
         listeners.append(listener)
         self.on_closed(partial(listeners.remove, listener))
 
     def close(self) -> None:
         self._gio.close(None, None)
 
-    def own(self, name: str) -> bool:
-        """Asks for a bus name. Returns False if it is taken."""
+    def request_name(self, name: str) -> bool:
+        """Requests a bus name. Returns False if another connection owns it."""
         driver = Remote(BUS_DRIVER, BUS_DRIVER_PATH, BUS_DRIVER)
         return PRIMARY_OWNER in self.call(driver, "RequestName", "su", name, DO_NOT_QUEUE)
 
     def call(self, remote: Remote, member: str, signature: str = "", *arguments: Any) -> Any:
-        """Returns the reply's values as a tuple."""
+        """Calls a method and waits for it. Returns the reply's values as a tuple."""
         packed = Variant(f"({signature})", arguments)
         try:
             reply = GLibClient.sync_call(
@@ -138,7 +140,7 @@ class Connection:
     def request_fd(
         self, remote: Remote, member: str, arguments: Any, done: Callable[[int | BusError], None]
     ) -> None:
-        """Calls a method that returns a file descriptor, and does not wait for it."""
+        """Asynchronously calls a method that returns a file descriptor."""
         from dasbus.unix import GLibClientUnix
 
         def finish(reply: Callable[[], Any]) -> None:
@@ -160,7 +162,10 @@ class Connection:
         GLibClient.subscribe_signal(self._gio, *remote, signal, deliver)
 
     def watch_name(self, name: str, on_change: Callable[[bool], None]) -> Action:
-        """Tells whether `name` is on the bus, soon and at each change. Returns what ends that."""
+        """Reports whether `name` is on the bus, once soon after the call and then on each change.
+
+        Returns a function that ends the watch.
+        """
         watch = Gio.bus_watch_name_on_connection(
             self._gio,
             name,
@@ -171,14 +176,14 @@ class Connection:
         return partial(Gio.bus_unwatch_name, watch)
 
     def export(self, path: str, xml: str, dispatch: Dispatch) -> None:
-        """Serves an object.
+        """Exports an object at `path`.
 
-        Gio checks each call against `xml`, and routes those of Properties here as well.
+        Gio checks each call against `xml`. Calls to the Properties interface also go to `dispatch`.
         """
 
         def handle(invocation: Any, interface: str, member: str, arguments: Any) -> None:
-            # The caller need not wait while its own change is announced.
-            postponed = self._after_reply = []
+            # Signals are sent after the reply, so that the caller does not wait for them.
+            deferred = self._after_reply = []
             try:
                 reply = dispatch(invocation.get_sender(), interface, member, arguments)
             except RequestError as error:
@@ -192,7 +197,7 @@ class Connection:
                 if self._leaks:
                     invocation._unref()
                 self._after_reply = None
-                for action in postponed:
+                for action in deferred:
                     action()
 
         GLibServer.register_object(
@@ -200,14 +205,14 @@ class Connection:
         )
 
     def after_reply(self, action: Action) -> None:
-        """Runs `action` at once, unless a call is being answered."""
+        """Runs `action` after the reply to the call in progress, or at once if there is none."""
         if self._after_reply is None:
             action()
         else:
             self._after_reply.append(action)
 
     def emit(self, path: str, interface: str, signal: str, arguments: Any) -> None:
-        # Only a closed connection refuses, and `on_closed` tells of that.
+        # This only fails on a closed connection, which `on_closed` reports.
         with suppress(GLib.Error):
             GLibServer.emit_signal(self._gio, path, interface, signal, arguments)
 

@@ -1,4 +1,4 @@
-"""One interface of one object: its XML gives the types, and a subclass gives the behaviour."""
+"""The base class of the D-Bus interfaces. An XML file defines the types of each one's members."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -14,10 +14,12 @@ from ledbld.bus.connection import Connection, Variant
 from ledbld.panel.controller import Cause
 from ledbld.panel.panel import Panel
 
-FADE_ANNOUNCEMENT_NS = 250 * MS
+FADE_SIGNAL_INTERVAL_NS = 250 * MS
 
 
 class Definition(NamedTuple):
+    """An interface's introspection XML, and its members by name."""
+
     xml: str
     members: Mapping[str, Any]
 
@@ -32,7 +34,11 @@ def _definition(interface: str) -> Definition:
 
 
 class Interface(ABC):
-    """One D-Bus interface of a panel. `methods` take the caller's bus name first."""
+    """One D-Bus interface of a panel.
+
+    A subclass fills `methods` and `setters` with a handler for each method and writable property. A
+    method's handler takes the caller's bus name as its first argument.
+    """
 
     NAME: ClassVar[str]
     methods: Mapping[str, Callable[..., Any]]
@@ -43,14 +49,14 @@ class Interface(ABC):
         self.panel = panel
         self._connection = connection
         xml, self._members = _definition(self.NAME)
-        self._announced = self.values()
+        self._signalled = self.values()
         self._clock = clock
-        self._quiet_until_ns = 0
+        self._next_signal_ns = 0
         connection.export(self.path, xml, self._dispatch)
 
     @abstractmethod
     def values(self) -> dict[str, Any]:
-        """Returns every property."""
+        """Returns the value of every property, by name."""
 
     def as_variants(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Returns each property's value with its type from the XML."""
@@ -62,14 +68,14 @@ class Interface(ABC):
             partial(self._connection.emit, self.path, self.NAME, signal, packed)
         )
 
-    def changed(self, *, during_fade: bool) -> None:
-        """Announces the changed properties. During a fade, it does so at intervals only."""
+    def signal_changes(self, *, during_fade: bool) -> None:
+        """Emits PropertiesChanged if any property has changed. During a fade it is rate-limited."""
         now_ns = self._clock.now_ns()
-        if during_fade and now_ns < self._quiet_until_ns:
+        if during_fade and now_ns < self._next_signal_ns:
             return
-        self._quiet_until_ns = now_ns + FADE_ANNOUNCEMENT_NS
-        before, self._announced = self._announced, self.values()
-        if changes := {name: now for name, now in self._announced.items() if now != before[name]}:
+        self._next_signal_ns = now_ns + FADE_SIGNAL_INTERVAL_NS
+        before, self._signalled = self._signalled, self.values()
+        if changes := {name: now for name, now in self._signalled.items() if now != before[name]}:
             packed = Variant("(sa{sv}as)", (self.NAME, self.as_variants(changes), []))
             self._connection.emit(self.path, PROPERTIES, "PropertiesChanged", packed)
 

@@ -1,7 +1,7 @@
-"""Sleep, through logind's delay lock.
+"""Handles system suspend, using a delay inhibitor lock from logind.
 
-The kernel stops an exported PWM at suspend and starts it again before any program runs, so each
-chip has to be in reset before the lock is let go.
+The kernel stops an exported PWM at suspend and restarts it before any program runs, so each chip
+must be in reset before the lock is released.
 """
 
 import logging
@@ -20,13 +20,16 @@ LOCK = ("sleep", "ledbld", "The backlight must be in reset before sleep", "delay
 
 
 class SleepWatch:
-    """Follows logind as it comes and goes. Without it, nothing happens."""
+    """Suspends and resumes the panels on logind's PrepareForSleep signal.
+
+    logind may start late or restart. Without it, this class does nothing.
+    """
 
     def __init__(self, connection: Connection, panels: Panels, clock: Clock) -> None:
         self._connection = connection
         self._panels = panels
         self._lock: int | None = None
-        self._asleep = self._warned = self._present = False
+        self._suspended = self._warned = self._present = False
         self._retry = Timer(clock, self._take_lock)
         self._delays = Backoff(1 * SECOND, 60 * SECOND)
         connection.subscribe(LOGIND, "PrepareForSleep", self._on_sleep)
@@ -35,23 +38,23 @@ class SleepWatch:
     def _on_presence(self, present: bool) -> None:
         self._retry.cancel()
         self._present = present
-        self._release()
-        # A logind that has gone will never say that the machine is awake again.
-        self._wake()
+        self._release_lock()
+        # If logind has exited during a suspend, it will never signal the resume.
+        self._resume()
         if present:
             self._take_lock()
 
-    def _on_sleep(self, going: bool) -> None:
-        if going:
-            self._asleep = True
-            self._panels.suspend(self._release)
+    def _on_sleep(self, suspending: bool) -> None:
+        if suspending:
+            self._suspended = True
+            self._panels.suspend(self._release_lock)
         else:
-            self._wake()
+            self._resume()
             self._take_lock()
 
-    def _wake(self) -> None:
-        if self._asleep:
-            self._asleep = False
+    def _resume(self) -> None:
+        if self._suspended:
+            self._suspended = False
             self._panels.resume()
 
     def _take_lock(self) -> None:
@@ -60,31 +63,31 @@ class SleepWatch:
 
     def _on_lock(self, result: int | BusError) -> None:
         if isinstance(result, BusError):
-            self._on_refusal(result)
+            self._on_lock_failed(result)
             return
         self._delays.reset()
-        self._release()
+        self._release_lock()
         self._lock = result
-        if self._asleep:
-            self._panels.suspend(self._release)
+        if self._suspended:
+            self._panels.suspend(self._release_lock)
 
-    def _on_refusal(self, error: BusError) -> None:
+    def _on_lock_failed(self, error: BusError) -> None:
         if error.name.endswith("OperationInProgress"):
-            # Sleep was announced before this daemon could hear it.
+            # PrepareForSleep was sent before this daemon subscribed to it.
             self._on_sleep(True)
             return
         denied = error.name.endswith(("AccessDenied", "InteractiveAuthorizationRequired"))
         if not self._warned:
             self._warned = True
             log.warning(
-                "logind gives no delay lock (%s), so sleep may come before the chip's reset. %s",
+                "No delay lock from logind (%s), so a suspend may precede the chip's reset. %s",
                 error,
-                "Install polkitd." if denied else "It will be asked again.",
+                "Install polkitd." if denied else "The request will be retried.",
             )
         if self._present and not denied:
             self._retry.start(self._delays.next_ns())
 
-    def _release(self) -> None:
+    def _release_lock(self) -> None:
         if self._lock is not None:
             os.close(self._lock)
             self._lock = None

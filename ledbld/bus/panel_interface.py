@@ -1,4 +1,4 @@
-"""org.ledbld1.Panel."""
+"""The D-Bus interface org.ledbld1.Panel."""
 
 import logging
 from collections.abc import Callable
@@ -21,6 +21,11 @@ MAX_INHIBITORS = 64
 
 
 class Inhibitors:
+    """The idle inhibitors of one panel. Each ends when its client leaves the bus.
+
+    `on_change` is called with True when the first is added, and with False when the last ends.
+    """
+
     def __init__(
         self, connection: Connection, panel_name: str, on_change: Callable[[bool], None]
     ) -> None:
@@ -31,6 +36,7 @@ class Inhibitors:
         self._held: dict[tuple[str, int], Action] = {}
 
     def add(self, sender: str, reason: str) -> int:
+        """Adds an inhibitor for the client `sender`, and returns its cookie."""
         if len(self._held) >= MAX_INHIBITORS:
             raise LimitExceededError(
                 f"this panel has {MAX_INHIBITORS} inhibitors, which is the limit; end one first"
@@ -58,12 +64,14 @@ class Inhibitors:
 
 
 class PanelInterface(Interface):
+    """Maps the methods, properties and signals of org.ledbld1.Panel to a `Panel`."""
+
     NAME = PANEL
 
     def __init__(self, connection: Connection, panel: Panel, clock: Clock) -> None:
         super().__init__(connection, panel, clock)
-        self._milestone = self._present_milestone()
-        self._previewer = ExitStack()
+        self._summary = self._read_summary()
+        self._preview_watch = ExitStack()
         inhibitors = Inhibitors(connection, panel.name, panel.idle.set_inhibited)
         self.methods = {
             "SetBrightness": lambda _, level, fade_ms: panel.set_level(level, fade_ms),
@@ -87,7 +95,7 @@ class PanelInterface(Interface):
             "IdleDimSeconds": partial(panel.set_idle_time, "dim_s"),
             "IdleOffSeconds": partial(panel.set_idle_time, "off_s"),
         }
-        connection.listen(panel.listeners, lambda: connection.after_reply(self._on_event))
+        connection.listen(panel.listeners, lambda: connection.after_reply(self._on_panel_updated))
         connection.listen(panel.faults.listeners, self._on_fault)
 
     def values(self) -> dict[str, Any]:
@@ -117,16 +125,17 @@ class PanelInterface(Interface):
         }
 
     def _preview(self, sender: str, level: int, fade_ms: int) -> None:
+        """Starts a preview, which ends if the client leaves the bus."""
         self.panel.preview(level, fade_ms)
-        self._previewer.close()
-        self._previewer.callback(self._connection.watch_name(sender, self._on_previewer))
+        self._preview_watch.close()
+        self._preview_watch.callback(self._connection.watch_name(sender, self._on_preview_client))
 
-    def _on_previewer(self, present: bool) -> None:
+    def _on_preview_client(self, present: bool) -> None:
         if not present:
             self._end_preview()
 
     def _end_preview(self) -> None:
-        self._previewer.close()
+        self._preview_watch.close()
         self.panel.preview(None)
 
     def _history(self) -> list[tuple[int, str, str, str]]:
@@ -136,16 +145,17 @@ class PanelInterface(Interface):
         ]
 
     def _lifetime(self) -> dict[str, int]:
-        faults, resets, lit_ns = self.panel.faults.lifetime
-        return {"faults": faults, "resets": resets, "lit_seconds": lit_ns // SECOND}
+        faults, resets, on_ns = self.panel.faults.lifetime
+        return {"faults": faults, "resets": resets, "lit_seconds": on_ns // SECOND}
 
-    def _present_milestone(self) -> tuple[object, ...]:
+    def _read_summary(self) -> tuple[object, ...]:
+        """Returns the values whose change is signalled at once, even during a fade."""
         panel = self.panel
         return panel.setting, panel.target_level, panel.state, panel.limited_by
 
-    def _on_event(self) -> None:
-        before, self._milestone = self._milestone, self._present_milestone()
-        self.changed(during_fade=self.panel.fading and self._milestone == before)
+    def _on_panel_updated(self) -> None:
+        before, self._summary = self._summary, self._read_summary()
+        self.signal_changes(during_fade=self.panel.fading and self._summary == before)
 
     def _on_fault(self, record: FaultRecord) -> None:
         if record.fault in self.panel.faults.active:

@@ -1,4 +1,4 @@
-"""The daemon's name and objects, on a bus that may come late and may be restarted."""
+"""Publishes the daemon's name and objects on a bus that may start late or restart."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -34,7 +34,9 @@ XML = f"""
 """
 
 
-def export_manager(connection: Connection, interfaces: Sequence[Interface]) -> None:
+def _export_object_manager(connection: Connection, interfaces: Sequence[Interface]) -> None:
+    """Exports the ObjectManager interface, which lists `interfaces` with their properties."""
+
     def dispatch(sender: str, interface: str, member: str, arguments: Any) -> Any:
         objects: dict[str, dict[str, Any]] = {}
         for each in interfaces:
@@ -46,17 +48,18 @@ def export_manager(connection: Connection, interfaces: Sequence[Interface]) -> N
 
 
 class NameTakenError(BusError):
-    pass
+    """Another process owns the daemon's bus name."""
 
 
 class NameForbiddenError(BusError):
-    pass
+    """The bus policy does not allow this process to own the daemon's bus name."""
 
 
 class Publisher:
-    """Keeps the daemon on the bus.
+    """Connects to the bus, exports the objects and owns the name. It retries after any failure.
 
-    `on_attempt` gets None when the name is owned, and otherwise the reason.
+    `kind` is "system" or "session". `interfaces` creates the objects for a new connection. After
+    each attempt, `on_attempt` is called with the error, or with None if the name is owned.
     """
 
     def __init__(
@@ -75,45 +78,45 @@ class Publisher:
         self._connection: Connection | None = None
         self._retry = Timer(loop, self.connect)
         self._delays = Backoff(50 * MS, 2 * SECOND)
-        self._said: type[BusError] | None = None
+        self._warned_of: type[BusError] | None = None
 
     def connect(self) -> None:
         connect_later(self._kind, self._loop.call, self._on_connected)
 
     def warn_no_bus(self, error: BusError) -> None:
-        """Warns that there is no bus, once for each absence and kind of cause."""
-        if not self._connection and self._said is not type(error):
-            self._said = type(error)
-            log.warning("The panels are lit and watched without D-Bus for now: %s", error)
+        """Warns that the bus is unavailable, once for each outage and type of error."""
+        if not self._connection and self._warned_of is not type(error):
+            self._warned_of = type(error)
+            log.warning("The panels are driven and monitored without D-Bus for now: %s", error)
 
     def flush(self) -> None:
         if self._connection:
             self._connection.flush()
 
     def _on_connected(self, result: Connection | BusError) -> None:
-        error = result if isinstance(result, BusError) else self._serve(result)
+        error = result if isinstance(result, BusError) else self._publish(result)
         if error:
             self._retry.start(self._delays.next_ns())
-        elif self._said:
-            self._said = None
+        elif self._warned_of:
+            self._warned_of = None
             log.info("Now on the %s bus as %s", self._kind, SERVICE)
         self._on_attempt(error)
 
-    def _serve(self, connection: Connection) -> BusError | None:
-        # The objects come first, so that no call finds the name without them.
-        export_manager(connection, self._interfaces(connection))
-        if error := self._own_name(connection):
+    def _publish(self, connection: Connection) -> BusError | None:
+        # Export the objects first, so that they exist as soon as a client sees the name.
+        _export_object_manager(connection, self._interfaces(connection))
+        if error := self._request_name(connection):
             connection.close()
             return error
         self._connection = connection
         self._delays.reset()
-        connection.on_closed(self._on_lost)
+        connection.on_closed(self._on_disconnected)
         SleepWatch(connection, self._panels, self._loop)
         return None
 
-    def _own_name(self, connection: Connection) -> BusError | None:
+    def _request_name(self, connection: Connection) -> BusError | None:
         try:
-            if connection.own(SERVICE):
+            if connection.request_name(SERVICE):
                 return None
         except BusError as error:
             if not error.name.endswith("AccessDenied"):
@@ -126,7 +129,7 @@ class Publisher:
             f"another ledbld is already running on the {self._kind} bus; stop it first"
         )
 
-    def _on_lost(self) -> None:
+    def _on_disconnected(self) -> None:
         self._connection = None
-        self.warn_no_bus(BusError(f"the {self._kind} bus has gone"))
+        self.warn_no_bus(BusError(f"lost the connection to the {self._kind} bus"))
         self._retry.start(self._delays.next_ns())

@@ -1,4 +1,4 @@
-"""org.ledbld1.Simulator."""
+"""The D-Bus interface org.ledbld1.Simulator."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,13 +13,15 @@ from ledbld.bus.interface import Interface
 from ledbld.panel.panel import Panel
 
 
-def _within(value: float, low: float, high: float) -> float:
+def _check_range(value: float, low: float, high: float) -> float:
     if not low <= value <= high:
-        raise InvalidArgsError(f"no sensor gives {value:g}; use {low:.0f} to {high:.0f}")
+        raise InvalidArgsError(f"{value:g} is out of range; use {low:.0f} to {high:.0f}")
     return value
 
 
 class SimulatorInterface(Interface):
+    """Lets a client inject faults and input into a simulated board, and read its state."""
+
     NAME = SIMULATOR
 
     def __init__(self, connection: Connection, panel: Panel, board: SimBoard, clock: Clock) -> None:
@@ -35,12 +37,12 @@ class SimulatorInterface(Interface):
             "TemperatureC": self._set_temperature,
             "DisplayBlanked": self._set_blanked,
             "NightLine": self._set_night_line,
-            "DeviceBrightness": partial(self._on_device, SimKernelBacklight.write_externally),
-            "DevicePower": partial(self._on_device, SimKernelBacklight.set_power_externally),
-            "DeviceDriver": partial(self._on_device, SimKernelBacklight.replace_driver),
+            "DeviceBrightness": partial(self._set_on_device, SimKernelBacklight.write_externally),
+            "DevicePower": partial(self._set_on_device, SimKernelBacklight.set_power_externally),
+            "DeviceDriver": partial(self._set_on_device, SimKernelBacklight.replace_driver),
         }
         for listeners in (board.model.listeners, panel.listeners):
-            connection.listen(listeners, lambda: self.changed(during_fade=panel.fading))
+            connection.listen(listeners, lambda: self.signal_changes(during_fade=panel.fading))
 
     def values(self) -> dict[str, Any]:
         model, device = self._board.model, self._board.kernel_device
@@ -57,23 +59,23 @@ class SimulatorInterface(Interface):
         }
 
     def _set_lux(self, lux: float) -> None:
-        self._board.ambient_lux = _within(lux, 0, 1e6)
-        self.changed(during_fade=False)
+        self._board.ambient_lux = _check_range(lux, 0, 1e6)
+        self.signal_changes(during_fade=False)
 
     def _set_temperature(self, temperature_c: float) -> None:
-        self._board.temperature_c = _within(temperature_c, -273, 1000)
-        self.changed(during_fade=False)
+        self._board.temperature_c = _check_range(temperature_c, -273, 1000)
+        self.signal_changes(during_fade=False)
 
     def _set_blanked(self, blanked: bool) -> None:
         self._board.display.set_blank(blanked)
-        self.changed(during_fade=False)
+        self.signal_changes(during_fade=False)
 
-    def _on_device(self, change: Callable[[SimKernelBacklight, Any], None], value: Any) -> None:
+    def _set_on_device(self, setter: Callable[[SimKernelBacklight, Any], None], value: Any) -> None:
         if not self._board.kernel_device:
-            raise NotSupportedError('only a panel with chip = "kernel" has such a device')
-        change(self._board.kernel_device, value)
-        self.changed(during_fade=False)
+            raise NotSupportedError('the panel has no kernel backlight device; use chip = "kernel"')
+        setter(self._board.kernel_device, value)
+        self.signal_changes(during_fade=False)
 
     def _set_night_line(self, active: bool) -> None:
         self._board.night_line.set_active(active)
-        self.changed(during_fade=False)
+        self.signal_changes(during_fade=False)

@@ -1,1 +1,1 @@
-"""Sources of facts about a panel: keys, desktops, idleness, light, heat and sleep."""
+"""The inputs that affect a panel's brightness: keys, activity, display, night mode and sensors."""

@@ -1,81 +1,91 @@
-"""The input devices that wake one panel: which they are, and when their input must be held back."""
+"""Reports user input to a panel's idle timer, and grabs input devices while the backlight is off.
+
+An exclusive grab keeps a device's events from other programs, so that a touch on a screen that
+cannot be seen does not operate an application.
+"""
 
 from typing import Protocol
 
 from ledbld.backend.ports import DeviceError, InputDevice
 from ledbld.base.clock import SECOND, Action, Clock, Timer
 from ledbld.base.warn_once import WarnOnce
-from ledbld.inputs.hub import InputHub, matches, names
+from ledbld.inputs.hub import InputHub, matches, matches_by_name
 from ledbld.panel.panel import Panel
 from ledbld.policy.idle import IdleState
 
-# No person keeps a device moving for so long with no pause.
-RESTLESS_NS = 600 * SECOND
-PAUSE_NS = 2 * SECOND
+# Input that lasts this long without a pause comes from a faulty device, not from a person.
+CONTINUOUS_INPUT_NS = 600 * SECOND
+MIN_PAUSE_NS = 2 * SECOND
 
-# A grab waits for a finger to lift before it begins or ends, but not for a switch that latches.
-STILL_HELD_NS = 10 * SECOND
+# A grab does not start or end while a key or a finger is down. The wait has this timeout, because a
+# latching switch is never released.
+HOLD_TIMEOUT_NS = 10 * SECOND
 
 
-class Watcher(Protocol):
-    def names(self, device: InputDevice) -> bool:
-        """Returns whether its configuration picks the device out."""
+class GrabPolicy(Protocol):
+    """What `TouchGuard` asks each panel, to decide which input devices to grab."""
+
+    def selects_by_name(self, device: InputDevice) -> bool:
+        """Returns whether the panel's configuration selects the device by name."""
 
     def never_grabs(self, device: InputDevice) -> bool: ...
 
-    def on_release(self) -> None:
-        """Is called when a grab has ended, which another panel may have caused."""
+    def on_grab_ended(self) -> None:
+        """Is called when a grab has ended, possibly because of another panel."""
 
-    def hides(self, device: InputDevice) -> bool | None:
-        """Returns whether its panel is too dark for the input. None if it does not watch it."""
+    def should_grab(self, device: InputDevice) -> bool | None:
+        """Returns whether the panel needs the device grabbed, or None to leave that to others."""
 
 
 class TouchGuard:
-    """Grabs a device while every panel that watches it is dark."""
+    """Grabs an input device while every panel that uses it asks for the grab."""
 
     def __init__(self, hub: InputHub, clock: Clock) -> None:
-        self.watchers: list[Watcher] = []
+        self.policies: list[GrabPolicy] = []
         self._hub = hub
         self._clock = clock
         self.grabbed: set[InputDevice] = set()
-        self._waiting_until_ns: dict[InputDevice, int] = {}
-        self._patience = Timer(clock, self.review)
-        self._warn_once = WarnOnce("A dark panel would take input, so idling only dims it")
+        self._deadlines_ns: dict[InputDevice, int] = {}
+        self._hold_timer = Timer(clock, self.update)
+        self._warn_once = WarnOnce("Input cannot be grabbed, so idling only dims the backlight")
 
     @property
     def waiting(self) -> bool:
-        return self._patience.pending
+        """Whether a grab is waiting to start or end until a key or a finger is released."""
+        return self._hold_timer.pending
 
     def is_named(self, device: InputDevice) -> bool:
-        return any(watcher.names(device) for watcher in self.watchers)
+        """Returns whether any panel's configuration selects the device by name."""
+        return any(policy.selects_by_name(device) for policy in self.policies)
 
     def may_grab(self, device: InputDevice) -> bool:
-        return not any(watcher.never_grabs(device) for watcher in self.watchers)
+        return not any(policy.never_grabs(device) for policy in self.policies)
 
-    def review(self) -> list[InputDevice]:
-        """Returns the devices that should be grabbed, and cannot be."""
+    def update(self) -> list[InputDevice]:
+        """Starts and ends grabs as needed. Returns the devices for which that has failed."""
         devices, now_ns = self._hub.devices, self._clock.now_ns()
         self.grabbed &= set(devices)
-        waited, self._waiting_until_ns = self._waiting_until_ns, {}
-        refused = []
+        earlier_ns, self._deadlines_ns = self._deadlines_ns, {}
+        failed = []
         for device in devices:
-            if (hidden := self._hidden(device)) == (device in self.grabbed):
+            if (grab := self._should_grab(device)) == (device in self.grabbed):
                 continue
-            until_ns = waited.get(device, now_ns + STILL_HELD_NS)
-            if (device.touched if hidden else device.held) and now_ns < until_ns:
-                self._waiting_until_ns[device] = until_ns
-            elif not self._grab(device, hidden):
-                refused.append(device)
-        self._patience.cancel()
-        if self._waiting_until_ns:
-            self._patience.start(min(self._waiting_until_ns.values()) - now_ns)
-        return refused
+            until_ns = earlier_ns.get(device, now_ns + HOLD_TIMEOUT_NS)
+            if (device.touched if grab else device.held) and now_ns < until_ns:
+                self._deadlines_ns[device] = until_ns
+            elif not self._set_grab(device, grab):
+                failed.append(device)
+        self._hold_timer.cancel()
+        if self._deadlines_ns:
+            self._hold_timer.start(min(self._deadlines_ns.values()) - now_ns)
+        return failed
 
-    def _hidden(self, device: InputDevice) -> bool:
-        answers = {watcher.hides(device) for watcher in self.watchers} - {None}
-        return answers == {True} and self.may_grab(device)
+    def _should_grab(self, device: InputDevice) -> bool:
+        votes = {policy.should_grab(device) for policy in self.policies} - {None}
+        return votes == {True} and self.may_grab(device)
 
-    def _grab(self, device: InputDevice, exclusive: bool) -> bool:
+    def _set_grab(self, device: InputDevice, exclusive: bool) -> bool:
+        """Starts or ends a grab. Returns whether it succeeded."""
         try:
             device.grab(exclusive)
         except DeviceError as error:
@@ -83,41 +93,45 @@ class TouchGuard:
             return False
         (self.grabbed.add if exclusive else self.grabbed.discard)(device)
         if not exclusive:
-            for watcher in self.watchers:
-                watcher.on_release()
+            for policy in self.policies:
+                policy.on_grab_ended()
         return True
 
 
 class ActivityDevices:
-    """A panel's waking devices. `open_devices` makes the hub open whatever `wants` now asks for."""
+    """The input devices that wake one panel. It implements `WakeDevices` and `GrabPolicy`.
+
+    `open_devices` makes the hub open the devices that `wants` now selects.
+    """
 
     def __init__(
         self, panel: Panel, hub: InputHub, guard: TouchGuard, clock: Clock, open_devices: Action
     ) -> None:
         self._panel = panel
-        self._idling = panel.idle
+        self._idle = panel.idle
         self._hub = hub
         self._guard = guard
         self._clock = clock
         self._open_devices = open_devices
-        self._asked_for = panel.idle.state is IdleState.ASLEEP
-        """Whether Sleep() or a time from D-Bus has needed the devices."""
+        self._requested = panel.idle.state is IdleState.ASLEEP
+        """Whether Sleep(), or an idle time set over D-Bus, has requested the devices."""
         self._known: set[InputDevice] | None = None
-        self._down_at_sleep: set[InputDevice] = set()
+        self._held_at_sleep: set[InputDevice] = set()
         self._slept_ns = 0
-        self._busy_ns: dict[str, tuple[int, int]] = {}
-        """By device: the first and the last input with no pause between."""
+        self._burst_ns: dict[str, tuple[int, int]] = {}
+        """By device name: the times of the first and the last event since the last pause."""
         self._warn_once = WarnOnce(panel.name)
-        self._light_facts = False, False, False
-        guard.watchers.append(self)
-        panel.listeners.append(self._follow_light)
+        self._grab_conditions = False, False, False
+        guard.policies.append(self)
+        panel.listeners.append(self._on_panel_updated)
 
     @property
     def needed(self) -> bool:
+        """Whether the panel has any use for input activity."""
         config = self._panel.config
-        # At dusk, the time of the last input must be known already.
+        # The time of the last input must already be known when the night begins.
         off_at_night = config.night and config.night.off_s
-        return bool(config.idle or off_at_night or self._asked_for or any(self._idling.times))
+        return bool(config.idle or off_at_night or self._requested or any(self._idle.times))
 
     def wants(self, device: InputDevice) -> bool:
         """Returns whether the device's input wakes this panel."""
@@ -125,50 +139,51 @@ class ActivityDevices:
             return matches(device, [*table.devices, *table.never_grab])
         return self.needed and device.is_user_input and not self._guard.is_named(device)
 
-    def names(self, device: InputDevice) -> bool:
+    def selects_by_name(self, device: InputDevice) -> bool:
         table = self._panel.config.idle
-        return bool(table and names(device, [*table.devices, *table.never_grab]))
+        return bool(table and matches_by_name(device, [*table.devices, *table.never_grab]))
 
     def never_grabs(self, device: InputDevice) -> bool:
         table = self._panel.config.idle
         return bool(table and matches(device, table.never_grab))
 
-    def on_release(self) -> None:
-        self._idling.schedule_grab_check()
+    def on_grab_ended(self) -> None:
+        self._idle.schedule_grab_check()
 
-    def hides(self, device: InputDevice) -> bool | None:
-        table, idle, panel = self._panel.config.idle, self._idling, self._panel
+    def should_grab(self, device: InputDevice) -> bool | None:
+        table, idle, panel = self._panel.config.idle, self._idle, self._panel
         if not (self.wants(device) if table else not self._guard.is_named(device)):
             return None
-        dark = idle.turns_off and not self._panel.may_stay_on
-        if dark or (idle.state is IdleState.WAKING and device.is_pointer):
+        off = idle.turns_off and not self._panel.may_stay_on
+        if off or (idle.state is IdleState.WAKING and device.is_pointer):
             return True
         if not table:
-            # A touch that belongs to no panel in particular may be meant for this lit one.
+            # No panel names the device, so while this one is readable, a touch may be meant for it.
             return None if panel.screen_unreadable else False
         # A keyboard may be the only way to switch the panel on again.
         return device.is_pointer and (panel.screen_unreadable or self._tap_wakes_only)
 
     @property
     def _tap_wakes_only(self) -> bool:
+        """Whether the panel is dimmed, and a tap must wake it without reaching applications."""
         table = self._panel.config.idle
         return bool(table and table.tap_wakes_only and self._panel.dimmed_by_idle)
 
     def on_input(self, device: InputDevice, only_down: bool) -> None:
         """Reports input as activity.
 
-        `only_down` is for input that holds no brightness key but Down.
+        `only_down` means that the input includes the Down key, and no other brightness key.
         """
-        idle = self._idling
-        stays_down = self._clock.now_ns() - self._slept_ns >= STILL_HELD_NS
-        if idle.state is not IdleState.ASLEEP or stays_down:
-            self._down_at_sleep.clear()
-        if device in self._down_at_sleep:
-            # The key or the finger that has asked for sleep must not end it by lifting.
+        idle = self._idle
+        hold_timed_out = self._clock.now_ns() - self._slept_ns >= HOLD_TIMEOUT_NS
+        if idle.state is not IdleState.ASLEEP or hold_timed_out:
+            self._held_at_sleep.clear()
+        if device in self._held_at_sleep:
+            # Releasing the key or the finger that requested sleep must not wake the panel.
             if not device.held:
-                self._down_at_sleep.remove(device)
+                self._held_at_sleep.remove(device)
             return
-        self._warn_if_restless(device)
+        self._warn_if_continuous(device)
         if only_down and idle.dims:
             # Waking a dimmed panel would make Down brighten it.
             idle.restart_count(idle.times.dim_s or 0)
@@ -178,33 +193,33 @@ class ActivityDevices:
     def on_devices_changed(self) -> None:
         known, self._known = self._known, set(self._devices)
         if known is not None and self._known - known:
-            # Until now, a person may have used that device unheard.
-            self._idling.restart_count()
-        self._idling.devices = self
-        self._idling.update()
+            # The new device may have been in use before ledbld opened it.
+            self._idle.restart_count()
+        self._idle.devices = self
+        self._idle.update()
 
     def open(self) -> None:
-        if not self._asked_for:
-            self._asked_for = True
+        if not self._requested:
+            self._requested = True
             self._open_devices()
 
     def on_sleep(self) -> None:
-        self._down_at_sleep = {device for device in self._devices if device.held}
+        self._held_at_sleep = {device for device in self._devices if device.held}
         self._slept_ns = self._clock.now_ns()
 
     def missing(self) -> bool:
         if not (table := self._panel.config.idle):
-            # A sign has no input device, and dawn wakes it.
-            return not (self._devices or self._idling.off_at_night)
+            # Signage has no input device, but the end of the night wakes it.
+            return not (self._devices or self._idle.off_at_night)
         patterns = table.devices
         return bool(patterns) and not any(matches(each, patterns) for each in self._hub.devices)
 
     def held(self) -> bool:
         now_ns, held = self._clock.now_ns(), [device for device in self._devices if device.held]
         for device in held:
-            first_ns, _ = self._busy_ns.setdefault(device.name, (now_ns, now_ns))
-            if now_ns - first_ns >= STILL_HELD_NS:
-                self._warn(device, "has a key or a switch that stays down", "mend it")
+            first_ns, _ = self._burst_ns.setdefault(device.name, (now_ns, now_ns))
+            if now_ns - first_ns >= HOLD_TIMEOUT_NS:
+                self._warn(device, "has a key or a switch that stays down", "check the device")
         return bool(held)
 
     def grabbed_by_another(self) -> bool:
@@ -218,25 +233,27 @@ class ActivityDevices:
         return set(filter(self._guard.may_grab, self._devices)) <= self._guard.grabbed
 
     def update_grabs(self) -> bool:
-        return not any(map(self.wants, self._guard.review()))
+        return not any(map(self.wants, self._guard.update()))
 
     @property
     def _devices(self) -> list[InputDevice]:
         return list(filter(self.wants, self._hub.devices))
 
-    def _follow_light(self) -> None:
+    def _on_panel_updated(self) -> None:
+        """Updates the grabs if the backlight has changed in a way that affects them."""
         panel = self._panel
-        facts = panel.screen_unreadable, panel.may_stay_on, self._tap_wakes_only
-        if facts != self._light_facts:
-            self._light_facts = facts
-            self._guard.review()
+        conditions = panel.screen_unreadable, panel.may_stay_on, self._tap_wakes_only
+        if conditions != self._grab_conditions:
+            self._grab_conditions = conditions
+            self._guard.update()
 
-    def _warn_if_restless(self, device: InputDevice) -> None:
+    def _warn_if_continuous(self, device: InputDevice) -> None:
         now_ns = self._clock.now_ns()
-        first_ns, last_ns = self._busy_ns.get(device.name, (now_ns, now_ns))
-        self._busy_ns[device.name] = first_ns if now_ns - last_ns < PAUSE_NS else now_ns, now_ns
-        if now_ns - self._busy_ns[device.name][0] >= RESTLESS_NS and any(self._idling.times):
-            self._warn(device, "has not been still for ten minutes", "mend it")
+        first_ns, last_ns = self._burst_ns.get(device.name, (now_ns, now_ns))
+        first_ns = first_ns if now_ns - last_ns < MIN_PAUSE_NS else now_ns
+        self._burst_ns[device.name] = first_ns, now_ns
+        if now_ns - first_ns >= CONTINUOUS_INPUT_NS and any(self._idle.times):
+            self._warn(device, "has sent events continuously for 10 minutes", "check the device")
 
     def _warn(self, device: InputDevice, cause: str, fix: str) -> None:
         self._warn_once(

@@ -1,4 +1,8 @@
-"""The display's blanking, and with the kernel module its backlight class device too."""
+"""Inputs that turn the backlight off while the display is blanked.
+
+The blanking is read either from the backlight class device of the ledbld_bl kernel module, which
+also carries the brightness, or from a DRM connector.
+"""
 
 from functools import partial
 from typing import Any
@@ -7,35 +11,39 @@ from ledbld.backend.device_wait import DeviceWarning
 from ledbld.backend.ports import BacklightEvent, DeviceError, ModuleBacklightPort
 from ledbld.base.clock import MS, Timer
 from ledbld.config import schema
-from ledbld.inputs.input import Context, Input
+from ledbld.inputs.input import Input, InputContext
 
 
-def _missing_display(user: Input[Any], outcome: str) -> DeviceWarning:
-    """Makes the warning for a display that does not come. The panel is lit when it is given."""
-    light = partial(user.panel.set_blanked, False)
+def _missing_display_warning(source: Input[Any], outcome: str) -> DeviceWarning:
+    """Creates the warning for a missing display. Logging it also unblanks the panel."""
+    unblank = partial(source.panel.set_blanked, False)
     return DeviceWarning(
-        user.clock, user.board.udev_is_busy, f"{user.panel.name}: {outcome}", light
+        source.clock, source.board.udev_is_busy, f"{source.panel.name}: {outcome}", unblank
     )
 
 
-def _scaled(level: int, highest: int, new_highest: int) -> int:
-    """Returns a level on another scale. Only 0 becomes 0."""
-    return max(round(level * new_highest / highest), 1) if level else 0
+def _scaled(level: int, old_max: int, new_max: int) -> int:
+    """Converts a level to a scale with another maximum. Only 0 becomes 0."""
+    return max(round(level * new_max / old_max), 1) if level else 0
 
 
-class ClassDevice(Input[schema.Backlight]):
-    """The module's backlight device. If it is missing, the panel is lit with a warning."""
+class ModuleBacklightInput(Input[schema.Backlight]):
+    """Connects the panel to the backlight class device of the ledbld_bl kernel module.
 
-    def __init__(self, context: Context) -> None:
+    The panel follows the device's blanking and any write to its `brightness`, and the device shows
+    the panel's level. If the device is missing, the backlight is turned on with a warning.
+    """
+
+    def __init__(self, context: InputContext) -> None:
         super().__init__(context)
         self._device: ModuleBacklightPort | None = None
         self._brightness = self._max_brightness = 0
-        self._awaited = self._found_lit = False
-        self._warning = _missing_display(self, "going on with no backlight device")
-        self.panel.listeners.append(self._show)
+        self._awaiting_display = self._found_on = False
+        self._warning = _missing_display_warning(self, "continuing without a backlight device")
+        self.panel.listeners.append(self._publish)
 
     def configure(self, config: schema.Backlight) -> None:
-        self._let_go()
+        self._close_device()
         self.config = config
         self.retry()
 
@@ -53,10 +61,10 @@ class ClassDevice(Input[schema.Backlight]):
         self._device.listen(self._on_event)
 
     def close(self) -> None:
-        self._let_go()
-        self.panel.listeners.remove(self._show)
+        self._close_device()
+        self.panel.listeners.remove(self._publish)
 
-    def _let_go(self) -> None:
+    def _close_device(self) -> None:
         self._warning.clear()
         if self._device:
             self._device.close()
@@ -67,47 +75,48 @@ class ClassDevice(Input[schema.Backlight]):
         self._brightness, self._max_brightness = event.brightness, event.max_brightness
         if event.requested and event.max_brightness:
             panel.set_level(_scaled(event.brightness, event.max_brightness, panel.max_level))
-        self._awaited = event.awaiting_display and not self._found_lit
-        if self._awaited:
+        self._awaiting_display = event.awaiting_display and not self._found_on
+        if self._awaiting_display:
             panel.wait_for_display()
         else:
             panel.set_blanked(event.blank and not event.awaiting_display)
-        self._show()
+        self._publish()
 
-    def _show(self) -> None:
-        """Shows the level on the device. The daemon keeps its own, finer level."""
-        if not (self._device and (highest := self._max_brightness)):
+    def _publish(self) -> None:
+        """Publishes the level as the device's raw value. The daemon keeps its own, finer level."""
+        if not (self._device and (max_raw := self._max_brightness)):
             return
-        if self._awaited and self.panel.actual_level:
-            # A driver that takes a lit display over from the bootloader may never unblank it.
-            self._awaited, self._found_lit = False, True
+        if self._awaiting_display and self.panel.actual_level:
+            # A driver that takes over a running display from the bootloader may never unblank it.
+            self._awaiting_display, self._found_on = False, True
             self._device.report_already_on()
         level, max_level = self.panel.adjustable_level, self.panel.max_level
-        # Where the device's range is the longer, what was written stays as it is.
-        if _scaled(self._brightness, highest, max_level) == level:
+        # If the device has the finer scale, several raw values give this level. Keep the one that
+        # was written.
+        if _scaled(self._brightness, max_raw, max_level) == level:
             return
-        if (brightness := _scaled(level, max_level, highest)) != self._brightness:
+        if (brightness := _scaled(level, max_level, max_raw)) != self._brightness:
             self._brightness = brightness
             self._device.publish(brightness)
 
 
-class Connector(Input[schema.Display]):
-    """A display's connector. Nothing announces a change of its dpms, so it is polled."""
+class DrmConnectorInput(Input[schema.Display]):
+    """Polls the `dpms` attribute of a DRM connector, whose changes the kernel does not announce."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: InputContext) -> None:
         super().__init__(context)
-        self._timer = Timer(self.clock, self._read)
-        self._warning = _missing_display(self, "stays lit until its display is there")
+        self._timer = Timer(self.clock, self._poll)
+        self._warning = _missing_display_warning(self, "stays on until its display appears")
 
     def configure(self, config: schema.Display) -> None:
         self.config = config
-        self._read()
+        self._poll()
 
     def close(self) -> None:
         self._timer.cancel()
         self._warning.clear()
 
-    def _read(self) -> None:
+    def _poll(self) -> None:
         self._timer.start(self.config.interval_ms * MS)
         try:
             blank = self.board.display_is_blank(self.config.connector)

@@ -1,4 +1,4 @@
-"""The input devices, which all panels share."""
+"""Opens the evdev input devices, which all panels share, and distributes their events."""
 
 import logging
 from collections.abc import Collection, Iterable
@@ -13,17 +13,20 @@ from ledbld.base.clock import Clock
 log = logging.getLogger(__name__)
 
 
-def names(device: InputDevice, patterns: Iterable[str]) -> bool:
+def matches_by_name(device: InputDevice, patterns: Iterable[str]) -> bool:
     """Returns whether a pattern other than "*" matches the device."""
     name = device.name
     return any(name == each or fnmatchcase(name, each) for each in patterns if each != "*")
 
 
 def matches(device: InputDevice, patterns: Collection[str]) -> bool:
-    return ("*" in patterns and device.is_user_input) or names(device, patterns)
+    """Returns whether a pattern matches the device. "*" only matches user input devices."""
+    return ("*" in patterns and device.is_user_input) or matches_by_name(device, patterns)
 
 
 class Subscriber(Protocol):
+    """A receiver of input events. It gets those of every open device, wanted or not."""
+
     @property
     def needs_devices(self) -> bool: ...
     def wants(self, device: InputDevice) -> bool: ...
@@ -32,7 +35,7 @@ class Subscriber(Protocol):
 
 
 class InputHub:
-    """Opens each device once. While a device is grabbed, no other descriptor hears from it."""
+    """Opens each device only once, because a grabbed device sends events to no other descriptor."""
 
     def __init__(self, backend: Backend, clock: Clock) -> None:
         self._backend = backend
@@ -40,14 +43,14 @@ class InputHub:
         self._devices: dict[str, InputDevice] = {}
         self._unwanted: set[str] = set()
         self._errors: dict[str, DeviceError] = {}
-        self._warning = DeviceWait(clock, backend.udev_is_busy, self._warn)
+        self._warning_delay = DeviceWait(clock, backend.udev_is_busy, self._warn)
 
     @property
     def devices(self) -> list[InputDevice]:
         return list(self._devices.values())
 
     def subscribe(self, subscribers: Iterable[Subscriber]) -> None:
-        """Replaces the subscribers. Also to be called when what they want has changed."""
+        """Replaces the subscribers. Call it again when the devices that they want have changed."""
         self._subscribers = list(subscribers)
         self._unwanted.clear()
         for path, device in list(self._devices.items()):
@@ -56,6 +59,7 @@ class InputHub:
         self.rescan()
 
     def rescan(self) -> None:
+        """Opens new devices that are wanted, and closes those that have been removed."""
         needed = any(subscriber.needs_devices for subscriber in self._subscribers)
         paths = set(self._backend.list_inputs()) if needed else set()
         for path in self._devices.keys() - paths:
@@ -68,8 +72,8 @@ class InputHub:
             except DeviceError as error:
                 self._errors[path] = error
         if self._errors.keys() - known_errors.keys():
-            self._warning.start(UDEV_GRACE_NS)
-        self._announce()
+            self._warning_delay.start(UDEV_GRACE_NS)
+        self._notify_subscribers()
 
     def _wanted(self, device: InputDevice) -> bool:
         return any(subscriber.wants(device) for subscriber in self._subscribers)
@@ -92,9 +96,9 @@ class InputHub:
 
     def _on_removed(self, path: str) -> None:
         self._close(path)
-        self._announce()
+        self._notify_subscribers()
 
-    def _announce(self) -> None:
+    def _notify_subscribers(self) -> None:
         for subscriber in self._subscribers:
             subscriber.on_devices_changed()
 

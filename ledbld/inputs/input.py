@@ -1,4 +1,4 @@
-"""What the inputs of a panel have in common."""
+"""The base class of a panel's inputs."""
 
 from abc import ABC, abstractmethod
 from typing import Generic, NamedTuple, TypeVar
@@ -11,36 +11,39 @@ from ledbld.panel.panel import Panel
 TableT = TypeVar("TableT", bound=Table)
 
 
-class Context(NamedTuple):
-    """`on_answer` is for an input that turns `answered` later than its start."""
+class InputContext(NamedTuple):
+    """What every input is constructed with.
+
+    An input calls `on_ready` when it sets `ready`, having started without a value.
+    """
 
     panel: Panel
     backend: Backend
     clock: WallClock
-    on_answer: Action
+    on_ready: Action
 
 
 class Input(ABC, Generic[TableT]):
-    """Runs while the panel has the table `KEY`, which `PanelConfig` declares as an input's.
+    """An input that runs while the panel's configuration has the table for it.
 
-    `PanelInputs` finds each subclass in this package by itself, and calls `configure` first.
+    `INPUTS` in panel_inputs.py maps each table to its subclass. `configure` is always called first.
     """
 
     config: TableT
-    answered = True
-    """At the start, the light does not rise while an input has not told its first value."""
+    ready = True
+    """False until the input has its first value. At the start, the brightness waits for that."""
 
-    def __init__(self, context: Context) -> None:
-        self.panel, self.backend, self.clock, self.on_answer = context
+    def __init__(self, context: InputContext) -> None:
+        self.panel, self.backend, self.clock, self.on_ready = context
         self.board = self.backend.board(self.panel.name)
 
     @abstractmethod
     def configure(self, config: TableT) -> None:
-        """Takes its table, at the start and after a change. What it has told the panel stays."""
+        """Applies the table, at the start and after a change. Values already reported remain."""
 
     def retry(self) -> None:
-        """Looks again for a device that was missing."""
+        """Tries again to open a device that was missing."""
 
     @abstractmethod
     def close(self) -> None:
-        """Lets go of its device, and withdraws what it has told the panel."""
+        """Releases the device, and withdraws the values that it has reported to the panel."""

@@ -1,4 +1,4 @@
-"""The brightness keys."""
+"""The brightness keys: Up, Down and the display toggle."""
 
 from collections.abc import Iterable
 
@@ -6,28 +6,31 @@ from ledbld.backend.ports import InputDevice, KeyEvent
 from ledbld.base.clock import MS, Clock, Timer
 from ledbld.config import schema
 from ledbld.inputs.hub import matches
-from ledbld.inputs.input import Context, Input
+from ledbld.inputs.input import Input, InputContext
 from ledbld.panel.controller import Cause
 from ledbld.panel.panel import DuplicateKeyFilter, Panel
 from ledbld.policy.idle import IdleState
 
-HOLD_NS = 400 * MS
+RAMP_DELAY_NS = 400 * MS
 RAMP_STEP_MS = 100
 
 
 def _only_wakes(panel: Panel) -> bool:
-    """Returns whether a key has to wake the panel, or the compositor, and do no more."""
+    """Returns whether a key press must only wake the panel or the compositor."""
     return panel.idle.turns_off or panel.idle.state is IdleState.BLANKED
 
 
-def wants(table: schema.Keys | None, device: InputDevice) -> bool:
+def _is_key_device(table: schema.Keys | None, device: InputDevice) -> bool:
+    """Returns whether the `keys` table selects the device."""
     return bool(table and device.has_brightness_keys and matches(device, table.devices))
 
 
 class ToggleKey:
-    """The display toggle. It decides once for all its panels, or they would take turns.
+    """Handles the display toggle key for all panels at once.
 
-    It has to hear a key before the panels' other inputs do, since those wake a panel.
+    If each panel toggled by itself, one that is on and one that is off would only swap states.
+
+    It must receive a key before the panels' other inputs do, because those wake the panel.
     """
 
     needs_devices = False
@@ -35,19 +38,19 @@ class ToggleKey:
     def __init__(self, panels: Iterable[Panel], clock: Clock) -> None:
         self._panels = list(panels)
         self._clock = clock
-        self._one_step = DuplicateKeyFilter()
+        self._key_filter = DuplicateKeyFilter()
 
     def wants(self, device: InputDevice) -> bool:
         """Returns False: each panel asks for its own devices."""
         return False
 
     def on_devices_changed(self) -> None:
-        """Does nothing, since this key is not held."""
+        """Does nothing, because no state is kept for a held toggle key."""
 
     def on_input(self, device: InputDevice, keys: list[KeyEvent]) -> None:
         for _ in range(keys.count(KeyEvent("toggle", "press"))):
-            panels = [panel for panel in self._panels if wants(panel.config.keys, device)]
-            if panels and self._one_step.accept(device, "toggle", self._clock.now_ns()):
+            panels = [panel for panel in self._panels if _is_key_device(panel.config.keys, device)]
+            if panels and self._key_filter.accept(device, "toggle", self._clock.now_ns()):
                 self._toggle(panels)
 
     @staticmethod
@@ -62,21 +65,21 @@ class ToggleKey:
                     panel.set_power(False, Cause.KEY)
 
 
-class Keys(Input[schema.Keys]):
-    """Up and Down. A held key ramps at a pace of its own, each step fading until the next.
+class KeysInput(Input[schema.Keys]):
+    """Handles Up and Down. A held key ramps at a fixed rate, with a fade from step to step.
 
-    Following the keyboard's repeats would tie the speed to a setting that differs from device
-    to device, and many button drivers send none.
+    The keyboard's autorepeat does not set the rate, because it differs from device to device, and
+    many button drivers have none.
     """
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: InputContext) -> None:
         super().__init__(context)
-        self._ramp = Timer(self.clock, self._ramp_on)
+        self._ramp_timer = Timer(self.clock, self._ramp_step)
         self._held: tuple[InputDevice, str] | None = None
         self._ramping = False
 
     def wants(self, device: InputDevice) -> bool:
-        return wants(self.config, device)
+        return _is_key_device(self.config, device)
 
     def configure(self, config: schema.Keys) -> None:
         self.config = config
@@ -90,14 +93,14 @@ class Keys(Input[schema.Keys]):
         elif event.phase == "release":
             self.close()
         elif not self._ramping:
-            self._ramp_on()
+            self._ramp_step()
 
     def on_devices_changed(self, devices: list[InputDevice]) -> None:
         if self._held and self._held[0] not in devices:
             self.close()
 
     def close(self) -> None:
-        self._ramp.cancel()
+        self._ramp_timer.cancel()
         self._held, self._ramping = None, False
 
     def _press(self, device: InputDevice, key: str) -> None:
@@ -117,18 +120,20 @@ class Keys(Input[schema.Keys]):
         elif not _only_wakes(panel):
             panel.adjust(self._step(key), cause=Cause.KEY)
             self._held = (device, key)
-            self._ramp.start(HOLD_NS)
+            self._ramp_timer.start(RAMP_DELAY_NS)
 
-    def _ramp_on(self) -> None:
+    def _ramp_step(self) -> None:
+        """Makes one step for the held key, and schedules the next if the level has changed."""
         assert self._held
         device, key = self._held
         self._ramping = True
         before = self.panel.adjustable_level
-        self._ramp.cancel()
+        self._ramp_timer.cancel()
         # The firmware may repeat its own step as long as the key is held.
         self.panel.accept_key(device, key)
         if device.held and self.panel.adjust(self._step(key), RAMP_STEP_MS, Cause.KEY) != before:
-            self._ramp.start(RAMP_STEP_MS * MS)
+            self._ramp_timer.start(RAMP_STEP_MS * MS)
 
     def _step(self, key: str) -> int:
+        """Returns the signed number of levels in one step of `key`."""
         return self.panel.step_levels if key == "up" else -self.panel.step_levels

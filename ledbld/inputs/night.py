@@ -1,4 +1,4 @@
-"""A ceiling for the night, by the local time or by a line such as a headlight wire."""
+"""Night mode, switched by the local time or by a GPIO line such as a headlight wire."""
 
 import time
 from contextlib import ExitStack
@@ -10,19 +10,19 @@ from ledbld.backend.ports import DeviceError, InputLine
 from ledbld.base.clock import MS, Timer
 from ledbld.config import schema
 from ledbld.config.constants import Role
-from ledbld.inputs.input import Context, Input
+from ledbld.inputs.input import Input, InputContext
 
 MINUTE_S = 60
-# A board with no battery starts long before this, until its clock is set.
-EARLIEST_TRUE_S = 1_577_836_800
-LONGEST_WAIT_S = 26 * 3600
+# 2020-01-01. A board without an RTC battery reports an earlier time until its clock is set.
+MIN_VALID_TIME_S = 1_577_836_800
+MAX_WAIT_S = 26 * 3600
 
 
 def is_night(wall_s: float, start: str, end: str) -> bool:
     """Returns whether it is night. `start` and `end` are local times, such as "06:30"."""
-    if wall_s < EARLIEST_TRUE_S:
+    if wall_s < MIN_VALID_TIME_S:
         return False
-    # The hour that comes twice in autumn must not bring a night back, or take it away.
+    # The hour that repeats when daylight saving time ends must not restart or undo a night.
     while (local := datetime.fromtimestamp(wall_s)).fold:
         wall_s -= MINUTE_S
     now = f"{local.hour:02}:{local.minute:02}"
@@ -30,35 +30,38 @@ def is_night(wall_s: float, start: str, end: str) -> bool:
 
 
 def next_change_s(wall_s: float, start: str, end: str) -> int:
-    """Returns the next dusk or dawn. It tries each minute, and so needs no zone's rules."""
+    """Returns the time at which the night next begins or ends.
+
+    It tests each minute in turn, so it needs no knowledge of the time zone's rules.
+    """
     night = is_night(wall_s, start, end)
     minutes = count(int(wall_s // MINUTE_S + 1) * MINUTE_S, MINUTE_S)
     return next(
         then_s
         for then_s in minutes
-        if is_night(then_s, start, end) != night or then_s > wall_s + LONGEST_WAIT_S
+        if is_night(then_s, start, end) != night or then_s > wall_s + MAX_WAIT_S
     )
 
 
-class Night(Input[schema.Night]):
-    """Tells the panel when it is night. While the line is missing it is day, which is readable."""
+class NightInput(Input[schema.Night]):
+    """Reports day and night to the panel. A missing line means day, so the screen is readable."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: InputContext) -> None:
         super().__init__(context)
-        self._held = ExitStack()
+        self._cleanup = ExitStack()
         self._line: InputLine | None = None
         self._debounce = Timer(self.clock, self._read_line)
-        self._poll = Timer(self.clock, self._poll_line)
-        outcome = f"{self.panel.name}: going on with no night"
+        self._poll_timer = Timer(self.clock, self._poll_line)
+        outcome = f"{self.panel.name}: continuing without night mode"
         self._warning = DeviceWarning(self.clock, self.board.udev_is_busy, outcome)
 
     def configure(self, config: schema.Night) -> None:
-        self._let_go()
+        self._release()
         self.config = config
         if config.line:
             self.retry()
         else:
-            self._read_clock()
+            self._schedule()
 
     def retry(self) -> None:
         if not (pin := self.config.line) or self._debounce.pending:
@@ -67,61 +70,63 @@ class Night(Input[schema.Night]):
             try:
                 self._line = self.board.open_input(Role.NIGHT, pin, self._on_edge)
             except DeviceError as error:
-                self._fail(error)
+                self._on_error(error)
                 return
-            self._held.callback(self._line.close)
+            self._cleanup.callback(self._line.close)
         self._read_line()
 
     def close(self) -> None:
-        self._let_go()
+        self._release()
         self._warning.clear()
         self.panel.set_night(False)
 
-    def _let_go(self) -> None:
+    def _release(self) -> None:
         self._debounce.cancel()
-        self._poll.cancel()
-        self._held.close()
+        self._poll_timer.cancel()
+        self._cleanup.close()
         self._line = None
 
-    def _read_clock(self) -> None:
+    def _schedule(self) -> None:
+        """Applies the night's times, and sets an alarm for the next change."""
         start, end = self.config.from_, self.config.until
         assert start
         assert end
         time.tzset()
         now_s = self.clock.wall_s()
-        self._held.pop_all()
-        self._held.callback(self.clock.call_at(next_change_s(now_s, start, end), self._read_clock))
+        self._cleanup.pop_all()
+        self._cleanup.callback(self.clock.call_at(next_change_s(now_s, start, end), self._schedule))
         self.panel.set_night(is_night(now_s, start, end))
 
     def _on_edge(self) -> None:
-        # A flash of the headlights changes nothing.
+        # The debounce ignores a flash of the headlights.
         self._debounce.start(self.config.debounce_ms * MS)
 
     def _read_line(self) -> None:
-        if (active := self._active()) is not None:
+        if (active := self._line_is_active()) is not None:
             self._warning.clear()
             self.panel.set_night(active)
 
     def _poll_line(self) -> None:
-        if self._active() in (None, self.panel.night):
+        """Debounces a line that has no edge interrupts."""
+        if self._line_is_active() in (None, self.panel.night):
             self._debounce.cancel()
         elif not self._debounce.pending:
             self._on_edge()
 
-    def _active(self) -> bool | None:
-        """Returns whether the line is active, or None if it has gone."""
+    def _line_is_active(self) -> bool | None:
+        """Returns whether the line is active, or None if it has disappeared."""
         if not (self._line and self.config.line):
             return None
         try:
             high = self._line.read()
         except DeviceError as error:
-            self._let_go()
-            self._fail(error)
+            self._release()
+            self._on_error(error)
             return None
         if not self._line.has_edges:
-            self._poll.start(self.panel.config.timing.poll_ms * MS)
+            self._poll_timer.start(self.panel.config.timing.poll_ms * MS)
         return high != bool(self.config.line.active_low)
 
-    def _fail(self, error: DeviceError) -> None:
+    def _on_error(self, error: DeviceError) -> None:
         self._warning.report(error)
         self.panel.set_night(False)

@@ -3,16 +3,18 @@
 from ledbld.backend.device_wait import DeviceWarning
 from ledbld.backend.ports import DeviceError, Led
 from ledbld.config import schema
-from ledbld.inputs.input import Context, Input
+from ledbld.inputs.input import Input, InputContext
 
 
-class DesktopLed(Input[schema.Uleds]):
-    def __init__(self, context: Context) -> None:
+class UledsInput(Input[schema.Uleds]):
+    """Creates an LED through uleds, applies writes to it, and publishes the level on it."""
+
+    def __init__(self, context: InputContext) -> None:
         super().__init__(context)
         self._led: Led | None = None
-        outcome = f"{self.panel.name}: desktops cannot follow this panel"
+        outcome = f"{self.panel.name}: desktops cannot control this panel"
         self._warning = DeviceWarning(self.clock, self.backend.udev_is_busy, outcome)
-        self.panel.listeners.append(self._show)
+        self.panel.listeners.append(self._publish)
 
     def configure(self, config: schema.Uleds) -> None:
         if self._led:
@@ -23,21 +25,21 @@ class DesktopLed(Input[schema.Uleds]):
     def retry(self) -> None:
         if not self._led:
             panel = self.panel
-            # KDE takes an LED for a backlight if its name holds "lcd".
+            # KDE treats an LED as a backlight if its name contains "lcd".
             name = self.config.name or f"ledbld-{panel.name}::lcd"
             try:
                 self._led = self.backend.open_led(name, panel.max_level, panel.set_level)
             except DeviceError as error:
                 self._warning.report(error)
-        self._show()
+        self._publish()
 
     def close(self) -> None:
         self._warning.clear()
-        self.panel.listeners.remove(self._show)
+        self.panel.listeners.remove(self._publish)
         if self._led:
             self._led.close()
 
-    def _show(self) -> None:
+    def _publish(self) -> None:
         if not self._led:
             return
         try:

@@ -1,1 +1,1 @@
-"""The process: its loop, its signals, systemd and the journal."""
+"""The daemon and its process: start-up, signals, reloading and systemd's notifications."""

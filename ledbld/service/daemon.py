@@ -1,4 +1,4 @@
-"""The panels with their inputs and their memory."""
+"""Connects the panels to their inputs and their stored state."""
 
 from dataclasses import replace
 
@@ -15,23 +15,23 @@ from ledbld.panel.panel import Panel
 from ledbld.panel.panels import Panels
 from ledbld.state.store import StateStore
 
-LIVE_KEYS = ("brightness", "recovery", "idle", "on_stop", *INPUT_CEILINGS)
+RELOADABLE_KEYS = ("brightness", "recovery", "idle", "on_stop", *INPUT_CEILINGS)
 
 
-def merge(running: Config, loaded: Config) -> tuple[dict[str, PanelConfig], list[str]]:
-    """Returns the running panels with their new live settings, and the keys that need a restart."""
+def _merge_config(running: Config, loaded: Config) -> tuple[dict[str, PanelConfig], list[str]]:
+    """Returns the panels' tables after a reload, and the changed keys that need a restart."""
     panels = dict(running.panel)
     deferred = [f"panel.{name}" for name in sorted(running.panel.keys() ^ loaded.panel.keys())]
     for name, old in running.panel.items():
         if not (new := loaded.panel.get(name)):
             continue
-        live = {key: getattr(new, key) for key in LIVE_KEYS}
-        # Clients have scaled their levels to the maximum.
-        live["brightness"] = replace(new.brightness, max=old.brightness.max)
+        reloaded = {key: getattr(new, key) for key in RELOADABLE_KEYS}
+        # The maximum cannot change, because clients have scaled their levels to it.
+        reloaded["brightness"] = replace(new.brightness, max=old.brightness.max)
         if KERNEL in (old.chip, new.chip):
-            # There the table names the device that gives the light.
-            del live["backlight"]
-        panels[name] = replace(old, **live)
+            # With that chip, [backlight] selects the output device, and is not an input.
+            del reloaded["backlight"]
+        panels[name] = replace(old, **reloaded)
         deferred += [
             f"panel.{name}.{'brightness.max' if key == 'brightness' else key}"
             for key in vars(new)
@@ -41,7 +41,7 @@ def merge(running: Config, loaded: Config) -> tuple[dict[str, PanelConfig], list
 
 
 class Daemon:
-    """Touches no device before `start`."""
+    """Owns all panels and their inputs. It accesses no device before `start`."""
 
     def __init__(
         self, config: Config, backend: Backend, clock: WallClock, store: StateStore
@@ -62,20 +62,21 @@ class Daemon:
             for name, panel in self.panels.items()
         }
         for panel in self.panels.values():
-            store.follow(panel)
+            store.track(panel)
 
     def start(self) -> None:
         self._backend.watch_devices(self.devices_changed)
-        # All panels open first: one may hold the period that another has to change.
+        # Open all panels before starting any: one may hold a PWM period that another must change.
         for panel in self.panels.values():
             panel.open()
         for panel in self.panels.values():
             panel.start()
         self._backend.release_unclaimed()
-        self._store.started()
+        self._store.remove_format_1_records()
         self._configure_inputs()
 
     def devices_changed(self) -> None:
+        """Handles a hotplug event: checks the open devices, and retries the missing ones."""
         for name, panel in self.panels.items():
             panel.check_devices()
             self.inputs[name].retry_devices()
@@ -86,8 +87,8 @@ class Daemon:
         self._store.mounts_changed()
 
     def reload(self, config: Config) -> list[str]:
-        """Returns the keys whose change has to wait for a restart."""
-        tables, deferred = merge(self._config, config)
+        """Applies a new configuration. Returns the changed keys that need a restart."""
+        tables, deferred = _merge_config(self._config, config)
         self._config = Config(panel=tables)
         for name, panel in self.panels.items():
             if tables[name] != panel.config:
@@ -96,8 +97,11 @@ class Daemon:
         return deferred
 
     def close(self) -> None:
-        """Leaves every pin as it is. The lines of a stopped panel become free for others."""
-        # Before the inputs withdraw their facts.
+        """Releases the devices, and leaves every pin at its present level.
+
+        The GPIO lines of a panel that has been stopped become free for other programs.
+        """
+        # Close the store first, so that it does not record the inputs withdrawing their values.
         self._store.close()
         for panel in self.panels.values():
             if self.panels.stopping and panel.config.off_at_stop:

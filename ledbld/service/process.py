@@ -1,4 +1,4 @@
-"""The process around the daemon: the bus, signals and systemd."""
+"""The daemon's process: the single-instance lock, the bus, signals, reloading and systemd."""
 
 import fcntl
 import logging
@@ -32,17 +32,17 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-# Where the bus is up, the name is owned before systemd hears that the daemon is ready.
-BUS_PATIENCE_NS = 2 * SECOND
+# Readiness waits this long for the bus, so that the name is normally owned before READY=1.
+BUS_TIMEOUT_NS = 2 * SECOND
 WITHOUT_SYSTEMD = (
     "Not started by systemd. Nothing holds the GPIO lines between two runs, so a restart can "
-    "blink, and nothing restarts a daemon that hangs. Without logind, suspend is not followed."
+    "blink, and nothing restarts a daemon that hangs. Without logind, suspend is not handled."
 )
 
 SERVICE_RUNTIME_DIR = Path("/run/ledbld")
 
 
-def lock(directory: Path) -> bool:
+def _lock_directory(directory: Path) -> bool:
     """Locks a directory until the process ends. Returns False if there is no such directory."""
     try:
         fd = os.open(directory, os.O_RDONLY | os.O_DIRECTORY)
@@ -58,29 +58,36 @@ def lock(directory: Path) -> bool:
 
 
 class Paths(NamedTuple):
+    """The configuration file, and the directories for persistent and for runtime state."""
+
     config: Path
     state_dir: Path | None = None
     runtime_dir: Path | None = None
 
 
 class Service:
-    """The light comes first. The bus is waited for only to tell whether a daemon runs already."""
+    """Runs the daemon in a main loop.
+
+    The backlight starts without waiting for the bus, unless the bus name is the only way to detect
+    that another daemon is running.
+    """
 
     def __init__(self, paths: Paths, bus: str, config: Config) -> None:
         self._paths = paths
         self._bus = bus
         self._reader: Reader | None = None
-        self._stop_awaiting: Action
+        self._unwatch_reader: Action
         self._reload_again = False
         self.config = check_rules(paths.config, config)
         self.loop = Loop()
-        self._patience = Timer(self.loop, self._on_silent_bus)
-        self._refusal: BusError | None = None
+        self._bus_timeout = Timer(self.loop, self._on_bus_timeout)
+        self._fatal_error: BusError | None = None
         self._started = False
 
     def run(self, backend: Backend, simulation: "SimBackend | None" = None) -> None:
+        """Runs until a signal ends the daemon. `simulation` is `backend`, if that is simulated."""
         loop, paths = self.loop, self._paths
-        self._locked = self._lock(real=not simulation)
+        self._locked = self._lock_runtime_dir(real=not simulation)
         self._log_warnings(self.config)
         if not (simulation or under_systemd()):
             log.warning(WITHOUT_SYSTEMD)
@@ -88,26 +95,29 @@ class Service:
         self._daemon = daemon = Daemon(self.config, backend, loop, store)
         self._systemd = SystemdLink(loop, daemon.panels.values())
         interfaces = partial(self._interfaces, simulation)
-        self._presence = Publisher(self._bus, loop, daemon.panels, interfaces, self._on_attempt)
+        self._publisher = Publisher(self._bus, loop, daemon.panels, interfaces, self._on_attempt)
         if self._locked:
             self._start()
-        self._patience.start(BUS_PATIENCE_NS)
-        loop.call_later(0, self._presence.connect)
+        self._bus_timeout.start(BUS_TIMEOUT_NS)
+        loop.call_later(0, self._publisher.connect)
         loop.run()
-        if self._refusal:
-            raise self._refusal
-        self._presence.flush()
+        if self._fatal_error:
+            raise self._fatal_error
+        self._publisher.flush()
         daemon.close()
 
-    def _lock(self, real: bool) -> bool:
-        """Returns whether that rules out a second daemon, as only the service's directory does."""
+    def _lock_runtime_dir(self, real: bool) -> bool:
+        """Locks the runtime directory. Returns whether the lock rules out a second daemon.
+
+        Only a lock on the system service's directory does. `real` is False in a simulation.
+        """
         if directory := self._paths.runtime_dir:
             with suppress(OSError):
                 directory.mkdir(parents=True, exist_ok=True)
-            services = SERVICE_RUNTIME_DIR, Path(os.environ.get("RUNTIME_DIRECTORY", "/"))
-            if lock(directory) and directory.resolve() in services:
+            service_dirs = SERVICE_RUNTIME_DIR, Path(os.environ.get("RUNTIME_DIRECTORY", "/"))
+            if _lock_directory(directory) and directory.resolve() in service_dirs:
                 return True
-        return real and self._bus == "system" and lock(SERVICE_RUNTIME_DIR)
+        return real and self._bus == "system" and _lock_directory(SERVICE_RUNTIME_DIR)
 
     def _start(self) -> None:
         if self._started:
@@ -126,20 +136,21 @@ class Service:
         self._daemon.panels.stop(self.loop.quit)
 
     def _on_attempt(self, error: BusError | None) -> None:
-        if self._patience.pending:
-            self._patience.cancel()
-            by_hand = isinstance(error, NameForbiddenError) and not self._locked
-            if by_hand or isinstance(error, NameTakenError):
-                self._refusal = error
+        """Handles a result from the publisher. Only the first, before the timeout, can be fatal."""
+        if self._bus_timeout.pending:
+            self._bus_timeout.cancel()
+            started_manually = isinstance(error, NameForbiddenError) and not self._locked
+            if started_manually or isinstance(error, NameTakenError):
+                self._fatal_error = error
                 self.loop.quit()
                 return
             self._become_ready()
         if error:
-            self._presence.warn_no_bus(error)
+            self._publisher.warn_no_bus(error)
 
-    def _on_silent_bus(self) -> None:
+    def _on_bus_timeout(self) -> None:
         self._become_ready()
-        self._presence.warn_no_bus(BusError(f"the {self._bus} bus does not answer yet"))
+        self._publisher.warn_no_bus(BusError(f"the {self._bus} bus does not answer yet"))
 
     def _become_ready(self) -> None:
         self._start()
@@ -165,7 +176,7 @@ class Service:
                 log.warning("%s: %s", name, warning)
 
     def _reload(self) -> None:
-        """Starts to read the file. If a reader is running, another follows it."""
+        """Starts reading the configuration file, or queues a reload if one is in progress."""
         self._reload_again = bool(self._reader)
         if not self._reader:
             try:
@@ -174,21 +185,21 @@ class Service:
             except ChildProcessError as error:
                 log.error("The old settings stay: %s", error)
                 return
-            self._stop_awaiting = self.loop.watch(
-                self._reader.fd, partial(self._on_read, self._reader)
+            self._unwatch_reader = self.loop.watch(
+                self._reader.fd, partial(self._on_config_read, self._reader)
             )
 
-    def _on_read(self, reader: Reader) -> None:
-        self._stop_awaiting()
+    def _on_config_read(self, reader: Reader) -> None:
+        self._unwatch_reader()
         self._reader = None
         try:
-            self._take(check_rules(self._paths.config, reader.result()))
+            self._apply_config(check_rules(self._paths.config, reader.result()))
         except (ConfigError, ChildProcessError) as error:
-            log.error("The old settings stay, because the new ones are refused:\n%s", error)
+            log.error("The old settings stay, because the new ones are rejected:\n%s", error)
         if self._reload_again:
             self._reload()
 
-    def _take(self, config: Config) -> None:
+    def _apply_config(self, config: Config) -> None:
         self._log_warnings(config)
         if deferred := self._daemon.reload(config):
             log.warning("Reloaded, but a restart is needed for %s", ", ".join(deferred))

@@ -1,4 +1,4 @@
-"""What the daemon tells systemd: readiness, a status line, and that it still works."""
+"""Notifications to systemd: readiness, the status line and the watchdog keep-alive."""
 
 import os
 from collections.abc import Iterable
@@ -17,30 +17,33 @@ def _status(panel: Panel) -> str:
 
 
 class SystemdLink:
+    """Sends the daemon's sd_notify messages."""
+
     def __init__(self, loop: Loop, panels: Iterable[Panel]) -> None:
         self._loop = loop
         self._panels = list(panels)
-        self._feeding = Timer(loop, self._feed)
-        self._status_due = Timer(loop, self._send_status)
+        self._watchdog_timer = Timer(loop, self._feed_watchdog)
+        self._status_timer = Timer(loop, self._send_status)
         self._sent = ""
 
     def ready(self) -> None:
+        """Reports readiness, and starts the status updates and the watchdog keep-alive."""
         if not under_systemd():
             return
         for panel in self._panels:
-            panel.listeners.append(self._on_event)
+            panel.listeners.append(self._on_panel_updated)
         self._send_status()
         notify("READY=1")
         own_pid = str(os.getpid())
         if "WATCHDOG_USEC" in os.environ and os.environ.get("WATCHDOG_PID", own_pid) == own_pid:
-            self._feed()
+            self._feed_watchdog()
 
     def stopping(self) -> None:
         notify("STOPPING=1")
 
-    def _on_event(self) -> None:
-        if not self._status_due.pending:
-            self._status_due.start(STATUS_DELAY_NS)
+    def _on_panel_updated(self) -> None:
+        if not self._status_timer.pending:
+            self._status_timer.start(STATUS_DELAY_NS)
 
     def _send_status(self) -> None:
         errors = (panel.io_error for panel in self._panels)
@@ -49,11 +52,12 @@ class SystemdLink:
         if self._sent != sent:
             notify_status(self._sent)
 
-    def _feed(self) -> None:
-        # The daemon is awake now in any case, so this look costs no wake-up.
+    def _feed_watchdog(self) -> None:
+        # The daemon is awake now in any case, so polling costs no extra wake-up.
         for panel in self._panels:
             panel.poll()
-        # After an exception nobody knows what has stopped. A restart is safe and does not blink.
+        # After an unhandled exception, any part of the daemon may have stopped. So let the watchdog
+        # expire: a restart is safe, and the backlight does not blink.
         if self._loop.healthy:
             notify("WATCHDOG=1")
-            self._feeding.start(int(os.environ["WATCHDOG_USEC"]) * US / 3)
+            self._watchdog_timer.start(int(os.environ["WATCHDOG_USEC"]) * US / 3)

@@ -1,11 +1,13 @@
-"""What is stored of each panel.
+"""The stored state of each panel.
 
-| Module | Stores | Lasts through |
-|---|---|---|
-| `settings_file` | The user's settings, in state.json | A boot |
-| `history_file` | The faults and the lifetime counts, in faults.json | A boot |
-| `snapshot_record` | All that decides the light, in NAME.2 | A restart |
-| `fault_store` | The faults and the recovery's budget, in NAME.faults.2 | A restart |
+| Module | Stores | File | Survives |
+|---|---|---|---|
+| `settings_file` | The user's settings | state.json | A reboot |
+| `fault_store` | The fault history and the lifetime counts | faults.json | A reboot |
+| `store` | Everything that decides the brightness | NAME.2 | A daemon restart |
+| `fault_store` | History, active faults and reset budget | NAME.faults.2 | A daemon restart |
 
-`store` ties them to the panels. `saved_file` and `runtime_record` do the reading and writing.
+NAME is the panel's name. `store` also connects the files to the panels. `saved_file` reads and
+writes the first two, in the state directory, and `runtime_record` the others, in the runtime
+directory.
 """

@@ -1,4 +1,8 @@
-"""Carries one panel's faults through a restart, and its history and counts through a boot."""
+"""Stores a panel's faults.
+
+The history and the lifetime counts are saved in faults.json, and survive a reboot. A runtime record
+also holds the active faults and the reset budget, which only survive a daemon restart.
+"""
 
 import os
 from contextlib import suppress
@@ -12,19 +16,22 @@ from ledbld.state.saved_file import SavedFile
 from ledbld.watchdog.faults import THERMAL_SENSOR, FaultLog, FaultRecord, Lifetime
 from ledbld.watchdog.recovery import Budget
 
-# A power cut loses no more of the lit time than this.
-LIT_TIME_NS = 3600 * SECOND
+# A power cut loses at most this much of the backlight's lifetime on time.
+ON_TIME_SAVE_INTERVAL_NS = 3600 * SECOND
 
-# Long enough for a brief fault and its recovery to make one write.
-GATHER_NS = 2 * SECOND
-# A few writes may come close together, and after those one in each interval.
-BURST = 4
-INTERVAL_NS = 900 * SECOND
+# Long enough for a brief fault and its recovery to be saved in one write.
+COALESCE_NS = 2 * SECOND
+# This many writes may happen close together. After that, one is allowed in each interval.
+MAX_BURST_WRITES = 4
+WRITE_INTERVAL_NS = 900 * SECOND
 
 Row = tuple[int, str, str, str]
+"""A stored `FaultRecord`: the time in microseconds, the fault, its detail and its outcome."""
 
 
-def parse_rows(stored: Any) -> tuple[Row, ...]:
+def _parse_rows(stored: Any) -> tuple[Row, ...]:
+    """Validates stored fault records. Raises ValueError if one is malformed."""
+
     def row(fields: Any) -> Row:
         match fields:
             case [int(time_us), str(fault), str(detail), str(outcome)] if (
@@ -36,8 +43,8 @@ def parse_rows(stored: Any) -> tuple[Row, ...]:
     return tuple(map(row, stored))
 
 
-def as_row(record: FaultRecord) -> Row:
-    # It may quote a device's name, which could be anything.
+def _as_row(record: FaultRecord) -> Row:
+    # The detail may quote a device's name, which can contain any character.
     detail = "".join(filter(str.isprintable, record.detail))
     return record.time_us, record.fault, detail, str(record.outcome)
 
@@ -45,7 +52,8 @@ def as_row(record: FaultRecord) -> Row:
 class FaultHistory(NamedTuple):
     """One panel's entry in faults.json.
 
-    `run` stays the same through a restart. It tells a daemon which entries it has already counted.
+    `run` is a random ID that survives a daemon restart, but not a reboot. By it, a daemon
+    recognises an entry that it has already counted.
     """
 
     lifetime: Lifetime
@@ -54,7 +62,7 @@ class FaultHistory(NamedTuple):
 
     @classmethod
     def of(cls, log: FaultLog, run: str) -> "FaultHistory":
-        return cls(log.lifetime, tuple(map(as_row, log.history)), run)
+        return cls(log.lifetime, tuple(map(_as_row, log.history)), run)
 
     @classmethod
     def parse(cls, stored: Any) -> "FaultHistory":
@@ -66,7 +74,7 @@ class FaultHistory(NamedTuple):
                 "history": list(history),
             } if all(0 <= count < 2**63 for count in (faults, resets, lit_ns)):
                 return cls(
-                    Lifetime(faults, resets, lit_ns), parse_rows(history), str(stored.get("run"))
+                    Lifetime(faults, resets, lit_ns), _parse_rows(history), str(stored.get("run"))
                 )
         raise ValueError("a panel's entry is incomplete or out of range")
 
@@ -74,6 +82,7 @@ class FaultHistory(NamedTuple):
         return {**self.lifetime._asdict(), "history": self.history, "run": self.run}
 
     def add_to(self, log: FaultLog, active: tuple[Row, ...] = ()) -> None:
+        """Adds the counts and the history to `log`. `active` lists the faults still present."""
         history, still_active = (
             [FaultRecord(*row) for row in rows] for rows in (self.history, active)
         )
@@ -81,28 +90,31 @@ class FaultHistory(NamedTuple):
 
 
 class HistoryFile(SavedFile[FaultHistory]):
-    """The file faults.json. It is written `BURST` times, and then once in each interval."""
+    """The file faults.json. Its writes are rate-limited to spare the flash memory."""
 
     NAME = "faults.json"
-    HOLDS = "fault history"
+    LABEL = "fault history"
     ENTRY = FaultHistory
-    _gathered_ns = _intervals_end_ns = 0
+    _coalesce_until_ns = _used_until_ns = 0
+    """Each write uses up one interval. `_used_until_ns` is the end of the last one used."""
 
     def record(self, panel_name: str, entry: FaultHistory) -> None:
         if not self.unsaved:
-            self._gathered_ns = self.clock.now_ns() + GATHER_NS
+            self._coalesce_until_ns = self.clock.now_ns() + COALESCE_NS
         super().record(panel_name, entry)
 
     def wait_ns(self) -> float:
-        allowed_ns = self._intervals_end_ns - (BURST - 1) * INTERVAL_NS
-        return max(self._gathered_ns, allowed_ns) - self.clock.now_ns()
+        allowed_ns = self._used_until_ns - (MAX_BURST_WRITES - 1) * WRITE_INTERVAL_NS
+        return max(self._coalesce_until_ns, allowed_ns) - self.clock.now_ns()
 
     def submit(self) -> None:
-        self._intervals_end_ns = max(self._intervals_end_ns, self.clock.now_ns()) + INTERVAL_NS
+        self._used_until_ns = max(self._used_until_ns, self.clock.now_ns()) + WRITE_INTERVAL_NS
         super().submit()
 
 
 class FaultStore:
+    """Restores one panel's faults, and stores them whenever they change."""
+
     def __init__(
         self, panel: Panel, saved: HistoryFile | None, runtime: RuntimeRecord | None, clock: Clock
     ) -> None:
@@ -110,46 +122,52 @@ class FaultStore:
         self._saved = saved
         self._runtime = runtime
         self._clock = clock
-        self._lit_time_due = Timer(clock, self.save)
+        self._on_time_timer = Timer(clock, self.save)
         self._written: tuple[int, Budget] | None = None
         self._run = os.urandom(8).hex()
         self._inherited = Lifetime()
         with suppress(ValueError, TypeError, LookupError):
-            self._resume(runtime and runtime.read())
-        self._last = saved.entries.get(panel.name) if saved else None
-        if self._last:
-            self._inherit(self._last)
-        panel.listeners.append(self._follow)
+            self._restore(runtime and runtime.read())
+        self._entry = saved.entries.get(panel.name) if saved else None
+        if self._entry:
+            self._inherit(self._entry)
+        panel.listeners.append(self._on_panel_updated)
 
-    def take_late(self, fault_history: FaultHistory) -> None:
+    def add_late_history(self, fault_history: FaultHistory) -> None:
+        """Merges an entry from a file that became readable after the start."""
         self._inherit(fault_history)
-        self._follow()
+        self._on_panel_updated()
         self.save()
 
     def save(self) -> None:
+        """Schedules a write of faults.json, and the next save of the on time."""
         if self._saved:
-            self._last = FaultHistory.of(self._panel.faults, self._run)
-            self._saved.record(self._panel.name, self._last)
+            self._entry = FaultHistory.of(self._panel.faults, self._run)
+            self._saved.record(self._panel.name, self._entry)
             if self._panel.faults.on_since_ns is not None:
-                self._lit_time_due.start(LIT_TIME_NS)
+                self._on_time_timer.start(ON_TIME_SAVE_INTERVAL_NS)
 
     def close(self) -> None:
         self.save()
-        self._lit_time_due.cancel()
+        self._on_time_timer.cancel()
 
     def _inherit(self, fault_history: FaultHistory) -> None:
-        """Adds a file's history. Of two files, on a mount and under it, the higher counts win."""
+        """Merges a file's history into the fault log.
+
+        There may be two files, one on a mounted file system and one hidden under its mount point.
+        Their counts are not added up: the higher of each is used.
+        """
         if fault_history.run == self._run:
             return
         log, before = self._panel.faults, self._inherited
         self._inherited = Lifetime(*map(max, before, fault_history.lifetime))
-        more = Lifetime(*(now - then for now, then in zip(self._inherited, before, strict=True)))
+        added = Lifetime(*(now - then for now, then in zip(self._inherited, before, strict=True)))
         known = {(record.time_us, record.fault) for record in log.history}
         history = tuple(row for row in fault_history.history if row[:2] not in known)
-        FaultHistory(more, history, fault_history.run).add_to(log)
+        FaultHistory(added, history, fault_history.run).add_to(log)
 
-    def _resume(self, record: Any) -> None:
-        """Changes nothing if it raises."""
+    def _restore(self, record: Any) -> None:
+        """Restores the runtime record. If that is damaged, it raises and changes nothing."""
         panel, fault_history = self._panel, FaultHistory.parse(record)
         attempts, gave_up, owed, retry_at_ns = record["budget"]
         budget = Budget(
@@ -158,14 +176,14 @@ class FaultStore:
             owed and Wait(*map(float, owed)),
             retry_at_ns and int(retry_at_ns),
         )
-        # With no thermometer, nothing would clear its fault.
+        # If the temperature sensor is no longer configured, nothing would clear its fault.
         active = tuple(
             row
-            for row in parse_rows(record["active"])
+            for row in _parse_rows(record["active"])
             if panel.config.thermal or row[1] != THERMAL_SENSOR
         )
-        if (lit_at_ns := record["lit_at_ns"]) is not None:
-            lit_ns = fault_history.lifetime.lit_ns + max(self._clock.now_ns() - int(lit_at_ns), 0)
+        if (on_at_ns := record["lit_at_ns"]) is not None:
+            lit_ns = fault_history.lifetime.lit_ns + max(self._clock.now_ns() - int(on_at_ns), 0)
             fault_history = fault_history._replace(
                 lifetime=fault_history.lifetime._replace(lit_ns=lit_ns)
             )
@@ -173,25 +191,25 @@ class FaultStore:
         fault_history.add_to(panel.faults, active)
         panel.restore_recovery_budget(budget)
 
-    def _follow(self) -> None:
+    def _on_panel_updated(self) -> None:
         log, budget = self._panel.faults, self._panel.recovery_budget
         if self._written == (log.revision, budget):
             return
         self._written = log.revision, budget
-        fault_history, lit = FaultHistory.of(log, self._run), log.on_since_ns is not None
+        fault_history, is_on = FaultHistory.of(log, self._run), log.on_since_ns is not None
         if self._runtime:
             self._runtime.write(
                 fault_history.stored()
                 | {
-                    "active": list(map(as_row, log.active.values())),
+                    "active": list(map(_as_row, log.active.values())),
                     "budget": budget,
-                    "lit_at_ns": self._clock.now_ns() if lit else None,
+                    "lit_at_ns": self._clock.now_ns() if is_on else None,
                     "inherited": self._inherited,
                 }
             )
-        # The lit time alone waits for its hour.
-        saved = (self._last.lifetime.resets, self._last.history) if self._last else (0, ())
+        # If only the on time has changed, the save is left to the hourly timer.
+        saved = (self._entry.lifetime.resets, self._entry.history) if self._entry else (0, ())
         if saved != (fault_history.lifetime.resets, fault_history.history):
             self.save()
-        elif lit and self._saved and not self._lit_time_due.pending:
-            self._lit_time_due.start(LIT_TIME_NS)
+        elif is_on and self._saved and not self._on_time_timer.pending:
+            self._on_time_timer.start(ON_TIME_SAVE_INTERVAL_NS)

@@ -1,4 +1,4 @@
-"""Records in RAM, through which a restart or a crash changes nothing at all."""
+"""Records in the runtime directory (in RAM), which carry state across a daemon restart or crash."""
 
 import json
 import logging
@@ -17,9 +17,10 @@ AUTO = (False, True, None)
 
 
 class RuntimeRecord:
-    """A JSON value, rewritten in place by one write that no signal can tear.
+    """A file with one JSON value, overwritten in place by a single write that no signal can tear.
 
-    What a longer one has left behind it is ignored. Another layout needs another file name.
+    The file is never truncated, so `read` ignores any bytes left over from a longer value. A change
+    of format needs a new file name.
     """
 
     def __init__(self, path: Path) -> None:
@@ -28,7 +29,7 @@ class RuntimeRecord:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._fd = os.open(path, os.O_RDWR | os.O_CREAT, 0o644)
         except OSError as error:
-            log.warning("A restart may change the light: %s. Correct --runtime-dir.", error)
+            log.warning("A restart may change the brightness: %s. Correct --runtime-dir.", error)
 
     def read(self) -> Any:
         """Returns the record, or None at the first start since boot."""
@@ -50,13 +51,14 @@ class RuntimeRecord:
 
 
 def read_format_1(path: Path) -> dict[str, Any] | None:
-    """Returns a record of format 1 in the layout of format 2.
+    """Reads a record of format 1, from release 0.1, and returns it in the layout of format 2.
 
-    It is empty if release 0.1 ran and nothing was changed, and None if there is no such file.
+    Returns an empty dict if that release ran but no setting was changed, and None if there is no
+    such file.
     """
     try:
-        level, highest, auto, shift, power = FORMAT_1.unpack(path.read_bytes())
-        settings = {"level": level, "max": highest, "auto": AUTO[auto], "ambient_shift": shift}
+        level, max_level, auto, shift, power = FORMAT_1.unpack(path.read_bytes())
+        settings = {"level": level, "max": max_level, "auto": AUTO[auto], "ambient_shift": shift}
     except OSError:
         return None
     except (struct.error, IndexError):

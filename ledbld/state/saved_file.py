@@ -1,4 +1,4 @@
-"""The files that carry something of each panel to the next boot."""
+"""The base class of the JSON files in the state directory, which survive a reboot."""
 
 import errno
 import json
@@ -22,18 +22,21 @@ EXIT_WAIT_S = 5
 
 
 class Entry(Protocol):
+    """One panel's data in a file."""
+
     @classmethod
     def parse(cls, stored: Any) -> Self:
-        """Raises ValueError."""
+        """Converts a JSON value to an entry. Raises ValueError if it is invalid."""
 
-    def stored(self) -> dict[str, Any]: ...
+    def stored(self) -> dict[str, Any]:
+        """Returns the entry as a JSON value."""
 
 
 EntryT = TypeVar("EntryT", bound=Entry)
 
 
 class Writer(Protocol):
-    """Runs jobs in order, off the main loop: a flash device can stall for seconds."""
+    """Runs jobs in order, outside the main loop, because a flash device can stall for seconds."""
 
     def submit(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None: ...
     def close(self, wait_s: float) -> None: ...
@@ -42,14 +45,16 @@ class Writer(Protocol):
 class SavedFile(ABC, Generic[EntryT]):
     """A JSON file with an entry for each panel.
 
-    `entries` keeps the panels that are not configured today as well.
+    `entries` also keeps the entries of panels that are no longer configured.
 
-    The file may be on a file system that comes late, or be unreadable for a while. `on_late_entry`
-    then gets what it holds, and nothing is written over a file that has not been read.
+    The file system may be mounted late, or the file may be unreadable for a while. `on_late_entry`
+    is then called for each entry once it has been read. A file that has not been read is never
+    overwritten.
     """
 
     NAME: ClassVar[str]
-    HOLDS: ClassVar[str]
+    LABEL: ClassVar[str]
+    """What the file contains, for log messages."""
     ENTRY: type[EntryT]
 
     def __init__(self, directory: Path, clock: Clock, writer: Writer) -> None:
@@ -59,8 +64,8 @@ class SavedFile(ABC, Generic[EntryT]):
         self._path = directory / self.NAME
         self._writer = writer
         self._timer = Timer(clock, self._save)
-        self._second_look = Timer(clock, self.reload_if_changed)
-        self._looks = Backoff(1 * SECOND, 600 * SECOND)
+        self._read_retry = Timer(clock, self.reload_if_changed)
+        self._read_delays = Backoff(1 * SECOND, 600 * SECOND)
         self.recorded: set[str] = set()
         """The panels whose entries are newer than any file."""
         self._on_disk: dict[str, EntryT] = {}
@@ -77,35 +82,38 @@ class SavedFile(ABC, Generic[EntryT]):
 
     @abstractmethod
     def wait_ns(self) -> float:
-        """Returns how much longer the changes so far must wait."""
+        """Returns the time until the pending changes may be written."""
 
     @property
     def unsaved(self) -> bool:
         return self._timer.pending
 
     def record(self, panel_name: str, entry: EntryT) -> None:
+        """Replaces a panel's entry, and schedules a write."""
         self.entries[panel_name] = entry
         self.recorded.add(panel_name)
-        self._plan_save()
+        self._schedule_save()
 
     def reload_if_changed(self) -> None:
+        """Reads the file if a mount has replaced its directory, or if it was unreadable."""
         if self._load() and self.recorded:
-            self._plan_save()
+            self._schedule_save()
 
     def close(self) -> None:
         self.submit()
-        self._second_look.cancel()
+        self._read_retry.cancel()
         self._timer.cancel()
         self._writer.close(EXIT_WAIT_S)
 
     def submit(self) -> None:
+        """Passes the entries to the writer now, unless the file must not be overwritten."""
         self._load()
         if self.recorded and not (self._from_later_release or self._unreadable):
-            if directory := self._directory():
+            if directory := self._directory_id():
                 self._known_directories.add(directory)
             self._writer.submit(partial(self._write, dict(self.entries)), lambda _: None)
 
-    def _plan_save(self) -> None:
+    def _schedule_save(self) -> None:
         if not self._timer.pending:
             self._timer.start(self.wait_ns())
 
@@ -115,7 +123,7 @@ class SavedFile(ABC, Generic[EntryT]):
         else:
             self.submit()
 
-    def _directory(self) -> tuple[int, int] | None:
+    def _directory_id(self) -> tuple[int, int] | None:
         """Returns the directory's device and inode, which change when it is mounted over."""
         with suppress(OSError):
             status = self._path.parent.stat()
@@ -123,8 +131,11 @@ class SavedFile(ABC, Generic[EntryT]):
         return None
 
     def _load(self) -> bool:
-        """Returns whether the directory is one that has not been written to."""
-        if not (directory := self._directory()) or directory in self._known_directories:
+        """Reads the file, unless it has already been read or written in this directory.
+
+        Returns True if the directory is new, and its file was read or does not exist.
+        """
+        if not (directory := self._directory_id()) or directory in self._known_directories:
             return False
         self._on_disk = {}
         try:
@@ -138,7 +149,7 @@ class SavedFile(ABC, Generic[EntryT]):
                     f"cannot be read: {error.strerror}", "check the disk and the permissions"
                 )
             self._unreadable = True
-            self._second_look.start(self._looks.next_ns())
+            self._read_retry.start(self._read_delays.next_ns())
             return False
         self._known_directories.add(directory)
         self._on_disk, self._unreadable = found, False
@@ -148,6 +159,7 @@ class SavedFile(ABC, Generic[EntryT]):
         return True
 
     def _read(self) -> dict[str, EntryT]:
+        """Returns the file's entries. A corrupt file is renamed, and counts as empty."""
         with self._path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES)
         try:
@@ -163,11 +175,11 @@ class SavedFile(ABC, Generic[EntryT]):
             aside = self._path.with_suffix(".corrupt")
             with suppress(OSError):
                 self._path.replace(aside)
-            self._warn(f"is corrupt: {error}", f"it is set aside as {aside.name}")
+            self._warn(f"is corrupt: {error}", f"it is renamed to {aside.name}")
         return {}
 
     def _warn(self, cause: str, fix: str) -> None:
-        log.warning("%s %s; %s. Starting without the saved %s.", self._path, cause, fix, self.HOLDS)
+        log.warning("%s %s; %s. Starting without the saved %s.", self._path, cause, fix, self.LABEL)
 
     def _write(self, entries: dict[str, EntryT]) -> None:
         """Writes the file. It runs on the writer's thread."""
@@ -184,5 +196,5 @@ class SavedFile(ABC, Generic[EntryT]):
     def _report_failure(self, cause: str | None) -> None:
         if not self._failing:
             fix = "Free space or make the directory writable."
-            log.warning("The %s is not saved: %s: %s. %s", self.HOLDS, self._path, cause, fix)
+            log.warning("The %s is not saved: %s: %s. %s", self.LABEL, self._path, cause, fix)
         self._failing = True

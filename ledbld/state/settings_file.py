@@ -1,4 +1,4 @@
-"""The user's own settings for a panel, as they are stored. No dimming is ever part of them."""
+"""The user's settings for each panel, as stored in state.json. They never include a ceiling."""
 
 from math import isfinite
 from typing import Any, NamedTuple
@@ -15,13 +15,13 @@ from ledbld.state.saved_file import SavedFile
 NO_CORRECTIONS = CurveCorrections()
 # Release 0.2 stored its corrections under another key, at fewer knots.
 KNOTS_BY_KEY = {"fine_corrections": KNOTS, "corrections": 25}
-QUIET_NS = 1 * SECOND
-# Changes that never pause are still saved this often.
-LONGEST_WAIT_NS = 60 * SECOND
+SAVE_DELAY_NS = 1 * SECOND
+# Continuous changes are still saved at this interval.
+MAX_SAVE_DELAY_NS = 60 * SECOND
 
 
 class SavedNight(NamedTuple):
-    """The night's level as the user has moved it, and the file's `ceiling_percent` at the time."""
+    """The night level that the user has set, and the configured `ceiling_percent` at the time."""
 
     level: int
     ceiling_percent: float
@@ -29,7 +29,7 @@ class SavedNight(NamedTuple):
 
 
 class SavedTime(NamedTuple):
-    """An idle time that the user has set, and what the file's key was at the time."""
+    """An idle time that the user has set. `in_file` is the configured value at the time."""
 
     key: str
     seconds: float
@@ -39,8 +39,9 @@ class SavedTime(NamedTuple):
 class SavedSettings(NamedTuple):
     """One panel's entry in state.json.
 
-    `auto` is None for a panel that had no light sensor, and `auto_default` is what its file said at
-    the time. The first release stored only the first four.
+    `auto` is None for a panel that had no light sensor. `auto_default` is the configured value of
+    `auto` at the time. `ambient_shift` is `Setting.pending_steps`. Release 0.1 stored only the
+    first four fields.
     """
 
     level: int
@@ -54,15 +55,16 @@ class SavedSettings(NamedTuple):
 
     @classmethod
     def of(cls, setting: Setting, config: PanelConfig) -> "SavedSettings":
+        """Returns the entry that stores `setting`."""
         auto, default = (setting.auto, config.ambient.auto) if config.ambient else (None, None)
-        highest = config.brightness.max
+        max_level = config.brightness.max
         percent, moved, night = config.adjustable_night_percent, setting.night, None
         if percent and moved and moved.was_moved_from(config.night_level):
             night = SavedNight(moved.level, percent, moved.shift)
         times = zip(IdleTimes._fields, setting.idle_times, config.idle_times, strict=True)
-        idle = tuple(SavedTime(key, own, in_file) for key, own, in_file in times if own is not None)
-        later = default, setting.corrections, night, idle
-        return cls(setting.level, highest, auto, setting.pending_steps, *later)
+        idle = tuple(SavedTime(key, user, old) for key, user, old in times if user is not None)
+        optional = default, setting.corrections, night, idle
+        return cls(setting.level, max_level, auto, setting.pending_steps, *optional)
 
     @classmethod
     def default(cls, config: PanelConfig) -> "SavedSettings":
@@ -75,14 +77,14 @@ class SavedSettings(NamedTuple):
         match stored:
             case {
                 "level": int(level),
-                "max": int(highest),
+                "max": int(max_level),
                 "auto": bool() | None as auto,
                 "ambient_shift": int(pending_steps),
-            } if 0 <= level <= highest > 0 and abs(pending_steps) <= highest:
+            } if 0 <= level <= max_level > 0 and abs(pending_steps) <= max_level:
                 if isinstance(default := stored.get("auto_default"), bool | None):
-                    later = _parse_corrections(stored), _parse_night(stored, highest)
+                    optional = _parse_corrections(stored), _parse_night(stored, max_level)
                     idle = _parse_idle(stored)
-                    return cls(level, highest, auto, pending_steps, default, *later, idle)
+                    return cls(level, max_level, auto, pending_steps, default, *optional, idle)
         raise ValueError("a panel's entry is incomplete or out of range")
 
     def stored(self) -> dict[str, Any]:
@@ -95,25 +97,26 @@ class SavedSettings(NamedTuple):
         if self.night:
             entry["night"] = self.night._asdict()
         if self.idle:
-            entry["idle"] = {key: {"seconds": own, "in_file": was} for key, own, was in self.idle}
+            entry["idle"] = {key: {"seconds": user, "in_file": old} for key, user, old in self.idle}
         return entry
 
     def scaled(self, level: float, config: PanelConfig) -> int:
-        """Returns a stored level on the scale of today's `brightness.max`."""
+        """Converts a stored level to the scale of the present `brightness.max`."""
         return level_at_percent(100 * level / self.max, config.brightness.max)
 
     def setting(self, config: PanelConfig) -> Setting:
+        """Returns the stored settings, adapted to the present configuration."""
         auto = False
         if ambient := config.ambient:
             edited = self.auto_default not in (None, ambient.auto)
             auto = ambient.auto if self.auto is None or edited else self.auto
         level, night = self.scaled(self.level, config), config.night_level
-        # An edit of the file wins over the user's earlier choice.
+        # An edit of the configuration file overrides the user's earlier choice.
         if night and self.night and self.night.ceiling_percent == config.adjustable_night_percent:
             shift = round(self.night.shift * config.brightness.max / self.max)
             night = night._replace(level=self.scaled(self.night.level, config), shift=shift)
         in_file = config.idle_times._asdict()
-        times = {key: own for key, own, was in self.idle if was == in_file[key]}
+        times = {key: user for key, user, old in self.idle if old == in_file[key]}
         return Setting(
             level,
             last_on_level=level or SavedSettings.default(config).level,
@@ -138,13 +141,13 @@ def _parse_corrections(stored: dict[str, Any]) -> CurveCorrections:
     raise ValueError("a panel's corrections are incomplete")
 
 
-def _parse_night(stored: dict[str, Any], highest: int) -> SavedNight | None:
+def _parse_night(stored: dict[str, Any], max_level: int) -> SavedNight | None:
     match night := stored.get("night"):
         case None:
             return None
         case {"level": int(level), "ceiling_percent": int() | float() as percent}:
             shift = night.get("shift", 0)
-            if 0 < level <= highest and isinstance(shift, int) and abs(shift) <= highest:
+            if 0 < level <= max_level and isinstance(shift, int) and abs(shift) <= max_level:
                 return SavedNight(level, percent, shift)
     raise ValueError("a panel's night level is incomplete")
 
@@ -152,10 +155,10 @@ def _parse_night(stored: dict[str, Any], highest: int) -> SavedNight | None:
 def _parse_idle(stored: dict[str, Any]) -> tuple[SavedTime, ...]:
     def saved_time(key: str) -> SavedTime:
         match times[key]:
-            case {"seconds": int(own), "in_file": int() | float() | None as was} if (
-                0 <= own <= WEEK_S
+            case {"seconds": int(user), "in_file": int() | float() | None as old} if (
+                0 <= user <= WEEK_S
             ):
-                return SavedTime(key, own, was)
+                return SavedTime(key, user, old)
         raise ValueError("a panel's idle time is incomplete")
 
     if not isinstance(times := stored.get("idle", {}), dict):
@@ -164,8 +167,10 @@ def _parse_idle(stored: dict[str, Any]) -> tuple[SavedTime, ...]:
 
 
 class SettingsFile(SavedFile[SavedSettings]):
+    """The file state.json. It is written once the changes pause."""
+
     NAME = "state.json"
-    HOLDS = "level"
+    LABEL = "level"
     ENTRY = SavedSettings
     _changed_ns = _waiting_since_ns = 0
 
@@ -176,5 +181,5 @@ class SettingsFile(SavedFile[SavedSettings]):
         super().record(panel_name, entry)
 
     def wait_ns(self) -> float:
-        due_ns = min(self._changed_ns + QUIET_NS, self._waiting_since_ns + LONGEST_WAIT_NS)
+        due_ns = min(self._changed_ns + SAVE_DELAY_NS, self._waiting_since_ns + MAX_SAVE_DELAY_NS)
         return due_ns - self.clock.now_ns()

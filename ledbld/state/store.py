@@ -1,4 +1,7 @@
-"""Gives each panel its first facts, and records them as they change."""
+"""Restores each panel's state at the start, and stores it whenever it changes.
+
+This module also defines the format of the runtime record NAME.2, which holds a `Snapshot`.
+"""
 
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -18,8 +21,11 @@ from ledbld.state.saved_file import Writer
 from ledbld.state.settings_file import SavedSettings, SettingsFile
 
 
-def to_record(snapshot: Snapshot, settings: SavedSettings) -> dict[str, Any]:
-    """Returns the record. Its times are of the monotonic clock, which all processes share."""
+def _to_record(snapshot: Snapshot, settings: SavedSettings) -> dict[str, Any]:
+    """Converts a snapshot to a runtime record.
+
+    Its times are from the monotonic clock, which all processes share.
+    """
     setting = snapshot.setting
     return {
         "choice": settings.stored(),
@@ -37,10 +43,10 @@ def to_record(snapshot: Snapshot, settings: SavedSettings) -> dict[str, Any]:
     }
 
 
-def from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
-    """Reads a record, for today's configuration.
+def _from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
+    """Converts a runtime record to a snapshot, adapted to the present configuration.
 
-    It raises ValueError, TypeError or LookupError if the record is damaged.
+    Raises ValueError, TypeError or LookupError if the record is damaged.
     """
     settings = SavedSettings.parse(record["choice"])
     setting = settings.setting(config)._replace(power=bool(record["power"]))
@@ -63,7 +69,7 @@ def from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
             level_pending=bool(record["unplaced"]),
             last_auto_level=settings.scaled(record["held"], config),
         )
-    # A ceiling that nothing would lift must not come back.
+    # Drop the ceiling of an input that is no longer configured, because nothing would lift it.
     kept = {Ceiling.POWER, Ceiling.IDLE, *config.input_ceilings}
     ceilings = tuple(
         (Ceiling(name), fade(*each))
@@ -82,8 +88,8 @@ def from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
     )
 
 
-def _at_boot(settings: SavedSettings, config: PanelConfig) -> Setting:
-    """Returns the setting to boot with. It is bright enough to read, and so to turn up."""
+def _boot_setting(settings: SavedSettings, config: PanelConfig) -> Setting:
+    """Returns the setting to boot with, raised if needed so that the screen is readable."""
     setting = settings.setting(config)
     floor = level_at_percent(config.brightness.restore_min_percent, config.brightness.max)
     if setting.night and (configured := config.night_level):
@@ -110,47 +116,50 @@ class StateStore:
         self._settings_file = SettingsFile(state_dir, clock, new_writer()) if state_dir else None
         self._history_file = HistoryFile(state_dir, clock, new_writer()) if state_dir else None
         self._runtime: dict[str, RuntimeRecord | None] = {}
-        self._followed: dict[str, tuple[Panel, FaultStore]] = {}
+        self._tracked: dict[str, tuple[Panel, FaultStore]] = {}
         if self._settings_file and self._history_file:
-            self._settings_file.on_late_entry = self._take_late_settings
-            self._history_file.on_late_entry = self._take_late_history
+            self._settings_file.on_late_entry = self._on_late_settings
+            self._history_file.on_late_entry = self._on_late_history
             self._closing.callback(self._settings_file.close)
             self._closing.callback(self._history_file.close)
 
     def restore(self, name: str, config: PanelConfig) -> Snapshot:
+        """Returns a panel's initial state: the runtime record, saved settings, or the defaults."""
         runtime = self._runtime[name] = self._open(f"{name}.2")
-        first = read_format_1(self._runtime_dir / f"{name}.1") if self._runtime_dir else None
+        format_1 = read_format_1(self._runtime_dir / f"{name}.1") if self._runtime_dir else None
         settings = self._settings_file.entries.get(name) if self._settings_file else None
         found = Snapshot(
-            _at_boot(settings, config)
+            _boot_setting(settings, config)
             if settings
             else SavedSettings.default(config).setting(config)
         )
-        if record := first or (runtime and runtime.read()):
+        if record := format_1 or (runtime and runtime.read()):
             with suppress(ValueError, TypeError, LookupError):
-                found = from_record(record, config)
-        return found._replace(idle_state_unknown=first is not None)
+                found = _from_record(record, config)
+        return found._replace(idle_state_unknown=format_1 is not None)
 
-    def follow(self, panel: Panel) -> None:
+    def track(self, panel: Panel) -> None:
+        """Restores the panel's faults, and stores its state from now on. Call `restore` first."""
         saved, runtime, name = self._settings_file, self._runtime[panel.name], panel.name
         if not saved and not runtime:
             return
-        known: tuple[Snapshot, PanelConfig] | None = None
-        # A crash may have come before a save, or the file's defaults may have been edited.
+        recorded: tuple[Snapshot, PanelConfig] | None = None
+        # Compare with what is on disk, and not with the panel's setting: a crash may have prevented
+        # a save, or the configured defaults may have been edited.
         last = saved.entries.get(name) if saved else None
         saved_settings = last or SavedSettings.of(
             SavedSettings.default(panel.config).setting(panel.config), panel.config
         )
 
         def record() -> None:
-            nonlocal known, saved_settings
+            nonlocal recorded, saved_settings
             now = panel.snapshot
-            if known and known[1] is panel.config and known[0] == now:
+            if recorded and recorded[1] is panel.config and recorded[0] == now:
                 return
-            known = now, panel.config
+            recorded = now, panel.config
             settings = SavedSettings.of(panel.setting, panel.config)
             if runtime:
-                runtime.write(to_record(now, settings))
+                runtime.write(_to_record(now, settings))
             if saved and settings != saved_settings:
                 saved_settings = settings
                 saved.record(name, settings)
@@ -158,12 +167,12 @@ class StateStore:
         panel.listeners.append(record)
         faults = FaultStore(panel, self._history_file, self._open(f"{name}.faults.2"), self._clock)
         self._closing.callback(faults.close)
-        self._followed[name] = panel, faults
+        self._tracked[name] = panel, faults
 
-    def started(self) -> None:
-        """Removes the records of format 1. Those of format 2 have now been written."""
+    def remove_format_1_records(self) -> None:
+        """Removes the records of format 1. Call it once those of format 2 have been written."""
         if self._runtime_dir:
-            for name in self._followed:
+            for name in self._tracked:
                 with suppress(OSError):
                     (self._runtime_dir / f"{name}.1").unlink()
 
@@ -182,16 +191,16 @@ class StateStore:
         self._closing.callback(runtime.close)
         return runtime
 
-    def _take_late_settings(self, name: str, settings: SavedSettings) -> None:
-        """Takes settings from a file system that came late. A level set meanwhile stays."""
-        if name in self._followed and self._settings_file:
-            panel, _ = self._followed[name]
+    def _on_late_settings(self, name: str, settings: SavedSettings) -> None:
+        """Applies settings from a file that became readable late. A level set meanwhile stays."""
+        if name in self._tracked and self._settings_file:
+            panel, _ = self._tracked[name]
             config = panel.config
-            unset = SavedSettings.of(SavedSettings.default(config).setting(config), config)
+            defaults = SavedSettings.of(SavedSettings.default(config).setting(config), config)
             now = SavedSettings.of(panel.setting, config)._replace(night=None, idle=())
-            level_was_set = name in self._settings_file.recorded and now != unset
-            panel.restore_setting(_at_boot(settings, config), keep_level=level_was_set)
+            level_was_set = name in self._settings_file.recorded and now != defaults
+            panel.restore_setting(_boot_setting(settings, config), keep_level=level_was_set)
 
-    def _take_late_history(self, name: str, fault_history: FaultHistory) -> None:
-        if name in self._followed:
-            self._followed[name][1].take_late(fault_history)
+    def _on_late_history(self, name: str, fault_history: FaultHistory) -> None:
+        if name in self._tracked:
+            self._tracked[name][1].add_late_history(fault_history)

@@ -1,34 +1,29 @@
-"""The daemon as a process: signals, systemd's protocol, logind, and being killed."""
+"""The daemon as a process: start-up, signals, reloading, bus outages, systemd and logind."""
 
-import json
 import os
-import random
 import signal
 import socket
 import sys
 import threading
-import time
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from ledbld.base.clock import SECOND
-from ledbld.base.loop import Loop, Worker
+from ledbld.base.loop import Loop
 from ledbld.config.cache import ConfigCache
 from ledbld.service.systemd_link import SystemdLink
-from ledbld.state.settings_file import SavedSettings, SettingsFile
 from tests.support.boards import apart, bd81a76, bd658x, config_of, write_config
 from tests.support.busctl import PANEL, SIMULATOR
-from tests.support.clock import VirtualClock
 from tests.support.memory import process_status
 from tests.support.process import BIN, command
 from tests.support.sysfs import add_pwm
 from tests.support.waiting import PATIENCE_S, wait_until
 
 
-class Manager:
-    """Listens where systemd would. A thread reads, since a full socket would block the daemon."""
+class FakeSystemd:
+    """Receives sd_notify messages. A thread reads them, as a full socket would block the daemon."""
 
     def __init__(self, path):
         self.env = {"NOTIFY_SOCKET": str(path), "WATCHDOG_USEC": "300000"}
@@ -54,17 +49,25 @@ class Manager:
 
 @pytest.fixture
 def manager(tmp_path):
-    with closing(Manager(tmp_path / "notify")) as listening:
+    with closing(FakeSystemd(tmp_path / "notify")) as listening:
         yield listening
 
 
 def test_a_second_daemon_with_a_runtime_directory_of_its_own_touches_no_pin(bus, tmp_path):
     bus.daemon()
     channel = add_pwm(tmp_path / "sys", "pwm")
-    words = ["run", "--bus", "session", "--state-dir", tmp_path, "--runtime-dir", tmp_path / "run"]
-    words += ["--config", write_config(tmp_path / "other.toml", main=bd81a76())]
+    arguments = [
+        "run",
+        "--bus",
+        "session",
+        "--state-dir",
+        tmp_path,
+        "--runtime-dir",
+        tmp_path / "run",
+    ]
+    arguments += ["--config", write_config(tmp_path / "other.toml", main=bd81a76())]
     env = {"BENCH_SYS": str(tmp_path / "sys"), "BENCH_PINS": "1"}
-    second = bus.spawn(sys.executable, "-m", "benchmarks.subject", *words, env=env)
+    second = bus.spawn(sys.executable, "-m", "benchmarks.subject", *arguments, env=env)
     assert (second.wait(PATIENCE_S), "already running" in second.log) == (1, True)
     assert (channel / "period").read_text() == "0\n"
 
@@ -83,14 +86,14 @@ def test_a_second_daemon_fails_and_leaves_the_first_alone(bus, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("words", "status", "message"),
+    ("arguments", "status", "message"),
     [
         (["--simulate", "--bus", "session", "--trace", "/no/such.vcd"], 1, "cannot write /no/such"),
         (["--trace", "pins.vcd"], 2, "add --simulate"),
     ],
 )
-def test_a_start_that_cannot_work_says_why(bus, words, status, message):
-    result = command("ledbld", "run", *words, env=bus.env)
+def test_a_failed_start_names_the_cause(bus, arguments, status, message):
+    result = command("ledbld", "run", *arguments, env=bus.env)
     assert result.returncode == status
     assert message in result.stderr
 
@@ -120,7 +123,7 @@ RUN = (BIN / "ledbld", "run", "--simulate", "--bus", "session")
 
 
 @pytest.mark.parametrize("socket_listens", [False, True])
-def test_the_panel_is_lit_before_there_is_a_bus(bus, manager, socket_listens):
+def test_the_backlight_is_on_before_there_is_a_bus(bus, manager, socket_listens):
     bus.process.stop()
     path = bus.address.partition("=")[2]
     # A bus that is stopped so soon may leave its socket behind.
@@ -138,22 +141,22 @@ def test_the_panel_is_lit_before_there_is_a_bus(bus, manager, socket_listens):
     assert daemon.log.count("without D-Bus") == 1
 
 
-def test_the_panel_is_watched_while_the_bus_restarts(bus):
+def test_the_panel_is_monitored_while_the_bus_restarts(bus):
     daemon = bus.daemon(main=bd81a76(idle={"dim_s": 1, "devices": []}, recovery={"retry_s": 1}))
-    for absences in (1, 2):
+    for outages in (1, 2):
         bus.client().call(PANEL, "Inhibit", "s", "it ends with its bus")
         bus.busctl.call("InjectFault", "su", "over-current", 300, interface=SIMULATOR)
         bus.process.stop()
-        wait_until(lambda times=absences: daemon.log.count("fail1 recovered") == times)
+        wait_until(lambda times=outages: daemon.log.count("fail1 recovered") == times)
         bus.start()
-        bus.busctl.wait(State="on", LimitedBy="idle", FaultCount=absences)
-        assert daemon.log.count("without D-Bus") == absences
+        bus.busctl.wait(State="on", LimitedBy="idle", FaultCount=outages)
+        assert daemon.log.count("without D-Bus") == outages
     signals = bus.client().record_signals()
     bus.busctl.call("SetBrightness", "uu", 7, 0)
     assert sum("Brightness" in signal[2] for signal in signals()) == 1
 
 
-def test_with_no_bus_a_second_daemon_is_told_by_the_runtime_directory(bus, tmp_path):
+def test_without_a_bus_the_runtime_directory_lock_stops_a_second_daemon(bus, tmp_path):
     bus.process.stop()
     first = bus.spawn(*RUN, "--runtime-dir", tmp_path)
     first.wait_for_log("without D-Bus")
@@ -162,7 +165,7 @@ def test_with_no_bus_a_second_daemon_is_told_by_the_runtime_directory(bus, tmp_p
 
 
 @pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGTERM, signal.SIGINT, signal.SIGUSR1])
-def test_a_signal_during_start_up_is_obeyed_once_it_can_be(bus, tmp_path, number):
+def test_a_signal_during_start_up_is_handled_afterwards(bus, tmp_path, number):
     os.mkfifo(path := tmp_path / "slow.toml")
     daemon = bus.spawn(*RUN, "--config", path)
     with path.open("w") as reading_it:
@@ -194,16 +197,16 @@ HOSTILE = {
 }
 
 
-def test_a_hostile_file_is_refused_under_a_cap_on_memory_and_time(bus, tmp_path):
+def test_a_hostile_configuration_is_rejected_within_memory_and_time_limits(bus, tmp_path):
     daemon = bus.daemon(main=bd81a76())
     before_kib = process_status(daemon.pid, "VmHWM")
     capped = ("sh", "-c", 'ulimit -d 150000; ulimit -t 5; exec "$@"', "sh")
-    for refusals, text in enumerate(HOSTILE.values(), 1):
+    for rejections, text in enumerate(HOSTILE.values(), 1):
         (tmp_path / "ledbld.toml").write_text(text)
         check = bus.spawn(*capped, BIN / "ledbld", "check", "--config", tmp_path / "ledbld.toml")
         daemon.send_signal(signal.SIGHUP)
         assert (check.wait(PATIENCE_S), len(check.log) < 20_000) == (78, True)
-        wait_until(lambda times=refusals: daemon.log.count("The old settings stay") == times)
+        wait_until(lambda times=rejections: daemon.log.count("The old settings stay") == times)
     assert process_status(daemon.pid, "VmHWM") - before_kib < 50 * 1024
     assert bus.busctl["State"] == "on"
 
@@ -222,7 +225,7 @@ def test_reload(bus, tmp_path):
     bus.busctl.wait(DutyNs=600_000, State="on")
 
 
-def test_pydantic_never_enters_the_daemon(bus):
+def test_the_daemon_process_never_loads_pydantic(bus):
     daemon = bus.daemon(main=bd81a76())
     daemon.send_signal(signal.SIGHUP)
     daemon.wait_for_log("Reloaded")
@@ -230,7 +233,7 @@ def test_pydantic_never_enters_the_daemon(bus):
     assert ("libgio" in libraries, "pydantic" in libraries) == (True, False)
 
 
-def test_a_restart_imports_pydantic_only_for_a_changed_file(bus, tmp_path):
+def test_a_restart_imports_pydantic_only_for_a_changed_configuration(bus, tmp_path):
     def restart(fade_ms, directory="--runtime-dir"):
         table = bd81a76(brightness={"fade_ms": fade_ms})
         options = directory, tmp_path
@@ -245,7 +248,7 @@ def test_a_restart_imports_pydantic_only_for_a_changed_file(bus, tmp_path):
     assert restart(20)
 
 
-def test_a_boot_takes_the_checked_file_from_the_state_directory(tmp_path, monkeypatch):
+def test_a_boot_loads_the_cached_configuration_from_the_state_directory(tmp_path, monkeypatch):
     path, config = write_config(tmp_path / "ledbld.toml", main=bd81a76()), config_of(main=bd81a76())
     ConfigCache(path, tmp_path / "missing", tmp_path).store(config)
     cache = ConfigCache(path, tmp_path / "missing", tmp_path)
@@ -259,7 +262,7 @@ def test_a_boot_takes_the_checked_file_from_the_state_directory(tmp_path, monkey
     assert cache.load() is None
 
 
-def test_a_file_that_is_refused_at_a_start_is_named_in_the_status(bus, manager, tmp_path):
+def test_a_configuration_rejected_at_the_start_is_named_in_the_status(bus, manager, tmp_path):
     (path := tmp_path / "ledbld.toml").write_text("[panel.main]\nx =\n")
     assert bus.spawn(*RUN, "--config", path, env=manager.env).wait(PATIENCE_S) == 78
     (status,) = wait_until(lambda: manager.messages)
@@ -304,7 +307,7 @@ def test_the_watchdog_is_not_fed_after_an_exception(manager, monkeypatch):
     assert manager.messages == ["READY=1", "WATCHDOG=1"]
 
 
-def test_a_service_manager_that_has_gone_does_not_prevent_the_stop(bus, manager):
+def test_a_closed_notify_socket_does_not_prevent_the_stop(bus, manager):
     daemon = bus.daemon(env=manager.env)
     manager.close()
     assert daemon.stop() == 0
@@ -321,7 +324,7 @@ def test_eight_busy_clients_stop_neither_recovery_nor_the_watchdog(bus, manager)
     assert [client.poll() for client in clients] == [None] * 8
 
 
-def test_fades_whose_writes_leave_no_time_free_do_not_shut_out_the_bus(bus):
+def test_fades_with_blocking_writes_do_not_starve_the_bus(bus):
     board = bd81a76(pwm={"frequency_hz": 100, "controller": "imx-tpm"})
     names = ["main", *(f"rear{number}" for number in range(7))]
     bus.daemon(**{name: apart(board, name) for name in names})
@@ -332,7 +335,7 @@ def test_fades_whose_writes_leave_no_time_free_do_not_shut_out_the_bus(bus):
     assert bus.busctl.panel("rear0")["ActualBrightness"] < 1000
 
 
-def test_sleep_with_a_logind_that_comes_late_and_goes(bus):
+def test_suspend_with_a_logind_that_starts_late_and_exits(bus):
     bus.daemon()
     logind = bus.spawn(sys.executable, "-W", "ignore", "-m", "tests.support.logind")
     logind.wait_for_log("taken sleep delay\n")
@@ -349,40 +352,12 @@ def test_sleep_with_a_logind_that_comes_late_and_goes(bus):
     bus.busctl.wait(State="on")
 
 
-def test_a_lock_that_logind_fails_to_give_is_asked_for_again(bus):
+def test_a_failed_request_for_the_delay_lock_is_retried(bus):
     daemon = bus.daemon()
-    words = sys.executable, "-W", "ignore", "-m", "tests.support.logind"
-    logind = bus.spawn(*words, "org.freedesktop.DBus.Error.TimedOut")
+    arguments = sys.executable, "-W", "ignore", "-m", "tests.support.logind"
+    logind = bus.spawn(*arguments, "org.freedesktop.DBus.Error.TimedOut")
     logind.wait_for_log("taken sleep delay\n")
     assert "polkitd" not in daemon.log
     logind.stop()
-    bus.spawn(*words, "org.freedesktop.login1.OperationInProgress")
+    bus.spawn(*arguments, "org.freedesktop.login1.OperationInProgress")
     bus.busctl.wait(State="off", LimitedBy="suspend")
-
-
-def save_for_ever(directory):
-    """The daemon's own saving, without the second's pause that would make a hit so rare."""
-    for level in range(10**9):
-        saved = SettingsFile(directory, VirtualClock(), Worker(VirtualClock()))
-        saved.record("main", SavedSettings(level % 1000, 1000, None, 0))
-        saved.close()
-
-
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_200_kills_never_leave_an_unreadable_state(tmp_path):
-    moments, file, mid_write = random.Random(0), tmp_path / "state.json", 0
-    for _ in range(200):
-        if (pid := os.fork()) == 0:
-            try:
-                save_for_ever(tmp_path)
-            finally:
-                os._exit(1)
-        before = file.exists() and file.stat().st_mtime_ns
-        wait_until(lambda before=before: file.exists() and file.stat().st_mtime_ns != before)
-        time.sleep(moments.uniform(0, 0.01))
-        os.kill(pid, signal.SIGKILL)
-        os.waitpid(pid, 0)
-        mid_write += file.with_suffix(".new").exists()
-        assert json.loads(file.read_text())["panels"]["main"]["max"] == 1000
-    assert mid_write >= 10
-    assert not file.with_suffix(".corrupt").exists()

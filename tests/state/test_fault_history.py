@@ -1,4 +1,4 @@
-"""The fault history and the lifetime counts, from boot to boot."""
+"""The fault history and the lifetime counts across reboots, and state files that appear late."""
 
 import errno
 import json
@@ -6,22 +6,25 @@ from pathlib import Path
 
 import pytest
 
+from ledbld.config.constants import Role
 from ledbld.state import saved_file
 from tests.support.boards import bd81a76, bd658x
 from tests.support.rig import Rig, outcomes
 
 HOUR_MS = 3_600_000
 # As the manual states it.
-MOST_WRITES_A_DAY = 100
+MAX_WRITES_PER_DAY = 100
 
 
-def lived(rig):
-    faults, resets, lit_ns = rig.panel.faults.lifetime
-    return faults, resets, round(lit_ns / 3600e9, 1)
+def lifetime(rig):
+    """Returns the lifetime faults, resets and hours with the backlight on."""
+    faults, resets, on_ns = rig.panel.faults.lifetime
+    return faults, resets, round(on_ns / 3600e9, 1)
 
 
 @pytest.fixture
 def writes(monkeypatch):
+    """The name of the file of each write to the state directory."""
     names, replace = [], saved_file.replace_text
     monkeypatch.setattr(
         saved_file, "replace_text", lambda *call: (names.append(call[0].name), replace(*call))
@@ -29,7 +32,7 @@ def writes(monkeypatch):
     return names
 
 
-def test_history_and_counts_outlive_a_power_cut(tmp_path):
+def test_history_and_counts_survive_a_power_cut(tmp_path):
     for boots in (1, 2):
         rig = Rig(bd81a76(), state_dir=tmp_path)
         rig.advance(2.5 * HOUR_MS)
@@ -40,27 +43,27 @@ def test_history_and_counts_outlive_a_power_cut(tmp_path):
         rig.chip.inject("over-current", 1)
         rig.advance(3000)
         assert (rig.panel.faults.count, rig.panel.faults.reset_count) == (1, 1)
-        assert lived(rig) == (boots, boots, 2.5 * boots)
+        assert lifetime(rig) == (boots, boots, 2.5 * boots)
     assert outcomes(Rig(bd81a76(), state_dir=tmp_path)) == [("fail1", "recovered")] * 2
 
 
-def test_a_power_cut_loses_an_hour_of_lit_time_at_most(tmp_path):
+def test_a_power_cut_loses_at_most_an_hour_of_on_time(tmp_path):
     Rig(bd81a76(), state_dir=tmp_path).advance(5.9 * HOUR_MS)
-    assert lived(Rig(bd81a76(), state_dir=tmp_path)) == (0, 0, 5)
+    assert lifetime(Rig(bd81a76(), state_dir=tmp_path)) == (0, 0, 5)
 
 
-def test_a_restart_counts_nothing_twice_and_loses_no_lit_time(tmp_path):
+def test_a_restart_counts_nothing_twice_and_loses_no_on_time(tmp_path):
     rig = Rig(bd81a76(), state_dir=tmp_path / "lib", runtime_dir=tmp_path / "run")
     rig.chip.inject("over-current", 1)
     for crash in (False, True):
         rig.advance(0.4 * HOUR_MS)
         rig.restart(crash=crash)
-    assert (lived(rig), len(outcomes(rig))) == ((1, 1, 0.8), 1)
+    assert (lifetime(rig), len(outcomes(rig))) == ((1, 1, 0.8), 1)
 
 
-def test_a_fault_that_a_boot_cut_short_is_not_taken_for_present(tmp_path):
+def test_a_fault_interrupted_by_a_reboot_is_no_longer_active(tmp_path):
     rig = Rig(bd81a76(), state_dir=tmp_path)
-    rig.plug("pwm", False)
+    rig.plug(Role.PWM, False)
     rig.advance(3000)
     rig = Rig(bd81a76(), state_dir=tmp_path)
     rig.assert_on_at(600)
@@ -72,10 +75,10 @@ def test_a_chattering_pin_does_not_wear_the_flash(tmp_path, writes):
     # Slow enough that each flap is a fault of its own.
     for _ in range(24 * 3600 // 90):
         for flipped, ms in ((True, 100), (False, 89_900)):
-            rig.board.inputs["fault"].disturb(flipped)
+            rig.board.inputs[Role.FAULT].disturb(flipped)
             rig.advance(ms)
     assert rig.panel.faults.count == 960
-    assert MOST_WRITES_A_DAY - 10 <= len(writes) <= MOST_WRITES_A_DAY
+    assert MAX_WRITES_PER_DAY - 10 <= len(writes) <= MAX_WRITES_PER_DAY
     assert (
         len(json.loads((tmp_path / "faults.json").read_text())["panels"]["main"]["history"]) == 64
     )
@@ -84,7 +87,7 @@ def test_a_chattering_pin_does_not_wear_the_flash(tmp_path, writes):
 @pytest.mark.parametrize(
     "entry", [{}, {"faults": 1, "resets": 0, "lit_ns": 0, "history": [[1, "x", "\0", "active"]]}]
 )
-def test_a_corrupt_history_is_set_aside_and_the_level_is_kept(tmp_path, entry):
+def test_a_corrupt_history_is_renamed_and_the_level_is_kept(tmp_path, entry):
     rig = Rig(bd81a76(), state_dir=tmp_path)
     rig.panel.set_level(321)
     rig.daemon.close()
@@ -93,7 +96,8 @@ def test_a_corrupt_history_is_set_aside_and_the_level_is_kept(tmp_path, entry):
     assert (tmp_path / "faults.corrupt").exists()
 
 
-def used(state_dir, level, faults):
+def save_state(state_dir, level, faults):
+    """Runs a daemon that leaves this level and this number of faults in `state_dir`."""
     rig = Rig(bd81a76(), state_dir=state_dir)
     rig.panel.set_level(level)
     for _ in range(faults):
@@ -112,12 +116,12 @@ def test_a_late_mount_loses_nothing_and_counts_nothing_twice(
         var.symlink_to(name)
 
     var = tmp_path / "var"
-    used(tmp_path / "disk/ledbld", 321, faults=2)
+    save_state(tmp_path / "disk/ledbld", 321, faults=2)
     if under_the_mount != "nothing":
         (tmp_path / "root/ledbld").mkdir(parents=True)
     if under_the_mount == "old files":
-        used(tmp_path / "root/ledbld", 600, faults=1)
-    # Nothing can be made under a link that leads nowhere.
+        save_state(tmp_path / "root/ledbld", 600, faults=1)
+    # With "nothing", the link dangles, so the daemon cannot create its directory.
     mount("root")
     rig = Rig(bd81a76(), state_dir=var / "ledbld", runtime_dir=tmp_path / "run")
     rig.assert_on_at(600)
@@ -133,20 +137,20 @@ def test_a_late_mount_loses_nothing_and_counts_nothing_twice(
         rig.advance(10_000)
         rig.assert_on_at(level)
     rig.restart()
-    assert lived(rig)[:2] == (3, 3)
+    assert lifetime(rig)[:2] == (3, 3)
     rig = Rig(bd81a76(), state_dir=var / "ledbld")
-    assert (rig.panel.target_level, lived(rig)[:2]) == (level, (3, 3))
+    assert (rig.panel.target_level, lifetime(rig)[:2]) == (level, (3, 3))
 
 
 def test_a_level_set_before_a_late_mount_keeps_the_saved_corrections(tmp_path):
-    def level_in(lux):
+    def level_at(lux):
         rig.board.ambient_lux = lux
         rig.advance(10_000)
         return rig.panel.actual_level
 
     table = bd81a76(ambient={"device": "als", "smoothing_s": 0})
     rig = Rig(table, state_dir=tmp_path / "disk")
-    level_in(5)
+    level_at(5)
     rig.panel.set_level(70)
     rig.daemon.close()
     rig = Rig(table, state_dir=tmp_path / "var")
@@ -154,16 +158,16 @@ def test_a_level_set_before_a_late_mount_keeps_the_saved_corrections(tmp_path):
     (tmp_path / "var").rename(tmp_path / "hidden")
     (tmp_path / "disk").rename(tmp_path / "var")
     rig.daemon.mounts_changed()
-    assert [level_in(lux) for lux in (300, 5)] == [800, 70]
+    assert [level_at(lux) for lux in (300, 5)] == [800, 70]
 
 
-def test_a_file_that_cannot_be_read_is_not_written_over(tmp_path, monkeypatch, caplog):
+def test_an_unreadable_file_is_not_overwritten(tmp_path, monkeypatch, caplog):
     def failing(path, *arguments, **options):
         if path.suffix == ".json":
             raise OSError(errno.EIO, "Input/output error")
         return opened(path, *arguments, **options)
 
-    used(tmp_path, 321, faults=2)
+    save_state(tmp_path, 321, faults=2)
     opened = Path.open
     monkeypatch.setattr(Path, "open", failing)
     rig = Rig(bd81a76(), state_dir=tmp_path)
@@ -173,7 +177,7 @@ def test_a_file_that_cannot_be_read_is_not_written_over(tmp_path, monkeypatch, c
     monkeypatch.undo()
     rig.advance(3_600_000)
     rig.assert_on_at(321)
-    assert lived(Rig(bd81a76(), state_dir=tmp_path))[0] == 3
+    assert lifetime(Rig(bd81a76(), state_dir=tmp_path))[0] == 3
 
 
 def test_giving_up_is_saved_though_nothing_else_has_changed(tmp_path):

@@ -1,4 +1,4 @@
-"""A restart changes nothing, whatever the panel was doing."""
+"""A daemon restart or crash changes nothing, whatever state the panel is in."""
 
 from itertools import pairwise
 
@@ -6,15 +6,16 @@ import pytest
 
 from ledbld.backend.ports import PwmState
 from ledbld.backend.sim.model import HIGH
+from ledbld.config.constants import Role
 from tests.support.boards import BOARDS, bd81a76, merged, stretching
 from tests.support.rig import Rig
 
-SENSING = bd81a76(pwm=stretching(), ambient={"device": "als"}, thermal={"zone": "soc"})
-IDLING = bd81a76(idle={"dim_s": 10, "off_s": 30})
-either_way = pytest.mark.parametrize("crash", [False, True], ids=["restart", "crash"])
+WITH_SENSORS = bd81a76(pwm=stretching(), ambient={"device": "als"}, thermal={"zone": "soc"})
+WITH_IDLE = bd81a76(idle={"dim_s": 10, "off_s": 30})
+restart_or_crash = pytest.mark.parametrize("crash", [False, True], ids=["restart", "crash"])
 
 
-def slow_down(rig, delay_ms=160):
+def delay_sensors(rig, delay_ms=160):
     for sensor in rig.board.sensors.values():
         sensor.read = lambda done, read=sensor.read: rig.clock.call_later(
             delay_ms * 10**6, lambda: read(done)
@@ -22,6 +23,7 @@ def slow_down(rig, delay_ms=160):
 
 
 def published(rig):
+    """Returns the state that clients can see."""
     panel = rig.panel
     return panel.state, panel.actual_level, panel.limited_by, list(panel.faults.history)
 
@@ -36,18 +38,20 @@ def assert_unchanged_by_restart(rig, crash=False, for_ms=5000):
 
 @pytest.mark.parametrize("recorded", [True, False])
 @pytest.mark.parametrize(
-    "world", [{"temperature_c": 95}, {"ambient_lux": 0}, {"ambient_lux": 50_000}], ids=str
+    "conditions", [{"temperature_c": 95}, {"ambient_lux": 0}, {"ambient_lux": 50_000}], ids=str
 )
-def test_with_slow_sensors(tmp_path, world, recorded):
-    rig = Rig(SENSING, runtime_dir=tmp_path if recorded else None, start=False)
-    vars(rig.board).update(world)
-    slow_down(rig)
+def test_with_slow_sensors(tmp_path, conditions, recorded):
+    rig = Rig(WITH_SENSORS, runtime_dir=tmp_path if recorded else None, start=False)
+    vars(rig.board).update(conditions)
+    delay_sensors(rig)
     rig.start()
     assert_unchanged_by_restart(rig)
 
 
 def test_within_the_sensors_dead_bands(tmp_path):
-    rig = Rig(merged(SENSING, {"ambient": {"curve": [[0, 0], [999, 100]]}}), runtime_dir=tmp_path)
+    rig = Rig(
+        merged(WITH_SENSORS, {"ambient": {"curve": [[0, 0], [999, 100]]}}), runtime_dir=tmp_path
+    )
     for celsius, lux in ((80, 300), (78, 330)):
         rig.board.temperature_c, rig.board.ambient_lux = celsius, lux
         rig.advance(10_000)
@@ -55,36 +59,36 @@ def test_within_the_sensors_dead_bands(tmp_path):
     assert rig.panel.target_level == 826
 
 
-def test_hot_with_a_thermometer_that_has_died(tmp_path):
-    rig = Rig(SENSING, runtime_dir=tmp_path)
+def test_hot_with_a_failed_temperature_sensor(tmp_path):
+    rig = Rig(WITH_SENSORS, runtime_dir=tmp_path)
     for celsius in (95, -127):
         rig.board.temperature_c = celsius
         rig.advance(10_000)
     assert_unchanged_by_restart(rig, for_ms=20_000)
 
 
-def test_a_boot_raises_no_light_before_its_sensors_have_answered():
-    rig = Rig(SENSING, start=False)
+def test_a_boot_does_not_raise_the_brightness_before_the_first_readings():
+    rig = Rig(WITH_SENSORS, start=False)
     rig.board.temperature_c = 95
-    slow_down(rig)
+    delay_sensors(rig)
     shown = rig.record(lambda: rig.panel.actual_level)
     rig.start()
     rig.advance(2000)
     assert (shown, shown[-1]) == (sorted(shown), 300)
 
 
-def test_a_sensor_that_never_answers_holds_the_light_up_for_a_second():
-    rig = Rig(SENSING, start=False)
-    slow_down(rig, 10**6)
+def test_a_sensor_that_never_responds_delays_the_backlight_by_a_second():
+    rig = Rig(WITH_SENSORS, start=False)
+    delay_sensors(rig, 10**6)
     rig.daemon.start()
     rig.advance(1300)
     rig.assert_on_at(600)
 
 
-@either_way
+@restart_or_crash
 @pytest.mark.parametrize("idle_ms", [15_000, 40_000])
-def test_dimmed_or_dark_by_idling(tmp_path, idle_ms, crash):
-    rig = Rig(IDLING, runtime_dir=tmp_path)
+def test_dimmed_or_off_by_idling(tmp_path, idle_ms, crash):
+    rig = Rig(WITH_IDLE, runtime_dir=tmp_path)
     rig.advance(idle_ms)
     assert_unchanged_by_restart(rig, crash)
     rig.advance(10_000)
@@ -95,23 +99,23 @@ def test_dimmed_or_dark_by_idling(tmp_path, idle_ms, crash):
 
 
 @pytest.mark.parametrize("idle_ms", [5000, 15_000, 40_000])
-def test_the_first_release_left_no_record_of_idling(tmp_path, idle_ms):
-    rig = Rig(IDLING, runtime_dir=tmp_path)
+def test_release_0_1_left_no_record_of_idling(tmp_path, idle_ms):
+    rig = Rig(WITH_IDLE, runtime_dir=tmp_path)
     rig.advance(idle_ms)
     (tmp_path / "main.1").touch()
     (tmp_path / "main.2").unlink()
     assert_unchanged_by_restart(rig)
 
 
-def test_a_panel_in_use_does_not_go_dark_after_a_crash(tmp_path):
-    rig = Rig(IDLING, runtime_dir=tmp_path)
+def test_a_panel_in_use_does_not_turn_off_after_a_crash(tmp_path):
+    rig = Rig(WITH_IDLE, runtime_dir=tmp_path)
     for _ in range(20):
         rig.advance(5000)
         rig.panel.idle.report_activity()
     assert_unchanged_by_restart(rig, crash=True)
 
 
-@either_way
+@restart_or_crash
 @pytest.mark.parametrize("target", [0, 1000])
 def test_in_mid_fade(tmp_path, target, crash):
     rig = Rig(bd81a76(brightness={"curve": "linear"}), runtime_dir=tmp_path)
@@ -127,7 +131,7 @@ def test_in_mid_fade(tmp_path, target, crash):
     assert rig.panel.actual_level == target
 
 
-@either_way
+@restart_or_crash
 @pytest.mark.parametrize("give_up", ["keep", "off"])
 @pytest.mark.parametrize("board", ["BD81A76EFV-M", "BD6583MUV-A-pwmpow", "BD6583MUV-A-pwmdrv"])
 def test_faulted_or_held_in_reset(tmp_path, board, give_up, crash):
@@ -146,7 +150,7 @@ def test_faulted_or_held_in_reset(tmp_path, board, give_up, crash):
     rig.assert_on_at(1000)
 
 
-def test_restarts_do_not_put_off_the_slow_retry(tmp_path):
+def test_restarts_do_not_postpone_the_slow_retry(tmp_path):
     rig = Rig(bd81a76(recovery={"retry_s": 60, "give_up": "off"}), runtime_dir=tmp_path)
     rig.chip.inject("over-current", 5000)
     for _ in range(7):
@@ -158,37 +162,37 @@ def test_restarts_do_not_put_off_the_slow_retry(tmp_path):
 
 def test_an_io_error_is_cleared_by_the_next_daemon(tmp_path):
     rig = Rig(bd81a76(), runtime_dir=tmp_path)
-    rig.plug("pwm", False)
+    rig.plug(Role.PWM, False)
     rig.pwm.present = True
     rig.restart()
     rig.advance(1000)
     assert [record.outcome for record in rig.panel.faults.history] == ["recovered"]
 
 
-def test_a_ceiling_whose_table_has_gone_does_not_come_back(tmp_path):
-    rig = Rig(IDLING, runtime_dir=tmp_path)
+def test_a_ceiling_whose_table_was_removed_is_not_restored(tmp_path):
+    rig = Rig(WITH_IDLE, runtime_dir=tmp_path)
     rig.advance(40_000)
     rig.daemon.close()
     Rig(bd81a76(), runtime_dir=tmp_path).assert_on_at(600)
 
 
 @pytest.mark.parametrize("text", ["{", "[1]", "7", '{"choice": null}', '{"faults": -1}', "\0\xff"])
-def test_a_damaged_record_counts_as_none(tmp_path, text):
+def test_a_damaged_record_is_ignored(tmp_path, text):
     for name in ("main.2", "main.faults.2"):
         (tmp_path / name).write_text(text)
     Rig(bd81a76(), runtime_dir=tmp_path).assert_on_at(600)
 
 
-def test_a_stop_that_keeps_the_light_wakes_an_idle_panel():
-    rig = Rig(merged(IDLING, {"on_stop": "keep"}))
+def test_a_stop_that_keeps_the_backlight_on_wakes_an_idle_panel():
+    rig = Rig(merged(WITH_IDLE, {"on_stop": "keep"}))
     rig.advance(40_000)
     rig.daemon.panels.stop(rig.daemon.close)
     rig.advance(1000)
     assert rig.current_ma == pytest.approx(rig.healthy_current_ma(600))
 
 
-def test_a_bootloaders_light_comes_down_to_the_ceiling_and_no_further():
-    rig = Rig(SENSING, start=False)
+def test_a_bootloaders_brightness_falls_to_the_ceiling_and_no_further():
+    rig = Rig(WITH_SENSORS, start=False)
     rig.pwm.preset(PwmState(800_000, 800_000, enabled=True))
     rig.chip.preset(en=HIGH)
     rig.board.temperature_c = 95
@@ -197,8 +201,8 @@ def test_a_bootloaders_light_comes_down_to_the_ceiling_and_no_further():
     assert (shown[1:], shown[1], shown[-1]) == (sorted(shown[1:], reverse=True), 1000, 300)
 
 
-def test_after_down_has_put_off_the_dark(tmp_path):
-    rig = Rig(merged(IDLING, {"keys": {}}), runtime_dir=tmp_path)
+def test_after_the_down_key_has_postponed_turning_off(tmp_path):
+    rig = Rig(merged(WITH_IDLE, {"keys": {}}), runtime_dir=tmp_path)
     rig.advance(28_000)
     for phase in ("press", "release"):
         rig.input_device.send("down", phase)
@@ -206,8 +210,8 @@ def test_after_down_has_put_off_the_dark(tmp_path):
     assert_unchanged_by_restart(rig)
 
 
-def test_in_sunlight_with_a_light_sensor_that_has_died(tmp_path):
-    rig = Rig(SENSING, runtime_dir=tmp_path)
+def test_in_sunlight_with_a_failed_light_sensor(tmp_path):
+    rig = Rig(WITH_SENSORS, runtime_dir=tmp_path)
     rig.board.ambient_lux = 50_000
     rig.advance(20_000)
     rig.board.sensors["ambient"].present = False

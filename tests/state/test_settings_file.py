@@ -1,3 +1,5 @@
+"""Saving the user's settings in state.json, and loading them, also from earlier releases."""
+
 import json
 import shutil
 from pathlib import Path
@@ -8,9 +10,9 @@ from tests.support.boards import bd81a76
 from tests.support.rig import Rig
 
 SENSOR = {"device": "als", "smoothing_s": 0}
-# As the first release wrote them. Every later release must read both.
-# What it left on etc/kiosk.toml after a change to 450 at 300 lux.
-FIRST_RELEASE = Path(__file__).with_name("format_1")
+# Both samples are as release 0.1 wrote them, and every later release must read them.
+# The directory holds its files for etc/kiosk.toml, after a change to level 450 at 300 lux.
+RELEASE_0_1 = Path(__file__).with_name("format_1")
 VERSION_1 = """{"version": 1, "panels": {
     "main": {"level": 250, "max": 1000, "auto": false, "ambient_shift": -40},
     "unplugged": {"level": 7, "max": 10, "auto": null, "ambient_shift": 0}}}"""
@@ -41,7 +43,7 @@ def test_a_burst_is_written_once_and_soon_after_it_ends(file):
     assert (rig.writer.jobs, saved(file)["level"]) == (1, 500)
 
 
-def test_changes_that_never_pause_are_saved_every_minute(file):
+def test_continuous_changes_are_saved_every_minute(file):
     rig = boot(file)
     for level in range(1, 401):
         rig.panel.set_level(level)
@@ -60,7 +62,7 @@ def test_only_the_users_level_is_saved_and_also_at_exit(file):
     boot(file).assert_on_at(321)
 
 
-def test_version_1_opens_whole(file):
+def test_every_field_of_version_1_is_loaded(file):
     file.write_text(VERSION_1)
     rig = boot(file, ambient={"device": "als"})
     assert (rig.panel.setting.auto, rig.panel.setting.pending_steps) == (False, -40)
@@ -80,7 +82,7 @@ def test_version_1_opens_whole(file):
         (0, {"restore_min_percent": 0.001, "max": 10}, 1),
     ],
 )
-def test_a_boot_scales_the_level_and_never_restores_dark(file, level, brightness, restored):
+def test_a_boot_scales_the_level_and_never_restores_0(file, level, brightness, restored):
     file.write_text(VERSION_1.replace("250", str(level)))
     boot(file, brightness=brightness).assert_on_at(restored)
 
@@ -110,7 +112,7 @@ def test_a_restart_is_exact_even_before_the_save(file, tmp_path):
     ],
     ids=range(9),
 )
-def test_a_corrupt_file_is_set_aside(file, content, caplog):
+def test_a_corrupt_file_is_renamed(file, content, caplog):
     file.write_text(content)
     boot(file).assert_on_at(600)
     assert "is corrupt" in caplog.text
@@ -140,30 +142,31 @@ def test_a_full_disk_warns_once_and_keeps_the_old_file(file, caplog):
     assert saved(file)["level"] == 20
 
 
-def level_in(rig, lux):
+def level_at(rig, lux):
+    """Returns the level once it has settled at this ambient light."""
     rig.board.ambient_lux = lux
     rig.advance(10_000)
     return rig.panel.actual_level
 
 
 @pytest.mark.parametrize("name", ["state.json", "main.1"])
-def test_the_first_releases_shift_becomes_a_correction_in_the_present_light(file, tmp_path, name):
-    shutil.copy(FIRST_RELEASE / name, tmp_path)
+def test_the_shift_of_release_0_1_becomes_a_correction_at_the_present_lux(file, tmp_path, name):
+    shutil.copy(RELEASE_0_1 / name, tmp_path)
     for _ in range(2):
         rig = boot(file, tmp_path, ambient=SENSOR)
-        assert [level_in(rig, lux) for lux in (300, 50_000, 300)] == [450, 1000, 450]
+        assert [level_at(rig, lux) for lux in (300, 50_000, 300)] == [450, 1000, 450]
         rig.daemon.close()
         (tmp_path / "main.2").unlink()
     assert (saved(file)["ambient_shift"], (tmp_path / "main.1").exists()) == (0, False)
 
 
 def test_corrections_that_release_0_2_has_saved_keep_their_meaning(file):
-    # It saved 700 at 300 lux and 120 at 5 lux, and then gave these levels.
+    # Release 0.2 saved 700 at 300 lux and 120 at 5 lux, and then gave these levels.
     levels = {0: 52, 5: 120, 20: 267, 80: 475, 300: 700, 1000: 833, 3000: 963, 20000: 1000}
     shutil.copy(Path(__file__).with_name("release_0_2") / "state.json", file)
     for _ in range(2):
         rig = boot(file, ambient=SENSOR)
-        assert {lux: level_in(rig, lux) for lux in levels} == pytest.approx(levels, abs=2)
+        assert {lux: level_at(rig, lux) for lux in levels} == pytest.approx(levels, abs=2)
         rig.panel.set_level(0)
         rig.daemon.close()
 
@@ -171,29 +174,29 @@ def test_corrections_that_release_0_2_has_saved_keep_their_meaning(file):
 def test_corrections_are_saved_and_follow_a_new_maximum(file):
     rig = boot(file, ambient=SENSOR)
     rig.panel.set_level(800)
-    level_in(rig, 5)
+    level_at(rig, 5)
     rig.panel.set_level(70)
     rig.daemon.close()
     rig = boot(file, ambient=SENSOR, brightness={"max": 100})
-    assert [level_in(rig, lux) for lux in (300, 5)] == [80, 7]
+    assert [level_at(rig, lux) for lux in (300, 5)] == [80, 7]
 
 
 @pytest.mark.parametrize(("set_to", "boot_lux"), [(300, 300), (30, 50_000), (0, 50_000)])
-def test_no_correction_takes_a_boot_under_its_floor(file, set_to, boot_lux):
+def test_no_correction_lowers_the_boot_level_below_the_floor(file, set_to, boot_lux):
     table = {"ambient": SENSOR, "brightness": {"restore_min_percent": 20}}
     rig = boot(file, lux=50_000, **table)
     rig.panel.set_level(set_to)
     rig.daemon.close()
-    assert level_in(boot(file, lux=boot_lux, **table), boot_lux) >= 200
+    assert level_at(boot(file, lux=boot_lux, **table), boot_lux) >= 200
 
 
-def test_the_shift_behind_a_level_under_the_floor_is_dropped(file):
+def test_the_shift_is_dropped_if_the_saved_level_is_below_the_floor(file):
     file.write_text(VERSION_1.replace("250", "3").replace("false", "true").replace("-40", "-500"))
-    assert level_in(boot(file, lux=500, ambient=SENSOR), 500) == 650
+    assert level_at(boot(file, lux=500, ambient=SENSOR), 500) == 650
 
 
 @pytest.mark.parametrize("runtime", [False, True], ids=["boot", "restart"])
-def test_an_edit_of_auto_wins_over_the_saved_choice_and_nothing_else_does(file, tmp_path, runtime):
+def test_only_an_edit_of_auto_overrides_the_saved_choice(file, tmp_path, runtime):
     def auto_after_start(configured, chosen=None):
         rig = boot(file, tmp_path if runtime else None, ambient=SENSOR | {"auto": configured})
         found = rig.panel.setting.auto

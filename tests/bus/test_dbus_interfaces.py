@@ -1,4 +1,4 @@
-"""The real daemon on a private bus."""
+"""The D-Bus interfaces, tested against a daemon process on a private bus."""
 
 import re
 import time
@@ -15,14 +15,15 @@ from tests.support.waiting import wait_until
 
 
 def changes(signals, name):
+    """Returns each value of the property `name` that PropertiesChanged has carried."""
     changed = (signal[2] for signal in signals() if signal[0] == "PropertiesChanged")
     return [values[name] for values in changed if name in values]
 
 
 @pytest.mark.grid(one_in=2)
 @pytest.mark.parametrize("board", BOARDS)
-def test_set_a_level_see_a_fault_and_get_the_light_back(bus, board):
-    # On the real clock, a busy host can stretch that delay beyond the chip's limit.
+def test_set_a_level_inject_a_fault_and_recover(bus, board):
+    # On the real clock, a busy host can stretch the PWM delay beyond the chip's limit.
     bus.daemon(main=merged(BOARDS[board], {"timing": {"pwm_delay_ms": 0}}))
     panel = bus.busctl
     panel.call("SetBrightness", "uu", 1000, 0)
@@ -54,11 +55,11 @@ def test_properties_and_steps(bus):
     panel.wait(State="on", ActualBrightness=10, FaultMonitoring=True, Chip="BD81A76EFV-M")
 
 
-def test_refusals_have_names_and_change_nothing(bus):
+def test_rejected_calls_return_named_errors_and_change_nothing(bus):
     bus.daemon()
     call, invalid = bus.client().call, "org.freedesktop.DBus.Error.InvalidArgs"
     before = bus.busctl.all()
-    for name, *refused in (
+    for name, *rejected in (
         (invalid, PANEL, "SetBrightness", "uu", 1001, 0),
         (invalid, PANEL, "SetBrightness", "uu", 5, 2**32 - 1),
         (invalid, PANEL, "SetBrightness", "s", "5"),
@@ -74,11 +75,11 @@ def test_refusals_have_names_and_change_nothing(bus):
         ),
     ):
         with pytest.raises(GLib.Error, match=name):
-            call(*refused)
+            call(*rejected)
     assert bus.busctl.all() == before
 
 
-def test_every_change_is_announced_and_a_fade_at_a_bounded_rate(bus):
+def test_every_change_is_signalled_and_a_fade_is_rate_limited(bus):
     bus.daemon()
     client = bus.client()
     signals = client.record_signals()
@@ -149,7 +150,7 @@ def test_inhibitors_end_with_their_client_and_have_a_limit(bus):
     panel.wait(LimitedBy="idle")
 
 
-def test_light_and_heat_can_be_tried_without_hardware(bus):
+def test_the_light_and_temperature_sensors_can_be_simulated(bus):
     sensors = {
         "ambient": {"device": "als", "auto": False, "smoothing_s": 0, "dwell_s": 0},
         "thermal": {"zone": "soc", "interval_ms": 50},
@@ -171,7 +172,7 @@ def test_memory_stays_flat(bus):
     assert resident_kib(daemon.pid) - before_kib < 1024
 
 
-def test_an_idle_simulated_daemon_comes_to_rest(bus):
+def test_an_idle_simulated_daemon_has_no_wakeups(bus):
     daemon = bus.daemon()
 
     def sleeps_through_a_second():
@@ -182,7 +183,7 @@ def test_an_idle_simulated_daemon_comes_to_rest(bus):
     assert wait_until(sleeps_through_a_second)
 
 
-def test_keys_and_waking_can_be_tried_without_hardware(bus):
+def test_keys_and_touches_can_be_simulated(bus):
     named = {"devices": ["ILI210x*"]}
     bus.daemon(main=bd81a76(keys={"devices": ["gpio-keys"]}, idle={"off_s": 600, **named}))
 
