@@ -116,6 +116,20 @@ def test_a_panel_in_use_does_not_turn_off_after_a_crash(tmp_path):
 
 
 @restart_or_crash
+def test_switching_on_after_level_0_returns_to_the_last_nonzero_level(tmp_path, crash):
+    rig = Rig(bd81a76(), state_dir=tmp_path / "lib", runtime_dir=tmp_path / "run")
+    for level in (250, 0):
+        rig.panel.set_level(level)
+        rig.advance(2000)
+    assert_unchanged_by_restart(rig, crash)
+    assert rig.panel.state == "off"
+    rig.panel.set_power(True)
+    assert rig.panel.user_level == 250
+    rig.advance(1000)
+    rig.assert_on_at(250)
+
+
+@restart_or_crash
 @pytest.mark.parametrize("target", [0, 1000])
 def test_in_mid_fade(tmp_path, target, crash):
     rig = Rig(bd81a76(brightness={"curve": "linear"}), runtime_dir=tmp_path)
