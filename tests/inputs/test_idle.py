@@ -171,10 +171,10 @@ def test_a_device_that_keeps_the_panel_awake_is_named_once(caplog):
 def test_a_device_that_is_never_still_is_named(caplog):
     rig = Rig(IDLING)
     for _ in range(601):
-        assert "has not been still" not in caplog.text
+        assert "has sent events continuously" not in caplog.text
         rig.input_device.send("touch", "release")
         rig.advance(1000)
-    assert "has not been still" in caplog.text
+    assert "has sent events continuously" in caplog.text
 
 
 def test_down_on_a_dimmed_panel_puts_off_the_dark():

@@ -114,7 +114,7 @@ def test_without_its_line_it_is_day(caplog):
         rig.board.night_line.present = present
         rig.daemon.devices_changed()
         assert shown(rig, 3000)[0] == expected
-    assert caplog.text.count("going on with no night") == 1
+    assert caplog.text.count("continuing without night mode") == 1
 
 
 def test_a_reload_changes_the_ceiling_and_removes_it():

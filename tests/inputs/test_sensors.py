@@ -100,7 +100,7 @@ def test_a_failed_light_sensor_leaves_the_panel_lit_and_under_control(caplog):
     rig = in_light(0)
     rig.board.sensors["ambient"].present = False
     assert settle(rig) == (600, "")
-    assert caplog.text.count("going on without a sensor") == 1
+    assert caplog.text.count("continuing without the light sensor") == 1
     rig.panel.set_level(400)
     rig.board.sensors["ambient"].present = True
     assert settle(rig) == (400, "")

@@ -124,7 +124,7 @@ def test_the_bus_is_restarted(service, trace, more, shown):
         run("systemctl", "restart", "systemd-logind", "polkit")
 
     assert_unchanged_by(restart_the_bus, service, trace, **shown)
-    assert (service.pid, service.log().count("the system bus has gone")) == (pid, 1)
+    assert (service.pid, service.log().count("lost the connection to the system bus")) == (pid, 1)
 
 
 @pytest.mark.parametrize(("more", "shown"), LIT_OR_IDLE, ids=["lit", "idle"])

@@ -68,7 +68,7 @@ class Rig:
         if crash:
             store = self.daemon._store
             store._closing = ExitStack()
-            faults = (fault_store._runtime for _, fault_store in store._followed.values())
+            faults = (fault_store._runtime for _, fault_store in store._tracked.values())
             for record in filter(None, (*store._runtime.values(), *faults)):
                 record.close()
         self.daemon.close()
