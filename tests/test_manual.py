@@ -11,7 +11,7 @@ from hashlib import md5
 import pytest
 
 from ledbld.backend.sim.pwm.models import MODELS
-from ledbld.pwm_controllers.catalog import CONTROLLERS
+from ledbld.pwm.catalog import CONTROLLERS
 from ledbld.validation.figures import review
 from tests.support.boards import bd81a76, bd658x, config_of, kernel, on_controller, write_config
 from tests.support.controllers import CLOCKS_HZ, FOR_EVERY_CHIP, MHZ

@@ -12,7 +12,7 @@ from ledbld.backend.backlight_quirks import Quirks
 from ledbld.base.clock import Action
 from ledbld.config.constants import Role
 from ledbld.config.schema import Analog, Pin, PwmChannel, SensorConfig
-from ledbld.pwm_controllers.catalog import PwmDriver
+from ledbld.pwm.catalog import PwmDriver
 
 
 class DeviceError(Exception):

@@ -15,11 +15,7 @@ class Sampler:
     """Passes each reading, or a DeviceError for a failed or timed-out read, to `on_sample`."""
 
     def __init__(
-        self,
-        sensor: Sensor,
-        clock: Clock,
-        interval_ms: float,
-        on_sample: Callable[[Sample], None],
+        self, sensor: Sensor, clock: Clock, interval_ms: float, on_sample: Callable[[Sample], None]
     ) -> None:
         self._sensor = sensor
         self._interval_ns = interval_ms * MS

@@ -8,7 +8,7 @@ from ledbld.chips.chip import COMMON_BOARD_KEYS, Chip, FaultPin, Quantity, Wait
 from ledbld.config.constants import Role
 from ledbld.policy.curve import interpolate
 from ledbld.policy.waveform import PulseLimits, Waveform
-from ledbld.pwm_controllers.ideal import Ideal
+from ledbld.pwm.ideal import Ideal
 
 LEDEN_BY_CHANNELS = {6: (False, False), 5: (True, False), 4: (False, True), 1: (True, True)}
 MIN_EN_LOW_MS = 2.0

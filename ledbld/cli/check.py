@@ -8,8 +8,8 @@ from textwrap import fill
 from ledbld.cli.common import CommandError
 from ledbld.config.constants import KERNEL
 from ledbld.config.schema import Config, PanelConfig, PwmChannel
-from ledbld.pwm_controllers.catalog import controller_for
-from ledbld.pwm_controllers.controller import MHZ
+from ledbld.pwm.base import MHZ
+from ledbld.pwm.catalog import controller_for
 from ledbld.validation.design import Review
 from ledbld.validation.figures import review
 from ledbld.validation.load import load

@@ -22,8 +22,8 @@ from ledbld.cli.device_tree import convert_tree_errors
 from ledbld.config.constants import Role
 from ledbld.devicetree.nodes import Tree, read_tree
 from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT, other_backlights
-from ledbld.pwm_controllers.bcm2835 import Bcm2835
-from ledbld.pwm_controllers.catalog import recognise
+from ledbld.pwm.bcm2835 import Bcm2835
+from ledbld.pwm.catalog import recognise
 
 MODULE_MIN_KERNEL = (6, 1)
 STARTER = """

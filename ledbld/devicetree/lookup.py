@@ -9,7 +9,7 @@ from ledbld.config.errors import suggest
 from ledbld.config.schema import Pin
 from ledbld.devicetree.nodes import Node, Tree, TreeError
 from ledbld.devicetree.pwm_backlight import HAS_SEVERAL_CHIPS, PWM_BACKLIGHT, pwm_of
-from ledbld.pwm_controllers.catalog import PwmDriver, driver_for
+from ledbld.pwm.catalog import PwmDriver, driver_for
 
 # Patterns for the properties that refer to a device's suppliers. Each maps to the supplier's
 # property that gives the number of cells after the phandle.

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from ledbld.devicetree.nodes import Node, Tree, TreeError
-from ledbld.pwm_controllers.controller import nearest
-from ledbld.pwm_controllers.ratio import CrosEc
+from ledbld.pwm.base import nearest
+from ledbld.pwm.ratio import CrosEc
 
 PWM_BACKLIGHT = "pwm-backlight"
 

@@ -15,7 +15,7 @@ from ledbld.backend.ports import DeviceError
 from ledbld.config.schema import Analog, Pin, PwmChannel
 from ledbld.devicetree import lookup
 from ledbld.devicetree.nodes import Node, Tree
-from ledbld.pwm_controllers.catalog import PwmDriver
+from ledbld.pwm.catalog import PwmDriver
 
 
 class DevicePath(NamedTuple):

@@ -12,8 +12,8 @@ from ledbld.config.schema import Analog, Pin, PwmChannel
 from ledbld.output.output import OutputEvents
 from ledbld.output.pin_output import PinOutput
 from ledbld.policy.curve import level_at_percent
-from ledbld.pwm_controllers.catalog import PwmDriver, controller_for
-from ledbld.pwm_controllers.unknown import Unknown
+from ledbld.pwm.catalog import PwmDriver, controller_for
+from ledbld.pwm.unknown import Unknown
 
 
 class Write(NamedTuple):

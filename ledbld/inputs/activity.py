@@ -4,8 +4,6 @@ An exclusive grab keeps a device's events from other programs, so that a touch o
 cannot be seen does not operate an application.
 """
 
-from typing import Protocol
-
 from ledbld.backend.ports import DeviceError, InputDevice
 from ledbld.base.clock import SECOND, Action, Clock, Timer
 from ledbld.base.warn_once import WarnOnce
@@ -22,26 +20,11 @@ MIN_PAUSE_NS = 2 * SECOND
 HOLD_TIMEOUT_NS = 10 * SECOND
 
 
-class GrabPolicy(Protocol):
-    """What `TouchGuard` asks each panel, to decide which input devices to grab."""
-
-    def selects_by_name(self, device: InputDevice) -> bool:
-        """Returns whether the panel's configuration selects the device by name."""
-
-    def never_grabs(self, device: InputDevice) -> bool: ...
-
-    def on_grab_ended(self) -> None:
-        """Is called when a grab has ended, possibly because of another panel."""
-
-    def should_grab(self, device: InputDevice) -> bool | None:
-        """Returns whether the panel needs the device grabbed, or None to leave that to others."""
-
-
 class TouchGuard:
     """Grabs an input device while every panel that uses it asks for the grab."""
 
     def __init__(self, hub: InputHub, clock: Clock) -> None:
-        self.policies: list[GrabPolicy] = []
+        self.panels: list[ActivityDevices] = []
         self._hub = hub
         self._clock = clock
         self.grabbed: set[InputDevice] = set()
@@ -56,10 +39,10 @@ class TouchGuard:
 
     def is_named(self, device: InputDevice) -> bool:
         """Returns whether any panel's configuration selects the device by name."""
-        return any(policy.selects_by_name(device) for policy in self.policies)
+        return any(panel.selects_by_name(device) for panel in self.panels)
 
     def may_grab(self, device: InputDevice) -> bool:
-        return not any(policy.never_grabs(device) for policy in self.policies)
+        return not any(panel.never_grabs(device) for panel in self.panels)
 
     def update(self) -> list[InputDevice]:
         """Starts and ends grabs as needed. Returns the devices for which that has failed."""
@@ -81,7 +64,7 @@ class TouchGuard:
         return failed
 
     def _should_grab(self, device: InputDevice) -> bool:
-        votes = {policy.should_grab(device) for policy in self.policies} - {None}
+        votes = {panel.should_grab(device) for panel in self.panels} - {None}
         return votes == {True} and self.may_grab(device)
 
     def _set_grab(self, device: InputDevice, exclusive: bool) -> bool:
@@ -93,13 +76,13 @@ class TouchGuard:
             return False
         (self.grabbed.add if exclusive else self.grabbed.discard)(device)
         if not exclusive:
-            for policy in self.policies:
-                policy.on_grab_ended()
+            for panel in self.panels:
+                panel.on_grab_ended()
         return True
 
 
 class ActivityDevices:
-    """The input devices that wake one panel. It implements `WakeDevices` and `GrabPolicy`.
+    """The input devices that wake one panel. It implements `WakeDevices`.
 
     `open_devices` makes the hub open the devices that `wants` now selects.
     """
@@ -122,7 +105,7 @@ class ActivityDevices:
         """By device name: the times of the first and the last event since the last pause."""
         self._warn_once = WarnOnce(panel.name)
         self._grab_conditions = False, False, False
-        guard.policies.append(self)
+        guard.panels.append(self)
         panel.listeners.append(self._on_panel_updated)
 
     @property
@@ -140,6 +123,7 @@ class ActivityDevices:
         return self.needed and device.is_user_input and not self._guard.is_named(device)
 
     def selects_by_name(self, device: InputDevice) -> bool:
+        """Returns whether the panel's configuration selects the device by name."""
         table = self._panel.config.idle
         return bool(table and matches_by_name(device, [*table.devices, *table.never_grab]))
 
@@ -151,6 +135,7 @@ class ActivityDevices:
         self._idle.schedule_grab_check()
 
     def should_grab(self, device: InputDevice) -> bool | None:
+        """Returns whether this panel needs the device grabbed, or None to leave that to others."""
         table, idle, panel = self._panel.config.idle, self._idle, self._panel
         if not (self.wants(device) if table else not self._guard.is_named(device)):
             return None

@@ -6,8 +6,8 @@ from ledbld.base.clock import SECOND
 from ledbld.chips.chip import Chip
 from ledbld.output.modulation import configured_controller, configured_mixer, inverts_in_software
 from ledbld.policy.dimmer import Mixer
-from ledbld.pwm_controllers.controller import Controller, PeriodChange
-from ledbld.pwm_controllers.unknown import Unknown
+from ledbld.pwm.base import Controller, PeriodChange
+from ledbld.pwm.unknown import Unknown
 
 # The thresholds for a warning, as ratios.
 MIN_DIMMING_RANGE = 20

@@ -15,8 +15,8 @@ from ledbld.policy.dimmer import Mixer
 from ledbld.policy.modulator import Modulator
 from ledbld.policy.pulses import Pulses, first_where
 from ledbld.policy.waveform import NoWaveformError, PulseLimits, Waveform
-from ledbld.pwm_controllers.catalog import controller_for
-from ledbld.pwm_controllers.controller import Controller
+from ledbld.pwm.base import Controller
+from ledbld.pwm.catalog import controller_for
 
 NO_LIMITS = PulseLimits(min_frequency_hz=1, max_frequency_hz=1e8, min_pulse_ns=1)
 

@@ -12,9 +12,9 @@ from ledbld.backend.ports import DeviceError, Pwm, RejectedWriteError
 from ledbld.base.clock import SECOND, US, Clock
 from ledbld.config.schema import PwmChannel
 from ledbld.policy.waveform import PulseLimits, Waveform
-from ledbld.pwm_controllers.catalog import controller_for
-from ledbld.pwm_controllers.controller import Controller, PeriodChange
-from ledbld.pwm_controllers.unknown import MIN_COUNTER_TICKS, Unknown
+from ledbld.pwm.base import Controller, PeriodChange
+from ledbld.pwm.catalog import controller_for
+from ledbld.pwm.unknown import MIN_COUNTER_TICKS, Unknown
 
 # The depth of the deepest duty FIFO in any controller, plus the running cycle.
 MAX_PENDING_CYCLES = 5

@@ -10,10 +10,10 @@ from ledbld.chips.chip import Chip
 from ledbld.config.schema import PwmChannel
 from ledbld.policy.pulses import Pulses
 from ledbld.policy.raw_levels import RawRange
-from ledbld.pwm_controllers.catalog import controller_for
-from ledbld.pwm_controllers.controller import Controller
-from ledbld.pwm_controllers.ratio import RatioOnly
-from ledbld.pwm_controllers.unknown import Unknown
+from ledbld.pwm.base import Controller
+from ledbld.pwm.catalog import controller_for
+from ledbld.pwm.ratio import RatioOnly
+from ledbld.pwm.unknown import Unknown
 
 
 class UsableRange(NamedTuple):

@@ -27,7 +27,7 @@ from ledbld.chips.bd81a76 import (
     Bd81a76,
 )
 from ledbld.config.constants import Role
-from ledbld.pwm_controllers.catalog import controller_for
+from ledbld.pwm.catalog import controller_for
 from ledbld.validation.bd81a76_converter import Converter
 from ledbld.validation.design import Design, PinRules, Problem, Review
 

@@ -12,7 +12,7 @@ from ledbld.output.dimming_warnings import configured_warnings
 from ledbld.output.modulation import configured_mixer
 from ledbld.policy.dimmer import Dimmer
 from ledbld.policy.waveform import Light
-from ledbld.pwm_controllers.catalog import controller_for
+from ledbld.pwm.catalog import controller_for
 from ledbld.validation.catalog import design_of
 from ledbld.validation.design import Review
 

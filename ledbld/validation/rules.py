@@ -13,7 +13,7 @@ from ledbld.config.errors import MAX_PROBLEMS, ConfigError, suggest
 from ledbld.config.schema import Config, PanelConfig
 from ledbld.output.modulation import NoRealTimesError, configured_mixer
 from ledbld.policy.waveform import NoWaveformError
-from ledbld.pwm_controllers.catalog import CONTROLLERS
+from ledbld.pwm.catalog import CONTROLLERS
 from ledbld.validation.catalog import KERNEL_OWNS_PINS, design_of
 from ledbld.validation.design import Problem
 

@@ -12,7 +12,7 @@ from ledbld.backend.linux.pwm import bound_driver
 from ledbld.backend.linux.sysfs import tree_path
 from ledbld.devicetree.lookup import find_pwm, pwm_driver, pwm_name
 from ledbld.devicetree.nodes import read_tree
-from ledbld.pwm_controllers.catalog import recognise
+from ledbld.pwm.catalog import recognise
 from tests.kernel.controllers import all_controllers
 from tests.kernel.hardware import CONFIGFS, run, settle
 from tests.kernel.service import CONFIG, LIT, board, board_with_every_line

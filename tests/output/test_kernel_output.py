@@ -7,7 +7,7 @@ from ledbld.backend.ports import PwmTable
 from ledbld.base.clock import MS
 from ledbld.config.errors import ConfigError
 from ledbld.output.external_writes import IMMEDIATE_CORRECTIONS
-from ledbld.pwm_controllers.catalog import PwmDriver
+from ledbld.pwm.catalog import PwmDriver
 from tests.support.boards import config_of, kernel, merged
 from tests.support.busctl import SIMULATOR
 from tests.support.clock import VirtualClock

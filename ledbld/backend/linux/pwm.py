@@ -10,7 +10,7 @@ from pathlib import Path
 from ledbld.backend.linux.sysfs import Attribute, device_error, find, read_attribute, write_once
 from ledbld.backend.ports import DeviceError, PwmState
 from ledbld.config.schema import PwmChannel
-from ledbld.pwm_controllers.catalog import PwmDriver
+from ledbld.pwm.catalog import PwmDriver
 
 REOPEN_ATTEMPTS, REOPEN_DELAY_S = 80, 0.1
 REJECTION_FIX = (

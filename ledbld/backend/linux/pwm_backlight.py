@@ -18,9 +18,9 @@ from ledbld.backend.ports import DeviceError, PwmTable
 from ledbld.config.schema import PwmChannel
 from ledbld.devicetree.nodes import Node, TreeError, read_node
 from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT, default_duty_ns, level_table
-from ledbld.pwm_controllers.catalog import PwmDriver
-from ledbld.pwm_controllers.imx27 import Imx27
-from ledbld.pwm_controllers.rcar import Rcar
+from ledbld.pwm.catalog import PwmDriver
+from ledbld.pwm.imx27 import Imx27
+from ledbld.pwm.rcar import Rcar
 
 # dracut 112 has an update-initramfs of its own, and dracut 106 has none.
 INITRAMFS_COMMANDS = ("update-initramfs -u -k all", "dracut --force --regenerate-all")

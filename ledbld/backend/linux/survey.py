@@ -10,12 +10,9 @@ from ledbld.backend.linux.backlight_discovery import MODULE_DRIVER, connectors, 
 from ledbld.backend.linux.iio import LIGHT_CHANNELS, first_channel
 from ledbld.backend.linux.pwm import bound_driver, exported
 from ledbld.backend.linux.sysfs import devices, read_attribute, tree_path
-from ledbld.pwm_controllers.catalog import PwmDriver
+from ledbld.pwm.catalog import PwmDriver
 
-IIO_USES = (
-    ("in_voltage*", "ADC"),
-    ("out_voltage*", "DAC"),
-)
+IIO_USES = (("in_voltage*", "ADC"), ("out_voltage*", "DAC"))
 EXPORTED = "exported through sysfs"
 
 

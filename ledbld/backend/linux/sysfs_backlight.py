@@ -5,11 +5,7 @@ import select
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from ledbld.backend.linux.backlight_discovery import (
-    backlight_info,
-    connectors,
-    find_backlight,
-)
+from ledbld.backend.linux.backlight_discovery import backlight_info, connectors, find_backlight
 from ledbld.backend.linux.sysfs import Attribute, device_error, read_attribute, write_once
 from ledbld.backend.linux.uevent import UdevThrottle
 from ledbld.backend.ports import DeviceError

@@ -20,7 +20,7 @@ from ledbld.devicetree.pwm_backlight import (
     level_table,
     pwm_of,
 )
-from ledbld.pwm_controllers.catalog import PwmDriver, recognise
+from ledbld.pwm.catalog import PwmDriver, recognise
 
 UNKNOWN = "NOT IN THE TREE"
 WHICH_CHIP = (

@@ -1,5 +1,5 @@
 """Simulated PWM channels.
 
 The models reimplement the kernel drivers' arithmetic instead of importing it from
-`pwm_controllers`, so that tests can compare the two.
+`pwm`, so that tests can compare the two.
 """

@@ -1,7 +1,7 @@
 """Models of the PWM drivers in Linux 5.10, 6.1, 6.12 and 7.3.
 
 The glitches that a write causes and the level of a disabled channel are inferred, not measured. The
-modules in `pwm_controllers` describe each controller's limitations.
+modules in `pwm` describe each controller's limitations.
 """
 
 from fractions import Fraction

@@ -11,7 +11,7 @@ from ledbld.backend.sim.pwm.driver import Cycle, DriverModel, IdealCounter, Reje
 from ledbld.backend.sim.pwm.models import MODELS
 from ledbld.config.constants import Role
 from ledbld.config.schema import PwmChannel
-from ledbld.pwm_controllers.catalog import PwmDriver
+from ledbld.pwm.catalog import PwmDriver
 
 
 class SimPwm(SimDevice):

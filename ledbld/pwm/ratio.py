@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Bounds, Waveform
-from ledbld.pwm_controllers.controller import Controller, Counts, PeriodChange, nearest
+from ledbld.pwm.base import Controller, Counts, PeriodChange, nearest
 
 
 class RatioOnly(Controller):

@@ -11,7 +11,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm_controllers.controller import (
+from ledbld.pwm.base import (
     MHZ,
     Controller,
     Counts,

@@ -8,7 +8,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm_controllers.controller import MHZ, Controller, Counts, divided_down
+from ledbld.pwm.base import MHZ, Controller, Counts, divided_down
 
 
 class Samsung(Controller):

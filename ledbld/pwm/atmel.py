@@ -5,7 +5,7 @@
 """
 
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm_controllers.controller import (
+from ledbld.pwm.base import (
     MHZ,
     Controller,
     Counts,

@@ -8,12 +8,7 @@
 """
 
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm_controllers.controller import (
-    Controller,
-    Counts,
-    rounded_down_versions,
-    whole_cycles,
-)
+from ledbld.pwm.base import Controller, Counts, rounded_down_versions, whole_cycles
 
 
 class Stm32Wide(Controller):

@@ -9,14 +9,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Bounds, Interval, Waveform
-from ledbld.pwm_controllers.controller import (
-    MHZ,
-    Controller,
-    Counts,
-    PeriodChange,
-    divided_down,
-    nearest,
-)
+from ledbld.pwm.base import MHZ, Controller, Counts, PeriodChange, divided_down, nearest
 
 MAX_TICKS = 1 << 16
 PRESCALERS = (120, 180, 240, 360, 480, 12_000, 24_000, 36_000, 48_000, 72_000)

@@ -4,7 +4,7 @@
 """
 
 from ledbld.policy.waveform import Waveform
-from ledbld.pwm_controllers.controller import MHZ, Controller, Counts, divided_down
+from ledbld.pwm.base import MHZ, Controller, Counts, divided_down
 
 
 class TiEcap(Controller):

@@ -10,7 +10,7 @@
 """
 
 from ledbld.policy.waveform import Bounds, Interval, Waveform
-from ledbld.pwm_controllers.controller import MHZ, Controller, Counts, PeriodChange, nearest
+from ledbld.pwm.base import MHZ, Controller, Counts, PeriodChange, nearest
 
 TICKS = 4096
 CYCLE_NS = 40

@@ -6,14 +6,7 @@
 """
 
 from ledbld.policy.waveform import Waveform
-from ledbld.pwm_controllers.controller import (
-    MHZ,
-    Controller,
-    Counts,
-    PeriodChange,
-    divided_down,
-    whole_cycles,
-)
+from ledbld.pwm.base import MHZ, Controller, Counts, PeriodChange, divided_down, whole_cycles
 
 
 class Imx27(Controller):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Bounds, Waveform
-from ledbld.pwm_controllers.controller import Controller, Counts
+from ledbld.pwm.base import Controller, Counts
 
 
 class Ideal(Controller):

@@ -9,7 +9,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm_controllers.controller import MHZ, Controller, Counts, divided_down, whole_cycles
+from ledbld.pwm.base import MHZ, Controller, Counts, divided_down, whole_cycles
 
 MAX_DIVIDER = 128
 

@@ -8,7 +8,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Bounds, Interval, Waveform
-from ledbld.pwm_controllers.controller import MHZ, Controller, Counts, nearest, whole_cycles
+from ledbld.pwm.base import MHZ, Controller, Counts, nearest, whole_cycles
 
 TICKS = 256
 MAX_PRESCALER = 8192

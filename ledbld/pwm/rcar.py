@@ -8,7 +8,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Bounds, Interval, Waveform
-from ledbld.pwm_controllers.controller import Controller, Counts, divided_down
+from ledbld.pwm.base import Controller, Counts, divided_down
 
 
 class Rcar(Controller):

@@ -7,7 +7,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm_controllers.controller import MHZ, Controller, Counts, divided_down, nearest
+from ledbld.pwm.base import MHZ, Controller, Counts, divided_down, nearest
 
 
 class Rp1(Controller):

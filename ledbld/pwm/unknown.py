@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm_controllers.controller import Controller, Counts, PeriodChange
+from ledbld.pwm.base import Controller, Counts, PeriodChange
 
 MIN_COUNTER_TICKS = 256
 

@@ -10,14 +10,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Bounds, Interval, Waveform
-from ledbld.pwm_controllers.controller import (
-    MHZ,
-    Controller,
-    Counts,
-    PeriodChange,
-    divided_down,
-    nearest,
-)
+from ledbld.pwm.base import MHZ, Controller, Counts, PeriodChange, divided_down, nearest
 
 MAX_PRESCALER = 128
 

@@ -6,13 +6,7 @@
 """
 
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm_controllers.controller import (
-    MHZ,
-    Controller,
-    Counts,
-    scaled_to_period,
-    whole_cycles,
-)
+from ledbld.pwm.base import MHZ, Controller, Counts, scaled_to_period, whole_cycles
 
 PRESCALERS = (1, 2, 4, 8, 16, 64, 256, 1024)
 

@@ -19,7 +19,7 @@ from ledbld.config.errors import ConfigError
 from ledbld.output.modulation import configured_mixer
 from ledbld.policy.dimmer import Dimmer
 from ledbld.policy.waveform import Waveform
-from ledbld.pwm_controllers.catalog import CONTROLLERS, PwmDriver, recognise
+from ledbld.pwm.catalog import CONTROLLERS, PwmDriver, recognise
 from ledbld.validation.figures import review
 from tests.support.boards import (
     ANALOG,

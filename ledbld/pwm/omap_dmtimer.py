@@ -7,7 +7,7 @@
 """
 
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm_controllers.controller import (
+from ledbld.pwm.base import (
     MHZ,
     ROUNDS_DOWN_OR_TO_NEAREST,
     Controller,

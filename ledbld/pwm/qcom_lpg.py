@@ -12,7 +12,7 @@ from functools import lru_cache
 
 from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Bounds, Interval, Waveform
-from ledbld.pwm_controllers.controller import Controller, Counts, PeriodChange
+from ledbld.pwm.base import Controller, Counts, PeriodChange
 
 CLOCK_HZ = 19_200_000
 CLOCKS_HZ = (1024, 32_768, CLOCK_HZ)

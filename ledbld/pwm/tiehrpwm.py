@@ -9,14 +9,7 @@
 """
 
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm_controllers.controller import (
-    MHZ,
-    Controller,
-    Counts,
-    PeriodChange,
-    divided_down,
-    whole_cycles,
-)
+from ledbld.pwm.base import MHZ, Controller, Counts, PeriodChange, divided_down, whole_cycles
 
 # In the order in which the driver tries them.
 PRESCALERS = [(even or 1) << shift for shift in range(8) for even in range(0, 16, 2)]

@@ -7,14 +7,7 @@
 
 from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm_controllers.controller import (
-    MHZ,
-    Controller,
-    Counts,
-    PeriodChange,
-    divided_down,
-    whole_cycles,
-)
+from ledbld.pwm.base import MHZ, Controller, Counts, PeriodChange, divided_down, whole_cycles
 
 MAX_PRESCALER = 1024
 

@@ -11,7 +11,7 @@ from typing import ClassVar
 
 from ledbld.base.clock import SECOND
 from ledbld.policy.waveform import Bounds, Interval, Waveform
-from ledbld.pwm_controllers.controller import MHZ, Controller, Counts, PeriodChange
+from ledbld.pwm.base import MHZ, Controller, Counts, PeriodChange
 
 TICKS = 256
 SLOW_CLOCK_HZ = 32_768

@@ -5,31 +5,31 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from ledbld.config.schema import PwmChannel
-from ledbld.pwm_controllers.atmel import Atmel, Sam9x60
-from ledbld.pwm_controllers.atmel_hlcdc import AtmelHlcdc, AtmelHlcdcSam9x5, AtmelHlcdcSama5d3
-from ledbld.pwm_controllers.bcm2835 import Bcm2835
-from ledbld.pwm_controllers.controller import Controller
-from ledbld.pwm_controllers.ideal import Ideal
-from ledbld.pwm_controllers.imx27 import Imx27
-from ledbld.pwm_controllers.imx_tpm import ImxTpm
-from ledbld.pwm_controllers.mediatek import Mediatek
-from ledbld.pwm_controllers.meson import Meson
-from ledbld.pwm_controllers.mtk_disp import MtkDisp
-from ledbld.pwm_controllers.mxs import Mxs
-from ledbld.pwm_controllers.omap_dmtimer import OmapDmtimer
-from ledbld.pwm_controllers.pca9685 import Pca9685
-from ledbld.pwm_controllers.qcom_lpg import QcomLpg
-from ledbld.pwm_controllers.ratio import CrosEc, RpiTouchscreen
-from ledbld.pwm_controllers.rcar import Rcar
-from ledbld.pwm_controllers.rockchip import Rk2928, Rockchip
-from ledbld.pwm_controllers.rp1 import Rp1
-from ledbld.pwm_controllers.samsung import Samsung
-from ledbld.pwm_controllers.stm32 import Stm32, Stm32Wide
-from ledbld.pwm_controllers.sun4i import Sun4i, Sun4iA10
-from ledbld.pwm_controllers.tegra import Tegra, Tegra186
-from ledbld.pwm_controllers.tiecap import TiEcap
-from ledbld.pwm_controllers.tiehrpwm import TiEhrpwm
-from ledbld.pwm_controllers.unknown import Unknown
+from ledbld.pwm.atmel import Atmel, Sam9x60
+from ledbld.pwm.atmel_hlcdc import AtmelHlcdc, AtmelHlcdcSam9x5, AtmelHlcdcSama5d3
+from ledbld.pwm.base import Controller
+from ledbld.pwm.bcm2835 import Bcm2835
+from ledbld.pwm.ideal import Ideal
+from ledbld.pwm.imx27 import Imx27
+from ledbld.pwm.imx_tpm import ImxTpm
+from ledbld.pwm.mediatek import Mediatek
+from ledbld.pwm.meson import Meson
+from ledbld.pwm.mtk_disp import MtkDisp
+from ledbld.pwm.mxs import Mxs
+from ledbld.pwm.omap_dmtimer import OmapDmtimer
+from ledbld.pwm.pca9685 import Pca9685
+from ledbld.pwm.qcom_lpg import QcomLpg
+from ledbld.pwm.ratio import CrosEc, RpiTouchscreen
+from ledbld.pwm.rcar import Rcar
+from ledbld.pwm.rockchip import Rk2928, Rockchip
+from ledbld.pwm.rp1 import Rp1
+from ledbld.pwm.samsung import Samsung
+from ledbld.pwm.stm32 import Stm32, Stm32Wide
+from ledbld.pwm.sun4i import Sun4i, Sun4iA10
+from ledbld.pwm.tegra import Tegra, Tegra186
+from ledbld.pwm.tiecap import TiEcap
+from ledbld.pwm.tiehrpwm import TiEhrpwm
+from ledbld.pwm.unknown import Unknown
 
 # The default controller for a driver must come before its variants.
 _KINDS: tuple[type[Controller], ...] = (
