@@ -1,20 +1,20 @@
-"""The whole daemon but for its bus, on simulated chips and a virtual clock."""
+"""The whole daemon except its D-Bus interface, on simulated chips and a virtual clock."""
 
 from contextlib import ExitStack
 
 import pytest
 
 from ledbld.backend.sim.backend import ANY_INPUT, SimBackend
-from ledbld.chips.catalog import chip_for
-from ledbld.output.modulation import configured_mixer
-from ledbld.policy.dimmer import Dimmer
 from ledbld.service.daemon import Daemon
 from ledbld.state.store import StateStore
+from tests.support import expected_current
 from tests.support.boards import config_of
 from tests.support.clock import BusyHost, VirtualClock
 
 
 class InlineWriter:
+    """Replaces the state store's writer thread, and runs each job at once."""
+
     def __init__(self):
         self.jobs = 0
 
@@ -31,7 +31,10 @@ def outcomes(rig):
 
 
 class Rig:
-    """`log` has each change of a pin of the panel `main`, as (milliseconds, pin, signal)."""
+    """A daemon whose panel `main` is configured by `table`. `others` are further panels' tables.
+
+    `log` has each change of a pin of `main`, as (milliseconds, pin, signal).
+    """
 
     def __init__(
         self, table, *, start=True, state_dir=None, runtime_dir=None, trace=None, **others
@@ -64,7 +67,7 @@ class Rig:
         self.panel = self.daemon.panels["main"]
 
     def restart(self, down_ms=300, crash=False):
-        """A crash leaves no time for anything, so only the pins and the files are let go."""
+        """Replaces the daemon. A crash saves nothing, and only releases the pins and the files."""
         if crash:
             store = self.daemon._store
             store._closing = ExitStack()
@@ -95,7 +98,7 @@ class Rig:
         self.clock.advance(ms)
 
     def advance_until(self, condition, within_ms=60_000):
-        """Returns the milliseconds that it took."""
+        """Advances until `condition()` is true, and returns the milliseconds that it took."""
         began_ms = self.now_ms
         assert self.clock.advance(within_ms, condition), "the condition never came true"
         return self.now_ms - began_ms
@@ -109,37 +112,46 @@ class Rig:
     def current_ma(self):
         return self.chip.led_current_ma
 
-    def healthy_current_ma(self, level):
+    def _healthy_interval_ma(self, level):
         config = self.panel.config
-        if self.board.kernel_device:
-            return 100 * self.panel._output.levels.light(level)
-        chip = chip_for(config)
-        channel_ma = {"BD81A76EFV-M": 50, "generic": 100 / 6}.get(config.chip, 20)
-        if chip.dac:
-            channel_ma = chip.dac.current_ma(chip.dac.brightest_code)
-        light = Dimmer(configured_mixer(chip), config.brightness).light(level)
-        return config.board.get("strings", 6) * channel_ma * light
+        if device := self.board.kernel_device:
+            max_raw, linear = device.info.max_raw, device.info.linear
+            return expected_current.on_kernel_device(config.brightness, level, max_raw, linear)
+        return expected_current.on_pins(config, level)
+
+    def healthy_current_ma(self, level):
+        """Returns the middle of the currents that a healthy board may draw at `level`."""
+        return sum(self._healthy_interval_ma(level)) / 2
+
+    def approx_healthy_current_ma(self, level, share=1):
+        """Returns a value that equals `share` of any current that is correct at `level`."""
+        low, high = self._healthy_interval_ma(level).times(share)
+        margin = high * expected_current.EPSILON
+        return pytest.approx((low + high) / 2, abs=(high - low) / 2 + margin)
 
     def assert_on_at(self, level):
+        """Asserts that the backlight is on at `level`, with the right current and no fault."""
         assert (self.panel.state, self.panel.actual_level) == ("on", level)
-        assert self.current_ma == pytest.approx(self.healthy_current_ma(level), 1e-3, abs=1e-4)
+        assert self.current_ma == self.approx_healthy_current_ma(level)
         assert (self.panel.faults.active, self.chip.violations) == ({}, {})
 
     def edges(self, role, high):
+        """Returns the times in `log` at which a pin changed and was then high, or low."""
         return [at for at, pin, signal in self.log if pin == role and bool(signal.high_ns) == high]
 
     def plug(self, role, present):
+        """Adds or removes a device, and notifies the daemon as a uevent would."""
         self.board.devices[role].present = present
         for listener in self.backend.device_listeners:
             listener()
 
     def record(self, value):
-        """A list that gets each new result of `value()`."""
+        """Returns a list to which each new result of `value()` is appended."""
         seen = [value()]
 
-        def follow():
+        def on_change():
             if value() != seen[-1]:
                 seen.append(value())
 
-        self.panel.listeners.append(follow)
+        self.panel.listeners.append(on_change)
         return seen

@@ -13,10 +13,10 @@ NO_OUTPUT, BOTH = ["no-output"], ["fail1", "fail2"]
 
 
 class Row(NamedTuple):
-    """What is published, and how many of six strings stay lit while the cause lasts."""
+    """What is published, and how many of six strings stay on while the cause lasts."""
 
     faults: list
-    strings_lit: int
+    strings_on: int
 
 
 LATCHING = {kind: Row(NO_OUTPUT, 0) for kind in FAULT_KINDS}
@@ -85,7 +85,7 @@ def reach(rig, moment):
 @pytest.mark.parametrize("board", BOARDS)
 def test_fault(board, kind, lasting, moment):
     table, rows = BOARDS[board]
-    faults, strings_lit = rows[kind]
+    faults, strings_on = rows[kind]
     rig = Rig(table)
     panel = rig.panel
     reach(rig, moment)
@@ -107,8 +107,8 @@ def test_fault(board, kind, lasting, moment):
     assert not noticed or any(set(faults) <= set(now) for now in published)
     assert list(panel.faults.active) == (faults if lasting else [])
     assert panel.state == ("faulted" if lasting and faults else "on")
-    share = strings_lit / 6 if lasting else 1
-    assert rig.current_ma == pytest.approx(share * rig.healthy_current_ma(LEVEL))
+    share = strings_on / 6 if lasting else 1
+    assert rig.current_ma == rig.approx_healthy_current_ma(LEVEL, share)
     assert rig.chip.violations == {}
 
 
