@@ -1,3 +1,5 @@
+"""With `night.adjustable`, a change of level at night moves only the night's level."""
+
 import json
 
 import pytest
@@ -37,7 +39,7 @@ def test_the_keys_move_the_nights_level_and_leave_the_days():
     assert [shown(rig, night) for night in (False, True)] == [600, 450]
 
 
-def test_without_the_key_the_days_level_moves():
+def test_without_night_adjustable_the_keys_move_the_days_level():
     rig = at_night(merged(TABLE, {"night": {"adjustable": None}}))
     assert (press(rig, "up", 8), shown(rig, night=False)) == (200, 1000)
 
@@ -53,8 +55,8 @@ def test_a_level_that_is_set_at_night_is_the_nights():
 def test_up_shows_where_the_light_sensor_asks_for_less_than_the_ceiling():
     rig = at_night(merged(TABLE, {"ambient": {"device": "als"}}))
     rig.board.ambient_lux = 0
-    dark = shown(rig)
-    assert press(rig, "up", 4) == dark + 200
+    before = shown(rig)
+    assert press(rig, "up", 4) == before + 200
     rig.board.ambient_lux = 500
     assert shown(rig, night=False) == pytest.approx(650, abs=25)
 
@@ -69,14 +71,16 @@ def test_a_desktop_sees_the_level_that_it_moves():
 @pytest.mark.parametrize(
     ("steps", "change", "level"), [(2, {}, 400), (2, {"ceiling_percent": 30}, 300), (-9, {}, 50)]
 )
-def test_it_is_saved_until_the_file_is_edited_and_boots_readable(tmp_path, steps, change, level):
+def test_the_nights_level_is_saved_until_its_key_is_edited_and_is_readable_at_boot(
+    tmp_path, steps, change, level
+):
     rig = at_night(state_dir=tmp_path)
     rig.panel.adjust(100 * steps)
     rig.daemon.close()
     assert shown(at_night(merged(TABLE, {"night": change}), state_dir=tmp_path)) == level
 
 
-def test_it_outlasts_a_crash_and_a_reload_of_another_key(tmp_path):
+def test_the_nights_level_survives_a_crash_and_a_reload_of_another_key(tmp_path):
     rig = at_night(runtime_dir=tmp_path)
     press(rig, "up")
     rig.restart(crash=True)
@@ -151,7 +155,7 @@ def test_a_step_past_the_end_of_dusk_becomes_the_nights_level():
 
 
 @pytest.mark.parametrize("boot", [False, True])
-def test_steps_in_the_dark_and_back_leave_the_sensors_curve(boot, tmp_path):
+def test_steps_up_and_down_at_night_leave_the_ambient_curve_unchanged(boot, tmp_path):
     def curve(rig, night):
         shown(rig, night)
         levels = []
@@ -192,7 +196,7 @@ def test_ledblctl_prints_the_level_that_it_has_moved(bus):
     bus.busctl.wait(Brightness=600, TargetBrightness=600, LimitedBy="night")
 
 
-def test_steps_past_the_end_of_dusk_can_be_taken_back():
+def test_steps_past_the_end_of_dusk_can_be_undone():
     stepped, alone = Rig(SLOW), Rig(SLOW)
     for rig, keys in ((stepped, ("down", "up")), (alone, ("touch", "touch"))):
         shown(rig, night=True)
@@ -202,7 +206,7 @@ def test_steps_past_the_end_of_dusk_can_be_taken_back():
     assert stepped.panel.actual_level == alone.panel.actual_level
 
 
-def test_a_step_and_one_back_leave_no_correction_by_day():
+def test_steps_up_and_down_by_day_leave_no_correction():
     rig = Rig(SENSED)
     before = rig.panel.setting
     for key in ("up", "down"):
@@ -211,7 +215,7 @@ def test_a_step_and_one_back_leave_no_correction_by_day():
 
 
 @pytest.mark.parametrize(("key", "level"), [(None, 300), ("down", 150)])
-def test_a_state_that_is_mounted_late_brings_its_night_unless_that_has_been_moved(
+def test_a_late_state_directory_restores_the_nights_level_unless_it_was_changed(
     key, level, tmp_path
 ):
     earlier = at_night(state_dir=tmp_path / "saved")

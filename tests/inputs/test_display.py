@@ -14,9 +14,9 @@ TABLES = [{"backlight": {}}, {"display": {"connector": "DSI-1"}}]
 either_table = pytest.mark.parametrize("table", TABLES, ids=["backlight", "display"])
 
 
-def with_range(highest, **more):
+def with_range(max_brightness, **more):
     rig = Rig(bd81a76(backlight={}, **more), start=False)
-    rig.board.display.max_brightness = highest
+    rig.board.display.max_brightness = max_brightness
     rig.start()
     return rig, rig.board.display
 
@@ -58,7 +58,7 @@ def test_a_touch_reaches_the_compositor_that_blanked_the_display(table):
     rig.assert_on_at(600)
 
 
-def test_a_short_range_takes_nothing_from_the_level():
+def test_a_small_max_brightness_does_not_round_the_level():
     rig, display = with_range(7)
     for level, shown in ((333, 2), (1, 1), (620, 4), (0, 0), (1000, 7), (555, 4)):
         rig.panel.set_level(level, 0)
@@ -70,7 +70,7 @@ def test_a_short_range_takes_nothing_from_the_level():
     assert rig.panel.target_level == 143
 
 
-def test_a_long_range_keeps_what_was_written():
+def test_a_large_max_brightness_keeps_the_written_raw_value():
     rig, display = with_range(4095)
     for brightness in (1, 2, 4000, 4001, 4002):
         display.write_brightness(brightness)
@@ -86,20 +86,20 @@ def test_the_device_shows_the_sensors_level_and_no_ceiling():
     assert (display.brightness, rig.panel.actual_level, rig.panel.setting.level) == (90, 100, 600)
 
 
-@pytest.mark.parametrize("lit", [False, True])
-def test_before_the_panels_driver_speaks_the_light_stays_as_it_is_found(lit):
-    rig = Rig(bd81a76(backlight={}), start=lit)
+@pytest.mark.parametrize("was_on", [False, True])
+def test_the_backlight_is_unchanged_until_the_display_driver_reports(was_on):
+    rig = Rig(bd81a76(backlight={}), start=was_on)
     rig.board.display.blank = rig.board.display.awaiting_display = True
     rig.restart()
     rig.advance(1000)
-    assert (rig.enabled, rig.edges("en", not lit)) == (lit, [])
+    assert (rig.enabled, rig.edges("en", not was_on)) == (was_on, [])
     rig.board.display.set_blank(False)
     rig.advance(1000)
     rig.assert_on_at(600)
 
 
 @either_table
-def test_with_its_device_missing_the_panel_is_lit_and_says_so_once(table, caplog):
+def test_a_missing_display_device_leaves_the_panel_on_and_is_logged_once(table, caplog):
     def missing(_):
         raise DeviceError("it is not there")
 
@@ -113,7 +113,7 @@ def test_with_its_device_missing_the_panel_is_lit_and_says_so_once(table, caplog
     assert caplog.text.count("it is not there") == 1
 
 
-def test_clashes_are_refused():
+def test_conflicting_tables_are_rejected():
     with pytest.raises(ConfigError, match="already follows the display"):
         config_of(main=bd81a76(**TABLES[0], **TABLES[1]))
     with pytest.raises(ConfigError, match="the unnamed backlight is already used"):
@@ -175,10 +175,38 @@ def test_a_blank_outlasts_a_reload_from_one_table_to_the_other(old, new):
 
 
 @either_table
-def test_a_stop_with_keep_lights_a_blanked_display(table):
+def test_a_stop_with_keep_turns_the_backlight_on_under_a_blanked_display(table):
     rig = Rig(bd81a76(on_stop="keep", **table))
     rig.board.display.set_blank(True)
     rig.advance(1000)
     rig.daemon.panels.stop(lambda: None)
+    rig.advance(1000)
+    rig.assert_on_at(600)
+
+
+def turned_on_by_bootloader(runtime_dir, **more):
+    """The display driver finds the display already on, and so never enables the backlight."""
+    rig = Rig(bd81a76(backlight={}, **more), runtime_dir=runtime_dir)
+    rig.board.display.blank = rig.board.display.awaiting_display = True
+    rig.restart()
+    rig.advance(1000)
+    return rig
+
+
+def test_a_backlight_from_the_bootloader_returns_after_off_a_write_and_on(tmp_path):
+    rig = turned_on_by_bootloader(tmp_path)
+    rig.panel.set_power(False)
+    rig.advance(1000)
+    rig.board.display.write_brightness(300)
+    rig.panel.set_power(True)
+    rig.advance(1000)
+    rig.assert_on_at(300)
+
+
+def test_a_backlight_from_the_bootloader_returns_after_idle_a_restart_and_a_touch(tmp_path):
+    rig = turned_on_by_bootloader(tmp_path, idle={"off_s": 5})
+    rig.advance(10_000)
+    rig.restart()
+    rig.input_device.send("touch", "press")
     rig.advance(1000)
     rig.assert_on_at(600)

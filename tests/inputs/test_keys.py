@@ -1,8 +1,10 @@
+"""The brightness keys: steps, the ramp while a key is held, and the toggle key."""
+
 from itertools import pairwise
 
 import pytest
 
-from tests.support.boards import BOARDS, bd81a76, bd658x, merged
+from tests.support.boards import BOARDS, apart, bd81a76, bd658x, merged
 from tests.support.rig import Rig
 
 KEYED = bd81a76(keys={})
@@ -46,22 +48,22 @@ def test_the_ramp_ends_with_the_key(ending):
 @pytest.mark.parametrize(
     "table", [*BOARDS.values(), bd658x("BD6581GU", "pwmdrv", pwm={"frequency_hz": 8000})]
 )
-def test_every_step_changes_the_light_and_down_never_reaches_dark(table):
+def test_every_step_changes_the_current_and_down_never_turns_the_backlight_off(table):
     rig = Rig(merged(table, {"keys": {}, "brightness": {"default_percent": 100}}))
     for key, sign, end in (("down", -1, 1), ("up", 1, 1000)):
-        while rig.current_ma != pytest.approx(rig.healthy_current_ma(end), rel=1e-3):
+        while rig.current_ma != rig.approx_healthy_current_ma(end):
             before_ma = rig.current_ma
             tap(rig, key)
             rig.advance(300)
             assert sign * (rig.current_ma - before_ma) > 0
         tap(rig, key)
         rig.advance(300)
-        assert rig.current_ma == pytest.approx(rig.healthy_current_ma(end), rel=1e-3)
+        assert rig.current_ma == rig.approx_healthy_current_ma(end)
 
 
-@pytest.mark.parametrize("highest", [100, 255, 1000, 65_535])
-def test_five_up_and_five_down_is_where_it_began(highest):
-    rig = Rig(merged(KEYED, {"brightness": {"default_percent": 50, "max": highest}}))
+@pytest.mark.parametrize("max_level", [100, 255, 1000, 65_535])
+def test_five_presses_of_up_and_five_of_down_restore_the_level(max_level):
+    rig = Rig(merged(KEYED, {"brightness": {"default_percent": 50, "max": max_level}}))
     began = rig.panel.setting.level
     for key in ["up"] * 5 + ["down"] * 5:
         tap(rig, key)
@@ -70,15 +72,15 @@ def test_five_up_and_five_down_is_where_it_began(highest):
 
 
 @pytest.mark.parametrize(
-    ("held_down_by", "target", "shown"),
+    ("limit", "target", "shown"),
     [
         ({"idle": {"dim_s": 1}}, 550, [100]),
         ({"thermal": {"zone": "soc", "start_c": 0, "end_c": 10}}, 550, [300]),
         ({"ambient": {"device": "als", "curve": [[0, 20], [1000, 20]]}}, 150, [200, 150]),
     ],
 )
-def test_down_takes_one_step_and_never_brightens_a_limited_panel(held_down_by, target, shown):
-    rig = Rig(merged(KEYED, held_down_by))
+def test_down_takes_one_step_and_never_brightens_a_limited_panel(limit, target, shown):
+    rig = Rig(merged(KEYED, limit))
     rig.advance(3000)
     seen = rig.record(lambda: rig.panel.actual_level)
     tap(rig, "down")
@@ -116,3 +118,16 @@ def test_a_step_back_after_a_suspend_does_not_bring_back_a_finished_fade():
     rig.panel.adjust(50)
     rig.advance(1000)
     rig.assert_on_at(900)
+
+
+@pytest.mark.parametrize("off_by", ["idle", "power"])
+def test_the_toggle_key_turns_both_panels_on_if_one_is_off(off_by):
+    table = bd81a76(keys={})
+    rig = Rig(merged(table, {"idle": {"off_s": 30}}), rear=apart(table, "rear"))
+    if off_by == "power":
+        rig.panel.set_power(False)
+    rig.advance(31_000 if off_by == "idle" else 1000)
+    for level in (600, 0, 600):
+        tap(rig, "toggle")
+        rig.advance(1000)
+        assert [panel.actual_level for panel in rig.daemon.panels.values()] == [level, level]

@@ -1,4 +1,7 @@
-"""tests/kernel/test_night.py sets a real kernel's clock and zone."""
+"""The night ceiling, from a schedule or a GPIO line.
+
+tests/kernel/test_night.py sets a real kernel's clock and time zone.
+"""
 
 import time
 from datetime import UTC, datetime
@@ -63,7 +66,7 @@ def test_a_day_has_two_changes_at_the_local_times(began, start, end, changes_utc
     assert limits == ["", "night", ""]
 
 
-def test_a_clock_that_is_set_late_and_a_new_zone(monkeypatch):
+def test_the_schedule_is_updated_when_the_clock_is_set_or_the_time_zone_changes(monkeypatch):
     rig = at("1970-01-01T00:00")
     assert shown(rig) == (600, "")
     rig.clock.set_wall(utc_s("2027-01-10T23:00"))
@@ -107,7 +110,7 @@ def test_the_headlights_dim_and_their_flash_does_not(has_edges, active_low):
     assert shown(rig) == (600, "")
 
 
-def test_without_its_line_it_is_day(caplog):
+def test_a_missing_night_line_counts_as_day(caplog):
     rig = Rig(HEADLIGHTS)
     rig.board.night_line.set_active(True)
     for present, expected in ((True, 200), (False, 600), (False, 600), (True, 200)):
@@ -138,7 +141,7 @@ def test_a_reload_changes_the_ceiling_and_removes_it():
         ({"line": "EN"}, "night.line: .* already used by panel.main.pins.en"),
     ],
 )
-def test_a_bad_table(night, message):
+def test_an_invalid_night_table_is_rejected(night, message):
     with pytest.raises(ConfigError, match=message):
         config_of(main=bd81a76(night=night))
 

@@ -1,4 +1,4 @@
-"""Ambient light and heat."""
+"""The ambient light sensor and the temperature sensor, including their failures."""
 
 import random
 from itertools import cycle
@@ -28,7 +28,7 @@ def settle(rig, **world):
     return rig.panel.actual_level, rig.panel.limited_by
 
 
-def test_the_light_follows_the_curve_and_leaves_the_users_level():
+def test_the_level_follows_the_ambient_curve_and_the_users_level_is_kept():
     rig = in_light(50)
     assert settle(rig) == (350, "ambient")
     assert settle(rig, ambient_lux=50_000) == (1000, "")
@@ -83,7 +83,7 @@ def test_only_a_level_set_in_this_light_is_under_the_floor(min_percent, floor):
     assert settle(rig, ambient_lux=20)[0] == floor
 
 
-def test_a_curve_that_reaches_zero_never_darkens_the_panel():
+def test_a_curve_that_reaches_zero_never_turns_the_backlight_off():
     rig = in_light(0, curve=[[0, 0], [100, 100]], min_percent=0.001)
     assert settle(rig) == (1, "ambient")
 
@@ -96,7 +96,7 @@ def test_one_count_of_noise_in_the_dark_changes_nothing():
     assert rig.log == []
 
 
-def test_a_failed_light_sensor_leaves_the_panel_lit_and_under_control(caplog):
+def test_a_failed_light_sensor_leaves_the_panel_on_and_adjustable(caplog):
     rig = in_light(0)
     rig.board.sensors["ambient"].present = False
     assert settle(rig) == (600, "")
@@ -162,7 +162,7 @@ def test_one_failed_read_changes_nothing():
     assert rig.log == []
 
 
-def test_a_sensor_that_hangs_loses_its_say(monkeypatch, caplog):
+def test_a_sensor_that_hangs_is_ignored(monkeypatch, caplog):
     rig = in_light(0)
     monkeypatch.setattr(rig.board.sensors["ambient"], "read", lambda done: None)
     assert settle(rig) == (600, "")
@@ -235,7 +235,7 @@ def test_one_bad_reading_changes_nothing_at_any_interval(reading, monkeypatch):
 
 
 @pytest.mark.parametrize("phase", range(5))
-def test_a_fast_sensor_that_often_reads_0_in_the_sun_gives_full_light(phase, monkeypatch):
+def test_a_fast_sensor_that_often_reads_0_in_the_sun_gives_full_brightness(phase, monkeypatch):
     rig = Rig(bd81a76(ambient={"device": "als", "interval_ms": 20}), start=False)
     readings = cycle([0 if place == phase else 20_000 for place in range(5)])
     monkeypatch.setattr(rig.board.sensors["ambient"], "_measure", lambda: next(readings))

@@ -1,4 +1,4 @@
-"""A level that is shown in place of the user's, as `ledblctl sweep` does."""
+"""The preview: a level that is shown in place of the user's, as for `ledblctl sweep`."""
 
 import pytest
 
@@ -17,7 +17,7 @@ from tests.support.rig import Rig
     ],
     ids=["its end", "a level", "a step"],
 )
-def test_it_leaves_the_users_level_and_any_request_ends_it(end, level):
+def test_a_preview_keeps_the_users_level_and_any_request_ends_it(end, level):
     rig = Rig(bd81a76())
     rig.panel.preview(100, 0)
     assert rig.panel.actual_level == 100
@@ -28,12 +28,12 @@ def test_it_leaves_the_users_level_and_any_request_ends_it(end, level):
     rig.assert_on_at(level)
 
 
-def test_a_level_beyond_the_range_is_refused():
+def test_a_level_beyond_the_range_is_rejected():
     with pytest.raises(InvalidArgsError, match="use 0 to 1000"):
         Rig(bd81a76()).panel.preview(1001)
 
 
-def test_it_ends_another_programs_darkness():
+def test_a_preview_turns_on_a_backlight_that_another_program_turned_off():
     rig = KernelRig()
     rig.write(0)
     rig.panel.preview(1000, 0)

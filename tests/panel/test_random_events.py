@@ -1,3 +1,5 @@
+"""Random requests and faults on every board violate no datasheet rule, and the panel recovers."""
+
 import logging
 
 import pytest
@@ -32,8 +34,8 @@ class Session(RuleBasedStateMachine):
 
     @rule(steps=st.integers(-25, 25))
     def step(self, steps):
-        was_lit = bool(self.panel.setting.level)
-        assert self.panel.adjust(steps * self.panel.step_levels) or not was_lit
+        was_on = bool(self.panel.setting.level)
+        assert self.panel.adjust(steps * self.panel.step_levels) or not was_on
 
     @rule(power=st.booleans())
     def switch(self, power):
@@ -61,7 +63,7 @@ class Session(RuleBasedStateMachine):
         assert "io-error" not in self.panel.faults.active
 
     @invariant()
-    def dark_means_reset(self):
+    def off_means_reset(self):
         if not (self.panel.setting.power and self.panel.setting.level) and self.panel.settled:
             assert not self.rig.enabled
 
@@ -83,5 +85,5 @@ def test_no_sequence_of_requests_and_faults_breaks_a_rule(board):
 @pytest.mark.parametrize("board", EVERY_BOARD)
 def test_short_soak(board):
     events = share_of(2000)
-    lit_again = Soak(board, seed=1).run(events)
-    assert lit_again > events / EVENTS_BETWEEN_REPAIRS / 2
+    recovered = Soak(board, seed=1).run(events)
+    assert recovered > events / EVENTS_BETWEEN_REPAIRS / 2

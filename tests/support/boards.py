@@ -10,7 +10,7 @@ from tests.support.controllers import FOR_EVERY_CHIP, NO_OFF_IF_INVERTED
 
 
 def merged(table, changes):
-    """A value of None removes its key."""
+    """Returns `table` with `changes` merged in recursively. A value of None removes its key."""
     result = dict(table)
     for key, value in changes.items():
         if value is None:
@@ -56,17 +56,18 @@ def kernel(**changes):
 
 
 def stretching(frequency_hz=1250, **more):
+    """Returns `[pwm]` keys that let the lowest and highest levels use down to 100 Hz."""
     return {"frequency_hz": frequency_hz, "min_frequency_hz": 100, **more}
 
 
 def apart(table, name):
-    """The same board on lines and a PWM chip of its own."""
+    """Returns the same board with its own GPIO lines and PWM chip, for use as a second panel."""
     pins = {role: f"{pin}-{name}" for role, pin in table["pins"].items() if "tied" not in pin}
     return merged(table, {"pins": pins, "pwm": {"chip": f"pwm-{name}"}})
 
 
 def on_controller(pin, controller, clock_hz=None, **pwm):
-    """A board for one of `DIMMING_PINS` that stretches from its usual frequency to 100 Hz."""
+    """Returns a board for one of `DIMMING_PINS` that stretches from `usual_hz` to 100 Hz."""
     pwm = stretching(pin.usual_hz, controller=controller, clock_hz=clock_hz) | pwm
     failsel = "tied-high" if pin.dimming == "pwmpow" else "tied-low"
     return bd658x(pin.chip, pin.dimming, failsel, pwm=pwm) if pin.dimming else bd81a76(pwm=pwm)

@@ -1,3 +1,5 @@
+"""A virtual clock, and a wrapper that simulates a busy host."""
+
 from heapq import heappop, heappush
 from itertools import count
 
@@ -5,6 +7,8 @@ from ledbld.base.clock import MS
 
 
 class VirtualClock:
+    """Implements the daemon's `Clock`. Time passes only in `advance` and `sleep`."""
+
     def __init__(self):
         self._now_ns = 0
         self._queue = []
@@ -54,7 +58,7 @@ class VirtualClock:
         return not self._pending
 
     def advance(self, ms, until=lambda: False):
-        """Returns whether `until` came true, which stops the clock there."""
+        """Runs the timers of the next `ms`. Stops early and returns True once `until()` is true."""
         end_ns = self._now_ns + round(ms * MS)
         while not until():
             if not self._queue or self._queue[0][0] > end_ns:
@@ -68,7 +72,7 @@ class VirtualClock:
 
 
 class BusyHost:
-    """The daemon's view of a clock. Each look at the time may find that `stall_ms()` have gone."""
+    """Wraps a clock. If `stall_ms` is set, each reading of the time first sleeps `stall_ms()`."""
 
     def __init__(self, clock):
         self.stall_ms = None

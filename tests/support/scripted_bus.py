@@ -1,4 +1,4 @@
-"""The daemon's own bus objects, on a connection that the virtual clock can lose at any moment."""
+"""The daemon's D-Bus objects, on a fake connection that a test can drop at any moment."""
 
 from ledbld.bus.connection import Connection
 from ledbld.bus.logind import SleepWatch
@@ -6,7 +6,7 @@ from ledbld.bus.panel_interface import PanelInterface
 
 
 class ScriptedBus:
-    """It has logind on it, and one client that keeps the panel awake."""
+    """A bus with logind, and with one client that holds an idle inhibitor."""
 
     listen = Connection.listen
 

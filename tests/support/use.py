@@ -1,4 +1,4 @@
-"""A random mix of features, and events that can be played on it again and again."""
+"""Random panel configurations, and random events that can be replayed on them."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,7 +13,7 @@ DIM_S, OFF_S, NIGHT_OFF_S = 400, 500, 300
 
 
 class Mix(NamedTuple):
-    """The tables of each panel."""
+    """A configuration: the table of each panel, by name."""
 
     panels: dict
 
@@ -75,6 +75,7 @@ def change_of_level(chance):
 
 
 def anything(chance):
+    """Returns an event of any kind, as the name of a method of `Use` and its arguments."""
     others = (
         ("press", "toggle", 1),
         ("press", "touch", 1),
@@ -88,7 +89,7 @@ def anything(chance):
 
 
 class Use:
-    """One run. Requests go to every panel, as the keys do."""
+    """Plays events on a daemon with one `Mix`. Requests go to every panel, as key presses do."""
 
     def __init__(self, mix, events=()):
         self.mix = mix
@@ -166,9 +167,9 @@ class Use:
             panel.set_level(level, fade_ms)
         self.wait(300)
 
-    def write(self, step):
+    def write(self, raw):
         if device := self.rig.board.kernel_device:
-            device.write_externally(step)
+            device.write_externally(raw)
             self.wait(300)
 
     def sleep(self):

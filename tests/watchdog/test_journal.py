@@ -1,4 +1,4 @@
-"""What the journal tells of a fault, as docs/faults.md lists it."""
+"""The journal entries for a fault, as docs/faults.md lists them."""
 
 import logging
 
@@ -31,16 +31,18 @@ def test_a_fault_that_a_reset_ends(entries):
     ]
 
 
-@pytest.mark.parametrize(("give_up", "told"), [("keep", "left enabled"), ("off", "held in reset")])
-def test_giving_up_tells_how_the_chip_is_left(entries, caplog, give_up, told):
+@pytest.mark.parametrize(
+    ("give_up", "logged"), [("keep", "left enabled"), ("off", "held in reset")]
+)
+def test_giving_up_logs_the_state_in_which_the_chip_is_left(entries, caplog, give_up, logged):
     rig = Rig(bd81a76(recovery={"give_up": give_up}))
     rig.chip.inject("over-current", 0)
     rig.advance(5000)
     assert entries()[-1]["EVENT"] == "gave-up"
-    assert told in caplog.messages[-1]
+    assert logged in caplog.messages[-1]
 
 
-def test_each_cause_of_one_io_error_is_told_once(entries, caplog):
+def test_each_cause_of_one_io_error_is_logged_once(entries, caplog):
     rig = Rig(bd81a76())
     rig.plug("pwm", False)
     rig.advance(60_000)

@@ -1,4 +1,7 @@
-"""Random use, with tables that come and go. After each event it checks what a user would see."""
+"""Random reloads that add and remove inputs, among key presses, display blanks and crashes.
+
+The backlight and its published state are checked after each event.
+"""
 
 import logging
 from pathlib import Path
@@ -37,8 +40,8 @@ CHANGES = [(name, form) for name, forms in TABLES.items() for form in (None, *fo
 SETTLE_MS = 1000
 
 
-class Use(RuleBasedStateMachine):
-    """It keeps its own account of the world, and takes from the daemon only what is published."""
+class Session(RuleBasedStateMachine):
+    """Tracks the expected state by itself, and compares it with what the daemon publishes."""
 
     def __init__(self, table):
         super().__init__()
@@ -84,12 +87,12 @@ class Use(RuleBasedStateMachine):
     @rule(key=st.sampled_from(["touch", "touch", "up", "down", "toggle"]))
     def press(self, key):
         rig = self.rig
-        dark, blanked = not rig.current_ma, self.blanked or self.panel.limited_by == "display"
+        off, blanked = not rig.current_ma, self.blanked or self.panel.limited_by == "display"
         # The end of a blank ends a sleep. Only [idle] then keeps a touch from applications.
         guarded = (self.slept and not self.blanked_since_sleep) or "idle" in self.table
         delivered = rig.input_device.send(key, "press")
         rig.input_device.send(key, "release")
-        assert not (key == "touch" and guarded and dark and delivered and not blanked)
+        assert not (key == "touch" and guarded and off and delivered and not blanked)
         if key == "down" and not self.slept:
             self.changed()
         else:
@@ -107,7 +110,7 @@ class Use(RuleBasedStateMachine):
             return
         self.panel.set_level(start, 0)
         self.panel.set_level(1000 - start, LONG_MS)
-        # A new daemon first waits for its sensors. It then fades from the light that it has found,
+        # A new daemon first waits for its sensors. It then fades from the level that it has found,
         # which may be the fade's end already.
         taken_over = self.panel._controller.in_control
         self.fade_ends_ms = self.rig.now_ms + LONG_MS if taken_over else 0
@@ -160,7 +163,7 @@ class Use(RuleBasedStateMachine):
         return self.rig.now_ms - self.changed_ms > SETTLE_MS
 
     @invariant()
-    def less_light_has_a_published_reason_that_is_true(self):
+    def a_reduced_level_has_a_true_published_reason(self):
         panel, rig = self.panel, self.rig
         wanted = round(panel.snapshot.fade.level(rig.clock.now_ns()))
         fading = panel.fading and not panel.snapshot.fade.done(rig.clock.now_ns())
@@ -178,7 +181,7 @@ class Use(RuleBasedStateMachine):
         assert reasons.get(panel.limited_by), (panel.limited_by, panel.actual_level, wanted)
 
     @invariant()
-    def a_blanked_display_is_dark(self):
+    def a_blanked_display_has_its_backlight_off(self):
         assert not (self.settled and self.blanked and self.rig.current_ma)
 
     @invariant()
@@ -197,14 +200,14 @@ class Use(RuleBasedStateMachine):
     def teardown(self):
         stopped = []
         if self.rig.board.kernel_device:
-            # The kernel itself keeps that device dark under a blanked display.
+            # The kernel itself keeps that device off under a blanked display.
             self.rig.board.display.set_blank(False)
         self.rig.daemon.panels.stop(lambda: stopped.append(True))
         self.rig.advance_until(lambda: stopped)
         self.rig.daemon.close()
         self.rig.advance(SETTLE_MS)
         self.directory.cleanup()
-        assert self.rig.current_ma, "a stop with keep has left no light"
+        assert self.rig.current_ma, "a stop with keep has left the backlight off"
 
 
 @pytest.mark.parametrize(
@@ -212,8 +215,8 @@ class Use(RuleBasedStateMachine):
 )
 @pytest.mark.parametrize("table", BOARDS, ids=lambda table: table["chip"])
 @pytest.mark.timeout(3600)
-def test_a_user_notices_nothing_wrong(table, examples, caplog):
+def test_the_backlight_and_its_published_state_stay_consistent(table, examples, caplog):
     caplog.set_level(logging.CRITICAL)
     run_state_machine_as_test(
-        lambda: Use(table), settings=settings(max_examples=examples, stateful_step_count=50)
+        lambda: Session(table), settings=settings(max_examples=examples, stateful_step_count=50)
     )

@@ -1,4 +1,4 @@
-"""Each step of "Adding a ceiling" in docs/architecture.md has a test here that misses it."""
+"""Each step of "Adding a ceiling" in docs/architecture.md has a test that fails without it."""
 
 import re
 
@@ -7,7 +7,7 @@ import pytest
 from ledbld.config.schema import INPUT_CEILINGS
 from ledbld.inputs.panel_inputs import INPUTS
 from ledbld.policy.ceilings import Ceiling
-from tests.panel.test_what_users_notice import TABLES
+from tests.panel.test_random_reloads import TABLES
 from tests.support.process import PROJECT
 
 

@@ -1,4 +1,4 @@
-"""Stories on the kiosk example, in which several features act at once."""
+"""How ceilings, fades, steps and reloads interact, on the board of etc/kiosk.toml."""
 
 import tomllib
 from itertools import pairwise
@@ -12,7 +12,7 @@ from tests.support.rig import Rig
 
 KIOSK = tomllib.loads((PROJECT / "etc/kiosk.toml").read_text())["panel"]["main"]
 AWAKE = merged(KIOSK, {"idle": None, "ambient": {"smoothing_s": 0}})
-BY_HAND = merged(AWAKE, {"ambient": {"auto": False}})
+MANUAL = merged(AWAKE, {"ambient": {"auto": False}})
 
 
 def settle(rig, **world):
@@ -21,7 +21,7 @@ def settle(rig, **world):
     return rig.panel.actual_level
 
 
-def test_up_on_a_hot_and_sunny_day_does_not_darken_the_evening():
+def test_up_under_a_thermal_ceiling_in_sunlight_does_not_dim_the_evening_level():
     rig = Rig(AWAKE)
     evening = settle(rig, ambient_lux=40)
     assert settle(rig, ambient_lux=50_000, temperature_c=95) == 300
@@ -30,10 +30,10 @@ def test_up_on_a_hot_and_sunny_day_does_not_darken_the_evening():
 
 
 @pytest.mark.parametrize(
-    "held_by", [{"thermal": {"start_c": 0, "end_c": 9}}, {"idle": {"dim_s": 1}}]
+    "ceiling", [{"thermal": {"start_c": 0, "end_c": 9}}, {"idle": {"dim_s": 1}}]
 )
-def test_down_under_a_ceiling_moves_the_curve_by_one_step(held_by):
-    rig = Rig(merged(AWAKE, held_by))
+def test_down_under_a_ceiling_moves_the_curve_by_one_step(ceiling):
+    rig = Rig(merged(AWAKE, ceiling))
     settle(rig, ambient_lux=50_000)
     for phase in ("press", "release"):
         rig.input_device.send("down", phase)
@@ -41,7 +41,7 @@ def test_down_under_a_ceiling_moves_the_curve_by_one_step(held_by):
     assert settle(rig) == 950
 
 
-def test_up_from_dark_is_no_correction():
+def test_up_from_level_0_does_not_correct_the_ambient_curve():
     rig = Rig(AWAKE)
     level = settle(rig)
     rig.panel.set_level(0, 0)
@@ -51,7 +51,7 @@ def test_up_from_dark_is_no_correction():
 
 
 def fading(start, target):
-    rig = Rig(BY_HAND)
+    rig = Rig(MANUAL)
     rig.panel.set_level(start, 0)
     rig.advance(1000)
     rig.panel.set_level(target, 600_000)
@@ -83,7 +83,7 @@ def test_a_ceiling_does_not_speed_a_rise():
 
 
 def test_a_ceiling_takes_its_whole_fade_however_low_the_level():
-    rig = Rig(merged(BY_HAND, {"brightness": {"default_percent": 10}}))
+    rig = Rig(merged(MANUAL, {"brightness": {"default_percent": 10}}))
     for power, halfway in ((False, 50), (True, 50)):
         rig.panel.set_power(power)
         rig.advance(75)
@@ -91,14 +91,14 @@ def test_a_ceiling_takes_its_whole_fade_however_low_the_level():
         rig.advance(1000)
 
 
-def test_heat_is_named_when_the_sensor_asks_for_more_than_the_user_did():
+def test_the_thermal_ceiling_is_reported_when_it_limits_only_the_automatic_level():
     rig = Rig(merged(AWAKE, {"brightness": {"default_percent": 15}}))
     assert settle(rig, ambient_lux=50_000, temperature_c=95) == 300
     assert (rig.panel.target_level, rig.panel.limited_by) == (1000, "thermal")
 
 
-def test_on_after_level_0_gives_the_last_light():
-    rig = Rig(BY_HAND)
+def test_power_on_after_level_0_restores_the_last_nonzero_level():
+    rig = Rig(MANUAL)
     for level in (420, 0):
         rig.panel.set_level(level)
     rig.panel.set_power(True)
@@ -109,7 +109,7 @@ def test_on_after_level_0_gives_the_last_light():
     "change", [{"thermal": {"interval_ms": 500}}, {"ambient": {"dwell_s": 1}}, {"keys": None}]
 )
 @pytest.mark.parametrize("world", [{"ambient_lux": 0}, {"ambient_lux": 9000, "temperature_c": 80}])
-def test_a_reload_lifts_nothing_for_an_instant(change, world):
+def test_a_reload_does_not_lift_a_ceiling_even_briefly(change, world):
     rig = Rig(AWAKE)
     settle(rig, **world)
     rig.log.clear()
@@ -118,16 +118,16 @@ def test_a_reload_lifts_nothing_for_an_instant(change, world):
     assert rig.log == []
 
 
-def test_a_reload_follows_an_edit_of_auto_and_otherwise_the_user():
+def test_a_reload_applies_an_edit_of_auto_and_otherwise_keeps_the_users_choice():
     rig = Rig(AWAKE)
-    rig.daemon.reload(config_of(main=BY_HAND))
+    rig.daemon.reload(config_of(main=MANUAL))
     assert settle(rig, ambient_lux=0) == 600
     rig.panel.set_auto(True)
-    rig.daemon.reload(config_of(main=merged(BY_HAND, {"ambient": {"dwell_s": 1}})))
+    rig.daemon.reload(config_of(main=merged(MANUAL, {"ambient": {"dwell_s": 1}})))
     assert settle(rig) == 100
 
 
-def test_a_reload_takes_a_new_recovery_table():
+def test_a_reload_applies_a_new_recovery_table():
     rig = Rig(AWAKE)
     rig.daemon.reload(config_of(main=merged(AWAKE, {"recovery": {"attempts": 1}})))
     rig.chip.inject("over-current", 0)
@@ -137,7 +137,7 @@ def test_a_reload_takes_a_new_recovery_table():
 
 @pytest.mark.parametrize(("start", "end", "step"), [(10, 1000, -50), (1000, 10, 50)])
 def test_a_step_against_a_long_fade_does_not_hurry_it(start, end, step):
-    rig = Rig(BY_HAND)
+    rig = Rig(MANUAL)
     rig.panel.set_level(start, 0)
     rig.panel.set_level(end, 100_000)
     rig.advance(1000)
@@ -147,7 +147,7 @@ def test_a_step_against_a_long_fade_does_not_hurry_it(start, end, step):
     assert rig.panel.actual_level == end + step
 
 
-def test_a_change_of_the_light_moves_a_long_fades_end_and_keeps_its_pace():
+def test_a_change_of_ambient_light_moves_a_long_fades_target_and_keeps_its_pace():
     rig = Rig(AWAKE)
     rig.panel.set_level(100, 0)
     rig.panel.set_level(900, 600_000)
@@ -163,8 +163,8 @@ def test_a_step_along_a_long_fade_shows_and_does_not_hurry_it():
     assert settle(rig) == pytest.approx(163, abs=2)
 
 
-def test_a_ceiling_is_named_until_its_fade_has_ended():
-    rig = Rig(merged(BY_HAND, {"night": {"line": "LIGHTS", "fade_ms": 180_000}}))
+def test_a_ceiling_is_reported_until_its_fade_has_ended():
+    rig = Rig(merged(MANUAL, {"night": {"line": "LIGHTS", "fade_ms": 180_000}}))
     for night, ms in ((True, 190_000), (False, 1000)):
         rig.board.night_line.set_active(night)
         rig.advance(ms)
@@ -174,15 +174,15 @@ def test_a_ceiling_is_named_until_its_fade_has_ended():
     assert (rig.panel.actual_level, rig.panel.limited_by) == (1000, "")
 
 
-def test_the_ceiling_that_holds_the_light_is_named_and_not_one_on_its_way():
-    rig = Rig(merged(BY_HAND, {"night": {"line": "LIGHTS", "fade_ms": 1_800_000}}))
+def test_the_limiting_ceiling_is_reported_and_not_one_that_is_still_fading_in():
+    rig = Rig(merged(MANUAL, {"night": {"line": "LIGHTS", "fade_ms": 1_800_000}}))
     rig.board.night_line.set_active(True)
     settle(rig)
     assert (settle(rig, temperature_c=95), rig.panel.limited_by) == (300, "thermal")
 
 
-def test_a_step_and_one_back_leave_a_long_fade_as_it_was():
-    plain, stepped = Rig(BY_HAND), Rig(BY_HAND)
+def test_a_step_up_and_a_step_down_leave_a_long_fade_unchanged():
+    plain, stepped = Rig(MANUAL), Rig(MANUAL)
     for rig in (plain, stepped):
         rig.panel.set_level(900, 100_000)
     for step in (50, -50):
@@ -193,32 +193,32 @@ def test_a_step_and_one_back_leave_a_long_fade_as_it_was():
 
 
 def test_the_same_level_with_no_fade_ends_a_long_fade():
-    rig = Rig(BY_HAND)
+    rig = Rig(MANUAL)
     for fade_ms in (100_000, 0):
         rig.panel.set_level(900, fade_ms)
     assert rig.panel.actual_level == 900
 
 
 def test_off_leaves_a_level_of_0():
-    rig = Rig(BY_HAND)
+    rig = Rig(MANUAL)
     rig.panel.set_level(0)
     rig.panel.set_power(False)
     assert rig.panel.user_level == 0
 
 
-def test_a_step_with_a_fade_that_is_too_long_is_refused():
+def test_a_step_with_a_fade_that_is_too_long_is_rejected():
     with pytest.raises(InvalidArgsError, match="is too long"):
-        Rig(BY_HAND).panel.adjust(50, 2**32 - 1)
+        Rig(MANUAL).panel.adjust(50, 2**32 - 1)
 
 
-def test_a_reload_takes_a_new_curve_for_the_light_sensor():
+def test_a_reload_applies_a_new_ambient_curve():
     rig = Rig(AWAKE)
     rig.daemon.reload(config_of(main=merged(AWAKE, {"ambient": {"curve": [[0, 77], [9, 77]]}})))
     assert settle(rig) == 770
 
 
-def test_a_suspend_during_a_stop_does_not_darken_a_light_that_is_kept():
-    rig = Rig(merged(BY_HAND, {"on_stop": "keep"}))
+def test_a_suspend_during_a_stop_with_keep_leaves_the_backlight_on():
+    rig = Rig(merged(MANUAL, {"on_stop": "keep"}))
     rig.daemon.panels.stop(lambda: None)
     rig.daemon.panels.suspend(lambda: None)
     assert settle(rig) > 0

@@ -1,24 +1,19 @@
-"""The idle times that a user sets, the night's own time, and the ways out of a dark panel."""
+"""The idle times that the user sets at run time, and the idle time at night (`night.off_s`)."""
 
 import json
 
 import pytest
 
-from ledbld.base.dbus_api import NotSupportedError
-from tests.support.boards import apart, bd81a76, config_of, merged
+from tests.support.boards import bd81a76, config_of, merged
 from tests.support.busctl import RefusedError
+from tests.support.idle import after
 from tests.support.rig import Rig
 
 NIGHT = {"line": "HEADLIGHTS", "off_s": 30}
 
 
-def after(rig, seconds):
-    rig.advance(1000 * seconds)
-    return rig.panel.actual_level
-
-
 def tap(rig, key="touch"):
-    """Returns whether applications got it."""
+    """Returns whether applications got the press."""
     delivered = rig.input_device.send(key, "press")
     rig.input_device.send(key, "release")
     return delivered
@@ -43,13 +38,13 @@ def test_the_users_times_count_from_their_write_with_or_without_a_table(table):
     assert after(rig, 1000) == 600
 
 
-def test_a_dim_time_that_is_not_the_shorter_is_passed_over():
+def test_a_dim_time_that_is_not_shorter_than_the_off_time_is_ignored():
     rig = Rig(bd81a76(idle={"dim_s": 60, "off_s": 120}))
     rig.panel.set_idle_time("off_s", 30)
     assert [after(rig, seconds) for seconds in (29, 2, 100)] == [600, 0, 0]
 
 
-def test_with_no_input_device_the_users_times_leave_the_panel_lit():
+def test_with_no_input_device_the_users_times_leave_the_panel_on():
     rig = Rig(bd81a76(), start=False)
     rig.backend.input_devices.clear()
     rig.start()
@@ -75,7 +70,7 @@ def test_each_time_is_saved_until_its_own_key_is_edited(how, edit, times, tmp_pa
     assert rig.panel.idle_times == times
 
 
-def test_a_panel_that_the_users_time_has_darkened_stays_dark_through_a_crash(tmp_path):
+def test_a_panel_that_the_users_time_has_turned_off_stays_off_through_a_crash(tmp_path):
     rig = Rig(bd81a76(), runtime_dir=tmp_path)
     rig.panel.set_idle_time("off_s", 30)
     after(rig, 31)
@@ -87,7 +82,9 @@ def test_a_panel_that_the_users_time_has_darkened_stays_dark_through_a_crash(tmp
 
 
 @pytest.mark.parametrize("set_meanwhile", ["level", "time"])
-def test_a_state_that_is_mounted_late_gives_what_was_not_set_meanwhile(set_meanwhile, tmp_path):
+def test_a_state_directory_that_is_mounted_late_restores_what_was_not_set_meanwhile(
+    set_meanwhile, tmp_path
+):
     entry = {"level": 300, "max": 1000, "auto": None, "ambient_shift": 0}
     entry["idle"] = {"off_s": {"seconds": 90, "in_file": None}}
     (mounted := tmp_path / "mounted").mkdir()
@@ -117,7 +114,7 @@ def test_the_times_on_the_bus_and_in_ledblctl(bus):
     bus.busctl.wait(State="off", LimitedBy="idle", IdleOffSeconds=1)
 
 
-def test_at_night_it_goes_dark_and_a_touch_or_dawn_lights_it():
+def test_at_night_the_panel_turns_off_and_a_touch_or_dawn_turns_it_on():
     rig = Rig(bd81a76(night=NIGHT))
     assert after(rig, 1000) == 600
     tap(rig)
@@ -130,7 +127,7 @@ def test_at_night_it_goes_dark_and_a_touch_or_dawn_lights_it():
 
 @pytest.mark.parametrize(("night_s", "at_dawn"), [(50, 600), (150, 100), (250, 0)])
 @pytest.mark.parametrize("restart", [False, True])
-def test_dawn_gives_what_the_usual_times_would_have(night_s, at_dawn, restart, tmp_path):
+def test_at_dawn_the_daytime_idle_times_decide_the_level(night_s, at_dawn, restart, tmp_path):
     rig = Rig(bd81a76(night=NIGHT, idle={"dim_s": 100, "off_s": 200}), runtime_dir=tmp_path)
     at(rig, night=True)
     assert after(rig, night_s) == 0
@@ -142,7 +139,7 @@ def test_dawn_gives_what_the_usual_times_would_have(night_s, at_dawn, restart, t
     assert bool(rig.log) == bool(at_dawn)
 
 
-def test_a_shorter_usual_time_holds_at_night_too():
+def test_a_shorter_daytime_off_time_applies_at_night_too():
     rig = Rig(bd81a76(night=NIGHT, idle={"off_s": 10}))
     at(rig, night=True)
     assert after(rig, 8) == 0
@@ -155,43 +152,10 @@ def test_dawn_does_not_end_a_sleep():
     assert at(rig, night=False) == 0
 
 
-def test_a_sign_with_no_input_device_is_dark_from_dusk_to_dawn():
+def test_a_sign_with_no_input_device_is_off_from_dusk_to_dawn():
     rig = Rig(bd81a76(night=NIGHT), start=False)
     rig.backend.input_devices.clear()
     rig.start()
     at(rig, night=True)
     assert after(rig, 31) == 0
     assert at(rig, night=False) == 600
-
-
-def test_sleep_is_refused_while_an_application_has_grabbed_the_screen():
-    rig = Rig(bd81a76())
-    rig.input_device.grabbed_by_application = True
-    with pytest.raises(NotSupportedError, match="end that grab, or use `ledblctl off`"):
-        rig.panel.idle.sleep()
-    assert after(rig, 1) == 600
-
-
-def test_a_sleep_ends_when_an_application_grabs_a_screen_that_another_panel_has_left_free():
-    table = bd81a76(idle={"off_s": 600})
-    rig = Rig(table, rear=apart(table, "rear"))
-    for panel in rig.daemon.panels.values():
-        panel.idle.sleep()
-    assert after(rig, 10) == 0
-    rig.daemon.panels["rear"].idle.report_activity()
-    assert after(rig, 1) == 0
-    rig.input_device.grabbed_by_application = True
-    assert after(rig, 6) == 600
-
-
-@pytest.mark.parametrize("dark_by", ["idle", "power"])
-def test_the_toggle_key_lights_both_panels_if_one_is_dark(dark_by):
-    lit = bd81a76(keys={})
-    rig = Rig(merged(lit, {"idle": {"off_s": 30}}), rear=apart(lit, "rear"))
-    if dark_by == "power":
-        rig.panel.set_power(False)
-    after(rig, 31 if dark_by == "idle" else 1)
-    for level in (600, 0, 600):
-        tap(rig, "toggle")
-        after(rig, 1)
-        assert [panel.actual_level for panel in rig.daemon.panels.values()] == [level, level]

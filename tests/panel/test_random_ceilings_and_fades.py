@@ -1,4 +1,4 @@
-"""Everything that bears on the light, in any order, judged by what a person would expect."""
+"""Random requests, sensor readings and reboots keep the level within its ceilings and fades."""
 
 import logging
 from bisect import bisect_left
@@ -33,14 +33,14 @@ RELOADS = [
         {"thermal": {"channel": 2}, "ambient": {"hysteresis_percent": 19}},
     )
 ]
-LIGHTS = [0, 3, 40, 300, 500, 5000, 50_000]
+LUX_VALUES = [0, 3, 40, 300, 500, 5000, 50_000]
 CEILING_AT = {25: 1000, 71: 965, 80: 650, 120: 300}
 LEVELS = st.sampled_from([0, 1, 10, 1000]) | st.integers(0, 1000)
 FADES_MS = st.sampled_from([0, 200, 600_000, 3_600_000]) | st.integers(0, 20_000)
 
 
 class Kiosk(RuleBasedStateMachine):
-    """It keeps its own account of the world, and takes from the daemon only what is published."""
+    """Tracks the expected state by itself, and compares it with what the daemon publishes."""
 
     def __init__(self):
         super().__init__()
@@ -67,45 +67,47 @@ class Kiosk(RuleBasedStateMachine):
         rig.advance(SENSOR_FADE_MS)
         self.panel = rig.panel
         self.used_ms = self.heated_ms = self.switched_ms = self.asked_ms = 0
-        self.fade_ms, self.low_by_hand = 0, False
+        self.fade_ms, self.set_below_floor = 0, False
         self.shown = (self.now_ms, self.panel.actual_level)
-        self.leaps, self.jumping = [], False
-        self.panel.listeners.append(self.watch)
+        self.jumps, self.jumping = [], False
+        self.panel.listeners.append(self.record_jumps)
         assert self.panel.actual_level >= FLOOR
 
-    def watch(self):
+    def record_jumps(self):
         (then_ms, before), level = self.shown, self.panel.actual_level
         # The quickest fade that can be running, over the whole range. Each event may add a tick.
         quickest_ms = min(FADE_MS, self.fade_ms or FADE_MS)
-        most = 2 * 1000 * (self.now_ms - then_ms + TICK_MS) / quickest_ms
+        max_change = 2 * 1000 * (self.now_ms - then_ms + TICK_MS) / quickest_ms
         starting = before == 0 and level <= 1000 * 3 * TICK_MS / quickest_ms
-        if abs(level - before) > min(most, 4000 * TICK_MS / quickest_ms) and not starting:
-            self.leaps += [] if self.jumping or not before else [(before, level)]
+        if abs(level - before) > min(max_change, 4000 * TICK_MS / quickest_ms) and not starting:
+            self.jumps += [] if self.jumping or not before else [(before, level)]
         self.shown = (self.now_ms, level)
 
-    def ask(self, request, fade_ms=FADE_MS):
+    def request_with_fade(self, request, fade_ms=FADE_MS):
         self.fade_ms, self.jumping = fade_ms, fade_ms <= TICK_MS
         self.asked_ms = self.now_ms
         request()
         self.jumping = False
-        self.low_by_hand |= self.panel.setting.level < FLOOR
+        self.set_below_floor |= self.panel.setting.level < FLOOR
 
-    def in_every_light(self):
+    def levels_at_every_lux(self):
         scale = auto_scale(self.panel.config)
-        return [self.panel.setting.with_lux(lux, scale).target(scale) for lux in LIGHTS]
+        return [self.panel.setting.with_lux(lux, scale).target(scale) for lux in LUX_VALUES]
 
     @rule(level=LEVELS, fade_ms=FADES_MS)
     def set_level(self, level, fade_ms):
-        self.ask(lambda: self.panel.set_level(level, fade_ms), fade_ms)
+        self.request_with_fade(lambda: self.panel.set_level(level, fade_ms), fade_ms)
         assert self.panel.target_level == level
 
     @rule(key=st.sampled_from(["up", "down", "toggle", "touch"]))
     def press(self, key):
         panel, send = self.panel, self.rig.input_device.send
-        target, levels, power = panel.target_level, self.in_every_light(), panel.setting.power
+        target, levels, power = panel.target_level, self.levels_at_every_lux(), panel.setting.power
         shown, limit, resting = panel.actual_level, panel.limited_by, panel.settled
         fade_ms, delivered = self.fade_ms, []
-        self.ask(lambda: delivered.extend(send(key, phase) for phase in ("press", "release")))
+        self.request_with_fade(
+            lambda: delivered.extend(send(key, phase) for phase in ("press", "release"))
+        )
         self.fade_ms = min(fade_ms or FADE_MS, FADE_MS)
         self.used_ms = self.now_ms
         if panel.setting.power != power:
@@ -114,18 +116,22 @@ class Kiosk(RuleBasedStateMachine):
             assert delivered == [shown > 0] * 2
         elif key == "up":
             assert panel.target_level >= target
-            assert all(new >= old for old, new in zip(levels, self.in_every_light(), strict=True))
+            assert all(
+                new >= old for old, new in zip(levels, self.levels_at_every_lux(), strict=True)
+            )
             assert not resting or panel.actual_level >= shown
         elif key == "down":
             assert target - 50 <= panel.target_level <= target
-            assert all(new <= old for old, new in zip(levels, self.in_every_light(), strict=True))
-            # On a panel that is dark by idling, any key only wakes it.
+            assert all(
+                new <= old for old, new in zip(levels, self.levels_at_every_lux(), strict=True)
+            )
+            # On a panel that idling has turned off, any key only wakes it.
             if resting and (shown or limit != "idle"):
                 self.rig.advance(FADE_MS)
                 assert panel.actual_level <= shown or self.now_ms - self.heated_ms < 2000
 
-    @rule(lux=st.sampled_from(LIGHTS))
-    def light(self, lux):
+    @rule(lux=st.sampled_from(LUX_VALUES))
+    def set_lux(self, lux):
         self.rig.board.ambient_lux = self.lux = lux
         self.heated_ms = self.now_ms
 
@@ -167,13 +173,13 @@ class Kiosk(RuleBasedStateMachine):
         assert level <= (1000, DIM_LEVEL, 0)[stage]
 
     @invariant()
-    def nothing_leaps(self):
-        assert self.leaps == []
+    def the_level_never_jumps(self):
+        assert self.jumps == []
 
     @invariant()
     def a_wanted_panel_is_never_under_its_floor(self):
         panel = self.panel
-        if not self.low_by_hand:
+        if not self.set_below_floor:
             assert panel.target_level >= FLOOR
         wanted = panel.setting.power and panel.setting.level and panel.limited_by != "idle"
         if wanted and panel.settled:
@@ -196,7 +202,7 @@ class Kiosk(RuleBasedStateMachine):
     "examples", [share_of(150), pytest.param(5000, marks=pytest.mark.exhaustive)]
 )
 @pytest.mark.timeout(3600)
-def test_the_light_is_always_what_a_person_would_expect(examples, caplog):
+def test_the_level_always_respects_the_ceilings_the_floor_and_the_fades(examples, caplog):
     caplog.set_level(logging.CRITICAL)
     run_state_machine_as_test(
         Kiosk, settings=settings(max_examples=examples, stateful_step_count=40)

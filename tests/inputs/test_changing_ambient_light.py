@@ -1,4 +1,4 @@
-"""Automatic brightness in light that changes as it does on a road."""
+"""Automatic brightness in ambient light that changes as on a road, and the user's corrections."""
 
 import random
 from itertools import cycle, islice, pairwise
@@ -34,7 +34,7 @@ def drive(rig, readings, seconds):
 @pytest.mark.parametrize(
     "readings", [[30_000] * 5 + [300], [20_000] * 4 + [0]], ids=["trees", "saturating sensor"]
 )
-def test_broken_sunlight_gives_full_light_within_ten_seconds_and_keeps_it(readings):
+def test_broken_sunlight_gives_full_brightness_within_ten_seconds_and_keeps_it(readings):
     rig = in_light(300)
     assert drive(rig, readings, 10)[-1] == 1000
     assert min(drive(rig, readings, 300)) == 1000
@@ -84,13 +84,13 @@ def test_a_correction_holds_beside_another_in_twice_the_light():
     assert [level_in(rig, lux) for lux in (170, 310)] == pytest.approx([300, 900], abs=15)
 
 
-def test_a_darker_room_is_never_given_more_light():
+def test_a_darker_room_never_gets_a_higher_level():
     rig = in_light(300)
     rig.panel.set_level(100)
     assert max(level_in(rig, lux) for lux in (100, 30, 10, 3, 0)) <= 100
 
 
-def test_a_correction_that_is_taken_back_leaves_other_lights_as_they_were():
+def test_an_undone_correction_leaves_the_rest_of_the_curve_unchanged():
     rig = in_light(5000)
     for level in (60, 1000):
         rig.panel.set_level(level)
@@ -101,12 +101,14 @@ LUX = st.floats(0, 5.5).map(lambda power: 10**power - 1)
 
 
 @given(st.lists(st.tuples(LUX, st.integers(50, 1000)), min_size=1, max_size=6), st.lists(LUX))
-def test_after_any_corrections_the_last_holds_and_more_light_is_never_less(corrections, lights):
+def test_after_any_corrections_the_last_one_holds_and_the_curve_is_monotonic(
+    corrections, lux_values
+):
     scale = AutoScale([(0, 10), (50, 35), (60, 70), (5000, 100)], 1000, 50, 50)
     setting = Setting(600, 600, auto=True)
     for lux, level in corrections:
         setting = setting.with_lux(lux, scale).with_level(level, scale)
         assert setting.target(scale) == level
-    lights = sorted([*lights, *(10 ** (power / 5) for power in range(25))])
-    levels = [setting.with_lux(lux, scale).target(scale) for lux in lights]
+    lux_values = sorted([*lux_values, *(10 ** (power / 5) for power in range(25))])
+    levels = [setting.with_lux(lux, scale).target(scale) for lux in lux_values]
     assert all(lower <= higher for lower, higher in pairwise(levels))

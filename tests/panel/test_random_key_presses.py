@@ -1,6 +1,6 @@
-"""What a user expects of the keys, over random mixes of features.
+"""Properties of the brightness keys, on random configurations and after random events.
 
-Each rule compares runs with each other, so none repeats the daemon's arithmetic.
+Each property compares runs with each other, so none repeats the daemon's arithmetic.
 """
 
 import logging
@@ -11,7 +11,7 @@ import pytest
 from tests.support.thorough import share_of
 from tests.support.use import LONG_MS, Mix, Use, anything, change_of_level, surroundings
 
-FADE_MS, STEP, READABLE, HIGHEST = 200, 50, 50, 1000
+FADE_MS, STEP, READABLE, MAX_LEVEL = 200, 50, 50, 1000
 OPPOSITE = {"up": "down", "down": "up"}
 seeded = pytest.mark.parametrize(
     "seeds",
@@ -28,10 +28,13 @@ def _quiet(caplog):
     caplog.set_level(logging.CRITICAL)
 
 
-def check(rule, seeds, least_share):
-    """Runs a rule for each seed. It returns False for a run that its exceptions cover."""
-    judged = [rule(random.Random(f"{rule.__name__} {seed}"), f"seed {seed}") for seed in seeds]
-    assert sum(judged) >= least_share * len(judged)
+def check(rule, seeds, min_share):
+    """Runs `rule` for each seed. At least `min_share` of the runs must return True.
+
+    A rule returns False if it does not apply to that run.
+    """
+    checked = [rule(random.Random(f"{rule.__name__} {seed}"), f"seed {seed}") for seed in seeds]
+    assert sum(checked) >= min_share * len(checked)
 
 
 def history(chance):
@@ -48,7 +51,7 @@ def range_of(use, panel):
     """At an adjustable night, the range ends at the day's level, if that is readable."""
     ends_at_day = panel.night and use.mix.has("night", "adjustable") and not panel.setting.auto
     return range(
-        1, 1 + (panel.user_level if ends_at_day and panel.user_level > READABLE else HIGHEST)
+        1, 1 + (panel.user_level if ends_at_day and panel.user_level > READABLE else MAX_LEVEL)
     )
 
 
@@ -58,7 +61,7 @@ def a_step_shows(chance, seed):
         stepped.press(key, wait_ms=FADE_MS)
         before = [(is_held(alone, panel), range_of(alone, panel)) for panel in alone.panels]
         alone.wait(FADE_MS)
-        judged = False
+        checked = False
         for index, (held, levels) in enumerate(before):
             shown, direction = alone.levels[index], 1 if key == "up" else -1
             if held or is_held(stepped, stepped.panels[index]) or not shown:
@@ -68,13 +71,13 @@ def a_step_shows(chance, seed):
             if shown + direction * STEP in levels and shown in levels:
                 assert 0.6 * STEP <= moved <= 1.4 * STEP, f"{seed}: {key} from {shown}, {events}"
                 assert direction * (stepped.currents_ma[index] - alone.currents_ma[index]) > 0
-                judged = True
-        return judged
+                checked = True
+        return checked
 
 
 @seeded
-def test_a_step_shows_at_once_in_its_direction_from_the_light_that_is_shown(seeds):
-    check(a_step_shows, seeds, least_share=0.3)
+def test_a_step_moves_the_actual_level_at_once_in_its_direction(seeds):
+    check(a_step_shows, seeds, min_share=0.3)
 
 
 def steps_are_taken_back(chance, seed):
@@ -102,8 +105,8 @@ def steps_are_taken_back(chance, seed):
 
 
 @seeded
-def test_some_steps_and_as_many_back_leave_every_later_light_as_it_was(seeds):
-    check(steps_are_taken_back, seeds, least_share=0.15)
+def test_equal_numbers_of_up_and_down_presses_leave_every_later_level_unchanged(seeds):
+    check(steps_are_taken_back, seeds, min_share=0.15)
 
 
 def the_night_leaves_the_day(chance, seed):
@@ -128,8 +131,8 @@ def the_night_leaves_the_day(chance, seed):
 
 
 @seeded
-def test_nothing_that_is_done_at_an_adjustable_night_changes_the_daylight(seeds):
-    check(the_night_leaves_the_day, seeds, least_share=1)
+def test_no_change_during_an_adjustable_night_affects_the_daytime_brightness(seeds):
+    check(the_night_leaves_the_day, seeds, min_share=1)
 
 
 def there_is_no_trap(chance, seed):
@@ -145,8 +148,8 @@ def there_is_no_trap(chance, seed):
         delivered = use.press("touch")
         for panel in use.panels:
             assert panel.limited_by != "idle", f"{seed}: {events}"
-            told = panel.limited_by or not panel.user_level
-            assert delivered or panel.actual_level or told, f"{seed}: {events}"
+            explained = panel.limited_by or not panel.user_level
+            assert delivered or panel.actual_level or explained, f"{seed}: {events}"
         # The first press may only switch the panel on, at whatever level it had.
         use.press("up", 2)
         for panel in use.panels:
@@ -155,5 +158,5 @@ def there_is_no_trap(chance, seed):
 
 
 @seeded
-def test_from_every_state_a_touch_or_up_leads_to_a_readable_light(seeds):
-    check(there_is_no_trap, seeds, least_share=0.5)
+def test_from_every_state_a_touch_or_up_leads_to_a_readable_level(seeds):
+    check(there_is_no_trap, seeds, min_share=0.5)
