@@ -98,7 +98,7 @@ def test_the_writes_are_legal_and_the_daemon_takes_over_with_no_edge(tmp_path, s
     rig.advance(20_000)
     level = round(10 * percent)
     assert rig.chip.violations == {}
-    assert rig.current_ma == pytest.approx(rig.healthy_current_ma(level), 1e-3, abs=1e-4)
+    assert rig.current_ma == rig.approx_healthy_current_ma(level)
 
     rig.log.clear()
     rig.daemon.start()
@@ -113,7 +113,7 @@ def test_the_sequence_starts_from_any_pwm_state_that_a_bootloader_left(tmp_path,
     replay(Board(tmp_path, shell), table, rig)
     rig.advance(1000)
     assert rig.chip.violations == {}
-    assert rig.current_ma == pytest.approx(rig.healthy_current_ma(600), 1e-3)
+    assert rig.current_ma == rig.approx_healthy_current_ma(600)
 
 
 def test_a_supply_that_is_on_already_is_not_switched_off(tmp_path, shell):

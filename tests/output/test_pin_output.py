@@ -119,7 +119,7 @@ def start_with_late_first_pulses(count, failsel, fault):
 @pytest.mark.parametrize("fault", [None, "FAULT"])
 def test_a_late_first_pulse_leaves_no_chip_latched_and_is_not_a_fault(failsel, fault, late, starts):
     rig = start_with_late_first_pulses(late, failsel, fault)
-    assert rig.current_ma == pytest.approx(rig.healthy_current_ma(600), rel=1e-3)
+    assert rig.current_ma == rig.approx_healthy_current_ma(600)
     assert (len(rig.edges("rstb", True)), rig.panel.faults.count) == (starts, 0)
 
 

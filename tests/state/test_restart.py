@@ -202,7 +202,7 @@ def test_a_stop_that_keeps_the_backlight_on_wakes_an_idle_panel():
     rig.advance(40_000)
     rig.daemon.panels.stop(rig.daemon.close)
     rig.advance(1000)
-    assert rig.current_ma == pytest.approx(rig.healthy_current_ma(600))
+    assert rig.current_ma == rig.approx_healthy_current_ma(600)
 
 
 def test_a_bootloaders_brightness_falls_to_the_ceiling_and_no_further():
