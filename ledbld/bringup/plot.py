@@ -24,12 +24,11 @@ def plot(config: Config, path: Path) -> None:
     frequency = figure.add_subplot(2, 1, 2, sharex=light, yscale="log", ylabel="Frequency (Hz)")
     _draw_bands(frequency)
     for name, panel in config.panel.items():
-        points = levels(config, name)
-        percents = [100 * level / len(points) for level in range(1, len(points) + 1)]
-        light.plot(
-            percents, [100 * each.fraction for each in points], label=f"{name} ({panel.chip})"
-        )
-        frequency.plot(percents, [each.frequency_hz or nan for each in points])
+        lights = levels(config, name)
+        percents = [100 * level / len(lights) for level in range(1, len(lights) + 1)]
+        outputs = [100 * each.fraction for each in lights]
+        light.plot(percents, outputs, label=f"{name} ({panel.chip})")
+        frequency.plot(percents, [each.frequency_hz or nan for each in lights])
     light.legend(loc="lower right")
     light.grid(alpha=0.3)
     frequency.set_xlabel("Level (% of maximum). A gap in the frequency is steady light.")

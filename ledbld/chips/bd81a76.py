@@ -11,6 +11,7 @@ from ledbld.policy.waveform import PulseLimits, Waveform
 from ledbld.pwm.ideal import Ideal
 
 LEDEN_BY_CHANNELS = {6: (False, False), 5: (True, False), 4: (False, True), 1: (True, True)}
+FAIL_PINS = (Role.FAIL1, Role.FAIL2)
 MIN_EN_LOW_MS = 2.0
 # The 1 µs minimum pulse width is specified only up to this channel current.
 SHORTEST_PULSE_UP_TO_MA = 100
@@ -68,9 +69,7 @@ class Bd81a76(Chip):
     PARTS = ("BD81A76EFV-M",)
     RESET_PIN = Role.EN
     STRAP_PINS = (Role.LEDEN1, Role.LEDEN2)
-    FAULT_PINS: ClassVar = {
-        pin: FaultPin(pin.value, active_low=True) for pin in (Role.FAIL1, Role.FAIL2)
-    }
+    FAULT_PINS: ClassVar = {pin: FaultPin(pin.value, active_low=True) for pin in FAIL_PINS}
     OPTIONAL_KEYS = ("sync", "vout")
     BOARD_KEYS: ClassVar = COMMON_BOARD_KEYS | {
         "topology": ("buck-boost", "boost", "buck"),

@@ -64,21 +64,16 @@ def _node_info(tree: Tree, node: Node) -> BacklightInfo:
     pwm, levels = pwm_of(tree, node), level_table(node)
     max_raw = levels.max_raw if levels else default_max_raw(pwm.period_ns)
     table = table_of(node, pwm.period_ns, max_raw, pwm_driver(pwm.provider))
-    return BacklightInfo(
-        node.device_name, max_raw, False, table, quirks_of(PWM_BACKLIGHT, node.name)
-    )
+    quirks = quirks_of(PWM_BACKLIGHT, node.name)
+    return BacklightInfo(node.device_name, max_raw, False, table, quirks)
 
 
 def _select_raw(chip: Chip, info: BacklightInfo) -> str:
     """Returns the command that selects the default level's raw value, for either sysfs `scale`."""
     brightness = chip.config.brightness
     level = level_at_percent(brightness.default_percent, brightness.max)
-    if_linear, if_nonlinear = (
-        RawLevels(usable_range(chip, info._replace(linear=linear)).usable, brightness).raw_value(
-            level
-        )
-        for linear in (True, False)
-    )
+    ranges = (usable_range(chip, info._replace(linear=linear)).usable for linear in (True, False))
+    if_linear, if_nonlinear = (RawLevels(each, brightness).raw_value(level) for each in ranges)
     return f"choose_step {if_linear} {if_nonlinear} {info.max_raw}"
 
 

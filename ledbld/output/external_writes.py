@@ -249,18 +249,16 @@ class ExternalWrites:
         if not means_off:
             self._systemd_until_ns = 0
 
-    def _keeps_user_level(
-        self, device: BacklightState, levels: RawLevels, external_zero: bool
-    ) -> bool:
+    def _keeps_user_level(self, device: BacklightState, levels: RawLevels, zero: bool) -> bool:
         """Returns whether a write that leaves the backlight on must not change the user's level.
 
-        `external_zero` is true if the write has replaced another program's 0.
+        `zero` is true if the write has replaced another program's 0.
         """
         raw, now_ns = device.raw, self._clock.now_ns()
         if raw == levels.raw_for(self._user_level, self.chosen):
             return True
         # The program is only undoing its own 0.
-        if external_zero and raw == self._raw_before_zero:
+        if zero and raw == self._raw_before_zero:
             return True
         # ledbld's saved level takes precedence over systemd-backlight's.
         if now_ns < self._systemd_until_ns and device.port.systemd_would_restore(raw):

@@ -97,9 +97,8 @@ class KernelOutput(Output):
     def waveform(self) -> Waveform:
         if not (self._device and (table := self._device.port.info.table)):
             return Waveform(0, 0)
-        return Waveform(
-            table.period_ns, table.high_ns(self._device.effective_raw) if self.is_on else 0
-        )
+        high_ns = table.high_ns(self._device.effective_raw) if self.is_on else 0
+        return Waveform(table.period_ns, high_ns)
 
     @property
     def levels(self) -> RawLevels:
@@ -135,9 +134,8 @@ class KernelOutput(Output):
         self._set_usable_range(usable)
         for warning in warnings:
             self._warn(warning)
-        self._device = device = BacklightState(
-            port, partial(self._display_is_off, port), self._warn
-        )
+        device = BacklightState(port, partial(self._display_is_off, port), self._warn)
+        self._device = device
         self._external.on_new_device(device)
         if self._external.ownership is not Ownership.EXTERNAL_ZERO:
             device.take_over_power_down_after_stop()
@@ -198,9 +196,8 @@ class KernelOutput(Output):
         # While the backlight is externally off, return the level that it will have afterwards.
         if not self._device or ExternalOff.ZERO in self.external_off:
             return likely if self._device else 0
-        return self._level_at(
-            self._device.raw if self.external_off else self._device.effective_raw, likely
-        )
+        raw = self._device.raw if self.external_off else self._device.effective_raw
+        return self._level_at(raw, likely)
 
     def actual_level(self, level: int) -> int | None:
         if not self._device:

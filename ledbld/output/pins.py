@@ -32,15 +32,10 @@ class Pins:
         self._mixer_key: object = None
         config = chip.config
         self._pins = chip.output_pins
-        self._lines = PortSet(
-            {role: partial(board.open_output, role, pin) for role, pin in self._pins.items()}
-        )
-        self._pwms = PortSet(
-            {role: partial(board.open_pwm, role, pwm) for role, pwm in chip.pwm_channels.items()}
-        )
-        self._dacs = PortSet(
-            {Role.DAC: partial(board.open_dac, config.analog)} if config.analog else {}
-        )
+        lines = {role: partial(board.open_output, role, pin) for role, pin in self._pins.items()}
+        pwms = {role: partial(board.open_pwm, role, pwm) for role, pwm in chip.pwm_channels.items()}
+        dacs = {Role.DAC: partial(board.open_dac, config.analog)} if config.analog else {}
+        self._lines, self._pwms, self._dacs = PortSet(lines), PortSet(pwms), PortSet(dacs)
         self._port_sets = (self._lines, self._pwms, self._dacs)
         self._levels: dict[Role, bool] = {}
         self._dac_code: int | None = None

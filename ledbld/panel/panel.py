@@ -464,16 +464,16 @@ class Panel:
 
     def _apply_level(self, level: int, fade_ms: int | None) -> None:
         self._user.preview = None
-        self._apply(self.setting.with_level(level, self._user.scale), fade_ms, restart_fade=True)
+        self._apply(self.setting.with_level(level, self._user.scale), fade_ms, restart=True)
 
     def _apply_preview(self, level: int | None, fade_ms: int | None = None) -> None:
         self._user.preview = level
-        self._apply(self.setting, fade_ms, restart_fade=level is not None)
+        self._apply(self.setting, fade_ms, restart=level is not None)
 
     def _apply(
-        self, setting: Setting, fade_ms: int | None = None, *, restart_fade: bool = False
+        self, setting: Setting, fade_ms: int | None = None, *, restart: bool = False
     ) -> None:
-        self._user.apply(setting, fade_ms, restart_fade=restart_fade)
+        self._user.apply(setting, fade_ms, restart=restart)
         power = not self.config.off_at_stop if self._stopping else setting.power
         self._controller.set_ceiling(Ceiling.POWER, None if power else 0)
         self._update_idle_times()
@@ -485,8 +485,7 @@ class Panel:
 
     def _on_external_level(self, level: int) -> bool:
         """Adopts a level that another program has written, unless it repeats a key press."""
-        actual = self.actual_level
-        key = "up" if level > actual else "down" if level < actual else ""
+        key = "up" if level > self.actual_level else "down" if level < self.actual_level else ""
         if accepted := self.accept_key(self._output, key):
             self._apply_level(level, 0)
         return accepted

@@ -52,9 +52,8 @@ class UserLevel:
         self.preview: int | None = None
         self.target = target = setting.target(self.scale)
         """The level before any ceiling is applied."""
-        self.rule = BrightnessRule(
-            fade if fade and fade.target == target else Fade(target, target), ceilings
-        )
+        fade = fade if fade and fade.target == target else Fade(target, target)
+        self.rule = BrightnessRule(fade, ceilings)
         self.rule.night_is_adjustable = bool(setting.night)
         self._steps: deque[_Step] = deque(maxlen=MAX_UNDO_STEPS)
 
@@ -67,13 +66,11 @@ class UserLevel:
         ceiling = self.setting.night_ceiling
         return self.target if ceiling is None else min(self.target, ceiling)
 
-    def apply(
-        self, setting: Setting, fade_ms: int | None = None, *, restart_fade: bool = False
-    ) -> None:
-        """Applies a setting. A long fade keeps its end time, unless `restart_fade` is set."""
-        if restart_fade or setting != self.setting:
+    def apply(self, setting: Setting, fade_ms: int | None = None, *, restart: bool = False) -> None:
+        """Applies a setting. A long fade keeps its end time, unless `restart` is set."""
+        if restart or setting != self.setting:
             self._steps.clear()
-        self._set_targets(setting, fade_ms, restart_fade)
+        self._set_targets(setting, fade_ms, restart)
 
     def step(self, levels: int, fade_ms: int | None, scale: Levels) -> None:
         """Moves the present level by `levels`, or further if the output would not change."""
@@ -101,7 +98,7 @@ class UserLevel:
             self._steps.clear()
         else:
             self._steps.append(_Step(levels, now_ns, before, long_fade, night_fade))
-        self._set_targets(setting, fade_ms, restart_fade=False)
+        self._set_targets(setting, fade_ms, restart=False)
 
     def finish_fades(self) -> None:
         # Undoing a step would restore its fade too.
@@ -117,25 +114,25 @@ class UserLevel:
     def _undo(self, step: _Step, fade_ms: int | None) -> None:
         """Restores the exact state before a step, whatever rounding or correction it made."""
         now_ns = self._clock.now_ns()
-        self._set_targets(step.setting, fade_ms, restart_fade=False)
+        self._set_targets(step.setting, fade_ms, restart=False)
         if step.long_fade and not step.long_fade.done(now_ns):
             self.rule.fade = step.long_fade
         if step.long_night_fade and not step.long_night_fade.done(now_ns):
             self.rule.ceilings[Ceiling.NIGHT] = step.long_night_fade
 
-    def _set_targets(self, setting: Setting, fade_ms: int | None, restart_fade: bool) -> None:
+    def _set_targets(self, setting: Setting, fade_ms: int | None, restart: bool) -> None:
         now_ns, rule, before = self._clock.now_ns(), self.rule, self.target
         self.setting, rule.night_is_adjustable = setting, bool(setting.night)
         self.target = setting.target(self.scale) if self.preview is None else self.preview
 
         def duration_ns(running: Fade | None) -> int:
-            kept = None if restart_fade else self._if_long(running, fade_ms)
+            kept = None if restart else self._if_long(running, fade_ms)
             return MS * (kept.remaining_ms(now_ns) if kept else self._asked_ms(fade_ms))
 
         fade, night_fade = rule.adjustable_fades
-        if setting.night and (restart_fade or setting.night_ceiling != rule.ceiling(Ceiling.NIGHT)):
+        if setting.night and (restart or setting.night_ceiling != rule.ceiling(Ceiling.NIGHT)):
             rule.set_ceiling(Ceiling.NIGHT, setting.night_ceiling, now_ns, duration_ns(night_fade))
-        if restart_fade or self.target != before:
+        if restart or self.target != before:
             rule.set_target(self.target, now_ns, duration_ns(fade))
 
     def _asked_ms(self, fade_ms: int | None) -> int:

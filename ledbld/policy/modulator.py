@@ -103,9 +103,7 @@ class Modulator:
         middle = DutyRange(shortest_ns, duties[0], duties[-1])
         bright = [middle, *self._bright_ranges(middle)]
         self._ranges = [*self._dim_ranges(), *bright]
-        self._range_starts = [
-            duty_range.min_ns / duty_range.period_ns for duty_range in self._ranges[1:]
-        ]
+        self._range_starts = [each.min_ns / each.period_ns for each in self._ranges[1:]]
         self._steady_periods = {
             duty_range.period_ns for duty_range in bright if pulses.holds_high(duty_range.period_ns)
         }

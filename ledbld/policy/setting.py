@@ -178,9 +178,8 @@ class Setting(NamedTuple):
         if not (self.auto and scale):
             return updated
         if self.pending_steps:
-            updated = updated._with_correction(lux, self.pending_steps, scale)._replace(
-                pending_steps=0
-            )
+            updated = updated._with_correction(lux, self.pending_steps, scale)
+            updated = updated._replace(pending_steps=0)
             if scale.base_level(lux) + self.pending_steps == self.level:
                 updated = updated._replace(manual=(lux, self.level))
         if self.level_pending:

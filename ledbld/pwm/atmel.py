@@ -5,14 +5,7 @@
 """
 
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm.base import (
-    MHZ,
-    Controller,
-    Counts,
-    PeriodChange,
-    rounded_down_versions,
-    whole_cycles,
-)
+from ledbld.pwm.base import MHZ, Controller, Counts, PeriodChange, truncated_counts, whole_cycles
 
 
 class Atmel(Controller):
@@ -27,7 +20,7 @@ class Atmel(Controller):
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         overflow = whole_cycles(written.period_ns, clock_hz) // self.COUNTER_TICKS
-        return rounded_down_versions(written, clock_hz, 1 << overflow.bit_length())
+        return truncated_counts(written, clock_hz, 1 << overflow.bit_length())
 
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         return self.ROUNDING, Interval(-1 - written.fraction, 0)

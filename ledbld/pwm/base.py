@@ -71,7 +71,7 @@ def scaled_to_period(written: Waveform, prescaler: int, period: int) -> Counts:
     return Counts(prescaler, period, period * written.duty_ns // written.period_ns)
 
 
-def rounded_down_versions(written: Waveform, clock_hz: int, prescaler: int) -> list[Counts]:
+def truncated_counts(written: Waveform, clock_hz: int, prescaler: int) -> list[Counts]:
     """Returns the counts of both driver versions: `divided_down` and `scaled_to_period`."""
     counts = divided_down(written, clock_hz, prescaler)
     return [counts, scaled_to_period(written, prescaler, counts.period)]

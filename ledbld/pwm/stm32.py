@@ -8,7 +8,7 @@
 """
 
 from ledbld.policy.waveform import Interval, Waveform
-from ledbld.pwm.base import Controller, Counts, rounded_down_versions, whole_cycles
+from ledbld.pwm.base import Controller, Counts, truncated_counts, whole_cycles
 
 
 class Stm32Wide(Controller):
@@ -23,7 +23,7 @@ class Stm32Wide(Controller):
     SHARES_PERIOD = True
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
-        return rounded_down_versions(written, clock_hz, 1)
+        return truncated_counts(written, clock_hz, 1)
 
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         return self.ROUNDING, Interval(-1 - written.fraction, 0)
@@ -37,9 +37,8 @@ class Stm32(Stm32Wide):
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         prescaler = whole_cycles(written.period_ns, clock_hz) // self.COUNTER_TICKS + 1
-        return rounded_down_versions(written, clock_hz, prescaler) + super().counts(
-            written, clock_hz
-        )
+        versions = truncated_counts(written, clock_hz, prescaler)
+        return versions + super().counts(written, clock_hz)
 
     def ticks_ns(self, period_ns: int) -> Interval:
         return super().ticks_ns(period_ns).including(Stm32Wide().ticks_ns(period_ns))

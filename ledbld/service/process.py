@@ -76,7 +76,7 @@ class Service:
         self._paths = paths
         self._bus = bus
         self._reader: Reader | None = None
-        self._unwatch_reader: Action
+        self._unwatch: Action
         self._reload_again = False
         self.config = check_rules(paths.config, config)
         self.loop = Loop()
@@ -185,12 +185,12 @@ class Service:
             except ChildProcessError as error:
                 log.error("The old settings stay: %s", error)
                 return
-            self._unwatch_reader = self.loop.watch(
+            self._unwatch = self.loop.watch(
                 self._reader.fd, partial(self._on_config_read, self._reader)
             )
 
     def _on_config_read(self, reader: Reader) -> None:
-        self._unwatch_reader()
+        self._unwatch()
         self._reader = None
         try:
             self._apply_config(check_rules(self._paths.config, reader.result()))

@@ -82,10 +82,8 @@ def _from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
             night=setting.night._replace(active=True, dark=not night_fade.target)
         )
     active_ns = record["active_ns"] and int(record["active_ns"])
-    asleep, external_zero = bool(record["asleep"]), bool(record.get("darkened"))
-    return Snapshot(
-        setting, fade(*record["fade"]), ceilings, active_ns, asleep, external_zero=external_zero
-    )
+    asleep, zero = bool(record["asleep"]), bool(record.get("darkened"))
+    return Snapshot(setting, fade(*record["fade"]), ceilings, active_ns, asleep, external_zero=zero)
 
 
 def _boot_setting(settings: SavedSettings, config: PanelConfig) -> Setting:

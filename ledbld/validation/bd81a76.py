@@ -83,10 +83,7 @@ class Bd81a76Design(Design[Bd81a76]):
         chip = self.chip
         discharge_ms = chip.discharge_from_ms(chip.running_output_v)
         return PinRules(
-            min_reset_ns={
-                "en-low-time": MIN_EN_LOW_MS * MS,
-                "discharge-time": discharge_ms * MS,
-            },
+            min_reset_ns={"en-low-time": MIN_EN_LOW_MS * MS, "discharge-time": discharge_ms * MS},
             max_low_ns={"pwm-low": MIN_PWM_LOW_CLOCKS / chip.switching_khz * MS},
             static_pins={"leden-changed": chip.STRAP_PINS},
             sync_hz=self._sync_range_hz() if self.config.sync else None,

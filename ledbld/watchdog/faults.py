@@ -102,9 +102,8 @@ class FaultLog:
         record = self.active[fault] = FaultRecord(time.time_ns() // 1000, fault, detail)
         self.history.append(record)
         self.count += 1
-        self.log_event(
-            logging.ERROR, "fault-raised", f"{fault}: {detail}", FAULT=fault, DETAIL=detail
-        )
+        message = f"{fault}: {detail}"
+        self.log_event(logging.ERROR, "fault-raised", message, FAULT=fault, DETAIL=detail)
         self._notify(record)
 
     def set_condition(self, fault: str, detail: str | None) -> None:

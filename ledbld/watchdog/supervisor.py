@@ -88,9 +88,8 @@ class Supervisor:
     @property
     def fault_ceiling(self) -> int | None:
         """During a chip fault, the highest level whose heat the package can dissipate."""
-        faults = self.faults
-        if faults.active and faults.chip_faults and self._chip.safe_fraction_in_fault < 1:
-            return self._output.levels.level_at_most(self._chip.safe_fraction_in_fault)
+        if self.faults.chip_faults and (fraction := self._chip.safe_fraction_in_fault) < 1:
+            return self._output.levels.level_at_most(fraction)
         return None
 
     def open(self) -> None:

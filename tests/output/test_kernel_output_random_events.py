@@ -161,8 +161,8 @@ def check_properties(rig, where):
     if "io-error" in faults:
         return
     assert (state == "off") == (not rig.light), where
-    levels = rig.panel._output.levels
-    min_light, max_light = (levels.light(max(level, 1)) for level in (actual - 5, actual + 5))
+    nearby = max(actual - 5, 1), min(actual + 5, 1000)
+    min_light, max_light = (rig.healthy_current_ma(level) / 100 for level in nearby)
     assert not rig.light or min_light - 0.004 <= rig.device.light <= max_light + 0.004, where
 
 

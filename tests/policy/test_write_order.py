@@ -81,10 +81,7 @@ def test_levels_are_legal_at_any_resolution_and_polarity(name, resolution_ns, po
     assert port.read().inversed == (polarity == "when-disabled")
     for level in levels:
         rig.panel.set_level(level, 0)
-        full_ma = rig.healthy_current_ma(1000)
-        assert rig.current_ma == pytest.approx(
-            full_ma * rig.panel._output.levels.light(level), 1e-3
-        )
+        assert rig.current_ma == rig.approx_healthy_current_ma(level)
         assert (rig.panel.state, rig.chip.violations) == ("on", {})
 
 

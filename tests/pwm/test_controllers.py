@@ -317,7 +317,7 @@ def test_the_kernel_driver_overrides_a_wrong_configured_controller(caplog):
     rig = on_hardware(on_controller(GU, "bcm2835", 10_000_000), "sun4i")
     rig.start()
     sweep(rig)
-    assert "pwm.controller is bcm2835, but the kernel's driver is that of sun4i" in caplog.text
+    assert "pwm.controller is bcm2835, but the kernel driver is for sun4i" in caplog.text
 
 
 @pytest.mark.parametrize(

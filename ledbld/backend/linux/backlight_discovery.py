@@ -35,9 +35,8 @@ def backlight_info(sys: Path, device: Path) -> BacklightInfo:
     if driver_name(device) == PWM_BACKLIGHT:
         table = running_table(sys, device / "device", max_raw)
         quirks = quirks._replace(zero=zero_effect(sys, device / "device", table))
-    return BacklightInfo(
-        device.name, max_raw, read_attribute(device / "scale") == "linear", table, quirks
-    )
+    linear = read_attribute(device / "scale") == "linear"
+    return BacklightInfo(device.name, max_raw, linear, table, quirks)
 
 
 def list_backlights(sys: Path) -> list[Path]:

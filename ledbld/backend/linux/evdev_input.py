@@ -42,7 +42,7 @@ class EvdevInput:
                 opened.callback(device.close)
                 codes = device.capabilities(absinfo=False)
                 axes = {code: device.absinfo(code) for code in codes.get(ecodes.EV_ABS, ())}
-                is_accelerometer = ecodes.INPUT_PROP_ACCELEROMETER in device.input_props()
+                is_sensor = ecodes.INPUT_PROP_ACCELEROMETER in device.input_props()
                 # Tracked through events from now on: another query would drop queued key events.
                 self._down = set(device.active_keys())
             except PermissionError as error:
@@ -56,7 +56,7 @@ class EvdevInput:
         keys = set(codes.get(ecodes.EV_KEY, ()))
         self.has_brightness_keys = not keys.isdisjoint(KEYS)
         self.is_pointer = ecodes.ABS_MT_POSITION_X in axes or not keys.isdisjoint(POINTER_BUTTONS)
-        self.is_user_input = not is_accelerometer and (
+        self.is_user_input = not is_sensor and (
             self.is_pointer or bool(keys) or ecodes.EV_REL in codes
         )
         self._has_power_controls = ecodes.EV_SW in codes or not keys.isdisjoint(POWER_KEYS)

@@ -23,9 +23,8 @@ def bound_driver(chip: Path) -> PwmDriver:
     """Returns a PWM chip's driver. Its name is empty where sysfs shows none."""
     driver = chip / "device/driver"
     node = (chip / "device/of_node").resolve()
-    compatible = "\0".join(
-        read_attribute(each / "compatible") for each in (node, node.parent)
-    ).split("\0")
+    lists = (read_attribute(each / "compatible") for each in (node, node.parent))
+    compatible = "\0".join(lists).split("\0")
     return PwmDriver(driver.resolve().name if driver.exists() else "", tuple(compatible))
 
 

@@ -38,7 +38,7 @@ HEAD_LINES = 300
 # The number of decoded rows that are cached. A capture mostly repeats a few distinct rows.
 MAX_CACHED_ROWS = 10_000
 # If more than this fraction of the rows change nothing, the file has one row per sample.
-REPEATED_ROW_FRACTION = 0.25
+REPEAT_FRACTION = 0.25
 # Oscilloscopes write a huge number for a sample that is off the screen.
 OVERRANGE = 1e30
 BYTES_NAME = re.compile(r"D\d+ *[-:] *D?\d+|.*\[\d+:\d+\]", re.I)
@@ -106,7 +106,7 @@ class CsvReader(Reader):
             return False
         rows = list(zip(*map(self._first_fields, self.wires), strict=False))
         repeats = sum(before == row for before, row in pairwise(rows))
-        return repeats > max(2, REPEATED_ROW_FRACTION * len(rows)) or any(
+        return repeats > max(2, REPEAT_FRACTION * len(rows)) or any(
             map(self._is_analog, self.wires)
         )
 
