@@ -23,7 +23,7 @@ class PowerDownEffect(Enum):
     TURNS_OFF = auto()
     IGNORED = auto()
     READ_BACK = auto()
-    """The effect depends on the kernel version, and `actual_brightness` indicates it."""
+    """Only some kernel versions turn it off. `actual_brightness` shows whether this one has."""
 
 
 class Quirks(NamedTuple):
@@ -33,8 +33,8 @@ class Quirks(NamedTuple):
     Linux source file that the row is based on. The backlight is off at raw values below
     `first_visible`.
 
-    `built_in` marks an interface to a PC's built-in screen. A PC can have several such interfaces,
-    and in that case one that is marked `often_ineffective` seldom works.
+    `built_in` marks an interface to a PC's built-in screen. If a PC has several of them, those
+    that are marked `often_ineffective` are ranked last.
     """
 
     source: str
@@ -64,7 +64,7 @@ QUIRKS = (
         power_down=PowerDownEffect.IGNORED,
         built_in=True,
     ),
-    # Raw value 0 is the minimum duty that the firmware allows. It turns off only eDP panels.
+    # At raw value 0, eDP panels turn off, and others stay at the firmware's minimum duty.
     Quirks("drivers/gpu/drm/i915/display/intel_backlight.c", name="intel_backlight", built_in=True),
     Quirks(
         "drivers/platform/x86/nvidia-wmi-ec-backlight.c",

@@ -38,6 +38,7 @@ MAX_OPEN_DETECTION_V = 0.4
 MAX_CURRENT_FACTOR = 1.05
 MAX_LED_PIN_V = 1.1
 MIN_SHORT_DETECTION_V = 4.2
+# These five are thresholds at the OVP pin, after the divider.
 PRE_BOOST_V = 1.0
 OVP_V = 2.0
 MIN_OVP_V = 1.9
@@ -54,7 +55,7 @@ MIN_VCC_V = 4.5
 MAX_SUPPLY_CURRENT_A = 0.010
 MAX_JUNCTION_C = 150
 
-# The key is the fault, and whether both FAIL pins are low.
+# Indexed by (fault, whether both FAIL pins are low).
 CAUSES = {
     ("fail1", False): "FAIL1 is low: over-voltage or over-current",
     ("fail2", False): "FAIL2 is low: a shorted string, a short circuit or a missing output",
@@ -140,7 +141,7 @@ class Bd81a76(Chip):
         )
 
     def time_to_recur(self, faults: Set[str]) -> Wait:
-        # Only the timer for a shorted string counts PWM high time, and FAIL2 reports that fault.
+        # The timer for a shorted string, which FAIL2 reports, runs only while the PWM is high.
         return Wait(self.latch_delay_ns, self.latch_delay_ns if "fail2" in faults else 0)
 
     def min_high_v(self, pin: str) -> float:
@@ -218,6 +219,7 @@ class Bd81a76(Chip):
 
     @property
     def soft_start_ms(self) -> float:
+        # The SS pin charges its capacitor to 3.3 V with 5 µA.
         return self.value("css_uf") * 3.3 / 5 * 1000
 
     @property
@@ -237,4 +239,5 @@ class Bd81a76(Chip):
         discharge_ma = DISCHARGE_MA * min(output_v / TYPICAL_OUTPUT_V, 1)
         if self.given("idisc_ma"):
             discharge_ma = self.value("idisc_ma")
+        # The datasheet's formula: 3 × VOUT × COUT / (4 × IDISC).
         return 3 * output_v * self.value("cout_uf") / (4 * discharge_ma)

@@ -23,6 +23,7 @@ def inhibit(client: Client, panels: list[RemotePanel], why: str, command: list[s
             panel.call("Inhibit", "s", why)
 
     def renew_after_restarts() -> None:
+        # An event is True when a daemon may have started, and False when it has stopped.
         for _ in filter(None, client.events()):
             with suppress(CommandError):
                 add_inhibitors()

@@ -18,7 +18,7 @@ class Role(StrEnum):
     """The function of a pin or a port. The value of a GPIO role is its key in `[pins]`."""
 
     NONE = ""
-    """The dimming pin of a board that dims through a DAC alone."""
+    """No pin, such as the dimming pin of a board that dims through a DAC alone."""
     SUPPLY = "supply"
     RSTB = "rstb"
     EN = "en"

@@ -17,7 +17,10 @@ class IdleState(StrEnum):
     WAKING = "waking"
     """There has been activity after OFF or ASLEEP, but the backlight is not on yet."""
     BLANKED = "blanked"
-    """The display is blanked, or another program keeps the backlight off and needs the input."""
+    """The display is blanked, or another program has turned the backlight off.
+
+    That program must still receive input events, so that it can turn the backlight on again.
+    """
 
 
 class IdleTimes(NamedTuple):
@@ -57,7 +60,7 @@ def after_activity(state: IdleState) -> IdleState:
 
 
 def next_state(state: IdleState, inputs: IdleInputs) -> IdleState:
-    """Returns the next state if there is no activity. Raising a timeout does not wake a panel."""
+    """Returns the next state if there is no activity. A longer idle time does not wake a panel."""
     if inputs.externally_off:
         return IdleState.BLANKED
     if state is IdleState.ASLEEP and not inputs.grab_failed:

@@ -1,17 +1,18 @@
 """TI's Enhanced High Resolution PWM (eHRPWM) controller.
 
-- The counts are latched, but the prescaler takes effect immediately.
+- A new period or duty count takes effect at the end of the period, but a prescaler at once.
 - Its two channels share one period.
-- Up to Linux 6.1 both times are one tick longer, so the channel must be disabled to turn the
-  backlight off. For that reason ledbld does not use inversed polarity.
-- A count of 65,536 wraps to 0. That needs a clock rate such as 65.536 MHz, which ledbld allows for
-  only if it is configured in `clock_hz`.
+- Up to Linux 6.1 the period and the high time are each one tick too long. So duty 0 still pulses,
+  and only a disabled channel turns the backlight off. ledbld relies on that with normal polarity
+  only, so it does not use inversed polarity.
+- A count of 65,536 wraps to 0. That happens only at clock rates such as 65.536 MHz, and ledbld
+  avoids it only if `clock_hz` is set.
 """
 
 from ledbld.policy.waveform import Interval, Waveform
 from ledbld.pwm.base import MHZ, Controller, Counts, PeriodChange, divided_down, whole_cycles
 
-# In the order in which the driver tries them.
+# HSPCLKDIV (1, 2, 4, 6 ... 14) times CLKDIV (1, 2, 4 ... 128), in the driver's search order.
 PRESCALERS = [(even or 1) << shift for shift in range(8) for even in range(0, 16, 2)]
 
 

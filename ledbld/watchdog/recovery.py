@@ -35,19 +35,19 @@ class Budget(NamedTuple):
 class Recovery:
     """Raises and clears the chip's faults, and resets the chip.
 
-    `restart_chip` does nothing and returns False if the backlight should be off, or if the chip
+    `reset_chip` does nothing and returns False if the backlight should be off, or if the chip
     has no reset line.
     """
 
     def __init__(
-        self, chip: Chip, clock: Clock, faults: FaultLog, restart_chip: Callable[[], bool]
+        self, chip: Chip, clock: Clock, faults: FaultLog, reset_chip: Callable[[], bool]
     ) -> None:
         self._config = chip.config.recovery
         self.reading: Reading | None = None
         self.gave_up = False
         self._chip = chip
         self._faults = faults
-        self._restart_chip = restart_chip
+        self._reset_chip = reset_chip
         self._clock = clock
         self._attempts = 0
         self._owed: Wait | None = None
@@ -145,7 +145,7 @@ class Recovery:
             self._attempts += 1
 
     def _reset(self) -> bool:
-        if not self._restart_chip():
+        if not self._reset_chip():
             # Turning off also clears a latch, and cancels this timer. But another program can keep
             # the kernel backlight device on until the panel is switched on again.
             if self.reading and self._chip.can_be_reset:

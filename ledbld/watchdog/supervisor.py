@@ -5,6 +5,8 @@ A chip fault takes this path:
     FaultDetector._on_edge -> (debounce) -> FaultDetector._set_reading -> Supervisor._on_reading
     -> Recovery.on_reading -> Supervisor._reset_chip -> Output.restart
 
+`PinOutput.restart` then runs the start sequence, whose first stage pulls the reset pin low.
+
 An I/O error takes this one:
 
     Supervisor.guard -> IoRetry.on_error -> (back-off) -> Supervisor._connect -> Output.connect

@@ -245,13 +245,13 @@ def on_pins(config, level):
     return pwm.rounded(_fraction(config.brightness, level, pwm.lowest, pwm.highest)).times(full_ma)
 
 
-def on_kernel_device(brightness, level, max_raw, linear):
+def on_kernel_device(brightness, level, min_raw, max_raw, linear):
     """Returns the interval of currents, in mA, for a kernel backlight device.
 
-    The device's current must be proportional to the raw value, from 1 up. `max_raw` is its
-    `max_brightness`, and `linear` is whether its `scale` is `linear`.
+    The device's current must be proportional to the raw value, from `min_raw` up. `max_raw` is
+    its `max_brightness`, and `linear` is whether its `scale` is `linear`.
     """
-    lowest = max(ceil(brightness.floor_percent * max_raw / 100), 1)
+    lowest = max(ceil(brightness.floor_percent * max_raw / 100), min_raw)
     highest = max(floor(brightness.ceiling_percent * max_raw / 100), lowest)
     shape = brightness.curve or ("cie1931" if linear else "linear")
     raw = lowest + (highest - lowest) * _curve(shape, level, brightness.max)

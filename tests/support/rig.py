@@ -116,7 +116,11 @@ class Rig:
         config = self.panel.config
         if device := self.board.kernel_device:
             max_raw, linear = device.info.max_raw, device.info.linear
-            return expected_current.on_kernel_device(config.brightness, level, max_raw, linear)
+            # The LM3630A's driver turns the LEDs off below raw value 4.
+            min_raw = 4 if device.driver_name.startswith("lm3630a") else 1
+            return expected_current.on_kernel_device(
+                config.brightness, level, min_raw, max_raw, linear
+            )
         return expected_current.on_pins(config, level)
 
     def healthy_current_ma(self, level):

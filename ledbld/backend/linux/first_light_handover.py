@@ -1,4 +1,4 @@
-"""Handover of the pins from the first-light script to the daemon.
+"""Takes the pins over from the first-light script, which turns the backlight on early in a boot.
 
 A shell script can hold a GPIO line only by exporting it in sysfs. With some drivers a released line
 loses its level, so the daemon keeps using that export until it has turned the backlight off and no
@@ -67,10 +67,11 @@ class FirstLightHandover:
         self._closed: set[int] = set()
 
     def take_over(self, booting: bool) -> None:
-        """Asks the script to exit. Raises DeviceError while the script still needs the pins."""
+        """Creates the file that tells the script to exit. Raises DeviceError while it is busy."""
         if self._has_pins:
             return
         # The script runs as root and can use a device at once. The daemon has to wait for udev.
+        # So during a boot, a script that is still waiting will turn the backlight on sooner.
         if booting and _script_is("waiting"):
             raise DeviceError("the first light is still waiting for the display")
         if self._runtime_dir:

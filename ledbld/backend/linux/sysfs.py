@@ -43,7 +43,7 @@ def tree_path(device: Path) -> str:
 
 
 def devices(directory: Path, pattern: str) -> Iterator[tuple[Path, list[str]]]:
-    """Yields each device, with its names from the most to the least readable."""
+    """Yields each device, with its names, the most human-friendly first."""
     for path in sorted(directory.glob(pattern)):
         real = path.resolve()
         parent = (real / "device").resolve() if (real / "device").exists() else real.parent

@@ -9,7 +9,7 @@ from typing import NamedTuple
 # A smaller swing is noise on a steady wire. A 3.3 V signal measured with a wrongly set 10× probe
 # still exceeds it.
 MIN_SWING_V = 0.25
-# No chip reads a higher voltage as low, so a spike on a high wire is not a second level.
+# A low level must be under this voltage, so a shallow dip on a high wire is not a second level.
 MAX_LOW_V = 1.5
 # Higher values must be in a different unit from the one in the heading.
 MAX_HIGH_V = 60
@@ -99,8 +99,8 @@ def _middle(samples: _Histogram, in_volts: bool) -> float | None:
     """Returns a value between the two clusters of samples, or None for a steady wire."""
     values, dominant = samples.values, samples.densest()
     lsb = min((higher - lower for lower, higher in pairwise(values)), default=0)
-    is_fine = values[-1] - values[0] >= 3 * NOISE_LSBS * lsb
-    min_swing = MIN_SWING_V if in_volts else NOISE_LSBS * lsb * is_fine
+    spans_many_lsbs = values[-1] - values[0] >= 3 * NOISE_LSBS * lsb
+    min_swing = MIN_SWING_V if in_volts else NOISE_LSBS * lsb * spans_many_lsbs
 
     def weight(other: float) -> float:
         low, high = sorted((dominant, other))
@@ -112,8 +112,8 @@ def _middle(samples: _Histogram, in_volts: bool) -> float | None:
         width = max(LEVEL_WIDTH * swing, min(lsb, swing / 4))
         near, halfway = (samples.count(each - width, each + width) for each in (other, middle))
         # Noise and ringing get steadily rarer with distance from the dominant level, whereas a
-        # real second level has few samples halfway to it. The square root favours a short pulse
-        # over the ringing after it, without favouring a single outlier.
+        # real second level has few samples halfway to it. Weighting by the square root of the
+        # swing lets a short pulse beat its smaller ringing, but does not let one outlier win.
         return max(near - 2 * halfway, 0) * sqrt(swing)
 
     best = max(values, key=weight)
