@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 HIGH_PRIORITY = GLib.PRIORITY_HIGH
 DBUS_PRIORITY = GLib.PRIORITY_DEFAULT
 MAX_DBUS_STARVATION_NS = 100 * MS
+# GLib takes a timeout as 32 bits of milliseconds, and poll() as a signed int.
+MAX_TIMEOUT_MS = 2**31 - 1
 
 
 class SourcePriority:
@@ -79,6 +81,37 @@ class SourcePriority:
             self.priority = priority
             for source in self._ids:
                 GLib.MainContext.default().find_source_by_id(source).set_priority(priority)
+
+
+class Timeout:
+    """A one-shot timeout of any length. A long one is a chain of GLib timeouts."""
+
+    def __init__(
+        self,
+        sources: SourcePriority,
+        delay_ms: int,
+        action: Action,
+        dispatch: Callable[[Action, bool], bool],
+    ) -> None:
+        self._sources = sources
+        self._remaining_ms = delay_ms
+        self._action = action
+        self._dispatch = dispatch
+        self._add_source()
+
+    def cancel(self) -> None:
+        self._remove_source()
+
+    def _add_source(self) -> None:
+        delay_ms = min(self._remaining_ms, MAX_TIMEOUT_MS)
+        self._remaining_ms -= delay_ms
+        self._source = GLib.timeout_add(delay_ms, self._fire, priority=self._sources.priority)
+        self._remove_source = self._sources.add(self._source)
+
+    def _fire(self) -> bool:
+        self._sources.forget(self._source)
+        action = self._add_source if self._remaining_ms else self._action
+        return self._dispatch(action, GLib.SOURCE_REMOVE)
 
 
 def _unix_functions() -> tuple[Any, Any]:
@@ -137,12 +170,8 @@ class Loop:
         self._main.quit()
 
     def call_later(self, delay_ns: int, action: Action) -> Action:
-        def fire() -> bool:
-            self._sources.forget(source)
-            return self._dispatch(action, GLib.SOURCE_REMOVE)
-
-        source = GLib.timeout_add(-(-delay_ns // MS), fire, priority=self._sources.priority)
-        return self._sources.add(source)
+        delay_ms = max(0, -(-delay_ns // MS))
+        return Timeout(self._sources, delay_ms, action, self._dispatch).cancel
 
     def call_from_thread(self, action: Action) -> None:
         """Runs `action` on the main loop. This is the only thread-safe method."""
