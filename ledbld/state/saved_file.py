@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 from ledbld.base.clock import SECOND, Backoff, Clock, Timer
-from ledbld.base.files import replace_text
+from ledbld.base.files import DirectorySyncError, replace_text
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +50,8 @@ class SavedFile(ABC, Generic[EntryT]):
     The file system may be mounted late, or the file may be unreadable for a while. `on_late_entry`
     is then called for each entry once it has been read. A file that has not been read is never
     overwritten.
+
+    A failed write is retried at growing intervals until one succeeds.
     """
 
     NAME: ClassVar[str]
@@ -66,6 +68,9 @@ class SavedFile(ABC, Generic[EntryT]):
         self._timer = Timer(clock, self._save)
         self._read_retry = Timer(clock, self.reload_if_changed)
         self._read_delays = Backoff(1 * SECOND, 600 * SECOND)
+        # A retry completes a write that `wait_ns` has already allowed, so it does not wait again.
+        self._write_retry = Timer(clock, self._start_write)
+        self._write_delays = Backoff(1 * SECOND, 60 * SECOND)
         self.recorded: set[str] = set()
         """The panels whose entries are newer than any file."""
         self._on_disk: dict[str, EntryT] = {}
@@ -102,16 +107,27 @@ class SavedFile(ABC, Generic[EntryT]):
     def close(self) -> None:
         self.submit()
         self._read_retry.cancel()
+        self._write_retry.cancel()
         self._timer.cancel()
         self._writer.close(EXIT_WAIT_S)
 
     def submit(self) -> None:
         """Passes the entries to the writer now, unless the file must not be overwritten."""
+        self._start_write()
+
+    def _start_write(self) -> None:
         self._load()
         if self.recorded and not (self._from_later_release or self._unreadable):
             if directory := self._directory_id():
                 self._known_directories.add(directory)
-            self._writer.submit(partial(self._write, dict(self.entries)), lambda _: None)
+            self._writer.submit(partial(self._write, dict(self.entries)), self._on_write_done)
+
+    def _on_write_done(self, written: bool | Exception) -> None:
+        if written is True:
+            self._write_retry.cancel()
+            self._write_delays.reset()
+        elif not self._write_retry.pending:
+            self._write_retry.start(self._write_delays.next_ns())
 
     def _schedule_save(self) -> None:
         if not self._timer.pending:
@@ -181,17 +197,23 @@ class SavedFile(ABC, Generic[EntryT]):
     def _warn(self, cause: str, fix: str) -> None:
         log.warning("%s %s; %s. Starting without the saved %s.", self._path, cause, fix, self.LABEL)
 
-    def _write(self, entries: dict[str, EntryT]) -> None:
-        """Writes the file. It runs on the writer's thread."""
+    def _write(self, entries: dict[str, EntryT]) -> bool:
+        """Writes the file, on the writer's thread. Returns whether it now holds `entries`."""
         if entries == self._on_disk:
-            return
+            return True
         panels = {name: entry.stored() for name, entry in entries.items()}
         try:
             replace_text(self._path, json.dumps({"version": VERSION, "panels": panels}) + "\n")
+        except DirectorySyncError as error:
+            # The data has reached the flash, so retries would exceed the limit on writes.
+            self._report_failure(error.strerror)
         except OSError as error:
             self._report_failure(error.strerror)
+            return False
         else:
-            self._on_disk, self._failing = entries, False
+            self._failing = False
+        self._on_disk = entries
+        return True
 
     def _report_failure(self, cause: str | None) -> None:
         if not self._failing:
