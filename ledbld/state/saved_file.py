@@ -35,6 +35,10 @@ class Entry(Protocol):
 EntryT = TypeVar("EntryT", bound=Entry)
 
 
+class LaterReleaseError(Exception):
+    """The file has a format that only a later release can read."""
+
+
 class Writer(Protocol):
     """Runs jobs in order, outside the main loop, because a flash device can stall for seconds."""
 
@@ -75,7 +79,9 @@ class SavedFile(ABC, Generic[EntryT]):
         """The panels whose entries are newer than any file."""
         self._on_disk: dict[str, EntryT] = {}
         self._known_directories: set[tuple[int, int]] = set()
-        self._from_later_release = self._failing = self._unreadable = False
+        self._unread_cause: str | None = None
+        """Why the file in the present directory has not been read, and must not be overwritten."""
+        self._failing = False
         self._load()
         try:
             directory.mkdir(parents=True, exist_ok=True)
@@ -117,7 +123,7 @@ class SavedFile(ABC, Generic[EntryT]):
 
     def _start_write(self) -> None:
         self._load()
-        if self.recorded and not (self._from_later_release or self._unreadable):
+        if self.recorded and not self._unread_cause:
             if directory := self._directory_id():
                 self._known_directories.add(directory)
             self._writer.submit(partial(self._write, dict(self.entries)), self._on_write_done)
@@ -149,26 +155,31 @@ class SavedFile(ABC, Generic[EntryT]):
     def _load(self) -> bool:
         """Reads the file, unless it has already been read or written in this directory.
 
-        Returns True if the directory is new, and its file was read or does not exist.
+        Returns True if the file may be written, and may lack the recorded entries.
         """
-        if not (directory := self._directory_id()) or directory in self._known_directories:
+        if not (directory := self._directory_id()):
             return False
+        previous_cause, self._unread_cause = self._unread_cause, None
+        if directory in self._known_directories:
+            return previous_cause is not None
         self._on_disk = {}
         try:
             found = self._read()
         except FileNotFoundError:
-            self._unreadable = False
             return True
-        except OSError as error:
-            if not self._unreadable:
-                self._warn(
-                    f"cannot be read: {error.strerror}", "check the disk and the permissions"
-                )
-            self._unreadable = True
-            self._read_retry.start(self._read_delays.next_ns())
+        except (OSError, LaterReleaseError) as error:
+            if isinstance(error, OSError):
+                cause = f"cannot be read: {error.strerror}"
+                fix = "check the disk and the permissions"
+                self._read_retry.start(self._read_delays.next_ns())
+            else:
+                cause, fix = "is from a later release", "upgrade ledbld, or remove the file"
+            if cause != previous_cause:
+                self._warn(cause, fix)
+            self._unread_cause = cause
             return False
         self._known_directories.add(directory)
-        self._on_disk, self._unreadable = found, False
+        self._on_disk = found
         self.entries |= {name: found[name] for name in found.keys() - self.recorded}
         for name, entry in found.items():
             self.on_late_entry(name, entry)
@@ -181,9 +192,7 @@ class SavedFile(ABC, Generic[EntryT]):
         try:
             match json.loads(data):
                 case {"version": int(version)} if version > VERSION:
-                    self._from_later_release = True
-                    self._warn("is from a later release", "upgrade ledbld, or remove the file")
-                    return {}
+                    raise LaterReleaseError
                 case {"version": 1, "panels": dict(panels)}:
                     return {name: self.ENTRY.parse(entry) for name, entry in panels.items()}
             raise ValueError("it has no version or no panels")

@@ -11,6 +11,7 @@ from tests.support.boards import bd81a76
 from tests.support.rig import Rig
 
 DAY_MS = 86_400_000
+LATER_RELEASE = '{"version": 2}'
 
 
 class Disk:
@@ -102,3 +103,26 @@ def test_a_file_is_not_rewritten_because_its_directory_cannot_be_synced(rig, dis
         rig.panel.set_level(level)
         rig.advance(600_000)
     assert (disk.writes, caplog.text.count("Invalid argument")) == (2, 1)
+
+
+def test_a_later_release_blocks_saving_only_in_its_own_directory(tmp_path, caplog):
+    def mount_and_set(name, level):
+        var.unlink()
+        var.symlink_to(name)
+        rig.daemon.mounts_changed()
+        rig.panel.set_level(level)
+        rig.advance(2000)
+
+    var, hidden, mounted = tmp_path / "var", tmp_path / "root", tmp_path / "disk"
+    hidden.mkdir()
+    mounted.mkdir()
+    (hidden / "state.json").write_text(LATER_RELEASE)
+    var.symlink_to("root")
+    rig = Rig(bd81a76(), state_dir=var)
+    mount_and_set("root", 100)
+    assert caplog.text.count("from a later release") == 1
+    for level in (200, 300):
+        mount_and_set("disk", level)
+        assert saved(mounted / "state.json", "level") == level
+        mount_and_set("root", level + 1)
+        assert (hidden / "state.json").read_text() == LATER_RELEASE
