@@ -5,6 +5,7 @@ member by name alone, logs a traceback for each error reply, and leaks memory on
 module uses the layer below both of them.
 """
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -100,6 +101,10 @@ class Connection:
     """A connection to a bus.
 
     Every callback runs inside `guard`, because GLib would only print an exception that it raises.
+
+    When the connection is closed or lost, everything that was registered through it is released.
+    Gio does not do that: it keeps each callback, which keeps the connection and its socket, in a
+    cycle that Python's garbage collector cannot see.
     """
 
     def __init__(self, gio: Any, guard: Callable[[Action], None]) -> None:
@@ -109,9 +114,14 @@ class Connection:
         self._gio.set_exit_on_close(False)
         self._leaks = _leaks_invocations()
         self._after_reply: list[Action] | None = None
+        self._close_actions: list[Action] = []
+        self._watches: dict[int, Callable[[bool], None]] = {}
+        handler = gio.connect("closed", lambda *_: self._release())
+        self.on_closed(partial(gio.disconnect, handler))
 
     def on_closed(self, action: Action) -> None:
-        self._gio.connect("closed", lambda *_: self._guard(action))
+        """Runs `action` once, when the connection is closed or lost."""
+        self._close_actions.append(action)
 
     def listen(self, listeners: list[ListenerT], listener: ListenerT) -> None:
         """Adds `listener` to `listeners`, and removes it when the connection closes."""
@@ -119,7 +129,18 @@ class Connection:
         self.on_closed(partial(listeners.remove, listener))
 
     def close(self) -> None:
-        self._gio.close(None, None)
+        if self._gio is not None:
+            self._gio.close(None, None)
+            self._release()
+
+    def _release(self) -> None:
+        # Gio closes a lost connection's socket only when the last reference is dropped.
+        self._gio = None
+        while self._close_actions:
+            self._guard(self._close_actions.pop())
+        for watch in list(self._watches):
+            self._report_presence(watch, False)
+            self._unwatch(watch)
 
     def request_name(self, name: str) -> bool:
         """Requests a bus name. Returns False if another connection owns it."""
@@ -140,7 +161,10 @@ class Connection:
     def request_fd(
         self, remote: Remote, member: str, arguments: Any, done: Callable[[int | BusError], None]
     ) -> None:
-        """Asynchronously calls a method that returns a file descriptor."""
+        """Asynchronously calls a method that returns a file descriptor.
+
+        `done` is not called if the connection has closed by then.
+        """
         from dasbus.unix import GLibClientUnix
 
         def finish(reply: Callable[[], Any]) -> None:
@@ -148,7 +172,10 @@ class Connection:
                 (result,) = unwrap_variant(reply())
             except GLib.Error as error:
                 result = _bus_error(error)
-            self._guard(partial(done, result))
+            if self._gio is not None:
+                self._guard(partial(done, result))
+            elif isinstance(result, int):
+                os.close(result)
 
         returns = GLib.VariantType("(h)")
         GLibClientUnix.async_call(
@@ -159,21 +186,30 @@ class Connection:
         def deliver(arguments: Any) -> None:
             self._guard(partial(receive, *arguments.unpack()))
 
-        GLibClient.subscribe_signal(self._gio, *remote, signal, deliver)
+        self.on_closed(GLibClient.subscribe_signal(self._gio, *remote, signal, deliver))
 
     def watch_name(self, name: str, on_change: Callable[[bool], None]) -> Action:
         """Reports whether `name` is on the bus, once soon after the call and then on each change.
 
-        Returns a function that ends the watch.
+        A closed connection reports False and ends the watch. Returns a function that also ends it.
         """
-        watch = Gio.bus_watch_name_on_connection(
+        watch: int = Gio.bus_watch_name_on_connection(
             self._gio,
             name,
             Gio.BusNameWatcherFlags.NONE,
-            lambda *_: self._guard(partial(on_change, True)),
-            lambda *_: self._guard(partial(on_change, False)),
+            lambda *_: self._report_presence(watch, True),
+            lambda *_: self._report_presence(watch, False),
         )
-        return partial(Gio.bus_unwatch_name, watch)
+        self._watches[watch] = on_change
+        return partial(self._unwatch, watch)
+
+    def _report_presence(self, watch: int, present: bool) -> None:
+        if on_change := self._watches.get(watch):
+            self._guard(partial(on_change, present))
+
+    def _unwatch(self, watch: int) -> None:
+        if self._watches.pop(watch, None):
+            Gio.bus_unwatch_name(watch)
 
     def export(self, path: str, xml: str, dispatch: Dispatch) -> None:
         """Exports an object at `path`.
@@ -200,9 +236,10 @@ class Connection:
                 for action in deferred:
                     action()
 
-        GLibServer.register_object(
+        unregister = GLibServer.register_object(
             self._gio, path, xml, lambda *call: self._guard(partial(handle, *call))
         )
+        self.on_closed(unregister)
 
     def after_reply(self, action: Action) -> None:
         """Runs `action` after the reply to the call in progress, or at once if there is none."""
@@ -213,8 +250,9 @@ class Connection:
 
     def emit(self, path: str, interface: str, signal: str, arguments: Any) -> None:
         # This only fails on a closed connection, which `on_closed` reports.
-        with suppress(GLib.Error):
-            GLibServer.emit_signal(self._gio, path, interface, signal, arguments)
+        if self._gio is not None:
+            with suppress(GLib.Error):
+                GLibServer.emit_signal(self._gio, path, interface, signal, arguments)
 
     def flush(self) -> None:
         with suppress(GLib.Error):

@@ -22,7 +22,8 @@ LOCK = ("sleep", "ledbld", "The backlight must be in reset before sleep", "delay
 class SleepWatch:
     """Suspends and resumes the panels on logind's PrepareForSleep signal.
 
-    logind may start late or restart. Without it, this class does nothing.
+    logind may start late or restart. Without it, this class does nothing. A closed connection
+    counts as logind's exit, which releases the lock and ends the retries.
     """
 
     def __init__(self, connection: Connection, panels: Panels, clock: Clock) -> None:

@@ -77,16 +77,16 @@ class Publisher:
         self._on_attempt = on_attempt
         self._connection: Connection | None = None
         self._retry = Timer(loop, self.connect)
-        self._delays = Backoff(50 * MS, 2 * SECOND)
-        self._warned_of: type[BusError] | None = None
+        self._delays = Backoff(50 * MS, 5 * SECOND)
+        self._warned_of: set[type[BusError]] = set()
 
     def connect(self) -> None:
         connect_later(self._kind, self._loop.call, self._on_connected)
 
     def warn_no_bus(self, error: BusError) -> None:
         """Warns that the bus is unavailable, once for each outage and type of error."""
-        if not self._connection and self._warned_of is not type(error):
-            self._warned_of = type(error)
+        if not self._connection and type(error) not in self._warned_of:
+            self._warned_of.add(type(error))
             log.warning("The panels are driven and monitored without D-Bus for now: %s", error)
 
     def flush(self) -> None:
@@ -98,7 +98,7 @@ class Publisher:
         if error:
             self._retry.start(self._delays.next_ns())
         elif self._warned_of:
-            self._warned_of = None
+            self._warned_of.clear()
             log.info("Now on the %s bus as %s", self._kind, SERVICE)
         self._on_attempt(error)
 
