@@ -28,9 +28,9 @@ class SimulatorInterface(Interface):
         self._board = board
         super().__init__(connection, panel, clock)
         self.methods = {
-            "InjectFault": lambda _, kind, duration_ms: board.model.inject(kind, duration_ms),
+            "InjectFault": lambda _, kind, duration_ms: board.inject(kind, duration_ms),
             "SendInput": lambda _, key, phase: board.send_input(key, phase),
-            "ClearFaults": lambda _: board.model.clear_faults(),
+            "ClearFaults": lambda _: board.clear_faults(),
         }
         self.setters = {
             "AmbientLux": self._set_lux,

@@ -9,7 +9,8 @@ from ledbld.backend.sim.backlight_device import KernelModel, SimKernelBacklight
 from ledbld.backend.sim.bd81a76 import Bd81a76Model
 from ledbld.backend.sim.bd658x import Bd658xModel
 from ledbld.backend.sim.generic import GenericModel
-from ledbld.backend.sim.model import ChipModel
+from ledbld.backend.sim.host_faults import HOST_FAULT_KINDS, HostFaults
+from ledbld.backend.sim.model import FAULT_KINDS, ChipModel
 from ledbld.backend.sim.ports import (
     SimDac,
     SimDevice,
@@ -74,6 +75,24 @@ class SimBoard:
             "ambient": SimSensor("ambient", model, lambda: self.ambient_lux),
             "thermal": SimSensor("thermal", model, lambda: self.temperature_c),
         }
+        outputs, pwms = list(self.outputs.values()), list(self.pwms.values())
+        writable = [*outputs, *pwms, *filter(None, (self.dac, self.kernel_device))]
+        adc = config.vout and self.sensors["vout"]
+        self._host_faults = HostFaults(clock, writable, outputs, pwms[0] if pwms else None, adc)
+
+    def inject(self, kind: str, duration_ms: int) -> None:
+        """Injects a fault of the chip or the host. A duration of 0 lasts until `clear_faults`."""
+        if kind in FAULT_KINDS:
+            self.model.inject(kind, duration_ms)
+        elif kind in HOST_FAULT_KINDS:
+            self._host_faults.inject(kind, duration_ms)
+        else:
+            kinds = ", ".join((*FAULT_KINDS, *HOST_FAULT_KINDS))
+            raise InvalidArgsError(f"unknown fault {kind!r:.40}; use {kinds}")
+
+    def clear_faults(self) -> None:
+        self.model.clear_faults()
+        self._host_faults.clear()
 
     @property
     def devices(self) -> Mapping[str, SimDevice]:

@@ -6,7 +6,6 @@ from functools import partial
 from typing import ClassVar, NamedTuple
 
 from ledbld.base.clock import MS, SECOND, Action, Clock, Timer
-from ledbld.base.dbus_api import InvalidArgsError
 from ledbld.config.constants import Role
 from ledbld.config.schema import PanelConfig
 
@@ -86,6 +85,8 @@ class ChipModel(ABC):
     - `outputs` holds, for each fault output, whether it signals a fault.
     - `faults` holds the injected faults, each with the timer that removes it.
     - `violations` describes each datasheet rule that the host has violated.
+    - `lost` holds the pins that an injected fault has taken from the host. No violation is recorded
+      meanwhile, since the host cannot keep the rules without them.
     """
 
     PARTS: ClassVar[tuple[str, ...]]
@@ -96,6 +97,7 @@ class ChipModel(ABC):
         self.clock = clock
         self.listeners: list[Action] = []
         self.violations: dict[str, str] = {}
+        self.lost: set[Role] = set()
         self.faults: dict[str, Timer] = {}
         self.led_current_ma = 0.0
         self.output_v = 0.0
@@ -140,9 +142,7 @@ class ChipModel(ABC):
         self.update()
 
     def inject(self, kind: str, duration_ms: int) -> None:
-        """Injects a fault for `duration_ms`, or until `clear_faults` if that is 0."""
-        if kind not in FAULT_KINDS:
-            raise InvalidArgsError(f"unknown fault {kind!r:.40}; use {', '.join(FAULT_KINDS)}")
+        """Injects one of `FAULT_KINDS` for `duration_ms`, or until `clear_faults` if that is 0."""
         timer = self.faults.setdefault(kind, Timer(self.clock, partial(self._remove, [kind])))
         timer.cancel()
         if duration_ms:
@@ -186,7 +186,8 @@ class ChipModel(ABC):
 
     def violate(self, rule: str, detail: str) -> None:
         """Records a violation. Only the first of each rule is kept, to bound memory use."""
-        self.violations.setdefault(rule, detail)
+        if not self.lost:
+            self.violations.setdefault(rule, detail)
 
     def check_pulses(self, role: Role, min_pulse_ns: int, min_hz: float, max_hz: float) -> None:
         """Checks the signal on a pin against a minimum pulse width and a frequency range."""

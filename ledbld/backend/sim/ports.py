@@ -54,7 +54,23 @@ class SimOutput(SimDevice):
 
     def write(self, high: bool) -> None:
         self._check_write()
-        self.driven = True
+        if not self.driven:
+            self.driven = True
+            self._model.lost.discard(self.role)
+        if self.role not in self._model.lost:
+            self._set_pin(high)
+        elif high:
+            raise DeviceError(f"the simulated {self.role} line stays low after a write")
+
+    def resync(self) -> None:
+        self.driven = False
+
+    def lose(self) -> None:
+        """Turns the line into an input that reads low. Its driver still takes it for an output."""
+        self._model.lost.add(self.role)
+        self._set_pin(False)
+
+    def _set_pin(self, high: bool) -> None:
         self._model.drive(self.role, HIGH if high != self._inverted else LOW)
 
 

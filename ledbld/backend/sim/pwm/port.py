@@ -62,8 +62,19 @@ class SimPwm(SimDevice):
         self.hardware.preset(state)
         self._model.preset(**{self.role: self._settled_signal()})
 
+    def lose(self) -> None:
+        """Disables the channel, as another program could."""
+        if self.hardware.state.enabled:
+            self._model.lost.add(self.role)
+            self._set_state(self.hardware.state._replace(enabled=False))
+
     def _apply(self, state: PwmState) -> None:
         self._check_write()
+        if state.enabled and not self.hardware.state.enabled:
+            self._model.lost.discard(self.role)
+        self._set_state(state)
+
+    def _set_state(self, state: PwmState) -> None:
         hardware, before = self.hardware, self.hardware.state
         if state == before:
             return
