@@ -60,8 +60,8 @@ def start():
 def growth():
     def fault_cycles(count):
         for cycle in range(count):
-            if cycle % 50 == 0:
-                subject.renew_budget()
+            if cycle % 2 == 0:
+                subject.forget_faults()
             subject.fault_cycle()
 
     with Subject() as subject:
@@ -78,8 +78,8 @@ def growth():
 def rest_and_fade():
     with Subject() as subject:
         subject.caller.call(PANEL, "SetBrightness", "uu", 1, 0)
-        # The last timer to end is the one that renews the recovery budget, after 30 s.
-        time.sleep(32)
+        # The level is saved, and the status line sent, after a second.
+        time.sleep(3)
         before = subject.wakeups
         time.sleep(30)
         yield row("Wake-ups in 30 idle seconds", subject.wakeups - before)
@@ -91,7 +91,7 @@ def rest_and_fade():
 
 def faults():
     def first_attempt():
-        subject.renew_budget()
+        subject.forget_faults()
         return subject.fault_cycle()
 
     with Subject() as subject:

@@ -23,7 +23,6 @@ BOARD = bd658x(
     "pwmpow",
     "tied-high",
     timing={"reset_ms": 1, "startup_ms": 0, "debounce_ms": 0},
-    recovery={"attempts": 100, "backoff_ms": 0},
     pwm={"frequency_hz": 200},
 )
 
@@ -81,7 +80,7 @@ class Baseline(Service):
 
 
 class Subject(Service):
-    """Started as the unit starts it, with saved state and a status line."""
+    """Started as the unit starts it, with saved state, a status line and a watchdog."""
 
     def __init__(self, panel_count=1):
         super().__init__()
@@ -103,6 +102,7 @@ class Subject(Service):
                 "BENCH_SYS": os.fspath(root / "sys"),
                 "BENCH_PINS": str(theirs.fileno()),
                 "RUNTIME_DIRECTORY": os.fspath(root / "run"),
+                "WATCHDOG_USEC": "15000000",
                 "NOTIFY_SOCKET": os.fspath(root / "notify"),
             },
             pass_fds=[theirs.fileno()],
@@ -121,7 +121,8 @@ class Subject(Service):
         while self.caller.call(properties, "Get", "ss", PANEL, "State") != ("on",):
             time.sleep(0.001)
 
-    def renew_budget(self):
+    def forget_faults(self):
+        """Resets the chip, so that the next two faults do not count as chatter."""
         self.caller.call(PANEL, "Reset")
         self._await_edge(high=False)
         self._await_edge(high=True)

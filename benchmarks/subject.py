@@ -31,7 +31,7 @@ class Line:
     def check(self):
         pass
 
-    close = check
+    close = resync = check
 
 
 def open_input(backend, role, pin, on_edge):

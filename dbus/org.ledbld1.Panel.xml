@@ -40,7 +40,8 @@
 
     <!--
       ActualBrightness: The level driven now: the lowest of the fading level and each ceiling. On
-      the kernel's device it is the level that the device shows, also where that differs.
+      the kernel's device it is the level that the device shows, also where that differs. It is 0
+      while a fault is known to keep the backlight off.
     -->
     <property name="ActualBrightness" type="u" access="read"/>
 
@@ -85,7 +86,10 @@
     -->
     <property name="LimitedBy" type="s" access="read"/>
 
-    <!-- State: off, starting, on, recovering or faulted. -->
+    <!--
+      State: off, starting, on, recovering or faulted. By default, ledbld keeps retrying a faulted
+      panel, and setting Power to true retries at once.
+    -->
     <property name="State" type="s" access="read"/>
 
     <!--
@@ -163,8 +167,9 @@
     <!--
       Reset:
 
-      Resets the chip now and renews the recovery budget. A panel that should be dark stays dark.
-      A generic chip with no enable line only gets a new budget. Gives Io while a device is missing.
+      Resets the chip now, cycles its supply if there is a line for that, and starts the recovery
+      again from its quick resets. A panel that should be off stays off. Gives Io while a device is
+      missing.
     -->
     <method name="Reset"/>
 

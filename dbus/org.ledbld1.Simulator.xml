@@ -43,8 +43,11 @@
     <!--
       InjectFault:
       @kind: led-open, led-short, output-short, over-current, over-voltage, thermal, undervoltage
-        or diode-open.
-      @duration_ms: How long the cause lasts. 0 lasts until ClearFaults.
+        or diode-open for the chip; io-error, line-lost, pwm-lost or vout-sensor for the host.
+      @duration_ms: How long the cause lasts. 0 lasts until ClearFaults. line-lost and pwm-lost
+        happen once, and ignore it.
+
+      Gives NotSupported for a device that the panel does not have.
     -->
     <method name="InjectFault">
       <arg name="kind" type="s" direction="in"/>

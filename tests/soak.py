@@ -9,8 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from ledbld.backend.sim.host_faults import HOST_FAULT_KINDS
 from ledbld.backend.sim.model import FAULT_KINDS
-from ledbld.base.dbus_api import IoError
+from ledbld.base.dbus_api import IoError, NotSupportedError
 from ledbld.policy.ceilings import Ceiling
 from tests.support.boards import EVERY_BOARD, ON_CONTROLLERS, config_of, merged
 from tests.support.rig import Rig
@@ -30,7 +31,6 @@ class Soak:
         self.rig = Rig(self.table, runtime_dir=Path(self._directory.name))
         self._excused = self._first_pulse_was_late = False
         self._bus = None
-        self.lit_checks = 0
         self._events = [
             *[self.wait] * 6,
             *[self.set_level] * 3,
@@ -39,6 +39,7 @@ class Soak:
             self.power,
             self.fault,
             self.failed_write,
+            self.host_fault,
             self.noise,
             self.suspend,
             self.reset,
@@ -61,7 +62,6 @@ class Soak:
             assert not self.rig.chip.violations, f"after {done}: {self.rig.chip.violations}"
             if done % EVENTS_BETWEEN_REPAIRS == 0:
                 self.repair_and_check()
-        return self.lit_checks
 
     def wait(self):
         self.rig.advance(10 ** self.random.uniform(-1.5, 3.2))
@@ -92,6 +92,16 @@ class Soak:
         for role in self.random.sample(roles, min(self.random.choice((0, 0, 1, 2)), len(roles))):
             board.devices[role].writable = False
 
+    def host_fault(self):
+        board = self.rig.board
+        if self.random.random() > 0.3:
+            return
+        if board.inputs and self.random.random() < 0.3:
+            self.rig.plug(self.random.choice(list(board.inputs)), self.random.random() < 0.5)
+            return
+        with suppress(NotSupportedError):
+            board.inject(self.random.choice(HOST_FAULT_KINDS), self.random.choice((1, 20, 500)))
+
     def _waits_to_correct(self):
         rig = self.rig
         return "overridden" in rig.panel.faults.active
@@ -117,7 +127,7 @@ class Soak:
         rig = self.rig
         rig.advance_until(lambda: rig.daemon.panels["main"]._output.settled)
         still = rig.panel.settled and rig.panel.state == "on" and not rig.chip.faults
-        still &= not any(line.noise for line in rig.board.inputs.values())
+        still &= not any(line.noise for line in rig.board.inputs.values()) and not rig.chip.lost
         still &= not any(rig.chip.outputs.values()) and not rig.input_device.held
         # A new daemon undoes another program's write at once.
         still &= not self._waits_to_correct()
@@ -169,29 +179,23 @@ class Soak:
         for device in self.rig.board.devices.values():
             device.writable = True
 
-    def _recover(self):
-        """Waits for light, with a reset if the budget is spent. Returns whether it needed none."""
+    def _wait_for_recovery(self):
+        """Waits until the backlight has been on, with no fault, for longer than a read-back."""
         rig, panel = self.rig, self.rig.panel
-
-        def hopeless():
-            return panel.state == "faulted" and (
-                not rig.current_ma or any(rig.chip.outputs.values())
-            )
-
-        # At a low duty a shorted string takes up to 24 minutes to be ruled out.
-        rig.clock.advance(1_600_000, lambda: panel.settled and (panel.state == "on" or hopeless()))
-        if needs_reset := panel.state == "faulted" or self._excused:
-            panel.reset()
-            rig.advance_until(lambda: panel.state == "on", 1_600_000)
-        rig.advance(1000)
-        return not needs_reset
+        # A fault from while a device was away is seen only some readings after its return.
+        for _ in range(3):
+            # Retries are an hour apart at most, and ruling out a shorted string takes 24 minutes.
+            rig.advance_until(lambda: panel.settled and panel.state == "on", 5_200_000)
+            if not rig.clock.advance(5500, lambda: panel.state != "on"):
+                return
 
     def repair_and_check(self):
         rig, panel = self.rig, self.rig.panel
         self._mend_devices()
         rig.host.stall_ms = None
-        rig.chip.clear_faults()
+        rig.board.clear_faults()
         for line in rig.board.inputs.values():
+            line.present = True
             line.disturb(False)
         for key in ("up", "down", "toggle"):
             rig.input_device.send(key, "release")
@@ -202,14 +206,16 @@ class Soak:
         if rig.board.kernel_device:
             # A busy host may not have seen another program's 0 yet.
             rig.advance(0)
-        panel.set_power(True)
+        if not (panel.config.recovery.retry_s or panel.config.recovery.give_up == "keep"):
+            # This configuration asks for no retries.
+            rig.config = self._configs[0]
+            rig.daemon.reload(rig.config)
+        # Switching on would retry at once, so it is done only if the user has switched off.
+        if panel.is_switched_off():
+            panel.set_power(True)
         rig.advance(1000)
         rig.advance_until(lambda: not self._waits_to_correct(), 3_600_000)
-        unaided = self._recover()
-        # A latch from while a device was away is seen only some readings after its return.
-        if unaided and panel.state != "on":
-            unaided = self._recover()
-        self.lit_checks += unaided
+        self._wait_for_recovery()
         self._excuse_the_impossible()
         self._excused = False
         rig.assert_on_at(panel.setting.level)
@@ -221,10 +227,10 @@ def _soak(board):
     logging.disable()
     events = EVENTS_ON_A_CONTROLLER if board in ON_CONTROLLERS else EVENTS
     try:
-        checks = Soak(board, seed=0).run(events)
+        Soak(board, seed=0).run(events)
     except AssertionError:
         return False, f"{board}: FAILED\n{traceback.format_exc()}"
-    return True, f"{board}: {events} events, no violation, lit again unaided {checks} times"
+    return True, f"{board}: {events} events, no violation, and always on again unaided"
 
 
 if __name__ == "__main__":

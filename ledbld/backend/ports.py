@@ -49,6 +49,13 @@ class OutputLine(Line, Protocol):
     def write(self, high: bool) -> None:
         """Sets the line. Also raises DeviceError if the pin reads back a different level."""
 
+    def resync(self) -> None:
+        """Clears `driven`, without changing the pin. It raises no error.
+
+        It also gives the driver the level that the pin has now. An expander's driver caches the
+        outputs of a whole bank, and writes them all as soon as one line is made an output again.
+        """
+
 
 class InputLine(Line, Protocol):
     """A GPIO input."""

@@ -61,7 +61,6 @@ class Bd658x(Chip):
     RESET_PIN = Role.RSTB
     STRAP_PINS = (*DIMMING_PINS, Role.FAILSEL)
     FAULT_PINS: ClassVar = {Role.FAULT: FaultPin("no-output", active_low=False)}
-    OFF_WHEN_LATCHED = True
     OPTIONAL_KEYS = ("dimming", "latch_faults", "analog", "vout")
     BOARD_KEYS: ClassVar = COMMON_BOARD_KEYS | {
         "topology": ("boost",),
@@ -170,6 +169,10 @@ class Bd658x(Chip):
         active_ma = (self.channel_ma or MAX_CURRENT_MA) * active_channels
         spare_mw = self.dissipation_limit_mw - MAX_SUPPLY_CURRENT_MA * supply_v
         return spare_mw / (MAX_LED_PIN_PROTECTION_V * active_ma)
+
+    def is_off_in_fault(self, vout_low: bool) -> bool:
+        # With FAILSEL low, a shorted string lowers VOUT and stays on.
+        return not self.restarts_itself
 
     def min_high_v(self, pin: str) -> float:
         return RSTB_HIGH_V if pin == Role.RSTB else 0 if pin == Role.SUPPLY else LOGIC_HIGH_V

@@ -130,7 +130,11 @@ class Bd81a76(Chip):
 
     def needs_no_reset(self, faults: Set[str]) -> bool:
         # Every latched fault pulls a FAIL pin low. Thermal shutdown does not, and clears itself.
-        return faults.isdisjoint(self.FAULT_PINS)
+        # But on a board that lacks a FAIL line, the two cannot be told apart.
+        return faults.isdisjoint(FAIL_PINS) and self.config.pins.keys() >= {*FAIL_PINS}
+
+    def is_off_in_fault(self, vout_low: bool) -> bool:
+        return vout_low
 
     def explain_vout(self, too_high: bool) -> str:
         if too_high:

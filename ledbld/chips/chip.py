@@ -64,8 +64,6 @@ class Chip(ABC):
     FAULT_PINS: ClassVar[Mapping[Role, FaultPin]]
     BOARD_KEYS: ClassVar[Mapping[str, Quantity | tuple[str, ...]]]
     """The keys of `[board]` that it accepts, each with its range or its permitted strings."""
-    OFF_WHEN_LATCHED: ClassVar[bool] = False
-    """Whether every latched fault turns off all the LED strings."""
     OPTIONAL_KEYS: ClassVar[tuple[str, ...]]
     """Which of `dimming`, `latch_faults`, `analog`, `sync`, `vout` and `limits` it accepts."""
 
@@ -118,6 +116,13 @@ class Chip(ABC):
 
     def needs_no_reset(self, faults: Set[str]) -> bool:
         """Returns whether these faults set no latch, so that a reset would not help."""
+        return False
+
+    def is_off_in_fault(self, vout_low: bool) -> bool:
+        """Returns whether every string is known to be off during a fault.
+
+        `vout_low` is true if the ADC shows VOUT below its window.
+        """
         return False
 
     def time_to_recur(self, faults: Set[str]) -> Wait:
@@ -180,7 +185,7 @@ class Chip(ABC):
         return {role: channel for role, channel in channels.items() if channel}
 
     @property
-    def can_be_reset(self) -> bool:
+    def has_reset_pin(self) -> bool:
         """Whether the host controls the reset pin."""
         pin = self.config.pins.get(self.RESET_PIN)
         return bool(pin and pin.tied is None)

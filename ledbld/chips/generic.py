@@ -42,11 +42,6 @@ class Generic(Chip):
         return {}
 
     @property
-    def restarts_itself(self) -> bool:
-        """True if no GPIO line can reset the chip, so that it has to recover by itself."""
-        return not self.can_be_reset
-
-    @property
     def startup(self) -> Wait:
         return Wait(self.config.timing.startup_ms * MS)
 
@@ -67,6 +62,6 @@ class Kernel(Generic):
     PARTS = (KERNEL,)
 
     @property
-    def can_be_reset(self) -> bool:
-        """Always true, because writing raw value 0 switches the chip off."""
+    def has_reset_pin(self) -> bool:
+        """Always true: the kernel driver switches the chip off at raw value 0."""
         return True

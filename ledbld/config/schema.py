@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         IntervalMs,
         Line,
         LongSeconds,
+        LongSecondsOrZero,
         LuxCurve,
         MaxLevel,
         Name,
@@ -174,7 +175,12 @@ class Recovery(Table):
     backoff_ms: DelayMs = 100
     give_up: Annotated[Literal["keep", "off"], AnyCase] = "keep"
     healthy_s: LongSeconds = 30
-    retry_s: LongSeconds | None = None
+    retry_s: LongSecondsOrZero | None = None
+
+    @property
+    def retries_at_growing_intervals(self) -> bool:
+        """False if the table asks for a fixed interval, for no retries, or for no resets at all."""
+        return self.retry_s is None and self.attempts > 0 and self.give_up == "keep"
 
 
 class Keys(Table):

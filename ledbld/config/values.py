@@ -12,6 +12,12 @@ from ledbld.policy.curve import Points
 from ledbld.policy.fade import MAX_FADE_MS
 
 
+def _check_zero_or_from_1(value: float) -> float:
+    if 0 < value < 1:
+        raise ValueError("use 1 or more, or 0 for never")
+    return value
+
+
 def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -113,5 +119,6 @@ LuxCurve = Annotated[PointTable, AfterValidator(_check_rising)]
 ClockHz = Annotated[int, BeforeValidator(_whole_float_to_int), Field(ge=1000, le=1_000_000_000)]
 MaxLevel = Annotated[int, Field(ge=2, le=MAX_LEVELS)]
 LongSeconds = Annotated[float, Field(ge=1, le=WEEK_S)]
+LongSecondsOrZero = Annotated[float, Field(ge=0, le=WEEK_S), AfterValidator(_check_zero_or_from_1)]
 TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 PanelCount = Field(min_length=1, max_length=MAX_PANELS)

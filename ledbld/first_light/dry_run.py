@@ -79,6 +79,9 @@ class _Line(_Port):
     def read(self) -> bool:
         return self._high
 
+    def resync(self) -> None:
+        self.driven = False
+
     def write(self, high: bool) -> None:
         self.driven, self._high = True, high
         self._record("line", int(high))

@@ -75,9 +75,6 @@ class TouchGuard:
             self._warn_once(str(error), about=device.name)
             return False
         (self.grabbed.add if exclusive else self.grabbed.discard)(device)
-        if not exclusive:
-            for panel in self.panels:
-                panel.on_grab_ended()
         return True
 
 
@@ -130,9 +127,6 @@ class ActivityDevices:
     def never_grabs(self, device: InputDevice) -> bool:
         table = self._panel.config.idle
         return bool(table and matches(device, table.never_grab))
-
-    def on_grab_ended(self) -> None:
-        self._idle.schedule_grab_check()
 
     def should_grab(self, device: InputDevice) -> bool | None:
         """Returns whether this panel needs the device grabbed, or None to leave that to others."""

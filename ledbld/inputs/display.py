@@ -107,12 +107,14 @@ class DrmConnectorInput(Input[schema.Display]):
         super().__init__(context)
         self._timer = Timer(self.clock, self._poll)
         self._warning = _missing_display_warning(self, "stays on until its display appears")
+        self.panel.idle.before_sleep.append(self._poll)
 
     def configure(self, config: schema.Display) -> None:
         self.config = config
         self._poll()
 
     def close(self) -> None:
+        self.panel.idle.before_sleep.remove(self._poll)
         self._timer.cancel()
         self._warning.clear()
 

@@ -239,7 +239,7 @@ class KernelOutput(Output):
         else:
             self._write(partial(device.turn_off, self._usable.lowest))
 
-    def restart(self) -> bool:
+    def restart(self, power_cycle: bool) -> bool:
         self.poll()
         if not (self.connected and self._device and self._device.can_turn_off) or self.external_off:
             return False

@@ -127,7 +127,7 @@ class Output(ABC):
 
     @abstractmethod
     def check(self) -> None:
-        """Raises DeviceError if a device has disappeared."""
+        """Raises DeviceError if a device has disappeared, or a pin is not as it was set."""
 
     @abstractmethod
     def read_level(self, likely: int) -> int:
@@ -165,8 +165,11 @@ class Output(ABC):
         """Sets the brightness. Level 0 is off. `user_level` is the level before any ceiling."""
 
     @abstractmethod
-    def restart(self) -> bool:
-        """Turns the chip off and on again, to clear a fault. Returns whether that was possible."""
+    def restart(self, power_cycle: bool) -> bool:
+        """Turns the chip off and on again, to clear a fault. Returns whether that was possible.
+
+        With `power_cycle`, its supply is turned off too, if the host has a line for that.
+        """
 
     @abstractmethod
     def close(self) -> None:

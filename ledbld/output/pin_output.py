@@ -12,6 +12,9 @@ the chip runs. A stage is skipped if the host does not drive its pin. The start 
 6. Write the duty cycle, which turns the backlight on.
 
 The stop sequence does stage 1, pulls the strap pins low, waits, and turns the supply off.
+
+A reset is the start sequence, after the stop sequence if it is to cycle the supply. On a board with
+no reset pin, the PWM stays low for the reset time.
 """
 
 import logging
@@ -33,6 +36,8 @@ from ledbld.policy.waveform import Waveform
 log = logging.getLogger(__name__)
 
 _START_TRIES = 3
+# The datasheets give no time for a power cycle. This lets the supply's capacitors discharge.
+_SUPPLY_OFF_NS = 200 * MS
 
 
 class PinOutput(Output):
@@ -157,12 +162,12 @@ class PinOutput(Output):
                 self._disconnect()
                 raise
             if not applied:
-                self.restart()
+                self._run(self._start())
 
-    def restart(self) -> bool:
-        """Resets the chip unless the level is 0. Its supply stays on."""
+    def restart(self, power_cycle: bool) -> bool:
+        """Resets the chip, unless the level is 0."""
         if self.connected and self._level:
-            self._run(self._start())
+            self._run(self._reset(power_cycle))
         return self.connected
 
     def close(self) -> None:
@@ -267,10 +272,27 @@ class PinOutput(Output):
         self._requested_drive = drive
         return self._pins.apply(drive)
 
+    def _reset(self, power_cycle: bool) -> TimedSequence:
+        """The reset sequence; see the module's docstring."""
+        pins = self._pins
+        self._enter_reset()
+        # A lost output looks like a chip fault, and a reset alone would not drive it again.
+        pins.check()
+        if power_cycle and pins.level(Role.SUPPLY):
+            yield from self._power_down()
+            yield self._clock.now_ns() + _SUPPLY_OFF_NS
+        if pins.pwm and pins.level(self._chip.RESET_PIN) is None:
+            self._reset_and_hold_pwms_low()
+            self._reset_began_ns = max(self._clock.now_ns(), pins.pwm.latched_ns)
+        yield from self._start()
+
     def _stop(self) -> TimedSequence:
         """The stop sequence; see the module's docstring."""
-        pins = self._pins
         self._stopped = True
+        yield from self._power_down()
+
+    def _power_down(self) -> TimedSequence:
+        pins = self._pins
         self._reset_and_hold_pwms_low()
         for role in self._chip.STRAP_PINS:
             pins.set(role, False)
@@ -320,12 +342,14 @@ class PinOutput(Output):
 
     def _disconnect(self) -> None:
         self._timer.cancel()
+        self._pins.resync()
         # A backlight that is on stays on, but a half-started chip must not stay out of reset.
         if self._sequence or (self.is_on and not self._pins.drive.duty):
             with suppress(DeviceError):
                 self._abort_start()
         self._sequence = None
         self.connected = False
+        self.is_on &= not self.in_reset
 
     def _abort_start(self) -> None:
         """Puts a half-started chip into reset. If that fails, starts its PWM instead."""
@@ -333,6 +357,6 @@ class PinOutput(Output):
             self._enter_reset()
         except DeviceError:
             # No chip may keep running with its PWM low, so the start has to be completed.
-            if not self._pins.drive.duty:
+            if not (self.in_reset or self._pins.drive.duty):
                 self._apply(self.levels.drive(self._level or 1))
                 self.is_on = True

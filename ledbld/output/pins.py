@@ -1,5 +1,6 @@
 """The host's outputs to one chip, addressed by the role of the chip's pin."""
 
+from contextlib import suppress
 from functools import partial
 
 from ledbld.backend.port_set import PortSet
@@ -38,6 +39,7 @@ class Pins:
         self._lines, self._pwms, self._dacs = PortSet(lines), PortSet(pwms), PortSet(dacs)
         self._port_sets = (self._lines, self._pwms, self._dacs)
         self._levels: dict[Role, bool] = {}
+        self._had_error = False
         self._dac_code: int | None = None
         self.pwm: PwmChannelOutput | None = None
         self.sync: PwmChannelOutput | None = None
@@ -47,10 +49,9 @@ class Pins:
         config = self._chip.config
         self._board.check_pins_are_free(config.pwm)
         errors = [error for port_set in self._port_sets for error in port_set.reopen()]
-        self._levels = {
-            role: line.read() != bool(self._pins[role].active_low)
-            for role, line in self._lines.ports.items()
-        }
+        if self._had_error:
+            self.resync()
+        self._levels = {role: self._read(role) for role in self._lines.ports}
         if errors:
             raise errors[0]
         if config.pwm:
@@ -65,9 +66,25 @@ class Pins:
             self._dac_code = self._dacs.ports[Role.DAC].read()
 
     def check(self) -> None:
-        """Raises DeviceError if a port is no longer usable."""
+        """Raises DeviceError if a port is no longer usable, or is not as it was set."""
         for port_set in self._port_sets:
             port_set.check()
+        for role, line in self._lines.ports.items():
+            if line.driven and (high := self._read(role)) != self._levels[role]:
+                raise DeviceError(
+                    f"{role.upper()} ({self._pins[role]}) is {'high' if high else 'low'}, though "
+                    "ledbld has not set it so; check its wiring and the supply of its GPIO chip"
+                )
+        for pwm in filter(None, (self.pwm, self.sync)):
+            pwm.check()
+
+    def resync(self) -> None:
+        """Stops trusting the lines after an error, so that each is made an output again."""
+        self._had_error = True
+        for role, line in self._lines.ports.items():
+            line.resync()
+            with suppress(DeviceError):
+                self._levels[role] = self._read(role)
 
     def close(self) -> None:
         for port_set in self._port_sets:
@@ -136,6 +153,10 @@ class Pins:
                     return False
                 raise
         return True
+
+    def _read(self, role: Role) -> bool:
+        """Returns whether the chip's pin is high."""
+        return self._lines.ports[role].read() != bool(self._pins[role].active_low)
 
     def _update_mixer(self, pwm: PwmChannelOutput) -> None:
         """Rebuilds `mixer`, and logs its warnings, if the controller or polarity has changed."""

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from math import ceil
 
-from ledbld.backend.ports import DeviceError, Pwm, RejectedWriteError
+from ledbld.backend.ports import DeviceError, Pwm, PwmState, RejectedWriteError
 from ledbld.base.clock import SECOND, US, Clock
 from ledbld.config.schema import PwmChannel
 from ledbld.policy.waveform import PulseLimits, Waveform
@@ -85,6 +85,7 @@ class PwmChannelOutput:
     def __init__(self, port: Pwm, config: PwmChannel, clock: Clock, latched_ns: int = 0) -> None:
         self._port = port
         self._clock = clock
+        self._name = f"channel {config.channel} of PWM chip {config.chip!r}"
         self._board_inverts = config.inverted
         self.controller: Controller = controller_for(config, port.driver)
         self._wants_inversed = config.inverted and self.controller.INVERTS
@@ -129,6 +130,16 @@ class PwmChannelOutput:
     def _disable_for_low(self) -> bool:
         """Whether the pin is held low by disabling the channel, instead of with a duty of 0."""
         return not (self.controller.holds_low or self._inversed or self._board_inverts)
+
+    def check(self) -> None:
+        """Raises DeviceError if the channel is not in the state that was last written."""
+        found = self._port.read()
+        if found != PwmState(*self.written, self._enabled, self._inversed):
+            change = "disabled" if self._enabled and not found.enabled else "changed"
+            raise DeviceError(
+                f"{self._name} has been {change} by another program or its driver; stop any "
+                "program that uses it"
+            )
 
     def apply(self, states: Iterable[Waveform]) -> None:
         """Writes each state in order. The channel must have been parked or found running."""
@@ -267,8 +278,8 @@ class PwmChannelOutput:
         """Updates `latched_ns` after a write, given the maximum period before and after it."""
         now_ns = self._clock.now_ns()
         if self.controller.PERIOD_CHANGE is not PeriodChange.RESCALES:
-            # The running cycle still has the old period, and it completes first.
-            self.latched_ns = now_ns + max(old_ns, new_ns)
+            # The running cycle completes first. It has the old period, or an even earlier one.
+            self.latched_ns = max(self.latched_ns, now_ns + max(old_ns, new_ns))
             return
         # A slower tick can stretch the running cycle to twice the new period.
         cycle_ns = 2 * new_ns if new_ns > old_ns else old_ns

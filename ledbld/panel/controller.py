@@ -241,7 +241,7 @@ class Controller:
         if not rule.target:
             return not output.may_stay_on and (not output.is_on or bool(rule.fade.target))
         starting = not supervisor.soft_start_done and output.connected
-        return supervisor.latched_off or starting or (supervisor.has_fault and output.in_reset)
+        return supervisor.backlight_off or starting or (supervisor.has_fault and output.in_reset)
 
     @property
     def waiting_for_chip(self) -> bool:
@@ -259,7 +259,7 @@ class Controller:
                 guard(self.output.poll)
                 self._update_needed = False
                 guard(self._drive_output)
-                if not self.output.is_on:
+                if not self.output.is_on or self.supervisor.backlight_off:
                     self.actual_level = 0
                 guard(self.supervisor.on_output_updated)
             self._notify_needed = self._update_needed

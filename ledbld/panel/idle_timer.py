@@ -5,7 +5,7 @@ The transitions are in policy/idle.py. inputs/activity.py decides which input de
 
 from typing import NamedTuple, Protocol
 
-from ledbld.base.clock import SECOND, Clock, Timer
+from ledbld.base.clock import SECOND, Action, Clock, Timer
 from ledbld.base.dbus_api import NotSupportedError
 from ledbld.config import schema
 from ledbld.output.output import ExternalOff
@@ -14,8 +14,6 @@ from ledbld.policy.ceilings import Ceiling
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.idle import IdleInputs, IdleState, IdleTimes, after_activity, next_state
 
-# The kernel does not announce another program's grab, so a dimmed panel checks at this interval.
-GRAB_CHECK_S = 5
 # A program that turns its screen on at a touch has written the brightness within this time.
 WAKE_WRITE_NS = 5 * SECOND
 
@@ -63,6 +61,8 @@ class IdleTimer:
         """None until the inputs have started. The state does not change before that."""
         self.times = IdleTimes()
         self.off_at_night = False
+        self.before_sleep: list[Action] = []
+        """Callbacks that read a polled display."""
         self._controller = controller
         self._clock = clock
         self._timer = Timer(clock, self.update)
@@ -108,16 +108,20 @@ class IdleTimer:
 
     def sleep(self) -> None:
         """Turns the backlight off until the next input, even if idling is inhibited."""
-        if self.devices:
-            self.devices.open()
-            if self.devices.grabbed_by_another():
-                raise NotSupportedError(
-                    "another program has grabbed an input device, so no touch could wake the "
-                    "panel; end that grab, or use `ledblctl off`"
-                )
-            self.devices.on_sleep()
-        self.state = IdleState.ASLEEP
-        self.update()
+        with self._controller.reconcile(Cause.REQUEST):
+            # An unblank ends a sleep. One that came before this request must not be seen after it.
+            for read_display in self.before_sleep:
+                read_display()
+            if self.devices:
+                self.devices.open()
+                if self.devices.grabbed_by_another():
+                    raise NotSupportedError(
+                        "another program has grabbed an input device, so no touch could wake the "
+                        "panel; end that grab, or use `ledblctl off`"
+                    )
+                self.devices.on_sleep()
+            self.state = IdleState.ASLEEP
+            self.update()
 
     def set_times(self, day: IdleTimes, night_off_s: float | None) -> None:
         """Sets the idle times. `night_off_s` is None by day."""
@@ -162,15 +166,12 @@ class IdleTimer:
             dim_percent = (config.idle or schema.Idle).dim_percent
             dim_level = level_at_percent(dim_percent, config.brightness.max) if self.dims else None
             controller.set_ceiling(Ceiling.IDLE, 0 if self.turns_off else dim_level)
-            self.schedule_grab_check()
             controller.request_notify()
 
-    def schedule_grab_check(self) -> None:
-        """Schedules a check for another program's grab of a device that ledbld has not grabbed."""
-        if not self.devices or self._timer.pending:
-            return
-        if self.dims or (self.turns_off and not self.devices.all_grabbed()):
-            self._timer.start(GRAB_CHECK_S * SECOND)
+    def check_for_grab(self) -> None:
+        """Wakes an idle panel if another program has grabbed a device that ledbld has not."""
+        if self.devices and (self.dims or (self.turns_off and not self.devices.all_grabbed())):
+            self.update()
 
     def _cancel_doubtful_zero(self) -> None:
         """Turns the backlight on, since no program has done so after the input."""
@@ -203,7 +204,7 @@ class IdleTimer:
 
         waits_s = [stage_s - idle_s for stage_s in stages_s if stage_s > idle_s]
         if waits_s and not kept_awake and state not in (IdleState.OFF, IdleState.ASLEEP):
-            self._timer.start(min(waits_s + [GRAB_CHECK_S] * (state is IdleState.DIMMED)) * SECOND)
+            self._timer.start(min(waits_s) * SECOND)
 
     def _read_backlight(self) -> _BacklightStatus:
         controller = self._controller

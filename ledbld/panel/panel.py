@@ -22,7 +22,7 @@ from ledbld.policy.idle import IdleState, IdleTimes
 from ledbld.policy.setting import Setting
 from ledbld.policy.waveform import Waveform
 from ledbld.watchdog.faults import THERMAL_SENSOR
-from ledbld.watchdog.recovery import Budget
+from ledbld.watchdog.recovery import RecoveryState
 
 STEP_PERCENT = 5
 # ACPI's video driver changes the brightness itself, 100 ms after it has reported the key.
@@ -170,7 +170,7 @@ class Panel:
         output, rule, now_ns = self._output, self._rule, self._clock.now_ns()
         if (external_off := output.external_off) and self.setting.power:
             return Ceiling.DISPLAY if ExternalOff.BLANK in external_off else OtherLimit.EXTERNAL
-        running = output.is_on and output.connected
+        running = output.is_on and output.connected and not self._supervisor.backlight_off
         if not running and self._supervisor.has_fault and self.actual_level < rule.target:
             return Ceiling.FAULT
         # A ceiling is named only if it changes the output, now or at the end of the fades.
@@ -202,8 +202,8 @@ class Panel:
         return self._supervisor.io.error
 
     @property
-    def recovery_budget(self) -> Budget:
-        return self._supervisor.recovery.budget
+    def recovery_state(self) -> RecoveryState:
+        return self._supervisor.recovery.state
 
     @property
     def idle_times(self) -> IdleTimes:
@@ -265,12 +265,16 @@ class Panel:
         return self.adjustable_level
 
     def set_power(self, power: bool, cause: Cause = Cause.REQUEST) -> None:
-        """Switches the panel. On also ends a level of 0, idling, and another program's off."""
+        """Switches the panel.
+
+        On also ends a level of 0, idling and another program's off, and retries after a fault.
+        """
         with self.reconcile(cause):
             if power:
                 self._output.cancel_external_off()
                 self._apply(self.setting._replace(power=True).turned_on())
                 self.idle.report_activity()
+                self._supervisor.guard(self._supervisor.retry_now)
             else:
                 self._apply(self.setting._replace(power=False))
 
@@ -333,8 +337,8 @@ class Panel:
             if blanked and not (self._stopping or by_kernel):
                 self._controller.set_ceiling(Ceiling.DISPLAY, 0, 0)
             elif self._controller.blanked:
-                self.idle.report_activity()
                 self._controller.set_ceiling(Ceiling.DISPLAY, None)
+                self.idle.report_activity()
 
     def wait_for_display(self) -> None:
         """Keeps the backlight on or off, as it was found, until `set_blanked` is called."""
@@ -359,9 +363,10 @@ class Panel:
         self._controller.on_inputs_ready()
 
     def poll(self) -> None:
-        """Picks up changes that the kernel does not announce, when no other event does."""
+        """Checks for what the kernel does not announce: lost outputs, `bl_power` and grabs."""
         with self.reconcile(Cause.POLL):
-            pass
+            self._supervisor.check_devices()
+            self.idle.check_for_grab()
 
     # The daemon's life cycle
 
@@ -378,9 +383,9 @@ class Panel:
         if self.io_error:
             self._controller.on_event(Cause.HOTPLUG, self._supervisor.io.retry)
 
-    def restore_recovery_budget(self, budget: Budget) -> None:
+    def restore_recovery(self, state: RecoveryState) -> None:
         """Carries on with an earlier daemon's recovery. Call it before `open`."""
-        self._supervisor.recovery.restore(budget)
+        self._supervisor.recovery.restore(state)
 
     def restore_setting(self, saved: Setting, keep_level: bool) -> None:
         """Applies a saved setting that was loaded late. What the user has set meanwhile stays."""

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ledbld.backend.ports import Backend
-from ledbld.base.clock import WallClock
+from ledbld.base.clock import SECOND, Action, Timer, WallClock
 from ledbld.chips.catalog import chips_for
 from ledbld.config.constants import KERNEL
 from ledbld.config.schema import INPUT_CEILINGS, Config, PanelConfig
@@ -15,6 +15,7 @@ from ledbld.panel.panel import Panel
 from ledbld.panel.panels import Panels
 from ledbld.state.store import StateStore
 
+POLL_INTERVAL_NS = 5 * SECOND
 RELOADABLE_KEYS = ("brightness", "recovery", "idle", "on_stop", *INPUT_CEILINGS)
 
 
@@ -50,6 +51,9 @@ class Daemon:
         self._backend = backend
         self._clock = clock
         self._store = store
+        self._poll_timer = Timer(clock, self._poll)
+        self._poll_interval_ns: float = POLL_INTERVAL_NS
+        self._after_poll: list[Action] = []
         self._hub = InputHub(backend, clock)
         self._guard = TouchGuard(self._hub, clock)
         self.panels = Panels(
@@ -74,6 +78,13 @@ class Daemon:
         self._backend.release_unclaimed()
         self._store.remove_format_1_records()
         self._configure_inputs()
+        self._poll_timer.start(self._poll_interval_ns)
+
+    def call_periodically(self, action: Action, max_interval_ns: float) -> None:
+        """Calls `action` after each poll of the panels, so that it needs no wake-up of its own."""
+        self._after_poll.append(action)
+        self._poll_interval_ns = min(self._poll_interval_ns, max_interval_ns)
+        self._poll_timer.start(self._poll_interval_ns)
 
     def devices_changed(self) -> None:
         """Handles a hotplug event: checks the open devices, and retries the missing ones."""
@@ -101,6 +112,7 @@ class Daemon:
 
         The GPIO lines of a panel that has been stopped become free for other programs.
         """
+        self._poll_timer.cancel()
         # Close the store first, so that it does not record the inputs withdrawing their values.
         self._store.close()
         for panel in self.panels.values():
@@ -112,6 +124,13 @@ class Daemon:
             self.inputs[name].close()
         self._hub.subscribe([])
         self._backend.close()
+
+    def _poll(self) -> None:
+        self._poll_timer.start(self._poll_interval_ns)
+        for panel in self.panels.values():
+            panel.poll()
+        for action in self._after_poll:
+            action()
 
     def _configure_inputs(self) -> None:
         for inputs in self.inputs.values():

@@ -93,7 +93,7 @@ class Service:
             log.warning(WITHOUT_SYSTEMD)
         store = StateStore(paths.state_dir, paths.runtime_dir, loop, partial(Worker, loop))
         self._daemon = daemon = Daemon(self.config, backend, loop, store)
-        self._systemd = SystemdLink(loop, daemon.panels.values())
+        self._systemd = SystemdLink(loop, daemon)
         interfaces = partial(self._interfaces, simulation)
         self._publisher = Publisher(self._bus, loop, daemon.panels, interfaces, self._on_attempt)
         if self._locked:

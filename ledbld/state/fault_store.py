@@ -9,12 +9,11 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from ledbld.base.clock import SECOND, Clock, Timer
-from ledbld.chips.chip import Wait
 from ledbld.panel.panel import Panel
 from ledbld.state.runtime_record import RuntimeRecord
 from ledbld.state.saved_file import SavedFile
 from ledbld.watchdog.faults import THERMAL_SENSOR, FaultLog, FaultRecord, Lifetime
-from ledbld.watchdog.recovery import Budget
+from ledbld.watchdog.recovery import RecoveryState
 
 # A power cut loses at most this much of the backlight's lifetime on time.
 ON_TIME_SAVE_INTERVAL_NS = 3600 * SECOND
@@ -47,6 +46,23 @@ def _as_row(record: FaultRecord) -> Row:
     # The detail may quote a device's name, which can contain any character.
     detail = "".join(filter(str.isprintable, record.detail))
     return record.time_us, record.fault, detail, str(record.outcome)
+
+
+def _parse_recovery(record: Any, active: list[str]) -> RecoveryState:
+    """Returns a runtime record's recovery state. Raises an error if it is malformed."""
+    # Up to release 0.4, a record has only `budget`, with one count for all faults.
+    attempts, gave_up, _, reset_at_ns = record["budget"]
+    state = RecoveryState(dict.fromkeys(active, attempts), gave_up, reset_at_ns=reset_at_ns)
+    if stored := record.get("recovery"):
+        state = RecoveryState(*(stored[field] for field in RecoveryState._fields))
+    return RecoveryState(
+        {fault: max(int(count), 0) for fault, count in dict(state.resets).items()},
+        bool(state.gave_up),
+        bool(state.retrying),
+        state.reset_at_ns and int(state.reset_at_ns),
+        int(state.relapses),
+        state.cleared_ns and int(state.cleared_ns),
+    )
 
 
 class FaultHistory(NamedTuple):
@@ -122,8 +138,8 @@ class FaultStore:
         self._saved = saved
         self._runtime = runtime
         self._clock = clock
-        self._on_time_timer = Timer(clock, self.save)
-        self._written: tuple[int, Budget] | None = None
+        self._hourly_timer = Timer(clock, self.save)
+        self._written: tuple[int, RecoveryState] | None = None
         self._run = os.urandom(8).hex()
         self._inherited = Lifetime()
         with suppress(ValueError, TypeError, LookupError):
@@ -145,11 +161,11 @@ class FaultStore:
             self._entry = FaultHistory.of(self._panel.faults, self._run)
             self._saved.record(self._panel.name, self._entry)
             if self._panel.faults.on_since_ns is not None:
-                self._on_time_timer.start(ON_TIME_SAVE_INTERVAL_NS)
+                self._hourly_timer.start(ON_TIME_SAVE_INTERVAL_NS)
 
     def close(self) -> None:
         self.save()
-        self._on_time_timer.cancel()
+        self._hourly_timer.cancel()
 
     def _inherit(self, fault_history: FaultHistory) -> None:
         """Merges a file's history into the fault log.
@@ -169,19 +185,13 @@ class FaultStore:
     def _restore(self, record: Any) -> None:
         """Restores the runtime record. If that is damaged, it raises and changes nothing."""
         panel, fault_history = self._panel, FaultHistory.parse(record)
-        attempts, gave_up, owed, retry_at_ns = record["budget"]
-        budget = Budget(
-            int(attempts),
-            bool(gave_up),
-            owed and Wait(*map(float, owed)),
-            retry_at_ns and int(retry_at_ns),
-        )
         # If the temperature sensor is no longer configured, nothing would clear its fault.
         active = tuple(
             row
             for row in _parse_rows(record["active"])
             if panel.config.thermal or row[1] != THERMAL_SENSOR
         )
+        recovery = _parse_recovery(record, [fault for _, fault, _, _ in active])
         if (on_at_ns := record["lit_at_ns"]) is not None:
             lit_ns = fault_history.lifetime.lit_ns + max(self._clock.now_ns() - int(on_at_ns), 0)
             fault_history = fault_history._replace(
@@ -189,27 +199,30 @@ class FaultStore:
             )
         self._inherited, self._run = Lifetime(*map(int, record["inherited"])), fault_history.run
         fault_history.add_to(panel.faults, active)
-        panel.restore_recovery_budget(budget)
+        panel.restore_recovery(recovery)
 
     def _on_panel_updated(self) -> None:
-        log, budget = self._panel.faults, self._panel.recovery_budget
-        if self._written == (log.revision, budget):
+        log, recovery = self._panel.faults, self._panel.recovery_state
+        if self._written == (log.revision, recovery):
             return
-        self._written = log.revision, budget
+        self._written = log.revision, recovery
         fault_history, is_on = FaultHistory.of(log, self._run), log.on_since_ns is not None
         if self._runtime:
+            attempts = max(recovery.resets.values(), default=0)
             self._runtime.write(
                 fault_history.stored()
                 | {
                     "active": list(map(_as_row, log.active.values())),
-                    "budget": budget,
+                    "budget": (attempts, recovery.gave_up, None, recovery.reset_at_ns),
+                    "recovery": recovery._asdict(),
                     "lit_at_ns": self._clock.now_ns() if is_on else None,
                     "inherited": self._inherited,
                 }
             )
-        # If only the on time has changed, the save is left to the hourly timer.
-        saved = (self._entry.lifetime.resets, self._entry.history) if self._entry else (0, ())
-        if saved != (fault_history.lifetime.resets, fault_history.history):
+        # The on time, and the count of slow retries, wait for the hourly timer.
+        saved = self._entry or FaultHistory(Lifetime(), (), self._run)
+        new_resets = saved.lifetime.resets != fault_history.lifetime.resets
+        if saved.history != fault_history.history or (new_resets and not recovery.gave_up):
             self.save()
-        elif is_on and self._saved and not self._on_time_timer.pending:
-            self._on_time_timer.start(ON_TIME_SAVE_INTERVAL_NS)
+        elif (is_on or new_resets) and self._saved and not self._hourly_timer.pending:
+            self._hourly_timer.start(ON_TIME_SAVE_INTERVAL_NS)

@@ -50,7 +50,7 @@ def review(config: Config, name: str) -> Review:
             "distinct_levels": len({level.fraction for level in outputs}),
             "low_flicker_percent": 100 * low_risk / len(outputs),
         }
-    if chip.can_be_reset:
+    if chip.has_reset_pin:
         figures["reset_low_ms"] = chip.reset_ns / MS
     design = design_of(chip).review()
     all_warnings = _setup_warnings(config, name, chip) + design.warnings

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import NamedTuple
 
-from ledbld.base.clock import Clock
+from ledbld.base.clock import MS, SECOND, Backoff, Clock
 
 log = logging.getLogger(__name__)
 
@@ -17,6 +17,11 @@ IO_ERROR = "io-error"
 THERMAL_SENSOR = "thermal-sensor"
 OVERRIDDEN = "overridden"
 HOST_FAULTS = (IO_ERROR, THERMAL_SENSOR, OVERRIDDEN)
+
+
+def clear_delays() -> Backoff:
+    """Returns the growing times for which a fault must be absent before it is cleared."""
+    return Backoff(200 * MS, 60 * SECOND)
 
 
 class Outcome(StrEnum):
@@ -118,10 +123,11 @@ class FaultLog:
             self.revision += record.outcome != outcome
             record.outcome = outcome
 
-    def count_reset(self) -> None:
+    def count_reset(self, log: bool) -> None:
         self.reset_count += 1
         self.revision += 1
-        self.log_event(logging.WARNING, "reset", "resetting the chip", RESETS=self.reset_count)
+        if log:
+            self.log_event(logging.WARNING, "reset", "resetting the chip", RESETS=self.reset_count)
 
     def clear(self, fault: str, outcome: Outcome) -> None:
         record = self.active.pop(fault)

@@ -6,8 +6,7 @@ from collections.abc import Callable
 from ledbld.backend.device_wait import DeviceWait
 from ledbld.backend.ports import DeviceError
 from ledbld.base.clock import MS, SECOND, Action, Backoff, Clock, Timer
-from ledbld.watchdog.faults import IO_ERROR, FaultLog, Outcome
-from ledbld.watchdog.recovery import clear_delays
+from ledbld.watchdog.faults import IO_ERROR, FaultLog, Outcome, clear_delays
 
 log = logging.getLogger(__name__)
 
@@ -15,7 +14,7 @@ FIRST_RETRY_NS = 50 * MS
 MAX_RETRY_NS = 10 * SECOND
 # A uevent announces a late device, and frequent retries would only take CPU time from udev.
 MAX_LATE_DEVICE_RETRY_NS = 1 * SECOND
-# After this long without an error, the delays start from their shortest again.
+# After this long without an error, `io-error` is cleared after the shortest delay again.
 RESET_DELAYS_AFTER_NS = 60 * SECOND
 
 
@@ -63,7 +62,6 @@ class IoRetry:
         """Records an error, and schedules a retry."""
         now_ns = self._clock.now_ns()
         if now_ns - self._failed_ns > RESET_DELAYS_AFTER_NS:
-            self._delays.reset()
             self._clear_delays.reset()
         self._failed_ns = now_ns
         self._confirmation.cancel()
@@ -100,7 +98,10 @@ class IoRetry:
     def _confirm_recovery(self) -> None:
         if not self._is_working():
             self._confirmation.start(FIRST_RETRY_NS)
-        elif (wait_ns := self._failed_ns + self._clear_delay_ns - self._clock.now_ns()) > 0:
+            return
+        # The next error is a new one, and must not inherit this one's delay.
+        self._delays.reset()
+        if (wait_ns := self._failed_ns + self._clear_delay_ns - self._clock.now_ns()) > 0:
             self._confirmation.start(wait_ns)
         else:
             self._faults.clear(IO_ERROR, Outcome.RECOVERED)

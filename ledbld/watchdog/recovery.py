@@ -1,207 +1,271 @@
-"""Decides when to reset a chip that reports a fault, and when to give up."""
+"""Decides when to reset a chip that reports a fault. docs/faults.md gives the resulting times.
+
+A fault gets `recovery.attempts` quick resets, the first of them at once. If it outlasts those, the
+panel is `faulted`, and slow retries follow for as long as the fault lasts. Resets are counted for
+each fault separately, so a new fault never inherits the delays of an earlier one.
+"""
 
 import logging
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ledbld.base.clock import MS, SECOND, Backoff, Clock, Timer
+from ledbld.base.clock import MS, SECOND, Clock, Timer
 from ledbld.chips.chip import Chip, Wait
 from ledbld.config import schema
 from ledbld.watchdog.detector import Reading
-from ledbld.watchdog.faults import FaultLog, Outcome
+from ledbld.watchdog.faults import FaultLog, Outcome, clear_delays
 from ledbld.watchdog.on_time_timer import OnTimeTimer
 
-MAX_BACKOFF_NS = 3600 * SECOND
+# Each interval is twice the last, and so no longer than the fault has lasted plus this first one.
+FIRST_RETRY_NS = 1 * SECOND
+# The limits are a minute and an hour, less 2 s for the restart itself. A reset makes any strings
+# that are still on blink, so those get the longer one.
+MAX_INTERVAL_IF_OFF_NS = 58 * SECOND
+MAX_INTERVAL_NS = 3598 * SECOND
+# A fault that has come back this many times, each soon after it was cleared, is chattering.
+CHATTER_RELAPSES = 3
 # How long a chip that restarts by itself gets to do so, before the panel counts as faulted.
 SELF_RESTART_TIMEOUT_NS = 10 * SECOND
 # How long a backlight that should be off gets to turn off, before a reset is tried again.
 TURN_OFF_TIMEOUT_NS = 10 * SECOND
 
 
-def clear_delays() -> Backoff:
-    """Returns the growing times for which a fault must be absent before it is cleared."""
-    return Backoff(200 * MS, 60 * SECOND)
+class RecoveryState(NamedTuple):
+    """What a restarted daemon needs to carry on. `Recovery` explains each field."""
 
-
-class Budget(NamedTuple):
-    """The resets used so far. `owed` is the healthy time that is still needed to renew them."""
-
-    attempts: int = 0
+    resets: dict[str, int]
     gave_up: bool = False
-    owed: Wait | None = None
-    retry_at_ns: int | None = None
+    retrying: bool = False
+    reset_at_ns: int | None = None
+    relapses: int = 0
+    cleared_ns: int | None = None
 
 
 class Recovery:
     """Raises and clears the chip's faults, and resets the chip.
 
-    `reset_chip` does nothing and returns False if the backlight should be off, or if the chip
-    has no reset line.
+    `reset_chip(power_cycle)` returns whether the reset has reached the chip. It does nothing if the
+    backlight should be off.
     """
 
     def __init__(
-        self, chip: Chip, clock: Clock, faults: FaultLog, reset_chip: Callable[[], bool]
+        self, chip: Chip, clock: Clock, faults: FaultLog, reset_chip: Callable[[bool], bool]
     ) -> None:
-        self._config = chip.config.recovery
-        self.reading: Reading | None = None
         self.gave_up = False
-        self._chip = chip
-        self._faults = faults
-        self._reset_chip = reset_chip
-        self._clock = clock
-        self._attempts = 0
-        self._owed: Wait | None = None
-        self._retry_at_ns: int | None = None
+        """Whether a fault has outlasted its quick resets. It stays true during the slow retries."""
+        self._config = chip.config.recovery
+        self._chip, self._clock, self._faults, self._reset_chip = chip, clock, faults, reset_chip
+        self._reading: Reading | None = None
+        self._resets: dict[str, int] = {}
+        """The number of resets since each active fault was raised."""
+        self._retrying = False
+        """True from a reset until the fault shows again."""
+        self._reset_at_ns: int | None = None
+        self._relapses = 0
+        self._cleared_ns: int | None = None
+        """When a fault was last cleared, or None if one has been raised since."""
+        self._absent: set[str] = set()
+        """The active faults that the inputs no longer show. `_confirmation` will clear them."""
         self._outcome = Outcome.CLEARED
+        self._paused_confirmation: Wait | None = None
         self._clear_delays = clear_delays()
-        self._backoff = Timer(clock, self._attempt)
+        self._reset_timer = Timer(clock, self._reset)
         self._self_restart_timeout = Timer(clock, self._give_up)
         self._confirmation = OnTimeTimer(clock, self._confirm)
-        self._slow_retry = Timer(clock, self._retry_slowly)
-        self._renewal = OnTimeTimer(clock, self._renew)
 
     @property
     def holds_reset(self) -> bool:
-        return self.gave_up and self._config.give_up == "off"
+        return self.gave_up and self._config.give_up == "off" and not self._retrying
 
     @property
-    def budget(self) -> Budget:
-        return Budget(self._attempts, self.gave_up, self._owed, self._retry_at_ns)
+    def state(self) -> RecoveryState:
+        return RecoveryState(
+            dict(self._resets),
+            self.gave_up,
+            self._retrying,
+            self._reset_at_ns,
+            self._relapses,
+            self._cleared_ns,
+        )
 
-    def restore(self, budget: Budget) -> None:
-        """Restores the budget of an earlier daemon."""
-        self._attempts, self.gave_up, self._owed, retry_at_ns = budget
-        if self.gave_up:
-            self._schedule_slow_retry(retry_at_ns)
-
-    def reconfigure(self, config: schema.Recovery) -> None:
-        old, self._config = self._config, config
-        if self.gave_up and (old.retry_s, old.give_up) != (config.retry_s, config.give_up):
+    def restore(self, state: RecoveryState) -> None:
+        """Carries on from the state of an earlier daemon."""
+        self._resets, self.gave_up, self._retrying = state[:3]
+        self._reset_at_ns, self._relapses, self._cleared_ns = state[3:]
+        if self.holds_reset:
             self._schedule_slow_retry()
 
+    def reconfigure(self, config: schema.Recovery) -> None:
+        if config != self._config:
+            self._config = config
+            self._cancel_reset()
+            if self._present:
+                self._on_fault()
+            elif self.holds_reset:
+                self._schedule_slow_retry()
+
     def set_duty(self, duty: float) -> None:
-        self._renewal.set_duty(duty)
         self._confirmation.set_duty(duty)
 
     def on_reading(self, reading: Reading | None) -> None:
         """Handles a reading of the fault inputs. It is None while they are not valid."""
-        if reading == self.reading:
+        if reading == self._reading:
             return
-        just_started, self.reading = self.reading is None, reading
-        self._confirmation.cancel()
-        # Healthy time adds up, however often the backlight is off in between.
-        self._owed = None if reading else self._renewal.pause() or self._owed
-        self._renewal.cancel()
+        just_started, self._reading = self._reading is None, reading
         if reading is None:
-            self._backoff.cancel()
+            self._paused_confirmation = self._confirmation.pause()
             self._self_restart_timeout.cancel()
-        elif reading:
-            self._on_fault(reading, just_started)
         else:
-            self._on_healthy(just_started)
+            self._raise(reading)
+            self._await_confirmation(just_started)
+        if self._present:
+            self._on_fault()
+        elif not self.holds_reset:
+            self._cancel_reset()
+
+    def retry_now(self) -> None:
+        """Makes the next slow retry at once, if one is scheduled."""
+        if self.gave_up and self._reset_timer.pending:
+            self._reset()
 
     def reset_now(self) -> None:
-        self._renew()
-        self._try_again()
+        """Resets the chip and cycles its supply. A fault that remains is then treated as new."""
+        self.gave_up, self._relapses = False, 0
+        self._clear_delays.reset()
+        self._faults.mark_chip_faults(Outcome.ACTIVE)
+        self._reset(power_cycle=True)
+        self._resets.clear()
 
-    def _on_fault(self, reading: Reading, just_started: bool) -> None:
-        for fault, detail in reading.items():
+    @property
+    def _present(self) -> set[str]:
+        """The faults that the inputs show. An active fault whose input has failed counts too."""
+        if not (reading := self._reading):
+            return set()
+        return reading.faults.keys() | (reading.unreadable & self._faults.active.keys())
+
+    @property
+    def _reset_count(self) -> int:
+        """The number of resets that the newest fault has outlasted."""
+        faults = self._present or self._faults.chip_faults
+        return min((self._resets.get(fault, 0) for fault in faults), default=0)
+
+    @property
+    def _relapse_window_ns(self) -> float:
+        return self._config.healthy_s * SECOND / 3
+
+    def _raise(self, reading: Reading) -> None:
+        if self._cleared_ns is not None and reading.faults.keys() - self._faults.active.keys():
+            healthy_ns, self._cleared_ns = self._clock.now_ns() - self._cleared_ns, None
+            if healthy_ns >= self._config.healthy_s * SECOND:
+                self._relapses = 0
+                self._clear_delays.reset()
+            elif healthy_ns < self._relapse_window_ns:
+                self._relapses += 1
+        for fault, detail in reading.faults.items():
             self._faults.raise_(fault, detail)
-        self._await_confirmation(just_started)
-        if self._chip.needs_no_reset(reading.keys()):
-            self._backoff.cancel()
-        elif self.gave_up:
-            self._faults.mark_chip_faults(Outcome.GAVE_UP)
+
+    def _on_fault(self) -> None:
+        assert self._reading
+        if self._chip.needs_no_reset(self._present | self._reading.unreadable):
+            self._cancel_reset()
         elif self._chip.restarts_itself:
-            if not self._self_restart_timeout.pending:
+            if self.gave_up and not self._retrying:
+                self._give_up()
+            elif not self._self_restart_timeout.pending:
                 self._self_restart_timeout.start(SELF_RESTART_TIMEOUT_NS)
-        elif self._attempts >= self._config.attempts:
+        elif (count := self._reset_count) >= self._config.attempts:
             self._give_up()
-        elif self._attempts == 0:
-            self._attempt()
-        elif not self._backoff.pending:
-            delay_ns = self._config.backoff_ms * MS * 2 ** (self._attempts - 1)
-            self._backoff.start(min(delay_ns, MAX_BACKOFF_NS))
-
-    def _on_healthy(self, just_started: bool) -> None:
-        # A shorted string is counted only while the PWM is high, so at a low duty it comes
-        # back long after a reset. Renewing sooner would blink the panel for ever.
-        in_full = Wait(self._config.healthy_s * SECOND, 2 * self._chip.latch_delay_ns)
-        self._renewal.start(self._owed or in_full)
-        self._await_confirmation(just_started)
-
-    def _await_confirmation(self, just_started: bool) -> None:
-        """Starts the wait in which a fault that has gone could still come back."""
-        if not (absent := set(self._faults.chip_faults).difference(self.reading or ())):
-            return
-        if just_started:
-            self._outcome, wait = Outcome.RECOVERED, self._chip.time_to_recur(absent)
         else:
-            self._outcome, wait = Outcome.CLEARED, Wait(self._clear_delays.next_ns())
-        self._confirmation.start(wait)
-
-    def _attempt(self) -> None:
-        if self.reading and self._reset():
-            self._attempts += 1
-
-    def _reset(self) -> bool:
-        if not self._reset_chip():
-            # Turning off also clears a latch, and cancels this timer. But another program can keep
-            # the kernel backlight device on until the panel is switched on again.
-            if self.reading and self._chip.can_be_reset:
-                self._backoff.start(TURN_OFF_TIMEOUT_NS)
-            return False
-        self._faults.count_reset()
-        return True
+            self.gave_up = False
+            if count:
+                delay_ns = self._config.backoff_ms * MS * 2 ** (count - 1)
+                self._schedule_reset(min(delay_ns, MAX_INTERVAL_NS))
+            else:
+                self._reset()
 
     def _give_up(self) -> None:
-        if not self.reading:
+        """Ends the quick resets, and schedules the next slow retry."""
+        if not self._present:
             return
-        self.gave_up = True
+        first_time, self.gave_up, self._retrying = not self.gave_up, True, False
         self._faults.mark_chip_faults(Outcome.GAVE_UP)
-        kept = "held in reset" if self.holds_reset else "left enabled"
-        self._faults.log_event(
-            logging.CRITICAL,
-            "gave-up",
-            f"the fault persists and the chip is {kept}; after a repair, run `ledblctl reset`",
-        )
         self._schedule_slow_retry()
+        if first_time:
+            kept = "held in reset" if self.holds_reset else "left enabled"
+            recovers = self._reset_timer.pending or not self._needs_reset
+            fix = "it will recover when the cause has ended" if recovers else "run `ledblctl reset`"
+            message = f"the fault persists and the chip is {kept}; check the panel, and {fix}"
+            self._faults.log_event(logging.CRITICAL, "gave-up", message)
 
-    def _schedule_slow_retry(self, sooner_ns: int | None = None) -> None:
-        self._slow_retry.cancel()
-        self._retry_at_ns = None
-        if self._config.retry_s and (self.holds_reset or not self._chip.restarts_itself):
-            now_ns = self._clock.now_ns()
-            due_ns = now_ns + round(self._config.retry_s * SECOND)
-            self._retry_at_ns = min(sooner_ns or due_ns, due_ns)
-            self._slow_retry.start(self._retry_at_ns - now_ns)
+    @property
+    def _needs_reset(self) -> bool:
+        return self.holds_reset or not self._chip.restarts_itself
 
-    def _retry_slowly(self) -> None:
-        # A chip that shows no fault only needs more time to prove it, and a reset would blink.
-        reading = self.reading
-        if reading is not None and (not reading or self._chip.needs_no_reset(reading.keys())):
-            self._schedule_slow_retry()
+    def _schedule_slow_retry(self) -> None:
+        config = self._config
+        if config.retry_s and self._needs_reset:
+            self._schedule_reset(config.retry_s * SECOND)
+        elif config.retries_at_growing_intervals and self._needs_reset:
+            known_off = self._reading and self._reading.backlight_off
+            limit_ns = MAX_INTERVAL_IF_OFF_NS if known_off else MAX_INTERVAL_NS
+            doublings = min(self._reset_count - config.attempts, 32)
+            self._schedule_reset(min(FIRST_RETRY_NS << doublings, limit_ns))
         else:
-            self._try_again()
+            self._cancel_reset()
 
-    def _try_again(self) -> None:
-        self._stop_giving_up()
-        self._faults.mark_chip_faults(Outcome.ACTIVE)
-        self._reset()
+    def _schedule_reset(self, delay_ns: float) -> None:
+        """Schedules a reset, but does not postpone one that is due sooner."""
+        now_ns = self._clock.now_ns()
+        due_ns = now_ns + round(delay_ns)
+        self._reset_at_ns = min(self._reset_at_ns or due_ns, due_ns)
+        self._reset_timer.start(self._reset_at_ns - now_ns)
+
+    def _cancel_reset(self) -> None:
+        self._reset_timer.cancel()
+        self._reset_at_ns = None
+
+    def _reset(self, power_cycle: bool = False) -> None:
+        self._cancel_reset()
+        self._retrying, count = True, self._reset_count
+        if not self._reset_chip(power_cycle or count > 0):
+            # Turning off also clears a latch, and cancels this timer. But another program can keep
+            # the kernel backlight device on until the panel is switched on again.
+            if self._present:
+                self._schedule_reset(TURN_OFF_TIMEOUT_NS)
+            return
+        self._resets = {fault: self._resets.get(fault, 0) + 1 for fault in self._faults.chip_faults}
+        # Slow retries can go on for years, so only the 1st, 2nd, 4th, 8th and so on are logged.
+        retry = max(count - self._config.attempts, 0) + 1
+        self._faults.count_reset(log=not self.gave_up or retry.bit_count() == 1)
+
+    def _await_confirmation(self, just_started: bool) -> None:
+        """Starts the wait in which a fault that the inputs no longer show could still come back."""
+        earlier, self._absent = self._absent, set(self._faults.chip_faults) - self._present
+        if not self._absent:
+            self._confirmation.cancel()
+        elif just_started:
+            elapsed_ns, on_time_ns = self._chip.time_to_recur(self._absent)
+            if self._paused_confirmation and self._outcome is Outcome.RECOVERED:
+                # At a low level, one wake of an idling panel may be too short, so the wakes add up.
+                on_time_ns = min(on_time_ns, self._paused_confirmation.on_time_ns)
+            if self._relapses >= CHATTER_RELAPSES:
+                # A chattering fault stays active, so that it does not get each reset at once.
+                elapsed_ns = max(elapsed_ns, self._relapse_window_ns)
+            self._outcome = Outcome.RECOVERED
+            self._confirmation.start(Wait(elapsed_ns, on_time_ns))
+        elif self._absent - earlier:
+            self._outcome = Outcome.CLEARED
+            self._confirmation.start(Wait(self._clear_delays.next_ns()))
 
     def _confirm(self) -> None:
-        if not self.reading:
-            self._stop_giving_up()
-            self._backoff.cancel()
+        """Clears the faults that have not come back."""
+        if not self._present:
+            self.gave_up = self._retrying = False
+            self._cancel_reset()
             self._self_restart_timeout.cancel()
+        self._cleared_ns = self._clock.now_ns()
         for fault in self._faults.chip_faults:
-            if fault not in (self.reading or ()):
+            if fault in self._absent:
+                self._resets.pop(fault, None)
                 self._faults.clear(fault, self._outcome)
-
-    def _stop_giving_up(self) -> None:
-        self.gave_up = False
-        self._slow_retry.cancel()
-
-    def _renew(self) -> None:
-        self._attempts, self._owed = 0, None
-        self._clear_delays.reset()
+        self._absent = set()

@@ -5,7 +5,7 @@ A chip fault takes this path:
     FaultDetector._on_edge -> (debounce) -> FaultDetector._set_reading -> Supervisor._on_reading
     -> Recovery.on_reading -> Supervisor._reset_chip -> Output.restart
 
-`PinOutput.restart` then runs the start sequence, whose first stage pulls the reset pin low.
+`PinOutput.restart` pulls the reset pin low first, and then runs the start sequence.
 
 An I/O error takes this one:
 
@@ -70,8 +70,12 @@ class Supervisor:
         timers = _WatchdogClock(clock, controller.on_watchdog_event)
         self.faults = FaultLog(name, clock)
         self.recovery = Recovery(chip, timers, self.faults, self._reset_chip)
-        self.detector = FaultDetector(chip, board, timers, timers.on_event, self._on_reading)
         self.io = IoRetry(timers, self.faults, board.udev_is_busy, self._connect, self._is_working)
+        self.detector = FaultDetector(
+            chip, board, timers, timers.on_event, self._on_reading, self.io
+        )
+        self.backlight_off = False
+        """Whether a fault is known to keep every string off. It stays true through a reset."""
         self.soft_start_done = False
         """Whether the chip has been running for long enough to light the LEDs."""
         self._soft_start = OnTimeTimer(timers, self._on_soft_start_done)
@@ -80,12 +84,6 @@ class Supervisor:
     def has_fault(self) -> bool:
         """Whether a chip fault or an I/O error is active."""
         return IO_ERROR in self.faults.active or bool(self.faults.chip_faults)
-
-    @property
-    def latched_off(self) -> bool:
-        """Whether the chip reports a fault that is known to turn every string off."""
-        chip = self._chip
-        return bool(self.detector.reading) and chip.OFF_WHEN_LATCHED and not chip.restarts_itself
 
     @property
     def fault_ceiling(self) -> int | None:
@@ -106,14 +104,22 @@ class Supervisor:
             self.io.on_error(error)
 
     def check_devices(self) -> None:
-        """Raises `io-error` if a device has been removed."""
+        """Raises `io-error` if a device has been removed, or an output is not as it was set."""
         self.guard(self._output.check)
         self.guard(self.detector.check)
+        if self.io.error:
+            self._controller.request_update()
+
+    def retry_now(self) -> None:
+        """Brings the next retry forward, for a chip fault and for an I/O error."""
+        if self.io.error:
+            self.io.retry()
+        self.recovery.retry_now()
 
     def on_output_updated(self) -> None:
         """Passes the output's state and duty cycle on to everything that is timed by them."""
         output = self._output
-        self.faults.set_on(output.is_on)
+        self.faults.set_on(output.is_on and not self.backlight_off)
         if output.connected and output.is_on:
             duty = output.duty
             self.detector.start(duty)
@@ -140,17 +146,19 @@ class Supervisor:
             self.guard(self._output.poll)
             if not self._output.connected:
                 self.detector.stop()
-        if self.detector.reading is not None:
-            self.io.end_device_wait()
-        self.recovery.on_reading(self.detector.reading)
+        if reading := self.detector.reading:
+            self.backlight_off = reading.backlight_off
+            if not self.detector.has_failed_input:
+                self.io.end_device_wait()
+        self.recovery.on_reading(reading)
         self._controller.request_update()
 
-    def _reset_chip(self) -> bool:
+    def _reset_chip(self, power_cycle: bool) -> bool:
         """Returns whether the reset has reached the chip."""
         if self._controller.finish_turning_off():
             return False
         try:
-            return self._chip.can_be_reset and self._output.restart()
+            return self._output.restart(power_cycle)
         except Exception as error:
             self.io.on_error(error)
             return self._output.in_reset
@@ -163,6 +171,6 @@ class Supervisor:
             self.io.end_device_wait()
 
     def _is_working(self) -> bool:
-        """Returns whether the output and the fault inputs have both been seen to work."""
+        """Returns whether the output and the fault inputs have all been seen to work."""
         monitored = not self._output.is_on or self.detector.reading is not None
         return self._controller.in_control and self._output.settled and monitored

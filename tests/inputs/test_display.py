@@ -5,7 +5,7 @@ import pytest
 from ledbld.backend.linux.module_backlight import display_is_blank
 from ledbld.backend.ports import DeviceError
 from ledbld.config.errors import ConfigError
-from tests.support.boards import BOARDS, apart, bd81a76, config_of, merged
+from tests.support.boards import BOARDS, apart, bd81a76, config_of, kernel, merged
 from tests.support.busctl import SIMULATOR
 from tests.support.rig import Rig
 from tests.support.sysfs import add_device
@@ -210,3 +210,34 @@ def test_a_backlight_from_the_bootloader_returns_after_idle_a_restart_and_a_touc
     rig.input_device.send("touch", "press")
     rig.advance(1000)
     rig.assert_on_at(600)
+
+
+def test_a_kernel_panel_idles_after_an_unblank_that_nothing_announces():
+    rig = Rig(kernel(idle={"off_s": 60}))
+    rig.board.display.set_blank(True)
+    rig.advance(120_000)
+    rig.board.display.set_blank(False)
+    rig.advance(6000)
+    assert (rig.panel.state, bool(rig.current_ma)) == ("on", True)
+    rig.advance(61_000)
+    assert (rig.panel.limited_by, rig.current_ma) == ("idle", 0)
+
+
+def test_a_sleep_is_not_undone_by_an_unblank_that_came_just_before_it():
+    rig = Rig(bd81a76(display={"connector": "DSI-1"}))
+    rig.board.display.set_blank(True)
+    rig.advance(1000)
+    rig.board.display.set_blank(False)
+    rig.panel.idle.sleep()
+    rig.advance(2000)
+    assert (rig.panel.limited_by, rig.current_ma) == ("idle", 0)
+
+
+def test_no_touch_passes_while_the_chip_starts_after_an_unblank_has_ended_a_sleep():
+    rig = Rig(bd81a76(display={"connector": "DSI-1"}))
+    rig.panel.idle.sleep()
+    for blank in (True, False):
+        rig.advance(1000)
+        rig.board.display.set_blank(blank)
+    rig.advance_until(lambda: rig.enabled)
+    assert (rig.current_ma, rig.board.send_input("touch", "press")) == (0, False)

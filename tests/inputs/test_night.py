@@ -127,7 +127,7 @@ def test_a_reload_changes_the_ceiling_and_removes_it():
     assert shown(rig) == (50, "night")
     rig.daemon.reload(config_of(main=bd81a76()))
     assert shown(rig, 60_000) == (600, "")
-    assert rig.clock.idle
+    assert rig.only_polls
 
 
 @pytest.mark.parametrize(

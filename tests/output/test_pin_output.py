@@ -175,7 +175,7 @@ def test_stop_waits_for_the_sequence(on_stop):
     rig.panel.reset()
     at_exit = []
     rig.daemon.panels.stop(lambda: at_exit.append((rig.enabled, rig.chip.high("supply"))))
-    rig.advance(100)
+    rig.advance(300)
     assert at_exit == [(on_stop == "keep", on_stop == "keep")]
 
 

@@ -52,3 +52,15 @@ def test_a_short_reset_outlasts_the_stretched_period_of_the_previous_level(contr
     rig.advance(100)
     assert releases == [[]]
     assert (rig.panel.state, rig.chip.violations) == ("on", {})
+
+
+def test_the_supply_outlasts_a_long_cycle_that_two_quick_writes_have_followed(controller):
+    pwm = stretching(controller=controller)
+    rig = Rig(bd658x("BD6581GU", "pwmdrv", pwm=pwm, pins={"supply": "VBAT"}))
+    rig.panel.set_level(998, 0)
+    rig.advance(100)
+    cycle_ms, began_ms = rig.chip.pins["pwmdrv"].period_ns / MS, rig.now_ms
+    for level in (600, 0):
+        rig.panel.set_level(level, 0)
+    rig.advance(100)
+    assert rig.edges("supply", False)[0] - began_ms >= cycle_ms

@@ -129,7 +129,7 @@ def test_a_reload_applies_an_edit_of_auto_and_otherwise_keeps_the_users_choice()
 
 def test_a_reload_applies_a_new_recovery_table():
     rig = Rig(AWAKE)
-    rig.daemon.reload(config_of(main=merged(AWAKE, {"recovery": {"attempts": 1}})))
+    rig.daemon.reload(config_of(main=merged(AWAKE, {"recovery": {"attempts": 1, "retry_s": 0}})))
     rig.chip.inject("over-current", 0)
     settle(rig)
     assert (rig.panel.state, rig.panel.faults.reset_count) == ("faulted", 1)

@@ -20,7 +20,7 @@ def test_dim_then_off_counted_from_the_last_input():
     assert shown(rig) == (100, "idle")
     rig.advance(20_000)
     assert (shown(rig), rig.enabled, rig.panel.setting.level) == ((0, "idle"), False, 600)
-    assert rig.clock.idle
+    assert rig.only_polls
 
 
 def test_dimming_never_brightens():

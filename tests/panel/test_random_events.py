@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
 from ledbld.backend.sim.model import FAULT_KINDS
-from tests.soak import EVENTS_BETWEEN_REPAIRS, Soak
+from tests.soak import Soak
 from tests.support.boards import EVERY_BOARD
 from tests.support.rig import Rig
 from tests.support.thorough import share_of
@@ -83,7 +83,5 @@ def test_no_sequence_of_requests_and_faults_breaks_a_rule(board):
 
 
 @pytest.mark.parametrize("board", EVERY_BOARD)
-def test_short_soak(board):
-    events = share_of(2000)
-    recovered = Soak(board, seed=1).run(events)
-    assert recovered > events / EVENTS_BETWEEN_REPAIRS / 2
+def test_a_short_soak_violates_no_rule_and_always_recovers_unaided(board):
+    Soak(board, seed=1).run(share_of(2000))

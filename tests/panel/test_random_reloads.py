@@ -49,7 +49,6 @@ class Session(RuleBasedStateMachine):
         self.table = merged(table, {"on_stop": "keep"})
         self.rig = Rig(self.table, runtime_dir=Path(self.directory.name))
         self.used_ms = self.changed_ms = self.fade_ends_ms = self.rig.now_ms
-        self.unblanked_ms = -SETTLE_MS
         self.slept = self.blanked_since_sleep = False
 
     @property
@@ -88,8 +87,10 @@ class Session(RuleBasedStateMachine):
     def press(self, key):
         rig = self.rig
         off, blanked = not rig.current_ma, self.blanked or self.panel.limited_by == "display"
-        # The end of a blank ends a sleep. Only [idle] then keeps a touch from applications.
-        guarded = (self.slept and not self.blanked_since_sleep) or "idle" in self.table
+        # The end of a blank ends a sleep. A panel that is switched off then needs [idle].
+        switched_off = not (self.panel.setting.power and self.panel.adjustable_level)
+        asleep = self.slept and not (self.blanked_since_sleep and switched_off)
+        guarded = asleep or "idle" in self.table
         delivered = rig.input_device.send(key, "press")
         rig.input_device.send(key, "release")
         assert not (key == "touch" and guarded and off and delivered and not blanked)
@@ -124,15 +125,11 @@ class Session(RuleBasedStateMachine):
     @rule()
     def sleep(self):
         self.panel.idle.sleep()
-        self.slept = True
-        # A connector is polled, so ledbld may see the end of an earlier blank only after the sleep.
-        self.blanked_since_sleep = self.rig.now_ms - self.unblanked_ms < SETTLE_MS
+        self.slept, self.blanked_since_sleep = True, False
         self.changed()
 
     @rule(blank=st.booleans())
     def blank(self, blank):
-        if self.blanked and not blank:
-            self.unblanked_ms = self.rig.now_ms
         self.rig.board.display.set_blank(blank)
         self.changed()
 
@@ -147,9 +144,6 @@ class Session(RuleBasedStateMachine):
 
     @rule(ms=st.sampled_from([1, 30, 150, 1100, 8000, 21_000, 61_000]))
     def wait(self, ms):
-        if not self.blanked:
-            # The kernel does not announce an unblank. This is what a client's read does first.
-            self.panel.poll()
         self.rig.advance(ms)
 
     @rule()

@@ -145,7 +145,7 @@ def test_a_fade_runs_on_time_and_leaves_no_timer_running():
     rig.advance(525)
     assert (rig.panel.actual_level, rig.panel.fading) == (100, False)
     rig.advance(60_000)
-    assert rig.clock.idle
+    assert rig.only_polls
 
 
 def test_a_new_fade_starts_from_the_current_level():

@@ -10,10 +10,13 @@ from pathlib import Path
 
 import pytest
 
+from ledbld.backend.sim.backend import SimBackend
 from ledbld.base.clock import SECOND
 from ledbld.base.loop import Loop
 from ledbld.config.cache import ConfigCache
+from ledbld.service.daemon import Daemon
 from ledbld.service.systemd_link import SystemdLink
+from ledbld.state.store import StateStore
 from tests.support.boards import apart, bd81a76, bd658x, config_of, write_config
 from tests.support.busctl import PANEL, SIMULATOR
 from tests.support.memory import process_status
@@ -299,12 +302,14 @@ def test_the_watchdog_is_not_fed_after_an_exception(manager, monkeypatch):
     for name, value in manager.env.items():
         monkeypatch.setenv(name, value)
     loop = Loop()
-    SystemdLink(loop, []).ready()
+    config = config_of(main=bd81a76())
+    store = StateStore(None, None, loop, None)
+    SystemdLink(loop, Daemon(config, SimBackend(config.panel, loop), loop, store)).ready()
     loop.call(lambda: 1 / 0)
     loop.call_later(SECOND // 2, loop.quit)
     loop.run()
     manager.close()
-    assert manager.messages == ["READY=1", "WATCHDOG=1"]
+    assert manager.messages[1:] == ["READY=1", "WATCHDOG=1"]
 
 
 def test_a_closed_notify_socket_does_not_prevent_the_stop(bus, manager):

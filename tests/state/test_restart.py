@@ -1,14 +1,16 @@
 """A daemon restart or crash changes nothing, whatever state the panel is in."""
 
+import shutil
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 
 from ledbld.backend.ports import PwmState
 from ledbld.backend.sim.model import HIGH
 from ledbld.config.constants import Role
-from tests.support.boards import BOARDS, bd81a76, merged, stretching
-from tests.support.rig import Rig
+from tests.support.boards import BOARDS, bd81a76, config_of, merged, stretching
+from tests.support.rig import Rig, outcomes
 
 WITH_SENSORS = bd81a76(pwm=stretching(), ambient={"device": "als"}, thermal={"zone": "soc"})
 WITH_IDLE = bd81a76(idle={"dim_s": 10, "off_s": 30})
@@ -152,10 +154,11 @@ def test_faulted_or_held_in_reset(tmp_path, board, give_up, crash):
     rig = Rig(merged(BOARDS[board], {"recovery": {"give_up": give_up}}), runtime_dir=tmp_path)
     rig.panel.set_level(1000)
     rig.chip.inject("led-open", 0)
-    rig.advance(20_000)
+    # By now, the next retry is over half a minute away.
+    rig.advance(70_000)
     assert rig.panel.state == "faulted"
     lifetime = rig.panel.faults.lifetime
-    assert_unchanged_by_restart(rig, crash, for_ms=60_000)
+    assert_unchanged_by_restart(rig, crash, for_ms=30_000)
     faults = rig.panel.faults
     assert (faults.count, faults.reset_count, faults.lifetime[:2]) == (0, 0, lifetime[:2])
     rig.chip.clear_faults()
@@ -172,6 +175,33 @@ def test_restarts_do_not_postpone_the_slow_retry(tmp_path):
         rig.restart()
     rig.advance(1000)
     rig.assert_on_at(600)
+
+
+@restart_or_crash
+def test_restarts_neither_postpone_nor_hasten_the_retries(tmp_path, crash):
+    restarted, undisturbed = Rig(bd81a76(), runtime_dir=tmp_path), Rig(bd81a76())
+    for rig in (restarted, undisturbed):
+        rig.chip.inject("led-open", 0)
+    for _ in range(12):
+        restarted.advance(49_700)
+        restarted.restart(crash=crash)
+    undisturbed.advance(12 * 50_000)
+    assert restarted.edges("en", False) == pytest.approx(undisturbed.edges("en", False), abs=500)
+
+
+def test_a_panel_that_release_0_4_had_given_up_on_is_retried_after_the_upgrade(tmp_path):
+    rig = Rig(bd81a76(recovery={"retry_s": 0}), runtime_dir=tmp_path)
+    rig.chip.inject("output-short", 5000)
+    rig.advance(10_000)
+    rig.daemon.close()
+    shutil.copy(Path(__file__).with_name("release_0_4") / "main.faults.2", tmp_path)
+    rig.config = config_of(main=bd81a76())
+    rig.new_daemon()
+    assert (rig.panel.state, rig.panel.faults.lifetime.resets) == ("faulted", 3)
+    rig.start()
+    rig.advance(2000)
+    rig.assert_on_at(600)
+    assert outcomes(rig) == [("fail2", "recovered")]
 
 
 def test_an_io_error_is_cleared_by_the_next_daemon(tmp_path):

@@ -1,6 +1,7 @@
 """Boards as configuration tables: every chip in every mode."""
 
 import json
+import tomllib
 from itertools import cycle
 from pathlib import Path
 
@@ -126,6 +127,10 @@ ON_CONTROLLERS = {
 }
 PIN_BOARDS = BOARDS | ON_CONTROLLERS
 EVERY_BOARD = PIN_BOARDS | {"kernel": kernel()}
+EXAMPLES = {
+    path.stem: tomllib.loads(path.read_text())["panel"]["main"]
+    for path in sorted(Path(__file__).parents[2].glob("etc/*.toml"))
+}
 
 
 def config_of(**panels):

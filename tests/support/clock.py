@@ -54,8 +54,8 @@ class VirtualClock:
         self._now_ns += max(delay_ns, 0)
 
     @property
-    def idle(self):
-        return not self._pending
+    def pending_timers(self):
+        return len(self._pending)
 
     def advance(self, ms, until=lambda: False):
         """Runs the timers of the next `ms`. Stops early and returns True once `until()` is true."""
@@ -77,6 +77,15 @@ class BusyHost:
     def __init__(self, clock):
         self.stall_ms = None
         self._clock = clock
+        self._process = object()
+
+    def end_process(self):
+        """Makes every pending timer do nothing, since a daemon that has exited has none."""
+        self._process = object()
+
+    def call_later(self, delay_ns, action):
+        process = self._process
+        return self._clock.call_later(delay_ns, lambda: process is self._process and action())
 
     def now_ns(self):
         if self.stall_ms:

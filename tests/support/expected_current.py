@@ -213,7 +213,7 @@ def _analog_channel_ma(config, level):
     # Unless it has been measured, ISETH is at 0.5 to 0.7 V, and every chip must stay within limits.
     spread_ma = 0 if analog.iset_v else 0.1 * ma_per_v
     zero_code_ma = (analog.iset_v or 0.6) * ma_per_v
-    excess_ma = max(zero_code_ma + spread_ma - (analog.max_current_ma or 25), 0)
+    excess_ma = max(zero_code_ma - min(analog.max_current_ma or 25, 25 - spread_ma), 0)
     full_ma = zero_code_ma - code_ma * ceil(excess_ma / code_ma)
     min_ma = analog.min_current_ma + spread_ma
     min_steady_ma = zero_code_ma - code_ma * floor((zero_code_ma - min_ma) / code_ma)

@@ -75,6 +75,7 @@ class Rig:
             for record in filter(None, (*store._runtime.values(), *faults)):
                 record.close()
         self.daemon.close()
+        self.host.end_process()
         self.advance(down_ms)
         self.new_daemon()
         self.daemon.start()
@@ -102,6 +103,11 @@ class Rig:
         began_ms = self.now_ms
         assert self.clock.advance(within_ms, condition), "the condition never came true"
         return self.now_ms - began_ms
+
+    @property
+    def only_polls(self):
+        """Whether the daemon has no timer but that of its 5 s poll."""
+        return self.clock.pending_timers == 1
 
     @property
     def enabled(self):

@@ -6,14 +6,15 @@ from ledbld.bus.panel_interface import PanelInterface
 
 
 class ScriptedBus:
-    """A bus with logind, and with one client that holds an idle inhibitor."""
+    """A bus with logind, and optionally with one client that holds an idle inhibitor."""
 
     listen = Connection.listen
 
-    def __init__(self, rig):
+    def __init__(self, rig, inhibit=True):
         self._on_closed, self._watches = [], []
         interface = PanelInterface(self, rig.panel, rig.clock)
-        interface.methods["Inhibit"](":1.1", "a soak")
+        if inhibit:
+            interface.methods["Inhibit"](":1.1", "a soak")
         SleepWatch(self, rig.daemon.panels, rig.clock)
 
     def lose(self):

@@ -23,7 +23,6 @@ LATCHING = {kind: Row(NO_OUTPUT, 0) for kind in FAULT_KINDS}
 RESTARTING = LATCHING | {"led-open": Row(NO_OUTPUT, 5), "led-short": Row(NO_OUTPUT, 1)}
 # The boost runs on at its current limit.
 RESTARTING["over-current"] = Row(NO_OUTPUT, 3)
-NEVER_RESET = dict(LATCHING)
 FLAGGING = {
     "led-open": Row(BOTH, 5),
     "led-short": Row(["fail2"], 5),
@@ -38,7 +37,7 @@ BY_ADC = {"pins": {"fault": None}, "vout": VOUT}
 BOARDS = {
     "BD81A76EFV-M": (bd81a76(), FLAGGING),
     "generic": (generic(), LATCHING),
-    "generic-without-en": (generic(pins={"en": None}), NEVER_RESET),
+    "generic-without-en": (generic(pins={"en": None}), LATCHING),
 }
 for part in ("BD6581GU", "BD6583MUV-A"):
     BOARDS |= {
@@ -101,9 +100,12 @@ def test_fault(board, kind, lasting, moment):
         rig.advance(60_000)
     noticed = bool(faults) and (lasting or moment != "off")
     resets = earlier_resets
-    if noticed and rows is not RESTARTING and rows is not NEVER_RESET:
-        resets = 3 if lasting else earlier_resets + 1
-    assert panel.faults.reset_count == resets
+    if noticed and rows is not RESTARTING:
+        # Three quick resets, and retries after 1, 2, 4, 8 and 16 s.
+        resets = 8 if lasting else earlier_resets + 1
+    # A new fault in the middle of a recovery starts its own count.
+    extra = earlier_resets if lasting and moment == "recovery" else 0
+    assert resets <= panel.faults.reset_count <= resets + extra
     assert not noticed or any(set(faults) <= set(now) for now in published)
     assert list(panel.faults.active) == (faults if lasting else [])
     assert panel.state == ("faulted" if lasting and faults else "on")

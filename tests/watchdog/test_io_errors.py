@@ -116,9 +116,9 @@ def ms_to_clear_a_failed_write(rig):
     return written_ms, written_ms + rig.advance_until(lambda: not rig.panel.faults.active)
 
 
-def test_intermittent_write_errors_slow_the_retry_until_a_minute_passes_without_one():
+def test_intermittent_write_errors_are_retried_at_once_but_published_for_longer():
     rig = Rig(bd81a76())
     times_ms = [ms_to_clear_a_failed_write(rig) for _ in range(3)]
-    assert times_ms == [(50, 200), (100, 400), (200, 800)]
+    assert times_ms == [(50, 200), (50, 400), (50, 800)]
     rig.advance(61_000)
     assert ms_to_clear_a_failed_write(rig) == (50, 200)

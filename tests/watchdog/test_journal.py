@@ -37,7 +37,7 @@ def test_a_fault_that_a_reset_ends(entries):
 def test_giving_up_logs_the_state_in_which_the_chip_is_left(entries, caplog, give_up, logged):
     rig = Rig(bd81a76(recovery={"give_up": give_up}))
     rig.chip.inject("over-current", 0)
-    rig.advance(5000)
+    rig.advance_until(lambda: rig.panel.state == "faulted")
     assert entries()[-1]["EVENT"] == "gave-up"
     assert logged in caplog.messages[-1]
 

@@ -1,4 +1,4 @@
-"""Recovery from chip faults: resets, the attempt budget, giving up and the fault ceiling.
+"""Recovery from chip faults: quick resets, giving up and the fault ceiling.
 
 test_fault_table.py has the basic case for each chip and kind of fault.
 """
@@ -10,7 +10,7 @@ from tests.support.rig import Rig, outcomes
 
 
 def test_the_first_reset_comes_at_once_and_later_ones_back_off():
-    rig = Rig(bd81a76(recovery={"attempts": 4}))
+    rig = Rig(bd81a76(recovery={"attempts": 4, "retry_s": 0}))
     struck_ms = rig.now_ms
     rig.chip.inject("over-current", 0)
     rig.advance(60_000)
@@ -20,7 +20,7 @@ def test_the_first_reset_comes_at_once_and_later_ones_back_off():
     waits = [fall - rise for rise, fall in zip(rises, falls[1:], strict=False)]
     assert waits == pytest.approx([soft_start_ms + debounce_ms + ms for ms in (100, 200, 400)])
     assert outcomes(rig) == [("fail1", "gave-up")]
-    assert rig.clock.idle
+    assert rig.only_polls
 
 
 @pytest.mark.parametrize(
@@ -30,7 +30,7 @@ def test_the_first_reset_comes_at_once_and_later_ones_back_off():
 def test_a_reset_counts_even_if_the_daemon_is_held_up_for_all_of_it(
     duration_ms, state, resets, outcome
 ):
-    rig = Rig(bd81a76())
+    rig = Rig(bd81a76(recovery={"retry_s": 0}))
     rig.host.stall_ms = lambda: 0 if rig.enabled else 50
     rig.chip.inject("over-current", duration_ms)
     rig.advance(10_000)
@@ -62,16 +62,18 @@ def test_recovery_never_turns_on_a_panel_that_was_turned_off(after_ms):
 
 
 @pytest.mark.parametrize("duty_percent", [1, 0.1])
-def test_a_shorted_string_at_a_low_duty_does_not_blink_for_ever(duty_percent):
+def test_a_shorted_string_at_a_low_duty_is_one_fault_with_growing_intervals(duty_percent):
     brightness = {"floor_percent": duty_percent, "default_percent": 0.1}
     rig = Rig(bd81a76(brightness=brightness, recovery={"healthy_s": 5}))
     rig.chip.inject("led-short", 0)
     rig.advance(3_600_000)
-    assert (rig.panel.state, len(rig.edges("en", False))) == ("faulted", 3)
+    assert outcomes(rig) == [("fail2", "gave-up")]
+    # Three quick resets, and retries after 1, 2, 4 ... 1024 s.
+    assert (rig.panel.state, len(rig.edges("en", False))) == ("faulted", 3 + 11)
 
 
-def test_dimming_after_a_reset_does_not_renew_the_budget_early():
-    rig = Rig(bd81a76(recovery={"healthy_s": 1, "attempts": 1}))
+def test_dimming_after_a_reset_does_not_make_the_fault_a_new_one():
+    rig = Rig(bd81a76(recovery={"healthy_s": 1, "attempts": 1, "retry_s": 0}))
     rig.chip.inject("led-short", 0)
     rig.advance_until(lambda: rig.panel.faults.reset_count)
     rig.advance(100)
@@ -80,7 +82,7 @@ def test_dimming_after_a_reset_does_not_renew_the_budget_early():
     assert (rig.panel.state, rig.panel.faults.reset_count) == ("faulted", 1)
 
 
-def test_health_renews_the_budget_and_the_history_is_bounded():
+def test_each_new_fault_gets_a_reset_and_the_history_is_bounded():
     rig = Rig(bd81a76())
     for _ in range(100):
         rig.chip.inject("over-current", 1)
@@ -107,18 +109,17 @@ def test_a_shorted_string_stays_published_until_it_could_have_come_back(repaired
     assert outcomes(rig) == [("fail2", "recovered" if repaired else "gave-up")]
 
 
-@pytest.mark.parametrize(("wakes", "resets"), [(1, 4), (0, 3)])
-def test_healthy_time_adds_up_across_wakes(wakes, resets):
-    rig = Rig(bd81a76(idle={"off_s": 20}))
-    for _ in range(4):
+def test_the_time_that_rules_out_a_shorted_string_adds_up_across_wakes():
+    rig = Rig(bd81a76(idle={"off_s": 20}, brightness={"floor_percent": 0.1}))
+    rig.panel.set_level(1, 0)
+    rig.chip.inject("undervoltage", 10)
+    faults = []
+    # The chip needs 142 ms of high time, which at this duty takes seven wakes and a part of one.
+    for _ in range(8):
+        rig.advance(100_000)
+        faults.append(list(rig.panel.faults.active))
         rig.panel.idle.report_activity()
-        rig.advance(1000)
-        rig.chip.inject("over-current", 1)
-        for _ in range(wakes):
-            rig.advance(50 * 3_600_000)
-            rig.panel.idle.report_activity()
-        rig.advance(50 * 3_600_000)
-    assert rig.panel.faults.reset_count == resets
+    assert (faults[5], faults[7]) == (["fail1", "fail2"], [])
 
 
 def with_an_open_string(**recovery):

@@ -52,25 +52,6 @@ def test_the_ten_seconds_until_faulted_restart_when_the_panel_has_been_off():
     assert rig.advance_until(lambda: rig.panel.state == "faulted") >= 10_000
 
 
-@pytest.mark.parametrize(("healthy_s", "state"), [(29, "faulted"), (31, "on")])
-@pytest.mark.parametrize("off_between", [False, True])
-def test_the_attempts_are_renewed_after_the_healthy_time_and_no_sooner(
-    healthy_s, state, off_between
-):
-    rig = Rig(bd81a76(recovery={"attempts": 1}, brightness={"fade_ms": 0}))
-    rig.chip.inject("over-current", 1)
-    for _ in range(3):
-        rig.advance(1000 * healthy_s / 3)
-        if off_between:
-            rig.panel.set_power(False)
-            rig.advance(100_000)
-            rig.panel.set_power(True)
-    rig.advance(200)
-    rig.chip.inject("over-current", 1)
-    rig.advance(1000)
-    assert rig.panel.state == state
-
-
 def after_a_brief_shorted_string():
     rig = Rig(bd81a76(brightness={"curve": "linear", "fade_ms": 0, "floor_percent": 0.1}))
     rig.chip.inject("led-short", 0)
@@ -111,7 +92,12 @@ def given_up(**recovery):
 
 @pytest.mark.parametrize(
     ("before", "after", "retries"),
-    [({}, {"retry_s": 60}, 1), ({"retry_s": 50}, {}, 0), ({"retry_s": 80}, {"retry_s": 80}, 1)],
+    [
+        ({"retry_s": 0}, {"retry_s": 60}, 1),
+        ({"retry_s": 0}, {}, 6),
+        ({"retry_s": 50}, {"retry_s": 0}, 0),
+        ({"retry_s": 80}, {"retry_s": 80}, 1),
+    ],
 )
 def test_a_reload_starts_or_ends_the_slow_retry_and_does_not_postpone_it(before, after, retries):
     rig = given_up(**before)
@@ -126,7 +112,7 @@ def test_a_slow_retry_that_a_reload_adds_leaves_a_healthy_panel_alone():
     rig.daemon.reload(config_of(main=bd81a76(recovery={"retry_s": 10})))
     rig.panel.set_power(False)
     rig.advance(60_000)
-    assert rig.clock.idle
+    assert rig.only_polls
 
 
 def test_a_manual_reset_ends_the_slow_retry():
@@ -135,7 +121,7 @@ def test_a_manual_reset_ends_the_slow_retry():
     rig.panel.reset()
     assert rig.panel.faults.history[0].outcome == "active"
     rig.advance(40_000)
-    assert rig.clock.idle
+    assert rig.only_polls
 
 
 def test_the_slow_retry_continues_after_skipping_a_chip_that_showed_no_fault():

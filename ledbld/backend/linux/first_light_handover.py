@@ -25,21 +25,39 @@ class ExportedOutput(CheckedOutput):
     """A GPIO line that is exported in sysfs."""
 
     def __init__(self, line: FoundLine, directory: Path, on_close: Callable[[], None]) -> None:
-        super().__init__(line)
         self._direction = directory / "direction"
+        super().__init__(line, driven=not self._is_input())
         self._value = Attribute(directory / "value")
         self._on_close = on_close
-        self.driven = read_attribute(self._direction) != "in"
+        self._reports_direction = self.driven
+
+    def read(self) -> bool:
+        # A pull-up can hold the level of a line that is no longer driven.
+        if self.driven and self._reports_direction and self._is_input():
+            raise DeviceError(f"{self._line} has become an input; stop any program that uses it")
+        return super().read()
+
+    def _is_input(self) -> bool:
+        return read_attribute(self._direction) == "in"
 
     def _get(self) -> bool:
         return self._value.read() == "1"
 
-    def _set(self, high: bool) -> None:
-        if self.driven:
+    def _set_value(self, high: bool) -> None:
+        try:
             self._value.write(int(high))
-        else:
+        except DeviceError:
+            # A write to an input fails with EPERM, which would be blamed on the permissions.
+            self.read()
+            raise
+
+    def _make_output(self, high: bool) -> None:
+        # An output-only line has no direction attribute.
+        if self._direction.exists():
             write_once(self._direction, "high" if high else "low")
-            self.driven = True
+        else:
+            self._set_value(high)
+        self._reports_direction = not self._is_input()
 
     def close(self) -> None:
         self._value.close()

@@ -37,6 +37,10 @@ REJECTIONS = (ValueError, NotImplementedError)
 # struct gpio_v2_line_values and its two ioctls, from <linux/gpio.h>.
 LINE_VALUES = struct.Struct("QQ")
 GET_VALUES, SET_VALUES = 0xC010B40E, 0xC010B40F
+# struct gpio_v2_line_config with one attribute: the flags, the number of attributes, and that
+# attribute's ID, values and mask.
+LINE_CONFIG = struct.Struct("=QI20xI4xQQ216x")
+SET_CONFIG, FLAG_OUTPUT, ATTR_OUTPUT_VALUES = 0xC110B40D, 1 << 3, 2
 
 
 class FdStore:
@@ -108,34 +112,58 @@ def _request(line: FoundLine, settings: gpiod.LineSettings) -> gpiod.LineRequest
 
 
 class CheckedOutput(ABC):
-    """An output line that is read back after each write."""
+    """An output line that is read back after each write.
 
-    def __init__(self, line: FoundLine) -> None:
+    On some SoCs an output always reads low. So until a memory-mapped line has read high while
+    driven, `read` returns the level that was last written.
+    """
+
+    def __init__(self, line: FoundLine, driven: bool) -> None:
+        self.driven = driven
         self._line = line
+        self._has_been_driven = driven
         self._may_be_unreadable = line.memory_mapped
-        self._warned = False
+        self._written_high = self._warned = False
 
     @abstractmethod
     def _get(self) -> bool: ...
 
     @abstractmethod
-    def _set(self, high: bool) -> None: ...
+    def _set_value(self, high: bool) -> None: ...
+
+    @abstractmethod
+    def _make_output(self, high: bool) -> None: ...
 
     def read(self) -> bool:
-        high = self._get()
-        self._may_be_unreadable &= not high
-        return high
+        return self._read_pad() or (self._may_be_unreadable and self._written_high)
 
     def check(self) -> None:
-        self.read()
+        self._get()
+
+    def resync(self) -> None:
+        self.driven = False
+        if self._has_been_driven:
+            with suppress(DeviceError):
+                self._set_value(self.read())
+
+    def _read_pad(self) -> bool:
+        high = self._get()
+        self._may_be_unreadable &= not (high and self.driven)
+        return high
 
     def write(self, high: bool) -> None:
         """Sets and reads back the pin, because I2C expander drivers silently drop write errors."""
         for attempt in range(WRITE_ATTEMPTS):
             if attempt:
                 time.sleep(SLOW_EDGE_S)
-            self._set(high)
-            if self.read() == high:
+            # If an unreadable pad has become an input, nothing would show that.
+            if not self.driven or (attempt and self._may_be_unreadable):
+                self._make_output(high)
+                self.driven = self._has_been_driven = True
+            else:
+                self._set_value(high)
+            self._written_high = high
+            if self._read_pad() == high:
                 return
         if not self._may_be_unreadable:
             raise DeviceError(
@@ -162,46 +190,36 @@ class GpioOutput(CheckedOutput):
     """
 
     def __init__(self, line: FoundLine, store: FdStore) -> None:
-        super().__init__(line)
         self._store = store
         self._name = _stored_name(line)
-        self._as_is_request: gpiod.LineRequest | None = None
-        if (fd := store.inherit(self._name)) is None:
+        fd = store.inherit(self._name)
+        super().__init__(line, driven=fd is not None)
+        if fd is None:
             # Request the line as it is. Requesting an output would either drive it low and blink
             # a backlight that is on, or turn a pulled-up input into a driven high. Not every
             # driver can report the line's direction.
-            with _as_device_error("request", line):
-                self._as_is_request = _request(line, gpiod.LineSettings())
-            fd = os.dup(self._as_is_request.fd)
+            with _as_device_error("request", line), _request(line, gpiod.LineSettings()) as request:
+                fd = os.dup(request.fd)
         self._fd = fd
-
-    @property
-    def driven(self) -> bool:
-        return self._as_is_request is None
 
     def _get(self) -> bool:
         with _as_device_error("read", self._line):
             values = fcntl.ioctl(self._fd, GET_VALUES, LINE_VALUES.pack(0, 1))
         return bool(LINE_VALUES.unpack(values)[0])
 
-    def _set(self, high: bool) -> None:
+    def _set_value(self, high: bool) -> None:
         with _as_device_error("set", self._line):
-            if self._as_is_request is None:
-                fcntl.ioctl(self._fd, SET_VALUES, LINE_VALUES.pack(high, 1))
-                return
-            output = gpiod.LineSettings(Direction.OUTPUT, output_value=Value(high))
-            self._as_is_request.reconfigure_lines({self._line.info.offset: output})
-        self._store.keep(self._name, self._fd)
-        self._release_as_is_request()
+            fcntl.ioctl(self._fd, SET_VALUES, LINE_VALUES.pack(high, 1))
 
-    def _release_as_is_request(self) -> None:
-        if self._as_is_request is not None:
-            self._as_is_request.release()
-            self._as_is_request = None
+    def _make_output(self, high: bool) -> None:
+        config = LINE_CONFIG.pack(FLAG_OUTPUT, 1, ATTR_OUTPUT_VALUES, high, 1)
+        with _as_device_error("set", self._line):
+            fcntl.ioctl(self._fd, SET_CONFIG, config)
+        if not self._has_been_driven:
+            self._store.keep(self._name, self._fd)
 
     def close(self) -> None:
         self._store.unclaim(self._name)
-        self._release_as_is_request()
         os.close(self._fd)
 
 

@@ -76,8 +76,8 @@ class SimBoard:
             "thermal": SimSensor("thermal", model, lambda: self.temperature_c),
         }
         outputs, pwms = list(self.outputs.values()), list(self.pwms.values())
-        writable = [*outputs, *pwms, *filter(None, (self.dac, self.kernel_device))]
-        adc = config.vout and self.sensors["vout"]
+        writable = [each for each in (*outputs, *pwms, self.dac, self.kernel_device) if each]
+        adc = self.sensors["vout"] if config.vout else None
         self._host_faults = HostFaults(clock, writable, outputs, pwms[0] if pwms else None, adc)
 
     def inject(self, kind: str, duration_ms: int) -> None:

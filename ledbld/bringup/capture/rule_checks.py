@@ -19,7 +19,7 @@ SUPPLY_RISE_NS = 100_000
 
 def pins_of(chip: Chip) -> list[Role]:
     """Returns the pins that the chip's rules refer to, with the dimming pin first."""
-    reset, sync = [chip.RESET_PIN] * chip.can_be_reset, [Role.SYNC] * bool(chip.config.sync)
+    reset, sync = [chip.RESET_PIN] * chip.has_reset_pin, [Role.SYNC] * bool(chip.config.sync)
     pins = chip.dimming_pin, *reset, *chip.STRAP_PINS, Role.SUPPLY, *sync
     return list(filter(None, dict.fromkeys(pins)))
 
