@@ -1,7 +1,10 @@
 """The installed service."""
 
 import json
+import os
 import shutil
+import signal
+from contextlib import contextmanager
 from pathlib import Path
 
 from tests.kernel.hardware import PwmChip, run
@@ -10,6 +13,7 @@ from tests.support.waiting import wait_until
 
 CONFIG = Path("/etc/ledbld/ledbld.toml")
 STATE = Path("/var/lib/ledbld/state.json")
+FIRST_LIGHT = "/usr/libexec/ledbld/first-light"
 ADDRESS = "unix:path=/run/dbus/system_bus_socket"
 # The nearest to 1000 Hz that a PCA9685 makes.
 PERIOD_NS = 983_040
@@ -62,6 +66,26 @@ class Service:
 
     def wait_for_successor(self, pid):
         wait_until(lambda: self.pid not in (0, pid) and self.show("ActiveState") == "active")
+
+    @contextmanager
+    def paused(self):
+        """So that the daemon sees several changes to the hardware as one."""
+        pid = self.pid
+        os.kill(pid, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            os.kill(pid, signal.SIGCONT)
+
+    def wait_for_read_backs(self, count):
+        """The daemon feeds systemd's watchdog after each read-back of its outputs."""
+        feeds = set()
+
+        def fed_often_enough():
+            feeds.add(self.show("WatchdogTimestampMonotonic"))
+            return len(feeds) > count
+
+        wait_until(fed_often_enough, self.log)
 
     def journal(self):
         lines = run("journalctl", "-u", "ledbld", "-ojson", "--all", "--after-cursor", self._cursor)

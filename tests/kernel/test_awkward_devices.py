@@ -2,11 +2,11 @@
 
 import gpiod
 
+from tests.kernel.expander import INPUT_PORT
 from tests.kernel.hardware import COLOUR_SENSOR, EXPANDER, I2cDevice
 from tests.kernel.service import CONFIG, LIT, PERIOD_NS, board
 from tests.support.waiting import wait_until
 
-INPUT_PORT = 0
 CONTROL, CLEAR_CHANNEL, READING_IS_VALID = 0x80, 0xB6, 0x13
 
 

@@ -30,12 +30,28 @@ def test_a_fail_line_pulled_low_leads_to_a_reset(service, gpio, trace):
     ]
 
 
-def test_a_line_that_is_low_from_the_start_spends_the_budget(service, gpio, trace):
+def test_a_permanent_fault_gets_quick_resets_and_then_slow_ones(service, gpio, trace):
     gpio.pull("BL_FAIL1", False)
     service.start()
-    service.bus.wait(State="faulted", Faults=["fail1"], ResetCount=3)
-    assert trace.order().count("BL_RESET-") == 3
-    assert gpio.high("BL_RESET")
+    wait_until(lambda: trace.order().count("BL_RESET+") > 5, service.log)
+    service.bus.wait(State="faulted", Faults=["fail1"], FaultCount=1)
+    events = [entry.get("LEDBLD_EVENT") for entry in service.journal()]
+    assert events[: events.index("gave-up")].count("reset") == 3
+    # The chip stays enabled between the slow retries.
+    times_ms = [edge.time_ms for edge in trace.edges() if edge.pin == "BL_RESET"]
+    assert times_ms[7] - times_ms[6] >= 1000
+    assert times_ms[9] - times_ms[8] >= 2000
+
+
+def test_a_board_with_only_a_pwm_is_reset_through_it(service, trace):
+    config = board("generic", more="timing.reset_ms = 500")
+    service.light("\n".join(line for line in config.splitlines() if "pins" not in line))
+    trace.clear()
+    service.bus.call("Reset")
+    service.bus.wait(State="on", FaultCount=0, ResetCount=1, ActualBrightness=600)
+    assert trace.order(["PWM"]) == ["PWM-", "PWM+"]
+    fall, rise = trace.edges(["PWM"])
+    assert rise.time_ms - fall.time_ms >= 500
 
 
 def test_a_line_in_use_is_named_and_waited_for(service, gpio):

@@ -15,11 +15,10 @@ from ledbld.devicetree.nodes import read_tree
 from ledbld.pwm.catalog import recognise
 from tests.kernel.controllers import all_controllers
 from tests.kernel.hardware import CONFIGFS, run, settle
-from tests.kernel.service import CONFIG, LIT, board, board_with_every_line
+from tests.kernel.service import CONFIG, FIRST_LIGHT, LIT, board, board_with_every_line
 from tests.support.datasheets import DIMMING_PINS
 from tests.support.waiting import wait_until
 
-SCRIPT = "/usr/libexec/ledbld/first-light"
 STEPS = Path("/etc/ledbld/first-light/main.steps")
 DTB = Path("board.dtb")
 UPDATE = "ledbld-first-light-update"
@@ -44,7 +43,7 @@ def test_the_start_order_is_kept_and_the_daemon_takes_over_with_no_write(
 ):
     prepare(board_with_every_line(pin, "timing.supply_on_ms = 300"))
     assert trace.events() == []
-    run(SCRIPT, "wait")
+    run(FIRST_LIGHT, "wait")
     assert trace.order() == ["BL_SUPPLY+", "BL_OTHER+", "BL_RESET+", "PWM+"]
     supply, first_control_pin = trace.edges()[:2]
     assert first_control_pin.time_ms - supply.time_ms >= 300
@@ -62,7 +61,7 @@ def test_a_bootloaders_light_is_left_as_it_is(prepare, service, trace, gpio, pwm
     gpio.pull("BL_RESET", True)
     pwm.leave(period=1_000_000, duty_cycle=100_000, enable=1)
     trace.clear()
-    run(SCRIPT, "wait")
+    run(FIRST_LIGHT, "wait")
     assert trace.events() == []
     service.light()
     assert trace.order(LIT) == []
@@ -72,7 +71,7 @@ def test_a_pwm_left_running_behind_a_low_reset_pin_gives_no_flash(prepare, trace
     prepare(board())
     pwm.leave(period=5_000_000, duty_cycle=5_000_000, enable=1)
     trace.clear()
-    run(SCRIPT, "wait")
+    run(FIRST_LIGHT, "wait")
     assert trace.order(["PWM"]) == ["PWM-", "BL_RESET+", "PWM+"]
 
 
@@ -80,7 +79,7 @@ def test_a_chip_that_a_late_first_pulse_may_have_latched_is_left_in_reset(prepar
     prepare(LATCHING)
     late = STEPS.read_text().replace("start_stopwatch", "start_stopwatch && sleep 0.011")
     STEPS.write_text(late)
-    run(SCRIPT, "wait")
+    run(FIRST_LIGHT, "wait")
     resets = [edge for edge in trace.order() if "RESET" in edge]
     assert resets == ["BL_RESET+", "BL_RESET-"] * 3
     service.light(LATCHING)
@@ -91,7 +90,7 @@ def test_a_dac_gets_its_code_and_a_line_may_be_active_low(prepare, service, trac
     pins = 'rstb = "BL_RESET", supply = { line = "BL_SUPPLY", active_low = true }'
     gpio.pull("BL_SUPPLY", True)
     prepare(config := board("BD6583MUV-A", pins, more=f'dimming = "pwmdrv"\nanalog = {analog}'))
-    assert run(SCRIPT, "wait") == "main: lit at its default level"
+    assert run(FIRST_LIGHT, "wait") == "main: lit at its default level"
     assert trace.order(["BL_SUPPLY"]) == ["BL_SUPPLY-", "BL_RESET+", "PWM+"]
     trace.clear()
     service.light(config)
@@ -147,11 +146,11 @@ def test_steps_from_the_dtb_are_those_of_the_board_and_light_a_bank_of_several(s
     """
     CONFIG.write_text(config)
     run("ledbld", "first-light", "--device-tree", DTB)
-    assert run(SCRIPT, "wait") == "main: lit at its default level"
+    assert run(FIRST_LIGHT, "wait") == "main: lit at its default level"
     (line,) = Path("/sys/devices/platform/gpio-sim").glob("gpiochip*/gpio/gpio*/value")
     assert tree_path(line.parents[2]) == "/gpio-sim/resets"
     assert (line.parents[2] / "sim_gpio3/value").read_text() == "1\n"
-    assert subprocess.run([SCRIPT, "is-stale"], check=False).returncode == 1
+    assert subprocess.run([FIRST_LIGHT, "is-stale"], check=False).returncode == 1
     assert run("ledbld", "first-light") == ""
     service.light(config)
 
@@ -165,7 +164,7 @@ def test_a_label_that_the_character_device_cuts(prepare, gpio):
     relabel("a label of far more than thirty-one characters")
     try:
         prepare(board())
-        assert run(SCRIPT, "wait") == "main: lit at its default level"
+        assert run(FIRST_LIGHT, "wait") == "main: lit at its default level"
     finally:
         relabel("board-gpio")
 

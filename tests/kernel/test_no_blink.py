@@ -95,7 +95,8 @@ def test_a_restart_while_hot(service, trace):
 @pytest.mark.parametrize(("give_up", "level"), [("keep", 600), ("off", 0)])
 def test_a_restart_while_faulted(service, gpio, trace, give_up, level):
     gpio.pull("BL_FAIL1", False)
-    service.start(board(more=f'recovery.give_up = "{give_up}"'))
+    # A slow retry would move the pins, whether the daemon is restarted or not.
+    service.start(board(more=f'recovery = {{ give_up = "{give_up}", retry_s = 0 }}'))
     shown = {"State": "faulted", "Faults": ["fail1"], "ActualBrightness": level}
     assert_unchanged_by(lambda: service.systemctl("restart"), service, trace, **shown)
     assert (service.bus["ResetCount"], service.bus.call("GetLifetime")["resets"]) == (0, 3)
