@@ -192,9 +192,9 @@ class Recovery:
         self._schedule_slow_retry()
         if first_time:
             kept = "held in reset" if self.holds_reset else "left enabled"
-            recovers = self._reset_timer.pending or not self._needs_reset
-            fix = "it will recover when the cause has ended" if recovers else "run `ledblctl reset`"
-            message = f"the fault persists and the chip is {kept}; check the panel, and {fix}"
+            unaided = self._reset_timer.pending or not self._needs_reset
+            advice = "it recovers when the cause ends" if unaided else "run `ledblctl reset`"
+            message = f"the fault persists and the chip is {kept}; {advice}"
             self._faults.log_event(logging.CRITICAL, "gave-up", message)
 
     @property

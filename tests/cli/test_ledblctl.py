@@ -58,9 +58,9 @@ def test_inject_faults_clear_and_reset(bus):
     assert "fail2      gave-up    FAIL2 is low" in bus.ledblctl("faults").stdout
     bus.ledblctl("clear")
     bus.ledblctl("reset")
-    bus.busctl.wait(State="on")
+    resets = bus.busctl.wait(State="on")["ResetCount"]
     bus.ledblctl("inject", "over-current", "--for", "1")
-    bus.busctl.wait(State="on", ResetCount=5)
+    bus.busctl.wait(State="on", ResetCount=resets + 1)
     faults = json.loads(bus.ledblctl("--json", "faults").stdout)["panels"]["main"]
     history, lifetime = faults["history"], faults["lifetime"]
     assert (lifetime["faults"], lifetime["resets"]) == (2, 5)
