@@ -18,13 +18,13 @@ class NightLevel(NamedTuple):
     """Added to the day level, so that a change is visible when that is below the ceiling."""
     active: bool = False
     """Whether it is night."""
-    dark: bool = False
+    off: bool = False
     """Whether the user has set level 0. That lasts until dawn; `level` keeps the last on level."""
 
     @property
     def ceiling(self) -> int | None:
         """The ceiling that applies now, or None during the day."""
-        return (0 if self.dark else self.level) if self.active else None
+        return (0 if self.off else self.level) if self.active else None
 
     def was_moved_from(self, configured: "NightLevel | None") -> bool:
         """Returns whether the user has changed the night level from its configured value."""
@@ -41,8 +41,8 @@ class NightLevel(NamedTuple):
     def with_level(self, level: int, day: int) -> "NightLevel":
         """Returns a copy after the user has set `level`."""
         if not level:
-            return self._replace(dark=True)
-        return self.with_room_for(level, day)._replace(level=level, dark=False)
+            return self._replace(off=True)
+        return self.with_room_for(level, day)._replace(level=level, off=False)
 
     def with_step_to(self, level: int, day: int, max_level: int, by_sensor: bool) -> "NightLevel":
         """Returns a copy after a step to `level`. The opposite step restores the previous state.
@@ -50,7 +50,7 @@ class NightLevel(NamedTuple):
         `by_sensor` is true if the ambient light sensor determines the day level.
         """
         current = self.shifted(day)
-        if self.dark:
+        if self.off:
             return self.with_level(level, day)
         if current < self.level and by_sensor and level >= self.readable:
             return self._replace(

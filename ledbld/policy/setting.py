@@ -91,7 +91,7 @@ class Setting(NamedTuple):
         """Returns a copy after the user has stepped to `level`."""
         night, by_sensor = self._active_night, self.by_sensor
         # In automatic mode, the first step up from off would become a large downward correction.
-        if self.auto and (night.dark and by_sensor if night else not self.level):
+        if self.auto and (night.off and by_sensor if night else not self.level):
             return self.turned_on()
         if not night:
             return self._with_day_step_to(level, scale)
@@ -111,11 +111,11 @@ class Setting(NamedTuple):
             return self
         # Without the sensor, a shift only served to raise an unreadable day level, so drop it.
         shift = self.night.shift if self.by_sensor else 0
-        return self._replace(night=self.night._replace(active=active, dark=False, shift=shift))
+        return self._replace(night=self.night._replace(active=active, off=False, shift=shift))
 
     def turned_on(self) -> "Setting":
         """Returns a copy in which level 0 is replaced by the last nonzero level."""
-        night = self.night and self.night._replace(dark=False)
+        night = self.night and self.night._replace(off=False)
         if night and night.active and not self.level:
             night = night._replace(shift=0)
         return self._replace(level=self.level or self.last_on_level, night=night)

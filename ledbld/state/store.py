@@ -79,7 +79,7 @@ def _from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
     night_fade = dict(ceilings).get(Ceiling.NIGHT)
     if setting.night and night_fade and night_fade.target != LIFTED:
         setting = setting._replace(
-            night=setting.night._replace(active=True, dark=not night_fade.target)
+            night=setting.night._replace(active=True, off=not night_fade.target)
         )
     active_ns = record["active_ns"] and int(record["active_ns"])
     asleep, zero = bool(record["asleep"]), bool(record.get("darkened"))

@@ -63,7 +63,7 @@ def test_inject_faults_clear_and_reset(bus):
     bus.busctl.wait(State="on", ResetCount=resets + 1)
     faults = json.loads(bus.ledblctl("--json", "faults").stdout)["panels"]["main"]
     history, lifetime = faults["history"], faults["lifetime"]
-    assert (lifetime["faults"], lifetime["resets"]) == (2, 5)
+    assert (lifetime["faults"], lifetime["resets"]) == (2, resets + 1)
     assert (history[-1]["fault"], history[-1]["outcome"]) == ("fail1", "recovered")
 
 

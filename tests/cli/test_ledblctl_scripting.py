@@ -58,7 +58,8 @@ def test_inhibit_gives_the_commands_status_and_output(bus, job, status, output):
 
 
 def test_promtool_accepts_the_metrics(bus):
-    bus.daemon(main=bd81a76(ambient={"device": "als"}, thermal={"zone": "soc"}), rear=REAR)
+    sensors = {"ambient": {"device": "als"}, "thermal": {"zone": "soc"}}
+    bus.daemon(main=bd81a76(**sensors, recovery={"retry_s": 0}), rear=REAR)
     bus.ledblctl("inject", "over-current")
     wait_until(lambda: bus.busctl["State"] == "faulted")
     text = bus.ledblctl("metrics").stdout
