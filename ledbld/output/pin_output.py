@@ -60,7 +60,7 @@ class PinOutput(Output):
         self._requested_drive: Drive | None = None
         self._duty_cache: tuple[Waveform | None, float] = None, 1
         """The last waveform for which `duty` was computed, and the result."""
-        self._reset_began_ns = self._supply_rose_ns = 0
+        self._reset_began_ns = self._supply_rose_ns = self._supply_off_until_ns = 0
         self._stopped = False
         """Whether the stop sequence has begun since the last start or `connect`."""
         self._pwm_users = board.pwm_users(chip.config.pwm) if chip.config.pwm else []
@@ -224,6 +224,7 @@ class PinOutput(Output):
         pins, timing = self._pins, self._chip.config.timing
         self._stopped = False
         self._reset_and_hold_pwms_low()
+        yield self._supply_off_until_ns
         if pins.set(Role.SUPPLY, True):
             self._supply_rose_ns = self._clock.now_ns()
         if pins.level(Role.SUPPLY):
@@ -280,7 +281,7 @@ class PinOutput(Output):
         pins.check()
         if power_cycle and pins.level(Role.SUPPLY):
             yield from self._power_down()
-            yield self._clock.now_ns() + _SUPPLY_OFF_NS
+            self._supply_off_until_ns = self._clock.now_ns() + _SUPPLY_OFF_NS
         if pins.pwm and pins.level(self._chip.RESET_PIN) is None:
             self._reset_and_hold_pwms_low()
             self._reset_began_ns = max(self._clock.now_ns(), pins.pwm.latched_ns)

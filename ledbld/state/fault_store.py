@@ -60,7 +60,7 @@ def _parse_recovery(record: Any, active: list[str]) -> RecoveryState:
         bool(state.gave_up),
         bool(state.retrying),
         state.reset_at_ns and int(state.reset_at_ns),
-        int(state.relapses),
+        int(state.chatter_score),
         state.cleared_ns and int(state.cleared_ns),
     )
 

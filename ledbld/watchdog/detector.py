@@ -27,6 +27,8 @@ class Reading(NamedTuple):
     """Each fault with its likely causes. It is empty for a healthy chip."""
     unreadable: frozenset[str]
     """The faults that cannot be detected at present, because their inputs have failed."""
+    not_read_yet: frozenset[str]
+    """The faults whose inputs have given no result since the chip started."""
     backlight_off: bool
     """Whether the faults are known to turn every string off."""
 
@@ -217,14 +219,17 @@ class FaultDetector:
         faults = {fault: chip.explain(fault, names) for fault in sorted(names)}
         if self._vout_detail:
             faults[NO_OUTPUT] = self._vout_detail
-        if not faults and (self._asserted is None or not (self._vout_known or self._vout_error)):
+        not_read_yet = {pin.fault for pin in pins.values()} if self._asserted is None else set()
+        if not (self._vout_known or self._vout_error):
+            not_read_yet.add(NO_OUTPUT)
+        if not_read_yet and not faults:
             return
         inputs = [(pins[role].fault, role not in self._failed_pins) for role in self._active_low]
         if self._sampler:
             inputs.append((NO_OUTPUT, not self._vout_error))
         unreadable = frozenset(fault for fault, _ in inputs if (fault, True) not in inputs)
         backlight_off = bool(faults) and chip.is_off_in_fault(self._vout_low)
-        self._set_reading(Reading(faults, unreadable, backlight_off))
+        self._set_reading(Reading(faults, unreadable, frozenset(not_read_yet), backlight_off))
 
     def _set_reading(self, reading: Reading | None) -> None:
         if reading != self.reading:

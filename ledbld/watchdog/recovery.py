@@ -7,14 +7,15 @@ each fault separately, so a new fault never inherits the delays of an earlier on
 
 import logging
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from ledbld.base.clock import MS, SECOND, Clock, Timer
 from ledbld.chips.chip import Chip, Wait
 from ledbld.config import schema
+from ledbld.watchdog.confirmation import Confirmation
 from ledbld.watchdog.detector import Reading
 from ledbld.watchdog.faults import FaultLog, Outcome, clear_delays
-from ledbld.watchdog.on_time_timer import OnTimeTimer
 
 # Each interval is twice the last, and so no longer than the fault has lasted plus this first one.
 FIRST_RETRY_NS = 1 * SECOND
@@ -22,8 +23,9 @@ FIRST_RETRY_NS = 1 * SECOND
 # that are still on blink, so those get the longer one.
 MAX_INTERVAL_IF_OFF_NS = 58 * SECOND
 MAX_INTERVAL_NS = 3598 * SECOND
-# A fault that has come back this many times, each soon after it was cleared, is chattering.
-CHATTER_RELAPSES = 3
+# A fault that comes back within `healthy_s` of being cleared is a relapse. It adds 1 to a score, or
+# more if it comes within a third of that time. From this score on, the fault is chattering.
+CHATTER_SCORE, QUICK_RELAPSE_SCORE = 12, 4
 # How long a chip that restarts by itself gets to do so, before the panel counts as faulted.
 SELF_RESTART_TIMEOUT_NS = 10 * SECOND
 # How long a backlight that should be off gets to turn off, before a reset is tried again.
@@ -37,7 +39,7 @@ class RecoveryState(NamedTuple):
     gave_up: bool = False
     retrying: bool = False
     reset_at_ns: int | None = None
-    relapses: int = 0
+    chatter_score: int = 0
     cleared_ns: int | None = None
 
 
@@ -61,17 +63,15 @@ class Recovery:
         self._retrying = False
         """True from a reset until the fault shows again."""
         self._reset_at_ns: int | None = None
-        self._relapses = 0
+        self._reset_failed = False
+        self._chatter_score = 0
         self._cleared_ns: int | None = None
         """When a fault was last cleared, or None if one has been raised since."""
-        self._absent: set[str] = set()
-        """The active faults that the inputs no longer show. `_confirmation` will clear them."""
-        self._outcome = Outcome.CLEARED
-        self._paused_confirmation: Wait | None = None
+        self._confirmations: dict[str, Confirmation] = {}
+        self._duty = 1.0
         self._clear_delays = clear_delays()
         self._reset_timer = Timer(clock, self._reset)
         self._self_restart_timeout = Timer(clock, self._give_up)
-        self._confirmation = OnTimeTimer(clock, self._confirm)
 
     @property
     def holds_reset(self) -> bool:
@@ -84,40 +84,44 @@ class Recovery:
             self.gave_up,
             self._retrying,
             self._reset_at_ns,
-            self._relapses,
+            self._chatter_score,
             self._cleared_ns,
         )
 
     def restore(self, state: RecoveryState) -> None:
         """Carries on from the state of an earlier daemon."""
         self._resets, self.gave_up, self._retrying = state[:3]
-        self._reset_at_ns, self._relapses, self._cleared_ns = state[3:]
+        self._reset_at_ns, self._chatter_score, self._cleared_ns = state[3:]
         if self.holds_reset:
             self._schedule_slow_retry()
 
     def reconfigure(self, config: schema.Recovery) -> None:
         if config != self._config:
+            # Only a fault that is showing may turn off a backlight that is not held off yet.
+            self._retrying |= not self.holds_reset
             self._config = config
-            self._cancel_reset()
             if self._present:
                 self._on_fault()
             elif self.holds_reset:
                 self._schedule_slow_retry()
 
     def set_duty(self, duty: float) -> None:
-        self._confirmation.set_duty(duty)
+        self._duty = duty
+        for confirmation in self._confirmations.values():
+            confirmation.timer.set_duty(duty)
 
     def on_reading(self, reading: Reading | None) -> None:
         """Handles a reading of the fault inputs. It is None while they are not valid."""
         if reading == self._reading:
             return
-        just_started, self._reading = self._reading is None, reading
+        self._reading = reading
         if reading is None:
-            self._paused_confirmation = self._confirmation.pause()
+            for confirmation in self._confirmations.values():
+                confirmation.on_chip_stopped()
             self._self_restart_timeout.cancel()
         else:
             self._raise(reading)
-            self._await_confirmation(just_started)
+            self._update_confirmations(reading)
         if self._present:
             self._on_fault()
         elif not self.holds_reset:
@@ -126,11 +130,19 @@ class Recovery:
     def retry_now(self) -> None:
         """Makes the next slow retry at once, if one is scheduled."""
         if self.gave_up and self._reset_timer.pending:
+            # It does not count, since the intervals must not outgrow the fault's duration.
+            resets = self._resets
+            self._reset()
+            self._resets = resets
+
+    def on_output_connected(self) -> None:
+        """Makes up for a reset that could not reach the chip."""
+        if self._reset_failed:
             self._reset()
 
     def reset_now(self) -> None:
         """Resets the chip and cycles its supply. A fault that remains is then treated as new."""
-        self.gave_up, self._relapses = False, 0
+        self.gave_up, self._chatter_score = False, 0
         self._clear_delays.reset()
         self._faults.mark_chip_faults(Outcome.ACTIVE)
         self._reset(power_cycle=True)
@@ -149,20 +161,31 @@ class Recovery:
         faults = self._present or self._faults.chip_faults
         return min((self._resets.get(fault, 0) for fault in faults), default=0)
 
-    @property
-    def _relapse_window_ns(self) -> float:
-        return self._config.healthy_s * SECOND / 3
-
     def _raise(self, reading: Reading) -> None:
+        for fault in reading.faults.keys() & self._confirmations.keys():
+            self._clear_if_cause_is_new(fault)
         if self._cleared_ns is not None and reading.faults.keys() - self._faults.active.keys():
-            healthy_ns, self._cleared_ns = self._clock.now_ns() - self._cleared_ns, None
-            if healthy_ns >= self._config.healthy_s * SECOND:
-                self._relapses = 0
+            healthy_s, self._cleared_ns = (self._clock.now_ns() - self._cleared_ns) / SECOND, None
+            if healthy_s >= self._config.healthy_s:
+                self._chatter_score = 0
                 self._clear_delays.reset()
-            elif healthy_ns < self._relapse_window_ns:
-                self._relapses += 1
+            else:
+                quick = healthy_s < self._config.healthy_s / 3
+                self._chatter_score += QUICK_RELAPSE_SCORE if quick else 1
         for fault, detail in reading.faults.items():
             self._faults.raise_(fault, detail)
+
+    def _clear_if_cause_is_new(self, fault: str) -> None:
+        """Clears a returning fault if its timing shows that the earlier cause has ended.
+
+        At a low level, a BD81A76's FAIL2 takes minutes to confirm, because of a shorted string
+        alone. That needs over half of the on time. Every other cause needs only the elapsed time.
+        """
+        left = self._confirmations[fault].timer.pause()
+        on_time_ns = self._chip.time_to_recur({fault}).on_time_ns
+        if left and left.elapsed_ns <= 0 and left.on_time_ns > on_time_ns / 2 > 0:
+            self._clear(fault)
+            self._cleared_ns = self._clock.now_ns() + round(left.elapsed_ns)
 
     def _on_fault(self) -> None:
         assert self._reading
@@ -185,9 +208,11 @@ class Recovery:
 
     def _give_up(self) -> None:
         """Ends the quick resets, and schedules the next slow retry."""
-        if not self._present:
+        if not (self._reading and self._present):
             return
-        first_time, self.gave_up, self._retrying = not self.gave_up, True, False
+        first_time, self.gave_up = not self.gave_up, True
+        # A chip is not held in reset only because an input has failed.
+        self._retrying = not self._reading.faults
         self._faults.mark_chip_faults(Outcome.GAVE_UP)
         self._schedule_slow_retry()
         if first_time:
@@ -222,7 +247,7 @@ class Recovery:
 
     def _cancel_reset(self) -> None:
         self._reset_timer.cancel()
-        self._reset_at_ns = None
+        self._reset_at_ns, self._reset_failed = None, False
 
     def _reset(self, power_cycle: bool = False) -> None:
         self._cancel_reset()
@@ -232,40 +257,44 @@ class Recovery:
             # the kernel backlight device on until the panel is switched on again.
             if self._present:
                 self._schedule_reset(TURN_OFF_TIMEOUT_NS)
+                self._reset_failed = True
             return
-        self._resets = {fault: self._resets.get(fault, 0) + 1 for fault in self._faults.chip_faults}
+        # The relapses of a chattering fault have used up its quick resets.
+        least = self._config.attempts if self._chatter_score >= CHATTER_SCORE else 0
+        active = self._faults.chip_faults
+        self._resets = {fault: max(self._resets.get(fault, 0) + 1, least) for fault in active}
         # Slow retries can go on for years, so only the 1st, 2nd, 4th, 8th and so on are logged.
         retry = max(count - self._config.attempts, 0) + 1
         self._faults.count_reset(log=not self.gave_up or retry.bit_count() == 1)
 
-    def _await_confirmation(self, just_started: bool) -> None:
-        """Starts the wait in which a fault that the inputs no longer show could still come back."""
-        earlier, self._absent = self._absent, set(self._faults.chip_faults) - self._present
-        if not self._absent:
-            self._confirmation.cancel()
-        elif just_started:
-            elapsed_ns, on_time_ns = self._chip.time_to_recur(self._absent)
-            if self._paused_confirmation and self._outcome is Outcome.RECOVERED:
-                # At a low level, one wake of an idling panel may be too short, so the wakes add up.
-                on_time_ns = min(on_time_ns, self._paused_confirmation.on_time_ns)
-            if self._relapses >= CHATTER_RELAPSES:
-                # A chattering fault stays active, so that it does not get each reset at once.
-                elapsed_ns = max(elapsed_ns, self._relapse_window_ns)
-            self._outcome = Outcome.RECOVERED
-            self._confirmation.start(Wait(elapsed_ns, on_time_ns))
-        elif self._absent - earlier:
-            self._outcome = Outcome.CLEARED
-            self._confirmation.start(Wait(self._clear_delays.next_ns()))
+    def _update_confirmations(self, reading: Reading) -> None:
+        """Starts the wait for each active fault that the inputs no longer show."""
+        clear_delay_ns = 0
+        for fault in self._faults.chip_faults:
+            if not (confirmation := self._confirmations.get(fault)):
+                confirmation = Confirmation(self._clock, partial(self._clear, fault))
+                confirmation.timer.set_duty(self._duty)
+                self._confirmations[fault] = confirmation
+            if fault in self._present:
+                confirmation.on_present()
+            elif fault in reading.not_read_yet or confirmation.timer.pending:
+                continue
+            elif confirmation.outcome is Outcome.CLEARED:
+                clear_delay_ns = clear_delay_ns or self._clear_delays.next_ns()
+                confirmation.start(Wait(clear_delay_ns))
+            else:
+                wait = self._chip.time_to_recur({fault})
+                if self._chatter_score >= CHATTER_SCORE:
+                    # It stays active, so that its next return is not a new fault.
+                    healthy_ns = self._config.healthy_s * SECOND
+                    wait = wait._replace(elapsed_ns=max(wait.elapsed_ns, healthy_ns))
+                confirmation.start(wait)
 
-    def _confirm(self) -> None:
-        """Clears the faults that have not come back."""
-        if not self._present:
+    def _clear(self, fault: str) -> None:
+        self._cleared_ns = self._clock.now_ns()
+        self._resets.pop(fault, None)
+        self._faults.clear(fault, self._confirmations.pop(fault).outcome)
+        if not self._faults.chip_faults:
             self.gave_up = self._retrying = False
             self._cancel_reset()
             self._self_restart_timeout.cancel()
-        self._cleared_ns = self._clock.now_ns()
-        for fault in self._faults.chip_faults:
-            if fault in self._absent:
-                self._resets.pop(fault, None)
-                self._faults.clear(fault, self._outcome)
-        self._absent = set()

@@ -120,7 +120,8 @@ class Supervisor:
         """Passes the output's state and duty cycle on to everything that is timed by them."""
         output = self._output
         self.faults.set_on(output.is_on and not self.backlight_off)
-        if output.connected and output.is_on:
+        # After an I/O error the chip may still be running, and its faults must still be seen.
+        if output.is_on:
             duty = output.duty
             self.detector.start(duty)
             self.recovery.set_duty(duty)
@@ -144,8 +145,6 @@ class Supervisor:
             # The kernel may have turned the backlight off without announcing it. The fault inputs
             # mean nothing then, and the detector withdraws its reading when it is stopped.
             self.guard(self._output.poll)
-            if not self._output.connected:
-                self.detector.stop()
         if reading := self.detector.reading:
             self.backlight_off = reading.backlight_off
             if not self.detector.has_failed_input:
@@ -166,6 +165,8 @@ class Supervisor:
     def _connect(self) -> None:
         self.guard(self._controller.connect_output)
         self.guard(self.detector.connect)
+        if self._output.connected:
+            self.recovery.on_output_connected()
         # The ADC for VOUT is not looked up until its first reading, so it may still be late.
         if not (self.io.error or self._chip.config.vout):
             self.io.end_device_wait()

@@ -119,7 +119,7 @@ def test_the_time_that_rules_out_a_shorted_string_adds_up_across_wakes():
         rig.advance(100_000)
         faults.append(list(rig.panel.faults.active))
         rig.panel.idle.report_activity()
-    assert (faults[5], faults[7]) == (["fail1", "fail2"], [])
+    assert (faults[5], faults[7]) == (["fail2"], [])
 
 
 def with_an_open_string(**recovery):

@@ -5,7 +5,7 @@ import logging
 import pytest
 
 from ledbld.backend.sim.model import FAULT_KINDS
-from tests.support.boards import EXAMPLES, VOUT, bd81a76, bd658x, generic, merged
+from tests.support.boards import EXAMPLES, VOUT, bd81a76, bd658x, config_of, generic, merged
 from tests.support.rig import Rig, outcomes
 
 MINUTE_MS, HOUR_MS, DAY_MS = 60_000, 3_600_000, 86_400_000
@@ -50,7 +50,7 @@ def test_the_backlight_is_back_within_the_duration_of_the_cause_and_two_seconds(
     durations_ms = [round(1.37**power) for power in range(53)]
     for duration_ms in (*durations_ms, *durations_ms[:30:3]):
         assert ms_until_back(rig, kind, duration_ms) <= min(duration_ms + 2000, limit_ms)
-        rig.advance(12_000)
+        rig.advance(32_000)
         rig.assert_on_at(600)
 
 
@@ -69,17 +69,18 @@ def test_a_permanent_fault_that_may_leave_strings_on_gets_at_most_40_resets_a_da
     assert 24 < len(rig.edges("en", False)) <= 40
 
 
-def test_a_permanent_fault_that_returns_only_after_it_was_cleared_gets_no_more():
+@pytest.mark.parametrize(("after_s", "max_resets"), [(1, 40), (11, 50), (29, 50)])
+def test_a_fault_that_returns_some_time_after_each_start_gets_few_more(after_s, max_resets):
     rig = Rig(generic())
     rig.chip.inject("thermal", 1)
 
-    def return_a_second_after_each_start():
+    def return_after_each_start():
         if rig.log and rig.log[-1] == (rig.now_ms, "en", rig.chip.pins["en"]) and rig.enabled:
-            rig.clock.call_later(10**9, lambda: rig.chip.inject("thermal", 1))
+            rig.clock.call_later(after_s * 10**9, lambda: rig.chip.inject("thermal", 1))
 
-    rig.chip.listeners.append(return_a_second_after_each_start)
+    rig.chip.listeners.append(return_after_each_start)
     rig.advance(DAY_MS)
-    assert 24 < rig.panel.faults.reset_count <= 40
+    assert 24 < rig.panel.faults.reset_count <= max_resets
 
 
 def test_a_short_circuit_after_a_dip_of_the_supply_gets_a_reset():
@@ -89,11 +90,13 @@ def test_a_short_circuit_after_a_dip_of_the_supply_gets_a_reset():
     assert ms_until_back(rig, "output-short", 200) < 200
 
 
-@pytest.mark.parametrize(("level", "apart_ms"), [(600, 11_000), (600, 25_000), (10, 120_000)])
-def test_glitches_that_are_well_apart_each_get_a_reset_at_once(level, apart_ms):
+@pytest.mark.parametrize(
+    ("level", "apart_ms", "count"), [(600, 25_000, 12), (600, 31_000, 100), (10, 120_000, 20)]
+)
+def test_glitches_that_are_well_apart_each_get_a_reset_at_once(level, apart_ms, count):
     rig = Rig(EXAMPLES["generic"])
     rig.panel.set_level(level, 0)
-    for _ in range(20):
+    for _ in range(count):
         assert ms_until_back(rig, "over-current", 5) < 50
         rig.advance(apart_ms)
     rig.assert_on_at(level)
@@ -237,3 +240,105 @@ def test_a_backlight_that_is_known_to_be_off_is_published_as_off(table):
 def test_a_bd81a76_latch_that_only_vout_shows_is_reset(missing):
     rig = Rig(bd81a76(vout=VOUT, pins=dict.fromkeys(missing)))
     assert ms_until_back(rig, "output-short", 3000) <= 5000
+
+
+def test_brief_io_errors_do_not_postpone_a_retry():
+    rig = Rig(LATCHES_OFF)
+    rig.chip.inject("thermal", 10 * MINUTE_MS)
+    rig.advance(10 * MINUTE_MS)
+    for level in (500, 600):
+        rig.board.inject("io-error", 5)
+        rig.panel.set_level(level, 0)
+        rig.advance(MINUTE_MS / 2)
+    rig.assert_on_at(600)
+
+
+def test_a_fault_is_published_while_the_pwm_is_missing_and_reset_when_it_is_back():
+    rig = Rig(bd81a76())
+    rig.plug("pwm", False)
+    rig.chip.inject("output-short", 500)
+    rig.advance(3000)
+    assert list(rig.panel.faults.active) == ["io-error", "fail2"]
+    rig.plug("pwm", True)
+    rig.advance(1000)
+    rig.assert_on_at(600)
+
+
+@pytest.mark.parametrize(("level", "apart_ms"), [(10, 40_000), (1, 10 * MINUTE_MS)])
+def test_a_fail2_that_is_too_early_for_a_shorted_string_is_a_new_fault(level, apart_ms):
+    rig = Rig(EXAMPLES["bd81a76efv-m"])
+    rig.panel.set_level(level, 0)
+    for _ in range(10):
+        assert ms_until_back(rig, "output-short", 160) < 100
+        rig.advance(apart_ms)
+
+
+def test_retries_on_request_do_not_lengthen_the_intervals():
+    rig = Rig(bd81a76())
+    rig.chip.inject("output-short", 15_000)
+    for _ in range(15):
+        rig.advance(1000)
+        rig.panel.set_power(True)
+    rig.advance(17_000)
+    rig.assert_on_at(600)
+
+
+@pytest.mark.parametrize("interval_ms", [100, 1000, 15_000])
+def test_a_fault_is_not_called_recovered_before_its_input_has_been_read(interval_ms):
+    rig = Rig(bd81a76(vout=VOUT | {"interval_ms": interval_ms}))
+    rig.chip.inject("output-short", 0)
+    rig.advance(10 * MINUTE_MS)
+    assert sorted(outcomes(rig)) == [("fail2", "gave-up"), ("no-output", "gave-up")]
+
+
+def test_a_fault_that_comes_and_goes_does_not_clear_a_shorted_string():
+    rig = Rig(bd81a76(vout=VOUT))
+    rig.chip.inject("led-short", 0)
+    rig.advance_until(lambda: rig.panel.faults.reset_count)
+    rig.panel.set_level(10, 0)
+    rig.advance(1000)
+    rig.chip.inject("thermal", 3000)
+    rig.advance(10_000)
+    assert outcomes(rig) == [("fail2", "active"), ("no-output", "cleared")]
+
+
+def test_a_reload_does_not_postpone_a_retry():
+    rig = Rig(bd81a76())
+    rig.chip.inject("output-short", 3 * HOUR_MS)
+    rig.advance(3 * HOUR_MS)
+    for healthy_s in (10, 20, 30, 40):
+        rig.daemon.reload(config_of(main=bd81a76(recovery={"healthy_s": healthy_s})))
+        rig.advance(HOUR_MS / 4)
+    rig.assert_on_at(600)
+
+
+def test_a_reload_to_give_up_off_does_not_hold_a_chip_that_shows_no_fault():
+    rig = Rig(bd81a76())
+    rig.chip.inject("output-short", 3000)
+    rig.advance(2900)
+    rig.panel.set_power(False)
+    rig.advance(MINUTE_MS)
+    rig.daemon.reload(config_of(main=bd81a76(recovery={"give_up": "off"})))
+    rig.panel.set_power(True)
+    rig.advance(2000)
+    rig.assert_on_at(600)
+
+
+def test_a_chip_is_not_held_in_reset_because_its_fault_line_is_missing():
+    rig = Rig(generic(recovery={"give_up": "off"}))
+    rig.chip.inject("over-current", 5)
+    rig.advance(5)
+    rig.plug("fault", False)
+    rig.advance(3000)
+    rig.plug("fault", True)
+    rig.advance(2000)
+    rig.assert_on_at(600)
+
+
+def test_a_second_reset_does_not_cut_a_power_cycle_short():
+    rig = Rig(generic(pins={"supply": "VIN"}))
+    for _ in range(2):
+        rig.panel.reset()
+        rig.advance(30)
+    rig.advance(1000)
+    assert rig.edges("supply", True)[0] - rig.edges("supply", False)[0] >= 200
