@@ -54,10 +54,11 @@ def test_a_short_reset_outlasts_the_stretched_period_of_the_previous_level(contr
     assert (rig.panel.state, rig.chip.violations) == ("on", {})
 
 
-def test_the_supply_outlasts_a_long_cycle_that_two_quick_writes_have_followed(controller):
+@pytest.mark.parametrize("first_level", [1, 998])
+def test_the_supply_outlasts_a_long_cycle_after_two_quick_writes(controller, first_level):
     pwm = stretching(controller=controller)
     rig = Rig(bd658x("BD6581GU", "pwmdrv", pwm=pwm, pins={"supply": "VBAT"}))
-    rig.panel.set_level(998, 0)
+    rig.panel.set_level(first_level, 0)
     rig.advance(100)
     cycle_ms, began_ms = rig.chip.pins["pwmdrv"].period_ns / MS, rig.now_ms
     for level in (600, 0):
