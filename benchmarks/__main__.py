@@ -78,8 +78,8 @@ def growth():
 def rest_and_fade():
     with Subject() as subject:
         subject.caller.call(PANEL, "SetBrightness", "uu", 1, 0)
-        # The level is saved, and the status line sent, after a second.
-        time.sleep(3)
+        # GLib's spare threads end after 15 s, and would take their counts with them.
+        time.sleep(20)
         before = subject.wakeups
         time.sleep(30)
         yield row("Wake-ups in 30 idle seconds", subject.wakeups - before)

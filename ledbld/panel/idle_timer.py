@@ -127,7 +127,7 @@ class IdleTimer:
         """Sets the idle times. `night_off_s` is None by day."""
         dawn = self.off_at_night and not night_off_s
         off_s = min(filter(None, (day.off_s, night_off_s)), default=None)
-        before, self.times = self.times, day._replace(off_s=off_s)
+        before, self.times = self.times, IdleTimes(day.dim_s, off_s)
         self.off_at_night = bool(night_off_s)
         if dawn and self.state is IdleState.OFF:
             # From now on, only the day's times decide whether the backlight stays off.

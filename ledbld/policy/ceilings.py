@@ -77,8 +77,8 @@ class BrightnessRule:
 
     def target_without(self, ignored: Ceiling) -> int:
         """Returns what `target` would be without one of the ceilings."""
-        others = (fade.target for name, fade in self.ceilings.items() if name != ignored)
-        return round(min(self.fade.target, min(others, default=LIFTED)))
+        others = [fade.target for name, fade in self.ceilings.items() if name != ignored]
+        return round(min([self.fade.target, *others]))
 
     def limited_by(self, now_ns: int) -> Ceiling | None:
         """Returns the ceiling that limits the level now, or else the lowest one that will."""

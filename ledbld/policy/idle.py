@@ -31,8 +31,8 @@ class IdleTimes(NamedTuple):
 
     def with_defaults(self, defaults: "IdleTimes") -> "IdleTimes":
         """Returns these times, with each None replaced by the value from `defaults`."""
-        pairs = zip(self, defaults, strict=True)
-        return IdleTimes(*(default if own is None else own for own, default in pairs))
+        dim_s = defaults.dim_s if self.dim_s is None else self.dim_s
+        return IdleTimes(dim_s, defaults.off_s if self.off_s is None else self.off_s)
 
 
 class IdleInputs(NamedTuple):
