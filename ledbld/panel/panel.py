@@ -296,6 +296,7 @@ class Panel:
             self.idle.restart_count()
             times = self.setting.idle_times._replace(**{key: seconds})
             self._apply(self.setting._replace(idle_times=times))
+            self._update_idle_times()
 
     def reset(self) -> None:
         """Resets the chip. Raises IoError if its devices cannot be opened."""
@@ -327,6 +328,7 @@ class Panel:
             fade_ms = self._input_fade_ms(table.fade_ms) if table else None
             self._controller.set_ceiling(Ceiling.NIGHT, level, fade_ms)
             self._apply(setting, self._ambient_fade_ms)
+            self._update_idle_times()
 
     def set_blanked(self, blanked: bool) -> None:
         """Follows the display. A blank has no fade, because the display loses power next."""
@@ -401,6 +403,7 @@ class Panel:
                 idle_times=present.idle_times.with_defaults(saved.idle_times),
             )
             self._apply(setting.with_night(self.night))
+            self._update_idle_times()
 
     def reconfigure(self, config: PanelConfig) -> None:
         """Applies a configuration that differs only in keys that can change at run time."""
@@ -411,6 +414,7 @@ class Panel:
             self._user.reconfigure(config)
             self._controller.reconfigure(config)
             self._apply(setting.with_lux(setting.lux if config.ambient else None, self._user.scale))
+            self._update_idle_times()
 
     def suspend(self) -> None:
         """Turns the backlight off for a system suspend, unless the kernel's driver does that."""
@@ -481,7 +485,6 @@ class Panel:
         self._user.apply(setting, fade_ms, restart=restart)
         power = not self.config.off_at_stop if self._stopping else setting.power
         self._controller.set_ceiling(Ceiling.POWER, None if power else 0)
-        self._update_idle_times()
         self._controller.on_rule_changed()
 
     def _update_idle_times(self) -> None:

@@ -88,7 +88,8 @@ class Supervisor:
     @property
     def fault_ceiling(self) -> int | None:
         """During a chip fault, the highest level whose heat the package can dissipate."""
-        if self.faults.chip_faults and (fraction := self._chip.safe_fraction_in_fault) < 1:
+        in_fault = self.faults.active and self.faults.chip_faults
+        if in_fault and (fraction := self._chip.safe_fraction_in_fault) < 1:
             return self._output.levels.level_at_most(fraction)
         return None
 
