@@ -7,6 +7,8 @@
 from ledbld.policy.waveform import Interval, Waveform
 from ledbld.pwm.base import MHZ, Controller, Counts, PeriodChange, truncated_counts, whole_cycles
 
+MAX_PRESCALER = 1024
+
 
 class Atmel(Controller):
     """The variant with a 16-bit counter."""
@@ -20,7 +22,9 @@ class Atmel(Controller):
 
     def counts(self, written: Waveform, clock_hz: int) -> list[Counts]:
         overflow = whole_cycles(written.period_ns, clock_hz) // self.COUNTER_TICKS
-        return truncated_counts(written, clock_hz, 1 << overflow.bit_length())
+        if (prescaler := 1 << overflow.bit_length()) > MAX_PRESCALER:
+            return []
+        return truncated_counts(written, clock_hz, prescaler)
 
     def errors(self, written: Waveform) -> tuple[Interval, Interval]:
         return self.ROUNDING, Interval(-1 - written.fraction, 0)

@@ -113,6 +113,14 @@ def test_what_check_accepts_the_driver_accepts(name, data, stated, linux):
     assert currents(rig)[0] > 0
 
 
+def test_the_period_stays_within_the_largest_atmel_prescaler():
+    # 65536 ticks of 1024 cycles at 83 MHz take 0.81 s.
+    pwm = {"controller": "atmel", "clock_hz": 83_000_000, "frequency_hz": 1.2}
+    rig = Rig(generic(limits=None, pwm=pwm))
+    rig.advance(5000)
+    assert currents(rig)[0] > 0
+
+
 def test_a_frequency_at_the_chips_limit_is_no_violation():
     pwm = {"controller": "rockchip", "clock_hz": 24_000_000, "frequency_hz": 30_000}
     Rig(generic(limits={"max_frequency_hz": 30_000}, pwm=pwm)).assert_on_at(600)
