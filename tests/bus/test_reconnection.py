@@ -42,7 +42,9 @@ def daemon(bus):
     words = "run", "--simulate", "--bus", "session"
     process = bus.spawn(sys.executable, "-c", HURRIED_DAEMON, *words)
     bus.busctl.wait(State="on")
-    return process
+    yield process
+    # Otherwise it gets the name while the bus is stopping, and Gio logs the calls that then fail.
+    process.stop()
 
 
 def descriptors(process):
