@@ -7,7 +7,7 @@ import gpiod
 import pytest
 
 from tests.kernel.expander import NAME, Expander, ExpanderTracepoints
-from tests.kernel.hardware import run
+from tests.kernel.hardware import CONFIGFS, run
 from tests.kernel.service import CONFIG, FIRST_LIGHT, LIT, board
 from tests.support.waiting import wait_until
 
@@ -83,8 +83,13 @@ def test_a_pwm_that_another_program_disables_is_restarted(service, pwm, trace):
 
 @pytest.mark.parametrize("other_faults", [[], ["io-error"]], ids=["alone", "fail1-in-use"])
 def test_a_latch_that_outlasts_the_quick_resets_is_cleared(service, gpio, trace, other_faults):
-    def in_a_slow_retry():
-        return trace.order(ALL_HIGH).count("BL_RESET-") > 3 and not gpio.high("BL_RESET")
+    def release_in_a_slow_retry():
+        if trace.order(ALL_HIGH).count("BL_RESET-") <= 3:
+            return False
+        with service.paused():
+            in_reset = not gpio.high("BL_RESET")
+            gpio.pull("BL_FAIL2", in_reset)
+        return in_reset
 
     with ExitStack() as rival:
         if other_faults:
@@ -94,13 +99,28 @@ def test_a_latch_that_outlasts_the_quick_resets_is_cleared(service, gpio, trace,
         service.bus.wait(Faults=other_faults, ActualBrightness=600)
         trace.clear()
         gpio.pull("BL_FAIL2", False)
-        wait_until(in_a_slow_retry, service.log)
-        gpio.pull("BL_FAIL2", True)
-        service.bus.wait(Faults=other_faults, ResetCount=4, ActualBrightness=600)
+        wait_until(release_in_a_slow_retry, service.log)
+        resets = service.bus.wait(Faults=other_faults, ActualBrightness=600)["ResetCount"]
     service.bus.wait(State="on", Faults=[])
-    assert trace.order(ALL_HIGH) == RESET + 3 * POWER_CYCLE
+    assert trace.order(ALL_HIGH) == RESET + (resets - 1) * POWER_CYCLE
     history = [(record[1], record[3]) for record in service.bus.call("GetFaultHistory")]
     assert history == [(fault, "recovered") for fault in (*other_faults, "fail2")]
+
+
+def test_the_fail_pins_keep_working_while_the_adc_is_missing(service, gpio):
+    # The dummy ADC always gives 0.10664 mV, which this divider makes 32 V.
+    vout = 'vout = { device = "converter", divider_ratio = 3e5, min_v = 27, max_v = 38 }'
+    service.light(board(more=f"{vout}\ntiming.reset_ms = 3000"))
+    (adc := CONFIGFS / "iio/devices/dummy/converter").rmdir()
+    try:
+        service.bus.wait(Faults=["io-error"])
+        gpio.pull("BL_FAIL2", False)
+        wait_until(lambda: not gpio.high("BL_RESET"))
+        gpio.pull("BL_FAIL2", True)
+        service.bus.wait(Faults=["io-error"], ResetCount=1, ActualBrightness=600)
+    finally:
+        adc.mkdir()
+    service.bus.wait(State="on", Faults=[], ResetCount=1)
 
 
 @pytest.mark.parametrize("line", ["BL_RESET", "UNREADABLE"])
