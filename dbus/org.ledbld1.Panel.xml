@@ -39,9 +39,9 @@
     <property name="AdjustableBrightness" type="u" access="read"/>
 
     <!--
-      ActualBrightness: The level driven now: the lowest of the fading level and each ceiling. On
-      the kernel's device it is the level that the device shows, also where that differs. It is 0
-      while a fault is known to keep the backlight off.
+      ActualBrightness: The level driven now: the lowest of the fading level and each ceiling. With
+      a kernel backlight device it is the level that the device reports, even if that differs. It
+      is 0 while a fault is known to keep the backlight off.
     -->
     <property name="ActualBrightness" type="u" access="read"/>
 
