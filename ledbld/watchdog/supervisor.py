@@ -127,14 +127,13 @@ class Supervisor:
             self.detector.start(duty)
             self.recovery.set_duty(duty)
             self._soft_start.set_duty(duty)
+            if not (self.soft_start_done or self._soft_start.pending):
+                self._soft_start.start(self._chip.soft_start_time)
         else:
             self.detector.stop()
-        if not output.is_on:
             # If another program turned the backlight off, ledbld does not time the next start.
             self.soft_start_done = bool(output.external_off)
             self._soft_start.cancel()
-        elif not (self.soft_start_done or self._soft_start.pending):
-            self._soft_start.start(self._chip.soft_start_time)
         self.faults.set_condition(OVERRIDDEN, OVERRIDDEN_DETAIL if output.overridden else None)
 
     def _on_soft_start_done(self) -> None:

@@ -4,6 +4,7 @@ Two units run the same example configuration and get the same use, but only one 
 faults. Once the causes have ended, the two must be indistinguishable, with no command.
 """
 
+import json
 import logging
 import random
 from contextlib import closing
@@ -13,6 +14,7 @@ from tempfile import TemporaryDirectory
 import pytest
 
 from ledbld.backend.sim.model import FAULT_KINDS
+from ledbld.state.settings_file import SavedSettings
 from tests.support.boards import EXAMPLES
 from tests.support.rig import Rig
 from tests.support.scripted_bus import ScriptedBus
@@ -35,6 +37,7 @@ class Unit:
         self.rig = Rig(table, state_dir=self.state_dir, runtime_dir=self.state_dir / "run")
         self.bus = ScriptedBus(self.rig, inhibit=False)
         self.broken_until_ms = {}
+        self._defaults = SavedSettings.of(self.rig.panel.setting, self.rig.panel.config).stored()
 
     def close(self):
         self.rig.daemon.close()
@@ -117,8 +120,9 @@ class Unit:
         return *levels, str(panel.limited_by), str(panel.state), list(panel.faults.active)
 
     def saved(self):
+        """Returns the settings that the next boot would start with."""
         path = self.state_dir / "state.json"
-        return path.exists() and path.read_text()
+        return json.loads(path.read_text())["panels"]["main"] if path.exists() else self._defaults
 
 
 def random_ms(rng, longest_ms):
