@@ -59,7 +59,7 @@ class Recovery:
         self._chip, self._clock, self._faults, self._reset_chip = chip, clock, faults, reset_chip
         self._reading: Reading | None = None
         self._resets: dict[str, int] = {}
-        """The number of resets since each active fault was raised."""
+        """For each active fault, the number of resets that its own schedule has caused."""
         self._retrying = False
         """True from a reset until the fault shows again."""
         self._reset_at_ns: int | None = None
@@ -261,8 +261,9 @@ class Recovery:
             return
         # The relapses of a chattering fault have used up its quick resets.
         least = self._config.attempts if self._chatter_score >= CHATTER_SCORE else 0
-        active = self._faults.chip_faults
-        self._resets = {fault: max(self._resets.get(fault, 0) + 1, least) for fault in active}
+        # A reset for a newer fault must not make an older one's intervals outgrow its duration.
+        before = {fault: self._resets.get(fault, 0) for fault in self._faults.chip_faults}
+        self._resets = {fault: max(own + (own <= count), least) for fault, own in before.items()}
         # Slow retries can go on for years, so only the 1st, 2nd, 4th, 8th and so on are logged.
         retry = max(count - self._config.attempts, 0) + 1
         self._faults.count_reset(log=not self.gave_up or retry.bit_count() == 1)

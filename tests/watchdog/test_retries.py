@@ -115,6 +115,15 @@ def test_a_new_fault_gets_a_reset_at_once_while_a_permanent_one_waits_for_its_ho
     assert (rig.panel.state, rig.panel.faults.reset_count) == ("faulted", before + 1)
 
 
+def test_the_resets_for_a_second_fault_do_not_lengthen_the_intervals_of_the_first():
+    rig = Rig(bd81a76())
+    rig.chip.inject("output-short", 30_000)
+    rig.advance(16_000)
+    rig.chip.inject("led-open", 6000)
+    rig.advance(14_000)
+    assert rig.advance_until(lambda: rig.current_ma, HOUR_MS) <= 32_000
+
+
 @pytest.mark.parametrize("apart_ms", [300, 2000, 9000])
 def test_a_chattering_fault_gets_growing_intervals_and_recovers_when_it_ends(apart_ms):
     rig = Rig(bd81a76())
