@@ -9,6 +9,7 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 
@@ -16,11 +17,11 @@ from ledbld.backend.linux import survey
 from ledbld.backend.linux.gpiochips import FoundLine, all_lines
 from ledbld.backend.linux.sysfs import SYS, TREE
 from ledbld.bringup.dt_import.overlay import overlay
-from ledbld.bringup.dt_import.panels import RunningPwm, panels
+from ledbld.bringup.dt_import.panels import RunningPwm, panels, supply_problem
 from ledbld.cli.common import CommandError
 from ledbld.cli.device_tree import convert_tree_errors
 from ledbld.config.constants import Role
-from ledbld.devicetree.nodes import Tree, read_tree
+from ledbld.devicetree.nodes import Tree, TreeError, read_tree
 from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT, other_backlights
 from ledbld.pwm.bcm2835 import Bcm2835
 from ledbld.pwm.catalog import recognise
@@ -120,6 +121,11 @@ def probe(tree_path: Path | None, overlay_path: Path | None, with_module: bool) 
     if nodes:
         running = {use.node: RunningPwm(use.chip, use.driver) for use in channels}
         print(*panels(tree, running, with_module), sep="\n")
+    for node in () if with_module else nodes:
+        # The configuration already says why such a node is not imported.
+        with suppress(TreeError):
+            if problem := supply_problem(tree, node):
+                print(f"ledbld: warning: the supply of {node} {problem}", file=sys.stderr)
     if overlay_path:
         with convert_tree_errors():
             _write(overlay_path, overlay(tree, with_module))

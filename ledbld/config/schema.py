@@ -147,6 +147,7 @@ class Timing(Table):
     supply_on_ms: Annotated[float, Field(ge=0.1, le=60_000)] = 10
     supply_off_ms: Annotated[float, Field(ge=0, le=2000)] = 0
     pwm_delay_ms: DelayMs = 0
+    enable_delay_ms: DelayMs | None = None
     startup_ms: DelayMs = 20
     debounce_ms: Annotated[float, Field(ge=0, le=1000)] = 2
     poll_ms: IntervalMs = 50

@@ -8,7 +8,13 @@ from math import inf
 from ledbld.config.errors import suggest
 from ledbld.config.schema import Pin
 from ledbld.devicetree.nodes import Node, Tree, TreeError
-from ledbld.devicetree.pwm_backlight import HAS_SEVERAL_CHIPS, PWM_BACKLIGHT, pwm_of
+from ledbld.devicetree.pwm_backlight import (
+    HAS_SEVERAL_CHIPS,
+    LEDBLD_BACKLIGHT,
+    PWM_BACKLIGHT,
+    pwm_of,
+)
+from ledbld.devicetree.supply import switched_supply
 from ledbld.pwm.catalog import PwmDriver, driver_for
 
 # Patterns for the properties that refer to a device's suppliers. Each maps to the supplier's
@@ -71,6 +77,15 @@ def backlights_on(tree: Tree, provider: Node, channel: int) -> Iterator[Node]:
         with suppress(TreeError):
             if node.is_compatible(PWM_BACKLIGHT) and pwm_of(tree, node)[:2] == (provider, channel):
                 yield node
+
+
+def backlight_with_switched_supply(tree: Tree, provider: Node, channel: int) -> Node | None:
+    """Returns the enabled backlight node on this channel, if its supply can be switched off."""
+    for node in (*tree.compatible_with(PWM_BACKLIGHT), *tree.compatible_with(LEDBLD_BACKLIGHT)):
+        with suppress(TreeError):
+            if pwm_of(tree, node)[:2] == (provider, channel) and switched_supply(tree, node):
+                return node
+    return None
 
 
 def _bank_label(node: Node) -> str:

@@ -7,6 +7,8 @@ from ledbld.pwm.base import nearest
 from ledbld.pwm.ratio import CrosEc
 
 PWM_BACKLIGHT = "pwm-backlight"
+# What an overlay changes that to, so that only ledbld_bl binds to the node.
+LEDBLD_BACKLIGHT = "ledbld,backlight"
 
 # Flags in PWM and GPIO specifiers.
 INVERTED = ACTIVE_LOW = 1
@@ -35,7 +37,7 @@ class Pwm(NamedTuple):
 
 
 class Enable(NamedTuple):
-    """A parsed `enable-gpios` entry. `line` is the offset on the GPIO chip."""
+    """A GPIO line that enables a backlight or its supply. `line` is the offset on the GPIO chip."""
 
     provider: Node
     line: int
@@ -63,12 +65,16 @@ def assigned_clock_hz(provider: Node) -> int | None:
 
 
 def enable_of(tree: Tree, node: Node) -> Enable | None:
-    """Returns the node's enable line, if any.
+    """Returns the node's enable line, if any. Raises TreeError as `line_of` does."""
+    name = next(filter(node.has, ("enable-gpios", "enable-gpio")), None)
+    return line_of(tree, node, name) if name else None
+
+
+def line_of(tree: Tree, node: Node, name: str) -> Enable:
+    """Parses the GPIO specifier in the property `name`.
 
     Raises TreeError if the line's offset cannot be determined, or if ledbld cannot drive the line.
     """
-    if not (name := next(filter(node.has, ("enable-gpios", "enable-gpio")), None)):
-        return None
     provider, cells = tree.specifier(node, name, "gpio")
     if cells[-1] & SINGLE_ENDED:
         raise TreeError(

@@ -13,6 +13,10 @@ the chip runs. A stage is skipped if the host does not drive its pin. The start 
 
 The stop sequence does stage 1, pulls the strap pins low, waits, and turns the supply off.
 
+With `timing.enable_delay_ms`, the order is that of the kernel's pwm-backlight driver instead. The
+start is the PWM, the supply, that delay, and the enable pin. The stop is the enable pin,
+`timing.supply_off_ms`, the supply, and the PWM.
+
 A reset is the start sequence, after the stop sequence if it is to cycle the supply. On a board with
 no reset pin, the PWM stays low for the reset time.
 """
@@ -54,6 +58,7 @@ class PinOutput(Output):
         self._name = name
         self._chip = chip
         self._pins = Pins(name, chip, board, clock)
+        self._pwm_first = chip.config.timing.enable_delay_ms is not None
         self._brightness = chip.config.brightness
         self._dimmer = Dimmer(self._pins.mixer, self._brightness)
         self._level: float = 0
@@ -219,23 +224,56 @@ class PinOutput(Output):
                     others.enter_context(user.paused_for_period_change())
             pwm.park(waveform.period_ns)
 
-    def _start(self, tries: int = _START_TRIES) -> TimedSequence:
-        """The start sequence; see the module's docstring. It runs `tries` times at most."""
-        pins, timing = self._pins, self._chip.config.timing
+    def _start(self) -> TimedSequence:
+        """The start sequence; see the module's docstring."""
         self._stopped = False
+        yield from self._start_pwm_first() if self._pwm_first else self._start_pwm_last()
+
+    def _start_pwm_first(self) -> TimedSequence:
+        yield from self._disable_ahead_of_pwm()
         self._reset_and_hold_pwms_low()
         yield self._supply_off_until_ns
-        if pins.set(Role.SUPPLY, True):
-            self._supply_rose_ns = self._clock.now_ns()
-        if pins.level(Role.SUPPLY):
-            yield self._supply_rose_ns + timing.supply_on_ms * MS
-        yield self._reset_began_ns + self._chip.reset_ns
+        yield from self._prepare_drive()
+        self._apply(self.levels.drive(self._level))
+        supply_ready_ns = self._turn_supply_on()
+        delay_ms = self._chip.config.timing.enable_delay_ms or 0
+        yield max(self._clock.now_ns() + delay_ms * MS, supply_ready_ns)
+        # The level may have changed during the delay.
+        if not self._apply(self.levels.drive(self._level)):
+            yield from self._start_pwm_first()
+        self._pins.set(self._chip.RESET_PIN, True)
+        self.is_on = True
 
-        drive = self.levels.drive(self._level)
+    def _disable_ahead_of_pwm(self) -> TimedSequence:
+        """Pulls the enable pin low, and leaves a running PWM on for `timing.supply_off_ms`."""
+        self._enter_reset()
+        if self._pins.drive.duty:
+            yield self._reset_began_ns + self._chip.config.timing.supply_off_ms * MS
+
+    def _turn_supply_on(self) -> float:
+        """Turns the supply on, if there is a line for it. Returns the time when it is stable."""
+        if self._pins.set(Role.SUPPLY, True):
+            self._supply_rose_ns = self._clock.now_ns()
+        if not self._pins.level(Role.SUPPLY):
+            return 0
+        return self._supply_rose_ns + self._chip.config.timing.supply_on_ms * MS
+
+    def _prepare_drive(self) -> TimedSequence:
+        """Waits for the end of the reset time, and sets the DAC and the PWM's period."""
+        yield self._reset_began_ns + self._chip.reset_ns
+        pins, drive = self._pins, self.levels.drive(self._level)
         pins.set_current(drive.dac_code)
         if pins.pwm and drive.waveform:
             self._set_start_period(pins.pwm, drive.waveform)
             yield pins.pwm.latched_ns
+
+    def _start_pwm_last(self, tries: int = _START_TRIES) -> TimedSequence:
+        """Runs `tries` times at most."""
+        pins, timing = self._pins, self._chip.config.timing
+        self._reset_and_hold_pwms_low()
+        yield self._supply_off_until_ns
+        yield self._turn_supply_on()
+        yield from self._prepare_drive()
         if pins.sync and (sync := self._chip.sync_waveform):
             pins.sync.park(sync.period_ns)
             pins.sync.apply([sync.inverted(pins.sync.inverted)])
@@ -259,7 +297,7 @@ class PinOutput(Output):
         if low_ns <= self._chip.latches_after_low_ns:
             return
         if tries:
-            yield from self._start(tries)
+            yield from self._start_pwm_last(tries)
         else:
             log.warning(
                 "%s: the first pulse came %d ms after the reset, so the chip may have latched off. "
@@ -294,6 +332,9 @@ class PinOutput(Output):
 
     def _power_down(self) -> TimedSequence:
         pins = self._pins
+        if self._pwm_first:
+            yield from self._disable_ahead_of_pwm()
+            pins.set(Role.SUPPLY, False)
         self._reset_and_hold_pwms_low()
         for role in self._chip.STRAP_PINS:
             pins.set(role, False)

@@ -8,7 +8,7 @@ from pathlib import Path
 from ledbld.base.dbus_api import panel_path
 from ledbld.chips.catalog import FAMILIES, chip_for, chips_for
 from ledbld.chips.chip import Chip, Quantity
-from ledbld.config.constants import KERNEL, Role
+from ledbld.config.constants import GENERIC, KERNEL, Role
 from ledbld.config.errors import MAX_PROBLEMS, ConfigError, suggest
 from ledbld.config.schema import Config, PanelConfig
 from ledbld.output.modulation import NoRealTimesError, configured_mixer
@@ -97,6 +97,14 @@ def _key_problems(chip: Chip) -> Iterator[Problem]:
             yield Problem(
                 key, f"{KERNEL_OWNS_PINS if config.chip == KERNEL else reason}; remove it"
             )
+    if config.timing.enable_delay_ms is not None:
+        if config.chip != GENERIC:
+            reason = f"starts the PWM first, but the {config.chip} must be enabled before its PWM"
+            reason = KERNEL_OWNS_PINS if config.chip == KERNEL else reason
+            yield Problem("timing.enable_delay_ms", f"{reason}; remove it")
+        elif config.timing.pwm_delay_ms:
+            reason = "starts the PWM first, and pwm_delay_ms starts it last"
+            yield Problem("timing.enable_delay_ms", f"{reason}; remove one of them")
     for key, pwm in (("pwm", config.pwm), ("sync", config.sync)):
         if pwm and pwm.controller and pwm.controller not in CONTROLLERS:
             fix = suggest(pwm.controller, CONTROLLERS)

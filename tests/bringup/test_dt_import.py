@@ -152,13 +152,104 @@ def test_an_open_drain_line_is_not_made_push_pull(imported):
     assert (panels["main"]["pins"], "open drain" in text) == ({}, True)
 
 
+@pytest.mark.parametrize(
+    ("delays", "on_ms", "off_ms"),
+    [
+        ("post-pwm-on-delay-ms = <200>; pwm-off-delay-ms = <70>;", 200, 70),
+        ("post-pwm-on-delay-ms = <200>;", 200, 0),
+        ("pwm-off-delay-ms = <70>;", 0, 70),
+    ],
+)
+def test_the_two_delays_give_the_kernels_order(imported, delays, on_ms, off_ms):
+    rig = Rig(imported(f"{PWM} enable-gpios = <&gpio 2 0>; {delays}")[0]["main"])
+    for power in (False, True):
+        rig.panel.set_power(power)
+        rig.advance(1000)
+    (en_fell,), (en_rose,) = rig.edges("en", False), rig.edges("en", True)
+    pwm_rose = min(at for at in rig.edges("pwm", True) if at > en_fell)
+    assert rig.edges("pwm", False)[0] - en_fell == pytest.approx(off_ms, abs=1)
+    assert en_rose - pwm_rose == pytest.approx(on_ms, abs=1)
+
+
+FIXED = 'compatible = "regulator-fixed";'
+SUPPLIED = "pwms = <&pwm 0 50000 1>; power-supply = <&switched>;"
+
+
+@pytest.mark.parametrize(
+    ("regulator", "pin", "timing"),
+    [
+        ("gpio = <&gpio 5 0>; enable-active-high;", {}, None),
+        ("gpios = <&gpio 5 0>;", {"active_low": True}, None),
+        (
+            "gpio = <&gpio 5 0>; enable-active-high; startup-delay-us = <25000>;",
+            {},
+            {"supply_on_ms": 25},
+        ),
+    ],
+)
+def test_without_the_module_a_supply_with_its_own_line_becomes_a_pin(
+    imported, regulator, pin, timing
+):
+    panel = imported(SUPPLIED, f"switched: switched {{ {FIXED} {regulator} }};")[0]["main"]
+    assert panel["pins"] == {"supply": {"chip": "gpio@7e0000", "line": 5, **pin}}
+    assert panel.get("timing") == timing
+
+
+def test_the_overlay_frees_that_line_and_keeps_its_pinctrl_and_its_input(tree, tmp_path):
+    regulator = f"""switched: switched {{ {FIXED} gpio = <&gpio 5 0>; vin-supply = <&supply>;
+        pinctrl-names = "default"; pinctrl-0 = <&light_pins>; }};"""
+    probe(tree(SUPPLIED, regulator), tmp_path / "overlay.dts", False)
+    text = " ".join((tmp_path / "overlay.dts").read_text().split())
+    assert '&{/switched} { status = "disabled"; };' in text
+    assert "&{/regulator} { regulator-always-on;" in text
+    assert "pinctrl-1 = <&pwm_pins &light_pins>;" in text
+
+
+@pytest.mark.parametrize(
+    ("regulator", "more", "cause"),
+    [
+        (f"{FIXED} gpio = <&gpio 5 0>;", "lcd { vdd-supply = <&switched>; };", "/lcd uses it too"),
+        (
+            f"{FIXED} gpio = <&gpio 5 0>;",
+            f"b {{ {FIXED} gpio = <&gpio 5 1>; }};",
+            "switches /b too",
+        ),
+        (f"{FIXED} gpio = <&gpio 5 6>;", "", "open drain"),
+        (f"{FIXED} vin-supply = <&ldo>;", "ldo: ldo {};", "no GPIO line of its own"),
+        ("", "", "no GPIO line of its own"),
+    ],
+)
+@pytest.mark.parametrize(
+    ("enable", "effect"),
+    [("", "is at full brightness"), ("enable-gpios = <&gpio 2 0>;", "stays powered")],
+)
+def test_probe_warns_of_a_supply_that_must_stay_on(
+    tree, tmp_path, capsys, regulator, more, cause, enable, effect
+):
+    root = tree(SUPPLIED + enable, f"switched: switched {{ {regulator} }}; {more}")
+    probe(root, tmp_path / "overlay.dts", False)
+    output = capsys.readouterr()
+    assert "supply" not in tomllib.loads(output.out)["panel"]["main"]["pins"]
+    assert all(text in output.err for text in (cause, effect, "--with-module"))
+    assert "&{/switched} {\n    regulator-always-on;" in (tmp_path / "overlay.dts").read_text()
+    probe(root, None, True)
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("regulator", [FIXED, f"{FIXED} gpio = <&gpio 5 0>; regulator-always-on;"])
+def test_a_supply_that_pwm_backlight_cannot_switch_gets_no_pin_and_no_warning(
+    tree, capsys, regulator
+):
+    probe(tree(SUPPLIED, f"switched: switched {{ {regulator} }};"), None, False)
+    output = capsys.readouterr()
+    assert (tomllib.loads(output.out)["panel"]["main"]["pins"], output.err) == ({}, "")
+
+
 def test_values_missing_from_the_device_tree_are_marked_and_not_guessed(imported):
-    panels, text = imported(
-        "pwms = <&pwm 1 0 0>; enable-gpios = <&gaps 9 0>; pwm-off-delay-ms = <10>;"
-    )
+    panels, text = imported("pwms = <&pwm 1 0 0>; enable-gpios = <&gaps 9 0>;")
     assert panels["main"]["pwm"] == {"chip": "ff420000.pwm", "channel": 1}
     assert (panels["main"]["pins"], "timing" in panels["main"]) == ({}, False)
-    for mark in ("frequency_hz = NOT IN", "en = NOT IN", "pwm-off-delay-ms = 10 is not carried"):
+    for mark in ("frequency_hz = NOT IN", "en = NOT IN"):
         assert mark in text
     with pytest.raises(ConfigError, match="frequency_hz: missing"):
         config_of(**panels)

@@ -4,7 +4,8 @@ import pytest
 
 from ledbld.backend.ports import PwmState
 from ledbld.backend.sim.model import HIGH
-from tests.support.boards import BOARDS, apart, bd81a76, bd658x, config_of, merged
+from ledbld.config.errors import ConfigError
+from tests.support.boards import BOARDS, apart, bd81a76, bd658x, config_of, generic, merged
 from tests.support.rig import Rig
 
 
@@ -38,6 +39,7 @@ def set_power_and_record(rig, power):
         ("BD6583MUV-A-pwmpow", "rstb- pwmpow-", "rstb+ pwmpow+"),
         ("BD6581GU-analog", "rstb-", "rstb+"),
         ("BD81A76EFV-M", "en- pwm- sync- leden2- supply-", "supply+ sync+ leden2+ en+ pwm+"),
+        ("generic-pwm-first", "en- supply- pwm-", "pwm+ supply+ en+"),
     ],
 )
 def test_the_order_of_the_pins_in_the_stop_and_start_sequences(board, stop, start):
@@ -134,6 +136,42 @@ def test_the_supply_outlasts_the_last_pwm_period():
     rig.panel.set_level(0, 0)
     rig.advance(100)
     assert 10 <= rig.edges("supply", False)[0] - rig.edges("pwm", False)[0] <= 11
+
+
+@pytest.mark.parametrize("off_ms", [5, 1000])
+def test_the_kernels_two_delays_are_kept_however_short_the_time_off(off_ms):
+    rig = Rig(merged(BOARDS["generic-pwm-first"], {"timing": {"supply_off_ms": 80}}))
+    rig.panel.set_level(0, 0)
+    rig.advance(off_ms)
+    rig.panel.set_level(600, 0)
+    rig.advance(1000)
+    assert 80 <= rig.edges("pwm", False)[0] - rig.edges("en", False)[0] <= 81
+    assert 30 <= rig.edges("en", True)[0] - rig.edges("pwm", True)[0] <= 31
+    rig.assert_on_at(600)
+
+
+def test_a_level_that_is_lowered_during_the_enable_delay_gives_no_flash():
+    rig = Rig(BOARDS["generic-pwm-first"])
+    rig.panel.reset()
+    rig.advance_until(lambda: rig.edges("pwm", True))
+    rig.panel.set_level(10, 0)
+    currents = []
+    rig.chip.listeners.append(lambda: currents.append(rig.current_ma))
+    rig.advance(1000)
+    assert max(currents) == rig.approx_healthy_current_ma(10)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (bd81a76(), "the BD81A76EFV-M must be enabled before its PWM; remove it"),
+        ({"chip": "kernel"}, "the kernel driver controls the pins"),
+        (generic(timing={"pwm_delay_ms": 2}), "remove one of them"),
+    ],
+)
+def test_an_enable_delay_is_rejected_where_the_pwm_must_come_last(table, message):
+    with pytest.raises(ConfigError, match=f"timing.enable_delay_ms: .*{message}"):
+        config_of(main=merged(table, {"timing": {"enable_delay_ms": 0}}))
 
 
 def test_a_panel_that_starts_off_has_its_pwm_held_low():

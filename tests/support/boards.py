@@ -125,6 +125,11 @@ ON_CONTROLLERS = {
     )
     for turn, (name, board) in enumerate(zip(FOR_EVERY_CHIP, cycle(_PULSED)))
 }
+BOARDS["generic-pwm-first"] = generic(
+    pwm=stretching(25_000),
+    pins={"supply": "VIN"},
+    timing={"enable_delay_ms": 30, "supply_off_ms": 20},
+)
 PIN_BOARDS = BOARDS | ON_CONTROLLERS
 EVERY_BOARD = PIN_BOARDS | {"kernel": kernel()}
 EXAMPLES = {

@@ -4,7 +4,7 @@ from math import ceil
 from typing import ClassVar
 
 from ledbld.backend.sim.model import ChipModel
-from ledbld.base.clock import US, Clock
+from ledbld.base.clock import MS, US, Clock
 from ledbld.config.constants import GENERIC, Role
 from ledbld.config.schema import Limits, PanelConfig
 
@@ -25,6 +25,7 @@ class GenericModel(ChipModel):
         self._limits = config.limits or Limits()
         self._latches = "en" in config.pins and config.pins["en"].tied is None
         self._latched = False
+        self._ready_since_ns = 0
         self.update_state()
 
     def strapped_high(self, role: Role) -> bool:
@@ -35,6 +36,12 @@ class GenericModel(ChipModel):
         return self.high(Role.SUPPLY) and self.high(Role.EN)
 
     def check_rules(self) -> None:
+        if self.rose(Role.PWM) or self.rose(Role.SUPPLY):
+            self._ready_since_ns = self.clock.now_ns()
+        if self.rose(Role.EN) and (delay_ms := self.config.timing.enable_delay_ms) is not None:
+            ready = self.high(Role.PWM) and self.high(Role.SUPPLY)
+            if not ready or self.clock.now_ns() - self._ready_since_ns < delay_ms * MS:
+                self.violate("start-order", "EN rises too soon after the PWM and the supply")
         if self._enabled:
             limits = self._limits
             pulse_ns = ceil(round(limits.min_pulse_us * US, 3))

@@ -6,9 +6,11 @@ from contextlib import suppress
 
 from ledbld.bringup.dt_import.panels import levels_of
 from ledbld.devicetree.nodes import Node, Tree, TreeError
-from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT, pwm_of
+from ledbld.devicetree.pwm_backlight import LEDBLD_BACKLIGHT, PWM_BACKLIGHT, pwm_of
+from ledbld.devicetree.supply import ALWAYS_ON, supply_line, switched_supply
 
 NEEDS_MODULE = "There is no picture without the module ledbld_bl, which needs Linux 6.1 or later."
+DISABLED = 'status = "disabled";'
 UNLABELLED = "The tree has no labels, so these numbers hold only for this very tree."
 
 
@@ -16,7 +18,8 @@ def overlay(tree: Tree, with_module: bool) -> str:
     """Returns the source text of the overlay.
 
     With `with_module`, each node is bound to the ledbld_bl module. Otherwise it is disabled, and
-    its pinctrl settings move to the PWM controller's node.
+    so is a regulator whose GPIO line ledbld takes over. Their pinctrl settings move to the PWM
+    controller's node.
     """
     changes: dict[Node, list[str]] = defaultdict(list)
     moved_pins: dict[Node, list[int]] = defaultdict(list)
@@ -26,11 +29,12 @@ def overlay(tree: Tree, with_module: bool) -> str:
             pwm = pwm_of(tree, node)
             levels_of(node, pwm.period_ns)
             if with_module:
-                changes[node] += [f"/* {NEEDS_MODULE} */", 'compatible = "ledbld,backlight";']
+                changes[node] += [f"/* {NEEDS_MODULE} */", f'compatible = "{LEDBLD_BACKLIGHT}";']
                 continue
             for target, change in list(_without_module(tree, node)):
                 changes[target] += [change] * (change not in changes[target])
-            moved_pins[pwm.provider] += _default_pins(node)
+                if change == DISABLED:
+                    moved_pins[pwm.provider] += _default_pins(target)
     for provider, phandles in moved_pins.items():
         if set(phandles) - set(_default_pins(provider)):
             changes[provider] += _pin_changes(tree, provider, phandles)
@@ -44,14 +48,17 @@ def overlay(tree: Tree, with_module: bool) -> str:
 
 def _without_module(tree: Tree, node: Node) -> Iterator[tuple[Node, str]]:
     """Yields each node to modify, with a property line, in order to disable `node`."""
-    yield node, 'status = "disabled";'
+    yield node, DISABLED
     for panel in tree.referring_to(node, "backlight"):
         yield panel, "backlight = <0>;  /* or its driver waits for the node for ever */"
-    if phandle := node.cell("power-supply"):
-        yield (
-            tree.by_phandle(phandle),
-            "regulator-always-on;  /* or the kernel switches it off, unused */",
-        )
+    phandle = node.cell("power-supply")
+    if supply := switched_supply(tree, node):
+        with suppress(TreeError):
+            supply_line(tree, node, supply)
+            yield supply, DISABLED
+            phandle = supply.cell("vin-supply")
+    if phandle:
+        yield tree.by_phandle(phandle), f"{ALWAYS_ON};  /* or the kernel switches it off, unused */"
 
 
 def _default_state(node: Node) -> int:

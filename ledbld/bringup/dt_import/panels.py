@@ -3,16 +3,19 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from itertools import pairwise
 from textwrap import fill
 from typing import Any, NamedTuple
 
 from ledbld.base.clock import SECOND
 from ledbld.config.constants import MAX_LEVELS
+from ledbld.config.schema import Timing
 from ledbld.devicetree.lookup import pwm_driver, pwm_name
 from ledbld.devicetree.nodes import Node, Tree, TreeError
 from ledbld.devicetree.pwm_backlight import (
     PWM_BACKLIGHT,
+    Enable,
     Pwm,
     assigned_clock_hz,
     default_max_raw,
@@ -20,6 +23,7 @@ from ledbld.devicetree.pwm_backlight import (
     level_table,
     pwm_of,
 )
+from ledbld.devicetree.supply import supply_line, switched_supply
 from ledbld.pwm.catalog import PwmDriver, recognise
 
 UNKNOWN = "NOT IN THE TREE"
@@ -27,6 +31,10 @@ WHICH_CHIP = (
     "The tree does not name the LED driver. For a ROHM chip, write its part number here: "
     '"BD81A76EFV-M" has pins.en, and "BD6581GU" and "BD6583MUV-A" have pins.rstb and need dimming '
     "as in the examples. For any other, add its datasheet's limits:"
+)
+PWM_FIRST = (
+    "As with pwm-backlight, the PWM starts before the enable line rises, and stops after it has "
+    "fallen. The ROHM chips need the other order, so remove enable_delay_ms for those."
 )
 
 # How far the curve may deviate from the node's table, as a fraction of full light output.
@@ -147,7 +155,7 @@ def _panel(
     yield 'chip = "generic"'
     yield _comment(WHICH_CHIP)
     yield "# limits = { min_pulse_us = 5, min_frequency_hz = 100, max_frequency_hz = 25000 }"
-    yield from _unimported(tree, node)
+    yield from _supply_comment(tree, node, with_module)
 
     yield f"\n[{table}.pwm]"
     yield from _pwm_keys(tree, pwm, running.get(str(pwm.provider)))
@@ -158,6 +166,17 @@ def _panel(
 
     yield f"\n[{table}.pins]"
     yield _enable_key(tree, node)
+    timing = _delays(node)
+    if not with_module and (supply := switched_supply(tree, node)):
+        with suppress(TreeError):
+            yield _pin_key(tree, "supply", supply_line(tree, node, supply))
+            if (startup_ms := supply.cell("startup-delay-us") / 1000) > Timing.supply_on_ms:
+                timing["supply_on_ms"] = startup_ms
+    if timing:
+        yield f"\n[{table}.timing]"
+        if "enable_delay_ms" in timing:
+            yield _comment(PWM_FIRST)
+        yield from (_key(*entry) for entry in timing.items())
 
     yield f"\n[{table}.brightness]"
     yield from (_key(*entry) for entry in levels.brightness.items())
@@ -196,19 +215,51 @@ def _enable_key(tree: Tree, node: Node) -> str:
         return _comment(f"en = {UNKNOWN}: {error}.")
     if not enable:
         return _comment("The node has no enable line, so dark is duty 0. A ROHM chip needs one.")
-    keys = [_key("chip", tree.shortest_name(enable.provider)), _key("line", enable.line)]
-    if enable.active_low:
+    return _pin_key(tree, "en", enable)
+
+
+def _pin_key(tree: Tree, role: str, line: Enable) -> str:
+    keys = [_key("chip", tree.shortest_name(line.provider)), _key("line", line.line)]
+    if line.active_low:
         keys.append(_key("active_low", True))
-    return f"en = {{ {', '.join(keys)} }}"
+    return f"{role} = {{ {', '.join(keys)} }}"
 
 
-def _unimported(tree: Tree, node: Node) -> Iterator[str]:
-    """Yields comments about the node's properties that are not imported."""
-    if phandle := node.cell("power-supply"):
-        yield _comment(f"Its supply, {tree.by_phandle(phandle)}, stays the kernel's, and stays on.")
-    for name in ("post-pwm-on-delay-ms", "pwm-off-delay-ms"):
-        if delay_ms := node.cell(name):
-            yield _comment(
-                f"{name} = {delay_ms} is not carried over: the kernel raises the enable line after "
-                "the PWM, and ledbld before it. Check the datasheet, and see [timing]."
+def _delays(node: Node) -> dict[str, float]:
+    """Returns the `[timing]` keys for the node's two delays, if it has either."""
+    on_ms, off_ms = node.cell("post-pwm-on-delay-ms"), node.cell("pwm-off-delay-ms")
+    return {"enable_delay_ms": on_ms, "supply_off_ms": off_ms} if on_ms or off_ms else {}
+
+
+def _supply_comment(tree: Tree, node: Node, with_module: bool) -> Iterator[str]:
+    if not (phandle := node.cell("power-supply")):
+        return
+    if not switched_supply(tree, node):
+        text = "stays the kernel's, and stays on."
+    elif with_module:
+        text = "is switched with the backlight, through the module."
+    elif problem := supply_problem(tree, node):
+        text = problem
+    else:
+        text = "becomes pins.supply. The overlay disables its regulator."
+    yield _comment(f"Its supply, {tree.by_phandle(phandle)}, {text}")
+
+
+def supply_problem(tree: Tree, node: Node) -> str | None:
+    """Explains why the node's switched supply stays on without the module, and the effect."""
+    if not (supply := switched_supply(tree, node)):
+        return None
+    try:
+        supply_line(tree, node, supply)
+    except TreeError as error:
+        effect = "The LED driver stays powered while the backlight is off, and during a suspend."
+        if not (node.has("enable-gpios") or node.has("enable-gpio")):
+            pwm = pwm_of(tree, node)
+            inverted = pwm.inverted != levels_of(node, pwm.period_ns).inverts
+            verb = "is" if inverted else "may be"
+            effect = (
+                f"It is the only switch, so the backlight {verb} at full brightness whenever the "
+                "PWM is stopped: at boot, and throughout a suspend."
             )
+        return f"stays on without the module, since {error}. {effect} Use --with-module instead."
+    return None
