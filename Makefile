@@ -56,6 +56,7 @@ install:
 ifeq ($(SYSTEMD),yes)
 	install -d "$(TO)/lib/systemd/system/systemd-backlight@.service.d" "$(TO)/lib/sysusers.d" \
 		"$(TO)/lib/tmpfiles.d"
+	install -m 755 systemd/before-shutdown "$(TO)/libexec/ledbld"
 	$(DATA) systemd/*.service systemd/*.path "$(TO)/lib/systemd/system"
 	$(DATA) systemd/before-ledbld.conf "$(TO)/lib/systemd/system/systemd-backlight@.service.d"
 	sed -i -e 's|/usr/bin/ledbld|$(BINDIR)/ledbld|' -e 's|/usr/libexec/|$(PREFIX)/libexec/|' \
@@ -69,7 +70,7 @@ test: .venv/dev $(BIN)/promtool
 	@.ci/install-packages $(TEST_PACKAGES)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	shellcheck systemd/first-light debian/initramfs/* debian/build debian/postinst debian/prerm debian/postrm
+	shellcheck systemd/first-light systemd/before-shutdown debian/initramfs/* debian/build debian/postinst debian/prerm debian/postrm
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest $(IN_PARALLEL)
@@ -111,7 +112,7 @@ ci-packages:
 vm-packages:
 	@.ci/install-packages $(VM_PACKAGES)
 
-test-kernel test-kernel-core: checked-deb vm-packages
+test-kernel test-kernel-core: .venv/dev checked-deb vm-packages
 	$(AS_ROOT) env MACHINES="$(MACHINES)" tests/kernel/vm/run "$(CACHE)" -m "not benchmark" $(TESTS)
 
 # The part of test-kernel that CI runs: the pins, faults, restarts and the package.

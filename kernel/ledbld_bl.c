@@ -3,10 +3,7 @@
  * A backlight class device whose hardware is driven by the ledbld daemon.
  *
  * This driver implements no policy, and requests neither the PWM nor the enable
- * GPIO. The daemon opens /dev/ledbld_bl and attaches to a backlight device by
- * writing its name, or a NUL byte if there is only one device. After that, each
- * read returns a struct ledbld_event, and each write passes a struct
- * ledbld_reply. A one-byte write reports that the backlight was already on.
+ * GPIO. README.md in this directory describes its interface to userspace.
  */
 
 #include <linux/backlight.h>
@@ -24,6 +21,7 @@
 #define LEDBLD_MAX_DEVICES	16
 #define LEDBLD_NAME_SIZE	64
 #define LEDBLD_BLANK_WAIT_MS	200
+#define LEDBLD_SUSPEND_WAIT_MS	3000
 /* max_brightness of a device that has no device tree node. */
 #define LEDBLD_DEFAULT_MAX	1000
 /* BACKLIGHT_POWER_OFF, which Linux 6.1 does not have. */
@@ -34,6 +32,8 @@
 #define LEDBLD_AWAITING_DISPLAY	BIT(1)
 /* A new brightness has been written since the last event. */
 #define LEDBLD_REQUESTED	BIT(2)
+/* The system is about to suspend or hibernate, or has not finished resuming. */
+#define LEDBLD_SUSPENDING	BIT(3)
 
 struct ledbld_event {
 	u32 serial;
@@ -54,10 +54,13 @@ struct ledbld_slot {
 	struct ledbld_event state;
 	struct ledbld_reply reply;
 	struct work_struct publish;
-	bool attached, unread, already_on;
+	struct regulator *supply;
+	u32 off_delay_ms;
+	bool attached, unread, already_on, supply_on;
 };
 
 static char *takeover[LEDBLD_MAX_DEVICES], *create[LEDBLD_MAX_DEVICES];
+static char *switch_supply[LEDBLD_MAX_DEVICES];
 module_param_array(takeover, charp, NULL, 0444);
 MODULE_PARM_DESC(takeover, "Names of the pwm-backlight devices to take over");
 static char *first_light[LEDBLD_MAX_DEVICES] = { "any" };
@@ -65,17 +68,21 @@ module_param_array(first_light, charp, NULL, 0444);
 MODULE_PARM_DESC(first_light, "Names of the takeover devices that have a first light, or any");
 module_param_array(create, charp, NULL, 0444);
 MODULE_PARM_DESC(create, "Names of backlight devices to create without a device tree node");
+module_param_array(switch_supply, charp, NULL, 0444);
+MODULE_PARM_DESC(switch_supply, "Names of the devices whose power-supply userspace switches");
 
 static struct ledbld_slot slots[LEDBLD_MAX_DEVICES];
 static struct platform_device *created[LEDBLD_MAX_DEVICES];
-static bool sleeping;
+static bool suspending, tasks_frozen;
 /* Protects the slots. It is never held while waiting for the daemon. */
 static DEFINE_SPINLOCK(ledbld_lock);
+static DEFINE_MUTEX(ledbld_supply_lock);
 static DECLARE_WAIT_QUEUE_HEAD(ledbld_wait);
 
-static bool ledbld_blank_is_done(struct ledbld_slot *slot, u32 serial)
+/* Returns whether the daemon has handled this event, or cannot do so. */
+static bool ledbld_event_is_done(struct ledbld_slot *slot, u32 serial)
 {
-	return !READ_ONCE(slot->attached) || READ_ONCE(sleeping) ||
+	return !READ_ONCE(slot->attached) || READ_ONCE(tasks_frozen) ||
 	       (s32)(READ_ONCE(slot->reply.serial) - serial) >= 0;
 }
 
@@ -105,8 +112,8 @@ static int ledbld_update_status(struct backlight_device *bd)
 
 	/* The panel is powered down next, so wait for the daemon to turn the backlight off. */
 	if (turning_off)
-		wait_event_timeout(ledbld_wait, ledbld_blank_is_done(slot, serial),
-				   msecs_to_jiffies(LEDBLD_BLANK_WAIT_MS));
+		wait_event_timeout(ledbld_wait, ledbld_event_is_done(slot, serial),
+				   msecs_to_jiffies(LEDBLD_BLANK_WAIT_MS + slot->off_delay_ms));
 	return 0;
 }
 
@@ -219,6 +226,7 @@ static ssize_t ledbld_read(struct file *file, char __user *buffer, size_t count,
 	spin_lock(&ledbld_lock);
 	event = slot->state;
 	event.brightness = slot->reply.brightness;
+	event.flags |= suspending ? LEDBLD_SUSPENDING : 0;
 	unread = slot->unread;
 	slot->unread = false;
 	slot->state.flags &= ~LEDBLD_REQUESTED;
@@ -347,6 +355,86 @@ static bool ledbld_takes_over(const char *name)
 		ledbld_name_in_list(first_light, "any"));
 }
 
+static int ledbld_set_supply(struct ledbld_slot *slot, bool on)
+{
+	int error = 0;
+
+	mutex_lock(&ledbld_supply_lock);
+	if (on != slot->supply_on)
+		error = on ? regulator_enable(slot->supply) : regulator_disable(slot->supply);
+	if (!error)
+		slot->supply_on = on;
+	mutex_unlock(&ledbld_supply_lock);
+	return error;
+}
+
+static ssize_t supply_show(struct device *dev, struct device_attribute *attribute, char *buffer)
+{
+	struct ledbld_slot *slot = dev_get_drvdata(dev);
+
+	return sysfs_emit(buffer, "%d\n", READ_ONCE(slot->supply_on));
+}
+
+static ssize_t supply_store(struct device *dev, struct device_attribute *attribute,
+			    const char *buffer, size_t count)
+{
+	bool on;
+
+	return kstrtobool(buffer, &on) ?: ledbld_set_supply(dev_get_drvdata(dev), on) ?: count;
+}
+static DEVICE_ATTR_RW(supply);
+
+static void ledbld_release_supply(void *dev)
+{
+	device_remove_file(dev, &dev_attr_supply);
+	ledbld_set_supply(dev_get_drvdata(dev), false);
+}
+
+/* Takes the node's power-supply, if it has one. It stays on unless userspace is to switch it. */
+static int ledbld_take_supply(struct device *dev, struct ledbld_slot *slot)
+{
+	int error;
+
+	slot->supply = devm_regulator_get_optional(dev, "power");
+	if (IS_ERR(slot->supply))
+		return PTR_ERR(slot->supply) == -ENODEV ? 0 : PTR_ERR(slot->supply);
+	error = devm_add_action(dev, ledbld_release_supply, dev);
+	if (error)
+		return error;
+	if (!ledbld_name_in_list(switch_supply, slot->name))
+		return ledbld_set_supply(slot, true);
+	/* A bootloader may have turned the backlight on, so keep the supply as it is. */
+	return ledbld_set_supply(slot, regulator_is_enabled(slot->supply) > 0) ?:
+	       device_create_file(dev, &dev_attr_supply);
+}
+
+/*
+ * A daemon that is running has switched the supply off by now. Without one, a
+ * board that inverts its PWM would be at full brightness throughout the suspend.
+ */
+static int ledbld_suspend(struct device *dev)
+{
+	struct ledbld_slot *slot = dev_get_drvdata(dev);
+
+	if (slot->supply_on && ledbld_name_in_list(switch_supply, slot->name))
+		return regulator_disable(slot->supply);
+	return 0;
+}
+
+static int ledbld_resume(struct device *dev)
+{
+	struct ledbld_slot *slot = dev_get_drvdata(dev);
+	int error = 0;
+
+	if (slot->supply_on && ledbld_name_in_list(switch_supply, slot->name)) {
+		error = regulator_enable(slot->supply);
+		slot->supply_on = !error;
+	}
+	return error;
+}
+
+static DEFINE_SIMPLE_DEV_PM_OPS(ledbld_pm_ops, ledbld_suspend, ledbld_resume);
+
 static int ledbld_probe(struct platform_device *pdev)
 {
 	struct device *dev = &pdev->dev;
@@ -361,19 +449,22 @@ static int ledbld_probe(struct platform_device *pdev)
 	struct ledbld_slot *slot;
 	int error;
 
+	if (node && !of_device_is_compatible(node, "ledbld,backlight") && !ledbld_takes_over(name))
+		return -ENODEV;
+	slot = ledbld_claim_slot(name);
+	if (!slot)
+		return dev_err_probe(dev, -EEXIST, "too many devices, or duplicate name\n");
+	dev_set_drvdata(dev, slot);
 	if (node) {
-		if (!of_device_is_compatible(node, "ledbld,backlight") && !ledbld_takes_over(name))
-			return -ENODEV;
-		error = devm_regulator_get_enable_optional(dev, "power");
-		if (error && error != -ENODEV)
-			return dev_err_probe(dev, error, "failed to enable the power supply\n");
+		/* Userspace looks for the supply's attribute once the backlight device exists. */
+		error = ledbld_take_supply(dev, slot);
+		if (error)
+			return dev_err_probe(dev, error, "failed to take the power supply\n");
+		of_property_read_u32(node, "pwm-off-delay-ms", &slot->off_delay_ms);
 		ledbld_read_range(node, &props);
 		if (ledbld_has_panel(node))
 			props.power = LEDBLD_POWER_OFF;
 	}
-	slot = ledbld_claim_slot(name);
-	if (!slot)
-		return dev_err_probe(dev, -EEXIST, "too many devices, or duplicate name\n");
 
 	spin_lock(&ledbld_lock);
 	slot->state.flags = props.power ? LEDBLD_BLANK | LEDBLD_AWAITING_DISPLAY : 0;
@@ -409,15 +500,45 @@ static struct platform_driver ledbld_driver = {
 	.driver = {
 		.name = LEDBLD_DRIVER,
 		.of_match_table = ledbld_of_match,
+		.pm = pm_sleep_ptr(&ledbld_pm_ops),
 		.suppress_bind_attrs = true,
 	},
 };
 
-/* The daemon is frozen during suspend and hibernation, so nothing may wait for it. */
+static bool ledbld_all_done(const u32 *serials)
+{
+	int i;
+
+	for (i = 0; i < LEDBLD_MAX_DEVICES; i++)
+		if (!ledbld_event_is_done(&slots[i], serials[i]))
+			return false;
+	return true;
+}
+
+/*
+ * Announces a suspend and its end. This runs before userspace is frozen, so the
+ * daemon can still turn the backlight off. After that, nothing may wait for it.
+ */
 static int ledbld_pm_notify(struct notifier_block *block, unsigned long action, void *data)
 {
-	WRITE_ONCE(sleeping, action == PM_SUSPEND_PREPARE || action == PM_HIBERNATION_PREPARE ||
-		   action == PM_RESTORE_PREPARE);
+	bool begins = action == PM_SUSPEND_PREPARE || action == PM_HIBERNATION_PREPARE ||
+		      action == PM_RESTORE_PREPARE;
+	u32 serials[LEDBLD_MAX_DEVICES];
+	int i;
+
+	spin_lock(&ledbld_lock);
+	suspending = begins;
+	for (i = 0; i < LEDBLD_MAX_DEVICES; i++) {
+		serials[i] = ++slots[i].state.serial;
+		slots[i].unread = true;
+	}
+	spin_unlock(&ledbld_lock);
+	wake_up_all(&ledbld_wait);
+
+	if (begins)
+		wait_event_timeout(ledbld_wait, ledbld_all_done(serials),
+				   msecs_to_jiffies(LEDBLD_SUSPEND_WAIT_MS));
+	WRITE_ONCE(tasks_frozen, begins);
 	wake_up_all(&ledbld_wait);
 	return NOTIFY_DONE;
 }

@@ -26,6 +26,8 @@ class Soak:
     def __init__(self, board, seed):
         self.random = random.Random(f"{board} {seed}")
         self.table = merged(EVERY_BOARD[board], {"keys": {}})
+        if board != "kernel" and self.random.random() < 0.5:
+            self.table["backlight"] = {}
         # In RAM, as the service's is.
         self._directory = TemporaryDirectory(dir="/dev/shm")
         self.rig = Rig(self.table, runtime_dir=Path(self._directory.name))
@@ -42,6 +44,7 @@ class Soak:
             self.host_fault,
             self.noise,
             self.suspend,
+            self.kernel_suspend,
             self.reset,
             self.reload,
             self.restart,
@@ -166,6 +169,12 @@ class Soak:
             self._bus.prepare_for_sleep(not asleep)
         elif not asleep:
             self._bus = ScriptedBus(self.rig)
+
+    def kernel_suspend(self):
+        if self.random.random() < 0.2:
+            ms, aborted = 10 ** self.random.uniform(0, 4), self.random.random() < 0.3
+            self._first_pulse_was_late |= self._awaits_a_pulse()
+            self.rig.kernel_suspend(ms, aborted)
 
     def reset(self):
         with suppress(IoError):

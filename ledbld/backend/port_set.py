@@ -17,8 +17,12 @@ class PortSet(Generic[PortT]):
     """
 
     def __init__(self, openers: Mapping[Role, Callable[[], PortT]]) -> None:
-        self._openers = openers
+        self._openers = dict(openers)
         self.ports: dict[Role, PortT] = {}
+
+    def add(self, role: Role, opener: Callable[[], PortT]) -> None:
+        """Adds a port, which the next `reopen` opens."""
+        self._openers[role] = opener
 
     def check(self) -> None:
         for port in self.ports.values():

@@ -57,6 +57,19 @@ class OutputLine(Line, Protocol):
         """
 
 
+class NodeSupply(NamedTuple):
+    """The `power-supply` of a backlight node, which ledbld_bl lets userspace switch like a line.
+
+    `device` is the name of the node's platform device.
+    """
+
+    device: str
+    active_low: bool = False
+
+    def __str__(self) -> str:
+        return f"the power-supply of {self.device!r}"
+
+
 class InputLine(Line, Protocol):
     """A GPIO input."""
 
@@ -131,11 +144,13 @@ class BacklightEvent(NamedTuple):
 
     `awaiting_display` means that the device is blanked only because the display driver has not
     enabled it yet. `requested` means that a program has written `brightness` since the last event.
+    `suspending` is set from just before a system suspend until after the resume.
     """
 
     blank: bool
     awaiting_display: bool
     requested: bool
+    suspending: bool
     brightness: int
     max_brightness: int
 
@@ -144,7 +159,10 @@ class ModuleBacklightPort(Protocol):
     """A backlight class device provided by the ledbld_bl kernel module."""
 
     def listen(self, on_event: Callable[[BacklightEvent], None]) -> None:
-        """Calls `on_event` now and on each change. On blanking, the kernel waits for the call."""
+        """Calls `on_event` now and on each change."""
+
+    def acknowledge(self) -> None:
+        """Reports that the events so far have taken effect. A blank and a suspend wait for that."""
 
     def publish(self, brightness: int) -> None:
         """Sets the value of `brightness` that other programs read from sysfs."""
@@ -221,10 +239,25 @@ class KernelBacklight(Port, Protocol):
         """Returns whether systemd-backlight may still restore this raw value to the device."""
 
 
+class SuspendCounters(NamedTuple):
+    """What the kernel has counted of its suspends since the boot.
+
+    `asleep_ns` includes hibernation, and is up to date as soon as userspace runs again. `suspends`
+    includes those that were aborted after devices had been suspended, but it increases a little
+    after userspace has been thawed.
+    """
+
+    asleep_ns: int = 0
+    suspends: int = 0
+
+
 class OutputBoard(Protocol):
     """The hardware that controls one LED driver chip."""
 
-    def open_output(self, role: Role, pin: Pin) -> OutputLine: ...
+    def find_node_supply(self, pwm: PwmChannel) -> NodeSupply | None:
+        """Returns the supply of the backlight node on this PWM, if userspace is to switch it."""
+
+    def open_output(self, role: Role, pin: Pin | NodeSupply) -> OutputLine: ...
     def open_pwm(self, role: Role, channel: PwmChannel) -> Pwm: ...
     def open_dac(self, analog: Analog) -> Dac: ...
 
@@ -242,6 +275,7 @@ class Board(OutputBoard, Protocol):
     def open_sensor(self, sensor: SensorConfig) -> Sensor: ...
     def open_module_backlight(self, name: str | None) -> ModuleBacklightPort: ...
     def display_is_blank(self, connector: str) -> bool: ...
+    def read_suspend_counters(self) -> SuspendCounters: ...
 
     def open_kernel_backlight(self, name: str | None, on_write: Action) -> KernelBacklight:
         """Opens the kernel backlight device that matches the glob pattern `name`.
@@ -320,6 +354,9 @@ class Backend(Protocol):
 
     def watch_devices(self, on_change: Action) -> None:
         """Calls `on_change` whenever a device may have been added or removed."""
+
+    def watch_resume(self, on_resume: Action) -> None:
+        """Calls `on_resume` whenever the system may have resumed from a suspend."""
 
     def udev_is_busy(self) -> bool: ...
 

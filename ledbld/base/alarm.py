@@ -5,7 +5,7 @@ import logging
 import os
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 LOCALTIME = Path("/etc/localtime")
 MAX_SYMLINKS = 8
+YEAR_S = 365 * 24 * 3600
 # TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET, from <sys/timerfd.h>. Python only has its own timerfd
 # functions from 3.13.
 TFD_FLAGS = 1 | 2
@@ -40,6 +41,22 @@ def _open_timer(wall_s: int) -> int:
     settime = settime64 or _libc.timerfd_settime
     _checked(settime(fd, TFD_FLAGS, itimerspec, None))
     return fd
+
+
+def watch_clock_jumps(watch: Callable[[int, Action], Action], action: Action) -> None:
+    """Implements `Loop.on_clock_jump`. The kernel treats a resume as a change of the clock."""
+
+    def fire() -> None:
+        # The next timer comes first, so that no jump falls between the two.
+        watch_clock_jumps(watch, action)
+        unwatch()
+        os.close(fd)
+        action()
+
+    # The kernel may have been built without CONFIG_TIMERFD.
+    with suppress(OSError):
+        fd = _open_timer(int(time.time()) + YEAR_S)
+        unwatch = watch(fd, fire)
 
 
 class Alarms:

@@ -9,15 +9,13 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gi
 from gi.repository import GLib
 
+from ledbld.base.alarm import Alarms, watch_clock_jumps
 from ledbld.base.clock import MS, SECOND, Action
-
-if TYPE_CHECKING:
-    from ledbld.base.alarm import Alarms
 
 log = logging.getLogger(__name__)
 
@@ -153,11 +151,12 @@ class Loop:
         return self._alarms.call_at(wall_s, action)
 
     @cached_property
-    def _alarms(self) -> "Alarms":
-        # Imported lazily: only a scheduled night mode needs alarms, and they load ctypes.
-        from ledbld.base.alarm import Alarms
-
+    def _alarms(self) -> Alarms:
         return Alarms(self.watch, self.call)
+
+    def on_clock_jump(self, action: Action) -> None:
+        """Runs `action` whenever the system resumes from a suspend, or its clock is set."""
+        watch_clock_jumps(self.watch, action)
 
     def sleep(self, delay_ns: int) -> None:
         if delay_ns > 0:

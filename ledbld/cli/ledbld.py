@@ -8,7 +8,7 @@ import sys
 def main() -> int:
     if is_daemon := sys.argv[1:2] == ["run"]:
         # Block these before any slow import, so they stay pending until the daemon handles them.
-        blocked = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+        blocked = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2)
         signal.pthread_sigmask(signal.SIG_BLOCK, blocked)
 
     from ledbld.cli.common import run_command

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 from ledbld.backend.linux import gpiochips, iio
 from ledbld.backend.linux.pwm import bound_driver, find_pwm_chip
 from ledbld.backend.linux.sysfs import TREE, read_attribute, tree_path
-from ledbld.backend.ports import DeviceError
+from ledbld.backend.ports import DeviceError, NodeSupply
 from ledbld.config.schema import Analog, Pin, PwmChannel
 from ledbld.devicetree import lookup
 from ledbld.devicetree.nodes import Node, Tree
@@ -31,6 +31,7 @@ class PwmPath(NamedTuple):
     chip: DevicePath
     driver: PwmDriver
     backlights: list[str]
+    supply: NodeSupply | None = None
 
 
 class LinePath(NamedTuple):
@@ -64,7 +65,9 @@ class TreeDevicePaths:
     def from_pwm_node(self, node: Node, channel: int) -> PwmPath:
         # Include disabled nodes: if the overlay is removed, the kernel driver needs the pins again.
         backlights = [each.device_name for each in lookup.backlights_on(self.tree, node, channel)]
-        return PwmPath(self.from_node(node), lookup.pwm_driver(node), backlights)
+        supplied = lookup.backlight_with_switched_supply(self.tree, node, channel)
+        supply = NodeSupply(supplied.device_name) if supplied else None
+        return PwmPath(self.from_node(node), lookup.pwm_driver(node), backlights, supply)
 
     def pwm(self, channel: PwmChannel) -> PwmPath:
         return self.from_pwm_node(lookup.find_pwm(self.tree, channel.chip), channel.channel)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
-from ledbld.backend.ports import DeviceError, PwmState, PwmUser
+from ledbld.backend.ports import DeviceError, NodeSupply, PwmState, PwmUser
 from ledbld.base.clock import Action
 from ledbld.chips.chip import Chip
 from ledbld.config.constants import Role
@@ -19,7 +19,8 @@ from ledbld.pwm.unknown import Unknown
 class Write(NamedTuple):
     """One write of a start sequence.
 
-    `what` is "line", "dac", the name of a PWM attribute in sysfs, "try-enable" or "clear".
+    `what` is "line", "node-supply", "dac", the name of a PWM attribute in sysfs, "try-enable"
+    or "clear".
 
     "try-enable" enables a PWM and ignores a failure. "clear" disables a PWM and sets its period
     to `value`, its duty cycle to 0 and its polarity to normal.
@@ -67,10 +68,11 @@ class _Port:
 
 
 class _Line(_Port):
-    """A fake GPIO output."""
+    """A fake GPIO output, or supply of a backlight node."""
 
-    def __init__(self, role: Role, commands: list[Command], pin: Pin) -> None:
+    def __init__(self, role: Role, commands: list[Command], pin: Pin | NodeSupply) -> None:
         super().__init__(role, commands)
+        self._what = "line" if isinstance(pin, Pin) else "node-supply"
         self.driven = False
         # Report the supply as on. Otherwise the sequence would first drive it low, which is wrong
         # if it really is on.
@@ -84,7 +86,7 @@ class _Line(_Port):
 
     def write(self, high: bool) -> None:
         self.driven, self._high = True, high
-        self._record("line", int(high))
+        self._record(self._what, int(high))
 
 
 class _Pwm(_Port):
@@ -145,16 +147,20 @@ class _Dac(_Port):
 class _Recorder:
     """The fake backend and clock of a dry run. Time advances only in `sleep`."""
 
-    def __init__(self, drivers: Mapping[Role, PwmDriver | None]) -> None:
+    def __init__(self, drivers: Mapping[Role, PwmDriver | None], supply: NodeSupply | None) -> None:
         self.commands: list[Command] = []
         self._drivers = drivers
+        self._supply = supply
         self._now_ns = 0
         self._timers: list[tuple[int, Action]] = []
 
     def check_pins_are_free(self, pwm: PwmChannel | None) -> None:
         """Does nothing. The boot script makes this check at boot."""
 
-    def open_output(self, role: Role, pin: Pin) -> _Line:
+    def find_node_supply(self, pwm: PwmChannel) -> NodeSupply | None:
+        return self._supply
+
+    def open_output(self, role: Role, pin: Pin | NodeSupply) -> _Line:
         return _Line(role, self.commands, pin)
 
     def open_pwm(self, role: Role, channel: PwmChannel) -> _Pwm:
@@ -186,14 +192,17 @@ class _Recorder:
             action()
 
 
-def record_start(name: str, chip: Chip, drivers: Mapping[Role, PwmDriver | None]) -> Recording:
+def record_start(
+    name: str, chip: Chip, drivers: Mapping[Role, PwmDriver | None], supply: NodeSupply | None
+) -> Recording:
     """Returns the commands that take the chip from any state to the default level.
 
-    `name` is the panel's name. `drivers` maps the role of each PWM to its kernel driver.
+    `name` is the panel's name. `drivers` maps the role of each PWM to its kernel driver. `supply`
+    is that of the backlight node, if it can be switched.
     """
     brightness = chip.config.brightness
     level = level_at_percent(brightness.default_percent, brightness.max)
-    recorder = _Recorder(drivers)
+    recorder = _Recorder(drivers, supply)
     no_events = OutputEvents(
         reconcile=lambda action: action() if action else None,
         on_off=lambda: None,

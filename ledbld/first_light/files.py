@@ -9,14 +9,21 @@ from ledbld.backend.linux.sysfs import TREE
 from ledbld.base.files import replace_text
 from ledbld.config.constants import DEFAULT_CONFIG
 from ledbld.devicetree.nodes import Tree
-from ledbld.first_light.steps_file import backlight_nodes_in
+from ledbld.first_light.steps_file import backlight_nodes_in, switched_supplies_in
 
 STEPS_DIR = Path("/etc/ledbld/first-light")
 MODULE_OPTIONS = Path("/etc/modprobe.d/ledbld-first-light.conf")
 # In the format of `sha256sum -c`, so that the boot script can check it without starting Python.
 CHECKSUMS = STEPS_DIR / "checksums"
 # The device tree properties that the generated files depend on.
-TREE_PROPERTIES = ("pwms", "gpio-line-names", "brightness-levels", "num-interpolated-steps")
+TREE_PROPERTIES = (
+    "pwms",
+    "gpio-line-names",
+    "brightness-levels",
+    "num-interpolated-steps",
+    "power-supply",
+    "regulator-always-on",
+)
 MAX_SYMLINKS = 40
 
 
@@ -71,14 +78,17 @@ class Files:
         return True
 
     def module_options(self) -> str:
-        """Returns modprobe options that limit ledbld_bl to the nodes named in .steps files."""
-        texts = (self.read(path).decode(errors="replace") for path in self.panel_files("*.steps"))
-        if not (nodes := [node for text in texts for node in backlight_nodes_in(text)]):
+        """Returns modprobe options that tell ledbld_bl what the .steps files take care of."""
+        text = b"\n".join(map(self.read, self.panel_files("*.steps"))).decode(errors="replace")
+        if not (nodes := backlight_nodes_in(text)):
             return ""
-        return (
+        options = (
             "# Written by `ledbld first-light`: the nodes that ledbld_bl may take over.\n"
             f"options ledbld_bl first_light={','.join(nodes)}\n"
         )
+        if supplies := switched_supplies_in(text):
+            options += f"options ledbld_bl switch_supply={','.join(supplies)}\n"
+        return options
 
     def checksums(self, config: bytes, tree: Tree) -> str:
         """Returns the checksums of the generated files and of all their inputs."""

@@ -6,8 +6,11 @@ from collections.abc import Iterable, Iterator
 from math import ceil, floor, inf
 
 from ledbld.backend.linux.iio import STEP_TOLERANCE
+from ledbld.backend.linux.node_supply import supply_attribute
+from ledbld.backend.linux.sysfs import SYS
 from ledbld.base.clock import MS
 from ledbld.chips.chip import Chip
+from ledbld.config.constants import Role
 from ledbld.first_light.device_paths import DevicePaths
 from ledbld.first_light.dry_run import Command, Pause, Recording, Write, record_start
 
@@ -18,6 +21,11 @@ def backlight_nodes_in(text: str) -> list[str]:
     """Returns the names of the pwm-backlight nodes whose pins a .steps file drives."""
     # The kernel allows no quote in a node's name.
     return re.findall(r"^ +node_is_free '?([^'\s]+)", text, re.MULTILINE)
+
+
+def switched_supplies_in(text: str) -> list[str]:
+    """Returns the names of the backlight nodes whose supply a .steps file switches."""
+    return re.findall(r"^ +supply='?\S*/([^/\s]+)/supply", text, re.MULTILINE)
 
 
 def _call(*words: object) -> str:
@@ -35,6 +43,7 @@ def steps_file(name: str, chip: Chip, paths: DevicePaths) -> str:
     config = chip.config
     ready, claim, drivers = [], [], {}
     aliases: set[str] = set()
+    supply = None
     for role, channel in chip.pwm_channels.items():
         pwm = paths.pwm(channel)
         drivers[role] = pwm.driver
@@ -42,6 +51,10 @@ def steps_file(name: str, chip: Chip, paths: DevicePaths) -> str:
         ready += [_call("node_is_free", device) for device in pwm.backlights]
         ready.append(_call("has_channel", pwm.chip.path, channel.channel))
         claim.append(_call("claim_pwm", role, pwm.chip.path, channel.channel))
+        if pwm.supply and role == chip.dimming_pin and Role.SUPPLY not in config.pins:
+            supply = pwm.supply
+            ready.append(_call("node_is_free", supply.device))
+            claim.append(f"supply={_call(supply_attribute(SYS, supply))}")
     for role, pin in chip.output_pins.items():
         line = paths.line(pin)
         aliases |= line.chip.aliases
@@ -59,7 +72,7 @@ def steps_file(name: str, chip: Chip, paths: DevicePaths) -> str:
     if config.display:
         ready.append(_call("connector_is_on", config.display.connector))
 
-    recording = record_start(name, chip, drivers)
+    recording = record_start(name, chip, drivers, supply)
     into_reset = [command for command in recording.commands[:1] if _is_reset_write(chip, command)]
     return "".join(
         [
@@ -84,7 +97,9 @@ def _is_on_checks(chip: Chip, recording: Recording) -> Iterator[str]:
     if pwm := chip.config.pwm:
         polarity = "inversed" if pwm.inverted else "normal"
         yield f'pwm_is_lit "${chip.dimming_pin}" {polarity} {floor(recording.high_fraction * 1e6)}'
-    writes = (command for command in recording.commands if isinstance(command, Write))
+    writes = [command for command in recording.commands if isinstance(command, Write)]
+    if any(write.what == "node-supply" for write in writes):
+        yield '{ [ ! -e "$supply" ] || { get "$supply" && [ "$value" = 1 ]; }; }'
     last_levels = {write.role: write.value for write in writes if write.what == "line"}
     for role, level in last_levels.items():
         yield f'line_is "${role}" {level}'
@@ -107,6 +122,9 @@ def _to_shell(command: Command) -> str:
     match what:
         case "line":
             return f'set_line "${role}" {value}'
+        case "node-supply":
+            # Without the module, or with one from before 0.5.0, there is no such attribute.
+            return f'{{ [ ! -e "$supply" ] || put "$supply" {value}; }}'
         case "clear":
             return f'clear_pwm "${role}" {value}'
         case "try-enable":

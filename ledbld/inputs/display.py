@@ -12,6 +12,8 @@ from ledbld.backend.ports import BacklightEvent, DeviceError, ModuleBacklightPor
 from ledbld.base.clock import MS, Timer
 from ledbld.config import schema
 from ledbld.inputs.input import Input, InputContext
+from ledbld.panel.controller import Cause
+from ledbld.panel.suspend_tracker import Announcer
 
 
 def _missing_display_warning(source: Input[Any], outcome: str) -> DeviceWarning:
@@ -30,17 +32,18 @@ def _scaled(level: int, old_max: int, new_max: int) -> int:
 class ModuleBacklightInput(Input[schema.Backlight]):
     """Connects the panel to the backlight class device of the ledbld_bl kernel module.
 
-    The panel follows the device's blanking and any write to its `brightness`, and the device shows
-    the panel's level. If the device is missing, the backlight is turned on with a warning.
+    The panel follows the device's blanking, any write to its `brightness`, and the module's notice
+    of a suspend. The device shows the panel's level. If the device is missing, the backlight is
+    turned on with a warning.
     """
 
     def __init__(self, context: InputContext) -> None:
         super().__init__(context)
         self._device: ModuleBacklightPort | None = None
         self._brightness = self._max_brightness = 0
-        self._awaiting_display = self._found_on = False
+        self._awaiting_display = self._found_on = self._suspending = False
         self._warning = _missing_display_warning(self, "continuing without a backlight device")
-        self.panel.listeners.append(self._publish)
+        self.panel.listeners.append(self._reply)
 
     def configure(self, config: schema.Backlight) -> None:
         self._close_device()
@@ -62,15 +65,28 @@ class ModuleBacklightInput(Input[schema.Backlight]):
 
     def close(self) -> None:
         self._close_device()
-        self.panel.listeners.remove(self._publish)
+        self.panel.listeners.remove(self._reply)
 
     def _close_device(self) -> None:
         self._warning.clear()
         if self._device:
             self._device.close()
         self._device, self._max_brightness = None, 0
+        self._set_suspending(False)
 
     def _on_event(self, event: BacklightEvent) -> None:
+        # One event can cover several changes, and the backlight must not flash between them.
+        with self.panel.reconcile(Cause.DISPLAY):
+            self._apply(event)
+            self._set_suspending(event.suspending)
+        self._reply()
+
+    def _set_suspending(self, suspending: bool) -> None:
+        if suspending != self._suspending:
+            self._suspending = suspending
+            (self.panel.suspend if suspending else self.panel.resume)(Announcer.MODULE)
+
+    def _apply(self, event: BacklightEvent) -> None:
         panel = self.panel
         self._brightness, self._max_brightness = event.brightness, event.max_brightness
         if event.requested and event.max_brightness:
@@ -80,7 +96,12 @@ class ModuleBacklightInput(Input[schema.Backlight]):
             panel.wait_for_display()
         else:
             panel.set_blanked(event.blank and not event.awaiting_display)
+
+    def _reply(self) -> None:
         self._publish()
+        # The stop sequence must end before the panel loses power or the system suspends.
+        if self._device and self.panel.output_settled:
+            self._device.acknowledge()
 
     def _publish(self) -> None:
         """Publishes the level as the device's raw value. The daemon keeps its own, finer level."""

@@ -1,14 +1,15 @@
 """The host's outputs to one chip, addressed by the role of the chip's pin."""
 
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 
 from ledbld.backend.port_set import PortSet
-from ledbld.backend.ports import DeviceError, OutputBoard, RejectedWriteError
+from ledbld.backend.ports import DeviceError, NodeSupply, OutputBoard, RejectedWriteError
 from ledbld.base.clock import Clock
 from ledbld.base.warn_once import WarnOnce
 from ledbld.chips.chip import Chip
 from ledbld.config.constants import Role
+from ledbld.config.schema import Pin
 from ledbld.output.dimming_warnings import configured_warnings, dimming_warnings
 from ledbld.output.modulation import NoRealTimesError, configured_mixer, modulator_for
 from ledbld.output.pwm_channel import PwmChannelOutput
@@ -18,6 +19,8 @@ from ledbld.policy.waveform import NoWaveformError, Waveform
 
 class Pins:
     """A chip's GPIO lines, PWM channels and DAC.
+
+    If the configuration has no `pins.supply`, the backlight node's supply serves as that line.
 
     `mixer` is built for the configured PWM controller at first, and for the detected one after
     `open`.
@@ -32,14 +35,14 @@ class Pins:
         self._warn = WarnOnce(name, configured_warnings(chip))
         self._mixer_key: object = None
         config = chip.config
-        self._pins = chip.output_pins
+        self._pins: dict[Role, Pin | NodeSupply] = {**chip.output_pins}
         lines = {role: partial(board.open_output, role, pin) for role, pin in self._pins.items()}
         pwms = {role: partial(board.open_pwm, role, pwm) for role, pwm in chip.pwm_channels.items()}
         dacs = {Role.DAC: partial(board.open_dac, config.analog)} if config.analog else {}
         self._lines, self._pwms, self._dacs = PortSet(lines), PortSet(pwms), PortSet(dacs)
         self._port_sets = (self._lines, self._pwms, self._dacs)
         self._levels: dict[Role, bool] = {}
-        self._had_error = False
+        self._had_error = self._has_node_supply = False
         self._dac_code: int | None = None
         self.pwm: PwmChannelOutput | None = None
         self.sync: PwmChannelOutput | None = None
@@ -48,6 +51,8 @@ class Pins:
         """Opens any ports that are not open yet and reads their state, without changing a pin."""
         config = self._chip.config
         self._board.check_pins_are_free(config.pwm)
+        if supply := self._new_node_supply():
+            self._adopt(supply)
         errors = [error for port_set in self._port_sets for error in port_set.reopen()]
         if self._had_error:
             self.resync()
@@ -69,6 +74,8 @@ class Pins:
         """Raises DeviceError if a port is no longer usable, or is not as it was set."""
         for port_set in self._port_sets:
             port_set.check()
+        if supply := self._new_node_supply():
+            raise DeviceError(f"{supply} has appeared after the start; load ledbld_bl earlier")
         for role, line in self._lines.ports.items():
             if line.driven and (high := self._read(role)) != self._levels[role]:
                 raise DeviceError(
@@ -153,6 +160,22 @@ class Pins:
                     return False
                 raise
         return True
+
+    def _new_node_supply(self) -> NodeSupply | None:
+        """Returns the backlight node's supply, if the module offers it, until it is adopted."""
+        pwm = self._chip.config.pwm
+        return self._board.find_node_supply(pwm) if pwm and not self._has_node_supply else None
+
+    def _adopt(self, supply: NodeSupply) -> None:
+        open_supply = partial(self._board.open_output, Role.SUPPLY, supply)
+        if Role.SUPPLY in self._chip.config.pins:
+            # The module's options, in the initramfs, can be older than that key.
+            with closing(open_supply()) as line:
+                line.write(True)
+        else:
+            self._pins[Role.SUPPLY] = supply
+            self._lines.add(Role.SUPPLY, open_supply)
+        self._has_node_supply = True
 
     def _read(self, role: Role) -> bool:
         """Returns whether the chip's pin is high."""

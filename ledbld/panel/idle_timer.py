@@ -55,6 +55,8 @@ class IdleTimer:
     def __init__(self, controller: Controller, clock: Clock) -> None:
         self.state = IdleState.AWAKE
         self.inhibited = False
+        self.paused = False
+        """Whether the idle time has stopped counting. A panel that is idle stays so."""
         self.active_ns = clock.now_ns()
         """The time of the last input."""
         self.devices: WakeDevices | None = None
@@ -188,7 +190,7 @@ class IdleTimer:
         was_off_by_idle = self._external_zero_doubtful or self.turns_off
         self._external_zero_doubtful = was_off_by_idle and external_off == ExternalOff.ZERO
         turned_on_again = self._backlight.externally_off and not external_off
-        if self._kept_awake or turned_on_again or (stages_s and devices.held()):
+        if self._kept_awake or self.paused or turned_on_again or (stages_s and devices.held()):
             self.active_ns = now_ns
         idle_s = (now_ns - self.active_ns) / SECOND
         kept_awake = self.inhibited or devices.missing()

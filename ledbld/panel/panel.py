@@ -14,6 +14,7 @@ from ledbld.config.schema import PanelConfig
 from ledbld.output.output import ExternalOff
 from ledbld.panel.controller import Cause, Controller, PanelEvents, State
 from ledbld.panel.idle_timer import IdleTimer
+from ledbld.panel.suspend_tracker import Announcer, SuspendTracker
 from ledbld.panel.user_level import UserLevel
 from ledbld.policy.ceilings import Ceiling
 from ledbld.policy.curve import level_at_percent
@@ -89,6 +90,7 @@ class Panel:
         self._user = UserLevel(chip.config, clock, setting, snapshot.fade, ceilings)
         self._rule = self._user.rule
         self._key_filter = DuplicateKeyFilter()
+        self._suspends = SuspendTracker(board.read_suspend_counters, clock)
         events = PanelEvents(
             self._on_first_connect, self._on_external_level, lambda: self.idle.recently_used()
         )
@@ -160,9 +162,13 @@ class Panel:
         return self._controller.fading
 
     @property
+    def output_settled(self) -> bool:
+        """Whether no start or stop sequence is in progress."""
+        return self._output.settled
+
+    @property
     def settled(self) -> bool:
-        """Whether no fade, and no start or stop sequence, is in progress."""
-        return self._output.settled and not self.fading
+        return self.output_settled and not self.fading
 
     @property
     def limited_by(self) -> LimitedBy:
@@ -365,10 +371,12 @@ class Panel:
         self._controller.on_inputs_ready()
 
     def poll(self) -> None:
-        """Checks for what the kernel does not announce: lost outputs, `bl_power` and grabs."""
+        """Checks for what nothing announces: lost outputs, `bl_power`, grabs and a suspend."""
         with self.reconcile(Cause.POLL):
             self._supervisor.check_devices()
             self.idle.check_for_grab()
+        if self._suspends.missed_one():
+            self._controller.on_event(Cause.SUSPEND, self._restart_after_suspend)
 
     # The daemon's life cycle
 
@@ -416,12 +424,15 @@ class Panel:
             self._apply(setting.with_lux(setting.lux if config.ambient else None, self._user.scale))
             self._update_idle_times()
 
-    def suspend(self) -> None:
+    def suspend(self, announcer: Announcer) -> None:
         """Turns the backlight off for a system suspend, unless the kernel's driver does that."""
+        self._suspends.begin(announcer)
         if self._output.MUST_BE_OFF_FOR_SUSPEND:
             self.set_ceiling(Cause.SUSPEND, Ceiling.SUSPEND, 0, 0)
 
-    def resume(self) -> None:
+    def resume(self, announcer: Announcer) -> None:
+        if not self._suspends.end(announcer):
+            return
         self.check_devices()
         with self.reconcile(Cause.SUSPEND):
             self.idle.report_activity()
@@ -490,6 +501,12 @@ class Panel:
     def _update_idle_times(self) -> None:
         table = self.config.night
         self.idle.set_times(self.idle_times, table.off_s if table and self.night else None)
+
+    def _restart_after_suspend(self) -> None:
+        """Restarts a chip that was left enabled while the kernel had its PWM stopped."""
+        self.idle.report_activity()
+        if self._output.MUST_BE_OFF_FOR_SUSPEND:
+            self._output.restart(power_cycle=False)
 
     def _on_external_level(self, level: int) -> bool:
         """Adopts a level that another program has written, unless it repeats a key press."""

@@ -70,6 +70,7 @@ class Daemon:
 
     def start(self) -> None:
         self._backend.watch_devices(self.devices_changed)
+        self._backend.watch_resume(self._poll)
         # Open all panels before starting any: one may hold a PWM period that another must change.
         for panel in self.panels.values():
             panel.open()
@@ -107,16 +108,22 @@ class Daemon:
         self._configure_inputs()
         return deferred
 
+    def begin_shutdown(self, done: Action) -> None:
+        """Saves the state for the last time, since its file system is about to be unmounted."""
+        self._store.close()
+        self.panels.begin_shutdown(done)
+
     def close(self) -> None:
         """Releases the devices, and leaves every pin at its present level.
 
-        The GPIO lines of a panel that has been stopped become free for other programs.
+        The GPIO lines of a panel that has been stopped become free for other programs. At a
+        shutdown they stay driven where that is possible.
         """
         self._poll_timer.cancel()
         # Close the store first, so that it does not record the inputs withdrawing their values.
         self._store.close()
         for panel in self.panels.values():
-            if self.panels.stopping and panel.config.off_at_stop:
+            if self.panels.stopping and not self.panels.shutting_down and panel.config.off_at_stop:
                 panel.close()
         self._backend.release_unclaimed()
         for name, panel in self.panels.items():

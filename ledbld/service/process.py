@@ -36,10 +36,12 @@ log = logging.getLogger(__name__)
 BUS_TIMEOUT_NS = 2 * SECOND
 WITHOUT_SYSTEMD = (
     "Not started by systemd. Nothing holds the GPIO lines between two runs, so a restart can "
-    "blink, and nothing restarts a daemon that hangs. Without logind, suspend is not handled."
+    "blink, and nothing restarts a daemon that hangs."
 )
 
 SERVICE_RUNTIME_DIR = Path("/run/ledbld")
+# systemd/before-shutdown sends SIGUSR2, and waits for this file in the runtime directory.
+READY_FOR_SHUTDOWN_FILE = "ready-for-shutdown"
 
 
 def _lock_directory(directory: Path) -> bool:
@@ -129,7 +131,17 @@ class Service:
         self.loop.on_signal(signal.SIGTERM, self._stop)
         self.loop.on_signal(signal.SIGINT, self._stop)
         self.loop.on_signal(signal.SIGUSR1, self.loop.quit)
+        self.loop.on_signal(signal.SIGUSR2, self._begin_shutdown)
         self.loop.on_signal(signal.SIGHUP, self._reload)
+
+    def _begin_shutdown(self) -> None:
+        def report_ready() -> None:
+            log.info("The system is shutting down, so the state has been saved for the last time")
+            if directory := self._paths.runtime_dir:
+                with suppress(OSError):
+                    (directory / READY_FOR_SHUTDOWN_FILE).touch()
+
+        self._daemon.begin_shutdown(report_ready)
 
     def _stop(self) -> None:
         self._systemd.stopping()

@@ -81,7 +81,7 @@ class SavedFile(ABC, Generic[EntryT]):
         self._known_directories: set[tuple[int, int]] = set()
         self._unread_cause: str | None = None
         """Why the file in the present directory has not been read, and must not be overwritten."""
-        self._failing = False
+        self._failing = self._closed = False
         self._load()
         try:
             directory.mkdir(parents=True, exist_ok=True)
@@ -107,11 +107,13 @@ class SavedFile(ABC, Generic[EntryT]):
 
     def reload_if_changed(self) -> None:
         """Reads the file if a mount has replaced its directory, or if it was unreadable."""
-        if self._load() and self.recorded:
+        if not self._closed and self._load() and self.recorded:
             self._schedule_save()
 
     def close(self) -> None:
+        """Writes the file for the last time. It is not read again either."""
         self.submit()
+        self._closed = True
         self._read_retry.cancel()
         self._write_retry.cancel()
         self._timer.cancel()
@@ -122,6 +124,8 @@ class SavedFile(ABC, Generic[EntryT]):
         self._start_write()
 
     def _start_write(self) -> None:
+        if self._closed:
+            return
         self._load()
         if self.recorded and not self._unread_cause:
             if directory := self._directory_id():

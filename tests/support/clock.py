@@ -1,5 +1,6 @@
 """A virtual clock, and a wrapper that simulates a busy host."""
 
+from contextlib import contextmanager
 from heapq import heappop, heappush
 from itertools import count
 
@@ -78,14 +79,36 @@ class BusyHost:
         self.stall_ms = None
         self._clock = clock
         self._process = object()
+        self._due_while_frozen = None
+
+    @contextmanager
+    def frozen(self):
+        """Holds every timer back until the end of the context, as a suspend does."""
+        self._due_while_frozen = []
+        yield
+        due, self._due_while_frozen = self._due_while_frozen, None
+        for arm in due:
+            arm(0)
 
     def end_process(self):
         """Makes every pending timer do nothing, since a daemon that has exited has none."""
         self._process = object()
 
     def call_later(self, delay_ns, action):
-        process = self._process
-        return self._clock.call_later(delay_ns, lambda: process is self._process and action())
+        process, cancels = self._process, []
+
+        def arm(delay_ns):
+            cancels.append(self._clock.call_later(delay_ns, fire))
+
+        def fire():
+            if self._due_while_frozen is not None:
+                self._due_while_frozen.append(arm)
+                cancels.append(lambda: self._due_while_frozen.remove(arm))
+            elif process is self._process:
+                action()
+
+        arm(delay_ns)
+        return lambda: cancels[-1]()
 
     def now_ns(self):
         if self.stall_ms:

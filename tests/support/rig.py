@@ -4,6 +4,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from ledbld.backend.ports import SuspendCounters
 from ledbld.backend.sim.backend import ANY_INPUT, SimBackend
 from ledbld.service.daemon import Daemon
 from ledbld.state.store import StateStore
@@ -84,6 +85,29 @@ class Rig:
         self.daemon.start()
         self.advance(500)
         self.log.clear()
+
+    def kernel_suspend(self, ms, aborted=False):
+        """Does what the kernel does in any suspend, and returns the highest current meanwhile.
+
+        The module's notice goes only to a panel with `[backlight]`. If the suspend is `aborted`
+        after the devices have been suspended, no time counts as asleep and no timer is cancelled.
+        """
+        board = self.board
+        board.display.set_suspending(True)
+        self.clock.advance(3000, lambda: board.display.acknowledged)
+        with self.host.frozen(), ExitStack() as devices:
+            for pwm in board.pwms.values():
+                devices.enter_context(pwm.suspended())
+            current_ma = self.current_ma
+            self.advance(ms)
+        asleep_ns, suspends = board.suspend_counters
+        asleep_ns += 0 if aborted else 1_000_000_000
+        board.suspend_counters = SuspendCounters(asleep_ns, suspends)
+        if not aborted:
+            self.backend.on_resume()
+        board.display.set_suspending(False)
+        board.suspend_counters = SuspendCounters(asleep_ns, suspends + 1)
+        return current_ma
 
     def _record(self):
         for role, signal in self.chip.pins.items():

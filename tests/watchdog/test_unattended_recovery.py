@@ -58,11 +58,15 @@ class Unit:
         for phase in ("press", "release"):
             self.rig.board.send_input("touch", phase)
 
-    def suspend(self, ms):
-        for going in (True, False):
-            if self.bus:
-                self.bus.prepare_for_sleep(going)
-            self.wait(going * ms)
+    def suspend(self, ms, through_logind):
+        logind = self.bus if through_logind else None
+        if logind:
+            logind.prepare_for_sleep(True)
+        # The same time must pass for both units, however long each takes to turn off.
+        self.wait(300)
+        self.rig.kernel_suspend(ms)
+        if logind:
+            logind.prepare_for_sleep(False)
 
     def restart(self, crash):
         self.rig.restart(crash=crash)
@@ -137,7 +141,7 @@ def random_use(rng, longest_ms):
             *[("level", rng.choice((0, 1, 10, 100, 600, 1000)))] * 2,
             ("power", rng.random() < 0.5),
             ("touch",),
-            ("suspend", random_ms(rng, MINUTE_MS)),
+            ("suspend", random_ms(rng, MINUTE_MS), rng.random() < 0.5),
             ("restart", rng.random() < 0.5),
         )
     )

@@ -1,5 +1,6 @@
 """The backend for real hardware."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,14 +11,24 @@ from ledbld.backend.linux.gpio import FdStore, GpioInput, GpioOutput
 from ledbld.backend.linux.gpiochips import find_line
 from ledbld.backend.linux.iio import IioDac
 from ledbld.backend.linux.module_backlight import ModuleBacklight, display_is_blank
+from ledbld.backend.linux.node_supply import SupplyOutput, find_node_supply
 from ledbld.backend.linux.pwm import SysfsPwm
 from ledbld.backend.linux.pwm_backlight import check_node_is_free, pwm_backlight_is_loaded
 from ledbld.backend.linux.sensor import SysfsSensor
-from ledbld.backend.linux.sysfs import PERMISSION_FIX, SYS
+from ledbld.backend.linux.sysfs import PERMISSION_FIX, SYS, read_attribute
 from ledbld.backend.linux.sysfs_backlight import SysfsBacklight, systemd_invocations
 from ledbld.backend.linux.uevent import UDEV_QUEUE, UdevThrottle, watch_uevents
 from ledbld.backend.linux.uleds import UserLed
-from ledbld.backend.ports import Board, DeviceError, InputDevice, InputLine, OutputLine, PwmUser
+from ledbld.backend.ports import (
+    Board,
+    DeviceError,
+    InputDevice,
+    InputLine,
+    NodeSupply,
+    OutputLine,
+    PwmUser,
+    SuspendCounters,
+)
 from ledbld.base.clock import SECOND, Action
 from ledbld.base.loop import Loop
 from ledbld.config.constants import Role
@@ -96,7 +107,12 @@ class LinuxBackend:
     def board(self, panel_name: str) -> Board:
         return self
 
-    def open_output(self, role: Role, pin: Pin) -> OutputLine:
+    def find_node_supply(self, pwm: PwmChannel) -> NodeSupply | None:
+        return find_node_supply(self._sys, pwm)
+
+    def open_output(self, role: Role, pin: Pin | NodeSupply) -> OutputLine:
+        if isinstance(pin, NodeSupply):
+            return SupplyOutput(self._sys, pin)
         line = find_line(pin)
         return self._first_light.open(line) or GpioOutput(line, self._store)
 
@@ -167,6 +183,18 @@ class LinuxBackend:
 
     def display_is_blank(self, connector: str) -> bool:
         return display_is_blank(self._sys, connector)
+
+    def read_suspend_counters(self) -> SuspendCounters:
+        succeeded, failed, before_any_device = (
+            int(read_attribute(self._sys / "power/suspend_stats" / name) or 0)
+            for name in ("success", "fail", "failed_freeze")
+        )
+        # Being preempted between the two readings can only make the difference too small.
+        asleep_ns = time.clock_gettime_ns(time.CLOCK_BOOTTIME) - time.monotonic_ns()
+        return SuspendCounters(asleep_ns, succeeded + failed - before_any_device)
+
+    def watch_resume(self, on_resume: Action) -> None:
+        self._loop.on_clock_jump(on_resume)
 
     def watch_devices(self, on_change: Action) -> None:
         watch_uevents(self._loop, self._throttle, on_change)

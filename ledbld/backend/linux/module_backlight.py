@@ -15,7 +15,7 @@ from ledbld.base.loop import Loop
 NODE = "/dev/ledbld_bl"
 # struct ledbld_event, its flags, and struct ledbld_reply.
 EVENT = struct.Struct("IIII")
-BLANK, AWAITING_DISPLAY, REQUESTED = 1, 2, 4
+FLAGS = BLANK, AWAITING_DISPLAY, REQUESTED, SUSPENDING = 1, 2, 4, 8
 REPLY = struct.Struct("II")
 ALREADY_ON = b"L"
 ATTACH_ERRORS = {
@@ -26,14 +26,14 @@ ATTACH_ERRORS = {
 
 
 class ModuleBacklight:
-    """A ModuleBacklightPort on /dev/ledbld_bl. kernel/ledbld_bl.c describes the protocol.
+    """A ModuleBacklightPort on /dev/ledbld_bl. kernel/README.md describes the protocol.
 
     `name` selects the backlight device. None selects the module's only device.
     """
 
     def __init__(self, name: str | None, loop: Loop) -> None:
         self._loop = loop
-        self._handled_serial = self._brightness = 0
+        self._read_serial = self._handled_serial = self._brightness = 0
         with ExitStack() as opened:
             try:
                 self._fd = os.open(NODE, os.O_RDWR)
@@ -51,20 +51,22 @@ class ModuleBacklight:
     def listen(self, on_event: Callable[[BacklightEvent], None]) -> None:
         def read() -> None:
             try:
-                serial, flags, self._brightness, max_raw = EVENT.unpack(
-                    os.read(self._fd, EVENT.size)
-                )
+                event = os.read(self._fd, EVENT.size)
             except BlockingIOError:
                 return
-            blank, awaiting_display, requested = (
-                bool(flags & bit) for bit in (BLANK, AWAITING_DISPLAY, REQUESTED)
+            self._read_serial, flags, self._brightness, max_raw = EVENT.unpack(event)
+            blank, awaiting, requested, suspending = (bool(flags & bit) for bit in FLAGS)
+            on_event(
+                BacklightEvent(blank, awaiting, requested, suspending, self._brightness, max_raw)
             )
-            on_event(BacklightEvent(blank, awaiting_display, requested, self._brightness, max_raw))
-            self._handled_serial = serial
-            self.publish(self._brightness)
 
         self._opened.callback(self._loop.watch(self._fd, read))
         read()
+
+    def acknowledge(self) -> None:
+        if self._handled_serial != self._read_serial:
+            self._handled_serial = self._read_serial
+            self.publish(self._brightness)
 
     def publish(self, brightness: int) -> None:
         self._brightness = brightness

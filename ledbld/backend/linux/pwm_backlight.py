@@ -18,6 +18,7 @@ from ledbld.backend.ports import DeviceError, PwmTable
 from ledbld.config.schema import PwmChannel
 from ledbld.devicetree.nodes import Node, TreeError, read_node
 from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT, default_duty_ns, level_table
+from ledbld.devicetree.supply import has_switch
 from ledbld.pwm.catalog import PwmDriver
 from ledbld.pwm.imx27 import Imx27
 from ledbld.pwm.rcar import Rcar
@@ -43,7 +44,7 @@ def _backlight_nodes(sys: Path) -> list[Path]:
     ]
 
 
-def _uses(device: Path, chip: Path, channel: int) -> bool:
+def uses_channel(device: Path, chip: Path, channel: int) -> bool:
     """Returns whether the device's `pwms` property refers to this channel of this PWM chip."""
     wanted = phandle = read_node(chip / "device/of_node").cells("phandle")
     # On a chip with one channel, the specifier may omit the channel and start with the period.
@@ -107,11 +108,7 @@ def _can_switch_off(sys: Path, regulator_phandle: int) -> bool:
     """Returns whether the kernel can disable this regulator, or True if its node is not found."""
     for phandle in sys.glob("firmware/devicetree/base/**/phandle"):
         if int.from_bytes(phandle.read_bytes()) == regulator_phandle:
-            node = read_node(phandle.parent)
-            has_switch = (
-                not node.is_compatible("regulator-fixed") or node.has("gpio") or node.has("gpios")
-            )
-            return has_switch and not node.has("regulator-always-on")
+            return has_switch(read_node(phandle.parent))
     return True
 
 
@@ -140,7 +137,7 @@ def check_node_is_free(sys: Path, pwm: PwmChannel, may_bind: bool) -> None:
         return
     if exported(chip, pwm.channel):
         return
-    for node in (each for each in _backlight_nodes(sys) if _uses(each, chip, pwm.channel)):
+    for node in (each for each in _backlight_nodes(sys) if uses_channel(each, chip, pwm.channel)):
         driver = _driver_of(node)
         if driver == PWM_BACKLIGHT:
             raise DeviceError(

@@ -4,7 +4,13 @@ from collections.abc import Callable, Mapping
 from itertools import permutations
 from pathlib import Path
 
-from ledbld.backend.ports import InputLine, ModuleBacklightPort, PwmUser
+from ledbld.backend.ports import (
+    InputLine,
+    ModuleBacklightPort,
+    NodeSupply,
+    PwmUser,
+    SuspendCounters,
+)
 from ledbld.backend.sim.backlight_device import KernelModel, SimKernelBacklight
 from ledbld.backend.sim.bd81a76 import Bd81a76Model
 from ledbld.backend.sim.bd658x import Bd658xModel
@@ -57,6 +63,7 @@ class SimBoard:
         self.night_line = SimNightLine(model)
         self.real_backlight: Callable[[str | None], ModuleBacklightPort] | None = None
         self.users_by_pwm_chip: dict[str, list[PwmUser]] = {}
+        self.suspend_counters = SuspendCounters()
         self.ambient_lux = 300.0
         self.temperature_c = 25.0
         lines = {Role(role): pin for role, pin in config.pins.items() if pin.tied is None}
@@ -111,7 +118,10 @@ class SimBoard:
                 raise InvalidArgsError(f"unknown input {word!r:.40}; use {', '.join(known)}")
         return (self._touchscreen if key == "touch" else self._keyboard).send(key, phase)
 
-    def open_output(self, role: Role, pin: Pin) -> SimOutput:
+    def find_node_supply(self, pwm: PwmChannel) -> None:
+        """Returns None, since a simulated board has no device tree."""
+
+    def open_output(self, role: Role, pin: Pin | NodeSupply) -> SimOutput:
         self.outputs[role].check()
         return self.outputs[role]
 
@@ -152,6 +162,9 @@ class SimBoard:
     def display_is_blank(self, connector: str) -> bool:
         return self.display.blank
 
+    def read_suspend_counters(self) -> SuspendCounters:
+        return self.suspend_counters
+
     def open_sensor(self, sensor: SensorConfig) -> SimSensor:
         return self.sensors[type(sensor).__name__.lower()]
 
@@ -177,6 +190,7 @@ class SimBackend:
             if pwm.channel.chip == other.channel.chip:
                 pwm.hardware.siblings.append(other.hardware)
         self.device_listeners: list[Action] = []
+        self.on_resume: Action | None = None
         models = {name: board.model for name, board in self.boards.items()}
         self._trace = trace_path and Trace(trace_path, models, clock)
 
@@ -188,6 +202,9 @@ class SimBackend:
 
     def watch_devices(self, on_change: Action) -> None:
         self.device_listeners.append(on_change)
+
+    def watch_resume(self, on_resume: Action) -> None:
+        self.on_resume = on_resume
 
     def udev_is_busy(self) -> bool:
         return False

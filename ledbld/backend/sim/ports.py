@@ -232,7 +232,8 @@ class SimDisplay:
     """A display, and the ledbld module's backlight device, which the display driver blanks."""
 
     def __init__(self, max_brightness: int) -> None:
-        self.blank = self.awaiting_display = False
+        self.blank = self.awaiting_display = self.suspending = False
+        self.acknowledged = True
         self.brightness = 0
         self.max_brightness = max_brightness
         self.on_blank: Callable[[bool], None] | None = None
@@ -241,6 +242,9 @@ class SimDisplay:
     def listen(self, on_event: Callable[[BacklightEvent], None]) -> None:
         self._on_event = on_event
         self._notify(requested=False)
+
+    def acknowledge(self) -> None:
+        self.acknowledged = True
 
     def publish(self, brightness: int) -> None:
         self.brightness = brightness
@@ -258,6 +262,10 @@ class SimDisplay:
             self.on_blank(blank)
         self._notify(requested=False)
 
+    def set_suspending(self, suspending: bool) -> None:
+        self.suspending = suspending
+        self._notify(requested=False)
+
     def write_brightness(self, brightness: int) -> None:
         """Simulates another program's write to `brightness`."""
         before, self.brightness = self.brightness, brightness
@@ -265,5 +273,6 @@ class SimDisplay:
 
     def _notify(self, requested: bool) -> None:
         if self._on_event:
-            levels = self.brightness, self.max_brightness
-            self._on_event(BacklightEvent(self.blank, self.awaiting_display, requested, *levels))
+            self.acknowledged = False
+            flags = self.blank, self.awaiting_display, requested, self.suspending
+            self._on_event(BacklightEvent(*flags, self.brightness, self.max_brightness))

@@ -219,7 +219,7 @@ def test_an_idle_daemon_wakes_only_for_the_watchdog_under_any_darkness(display, 
 def test_it_is_dark_after_a_power_off_and_the_next_boot_is_not():
     assert light_in(Path("registers-in-use"), "pi") == 255
     assert light_in(Path("registers-at-the-end"), "pi") == 0
-    assert [path.read_text() for path in Path("saved-by-systemd").iterdir()] == []
+    assert [path.read_text() for path in Path("saved-by-systemd").iterdir()] == ["255\n"]
 
 
 def test_removing_the_package_leaves_light(display, service):

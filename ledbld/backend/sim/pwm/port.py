@@ -68,6 +68,16 @@ class SimPwm(SimDevice):
             self._model.lost.add(self.role)
             self._set_state(self.hardware.state._replace(enabled=False))
 
+    @contextmanager
+    def suspended(self) -> Iterator[None]:
+        """Disables the channel for the duration of the context, as the kernel does in a suspend."""
+        state, was_lost = self.hardware.state, self.role in self._model.lost
+        self.lose()
+        yield
+        self._set_state(state)
+        if not was_lost:
+            self._model.lost.discard(self.role)
+
     def _apply(self, state: PwmState) -> None:
         self._check_write()
         if state.enabled and not self.hardware.state.enabled:
