@@ -212,6 +212,8 @@ class ActivityDevices:
         return set(filter(self._guard.may_grab, self._devices)) <= self._guard.grabbed
 
     def update_grabs(self) -> bool:
+        # The conditions may hold only briefly, and `_on_panel_updated` must notice their end.
+        self._grab_conditions = self._read_grab_conditions()
         return not any(map(self.wants, self._guard.update()))
 
     @property
@@ -220,11 +222,11 @@ class ActivityDevices:
 
     def _on_panel_updated(self) -> None:
         """Updates the grabs if the backlight has changed in a way that affects them."""
-        panel = self._panel
-        conditions = panel.screen_unreadable, panel.may_stay_on, self._tap_wakes_only
-        if conditions != self._grab_conditions:
-            self._grab_conditions = conditions
-            self._guard.update()
+        if self._read_grab_conditions() != self._grab_conditions:
+            self.update_grabs()
+
+    def _read_grab_conditions(self) -> tuple[bool, bool, bool]:
+        return self._panel.screen_unreadable, self._panel.may_stay_on, self._tap_wakes_only
 
     def _warn_if_continuous(self, device: InputDevice) -> None:
         now_ns = self._clock.now_ns()
