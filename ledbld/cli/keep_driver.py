@@ -28,6 +28,11 @@ OPTIONAL_TABLES = """\
 # dim_s = 120
 # off_s = 600"""
 
+ON_STOP_HINT = """\
+# This driver does not turn the backlight off at a power-off. If it stays on, remove the # below.
+# on_stop = "off"
+"""
+
 
 def print_panels(sys: Path = SYS) -> None:
     """Prints a `kernel` panel for each display with a backlight device. `sys` is the sysfs root."""
@@ -43,7 +48,8 @@ def print_panels(sys: Path = SYS) -> None:
         table, driver = f"panel.{names[-1]}", driver_name(device)
         of_driver = f", from the driver {driver}" if driver else ""
         print(f"# The device {device.name}{of_driver}, with the steps 0 to {info.max_raw}.")
-        print(f'[{table}]\nchip = "{KERNEL}"\n')
+        print(f'[{table}]\nchip = "{KERNEL}"')
+        print(ON_STOP_HINT if info.quirks.stays_on_at_halt else "")
         for line in (*_backlight(sys, table, device, others), *_brightness(table, device, info)):
             print(line)
     if not names:

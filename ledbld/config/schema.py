@@ -158,12 +158,12 @@ class Brightness(Table):
     default_percent: NonZeroPercent = 60
     curve: Curve | None = None
     fade_ms: FadeMs = 200
-    floor_percent: Percent = 0
+    floor_percent: Percent | None = None
     ceiling_percent: NonZeroPercent = 100
     restore_min_percent: NonZeroPercent = 5
 
     def __post_init__(self) -> None:
-        if self.floor_percent >= self.ceiling_percent:
+        if self.floor_percent and self.floor_percent >= self.ceiling_percent:
             raise ValueError(
                 f"floor_percent is {self.floor_percent:g}; set it below ceiling_percent, "
                 f"{self.ceiling_percent:g}"

@@ -14,7 +14,7 @@ from ledbld.backend.ports import DeviceError, KernelBacklight
 # Values of `bl_power`.
 _POWER_ON, _POWER_OFF = 0, 4
 _CANNOT_TURN_OFF_REASONS = {
-    ZeroEffect.DIM: "raw value 0 is its minimum brightness, and its driver ignores bl_power",
+    ZeroEffect.DIM: "its driver ignores bl_power, and raw value 0 may leave it on",
     ZeroEffect.FULL: "its PWM is inverted, so raw value 0 is full brightness, and it has no enable "
     "line or supply",
     ZeroEffect.UNCHANGED: "its PWM rejects a duty of 0, and it has no enable line or supply",
@@ -41,15 +41,23 @@ class BacklightState:
     `brightness` should hold. They differ after a rejected write. While `needs_write` is set, the
     next raw value is written even if it equals `raw`.
 
+    `connector_is_known` is true if `display_is_off` reads a connector that the user has named.
     `warn` is called if the backlight cannot be turned off, or if it is not certain that it can.
     """
 
     def __init__(
-        self, port: KernelBacklight, display_is_off: Callable[[], bool], warn: Callable[[str], None]
+        self,
+        port: KernelBacklight,
+        display_is_off: Callable[[], bool],
+        connector_is_known: bool,
+        warn: Callable[[str], None],
     ) -> None:
         self.port = port
         self._quirks = port.info.quirks
         self._display_is_off = display_is_off
+        ignores_bl_power = self._quirks.power_down is PowerDownEffect.IGNORED
+        self._follows_connector = connector_is_known and self._quirks.built_in and ignores_bl_power
+        """Whether the graphics driver turns the backlight off at a blank, without `bl_power`."""
         self._warn = warn
         self.raw = self.expected_in_sysfs = self._last_nonzero_raw = port.read_raw()
         # Some drivers start at a brightness that differs from the value in sysfs.
@@ -66,6 +74,11 @@ class BacklightState:
     @property
     def can_turn_off(self) -> bool:
         return self._quirks.zero not in _CANNOT_TURN_OFF_REASONS and not self._on_while_powered_down
+
+    @property
+    def stays_visible(self) -> bool:
+        """Whether the picture is expected to stay visible after `turn_off`."""
+        return not (self.can_turn_off or self._quirks.minimum_may_look_black)
 
     @property
     def effective_raw(self) -> int:
@@ -126,11 +139,8 @@ class BacklightState:
 
         Stopping the service deletes the record that the power-down was ledbld's.
         """
-        if (
-            self._quirks.zero is ZeroEffect.UNKNOWN
-            and not self.raw
-            and self._bl_power == _POWER_OFF
-        ):
+        powers_down = self._quirks.zero is ZeroEffect.UNKNOWN or self._quirks.formerly_powered_down
+        if powers_down and not self.raw and self._bl_power == _POWER_OFF:
             self.take_over_power_down()
 
     def set_raw(self, raw: int) -> None:
@@ -143,17 +153,18 @@ class BacklightState:
     def turn_off(self, min_raw: int) -> None:
         """Turns the backlight off, or sets its minimum brightness if it cannot be turned off.
 
-        `min_raw` is the lowest usable raw value, for devices on which 0 is not the minimum.
+        `min_raw` is the lowest usable raw value. Unlike 0, it has a known effect on such a device.
         """
         zero, name = self._quirks.zero, repr(self.port.info.name)
         if zero is ZeroEffect.UNKNOWN:
             self._write_raw(0)
             if not self._bl_power:
                 self._power_down(name)
-            return
-        self.set_raw(min_raw if zero in (ZeroEffect.FULL, ZeroEffect.UNCHANGED) else 0)
-        if reason := _CANNOT_TURN_OFF_REASONS.get(zero):
+        elif reason := _CANNOT_TURN_OFF_REASONS.get(zero):
+            self.set_raw(min_raw)
             self._warn(f"{name} cannot be turned off: {reason}. ledbld sets its minimum instead.")
+        else:
+            self.set_raw(0)
 
     def _power_down(self, name: str) -> None:
         """Sets `bl_power`, and checks `actual_brightness` for whether that had any effect."""
@@ -201,7 +212,7 @@ class BacklightState:
 
     def _classify_power(self, bl_power: int) -> Power:
         """Returns the effect and the cause of a value of `bl_power`."""
-        if self._may_be_blanked and self._display_is_off():
+        if (self._may_be_blanked or self._follows_connector) and self._display_is_off():
             return Power.BLANKED
         if bl_power == _POWER_ON:
             return Power.UP

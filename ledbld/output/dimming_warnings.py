@@ -52,7 +52,7 @@ def dimming_warnings(
         yield from _controller_warnings(chip, controller, mixer)
         yield from _overshoot_warnings(controller, mixer, inverted)
     ratio = mixer.light(mixer.drive(1)).fraction / mixer.light(mixer.drive(0)).fraction
-    set_by_floor = ratio * chip.config.brightness.floor_percent >= 100
+    set_by_floor = ratio * (chip.config.brightness.floor_percent or 0) >= 100
     if (
         round(ratio, 6) < MIN_DIMMING_RANGE * (0.95 if controller.DRIVERS else 1)
         and not set_by_floor
@@ -109,7 +109,7 @@ def _controller_warnings(chip: Chip, controller: Controller, mixer: Mixer) -> It
             "cannot get from there to the period that dims furthest while the panel is lit. To "
             "trade range for less flicker, raise or remove pwm.min_frequency_hz"
         )
-        floor = chip.config.brightness.floor_percent / 100
+        floor = (chip.config.brightness.floor_percent or 0) / 100
         max_hz = min(FLOOR_MARGIN * floor * SECOND / chip.limits.min_pulse_ns, pwm.frequency_hz)
         if max_hz > actual_hz:
             cause += f". With this floor_percent, {max_hz:.0f} costs no range"

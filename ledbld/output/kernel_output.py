@@ -71,8 +71,8 @@ class KernelOutput(Output):
 
     @property
     def may_stay_on(self) -> bool:
-        can_turn_off = self.connected and self._device and self._device.can_turn_off
-        return not can_turn_off or self._external.ownership is Ownership.OVERRIDING
+        goes_black = self.connected and self._device and not self._device.stays_visible
+        return not goes_black or self._external.ownership is Ownership.OVERRIDING
 
     @property
     def external_off(self) -> ExternalOff:
@@ -134,7 +134,8 @@ class KernelOutput(Output):
         self._set_usable_range(usable)
         for warning in warnings:
             self._warn(warning)
-        device = BacklightState(port, partial(self._display_is_off, port), self._warn)
+        display_is_off = partial(self._display_is_off, port)
+        device = BacklightState(port, display_is_off, bool(self._chip.config.display), self._warn)
         self._device = device
         self._external.on_new_device(device)
         if self._external.ownership is not Ownership.EXTERNAL_ZERO:
@@ -181,6 +182,9 @@ class KernelOutput(Output):
         self._update_is_on()
 
     def cancel_external_off(self) -> None:
+        # A program may have chosen a raw value that is invisible, for example while fading out.
+        if self._external.chosen and self._external.chosen[1] < self._levels.raw_value(1):
+            self._external.chosen = None
         if self._device:
             self._external.cancel_external_off(self._device)
             self._device.take_over_power_down()

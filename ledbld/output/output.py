@@ -83,7 +83,7 @@ class Output(ABC):
 
     @property
     def may_stay_on(self) -> bool:
-        """Whether the backlight may stay on when ledbld sets level 0."""
+        """Whether the backlight may stay visibly on when ledbld sets level 0."""
         return not (self.connected or self.in_reset)
 
     @property

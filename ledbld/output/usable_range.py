@@ -26,7 +26,9 @@ class UsableRange(NamedTuple):
 def usable_range(chip: Chip, info: BacklightInfo) -> UsableRange:
     """Returns the raw values that ledbld may write to the device that `info` describes."""
     first_visible = min(info.quirks.first_visible, info.max_raw)
-    full = RawRange(first_visible, info.max_raw, info.max_raw, info.linear)
+    full = RawRange(
+        first_visible, info.max_raw, info.max_raw, info.linear, info.quirks.default_floor_percent
+    )
     if info.table and isinstance(controller := _controller(info.table), RatioOnly):
         full = full._replace(lowest=_first_nonzero_duty(info.table, controller, info.max_raw))
     elif info.table:

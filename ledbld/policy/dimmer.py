@@ -104,7 +104,7 @@ class Dimmer(Levels):
         super().__init__(scale.max)
         self.mixer = mixer
         ceiling = scale.ceiling_percent / 100
-        floor = max(scale.floor_percent / 100, mixer.light(mixer.drive(0)).fraction)
+        floor = max((scale.floor_percent or 0) / 100, mixer.light(mixer.drive(0)).fraction)
         if not mixer.dac:
             ceiling = min(ceiling, mixer.light(mixer.drive(1)).fraction)
         self._curve = Curve(scale.curve or "cie1931", scale.max, floor, max(floor, ceiling))

@@ -12,12 +12,14 @@ class RawRange(NamedTuple):
 
     `linear` is true if the light output is proportional to the raw value. `limited` is true if the
     excluded values violate `[limits]`; otherwise they are merely of no use to ledbld.
+    `default_floor_percent` applies if the configuration sets no floor.
     """
 
     lowest: int
     highest: int
     max_raw: int
     linear: bool
+    default_floor_percent: float = 0
     skipped: range = range(0)
     limited: bool = False
 
@@ -29,13 +31,21 @@ class RawRange(NamedTuple):
         return skipped.start - 1 if 2 * raw < skipped.start - 1 + skipped.stop else skipped.stop
 
 
+def _floor_percent(usable: RawRange, scale: Scale) -> float:
+    """Returns the configured floor, or else the device's default if the ceiling is above that."""
+    if scale.floor_percent is not None:
+        return scale.floor_percent
+    default = usable.default_floor_percent
+    return default if default < scale.ceiling_percent else 0
+
+
 class RawLevels(Levels):
     """The brightness levels of a kernel backlight device."""
 
     def __init__(self, usable: RawRange, scale: Scale) -> None:
         super().__init__(scale.max)
         self._usable = usable
-        self._lowest = usable.nearest(ceil(scale.floor_percent * usable.max_raw / 100))
+        self._lowest = usable.nearest(ceil(_floor_percent(usable, scale) * usable.max_raw / 100))
         highest = usable.nearest(floor(scale.ceiling_percent * usable.max_raw / 100))
         self._highest = max(highest, self._lowest)
         self._min_allowed = self._lowest if usable.limited or scale.floor_percent else 1
@@ -54,8 +64,8 @@ class RawLevels(Levels):
         """Returns the raw value to write for a level, or 0 for off.
 
         `chosen` is a level and the raw value that another program wrote for it. A device can have
-        more raw values than there are levels, so that value is kept if the limits, the floor and
-        the ceiling allow it.
+        more raw values than there are levels, so that value is kept if the configured limits,
+        floor and ceiling allow it. A default floor is only an estimate, so it does not apply.
         """
         if not level:
             return 0

@@ -5,7 +5,7 @@ import pytest
 from ledbld.backend.backlight_quirks import ZeroEffect
 from ledbld.backend.ports import DeviceError
 from ledbld.backend.sim.backlight_drivers import DRIVERS
-from tests.support.kernel_panel import HOT, IDLE, NIGHT, KernelRig
+from tests.support.kernel_panel import ALWAYS_ON_DRIVERS, HOT, IDLE, NIGHT, KernelRig
 
 
 def test_a_failed_write_is_a_fault_until_a_write_has_succeeded():
@@ -20,7 +20,7 @@ def test_a_failed_write_is_a_fault_until_a_write_has_succeeded():
     assert rig.panel.faults.count == 1
 
 
-@pytest.mark.parametrize("driver", ["pi-7-inch", "dim-at-0"])
+@pytest.mark.parametrize("driver", ["led-backlight", "dim-at-0"])
 @pytest.mark.parametrize("restart", [False, True])
 def test_a_failed_write_on_waking_is_retried(driver, restart, tmp_path):
     rig = KernelRig(driver, dirs=tmp_path, brightness={"fade_ms": 0}, **IDLE)
@@ -102,13 +102,13 @@ def test_a_panel_that_was_blanked_while_idle_lets_the_compositor_have_a_tap():
 
 
 @pytest.mark.parametrize("driver", DRIVERS)
-def test_level_1_is_on(driver):
+def test_level_1_is_visible(driver):
     rig = KernelRig(driver)
     rig.panel.set_level(1, 0)
-    assert rig.light > 0
+    assert rig.visible
 
 
-@pytest.mark.parametrize("driver", [name for name in DRIVERS if name != "acpi_video"])
+@pytest.mark.parametrize("driver", [name for name in DRIVERS if name not in ALWAYS_ON_DRIVERS])
 def test_off_turns_the_backlight_off_and_a_restarted_daemon_can_turn_it_on(driver, tmp_path):
     rig = KernelRig(driver, dirs=tmp_path)
     on_light = rig.light
@@ -130,10 +130,53 @@ def test_a_device_that_cannot_turn_off_causes_a_warning_and_passes_touches_on(ca
     assert rig.tap()
 
 
-def test_a_power_down_that_the_driver_ignores_is_not_reported():
-    rig = KernelRig("lp855x")
+@pytest.mark.parametrize("driver", ALWAYS_ON_DRIVERS)
+def test_the_state_at_level_0_is_true_whatever_the_firmware_does_at_raw_value_0(driver):
+    rig = KernelRig(driver)
+    rig.panel.set_level(0, 0)
+    assert rig.properties("State") == ("on" if rig.light else "off")
+    assert rig.device.raw <= 1
+    assert rig.device.read_power() == 0
+
+
+@pytest.mark.parametrize("driver", ALWAYS_ON_DRIVERS)
+def test_a_blanked_display_is_reported_as_off_although_ledbld_cannot_turn_it_off(driver):
+    rig = KernelRig(driver, display={"connector": "DSI-1"})
+    for blank, expected in ((True, ("off", "display")), (False, ("on", ""))):
+        rig.blank(blank)
+        rig.advance(1000)
+        assert rig.properties("State", "LimitedBy") == expected
+        assert rig.properties("ActualBrightness") == (0 if blank else 600)
+
+
+@pytest.mark.parametrize("driver", ALWAYS_ON_DRIVERS)
+def test_taps_reach_applications_after_on_has_ended_both_a_sleep_and_an_off(driver):
+    rig = KernelRig(driver, idle={"dim_s": 30, "tap_wakes_only": True})
+    rig.panel.set_power(False)
+    rig.panel.idle.sleep()
+    rig.advance(1000)
+    rig.panel.set_power(True)
+    rig.advance(1000)
+    assert rig.tap()
+
+
+@pytest.mark.parametrize("driver", ["i915-lvds", "i915-dsi"])
+def test_the_tap_that_wakes_a_panel_whose_minimum_may_look_black_is_withheld(driver):
+    rig = KernelRig(driver, **IDLE)
+    on_light = rig.light
+    rig.advance(61_000)
+    assert not rig.tap()
+    rig.advance(1000)
+    assert rig.light == on_light
+    assert rig.tap()
+
+
+@pytest.mark.parametrize("driver", ["lp855x", "i915-lvds", "i915-dsi"])
+def test_a_power_down_that_the_driver_ignores_is_not_reported(driver):
+    rig = KernelRig(driver)
+    on_light = rig.light
     rig.device.set_power_externally(1)
-    assert rig.light == 153
+    assert rig.light == on_light
     assert rig.properties("State", "LimitedBy") == ("on", "")
 
 
@@ -167,7 +210,7 @@ def test_a_stop_leaves_the_users_level_under_a_thermal_ceiling_only(cause, expec
     assert rig.light == expected
 
 
-@pytest.mark.parametrize("driver", ["pi-7-inch", "dim-at-0"])
+@pytest.mark.parametrize("driver", ["led-backlight", "dim-at-0"])
 def test_with_on_stop_off_a_stop_turns_the_backlight_off_and_a_start_turns_it_on(driver):
     rig = KernelRig(driver, on_stop="off")
     rig.stop()

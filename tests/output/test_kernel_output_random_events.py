@@ -15,6 +15,10 @@ SETTLE_MS = 1200
 SEEDS = [range(share_of(6)), pytest.param(range(6, 100), marks=pytest.mark.exhaustive)]
 # These drivers change the brightness themselves, and a restarted daemon restores the user's level.
 SELF_CHANGING_DRIVERS = ("dsi-full-at-unblank", "i915-6.1")
+# On these, a blank does not change `bl_power`, so only `[display]` tells ledbld of it.
+UNLINKED_DRIVERS = ("acpi_video-off-at-0", "rpi-backlight")
+# On these, the effect of another program's 0 differs from what ledbld has to assume.
+OFF_AT_0_DRIVERS = ("acpi_video-off-at-0", "i915-dsi")
 # None of these puts a ceiling in force, as long as the test keeps restarting the idle time.
 TABLES_WITHOUT_CEILING = {
     "idle": {"dim_s": 30, "off_s": 60, "tap_wakes_only": True},
@@ -83,7 +87,9 @@ def test_without_a_ceiling_the_device_behaves_as_it_does_without_ledbld(driver, 
                 reference, event, with_ledbld=False
             ), f"{seed}: {history[-12:]}"
             # However long another program keeps the backlight off, idling must not interfere.
-            left_off = not reference.light and driver != "acpi_video" and rng.random() < 0.3
+            left_off = (
+                not reference.light and not driver.startswith("acpi_video") and rng.random() < 0.3
+            )
             left_off &= bool(
                 reference.device.kernel.props.power or reference.device.kernel.display_on
             )
@@ -123,7 +129,13 @@ def apply_random_request(rng, rig):
 
 @pytest.mark.parametrize("seeds", SEEDS, ids=["quick", "exhaustive"])
 @pytest.mark.parametrize(
-    "driver", ["pwm-backlight", "pi-7-inch", "lp855x", "lm3630a", "i915-6.1", "dsi"]
+    "driver",
+    [
+        *("pwm-backlight", "led-backlight", "lp855x", "lm3630a", "dsi"),
+        *("pi-7-inch", "rpi-backlight", "rpi_touchscreen_v2"),
+        *("ws_touchscreen", "waveshare_touchscreen"),
+        *("i915-6.1", "i915-lvds", "i915-dsi", "acpi_video-off-at-0"),
+    ],
 )
 @pytest.mark.timeout(3600)
 def test_the_dbus_properties_match_the_device_with_every_feature_enabled(driver, seeds, tmp_path):
@@ -134,7 +146,8 @@ def test_the_dbus_properties_match_the_device_with_every_feature_enabled(driver,
             "ambient": {"device": "als"},
             "display": {"connector": "DSI-1"},
         }
-        rig = KernelRig(driver, dirs=dirs, **random_subset(tables, rng))
+        required = {"display": tables["display"]} if driver in UNLINKED_DRIVERS else {}
+        rig = KernelRig(driver, dirs=dirs, **random_subset(tables, rng) | required)
         for number in range(EVENTS):
             event = random_external_event(rng, rig.device.info.max_raw)
             # A blank cannot be detected once a program has overwritten the display's bl_power.
@@ -142,7 +155,7 @@ def test_the_dbus_properties_match_the_device_with_every_feature_enabled(driver,
                 apply_random_request(rng, rig)
             elif event[0] != "power" or rig.device.kernel.display_on:
                 apply_event(rig, event)
-            if rng.random() < 0.1:
+            if rng.random() < 0.1 and rig.device.kernel.driver.REPORTS_BUS_ERRORS:
                 rig.device.writable = False
                 rig.panel.set_level(rng.randint(0, 1000))
                 rig.advance(rng.choice((1, 300, 3000)))
@@ -160,9 +173,15 @@ def check_properties(rig, where):
     actual, state, faults = rig.properties("ActualBrightness", "State", "Faults")
     if "io-error" in faults:
         return
+    if rig.device.driver_name in OFF_AT_0_DRIVERS and not rig.device.raw:
+        assert rig.properties("Brightness") == 0, f"{where}: ledbld itself has written 0"
+        return
     assert (state == "off") == (not rig.light), where
     nearby = max(actual - 5, 1), min(actual + 5, 1000)
     min_light, max_light = (rig.healthy_current_ma(level) / 100 for level in nearby)
+    # ledbld leaves another program's raw value alone even below the default floor.
+    if actual <= 5:
+        min_light = 0
     assert not rig.light or min_light - 0.004 <= rig.device.light <= max_light + 0.004, where
 
 
@@ -171,5 +190,5 @@ def check_that_on_works(rig, where):
     rig.advance(SETTLE_MS)
     rig.panel.set_power(True)
     rig.advance(15_000)
-    assert rig.light > 0, where
+    assert rig.visible, where
     assert rig.tap(), where

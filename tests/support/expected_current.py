@@ -198,7 +198,7 @@ def _fraction(brightness, level, lowest, highest):
     rise = _curve(brightness.curve or "cie1931", level, brightness.max)
 
     def between(bottom, top):
-        bottom = max(bottom, brightness.floor_percent / 100)
+        bottom = max(bottom, (brightness.floor_percent or 0) / 100)
         top = max(min(top, brightness.ceiling_percent / 100), bottom)
         return bottom + (top - bottom) * rise
 
@@ -251,7 +251,7 @@ def on_kernel_device(brightness, level, min_raw, max_raw, linear):
     The device's current must be proportional to the raw value, from `min_raw` up. `max_raw` is
     its `max_brightness`, and `linear` is whether its `scale` is `linear`.
     """
-    lowest = max(ceil(brightness.floor_percent * max_raw / 100), min_raw)
+    lowest = max(ceil((brightness.floor_percent or 0) * max_raw / 100), min_raw)
     highest = max(floor(brightness.ceiling_percent * max_raw / 100), lowest)
     shape = brightness.curve or ("cie1931" if linear else "linear")
     raw = lowest + (highest - lowest) * _curve(shape, level, brightness.max)

@@ -6,6 +6,8 @@ from tests.support.rig import Rig
 IDLE = {"idle": {"dim_s": 30, "off_s": 60}}
 NIGHT = {"night": {"line": "HEADLIGHTS"}}
 HOT = {"thermal": {"zone": "soc"}}
+# The simulated drivers that have no reliable way to turn the backlight off.
+ALWAYS_ON_DRIVERS = ("acpi_video", "acpi_video-off-at-0", "i915-lvds", "i915-dsi")
 
 
 def suspend_display(device):
@@ -22,7 +24,7 @@ class KernelRig(Rig):
     directories. `changes` are merged into the panel's configuration.
     """
 
-    def __init__(self, driver="pi-7-inch", *, start=True, dirs=None, **changes):
+    def __init__(self, driver="led-backlight", *, start=True, dirs=None, **changes):
         self.table = merged({"chip": "kernel"}, changes)
         state_dir, runtime_dir = (dirs / "lib", dirs / "run") if dirs else (None, None)
         if state_dir:
@@ -70,6 +72,11 @@ class KernelRig(Rig):
     def light(self):
         """The real light output, on the scale of the raw values."""
         return round(self.device.light * self.device.info.max_raw, 1)
+
+    @property
+    def visible(self):
+        """Whether the backlight is bright enough to show a picture."""
+        return self.light >= self.device.kernel.driver.MIN_VISIBLE_RAW
 
     def properties(self, *names):
         """Returns D-Bus properties as a client would read them: one value, or a tuple."""

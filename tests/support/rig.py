@@ -124,6 +124,9 @@ class Rig:
             max_raw, linear = device.info.max_raw, device.info.linear
             # The LM3630A's driver turns the LEDs off below raw value 4.
             min_raw = 4 if device.driver_name.startswith("lm3630a") else 1
+            # On displays with a higher visible minimum, the manual gives level 1 raw value 11.
+            if config.brightness.floor_percent is None and device.kernel.driver.MIN_VISIBLE_RAW > 1:
+                min_raw = 11
             return expected_current.on_kernel_device(
                 config.brightness, level, min_raw, max_raw, linear
             )

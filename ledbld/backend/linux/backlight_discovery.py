@@ -13,8 +13,8 @@ from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT
 MODULE_DRIVER = "ledbld-backlight"
 # Values of the `type` attribute, in the order in which desktops prefer them.
 TYPES = ("firmware", "platform", "raw")
-# Matches the bus number before an I2C address, or a card number at the end of a name.
-UNSTABLE_NUMBER = re.compile(r"^\d+(?=-[0-9a-f]{4}$)|(?<=[a-z_])\d+$")
+# Matches the bus number before an I2C address, or a card or port number at the end of a name.
+UNSTABLE_NUMBER = re.compile(r"^\d+(?=-[0-9a-f]{4}$)|(?<=[a-z_@])\d+$")
 
 
 def driver_name(device: Path) -> str:
@@ -25,7 +25,7 @@ def driver_name(device: Path) -> str:
 
 
 def quirks_for(device: Path) -> Quirks:
-    return quirks_of(driver_name(device), device.name)
+    return quirks_of(driver_name(device), device.name, (device / "device").resolve().name)
 
 
 def backlight_info(sys: Path, device: Path) -> BacklightInfo:
@@ -84,7 +84,7 @@ def display_backlights(sys: Path) -> list[list[Path]]:
 
 
 def stable_name(sys: Path, device: Path) -> str:
-    """Returns a glob pattern for the device that still matches if its bus or card number changes.
+    """Returns a glob pattern for the device that still matches if a number in its name changes.
 
     That number depends on the port and the kernel. If the pattern matches several devices, this
     returns the exact name.

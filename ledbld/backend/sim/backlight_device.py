@@ -54,7 +54,7 @@ class SimKernelBacklight(SimDevice):
         """Creates the device with the driver `DRIVERS[name]`."""
         self.driver_name, kind = name, DRIVERS[name]
         self.kernel = BacklightClass(kind())
-        quirks = quirks_of(kind.DRIVER, kind.NAME)
+        quirks = quirks_of(kind.DRIVER, kind.NAME, kind.CONNECTOR)
         self.info = BacklightInfo(kind.NAME, kind.MAX_RAW, kind.LINEAR, None, quirks)
         self._drive()
 

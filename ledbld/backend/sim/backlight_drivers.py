@@ -23,14 +23,18 @@ class Properties:
 class Driver:
     """pwm-backlight with an enable line and a linear table, and the base of the other models.
 
-    `light` is the light output, from 0 to 1.
+    `light` is the light output, from 0 to 1. Below `MIN_VISIBLE_RAW`, it is too low to show a
+    picture. `CONNECTOR` is the name of the parent device, if that is a DRM connector.
     """
 
     DRIVER: ClassVar = "pwm-backlight"
     NAME: ClassVar = "simulated"
+    CONNECTOR: ClassVar = ""
     MAX_RAW: ClassVar = 255
+    MIN_VISIBLE_RAW: ClassVar = 1
     LINEAR: ClassVar = True
     INITIAL_RAW: ClassVar = 0
+    REPORTS_BUS_ERRORS: ClassVar = True
 
     def __init__(self) -> None:
         self.light: float = self.INITIAL_RAW / self.MAX_RAW
@@ -52,6 +56,13 @@ class Driver:
         self.update(props)
 
 
+class LedBacklight(Driver):
+    """led-backlight, which does not declare its scale."""
+
+    DRIVER = "led-backlight"
+    LINEAR = False
+
+
 class PiDisplay(Driver):
     """Raspberry Pi's 7-inch display. The backlight starts off, although `brightness` is 255."""
 
@@ -59,9 +70,49 @@ class PiDisplay(Driver):
     NAME = "10-0045"
     LINEAR = False
     INITIAL_RAW = 255
+    # The minimum of the rpi-backlight utility. The driver itself accepts any value.
+    MIN_VISIBLE_RAW = 11
 
     def __init__(self) -> None:
         self.light = 0
+
+
+class PiFirmwareDisplay(Driver):
+    """The 7-inch display, driven through the firmware. A blank does not change `bl_power`."""
+
+    DRIVER = "rpi-backlight"
+    NAME = "rpi_backlight"
+    LINEAR = False
+    INITIAL_RAW = 255
+    MIN_VISIBLE_RAW = PiDisplay.MIN_VISIBLE_RAW
+
+    def set_display(self, props: Properties, on: bool) -> None:
+        props.blanked = not on
+        self.update(props)
+
+
+class PiDisplay2(PiDisplay):
+    """Touch Display 2, with the driver that registers a backlight device rather than a PWM."""
+
+    DRIVER = "rpi_touchscreen_v2"
+    MAX_RAW = INITIAL_RAW = 31
+    MIN_VISIBLE_RAW = 1
+
+
+class WaveshareDsi(PiDisplay):
+    """Waveshare's DSI LCD series. Its driver only logs a failed I2C transfer."""
+
+    DRIVER = "ws_touchscreen"
+    # Measured by an owner of the 4-inch DSI LCD (C).
+    MIN_VISIBLE_RAW = 8
+    REPORTS_BUS_ERRORS = False
+
+
+class WaveshareDsiTouch(WaveshareDsi):
+    """Waveshare's DSI-TOUCH series. It is assumed to have the same minimum as the DSI LCDs."""
+
+    DRIVER = "waveshare_touchscreen"
+    REPORTS_BUS_ERRORS = True
 
 
 class Lp855x(Driver):
@@ -139,6 +190,7 @@ class I915(Driver):
 
     DRIVER = "i915"
     NAME = "intel_backlight"
+    CONNECTOR = "card0-eDP-1"
     MAX_RAW = 120_000
     LINEAR = False
     _enabled = True
@@ -155,6 +207,35 @@ class I915(Driver):
         self.update(props)
 
 
+class I915Lvds(I915):
+    """An LVDS panel on Linux 6.12. The driver ignores `bl_power`, and only sets the duty.
+
+    Raw value 0 gives `MIN_DUTY`, which comes from the firmware's Video BIOS Table.
+    """
+
+    CONNECTOR = "card0-LVDS-1"
+    MAX_RAW = 976
+    MIN_DUTY: ClassVar = 1 / 255
+
+    def update(self, props: Properties) -> None:
+        if not self._enabled:
+            props.power = POWER_OFF
+        duty = self.MIN_DUTY + (1 - self.MIN_DUTY) * props.brightness / self.MAX_RAW
+        self.light = duty if self._enabled else 0
+
+    def set_display(self, props: Properties, on: bool) -> None:
+        self._enabled, props.power = on, POWER_ON if on else POWER_OFF
+        self.update(props)
+
+
+class I915Dsi(I915Lvds):
+    """A DSI panel on the same driver, with firmware whose minimum duty is 0."""
+
+    CONNECTOR = "card0-DSI-1"
+    MAX_RAW = 100
+    MIN_DUTY = 0
+
+
 class AcpiVideo(Driver):
     """The ACPI video device. It is still on at raw value 0, and ignores `bl_power`."""
 
@@ -162,15 +243,22 @@ class AcpiVideo(Driver):
     NAME = "acpi_video0"
     MAX_RAW = 15
     LINEAR = False
+    LIGHT_AT_0: ClassVar = 1 / 30
     _on = True
 
     def update(self, props: Properties) -> None:
-        self.light = max(props.brightness, 0.5) / self.MAX_RAW if self._on else 0
+        self.light = (props.brightness / self.MAX_RAW or self.LIGHT_AT_0) if self._on else 0
 
     def set_display(self, props: Properties, on: bool) -> None:
         """Switches the panel as the graphics driver does, without notifying this device."""
         self._on = on
         self.update(props)
+
+
+class AcpiVideoOffAtZero(AcpiVideo):
+    """The same device, with firmware whose lowest level turns the backlight off."""
+
+    LIGHT_AT_0 = 0
 
 
 class GpioBacklight(Driver):
@@ -183,7 +271,12 @@ class GpioBacklight(Driver):
 DRIVERS: dict[str, type[Driver]] = {
     "pwm-backlight": Driver,
     "gpio-backlight": GpioBacklight,
+    "led-backlight": LedBacklight,
     "pi-7-inch": PiDisplay,
+    "rpi-backlight": PiFirmwareDisplay,
+    "rpi_touchscreen_v2": PiDisplay2,
+    "ws_touchscreen": WaveshareDsi,
+    "waveshare_touchscreen": WaveshareDsiTouch,
     "lp855x": Lp855x,
     "lm3630a": Lm3630a,
     "lm3630a-6.1": OlderLm3630a,
@@ -191,14 +284,17 @@ DRIVERS: dict[str, type[Driver]] = {
     "dsi-full-at-unblank": FullAtUnblankPanel,
     "dim-at-0": DimAtZero,
     "i915-6.1": I915,
+    "i915-lvds": I915Lvds,
+    "i915-dsi": I915Dsi,
     "acpi_video": AcpiVideo,
+    "acpi_video-off-at-0": AcpiVideoOffAtZero,
 }
 
 
 class BacklightClass:
     """One device of the kernel's backlight class. A write returns whether the driver accepted it.
 
-    While `bus_works` is False, the driver cannot reach its hardware and rejects every update.
+    While `bus_works` is False, the driver cannot reach its hardware, and no update has an effect.
     """
 
     def __init__(self, driver: Driver) -> None:
@@ -227,4 +323,4 @@ class BacklightClass:
     def _update(self) -> bool:
         if accepted := self.bus_works and self.driver.accepts_writes():
             self.driver.update(self.props)
-        return accepted
+        return accepted or not self.driver.REPORTS_BUS_ERRORS

@@ -69,6 +69,7 @@ def add_laptop(sys, ineffective, **attributes):
         ("10-0045", "11-0045", None),
         ("10-0045", "panel_backlight@1", None),
         ("10-0045", "11-0045", "backlight"),
+        ("panel_backlight@1", "panel_backlight@0", "rear_backlight"),
         ("amdgpu_bl0", "amdgpu_bl1", "nvidia_0"),
     ],
 )
@@ -121,11 +122,15 @@ def test_probe_writes_a_panel_for_each_screen(tmp_path, capsys):
     assert defaults == [pytest.approx(50, abs=1), 60, 60]
 
 
-@pytest.mark.parametrize("raw", [1, 7, 2000, 5887, 71_999, 120_000])
-def test_installing_does_not_change_the_brightness(tmp_path, capsys, raw):
-    files = add_backlight(
-        tmp_path, "intel_backlight", "i915", brightness=raw, max_brightness=120_000
-    )
+@pytest.mark.parametrize(
+    ("name", "driver", "max_raw", "raw"),
+    [
+        *(("intel_backlight", "i915", 120_000, raw) for raw in (1, 7, 2000, 5887, 71_999, 120_000)),
+        *(("10-0045", PI, 255, raw) for raw in (3, 11, 153)),
+    ],
+)
+def test_installing_does_not_change_the_brightness(tmp_path, capsys, name, driver, max_raw, raw):
+    files = add_backlight(tmp_path, name, driver, brightness=raw, max_brightness=max_raw)
     config, _ = run_probe(tmp_path, capsys)
     DaemonOnFiles(tmp_path, config).close()
     assert value_of(files / "brightness") == raw
@@ -183,6 +188,38 @@ def test_an_unknown_driver_is_powered_down_at_level_0_and_up_at_level_1(
         for level in (0, 1):
             running.panel.set_level(level, 0)
     assert [value_of(files / name) for name in ("brightness", "bl_power")] == [1, 0]
+
+
+@pytest.mark.parametrize("name", ["intel_backlight", "card0-{}-backlight"])
+@pytest.mark.parametrize(
+    ("connector", "expected"),
+    [("eDP-1", ("off", 0, 4)), ("LVDS-1", ("on", 1, 0)), ("DSI-2", ("on", 1, 0))],
+)
+def test_i915_is_powered_down_only_on_an_edp_connector(tmp_path, name, connector, expected):
+    files = add_backlight(tmp_path, name.format(connector), "i915", f"drm/card0/card0-{connector}")
+    with closing(DaemonOnFiles(tmp_path)) as running:
+        running.panel.set_level(0, 0)
+        state = running.panel.state
+    assert (state, value_of(files / "brightness"), value_of(files / "bl_power")) == expected
+
+
+@pytest.mark.parametrize(
+    ("driver", "suggested"),
+    [
+        ("rpi-backlight", True),
+        (PI, False),
+        ("rpi_touchscreen_v2", False),
+        ("ws_touchscreen", False),
+    ],
+)
+def test_probe_suggests_on_stop_only_if_the_driver_leaves_the_backlight_on_at_a_halt(
+    tmp_path, capsys, driver, suggested
+):
+    add_backlight(tmp_path, "display", driver)
+    config, text = run_probe(tmp_path, capsys)
+    assert not config.panel["main"].off_at_stop
+    uncommented = tomllib.loads(text.replace("# on_stop", "on_stop"))
+    assert config_of(**uncommented["panel"]).panel["main"].off_at_stop == suggested
 
 
 @pytest.mark.parametrize(
@@ -271,7 +308,7 @@ def test_bl_power_is_respected_on_a_device_that_stays_on_at_raw_0(tmp_path, monk
     assert value_of(files / "bl_power") == 0
 
 
-@pytest.mark.parametrize(("restored_after_start", "raw"), [(False, 80), (True, 48)])
+@pytest.mark.parametrize(("restored_after_start", "raw"), [(False, 80), (True, 50)])
 def test_a_write_of_systemds_saved_value_is_a_request_only_if_systemd_ran_before_the_start(
     tmp_path, monkeypatch, restored_after_start, raw
 ):

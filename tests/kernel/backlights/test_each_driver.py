@@ -88,7 +88,7 @@ def test_level_1_gives_light_and_off_gives_none(display, service):
     bus = service.start_probed()
     assert display.light == found
     bus.call("SetBrightness", "uu", 1, 0)
-    assert 0 < display.light <= 4
+    assert display.light == {"pi": 11, "lm3630a": 4}.get(display.chip, 1)
     bus.call("SetBrightness", "uu", 1000, 0)
     assert display.light == display.full
     run("ledblctl", "off")

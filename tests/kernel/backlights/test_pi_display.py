@@ -51,7 +51,7 @@ def test_an_application_that_darkens_its_screen_gets_every_tap(display, service,
         assert touchscreen.tap()
         assert display.light == 0
         display.write(200)
-        bus.wait(Brightness=bus["TargetBrightness"] or 784)
+        bus.wait(Brightness=bus["TargetBrightness"] or 774)
     level = bus["Brightness"]
     display.write(0)
     bus.wait(Brightness=0)
@@ -102,7 +102,7 @@ def test_a_restore_by_systemd_after_the_daemon_has_the_device_is_undone(display,
     trace_writes()
     bus = service.start_probed()
     run("systemctl", "start", unit)
-    assert bus["Brightness"] == pytest.approx(600, abs=2)
+    assert bus["Brightness"] == pytest.approx(582, abs=2)
     assert steps_written() == [153, 30, 153]
 
 
@@ -171,7 +171,7 @@ def test_at_night_a_relative_write_keeps_the_level_and_a_stop_leaves_it(display,
         assert bus["Brightness"] == level
         display.shows(dimmed)
     brightnessctl("set", "50%")
-    assert 495 <= bus["Brightness"] <= 505
+    assert 475 <= bus["Brightness"] <= 485
     service.systemctl("stop")
     assert display.light == 128
 
@@ -223,7 +223,7 @@ def test_it_is_dark_after_a_power_off_and_the_next_boot_is_not():
 
 
 def test_removing_the_package_leaves_light(display, service):
-    for on_stop, left in (("off", 153), ("keep", 77)):
+    for on_stop, left in (("off", 153), ("keep", 84)):
         display.write(153)
         bus = service.start_probed(in_panel=f'on_stop = "{on_stop}"')
         # The edit has started a run in the background, which needs the package's files.
