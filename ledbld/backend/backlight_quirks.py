@@ -38,6 +38,7 @@ class Quirks(NamedTuple):
     `brightness.floor_percent` is not set. `minimum_may_look_black` marks a device that cannot be
     turned off, but whose picture may be invisible at raw value 1.
 
+    `hides_blank` marks a backlight that goes off with the display while `bl_power` stays 0.
     `stays_on_at_halt` marks a driver that does not turn the backlight off at a system shutdown.
     `formerly_powered_down` marks one that ledbld 0.4 turned off through `bl_power`.
 
@@ -54,6 +55,7 @@ class Quirks(NamedTuple):
     first_visible: int = 1
     default_floor_percent: float = 0
     minimum_may_look_black: bool = False
+    hides_blank: bool = False
     stays_on_at_halt: bool = False
     formerly_powered_down: bool = False
     built_in: bool = False
@@ -72,6 +74,7 @@ QUIRKS = (
         name="acpi_video*",
         zero=ZeroEffect.DIM,
         power_down=PowerDownEffect.IGNORED,
+        hides_blank=True,
         built_in=True,
     ),
     Quirks(
@@ -79,6 +82,7 @@ QUIRKS = (
         name="amdgpu_bl*",
         zero=ZeroEffect.DIM,
         power_down=PowerDownEffect.IGNORED,
+        hides_blank=True,
         built_in=True,
     ),
     # i915 can switch only an eDP panel's backlight. On other connectors, raw value 0 gives the
@@ -102,6 +106,7 @@ QUIRKS = (
         name="nvidia_wmi_ec_backlight",
         power_down=PowerDownEffect.IGNORED,
         zero=ZeroEffect.DIM,
+        hides_blank=True,
         built_in=True,
         often_ineffective=True,
     ),
@@ -142,6 +147,7 @@ QUIRKS = (
         "rpi-backlight",
         zero=ZeroEffect.OFF,
         default_floor_percent=_PI_FLOOR_PERCENT,
+        hides_blank=True,
         stays_on_at_halt=True,
         formerly_powered_down=True,
     ),

@@ -55,9 +55,8 @@ class BacklightState:
         self.port = port
         self._quirks = port.info.quirks
         self._display_is_off = display_is_off
-        ignores_bl_power = self._quirks.power_down is PowerDownEffect.IGNORED
-        self._follows_connector = connector_is_known and self._quirks.built_in and ignores_bl_power
-        """Whether the graphics driver turns the backlight off at a blank, without `bl_power`."""
+        self._follows_connector = connector_is_known and self._quirks.hides_blank
+        """Whether a blank is read from the connector, because `bl_power` does not show it."""
         self._warn = warn
         self.raw = self.expected_in_sysfs = self._last_nonzero_raw = port.read_raw()
         # Some drivers start at a brightness that differs from the value in sysfs.
