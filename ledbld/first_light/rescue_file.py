@@ -37,7 +37,7 @@ def from_tree(tree: Tree, chip: Chip) -> str:
     pattern = chip.config.device_name or "*"
     any_device = BacklightInfo(pattern, ASSUMED_MAX_RAW, False, None, quirks_of("", pattern))
     choices = [_select_raw(chip, any_device)]
-    for row in (row for row in QUIRKS if row.first_visible > 1):
+    for row in (row for row in QUIRKS if row.first_visible > 1 or row.default_floor_percent):
         choice = _select_raw(chip, any_device._replace(quirks=row))
         choices.append(f"{{ ! has_driver {row.driver} || {choice}; }}")
     for node in tree.compatible_with(PWM_BACKLIGHT):

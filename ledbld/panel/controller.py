@@ -239,7 +239,8 @@ class Controller:
         if self.blanked or output.external_off:
             return not rule.target_without(Ceiling.DISPLAY)
         if not rule.target:
-            return not output.may_stay_on and (not output.is_on or bool(rule.fade.target))
+            faded_out = not (output.is_on and rule.level(self._clock.now_ns()))
+            return not output.may_stay_on and (faded_out or bool(rule.fade.target))
         starting = not supervisor.soft_start_done and output.connected
         return supervisor.backlight_off or starting or (supervisor.has_fault and output.in_reset)
 

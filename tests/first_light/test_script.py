@@ -210,6 +210,16 @@ def test_the_rescue_avoids_illegal_and_invisible_raw_values(new_board, node, max
     assert value_of(device / "brightness") == str(min_raw)
 
 
+@pytest.mark.parametrize("name", ["rpi_touchscreen_attiny", "ws_touchscreen"])
+def test_the_rescue_applies_a_displays_default_floor(new_board, name):
+    board = new_board("")
+    board.install(kernel(brightness={"default_percent": 0.1}))
+    device = board.add_backlight("10-0045", max_brightness=255)
+    (fill(device / "device") / "driver").symlink_to(fill(board.sys / "bus/i2c/drivers" / name))
+    board.run("now")
+    assert value_of(device / "brightness") == "11"
+
+
 def test_a_boot_in_which_nothing_has_changed_needs_no_python(new_board):
     board = new_board(NODE)
     assert board.run("is-stale").returncode == 1

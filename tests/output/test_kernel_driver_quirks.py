@@ -171,6 +171,17 @@ def test_the_tap_that_wakes_a_panel_whose_minimum_may_look_black_is_withheld(dri
     assert rig.tap()
 
 
+@pytest.mark.parametrize("driver", ["led-backlight", "i915-lvds", "i915-dsi"])
+def test_taps_are_withheld_at_level_0_if_the_panel_may_look_black(driver):
+    rig = KernelRig(driver, **IDLE)
+    rig.panel.set_level(0)
+    rig.advance(1000)
+    assert not rig.tap()
+    rig.panel.set_power(True)
+    rig.advance(1000)
+    assert rig.tap()
+
+
 @pytest.mark.parametrize("driver", ["lp855x", "i915-lvds", "i915-dsi"])
 def test_a_power_down_that_the_driver_ignores_is_not_reported(driver):
     rig = KernelRig(driver)
