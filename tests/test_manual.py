@@ -95,8 +95,9 @@ def test_make_install_gives_units_that_start_the_installed_programs(tmp_path):
         unit.read_text() for unit in tmp_path.glob("opt/x/lib/systemd/system/*.service")
     )
     programs = set(re.findall(r"^Exec\w+=[-+]*(\S*ledbld\S*)", units, re.M))
-    assert programs == {"/opt/x/bin/ledbld", "/opt/x/libexec/ledbld/first-light"}
-    for path in ("opt/x/libexec/ledbld/first-light", "etc/dbus-1/system.d/org.ledbld1.conf"):
+    scripts = [f"opt/x/libexec/ledbld/{name}" for name in ("first-light", "before-shutdown")]
+    assert programs == {"/opt/x/bin/ledbld", *(f"/{script}" for script in scripts)}
+    for path in (*scripts, "etc/dbus-1/system.d/org.ledbld1.conf"):
         assert (tmp_path / path).is_file()
 
 

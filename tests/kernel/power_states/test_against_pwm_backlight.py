@@ -46,5 +46,10 @@ def test_the_chip_is_disabled_before_its_pwm_and_its_supply_stop():
 def test_the_state_is_saved_before_var_is_unmounted():
     text = console("module")
     # While a panel has no fault, its history is first written after an hour, or at the end.
-    assert re.search(r"saved: \{'main': .*'lit_", text)
+    assert re.search(r"saved: .*'main': .*'lit_ns'", text)
+    # An encrypted volume can only be closed if the daemon does not keep its file system in use.
+    at_the_end = re.findall(
+        r"\(vdb\): unmounting|Sending SIGTERM", text.split("next: power-off")[1]
+    )
+    assert at_the_end == ["(vdb): unmounting", "Sending SIGTERM"]
     assert not re.search(r"Failed unmounting|\(vdb\): recovery|WARNING:|BUG:", text)
