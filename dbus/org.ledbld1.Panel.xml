@@ -38,10 +38,13 @@
     -->
     <property name="AdjustableBrightness" type="u" access="read"/>
 
+    <!-- HeldBrightness: The level of the highest hold, or 0 if there is none. -->
+    <property name="HeldBrightness" type="u" access="read"/>
+
     <!--
-      ActualBrightness: The level driven now: the lowest of the fading level and each ceiling. With
-      a kernel backlight device it is the level that the device reports, even if that differs. It
-      is 0 while a fault is known to keep the backlight off.
+      ActualBrightness: The level driven now, after fades, ceilings and holds. With a kernel
+      backlight device it is the level that the device reports, even if that differs. It is 0 while
+      a fault is known to keep the backlight off.
     -->
     <property name="ActualBrightness" type="u" access="read"/>
 
@@ -82,7 +85,8 @@
       way there: power, suspend, display, fault, thermal, night or idle. A ceiling that is lifted
       is named until its fade has ended. With none, it is ambient while the light sensor asks for
       less than Brightness, and otherwise empty. It is external while another program keeps the
-      kernel's device dark.
+      kernel's device dark. During a hold, it names a ceiling that keeps the level below the hold or
+      below TargetBrightness, whichever is higher.
     -->
     <property name="LimitedBy" type="s" access="read"/>
 
@@ -95,8 +99,8 @@
     <!--
       Faults: Any of fail1, fail2, no-output, io-error, thermal-sensor and overridden. A fault stays
       until the chip has run for long enough to show it again, so turning the panel off does not
-      hide one. overridden means that another program holds the kernel's device above a ceiling.
-      It and thermal-sensor leave State as it is.
+      hide one. overridden means that another program keeps the kernel backlight device above a
+      ceiling or below a hold. It and thermal-sensor leave State as it is.
     -->
     <property name="Faults" type="as" access="read"/>
 
@@ -163,6 +167,50 @@
 
     <!-- EndPreview: Brings back the user's level. -->
     <method name="EndPreview"/>
+
+    <!--
+      HoldBrightness:
+      @level: 1 to MaxBrightness.
+      @reason: For the journal and GetChanges, which anyone may read.
+      @cookie: For ReleaseBrightness.
+
+      Keeps the panel at this level or above, for example during an alarm. It takes effect at once,
+      with no fade. It overrides night, idling, Sleep, Power, a level of 0, the light sensor and
+      other clients, and touches reach applications. The ceilings thermal, fault, display and
+      suspend still apply. No setting changes, and nothing is saved.
+
+      The hold lasts until ReleaseBrightness, or until the caller leaves the bus. It survives a
+      restart of the daemon, with the same cookie. Gives LimitExceeded when the panel has 64 holds.
+    -->
+    <method name="HoldBrightness">
+      <arg name="level" type="u" direction="in"/>
+      <arg name="reason" type="s" direction="in"/>
+      <arg name="cookie" type="u" direction="out"/>
+    </method>
+
+    <!--
+      ReleaseBrightness:
+      @cookie: One that HoldBrightness gave to the same connection.
+
+      Ends a hold. The panel goes at once to the level that it would have had without it.
+    -->
+    <method name="ReleaseBrightness">
+      <arg name="cookie" type="u" direction="in"/>
+    </method>
+
+    <!--
+      GetChanges:
+      @changes: The last 100 changes of the level that the panel is heading for, oldest first:
+        microseconds since 1970, level, cause, and source. A fade is one change.
+
+      The cause is start, stop, reload, request, hold, key, activity, idle, night, ambient, thermal,
+      fault, display, suspend, hotplug or external. Later releases may add others. The source is the
+      client's unique bus name, followed by the reason for a hold; or the name of a device; or
+      empty. Control characters in it are escaped. The list is lost when the daemon restarts.
+    -->
+    <method name="GetChanges">
+      <arg name="changes" type="a(tuss)" direction="out"/>
+    </method>
 
     <!--
       Reset:

@@ -11,10 +11,10 @@ from tempfile import TemporaryDirectory
 
 from ledbld.backend.sim.host_faults import HOST_FAULT_KINDS
 from ledbld.backend.sim.model import FAULT_KINDS
-from ledbld.base.dbus_api import IoError, NotSupportedError
+from ledbld.base.dbus_api import IoError, LimitExceededError, NotSupportedError
 from ledbld.policy.ceilings import Ceiling
 from tests.support.boards import EVERY_BOARD, ON_CONTROLLERS, config_of, merged
-from tests.support.rig import Rig
+from tests.support.rig import DOCUMENTED_CAUSES, Rig
 from tests.support.scripted_bus import ScriptedBus
 
 EVENTS = 1_000_000
@@ -39,6 +39,7 @@ class Soak:
             self.key,
             self.key,
             self.power,
+            self.hold,
             self.fault,
             self.failed_write,
             self.host_fault,
@@ -84,6 +85,14 @@ class Soak:
 
     def power(self):
         self.rig.panel.set_power(self.random.random() < 0.7)
+
+    def hold(self):
+        if self._bus and self.random.random() < 0.5:
+            with suppress(LimitExceededError):
+                level = self.random.choice((1, 1000, self.random.randint(1, 1000)))
+                self._bus.methods["HoldBrightness"](":1.1", level, "a soak")
+        elif self._bus and (holds := self.rig.panel.holds):
+            self._bus.methods["ReleaseBrightness"](":1.1", self.random.choice(holds).cookie)
 
     def fault(self):
         self.rig.chip.inject(self.random.choice(FAULT_KINDS), self.random.choice((0, 1, 20, 500)))
@@ -136,7 +145,7 @@ class Soak:
         still &= not self._waits_to_correct()
         rig.log.clear()
         rig.restart(self.random.choice((1, 300)), crash=self.random.random() < 0.5)
-        self._bus = None
+        self._bus = ScriptedBus(rig) if rig.panel.holds else None
         assert not (still and rig.log), rig.log
 
     def bus_comes_or_goes(self):
@@ -208,10 +217,10 @@ class Soak:
             line.disturb(False)
         for key in ("up", "down", "toggle"):
             rig.input_device.send(key, "release")
-        # Its loss must end a sleep, and all inhibitors.
+        # Its loss must end a sleep, and all inhibitors and holds.
         if self._bus:
             self.bus_comes_or_goes()
-        assert not panel.idle.inhibited
+        assert (panel.idle.inhibited, panel.held_level) == (False, 0)
         if rig.board.kernel_device:
             # A busy host may not have seen another program's 0 yet.
             rig.advance(0)
@@ -229,6 +238,7 @@ class Soak:
         self._excused = False
         rig.assert_on_at(panel.setting.level)
         assert not any("internal" in record.detail for record in panel.faults.history)
+        assert {change.cause for change in panel.changes} <= DOCUMENTED_CAUSES
         rig.log.clear()
 
 

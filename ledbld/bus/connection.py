@@ -109,6 +109,8 @@ class Connection:
 
     def __init__(self, gio: Any, guard: Callable[[Action], None]) -> None:
         self._gio = gio
+        self.bus_guid: str = gio.get_guid()
+        """It is different each time the bus is started."""
         self._guard = guard
         # Gio would raise SIGTERM, which would turn the backlight off.
         self._gio.set_exit_on_close(False)

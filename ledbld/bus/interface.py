@@ -1,5 +1,6 @@
 """The base class of the D-Bus interfaces. An XML file defines the types of each one's members."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cache, partial
@@ -11,8 +12,10 @@ from dasbus.specification import DBusSpecification
 from ledbld.base.clock import MS, Clock
 from ledbld.base.dbus_api import PROPERTIES, panel_path
 from ledbld.bus.connection import Connection, Variant
-from ledbld.panel.controller import Cause
+from ledbld.panel.changes import Cause
 from ledbld.panel.panel import Panel
+
+log = logging.getLogger(__name__)
 
 FADE_SIGNAL_INTERVAL_NS = 250 * MS
 
@@ -80,7 +83,8 @@ class Interface(ABC):
             self._connection.emit(self.path, PROPERTIES, "PropertiesChanged", packed)
 
     def _dispatch(self, sender: str, interface: str, member: str, packed: Any) -> Any:
-        with self.panel.reconcile(Cause.REQUEST):
+        log.debug("%s: %s calls %s", self.panel.name, sender, member)
+        with self.panel.reconcile(Cause.REQUEST, sender):
             return self._call(sender, interface, member, packed.unpack())
 
     def _call(self, sender: str, interface: str, member: str, arguments: Any) -> Any:

@@ -1,66 +1,18 @@
 """The D-Bus interface org.ledbld1.Panel."""
 
-import logging
-from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from itertools import count
 from math import ceil
 from typing import Any
 
-from ledbld.base.clock import SECOND, Action, Clock
-from ledbld.base.dbus_api import PANEL, InvalidArgsError, LimitExceededError
+from ledbld.base.clock import SECOND, Clock
+from ledbld.base.dbus_api import PANEL
 from ledbld.bus.connection import Connection
 from ledbld.bus.interface import Interface
+from ledbld.bus.leases import Holds, Inhibitors
+from ledbld.panel.changes import Cause
 from ledbld.panel.panel import Panel
 from ledbld.watchdog.faults import FaultRecord
-
-log = logging.getLogger(__name__)
-
-MAX_INHIBITORS = 64
-
-
-class Inhibitors:
-    """The idle inhibitors of one panel. Each ends when its client leaves the bus.
-
-    `on_change` is called with True when the first is added, and with False when the last ends.
-    """
-
-    def __init__(
-        self, connection: Connection, panel_name: str, on_change: Callable[[bool], None]
-    ) -> None:
-        self._connection = connection
-        self._panel_name = panel_name
-        self._on_change = on_change
-        self._cookies = count(1)
-        self._held: dict[tuple[str, int], Action] = {}
-
-    def add(self, sender: str, reason: str) -> int:
-        """Adds an inhibitor for the client `sender`, and returns its cookie."""
-        if len(self._held) >= MAX_INHIBITORS:
-            raise LimitExceededError(
-                f"this panel has {MAX_INHIBITORS} inhibitors, which is the limit; end one first"
-            )
-        cookie = next(self._cookies) % 2**32
-        on_presence = partial(self._on_presence, sender, cookie)
-        self._held[sender, cookie] = self._connection.watch_name(sender, on_presence)
-        if len(self._held) == 1:
-            log.info("%s: %s keeps the panel awake: %.100r", self._panel_name, sender, reason)
-            self._on_change(True)
-        return cookie
-
-    def remove(self, sender: str, cookie: int) -> None:
-        if (sender, cookie) not in self._held:
-            raise InvalidArgsError(
-                f"this connection holds no inhibitor {cookie}; pass the cookie that Inhibit gave it"
-            )
-        self._held.pop((sender, cookie))()
-        if not self._held:
-            self._on_change(False)
-
-    def _on_presence(self, sender: str, cookie: int, present: bool) -> None:
-        if not present:
-            self.remove(sender, cookie)
 
 
 class PanelInterface(Interface):
@@ -69,16 +21,19 @@ class PanelInterface(Interface):
     NAME = PANEL
 
     def __init__(self, connection: Connection, panel: Panel, clock: Clock) -> None:
+        inhibitors, holds = Inhibitors(connection, panel), Holds(connection, panel)
         super().__init__(connection, panel, clock)
         self._summary = self._read_summary()
         self._preview_watch = ExitStack()
-        inhibitors = Inhibitors(connection, panel.name, panel.idle.set_inhibited)
         self.methods = {
             "SetBrightness": lambda _, level, fade_ms: panel.set_level(level, fade_ms),
             "StepBrightness": lambda _, steps: panel.adjust(steps * panel.step_levels),
             "AdjustBrightness": lambda _, levels, fade_ms: panel.adjust(levels, fade_ms),
             "PreviewBrightness": self._preview,
             "EndPreview": lambda _: self._end_preview(),
+            "HoldBrightness": holds.add,
+            "ReleaseBrightness": holds.remove,
+            "GetChanges": lambda _: list(panel.changes),
             "Reset": lambda _: panel.reset(),
             "GetFaultHistory": lambda _: self._history(),
             "GetLifetime": lambda _: self._lifetime(),
@@ -107,6 +62,7 @@ class PanelInterface(Interface):
             "Brightness": panel.user_level,
             "TargetBrightness": panel.target_level,
             "AdjustableBrightness": panel.adjustable_level,
+            "HeldBrightness": panel.held_level,
             "ActualBrightness": panel.actual_level,
             "MaxBrightness": panel.max_level,
             "FadeMs": panel.config.brightness.fade_ms,
@@ -128,11 +84,13 @@ class PanelInterface(Interface):
         """Starts a preview, which ends if the client leaves the bus."""
         self.panel.preview(level, fade_ms)
         self._preview_watch.close()
-        self._preview_watch.callback(self._connection.watch_name(sender, self._on_preview_client))
+        on_presence = partial(self._on_preview_client, sender)
+        self._preview_watch.callback(self._connection.watch_name(sender, on_presence))
 
-    def _on_preview_client(self, present: bool) -> None:
+    def _on_preview_client(self, sender: str, present: bool) -> None:
         if not present:
-            self._end_preview()
+            with self.panel.reconcile(Cause.REQUEST, sender):
+                self._end_preview()
 
     def _end_preview(self) -> None:
         self._preview_watch.close()
@@ -151,7 +109,7 @@ class PanelInterface(Interface):
     def _read_summary(self) -> tuple[object, ...]:
         """Returns the values whose change is signalled at once, even during a fade."""
         panel = self.panel
-        return panel.setting, panel.target_level, panel.state, panel.limited_by
+        return panel.setting, panel.target_level, panel.held_level, panel.state, panel.limited_by
 
     def _on_panel_updated(self) -> None:
         before, self._summary = self._summary, self._read_summary()

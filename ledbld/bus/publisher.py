@@ -10,7 +10,7 @@ from ledbld.base.loop import Loop
 from ledbld.bus.connection import BusError, Connection, Variant, connect_later
 from ledbld.bus.interface import Interface
 from ledbld.bus.logind import SleepWatch
-from ledbld.panel.controller import Cause
+from ledbld.panel.changes import Cause
 from ledbld.panel.panels import Panels
 
 log = logging.getLogger(__name__)
@@ -97,6 +97,10 @@ class Publisher:
         error = result if isinstance(result, BusError) else self._publish(result)
         if error:
             self._retry.start(self._delays.next_ns())
+            # With no bus, the owners of an earlier daemon's holds could never release them.
+            for panel in self._panels.values():
+                if panel.holds:
+                    panel.set_holds(())
         elif self._warned_of:
             self._warned_of.clear()
             log.info("Now on the %s bus as %s", self._kind, SERVICE)

@@ -16,7 +16,7 @@ from ledbld.cli.ledblctl_arguments import Value, parse_arguments
 
 INT32_MAX = 2**31 - 1
 # These subcommands cover all panels by default. The others default to the first panel.
-ALL_PANEL_COMMANDS = ("info", "faults", "metrics")
+ALL_PANEL_COMMANDS = ("info", "faults", "changes", "metrics")
 
 # How long a sweep holds each level: ten cycles at the ROHM chips' minimum PWM frequency.
 SWEEP_DWELL_S = 0.1
@@ -68,6 +68,8 @@ def _wait_for_level(panel: RemotePanel, level: int) -> None:
         if panel.properties["ActualBrightness"] == level:
             return
         if time.monotonic() > deadline:
+            if panel.properties.get("HeldBrightness"):
+                raise RequestError(f"{panel.name} has a hold; see `ledblctl changes`, and end it")
             limit = panel.properties["LimitedBy"] or "another program"
             raise RequestError(
                 f"{panel.name} is limited by {limit}, and a sweep needs every level; remove the "
@@ -176,6 +178,15 @@ def _faults(panels: list[RemotePanel], options: argparse.Namespace) -> None:
         print(*(line for panel in per_panel for line in report.fault_lines(*panel)), sep="\n")
 
 
+def _changes(panels: list[RemotePanel], options: argparse.Namespace) -> None:
+    per_panel = {panel.name: panel.call("GetChanges")[0] for panel in panels}
+    if options.json:
+        _print_json({name: report.changes_as_json(rows) for name, rows in per_panel.items()})
+    else:
+        for name, rows in per_panel.items():
+            print(f"{name}:", *report.change_lines(rows), sep="\n")
+
+
 def _monitor(client: Client, panels: list[RemotePanel], options: argparse.Namespace) -> None:
     from ledbld.cli import monitor
 
@@ -196,6 +207,8 @@ def _command() -> int:
             _info(panels, options)
         case "faults":
             _faults(panels, options)
+        case "changes":
+            _changes(panels, options)
         case "get" | "max":
             name = "AdjustableBrightness" if options.command == "get" else "MaxBrightness"
             print(*(panel.properties[name] for panel in panels), sep="\n")
@@ -203,11 +216,13 @@ def _command() -> int:
             _monitor(client, panels, options)
         case "metrics":
             print(*report.metric_lines(panels), sep="\n")
-        case "inhibit":
-            from ledbld.cli.inhibit import inhibit
+        case "inhibit" | "hold":
+            from ledbld.cli import job
 
             why = _valid_utf8(options.why or " ".join(options.job))
-            return inhibit(client, panels, why, options.job)
+            if options.command == "hold":
+                return job.hold(client, panels, options.level, why, options.job)
+            return job.inhibit(client, panels, why, options.job)
         case _:
             _change_all(panels, options)
     return 0

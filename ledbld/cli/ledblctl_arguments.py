@@ -4,6 +4,7 @@ import argparse
 import re
 import sys
 from argparse import ArgumentTypeError
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple, NoReturn
@@ -23,22 +24,26 @@ COMMANDS = {
     "sleep": "go dark until the next touch, which reaches no application",
     "idle": "set the times until the panel dims and goes dark, or print them",
     "inhibit": "stay awake while the command after -- runs",
+    "hold": "keep LEVEL (500 or 50%%) or more while the command after -- runs",
     "auto": "follow the light sensor (on), or stop (off)",
-    "reset": "reset the chip and renew the recovery budget",
+    "reset": "reset the chip, and start the recovery again",
     "faults": "print the present and the recent faults",
+    "changes": "print the recent changes of level, and their causes",
     "monitor": "follow the panel until interrupted",
     "metrics": "print the state and the counts for Prometheus",
     "sweep": "drive the hardest changes of level, for `ledbld verify`",
     "inject": "cause a fault in a simulated chip, such as led-open",
     "clear": "remove the causes of simulated faults",
 }
-# Maps each option to its argparse destination and the only subcommand that accepts it.
+# These run the command that follows --.
+JOB_COMMANDS = ("inhibit", "hold")
+# Maps each option to its argparse destination and the subcommands that accept it.
 COMMAND_OPTIONS = {
-    "--fade": ("fade", "set"),
-    "--for": ("duration", "inject"),
-    "--why": ("why", "inhibit"),
-    "--dim": ("dim", "idle"),
-    "--off": ("off", "idle"),
+    "--fade": ("fade", ("set",)),
+    "--for": ("duration", ("inject",)),
+    "--why": ("why", JOB_COMMANDS),
+    "--dim": ("dim", ("idle",)),
+    "--off": ("off", ("idle",)),
 }
 
 VALUE_PATTERN = re.compile(r"(\+)?([0-9]{1,9}(?:\.[0-9]+(?=%))?)(%)?(?(1)|([+-])?)")
@@ -66,6 +71,13 @@ class Value(NamedTuple):
     def levels(self, max_level: int) -> int:
         """Returns the amount as a number of levels."""
         return level_at_percent(self.amount, max_level) if self.percent else int(self.amount)
+
+
+def _held_level(text: str) -> Value:
+    with suppress(ArgumentTypeError):
+        if not (value := Value.parse(text)).direction:
+            return value
+    raise ArgumentTypeError(f"{text!r} is not a level that can be held; write 500 or 50%")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -105,7 +117,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--json", action="store_true", help="print JSON")
     add("--fade", type=_milliseconds, metavar="MS", help="with set; the panel's own by default")
     add("--for", type=_milliseconds, metavar="MS", dest="duration", help="with inject")
-    add("--why", metavar="TEXT", help="with inhibit, for the journal")
+    add("--why", metavar="TEXT", help="with inhibit or hold, for the journal")
     add("--dim", type=_seconds, metavar="SECONDS", help="with idle; 0 is never")
     add("--off", type=_seconds, metavar="SECONDS", help="with idle; 0 is never")
 
@@ -116,19 +128,20 @@ def _parser() -> argparse.ArgumentParser:
         for name, text in COMMANDS.items()
     }
     by_name["set"].add_argument("value", type=Value.parse, metavar="VALUE")
+    by_name["hold"].add_argument("level", type=_held_level, metavar="LEVEL")
     by_name["auto"].add_argument("switch", choices=("on", "off"))
     by_name["inject"].add_argument("kind", metavar="KIND")
     return parser
 
 
 def parse_arguments() -> argparse.Namespace:
-    """Parses `sys.argv`. In the result, `job` is the command that `inhibit` runs."""
+    """Parses `sys.argv`. In the result, `job` is the command that `inhibit` or `hold` runs."""
     parser, words, job = _parser(), sys.argv[1:], []
     if "--" in words:
         end = words.index("--")
-        # Options after -- belong to the command that `inhibit` runs.
+        # Options after -- belong to that command.
         words, job = words[:end], words[end + 1 :]
-        if "inhibit" not in words:
+        if not set(JOB_COMMANDS).intersection(words):
             words, job = words + job, []
     for word, value in pairwise(words):
         if word == "set" and value[:1] == "-" and value[1:2].isdigit():
@@ -138,9 +151,11 @@ def parse_arguments() -> argparse.Namespace:
     defaults |= {name: None for name, _ in COMMAND_OPTIONS.values()}
     options = parser.parse_args(words, argparse.Namespace(bus="system", job=job, **defaults))
     options.command = options.command or "info"
-    if (options.command == "inhibit") != bool(job):
-        parser.error("inhibit takes a COMMAND, after --")
-    for option, (name, command) in COMMAND_OPTIONS.items():
-        if getattr(options, name) is not None and options.command != command:
-            parser.error(f"{option} is valid only with {command}")
+    if options.command in JOB_COMMANDS and not job:
+        parser.error(f"{options.command} takes a COMMAND, after --")
+    if job and options.command not in JOB_COMMANDS:
+        parser.error("only inhibit and hold take a COMMAND")
+    for option, (name, commands) in COMMAND_OPTIONS.items():
+        if getattr(options, name) is not None and options.command not in commands:
+            parser.error(f"{option} is valid only with {' or '.join(commands)}")
     return options

@@ -12,6 +12,9 @@ from ledbld.config.constants import KERNEL
 History = Sequence[tuple[int, str, str, str]]
 """The reply of GetFaultHistory: the time in µs, the fault, its detail and its outcome."""
 
+Changes = Sequence[tuple[int, int, str, str]]
+"""The reply of GetChanges: the time in µs, the level, its cause and its source."""
+
 STATES = ("off", "starting", "on", "recovering", "faulted")
 FAULTS = ("fail1", "fail2", "no-output", "io-error", "thermal-sensor", "overridden")
 HELP = {
@@ -67,6 +70,9 @@ def info_lines(panel: Properties) -> Iterator[str]:
     auto = ", automatic" if panel["AutoBrightness"] else ""
     yield f"{panel['Name']} ({panel['Chip']}): {condition(panel)}"
     yield f"  Brightness: {level} of {max_level} ({percent(panel)}%){auto}"
+    # A daemon that has not been restarted since an upgrade lacks this property.
+    if held := panel.get("HeldBrightness"):
+        yield f"  Held at:    {held} or above"
     yield f"  Driven now: {panel['ActualBrightness']}{_waveform(panel)}"
     yield f"  Faults:     {_fault_summary(panel)}"
 
@@ -115,6 +121,16 @@ def faults_as_json(
     records = [dict(zip(fields, record, strict=True)) for record in history]
     named = as_json(panel)
     return {name: named[name] for name in kept} | {"history": records, "lifetime": lifetime}
+
+
+def change_lines(changes: Changes) -> Iterator[str]:
+    for time_us, level, cause, source in changes:
+        yield f"  {_time(time_us)}  {level:>5}  {cause:<8}  {source}".rstrip()
+
+
+def changes_as_json(changes: Changes) -> dict[str, Any]:
+    fields = ("time_us", "level", "cause", "source")
+    return {"changes": [dict(zip(fields, change, strict=True)) for change in changes]}
 
 
 def _samples(panel: RemotePanel) -> Iterator[Sample]:

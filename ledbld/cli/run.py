@@ -22,21 +22,21 @@ def _stderr_is_journal() -> bool:
     return os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"
 
 
-def _start_logging() -> None:
+def _start_logging(verbose: bool) -> None:
     handler: logging.Handler = logging.StreamHandler()
     if _stderr_is_journal():
         from systemd.journal import JournalHandler
 
         handler = JournalHandler(SYSLOG_IDENTIFIER="ledbld")
     logging.getLogger().addHandler(handler)
-    logging.getLogger("ledbld").setLevel(logging.INFO)
+    logging.getLogger("ledbld").setLevel(logging.DEBUG if verbose else logging.INFO)
 
 
 def run(
     options: argparse.Namespace, config: Path, state_dir: Path | None, read: Callable[[], Config]
 ) -> None:
     """Runs the daemon until it stops. `read` returns the contents of the file at `config`."""
-    _start_logging()
+    _start_logging(options.verbose)
     try:
         service = Service(Paths(config, state_dir, options.runtime_dir), options.bus, read())
         if not options.simulate:

@@ -74,6 +74,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--trace", type=Path, metavar="FILE.vcd", help="with --simulate, write the pins at exit"
     )
+    run.add_argument("--verbose", action="store_true", help="log each event and decision")
     check.add_argument("--plot", type=Path, metavar="FILE", help="draw light and frequency")
 
     for command in (probe, first_light):

@@ -101,7 +101,7 @@ class ActivityDevices:
         self._burst_ns: dict[str, tuple[int, int]] = {}
         """By device name: the times of the first and the last event since the last pause."""
         self._warn_once = WarnOnce(panel.name)
-        self._grab_conditions = False, False, False
+        self._grab_conditions = False, False, False, False
         guard.panels.append(self)
         panel.listeners.append(self._on_panel_updated)
 
@@ -133,6 +133,8 @@ class ActivityDevices:
         table, idle, panel = self._panel.config.idle, self._idle, self._panel
         if not (self.wants(device) if table else not self._guard.is_named(device)):
             return None
+        if self._shows_a_hold:
+            return False
         off = idle.turns_off and not self._panel.may_stay_on
         if off or (idle.state is IdleState.WAKING and device.is_pointer):
             return True
@@ -141,6 +143,11 @@ class ActivityDevices:
             return None if panel.screen_unreadable else False
         # A keyboard may be the only way to switch the panel on again.
         return device.is_pointer and (panel.screen_unreadable or self._tap_wakes_only)
+
+    @property
+    def _shows_a_hold(self) -> bool:
+        """Whether a hold keeps the screen readable, so that all input must reach applications."""
+        return bool(self._panel.held_level) and not self._panel.screen_unreadable
 
     @property
     def _tap_wakes_only(self) -> bool:
@@ -167,7 +174,7 @@ class ActivityDevices:
             # Waking a dimmed panel would make Down brighten it.
             idle.restart_count(idle.times.dim_s or 0)
         else:
-            idle.report_activity()
+            idle.report_activity(device.name)
 
     def on_devices_changed(self) -> None:
         known, self._known = self._known, set(self._devices)
@@ -225,8 +232,9 @@ class ActivityDevices:
         if self._read_grab_conditions() != self._grab_conditions:
             self.update_grabs()
 
-    def _read_grab_conditions(self) -> tuple[bool, bool, bool]:
-        return self._panel.screen_unreadable, self._panel.may_stay_on, self._tap_wakes_only
+    def _read_grab_conditions(self) -> tuple[bool, bool, bool, bool]:
+        panel = self._panel
+        return panel.screen_unreadable, panel.may_stay_on, self._tap_wakes_only, self._shows_a_hold
 
     def _warn_if_continuous(self, device: InputDevice) -> None:
         now_ns = self._clock.now_ns()

@@ -12,7 +12,7 @@ from ledbld.backend.ports import BacklightEvent, DeviceError, ModuleBacklightPor
 from ledbld.base.clock import MS, Timer
 from ledbld.config import schema
 from ledbld.inputs.input import Input, InputContext
-from ledbld.panel.controller import Cause
+from ledbld.panel.changes import Cause
 from ledbld.panel.suspend_tracker import Announcer
 
 
@@ -75,8 +75,11 @@ class ModuleBacklightInput(Input[schema.Backlight]):
         self._set_suspending(False)
 
     def _on_event(self, event: BacklightEvent) -> None:
+        cause = Cause.REQUEST if event.requested else Cause.DISPLAY
+        if event.suspending != self._suspending:
+            cause = Cause.SUSPEND
         # One event can cover several changes, and the backlight must not flash between them.
-        with self.panel.reconcile(Cause.DISPLAY):
+        with self.panel.reconcile(cause, self.config.name or "ledbld_bl"):
             self._apply(event)
             self._set_suspending(event.suspending)
         self._reply()

@@ -1,13 +1,14 @@
 """The brightness keys: Up, Down and the display toggle."""
 
 from collections.abc import Iterable
+from itertools import filterfalse
 
 from ledbld.backend.ports import InputDevice, KeyEvent
 from ledbld.base.clock import MS, Clock, Timer
 from ledbld.config import schema
 from ledbld.inputs.hub import matches
 from ledbld.inputs.input import Input, InputContext
-from ledbld.panel.controller import Cause
+from ledbld.panel.changes import Cause
 from ledbld.panel.panel import DuplicateKeyFilter, Panel
 from ledbld.policy.idle import IdleState
 
@@ -51,18 +52,15 @@ class ToggleKey:
         for _ in range(keys.count(KeyEvent("toggle", "press"))):
             panels = [panel for panel in self._panels if _is_key_device(panel.config.keys, device)]
             if panels and self._key_filter.accept(device, "toggle", self._clock.now_ns()):
-                self._toggle(panels)
+                self._toggle(panels, device)
 
     @staticmethod
-    def _toggle(panels: list[Panel]) -> None:
+    def _toggle(panels: list[Panel], device: InputDevice) -> None:
         switched_off = [panel for panel in panels if panel.is_switched_off()]
-        if switched_off or any(panel.idle.turns_off for panel in panels):
-            for panel in switched_off:
-                panel.set_power(True, Cause.KEY)
-        else:
-            for panel in panels:
-                if not _only_wakes(panel):
-                    panel.set_power(False, Cause.KEY)
+        power = bool(switched_off) or any(panel.idle.turns_off for panel in panels)
+        for panel in switched_off if power else filterfalse(_only_wakes, panels):
+            with panel.reconcile(Cause.KEY, device.name):
+                panel.set_power(power)
 
 
 class KeysInput(Input[schema.Keys]):
@@ -87,7 +85,8 @@ class KeysInput(Input[schema.Keys]):
     def on_key(self, device: InputDevice, event: KeyEvent) -> None:
         """Acts on a key. It is called before the key wakes the panel."""
         if event.phase == "press":
-            self._press(device, event.key)
+            with self.panel.reconcile(Cause.KEY, device.name):
+                self._press(device, event.key)
         elif self._held != (device, event.key):
             return
         elif event.phase == "release":
@@ -114,11 +113,11 @@ class KeysInput(Input[schema.Keys]):
             return
         if switched_off:
             if panel.setting.power or (key == "up" and not panel.adjustable_level):
-                panel.adjust(self._step(key), cause=Cause.KEY)
+                panel.adjust(self._step(key))
             if key == "up" and not panel.setting.power:
-                panel.set_power(True, Cause.KEY)
+                panel.set_power(True)
         elif not _only_wakes(panel):
-            panel.adjust(self._step(key), cause=Cause.KEY)
+            panel.adjust(self._step(key))
             self._held = (device, key)
             self._ramp_timer.start(RAMP_DELAY_NS)
 
@@ -131,8 +130,9 @@ class KeysInput(Input[schema.Keys]):
         self._ramp_timer.cancel()
         # The firmware may repeat its own step as long as the key is held.
         self.panel.accept_key(device, key)
-        if device.held and self.panel.adjust(self._step(key), RAMP_STEP_MS, Cause.KEY) != before:
-            self._ramp_timer.start(RAMP_STEP_MS * MS)
+        with self.panel.reconcile(Cause.KEY, device.name):
+            if device.held and self.panel.adjust(self._step(key), RAMP_STEP_MS) != before:
+                self._ramp_timer.start(RAMP_STEP_MS * MS)
 
     def _step(self, key: str) -> int:
         """Returns the signed number of levels in one step of `key`."""

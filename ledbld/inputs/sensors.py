@@ -10,7 +10,7 @@ from ledbld.backend.sampler import Sample, Sampler
 from ledbld.base.clock import MS, SECOND
 from ledbld.config import schema
 from ledbld.inputs.input import Input, InputContext
-from ledbld.panel.controller import Cause
+from ledbld.panel.changes import Cause
 from ledbld.policy.ambient import LuxFilter
 from ledbld.policy.ceilings import Ceiling
 from ledbld.policy.curve import Points, interpolate, level_at_percent

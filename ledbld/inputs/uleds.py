@@ -1,9 +1,12 @@
 """The panel as an LED class device, for brightnessctl, logind and KDE."""
 
+from functools import partial
+
 from ledbld.backend.device_wait import DeviceWarning
 from ledbld.backend.ports import DeviceError, Led
 from ledbld.config import schema
 from ledbld.inputs.input import Input, InputContext
+from ledbld.panel.changes import Cause
 
 
 class UledsInput(Input[schema.Uleds]):
@@ -28,7 +31,9 @@ class UledsInput(Input[schema.Uleds]):
             # KDE treats an LED as a backlight if its name contains "lcd".
             name = self.config.name or f"ledbld-{panel.name}::lcd"
             try:
-                self._led = self.backend.open_led(name, panel.max_level, panel.set_level)
+                self._led = self.backend.open_led(
+                    name, panel.max_level, partial(self._on_write, name)
+                )
             except DeviceError as error:
                 self._warning.report(error)
         self._publish()
@@ -38,6 +43,10 @@ class UledsInput(Input[schema.Uleds]):
         self.panel.listeners.remove(self._publish)
         if self._led:
             self._led.close()
+
+    def _on_write(self, name: str, level: int) -> None:
+        with self.panel.reconcile(Cause.REQUEST, name):
+            self.panel.set_level(level)
 
     def _publish(self) -> None:
         if not self._led:

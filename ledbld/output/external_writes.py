@@ -4,10 +4,10 @@
 states as `Ownership`. After each event, the panel calls two methods in turn:
 
 1. `poll` reads `brightness`. Another program's write normally becomes the user's level, and the
-   state becomes PENDING. A write that turns the backlight off gives EXTERNAL_ZERO instead.
-2. `may_write` gets the raw value that the level, the ceilings and the limits now require. If that
-   is what the program wrote, the state becomes ACCEPTED. If not, ledbld overwrites it, which is
-   called a correction, and the state becomes OWN.
+   state becomes PENDING. A write that turns the backlight off is stored in `zero` instead.
+2. `may_write` gets the raw value that the level, the ceilings, a hold and the limits require. If
+   that is what the program wrote, the state becomes ACCEPTED. If not, ledbld overwrites it, which
+   is called a correction, and the state becomes OWN.
 
 A program may undo each correction. To avoid an endless loop of writes, ledbld makes only a few
 corrections immediately. It then backs off, and the state is OVERRIDING while it waits.
@@ -46,7 +46,7 @@ _RESTORE_AFTER_INCREASE_NS = 60 * SECOND
 
 
 class _SavedValue(NamedTuple):
-    """A capped value that a program may have saved, and may write back until `until_ns`.
+    """A forced value that a program may have saved, and may write back until `until_ns`.
 
     `level` is the user's level to return to in that case, if an external write has changed it
     since.
@@ -56,38 +56,39 @@ class _SavedValue(NamedTuple):
     level: int | None = None
 
 
-class _CappedValues:
-    """Remembers the recent capped values: raw values that a ceiling held below the user's level.
+class _ForcedValues:
+    """Remembers the recent raw values that a ceiling or a hold forced away from the user's level.
 
-    A program that reads a capped value mistakes it for the user's brightness. It may then step up
-    from that value, or save it and restore it later. Either write is near the ceiling, and must not
-    replace the user's level.
+    A program that reads a forced value mistakes it for the user's brightness. It may then step from
+    that value towards the user's level, or save it and restore it later. Either write is near the
+    forced value, and must not replace the user's level.
     """
 
     def __init__(self) -> None:
         self._current: int | None = None
-        """The device's raw value if it is capped, or else None."""
+        """The device's raw value if it is forced, or else None."""
         self._since_ns = 0
         self._just_replaced: dict[int, int] = {}
-        """For each previous capped value, the time until which a write may still be based on it."""
+        """For each previous forced value, the time until which a write may still be based on it."""
         self._saved: dict[int, _SavedValue] = {}
 
-    def record(self, raw: int, capped: bool, now_ns: int) -> None:
-        """Records the device's new raw value. `capped` is true if the user's level is higher."""
-        if self._current == (raw if capped else None):
+    def record(self, raw: int, forced: bool, now_ns: int) -> None:
+        """Records the device's new raw value. `forced` is true if it is not the user's level."""
+        if self._current == (raw if forced else None):
             return
         if self._current is not None:
             self._drop_expired(now_ns)
             self._just_replaced[self._current] = now_ns + _READ_TO_WRITE_NS
             if now_ns - self._since_ns >= _MIN_STABLE_NS:
                 self._saved.setdefault(self._current, _SavedValue(now_ns + _RESTORE_AFTER_LIFT_NS))
-        self._current, self._since_ns = raw if capped else None, now_ns
+        self._current, self._since_ns = raw if forced else None, now_ns
 
-    def is_step_up(self, raw: int, max_raw: int, now_ns: int) -> bool:
-        """Returns whether `raw` is at most one key step above a current or recent capped value."""
+    def is_step(self, raw: int, up: bool, max_raw: int, now_ns: int) -> bool:
+        """Returns whether `raw` is at most one key step from a current or recent forced value."""
         self._drop_expired(now_ns)
         read = [*self._just_replaced, *([] if self._current is None else [self._current])]
-        return any(0 <= raw - each <= _MAX_STEP_FRACTION * max_raw + 1 for each in read)
+        steps = (raw - each if up else each - raw for each in read)
+        return any(0 <= step <= _MAX_STEP_FRACTION * max_raw + 1 for step in steps)
 
     def pop_saved(self, raw: int, now_ns: int) -> _SavedValue | None:
         """Removes and returns the entry for `raw`, if a program may have saved that value."""
@@ -95,7 +96,7 @@ class _CappedValues:
         return self._saved.pop(raw, None)
 
     def on_external_write(self, raw: int, replaced_level: int | None, now_ns: int) -> None:
-        """Records that a program has chosen `raw`, and may have saved the capped value before it.
+        """Records that a program has chosen `raw`, and may have saved the forced value before it.
 
         `replaced_level` is the user's level that the write has replaced, or None if it has not.
         """
@@ -126,8 +127,6 @@ class Ownership(Enum):
     """Another program wrote it, and it has not been checked against the ceilings and limits yet."""
     ACCEPTED = auto()
     """Another program wrote it, and the ceilings and limits allow it."""
-    EXTERNAL_ZERO = auto()
-    """Another program turned the backlight off. Only a program or an explicit request undoes it."""
     OVERRIDING = auto()
     """A program that keeps undoing corrections wrote it. The next correction is delayed."""
     REPLACED = auto()
@@ -139,11 +138,16 @@ class ExternalWrites:
 
     def __init__(self, clock: Clock, events: OutputEvents) -> None:
         self.ownership = Ownership.OWN
+        self.zero: int | None = None
+        """The raw value with which another program has turned the backlight off, or None.
+
+        Only a program or an explicit request ends that. A hold overrides it until its release.
+        """
         self.chosen: tuple[int, int] | None = None
         """The level and the raw value of the last external write that became the user's level."""
         self._clock = clock
         self._events = events
-        self._capped = _CappedValues()
+        self._forced = _ForcedValues()
         self._user_level = self._wanted = self._raw_before_zero = 0
         self._systemd_until_ns = 0
         # These timers only call `events.reconcile`, which leads to `poll` and `may_write`.
@@ -161,19 +165,19 @@ class ExternalWrites:
         """Whether a program is overriding ledbld, or is likely to undo the last correction."""
         return self.ownership is Ownership.OVERRIDING or self._response_timer.pending
 
-    def on_new_device(self, device: BacklightState) -> None:
-        """Resets the state for a newly opened device. EXTERNAL_ZERO stays if it is still off."""
+    def on_new_device(self, device: BacklightState, held: bool) -> None:
+        """Resets the state for a newly opened device. `zero` stays if it is still off, or held."""
         self._systemd_until_ns = self._clock.now_ns() + _SYSTEMD_RESTORE_NS
-        self.awaits_notification = False
-        if not (self.ownership is Ownership.EXTERNAL_ZERO and device.means_off(device.raw)):
-            self.ownership = Ownership.OWN
+        self.awaits_notification, self.ownership = False, Ownership.OWN
+        if self.zero is not None and not held:
+            self.zero = device.raw if device.means_off(device.raw) else None
 
     def cancel_external_off(self, device: BacklightState) -> None:
         """Makes ledbld the owner of the raw value, for an explicit request."""
         if self.awaits_notification:
             device.record_raw(device.port.read_raw())
-        self.awaits_notification, self.ownership = False, Ownership.OWN
-        self._capped.forget_saved()
+        self.awaits_notification, self.ownership, self.zero = False, Ownership.OWN, None
+        self._forced.forget_saved()
 
     def poll(self, device: BacklightState, levels: RawLevels) -> None:
         """Reads `brightness`, and updates the ownership if there has been a write.
@@ -183,7 +187,7 @@ class ExternalWrites:
         notified = device.port.write_notified
         device.port.clear_write_notification()
         raw = device.port.read_raw()
-        if self.ownership is not Ownership.EXTERNAL_ZERO:
+        if self.zero is None:
             self._raw_before_zero = 0 if self.ownership is Ownership.REPLACED else device.raw
         timed_out = self.awaits_notification and not self._notification_timer.pending
         if notified:
@@ -191,22 +195,23 @@ class ExternalWrites:
             self._on_write(device, levels)
         elif raw != device.expected_in_sysfs and timed_out:
             device.record_raw(raw)
-            by_a_program = self.ownership in (Ownership.ACCEPTED, Ownership.EXTERNAL_ZERO)
+            by_a_program = self.ownership is Ownership.ACCEPTED or self.zero is not None
             self.ownership = Ownership.REPLACED if by_a_program else Ownership.OWN
+            if self.zero is not None:
+                # The end of the zero is not a change of level, for which ledbld would write.
+                self.zero, self._wanted = None, levels.raw_for(self._user_level, self.chosen)
         elif raw != device.expected_in_sysfs and not self.awaits_notification:
             self._notification_timer.start(_NOTIFICATION_TIMEOUT_NS)
         self.awaits_notification = raw != device.expected_in_sysfs
 
-    def may_write(self, wanted: int, current: int, user_level: int, capped: bool) -> bool:
+    def may_write(self, wanted: int, current: int, user_level: int, forced: bool) -> bool:
         """Returns whether ledbld may now replace the raw value `current` with `wanted`.
 
-        It also updates the ownership, assuming that the caller makes the write if it may. `capped`
-        is true if a ceiling keeps `wanted` below the raw value of `user_level`.
+        It also updates the ownership, assuming that the caller makes the write if it may. `forced`
+        is true if a ceiling or a hold keeps `wanted` from the raw value of `user_level`.
         """
         unchanged, self._wanted, self._user_level = wanted == self._wanted, wanted, user_level
         match self.ownership:
-            case Ownership.EXTERNAL_ZERO:
-                return False
             case Ownership.PENDING | Ownership.OVERRIDING if wanted == current:
                 self.ownership = Ownership.ACCEPTED
                 self._end_override()
@@ -217,11 +222,11 @@ class ExternalWrites:
                 return False
             case Ownership.PENDING | Ownership.OVERRIDING:
                 self._on_correction()
-            case Ownership.REPLACED if unchanged and not capped:
+            case Ownership.REPLACED if unchanged and not forced:
                 return False
             case _ if wanted != current:
                 self.ownership = Ownership.OWN
-        self._capped.record(wanted, capped, self._clock.now_ns())
+        self._forced.record(wanted, forced, self._clock.now_ns())
         return True
 
     def close(self) -> None:
@@ -231,19 +236,18 @@ class ExternalWrites:
     def _on_write(self, device: BacklightState, levels: RawLevels) -> None:
         """Classifies another program's write: a restore, a turn-off, or a request for a level."""
         raw, now_ns = device.raw, self._clock.now_ns()
-        was_external_zero = self.ownership is Ownership.EXTERNAL_ZERO
-        self.ownership = Ownership.PENDING
+        was_external_zero = self.zero is not None
+        self.ownership, self.zero = Ownership.PENDING, None
         means_off = device.means_off(raw)
         # A program that saved the brightness while ledbld had the backlight off has saved a 0. It
         # writes that back when there is input, and does not mean to turn the backlight off.
         may_restore = not means_off or (was_external_zero and self._events.recently_used())
-        if may_restore and (saved := self._capped.pop_saved(raw, now_ns)):
+        if may_restore and (saved := self._forced.pop_saved(raw, now_ns)):
             if saved.level:
                 self._events.on_external_level(saved.level)
         elif means_off:
-            self._capped.on_external_write(raw, None, now_ns)
-            self.ownership = Ownership.EXTERNAL_ZERO
-            self._end_override()
+            self._forced.on_external_write(raw, None, now_ns)
+            self.zero = raw
         elif not self._keeps_user_level(device, levels, was_external_zero):
             self._request_level(levels.level_of(raw), raw)
         if not means_off:
@@ -264,16 +268,16 @@ class ExternalWrites:
         if now_ns < self._systemd_until_ns and device.port.systemd_would_restore(raw):
             return True
         below_user_level = levels.level_of(raw) < self._user_level
-        if below_user_level and self._capped.is_step_up(raw, device.port.info.max_raw, now_ns):
+        if self._forced.is_step(raw, below_user_level, device.port.info.max_raw, now_ns):
             # If the correction is delayed, the next key press will step from this value.
-            self._capped.record(raw, True, now_ns)
+            self._forced.record(raw, True, now_ns)
             return True
         return False
 
     def _request_level(self, level: int, raw: int) -> None:
         """Offers the level of another program's write to the panel, as the user's level."""
         if self._events.on_external_level(level):
-            self._capped.on_external_write(raw, self._user_level, self._clock.now_ns())
+            self._forced.on_external_write(raw, self._user_level, self._clock.now_ns())
             self.chosen = level, raw
         else:
             # The write repeats a key press that ledbld has handled already. Overwriting it must

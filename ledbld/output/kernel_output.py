@@ -60,6 +60,7 @@ class KernelOutput(Output):
         self._write_failed = False
         """Whether a write has raised an error, and none has succeeded since."""
         self._last_level = 0
+        self._floor: float = 0
         self._warn = WarnOnce(name)
         # A placeholder, until the device is open and its range is known.
         highest = self._brightness.max
@@ -77,7 +78,7 @@ class KernelOutput(Output):
     @property
     def external_off(self) -> ExternalOff:
         by_power = self._device and _EXTERNAL_OFF_BY_POWER.get(self._device.power)
-        by_raw = self._external.ownership is Ownership.EXTERNAL_ZERO and ExternalOff.ZERO
+        by_raw = self._external.zero is not None and ExternalOff.ZERO
         return (by_power or ExternalOff.NONE) | (by_raw or ExternalOff.NONE)
 
     @property
@@ -137,8 +138,8 @@ class KernelOutput(Output):
         display_is_off = partial(self._display_is_off, port)
         device = BacklightState(port, display_is_off, bool(self._chip.config.display), self._warn)
         self._device = device
-        self._external.on_new_device(device)
-        if self._external.ownership is not Ownership.EXTERNAL_ZERO:
+        self._external.on_new_device(device, held=bool(self._floor))
+        if self._external.zero is None:
             device.take_over_power_down_after_stop()
         # Keep a raw value that matches the level. Another program may have chosen it before the
         # daemon restarted, or before ledbld was installed.
@@ -191,10 +192,13 @@ class KernelOutput(Output):
             # Some drivers lose the brightness when the display is unblanked.
             self._device.needs_write = True
         else:
-            self._external.ownership = Ownership.OWN
+            self._external.ownership, self._external.zero = Ownership.OWN, None
 
     def restore_external_zero(self) -> None:
-        self._external.ownership = Ownership.EXTERNAL_ZERO
+        self._external.zero = 0
+
+    def set_floor(self, level: float) -> None:
+        self._floor = level
 
     def read_level(self, likely: int) -> int:
         # While the backlight is externally off, return the level that it will have afterwards.
@@ -230,22 +234,28 @@ class KernelOutput(Output):
         if not (self.connected and self._device and self.settled):
             return
         wanted, device = self._raw_for(level), self._device
-        capped = wanted < self._raw_for(user_level)
+        forced = wanted != self._raw_for(user_level)
+        if self._floor:
+            device.take_over_power_down()
+        if (zero := self._external.zero) is not None:
+            wanted, forced = self._raw_for(self._floor) or zero, bool(self._floor)
         if 0 < level < user_level and self._usable.lowest == self._usable.highest:
             self._warn(
                 f"{device.port.info.name!r} can only be on or off, so no ceiling can dim it."
             )
-        if not self._external.may_write(wanted, device.raw, round(user_level), capped):
+        if not self._external.may_write(wanted, device.raw, round(user_level), forced):
             # Keep the raw value. This only retries a failed write, or clears ledbld's power-down.
             self._write(partial(device.set_raw, device.raw))
-        elif wanted:
+        elif wanted or zero is not None:
             self._write(partial(device.set_raw, wanted))
         else:
             self._write(partial(device.turn_off, self._usable.lowest))
 
     def restart(self, power_cycle: bool) -> bool:
         self.poll()
-        if not (self.connected and self._device and self._device.can_turn_off) or self.external_off:
+        if not (self.connected and self._device and self._device.can_turn_off):
+            return False
+        if self.external_off & ~ExternalOff.ZERO if self._floor else self.external_off:
             return False
         self._run(self._reset_sequence(self._device))
         return True

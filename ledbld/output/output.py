@@ -92,7 +92,7 @@ class Output(ABC):
 
     @property
     def overridden(self) -> bool:
-        """Whether another program keeps the brightness above a ceiling, or outside a limit."""
+        """Whether another program keeps the brightness beyond a ceiling, a hold or a limit."""
         return False
 
     @property
@@ -159,6 +159,12 @@ class Output(ABC):
 
     def restore_external_zero(self) -> None:  # noqa: B027
         """Restores `ExternalOff.ZERO` from an earlier daemon's state. Call it before `connect`."""
+
+    def set_floor(self, level: float) -> None:  # noqa: B027
+        """Sets the level of a hold, which `set_level` keeps even if another program wants 0.
+
+        A floor of 0 means that there is no hold.
+        """
 
     @abstractmethod
     def set_level(self, level: float, user_level: float) -> None:

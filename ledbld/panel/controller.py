@@ -7,7 +7,7 @@ panel runs inside it.
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from enum import StrEnum, auto
+from enum import StrEnum
 from functools import partial
 from typing import NamedTuple
 
@@ -17,8 +17,9 @@ from ledbld.chips.chip import Chip
 from ledbld.chips.generic import Kernel
 from ledbld.config.schema import PanelConfig
 from ledbld.output.kernel_output import KernelOutput
-from ledbld.output.output import Output, OutputEvents
+from ledbld.output.output import ExternalOff, Output, OutputEvents
 from ledbld.output.pin_output import PinOutput
+from ledbld.panel.changes import Cause, ChangeLog
 from ledbld.policy.ceilings import BrightnessRule, Ceiling
 from ledbld.watchdog.faults import IO_ERROR
 from ledbld.watchdog.supervisor import Supervisor
@@ -26,31 +27,6 @@ from ledbld.watchdog.supervisor import Supervisor
 log = logging.getLogger(__name__)
 
 INPUT_WAIT_NS = 1 * SECOND
-
-
-class Cause(StrEnum):
-    """Why a panel is being reconciled."""
-
-    START = auto()
-    STOP = auto()
-    RELOAD = auto()
-    SUSPEND = auto()
-    HOTPLUG = auto()
-    REQUEST = auto()
-    """A D-Bus call, or a write to the LED or the backlight device that ledbld provides."""
-    KEY = auto()
-    IDLE = auto()
-    NIGHT = auto()
-    DISPLAY = auto()
-    AMBIENT = auto()
-    THERMAL = auto()
-    POLL = auto()
-    EXTERNAL = auto()
-    """Another program or a driver has changed the kernel backlight device."""
-    FADE = auto()
-    OUTPUT = auto()
-    """The next stage of a start or stop sequence, or an event of the kernel backlight device."""
-    WATCHDOG = auto()
 
 
 class State(StrEnum):
@@ -88,6 +64,7 @@ class Controller:
     ) -> None:
         self.chip = chip
         self.listeners: list[Action] = []
+        self.change_log = ChangeLog(name)
         self.actual_level = 0
         self.fading = False
         self.has_connected = False
@@ -105,21 +82,27 @@ class Controller:
         self.supervisor: Supervisor = Supervisor(name, chip, board, clock, self)
         self._input_wait = Timer(clock, partial(self.on_event, Cause.START))
         self._fade_timer = Timer(clock, partial(self.on_event, Cause.FADE, self.on_rule_changed))
-        # A PWM write can block, and an event such as a fault must not wait for one. So the two
+        # A PWM write can block, and an event such as a fault must not wait for one. So these
         # levels are taken from the rule only at a fade's tick, or when the rule has changed.
         self._tick_due = True
         self._level: float = 0
         self._unlimited_level: float = 0
+        self._floor: float = 0
+        self._cause, self._source = Cause.START, ""
         self._update_needed = self._notify_needed = False
         self._reconciling = self._started = self._closed = False
 
     @contextmanager
-    def reconcile(self, cause: Cause, *, poll_first: bool = True) -> Iterator[None]:
+    def reconcile(
+        self, cause: Cause, source: str = "", *, poll_first: bool = True
+    ) -> Iterator[None]:
         """Handles one event: `with reconcile(cause): <read or change the panel's state>`.
 
         Before the block, it picks up changes that the kernel does not announce, such as a write to
         `bl_power`, so that the block sees the true state. After the block, it updates the output
         and calls the listeners if anything has changed. A nested call is part of the outer event.
+
+        `source` is the client or the device, unless the configuration names it for this cause.
         """
         if self._reconciling:
             yield
@@ -127,14 +110,20 @@ class Controller:
         self._reconciling = True
         try:
             if poll_first and self.output.has_unseen_changes():
+                self.set_cause(Cause.EXTERNAL)
                 self.request_update()
-                self._update(Cause.EXTERNAL)
+                self._update()
+            self.set_cause(cause, source)
             try:
                 yield
             finally:
-                self._update(cause)
+                self._update()
         finally:
             self._reconciling = False
+
+    def set_cause(self, cause: Cause, source: str = "") -> None:
+        """Replaces the cause of the present event with a more exact one."""
+        self._cause, self._source = cause, source
 
     def on_event(self, cause: Cause, action: Action | None = None) -> None:
         """Reconciles for a timer or a device event. An exception in `action` is an `io-error`."""
@@ -203,17 +192,17 @@ class Controller:
     def finish_turning_off(self) -> bool:
         """If the backlight is off or fading to off, skips the rest of the fade and returns True."""
         if turning_off := not self._rule.target:
-            self._rule.finish(only_to_off=True)
+            self._rule.finish_fades_to_off()
             self.on_rule_changed()
         return turning_off
 
     def on_watchdog_event(self, action: Action) -> None:
-        self.on_event(Cause.WATCHDOG, action)
+        self.on_event(Cause.FAULT, action)
 
     @property
     def state(self) -> State:
         output, supervisor, recovery = self.output, self.supervisor, self.supervisor.recovery
-        off = not output.is_on and (not self._rule.target or bool(output.external_off))
+        off = not output.is_on and (not self._rule.target or self.externally_off)
         if IO_ERROR in supervisor.faults.active:
             return State.RECOVERING
         if recovery.holds_reset or (recovery.gave_up and not off):
@@ -223,6 +212,14 @@ class Controller:
         if supervisor.faults.chip_faults:
             return State.RECOVERING
         return State.ON if supervisor.detector.startup_done else State.STARTING
+
+    @property
+    def externally_off(self) -> bool:
+        """Whether another program or a blanked display keeps the kernel backlight device off."""
+        output = self.output
+        if self._rule.hold and ExternalOff.BLANK not in output.external_off:
+            return bool(output.external_off) and output.overridden and not output.is_on
+        return bool(output.external_off)
 
     @property
     def blanked(self) -> bool:
@@ -236,7 +233,7 @@ class Controller:
         because that program needs input events to turn it on again.
         """
         output, supervisor, rule = self.output, self.supervisor, self._rule
-        if self.blanked or output.external_off:
+        if self.blanked or self.externally_off:
             return not rule.target_without(Ceiling.DISPLAY)
         if not rule.target:
             faded_out = not (output.is_on and rule.level(self._clock.now_ns()))
@@ -251,13 +248,14 @@ class Controller:
         wanted = self._rule.target_without(Ceiling.IDLE) and self.output.connected
         return bool(wanted) and not (supervisor.soft_start_done or supervisor.recovery.holds_reset)
 
-    def _update(self, cause: Cause) -> None:
+    def _update(self) -> None:
         """Updates the output, and then the supervisor and the listeners, until nothing changes."""
-        guard = self.supervisor.guard
+        guard, updated = self.supervisor.guard, False
         while self._notify_needed and self._started and not self._closed:
             if self._update_needed:
-                log.debug("%s: update after %s", self._name, cause)
-                guard(self.output.poll)
+                log.debug("%s: update after %s", self._name, self._cause)
+                updated = True
+                guard(self._poll_output)
                 self._update_needed = False
                 guard(self._drive_output)
                 if not self.output.is_on or self.supervisor.backlight_off:
@@ -268,6 +266,22 @@ class Controller:
                 # A listener may change the state. The others must not see it half applied.
                 if not self._notify_needed:
                     listener()
+        if updated and self.in_control:
+            self.change_log.record(self._target, self._cause, self._source, self.chip.config)
+
+    @property
+    def _target(self) -> int:
+        """The level that the panel is heading for, whatever keeps it there."""
+        rule, supervisor = self._rule, self.supervisor
+        if supervisor.backlight_off or supervisor.recovery.holds_reset or self.externally_off:
+            return 0
+        return rule.floor_target if self.output.external_off else rule.target
+
+    def _poll_output(self) -> None:
+        before = self.output.external_off
+        self.output.poll()
+        if changed := before ^ self.output.external_off:
+            self.set_cause(Cause.DISPLAY if ExternalOff.BLANK in changed else Cause.EXTERNAL)
 
     def _drive_output(self) -> None:
         now_ns, rule, output = self._clock.now_ns(), self._rule, self.output
@@ -280,24 +294,26 @@ class Controller:
                 return
             self.in_control = self._tick_due = True
             rule.resume_from(output.read_level(round(rule.level(now_ns))), now_ns, self._fade_ns())
-        if not output.is_on and not rule.target:
+        if not output.is_on or (rule.hold and not rule.level_without_hold(now_ns)):
             # The rest of a fade to off would turn on a backlight that is off already.
-            rule.finish(only_to_off=True)
-            self._tick_due = True
+            self._tick_due |= rule.finish_fades_to_off()
         if tick := self._tick_due:
             self._fade_timer.cancel()
             rule.drop_lifted(now_ns)
             self._level, self._unlimited_level = rule.level(now_ns), rule.unlimited_level(now_ns)
-            self.fading = rule.moving(now_ns)
-        level = 0 if holds_reset else self._level
+            self._floor, self.fading = rule.floor(now_ns), rule.moving(now_ns)
+        level, floor = (0, 0) if holds_reset else (self._level, self._floor)
         try:
+            output.set_floor(floor)
             output.set_level(level, self._unlimited_level)
         finally:
             if tick:
                 self._schedule_tick(now_ns)
         # A ceiling that makes no difference to a coarse output is not reported.
         if level and output.same_output(level, self._unlimited_level):
-            level = self._unlimited_level
+            level = max(level, self._unlimited_level)
+        if floor and output.external_off:
+            level = floor
         if output.is_on and (actual := output.actual_level(round(level))) is not None:
             self.actual_level = actual
 

@@ -3,16 +3,20 @@
 The transitions are in policy/idle.py. inputs/activity.py decides which input devices are grabbed.
 """
 
+import logging
 from typing import NamedTuple, Protocol
 
 from ledbld.base.clock import SECOND, Action, Clock, Timer
 from ledbld.base.dbus_api import NotSupportedError
 from ledbld.config import schema
 from ledbld.output.output import ExternalOff
-from ledbld.panel.controller import Cause, Controller
+from ledbld.panel.changes import Cause
+from ledbld.panel.controller import Controller
 from ledbld.policy.ceilings import Ceiling
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.idle import IdleInputs, IdleState, IdleTimes, after_activity, next_state
+
+log = logging.getLogger(__name__)
 
 # A program that turns its screen on at a touch has written the brightness within this time.
 WAKE_WRITE_NS = 5 * SECOND
@@ -52,7 +56,7 @@ class _BacklightStatus(NamedTuple):
 class IdleTimer:
     """Dims a panel and turns it off when there has been no input, and wakes it again."""
 
-    def __init__(self, controller: Controller, clock: Clock) -> None:
+    def __init__(self, name: str, controller: Controller, clock: Clock) -> None:
         self.state = IdleState.AWAKE
         self.inhibited = False
         self.paused = False
@@ -65,6 +69,7 @@ class IdleTimer:
         self.off_at_night = False
         self.before_sleep: list[Action] = []
         """Callbacks that read a polled display."""
+        self._name = name
         self._controller = controller
         self._clock = clock
         self._timer = Timer(clock, self.update)
@@ -96,7 +101,8 @@ class IdleTimer:
         self.state = IdleState.ASLEEP if asleep else by_ceiling
         self.active_ns = self.active_ns if active_ns is None else active_ns
 
-    def report_activity(self) -> None:
+    def report_activity(self, source: str = "") -> None:
+        """Restarts the idle time, and wakes the panel. `source` is the input device, if any."""
         self.active_ns = self._clock.now_ns()
         if ExternalOff.ZERO in self._controller.output.external_off:
             self._last_input_while_externally_off_ns = self.active_ns
@@ -106,7 +112,7 @@ class IdleTimer:
         # only moves `active_ns`, which the timer reads when it expires.
         if self.state is not IdleState.AWAKE or self._kept_awake:
             self.state = after_activity(self.state)
-            self.update()
+            self.update(Cause.ACTIVITY, source)
 
     def sleep(self) -> None:
         """Turns the backlight off until the next input, even if idling is inhibited."""
@@ -154,10 +160,10 @@ class IdleTimer:
         self._timer.cancel()
         self._doubt_timer.cancel()
 
-    def update(self) -> None:
+    def update(self, cause: Cause = Cause.IDLE, source: str = "") -> None:
         """Advances the state machine, and updates the grabs and the ceiling."""
         controller, config = self._controller, self._controller.chip.config
-        with controller.reconcile(Cause.IDLE):
+        with controller.reconcile(cause, source):
             self._timer.cancel()
             if devices := self.devices:
                 self._advance(devices)
@@ -202,6 +208,8 @@ class IdleTimer:
         if state in idle_states and devices.grabbed_by_another():
             self.active_ns, idle_s = now_ns, 0
             state = next_state(self.state, inputs._replace(grab_failed=True))
+        if state is not self.state:
+            log.debug("%s: idle state %s, after %.0f s with no input", self._name, state, idle_s)
         self.state, self._kept_awake = state, kept_awake
 
         waits_s = [stage_s - idle_s for stage_s in stages_s if stage_s > idle_s]

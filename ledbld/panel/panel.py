@@ -1,5 +1,6 @@
 """One panel's state, and every request and input that changes it."""
 
+import logging
 from contextlib import AbstractContextManager
 from enum import StrEnum
 from functools import partial
@@ -12,7 +13,8 @@ from ledbld.chips.chip import Chip
 from ledbld.config.constants import WEEK_S
 from ledbld.config.schema import PanelConfig
 from ledbld.output.output import ExternalOff
-from ledbld.panel.controller import Cause, Controller, PanelEvents, State
+from ledbld.panel.changes import Cause
+from ledbld.panel.controller import Controller, PanelEvents, State
 from ledbld.panel.idle_timer import IdleTimer
 from ledbld.panel.suspend_tracker import Announcer, SuspendTracker
 from ledbld.panel.user_level import UserLevel
@@ -24,6 +26,8 @@ from ledbld.policy.setting import Setting
 from ledbld.policy.waveform import Waveform
 from ledbld.watchdog.faults import THERMAL_SENSOR
 from ledbld.watchdog.recovery import RecoveryState
+
+log = logging.getLogger(__name__)
 
 STEP_PERCENT = 5
 # ACPI's video driver changes the brightness itself, 100 ms after it has reported the key.
@@ -41,6 +45,19 @@ class OtherLimit(StrEnum):
 LimitedBy = Ceiling | OtherLimit
 
 
+class Hold(NamedTuple):
+    """A client's request for a minimum level.
+
+    `owner` is the client's unique name on the bus whose GUID is `bus`. A new bus reuses names.
+    """
+
+    bus: str
+    owner: str
+    cookie: int
+    level: int
+    reason: str
+
+
 class Snapshot(NamedTuple):
     """Everything that decides a panel's brightness. After a boot, only `setting` is known."""
 
@@ -53,6 +70,7 @@ class Snapshot(NamedTuple):
     idle_state_unknown: bool = False
     external_zero: bool = False
     """Whether another program has turned the kernel backlight device off by writing 0."""
+    holds: tuple[Hold, ...] = ()
 
 
 class DuplicateKeyFilter:
@@ -97,18 +115,22 @@ class Panel:
         self._controller = controller = Controller(name, chip, board, clock, self._rule, events)
         self._output, self._supervisor = controller.output, controller.supervisor
         self.faults, self.listeners = self._supervisor.faults, controller.listeners
+        self.changes = controller.change_log.changes
+        self.holds = snapshot.holds
+        self._rule.hold = _highest(self.holds)
+        self._output.set_floor(self._rule.hold)
         if snapshot.external_zero:
             self._output.restore_external_zero()
-        self.idle: IdleTimer = IdleTimer(controller, clock)
+        self.idle: IdleTimer = IdleTimer(name, controller, clock)
         self.idle.restore(self.ceiling(Ceiling.IDLE), snapshot.asleep, snapshot.active_ns)
         self._idle_state_unknown = snapshot.idle_state_unknown
         self._stopping = self._waiting_for_display = False
         controller.set_ceiling(Ceiling.POWER, None if setting.power else 0, 0)
         self._update_idle_times()
 
-    def reconcile(self, cause: Cause) -> AbstractContextManager[None]:
+    def reconcile(self, cause: Cause, source: str = "") -> AbstractContextManager[None]:
         """Makes one event of several reads and changes. See `Controller.reconcile`."""
-        return self._controller.reconcile(cause)
+        return self._controller.reconcile(cause, source)
 
     # Status
 
@@ -149,6 +171,11 @@ class Panel:
         return 0 if self._external_zero else self._user.adjustable
 
     @property
+    def held_level(self) -> int:
+        """The highest hold, or 0."""
+        return self._rule.hold
+
+    @property
     def actual_level(self) -> int:
         """The level that the output is driving now."""
         return self._controller.actual_level
@@ -172,20 +199,21 @@ class Panel:
 
     @property
     def limited_by(self) -> LimitedBy:
-        """The reason why the brightness is below the user's level."""
+        """The reason why the brightness is below the user's level, or below a hold."""
         output, rule, now_ns = self._output, self._rule, self._clock.now_ns()
-        if (external_off := output.external_off) and self.setting.power:
-            return Ceiling.DISPLAY if ExternalOff.BLANK in external_off else OtherLimit.EXTERNAL
+        if self._controller.externally_off and (self.setting.power or rule.hold):
+            blanked = ExternalOff.BLANK in output.external_off
+            return Ceiling.DISPLAY if blanked else OtherLimit.EXTERNAL
         running = output.is_on and output.connected and not self._supervisor.backlight_off
         if not running and self._supervisor.has_fault and self.actual_level < rule.target:
             return Ceiling.FAULT
         # A ceiling is named only if it changes the output, now or at the end of the fades.
         if (ceiling := rule.limited_by(now_ns)) and not (
-            output.same_output(rule.level(now_ns), rule.fade.level(now_ns))
-            and output.same_output(rule.target, rule.fade.target)
+            output.same_output(rule.level(now_ns), rule.wanted(now_ns))
+            and output.same_output(rule.target, rule.wanted_target)
         ):
             return ceiling
-        by_sensor = self._user.preview is None and self._user.target < self.setting.level
+        by_sensor = self._user.preview is None and rule.wanted_target < self.setting.level
         return OtherLimit.AMBIENT if by_sensor else OtherLimit.NONE
 
     @property
@@ -226,7 +254,9 @@ class Panel:
         active_ns = None if self.ceiling(Ceiling.IDLE) is None else self.idle.active_ns
         asleep = self.idle.state is IdleState.ASLEEP
         fade, zero = self._rule.fade, self._external_zero
-        return Snapshot(self.setting, fade, ceilings, active_ns, asleep, external_zero=zero)
+        return Snapshot(
+            self.setting, fade, ceilings, active_ns, asleep, external_zero=zero, holds=self.holds
+        )
 
     def ceiling(self, ceiling: Ceiling) -> int | None:
         return self._rule.ceiling(ceiling)
@@ -255,10 +285,18 @@ class Panel:
                 self._output.cancel_external_off()
             self._apply_preview(level, fade_ms)
 
-    def adjust(self, levels: int, fade_ms: int | None = None, cause: Cause = Cause.REQUEST) -> int:
+    def set_holds(self, holds: tuple[Hold, ...], source: str = "") -> None:
+        """Replaces the holds, with no fade. `source` is the client that has changed them."""
+        with self.reconcile(Cause.HOLD):
+            self._controller.set_cause(Cause.HOLD, source)
+            self.holds = holds
+            self._rule.hold = 0 if self._stopping else _highest(holds)
+            self._controller.on_rule_changed()
+
+    def adjust(self, levels: int, fade_ms: int | None = None) -> int:
         """Moves `adjustable_level`, even under another ceiling, and returns its new value."""
         self._check_request(0, fade_ms)
-        with self.reconcile(cause):
+        with self.reconcile(Cause.REQUEST):
             was_off = self._output.external_off & (ExternalOff.ZERO | ExternalOff.POWER_DOWN)
             if levels > 0:
                 self._output.cancel_external_off()
@@ -270,12 +308,12 @@ class Panel:
             self._controller.on_rule_changed()
         return self.adjustable_level
 
-    def set_power(self, power: bool, cause: Cause = Cause.REQUEST) -> None:
+    def set_power(self, power: bool) -> None:
         """Switches the panel.
 
         On also ends a level of 0, idling and another program's off, and retries after a fault.
         """
-        with self.reconcile(cause):
+        with self.reconcile(Cause.REQUEST):
             if power:
                 self._output.cancel_external_off()
                 self._apply(self.setting._replace(power=True).turned_on())
@@ -374,7 +412,7 @@ class Panel:
         """Checks for what nothing announces: lost outputs, `bl_power`, grabs and a suspend."""
         with self.reconcile(Cause.POLL):
             self._supervisor.check_devices()
-            self.idle.check_for_grab()
+        self.idle.check_for_grab()
         if self._suspends.missed_one():
             self._controller.on_event(Cause.SUSPEND, self._restart_after_suspend)
 
@@ -441,7 +479,7 @@ class Panel:
     def stop(self) -> None:
         """Turns the backlight off, or else leaves the user's level with only a thermal ceiling."""
         with self.reconcile(Cause.STOP):
-            self._stopping = True
+            self._stopping, self._rule.hold = True, 0
             if self.config.off_at_stop:
                 self._apply_preview(None)
                 return
@@ -504,6 +542,7 @@ class Panel:
 
     def _restart_after_suspend(self) -> None:
         """Restarts a chip that was left enabled while the kernel had its PWM stopped."""
+        log.info("%s: resumed from a suspend that was not announced", self.name)
         self.idle.report_activity()
         if self._output.MUST_BE_OFF_FOR_SUSPEND:
             self._output.restart(power_cycle=False)
@@ -512,12 +551,14 @@ class Panel:
         """Adopts a level that another program has written, unless it repeats a key press."""
         key = "up" if level > self.actual_level else "down" if level < self.actual_level else ""
         if accepted := self.accept_key(self._output, key):
+            self._controller.set_cause(Cause.EXTERNAL)
             self._apply_level(level, 0)
         return accepted
 
     def _on_first_connect(self) -> None:
         """Sets the ceilings that depend on the state in which the backlight was found."""
         set_ceiling, output = self._controller.set_ceiling, self._output
+        log.debug("%s: found the backlight at level %d", self.name, self.actual_level)
         if self._waiting_for_display and not self.actual_level:
             set_ceiling(Ceiling.DISPLAY, 0, 0)
         # The runtime record of release 0.1 has no idle state, so it is inferred from the pins.
@@ -529,6 +570,10 @@ class Panel:
         elif idle.dim_s and output.read_level(dim_level) == dim_level < self._user.target:
             set_ceiling(Ceiling.IDLE, dim_level, 0)
         self.idle.restore(self.ceiling(Ceiling.IDLE), False, None)
+
+
+def _highest(holds: tuple[Hold, ...]) -> int:
+    return max((hold.level for hold in holds), default=0)
 
 
 def _after_edit(setting: Setting, old: PanelConfig, new: PanelConfig) -> Setting:

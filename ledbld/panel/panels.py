@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from ledbld.base.clock import Action
-from ledbld.panel.controller import Cause
+from ledbld.panel.changes import Cause
 from ledbld.panel.panel import Panel
 from ledbld.panel.suspend_tracker import Announcer
 

@@ -1,4 +1,7 @@
-"""The brightness rule: a panel shows the lowest of the user's level and all the ceilings."""
+"""The brightness rule: a panel shows the lowest of the user's level and all the ceilings.
+
+A hold raises the user's level, and each ceiling that is only a preference, to the held level.
+"""
 
 from enum import StrEnum
 
@@ -20,6 +23,10 @@ class Ceiling(StrEnum):
     IDLE = "idle"
 
 
+# These protect the hardware or follow its state, so they apply to a hold too.
+HARD_CEILINGS = frozenset((Ceiling.SUSPEND, Ceiling.DISPLAY, Ceiling.FAULT, Ceiling.THERMAL))
+
+
 def _ceiling_at(ceiling: Fade, now_ns: int, wanted: float) -> float:
     """Returns a ceiling's present level.
 
@@ -31,19 +38,59 @@ def _ceiling_at(ceiling: Fade, now_ns: int, wanted: float) -> float:
     return ceiling._replace(target=min(ceiling.target, wanted)).level(now_ns)
 
 
+def _finished(fade: Fade) -> Fade:
+    return Fade(fade.target, fade.target)
+
+
 class BrightnessRule:
-    """The user's level and the ceilings, each of which is an independent fade."""
+    """The user's level and the ceilings, each of which is an independent fade, and the hold.
+
+    The hold never changes the fades of the other terms, so they are intact when it is released.
+    """
 
     def __init__(self, fade: Fade, ceilings: dict[Ceiling, Fade]) -> None:
         self.fade = fade
         self.ceilings = ceilings
         self.night_is_adjustable = False
+        self.hold = 0
+        """The highest held level, or 0."""
 
     def level(self, now_ns: int) -> float:
+        level = self.level_without_hold(now_ns)
+        return max(level, self.floor(now_ns)) if self.hold else level
+
+    def level_without_hold(self, now_ns: int) -> float:
         level = wanted = self.fade.level(now_ns)
         for ceiling in self.ceilings.values():
             level = min(level, _ceiling_at(ceiling, now_ns, wanted))
         return level
+
+    def floor(self, now_ns: int) -> float:
+        """Returns the level that the hold alone gives, under the hard ceilings."""
+        if not self.hold:
+            return 0
+        wanted = self.wanted(now_ns)
+        return min([self.hold, *(_ceiling_at(fade, now_ns, wanted) for fade in self._hard_fades)])
+
+    def wanted(self, now_ns: int) -> float:
+        """Returns the level before any ceiling."""
+        return max(self.fade.level(now_ns), self.hold)
+
+    @property
+    def wanted_target(self) -> float:
+        return max(self.fade.target, self.hold)
+
+    @property
+    def _hard_fades(self) -> list[Fade]:
+        return [fade for name, fade in self.ceilings.items() if name in HARD_CEILINGS]
+
+    def _with_hold(self, name: Ceiling, level: float) -> float:
+        """Returns a level of a ceiling, raised to the hold if that overrides the ceiling."""
+        return level if name in HARD_CEILINGS else max(level, self.hold)
+
+    def _wanted_under(self, name: Ceiling, now_ns: int) -> float:
+        """Returns the level up to which this ceiling fades when it rises."""
+        return self.wanted(now_ns) if name in HARD_CEILINGS else self.fade.level(now_ns)
 
     @property
     def adjustable_fades(self) -> tuple[Fade, Fade | None]:
@@ -66,33 +113,41 @@ class BrightnessRule:
     @property
     def target(self) -> int:
         """The level when all fades have ended."""
-        target = self.fade.target
-        for ceiling in self.ceilings.values():
-            target = min(target, ceiling.target)
-        return round(target)
+        return self.target_without(None)
+
+    @property
+    def floor_target(self) -> int:
+        """What `floor` is when all fades have ended."""
+        return round(min([self.hold, *(fade.target for fade in self._hard_fades)]))
 
     def ceiling(self, name: Ceiling) -> int | None:
         ceiling = self.ceilings.get(name)
         return round(ceiling.target) if ceiling and ceiling.target != LIFTED else None
 
-    def target_without(self, ignored: Ceiling) -> int:
+    def target_without(self, ignored: Ceiling | None) -> int:
         """Returns what `target` would be without one of the ceilings."""
-        others = [fade.target for name, fade in self.ceilings.items() if name != ignored]
-        return round(min([self.fade.target, *others]))
+        target = self.wanted_target
+        for name, fade in self.ceilings.items():
+            if name != ignored:
+                target = min(target, self._with_hold(name, fade.target))
+        return round(target)
 
     def limited_by(self, now_ns: int) -> Ceiling | None:
         """Returns the ceiling that limits the level now, or else the lowest one that will."""
-        wanted = self.fade.level(now_ns)
-        present = {name: self.ceilings[name] for name in Ceiling if name in self.ceilings}
-        levels = {name: _ceiling_at(fade, now_ns, wanted) for name, fade in present.items()}
-        if holding := [name for name in present if levels[name] < wanted]:
-            return min(holding, key=lambda name: (levels[name], present[name].target))
-        highest = max(wanted, self.fade.target)
-        coming = [name for name in present if present[name].target < highest]
-        return min(coming, key=lambda name: present[name].target, default=None)
+        wanted, levels, targets = self.wanted(now_ns), {}, {}
+        for name in filter(self.ceilings.__contains__, Ceiling):
+            level = _ceiling_at(self.ceilings[name], now_ns, self._wanted_under(name, now_ns))
+            levels[name] = self._with_hold(name, level)
+            targets[name] = self._with_hold(name, self.ceilings[name].target)
+        if limiting := [name for name in levels if levels[name] < wanted]:
+            return min(limiting, key=lambda name: (levels[name], targets[name]))
+        coming = [name for name in targets if targets[name] < max(wanted, self.fade.target)]
+        return min(coming, key=targets.__getitem__, default=None)
 
     def moving(self, now_ns: int) -> bool:
-        """Returns whether the level may be changing. A steady ceiling can hide a whole fade."""
+        """Returns whether the level may be changing. A ceiling or a hold can hide a whole fade."""
+        if self.hold and self.hold >= max(self.fade.level(now_ns), self.fade.target):
+            return not all(ceiling.done(now_ns) for ceiling in self._hard_fades)
         if not all(ceiling.done(now_ns) for ceiling in self.ceilings.values()):
             return True
         if self.fade.done(now_ns):
@@ -112,12 +167,13 @@ class BrightnessRule:
             self.fade = self.fade.restarted_from(level, now_ns)
 
     def set_ceiling(self, name: Ceiling, level: int | None, now_ns: int, duration_ns: int) -> None:
-        target, wanted = LIFTED if level is None else level, self.fade.level(now_ns)
+        target, wanted = LIFTED if level is None else level, self._wanted_under(name, now_ns)
         old = self.ceilings.get(name)
         start = _ceiling_at(old, now_ns, wanted) if old else LIFTED
         if target < start:
             # A falling ceiling starts at the present level, so that its fade shows at once.
-            start = max(self.level(now_ns), target)
+            present = self.level if name in HARD_CEILINGS else self.level_without_hold
+            start = max(present(now_ns), target)
         elif start >= wanted:
             start = target
         self.ceilings[name] = fade_from(start, target, now_ns, duration_ns)
@@ -128,7 +184,7 @@ class BrightnessRule:
         A running fade keeps its end time. If the backlight was off, it fades in through a `power`
         ceiling that rises from 0.
         """
-        if found == round(self.level(now_ns)):
+        if found == round(self.level(now_ns)) or 0 < found <= self.hold:
             return
         if not found:
             if self.ceiling(Ceiling.POWER) is None:
@@ -151,11 +207,15 @@ class BrightnessRule:
             if ceiling.target == LIFTED and ceiling.done(now_ns):
                 del self.ceilings[name]
 
-    def finish(self, *, only_to_off: bool = False) -> None:
-        """Jumps to the end of every fade, or only of those that end at level 0."""
+    def finish(self) -> None:
+        """Jumps to the end of every fade."""
+        self.fade = _finished(self.fade)
+        self.ceilings = {name: _finished(fade) for name, fade in self.ceilings.items()}
 
-        def finished(fade: Fade) -> Fade:
-            return fade if only_to_off and fade.target else Fade(fade.target, fade.target)
-
-        self.fade = finished(self.fade)
-        self.ceilings = {name: finished(fade) for name, fade in self.ceilings.items()}
+    def finish_fades_to_off(self) -> bool:
+        """Jumps to the end of each fade to level 0. Returns whether any term is at 0."""
+        to_off = {name: _finished(fade) for name, fade in self.ceilings.items() if not fade.target}
+        self.ceilings |= to_off
+        if not self.fade.target:
+            self.fade = _finished(self.fade)
+        return bool(to_off) or not self.fade.target

@@ -3,6 +3,7 @@
 This module also defines the format of the runtime record NAME.2, which holds a `Snapshot`.
 """
 
+import logging
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 
 from ledbld.base.clock import Clock
 from ledbld.config.schema import PanelConfig
-from ledbld.panel.panel import Panel, Snapshot
+from ledbld.panel.panel import Hold, Panel, Snapshot
 from ledbld.policy.ceilings import LIFTED, Ceiling
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.fade import Fade
@@ -19,6 +20,10 @@ from ledbld.state.fault_store import FaultHistory, FaultStore, HistoryFile
 from ledbld.state.runtime_record import RuntimeRecord, read_format_1
 from ledbld.state.saved_file import Writer
 from ledbld.state.settings_file import SavedSettings, SettingsFile
+
+log = logging.getLogger(__name__)
+
+RAISED = "%s: raising the saved %s from %d to %d, because of brightness.restore_min_percent"
 
 
 def _to_record(snapshot: Snapshot, settings: SavedSettings) -> dict[str, Any]:
@@ -40,6 +45,7 @@ def _to_record(snapshot: Snapshot, settings: SavedSettings) -> dict[str, Any]:
         "active_ns": snapshot.active_ns,
         "asleep": snapshot.asleep,
         "darkened": snapshot.external_zero,
+        "holds": snapshot.holds,
     }
 
 
@@ -83,17 +89,26 @@ def _from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
         )
     active_ns = record["active_ns"] and int(record["active_ns"])
     asleep, zero = bool(record["asleep"]), bool(record.get("darkened"))
-    return Snapshot(setting, fade(*record["fade"]), ceilings, active_ns, asleep, external_zero=zero)
+    holds = tuple(
+        Hold(str(bus), str(owner), int(cookie), settings.scaled(level, config), str(reason))
+        for bus, owner, cookie, level, reason in record.get("holds", ())
+    )
+    return Snapshot(
+        setting, fade(*record["fade"]), ceilings, active_ns, asleep, external_zero=zero, holds=holds
+    )
 
 
-def _boot_setting(settings: SavedSettings, config: PanelConfig) -> Setting:
+def _boot_setting(name: str, settings: SavedSettings, config: PanelConfig) -> Setting:
     """Returns the setting to boot with, raised if needed so that the screen is readable."""
     setting = settings.setting(config)
     floor = level_at_percent(config.brightness.restore_min_percent, config.brightness.max)
     if setting.night and (configured := config.night_level):
         level = max(setting.night.level, min(floor, configured.level))
+        if level > setting.night.level:
+            log.info(RAISED, name, "night level", setting.night.level, level)
         setting = setting._replace(night=setting.night._replace(level=level))
     if setting.level < floor:
+        log.info(RAISED, name, "level", setting.level, floor)
         setting = setting._replace(level=floor, last_on_level=floor, pending_steps=0)
     return setting
 
@@ -126,14 +141,16 @@ class StateStore:
         runtime = self._runtime[name] = self._open(f"{name}.2")
         format_1 = read_format_1(self._runtime_dir / f"{name}.1") if self._runtime_dir else None
         settings = self._settings_file.entries.get(name) if self._settings_file else None
-        found = Snapshot(
-            _boot_setting(settings, config)
-            if settings
-            else SavedSettings.default(config).setting(config)
-        )
+        found = None
         if record := format_1 or (runtime and runtime.read()):
             with suppress(ValueError, TypeError, LookupError):
                 found = _from_record(record, config)
+                log.debug("%s: carrying on from the previous daemon's state", name)
+        found = found or Snapshot(
+            _boot_setting(name, settings, config)
+            if settings
+            else SavedSettings.default(config).setting(config)
+        )
         return found._replace(idle_state_unknown=format_1 is not None)
 
     def track(self, panel: Panel) -> None:
@@ -197,7 +214,7 @@ class StateStore:
             defaults = SavedSettings.of(SavedSettings.default(config).setting(config), config)
             now = SavedSettings.of(panel.setting, config)._replace(night=None, idle=())
             level_was_set = name in self._settings_file.recorded and now != defaults
-            panel.restore_setting(_boot_setting(settings, config), keep_level=level_was_set)
+            panel.restore_setting(_boot_setting(name, settings, config), keep_level=level_was_set)
 
     def _on_late_history(self, name: str, fault_history: FaultHistory) -> None:
         if name in self._tracked:

@@ -27,8 +27,8 @@ from ledbld.watchdog.on_time_timer import OnTimeTimer
 from ledbld.watchdog.recovery import Recovery
 
 OVERRIDDEN_DETAIL = (
-    "another program keeps undoing a ceiling or a limit, so ledbld corrects it less and less "
-    "often; stop that program from writing the brightness"
+    "another program keeps undoing a ceiling, a hold or a limit, so ledbld corrects it less and "
+    "less often; stop that program from writing the brightness"
 )
 
 

@@ -123,6 +123,7 @@ def apply_random_request(rng, rig):
             lambda: rig.reload(on_stop="off" if flag else "keep"),
             lambda: (rig.blank(False), rig.advance(SETTLE_MS), rig.restart(crash=flag)),
             panel.idle.sleep,
+            lambda: rig.hold(*[rng.choice((1, 500, 1000))] * flag),
         )
     )()
 

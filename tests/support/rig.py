@@ -1,16 +1,23 @@
 """The whole daemon except its D-Bus interface, on simulated chips and a virtual clock."""
 
+import re
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
 from ledbld.backend.ports import SuspendCounters
 from ledbld.backend.sim.backend import ANY_INPUT, SimBackend
+from ledbld.panel.panel import Hold
 from ledbld.service.daemon import Daemon
 from ledbld.state.store import StateStore
 from tests.support import expected_current
 from tests.support.boards import config_of
 from tests.support.clock import BusyHost, VirtualClock
+from tests.support.scripted_bus import ScriptedBus
+
+_PANEL_XML = (Path(__file__).parents[2] / "dbus/org.ledbld1.Panel.xml").read_text()
+DOCUMENTED_CAUSES = set(re.findall(r"\w+", re.search(r"The cause is ([^.]*)", _PANEL_XML)[1]))
 
 
 class InlineWriter:
@@ -85,6 +92,11 @@ class Rig:
         self.daemon.start()
         self.advance(500)
         self.log.clear()
+
+    def hold(self, *levels):
+        """Replaces the panel's holds with these."""
+        holds = (Hold(ScriptedBus.bus_guid, ":1.1", *each, "") for each in enumerate(levels, 1))
+        self.panel.set_holds(tuple(holds))
 
     def kernel_suspend(self, ms, aborted=False):
         """Does what the kernel does in any suspend, and returns the highest current meanwhile.

@@ -9,18 +9,19 @@ class ScriptedBus:
     """A bus with logind, and optionally with one client that holds an idle inhibitor."""
 
     listen = Connection.listen
+    bus_guid = "scripted"
 
     def __init__(self, rig, inhibit=True):
         self._on_closed, self._watches = [], []
-        interface = PanelInterface(self, rig.panel, rig.clock)
+        self.methods = PanelInterface(self, rig.panel, rig.clock).methods
         if inhibit:
-            interface.methods["Inhibit"](":1.1", "a soak")
+            self.methods["Inhibit"](":1.1", "a soak")
         SleepWatch(self, rig.daemon.panels, rig.clock)
 
     def lose(self):
         for action in self._on_closed:
             action()
-        for on_change in self._watches:
+        for on_change in list(self._watches):
             on_change(False)
 
     def on_closed(self, action):
@@ -28,7 +29,7 @@ class ScriptedBus:
 
     def watch_name(self, name, on_change):
         self._watches.append(on_change)
-        return lambda: None
+        return lambda: self._watches.remove(on_change)
 
     def subscribe(self, remote, signal, receive):
         self.prepare_for_sleep = receive

@@ -83,6 +83,7 @@ def anything(chance):
         ("wait", 2000 * OFF_S),
         ("times", chance.choice((0, DIM_S)), chance.choice((0, OFF_S))),
         ("write", 0),
+        ("alarm", chance.choice((300, 1000)), chance.choice((300, LONG_MS))),
     )
     kinds = [surroundings(chance)] * 4 + [change_of_level(chance)] * 3 + [chance.choice(others)]
     return chance.choice(kinds)
@@ -95,9 +96,10 @@ class Use:
         self.mix = mix
         # In RAM, as the service's runtime directory is.
         self._directory = TemporaryDirectory(dir="/dev/shm")
-        self._runtime_dir = Path(self._directory.name, "run")
+        self.state_dir = Path(self._directory.name)
+        self._runtime_dir = self.state_dir / "run"
         others = {name: table for name, table in mix.panels.items() if name != "main"}
-        dirs = {"state_dir": Path(self._directory.name), "runtime_dir": self._runtime_dir}
+        dirs = {"state_dir": self.state_dir, "runtime_dir": self._runtime_dir}
         self.rig = Rig(mix.panels["main"], **dirs, **others)
         self.play(*events)
 
@@ -171,6 +173,12 @@ class Use:
         if device := self.rig.board.kernel_device:
             device.write_externally(raw)
             self.wait(300)
+
+    def alarm(self, level, ms):
+        self.rig.hold(level)
+        self.wait(ms)
+        self.rig.hold()
+        self.wait(300)
 
     def sleep(self):
         for panel in self.panels:
