@@ -104,6 +104,19 @@ def faults():
         yield row("The same, with eight clients flat out", busy_ms, "ms")
 
 
+def holds():
+    states = {
+        "awake": lambda: None,
+        "asleep": lambda: subject.busctl.call("Sleep"),
+        "off": lambda: subject.busctl.set("Power", "b", "false"),
+    }
+    for state, enter in states.items():
+        with Subject() as subject:
+            enter()
+            times_ms = [subject.hold_cycle(from_off=state != "awake") for _ in range(200)]
+        yield row(f"HoldBrightness to the held level, {state}", median(times_ms), "ms")
+
+
 def ledblctl():
     def once(*words):
         began = time.perf_counter()
@@ -132,7 +145,7 @@ def verify():
         yield row("Its most memory", usage.ru_maxrss / 1024, "MiB")
 
 
-for measure in (calls, start, growth, rest_and_fade, faults, ledblctl, verify):
+for measure in (calls, start, growth, rest_and_fade, faults, holds, ledblctl, verify):
     if measure.__name__ in sys.argv or len(sys.argv) == 1:
         # The harness prints each process's log, which only a failing test needs.
         with redirect_stdout(io.StringIO()):

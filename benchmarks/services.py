@@ -12,7 +12,7 @@ from gi.repository import Gio, GLib
 
 from benchmarks.subject import EDGE
 from tests.support.boards import apart, bd658x, write_config
-from tests.support.busctl import PANEL
+from tests.support.busctl import PANEL, PROPERTIES
 from tests.support.memory import process_status, resident_kib
 from tests.support.process import PrivateBus
 from tests.support.sysfs import add_pwm
@@ -117,8 +117,7 @@ class Subject(Service):
         return time_ns
 
     def _await_health(self):
-        properties = "org.freedesktop.DBus.Properties"
-        while self.caller.call(properties, "Get", "ss", PANEL, "State") != ("on",):
+        while self.caller.call(PROPERTIES, "Get", "ss", PANEL, "State") != ("on",):
             time.sleep(0.001)
 
     def forget_faults(self):
@@ -127,6 +126,21 @@ class Subject(Service):
         self._await_edge(high=False)
         self._await_edge(high=True)
         self._await_health()
+
+    def hold_cycle(self, from_off):
+        """Returns the milliseconds from a HoldBrightness call until the held level is driven."""
+        if from_off:
+            self._await_edge(high=False)
+            # Otherwise the rest of the chip's reset time would be counted.
+            time.sleep(0.02)
+        began_ns = time.monotonic_ns()
+        (cookie,) = self.caller.call(PANEL, "HoldBrightness", "us", 1000, "a benchmark")
+        if from_off:
+            self._await_edge(high=True)
+        assert self.caller.call(PROPERTIES, "Get", "ss", PANEL, "ActualBrightness") == (1000,)
+        took_ms = (time.monotonic_ns() - began_ns) / 1e6
+        self.caller.call(PANEL, "ReleaseBrightness", "u", cookie)
+        return took_ms
 
     def fault_cycle(self):
         """Returns the milliseconds from the fault's edge to the reset pin's fall."""
