@@ -10,9 +10,14 @@ class DirectorySyncError(OSError):
 
 
 def replace_text(path: Path, text: str) -> None:
-    """Replaces a file atomically: a power cut leaves either the old or the new contents."""
+    """Replaces a file atomically: a power cut leaves either the old or the new contents.
+
+    If `path` is a symbolic link, the link is replaced, and its target is left alone.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_suffix(".new")
+    temporary = path.with_name(f".{path.name}.new")
+    if temporary.is_symlink():
+        temporary.unlink()
     try:
         with temporary.open("w", encoding="utf-8") as file:
             file.write(text)

@@ -23,7 +23,7 @@ from ledbld.devicetree.lookup import find_line
 from ledbld.devicetree.nodes import Tree, TreeError, read_tree
 from ledbld.first_light import rescue_file
 from ledbld.first_light.device_paths import BoardDevicePaths, TreeDevicePaths
-from ledbld.first_light.files import CHECKSUMS, MODULE_OPTIONS, STEPS_DIR, Files
+from ledbld.first_light.files import CHECKSUMS, MODULE_OPTIONS, STEPS_DIR, Files, read_start
 from ledbld.first_light.steps_file import steps_file
 from ledbld.validation.load import load
 
@@ -40,7 +40,15 @@ def first_light(config_path: Path | None, tree_path: Path | None, root: Path | N
     `tree_path` is a device tree to use instead of the running board, and `root` is the root
     directory of an image. Raises `CommandError` with all the problems that were found.
     """
-    files = Files(root or Path("/"))
+    try:
+        _update(Files(root or Path("/")), config_path, tree_path)
+    except OSError as error:
+        raise CommandError(
+            f"cannot use {error.filename}: {error.strerror}; correct that path or its permissions"
+        ) from error
+
+
+def _update(files: Files, config_path: Path | None, tree_path: Path | None) -> None:
     updater = _Updater(files, tree_path)
     must_exist = bool(config_path or tree_path)
     config_path = config_path or files.locate(DEFAULT_CONFIG)
@@ -63,7 +71,9 @@ def first_light(config_path: Path | None, tree_path: Path | None, root: Path | N
             # A symlink into an unmounted partition must not cause the files to be deleted.
             configured = must_exist or files.has_entry(DEFAULT_CONFIG)
             problems = updater.run(config_path if configured else None)
-    steps = b"".join(map(files.read, files.panel_files("*.steps")))
+    steps = b"".join(map(files.read, files.panel_files(".steps")))
+    for path in filter(files.is_masked, (*files.panel_files(), MODULE_OPTIONS)):
+        print(f"{files.entry(path)} is masked, so it has not been written", file=sys.stderr)
     if files.has_entry(IN_INITRAMFS) and files.read(IN_INITRAMFS) != steps:
         print(f"The first light in the initramfs is stale; {rebuild_advice()}", file=sys.stderr)
     if problems:
@@ -74,12 +84,6 @@ def _ctime_ns(path: Path) -> int | None:
     with suppress(OSError):
         return path.stat().st_ctime_ns
     return None
-
-
-def _content(path: Path) -> bytes:
-    with suppress(OSError):
-        return path.read_bytes() if path.is_file() else b""
-    return b""
 
 
 class _Updater:
@@ -98,7 +102,7 @@ class _Updater:
 
     def run(self, config_path: Path | None) -> list[str]:
         """Updates the files and returns the problems. Without `config_path`, removes the files."""
-        files, config = self._files, _content(config_path) if config_path else b""
+        files, config = self._files, read_start(config_path) if config_path else b""
         may_be_a_chroot = self._on_board and not HAS_BOOTED.exists()
         if may_be_a_chroot and files.generated_from(config):
             # In a chroot, the devices and the device tree would be those of the build host.
@@ -108,7 +112,7 @@ class _Updater:
             name: STEPS_DIR / f"{name}.{'rescue' if isinstance(chip, Kernel) else 'steps'}"
             for name, chip in chips.items()
         }
-        for path in set(files.panel_files()).difference(paths.values()):
+        for path in set(filter(files.is_generated, files.panel_files())) - set(paths.values()):
             _store(files, path, "")
         problems = [
             f"{name} {problem}"
@@ -139,7 +143,7 @@ class _Updater:
             yield f"{outcome} first light: {error}"
             return
         if _store(self._files, path, text):
-            print(f"{name}: wrote {self._files.locate(path)}")
+            print(f"{name}: wrote {self._files.entry(path)}")
         if self._on_board:
             for cause in _missing_kernel_support(chip):
                 yield f"has no first light, and no rescue after a failed start: {cause}"
@@ -177,6 +181,6 @@ def _store(files: Files, path: Path, text: str) -> bool:
         return files.store(path, text)
     except OSError as error:
         raise CommandError(
-            f"the first light is stale, since {files.locate(path)} cannot be written: "
+            f"the first light is stale, since {files.entry(path)} cannot be written: "
             f"{error.strerror}; run `ledbld first-light` as root, with /etc writable"
         ) from error

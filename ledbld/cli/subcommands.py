@@ -151,6 +151,13 @@ def _run(options: argparse.Namespace) -> None:
         raise CommandError(str(error)) from error
 
 
+def _same_file(path: Path | None, other: Path | None) -> bool:
+    try:
+        return bool(path and other and path.samefile(other))
+    except OSError:
+        return False
+
+
 def command() -> int:
     """Runs the subcommand in `sys.argv` and returns the exit status."""
     parser = _parser()
@@ -161,6 +168,9 @@ def command() -> int:
         parser.error("a real run always uses the real backlight; add --simulate, or leave it out")
     if options.command == "first-light" and options.root and not options.device_tree:
         parser.error("this machine's devices are not those of an image; add --device-tree")
+    for output, source in (("trace", "config"), ("plot", "config"), ("overlay", "device_tree")):
+        if _same_file(getattr(options, output, None), getattr(options, source, None)):
+            parser.error(f"--{output} would overwrite the input file; give it another name")
 
     from ledbld.config.errors import ConfigError
 

@@ -27,7 +27,7 @@ class RuntimeRecord:
         self._fd: int | None = None
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._fd = os.open(path, os.O_RDWR | os.O_CREAT, 0o644)
+            self._fd = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o644)
         except OSError as error:
             log.warning("A restart may change the brightness: %s. Correct --runtime-dir.", error)
 

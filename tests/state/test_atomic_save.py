@@ -36,7 +36,7 @@ def test_200_kills_never_leave_an_unreadable_state(tmp_path):
         time.sleep(delays.uniform(0, 0.01))
         os.kill(pid, signal.SIGKILL)
         os.waitpid(pid, 0)
-        mid_write += file.with_suffix(".new").exists()
+        mid_write += file.with_name(".state.json.new").exists()
         assert json.loads(file.read_text())["panels"]["main"]["max"] == 1000
     assert mid_write >= 10
     assert not file.with_suffix(".corrupt").exists()

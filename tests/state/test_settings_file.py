@@ -1,6 +1,8 @@
 """Saving the user's settings in state.json, and loading them, also from earlier releases."""
 
+import errno
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -128,16 +130,19 @@ def test_a_file_from_a_later_release_is_left_alone(file, caplog):
     assert file.read_text() == '{"version": 2}'
 
 
-def test_a_full_disk_warns_once_and_keeps_the_old_file(file, caplog):
+def test_a_full_disk_warns_once_and_keeps_the_old_file(file, caplog, monkeypatch):
+    def full(fd):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
     file.write_text(VERSION_1)
-    file.with_suffix(".new").symlink_to("/dev/full")
+    monkeypatch.setattr(os, "fsync", full)
     rig = boot(file)
     for level in (10, 20):
         rig.panel.set_level(level)
         rig.advance(2000)
     rig.assert_on_at(20)
     assert (caplog.text.count("No space left"), file.read_text()) == (1, VERSION_1)
-    file.with_suffix(".new").unlink()
+    monkeypatch.undo()
     rig.daemon.close()
     assert saved(file)["level"] == 20
 

@@ -111,7 +111,7 @@ class Unit:
             self.bus = None if broken else ScriptedBus(self.rig, inhibit=False)
         elif kind == "disk":
             # Each file is written under this name first.
-            for draft in (self.state_dir / "state.new", self.state_dir / "faults.new"):
+            for draft in (self.state_dir / f".{name}.json.new" for name in ("state", "faults")):
                 draft.mkdir(exist_ok=True) if broken else draft.rmdir()
         else:
             self.rig.plug(kind.removeprefix("missing "), not broken)
