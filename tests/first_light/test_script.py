@@ -220,6 +220,29 @@ def test_the_rescue_applies_a_displays_default_floor(new_board, name):
     assert value_of(device / "brightness") == "11"
 
 
+@pytest.mark.parametrize("mode", ["wait", "now"])
+@pytest.mark.parametrize("name", ["a", "z"])
+@pytest.mark.parametrize(
+    "cut_at", ["# Written", "format", "has_line", "start()", "stop()", "}\n\nstop"]
+)
+def test_a_damaged_file_is_named_and_the_other_panel_comes_on(board, cut_at, name, mode):
+    board.install(bd81a76())
+    steps = board.root / "etc/ledbld/first-light/main.steps"
+    text = steps.read_text()
+    steps.with_stem(name).write_text(text[: text.index(cut_at)])
+    result = board.run(mode)
+    assert (result.returncode, result.stdout) == (0, TURNED_ON)
+    assert f"{name}: its first light file is damaged" in result.stderr
+
+
+def test_a_file_of_a_later_format_is_named_as_that(board):
+    board.install(bd81a76())
+    (board.root / "etc/ledbld/first-light/new.steps").write_text("format=3\n")
+    result = board.run("wait")
+    assert result.stdout == TURNED_ON
+    assert "new: its first light file is from a later release" in result.stderr
+
+
 def test_a_boot_in_which_nothing_has_changed_needs_no_python(new_board):
     board = new_board(NODE)
     assert board.run("is-stale").returncode == 1
