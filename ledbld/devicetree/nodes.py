@@ -8,8 +8,10 @@ from functools import cached_property
 from pathlib import Path
 
 DTB_MAGIC = 0xD00DFEED
-MAX_DTB_BYTES = 16 << 20
 MAX_DEPTH = 64
+MAX_DTB_BYTES = 16 << 20
+# What a file or a directory counts for against that size, which also limits their number.
+BYTES_PER_ENTRY = 128
 BEGIN_NODE, END_NODE, PROPERTY, NO_OPERATION, END = 1, 2, 3, 4, 9
 
 
@@ -187,29 +189,41 @@ def read_tree(path: Path) -> Tree:
         ):
             break
         path = (below or only)[0]
-    return Tree(_from_directory(path, Node()))
+    return Tree(_DirectoryReader().read(path, Node()))
 
 
 def read_node(directory: Path) -> Node:
     """Returns one node with no children. It has no properties if the directory is missing."""
-    return Node(directory.resolve().name, properties=_properties_in(directory))
+    return Node(directory.resolve().name, properties=_DirectoryReader().properties_in(directory))
 
 
-def _properties_in(directory: Path) -> dict[str, bytes]:
-    properties = {}
-    for path in filter(Path.is_file, directory.glob("*")):
-        # A few properties are readable only by root.
-        with suppress(PermissionError):
-            properties[path.name] = path.read_bytes()
-    return properties
+class _DirectoryReader:
+    """Reads a tree from directories. It gives up early on one that is too large to be a tree."""
 
+    def __init__(self) -> None:
+        self._bytes_left = MAX_DTB_BYTES
 
-def _from_directory(directory: Path, node: Node) -> Node:
-    node.properties = _properties_in(directory)
-    for path in directory.iterdir():
-        if path.is_dir() and not path.is_symlink():
-            _from_directory(path, node.add_child(path.name))
-    return node
+    def read(self, directory: Path, node: Node, depth: int = 0) -> Node:
+        if depth > MAX_DEPTH:
+            raise TreeError(f"{directory} is nested too deeply for a device tree")
+        node.properties = self.properties_in(directory)
+        for path in directory.iterdir():
+            if path.is_dir() and not path.is_symlink():
+                self.read(path, node.add_child(path.name), depth + 1)
+        return node
+
+    def properties_in(self, directory: Path) -> dict[str, bytes]:
+        properties = {}
+        for path in directory.glob("*"):
+            size = path.stat().st_size if (is_file := path.is_file()) else 0
+            self._bytes_left -= size + BYTES_PER_ENTRY
+            if self._bytes_left < 0:
+                raise TreeError(f"with {path}, the directory is too large for a device tree")
+            if is_file:
+                # A few properties are readable only by root.
+                with suppress(PermissionError), path.open("rb") as file:
+                    properties[path.name] = file.read(size)
+        return properties
 
 
 def _from_dtb(blob: bytes) -> Node:

@@ -15,7 +15,7 @@ from ledbld.cli.probe import probe
 from ledbld.config.errors import ConfigError
 from tests.support.boards import config_of
 from tests.support.device_tree import compiled, unpacked
-from tests.support.process import command
+from tests.support.process import BIN, command
 from tests.support.rig import Rig
 
 BOARD = """/dts-v1/;
@@ -327,6 +327,23 @@ def test_an_empty_or_truncated_dtb_is_rejected(tree, tmp_path, length, cause):
     blob.write_bytes(blob.read_bytes()[:length])
     result = command("ledbld", "probe", "--device-tree", blob)
     assert (result.returncode, cause in result.stderr) == (1, True)
+
+
+@pytest.mark.parametrize("kind", ["a large file", "many files", "deep directories"])
+def test_a_directory_that_is_no_device_tree_gets_a_quick_error(tmp_path, kind):
+    (tmp_path / "#address-cells").touch()
+    with (tmp_path / "image").open("wb") as file:
+        file.truncate(2 << 30 if kind == "a large file" else 1 << 20)
+    for number in range(2000 * (kind == "many files")):
+        os.link(tmp_path / "image", tmp_path / f"copy-{number}")
+    if kind == "deep directories":
+        tmp_path.joinpath(*["a"] * 100).mkdir(parents=True)
+    capped = "sh", "-c", 'ulimit -v 1048576; exec "$@"', "sh", BIN / "ledbld"
+    result = subprocess.run(
+        [*capped, "probe", "--device-tree", tmp_path], capture_output=True, text=True, check=False
+    )
+    assert (result.returncode, result.stderr.count("\n")) == (1, 1)
+    assert "for a device tree; give --device-tree a .dtb file" in result.stderr
 
 
 def test_an_assigned_clock_rate_is_imported(tree):
