@@ -39,7 +39,8 @@ class ConfigCache:
         """Returns the cache key, or b"" if the file is unreadable or special, such as a pipe."""
         with suppress(OSError):
             if self._config_path.is_file():
-                schema = Path(__file__).with_name("schema.py").stat()
+                # Some distributions install only the .pyc files.
+                schema = Path(__file__).with_stem("schema").stat()
                 with self._config_path.open("rb") as file:
                     text = file.read(MAX_FILE_KIB * 1024 + 1)
                 stamp = __version__, schema.st_ino, schema.st_ctime_ns, schema.st_size, len(text)

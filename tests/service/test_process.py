@@ -1,6 +1,8 @@
 """The daemon as a process: start-up, signals, reloading, bus outages, systemd and logind."""
 
+import compileall
 import os
+import shutil
 import signal
 import socket
 import sys
@@ -20,7 +22,7 @@ from ledbld.state.store import StateStore
 from tests.support.boards import apart, bd81a76, bd658x, config_of, write_config
 from tests.support.busctl import PANEL, SIMULATOR
 from tests.support.memory import process_status
-from tests.support.process import BIN, command
+from tests.support.process import BIN, PROJECT, command
 from tests.support.sysfs import add_pwm
 from tests.support.waiting import PATIENCE_S, wait_until
 
@@ -249,6 +251,19 @@ def test_a_restart_imports_pydantic_only_for_a_changed_configuration(bus, tmp_pa
     cache = tmp_path / "config.cache"
     cache.write_bytes(cache.read_bytes()[:-20])
     assert restart(20)
+
+
+def test_the_cache_works_where_only_bytecode_is_installed(bus, tmp_path):
+    package = shutil.copytree(PROJECT / "ledbld", tmp_path / "site/ledbld")
+    compileall.compile_dir(package, legacy=True, quiet=1)
+    for source in package.rglob("*.py"):
+        source.unlink()
+    env, imported = {"PYTHONPROFILEIMPORTTIME": "1", "PYTHONPATH": str(package.parent)}, []
+    for _ in range(2):
+        daemon = bus.daemon("--runtime-dir", tmp_path, env=env, main=bd81a76())
+        assert daemon.stop() == 0
+        imported.append("pydantic" in daemon.log)
+    assert imported == [True, False]
 
 
 def test_a_boot_loads_the_cached_configuration_from_the_state_directory(tmp_path, monkeypatch):
