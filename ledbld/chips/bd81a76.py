@@ -1,6 +1,7 @@
 """BD81A76EFV-M: a six-channel automotive buck-boost driver with two FAIL outputs."""
 
 from collections.abc import Mapping, Set
+from dataclasses import replace
 from typing import ClassVar
 
 from ledbld.base.clock import MS, US
@@ -20,6 +21,8 @@ LATCH_CLOCKS = 32_770
 # A PWM that stays low for this many clocks stops the chip. The typical count is 32,768, but the
 # specified minimum is 70 ms at 300 kHz.
 MIN_PWM_LOW_CLOCKS = 21_000
+# After EN rises, the PWM is low for up to one period plus the host's delay, which gets this much.
+FIRST_PULSE_MARGIN_MS = 0.5
 # The latch delay is specified as 70 to 130% of typical.
 LATCH_TOLERANCE = 0.3
 # Pairs of RRT in kΩ and the correction factor for the oscillator formula.
@@ -101,6 +104,17 @@ class Bd81a76(Chip):
     def limits(self) -> PulseLimits:
         # The datasheet limits only the on time. ledbld applies the same limit to the off time.
         return PulseLimits(100, 20_000, 1 * US)
+
+    @property
+    def max_pwm_low_ms(self) -> float:
+        """A PWM that is low for longer than this can stop the chip."""
+        return MIN_PWM_LOW_CLOCKS / self.switching_khz
+
+    @property
+    def drive_limits(self) -> PulseLimits:
+        # From a switching frequency of 2 MHz up, a period of 100 Hz is longer than that.
+        min_hz = 1000 / (self.max_pwm_low_ms - FIRST_PULSE_MARGIN_MS)
+        return replace(self.limits, min_frequency_hz=max(self.limits.min_frequency_hz, min_hz))
 
     @property
     def straps(self) -> Mapping[Role, bool]:

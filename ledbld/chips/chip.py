@@ -83,6 +83,11 @@ class Chip(ABC):
         """The frequency and pulse width limits of the dimming pin."""
 
     @property
+    def drive_limits(self) -> PulseLimits:
+        """The limits that ledbld keeps to: `limits`, narrowed by any rule that the board adds."""
+        return self.limits
+
+    @property
     @abstractmethod
     def straps(self) -> Mapping[Role, bool]:
         """The strap pins' levels, which are set during reset and held while the chip runs."""

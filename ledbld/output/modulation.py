@@ -165,7 +165,7 @@ def modulator_for(chip: Chip, controller: Controller, inverted: bool) -> Modulat
     """
     pwm = chip.config.pwm
     assert pwm
-    limits = chip.limits
+    limits = chip.drive_limits
     if not controller.HAS_REAL_TIMES:
         if chip.config.chip != GENERIC:
             raise NoRealTimesError(chip, controller)
@@ -194,9 +194,9 @@ def _shared_period_ns(chip: Chip, controller: Controller) -> int:
     """Returns the longest period that every panel on the controller allows."""
     chips = (chip, *chip.neighbours)
     limits = PulseLimits(
-        max(each.limits.min_frequency_hz for each in chips),
-        min(each.limits.max_frequency_hz for each in chips),
-        max(each.limits.min_pulse_ns for each in chips),
+        max(each.drive_limits.min_frequency_hz for each in chips),
+        min(each.drive_limits.max_frequency_hz for each in chips),
+        max(each.drive_limits.min_pulse_ns for each in chips),
     )
     pwms = [each.config.pwm for each in chips if each.config.pwm]
     frequency_hz = max(pwm.min_frequency_hz or pwm.frequency_hz for pwm in pwms)

@@ -122,7 +122,7 @@ class Pins:
         `shared_period_ns` is the period that another panel on the same controller is using, if any.
         """
         if self.pwm and self.pwm.needs_probe and self.mixer.modulator:
-            self.pwm.probe(self.mixer.modulator.periods_ns, self._chip.limits)
+            self.pwm.probe(self.mixer.modulator.periods_ns, self._chip.drive_limits)
             self._update_mixer(self.pwm)
         if self.pwm and self.mixer.modulator:
             self.pwm.hold_low(shared_period_ns or self.mixer.modulator.full.period_ns)

@@ -14,7 +14,6 @@ from ledbld.chips.bd81a76 import (
     MIN_EN_LOW_MS,
     MIN_LED_PIN_V,
     MIN_OVP_V,
-    MIN_PWM_LOW_CLOCKS,
     MIN_SHORT_DETECTION_V,
     MIN_VCC_V,
     MIN_VREG_V,
@@ -46,9 +45,7 @@ class Bd81a76Design(Design[Bd81a76]):
             )
         yield from self.supply_problems()
         yield from self._sync_problems()
-        yield from self.pwm_delay_problems(
-            MIN_PWM_LOW_CLOCKS / self.chip.switching_khz, "stops the chip"
-        )
+        yield from self.pwm_delay_problems(self.chip.max_pwm_low_ms, "stops the chip")
 
     def _sync_problems(self) -> Iterator[Problem]:
         if not (sync := self.config.sync) or not (waveform := self.chip.sync_waveform):
@@ -84,7 +81,7 @@ class Bd81a76Design(Design[Bd81a76]):
         discharge_ms = chip.discharge_from_ms(chip.running_output_v)
         return PinRules(
             min_reset_ns={"en-low-time": MIN_EN_LOW_MS * MS, "discharge-time": discharge_ms * MS},
-            max_low_ns={"pwm-low": MIN_PWM_LOW_CLOCKS / chip.switching_khz * MS},
+            max_low_ns={"pwm-low": chip.max_pwm_low_ms * MS},
             static_pins={"leden-changed": chip.STRAP_PINS},
             sync_hz=self._sync_range_hz() if self.config.sync else None,
         )

@@ -236,3 +236,18 @@ def test_progress_shows_on_a_terminal(tmp_path):
     assert "Reading: 100%" in os.read(ours, 9999).decode()
     os.close(ours)
     os.close(theirs)
+
+
+@pytest.mark.parametrize("pwm", [{"min_frequency_hz": 100}, {"frequency_hz": 100}])
+@pytest.mark.parametrize("sync_hz", [2_000_000, 2_150_000, 2_197_000])
+def test_what_check_accepts_with_a_fast_sync_clock_passes_verify(tmp_path, sync_hz, pwm):
+    sync = {"chip": "clock", "frequency_hz": sync_hz}
+    table = bd81a76(pwm=pwm, sync=sync, board={"rrt_kohm": 3.9}, brightness={"fade_ms": 0})
+    rig = Rig(table, start=False, trace=tmp_path / "pins.vcd")
+    rig.panel.set_level(1)
+    rig.daemon.start()
+    rig.advance(70)
+    rig.daemon.close()
+    config = write_config(tmp_path / "board.toml", main=table)
+    result = command("ledbld", "verify", tmp_path / "pins.vcd", "--config", config)
+    assert result.returncode == 0, result.stdout
