@@ -362,7 +362,7 @@ class Bd658xDesign(Design[Bd658x]):
             return MAX_SUPPLY_CURRENT_MA * self.value(self._vbat_key) + sinks_mw
 
         channel_ma, limit_mw = self.chip.channel_ma or 0, self.chip.dissipation_limit_mw
-        worst_mw = loss_mw(MAX_LED_PIN_V, channel_ma * MAX_CURRENT_FACTOR)
+        worst_mw = loss_mw(MAX_LED_PIN_V, channel_ma * MAX_CURRENT_FACTOR[self.config.chip])
         review.record("dissipation_w", loss_mw(LED_PIN_V, channel_ma) / 1000)
         review.record("worst_dissipation_w", worst_mw / 1000)
         review.record("dissipation_limit_w", limit_mw / 1000)

@@ -77,7 +77,7 @@ def _resources(name: str, panel: PanelConfig) -> Iterator[tuple[str, str]]:
 
 def _panel_problems(panel: PanelConfig) -> list[Problem]:
     if panel.chip not in FAMILIES:
-        return [Problem("chip", f"unknown part {panel.chip!r}; {suggest(panel.chip, FAMILIES)}")]
+        return [Problem("chip", f"unknown part {panel.chip!r}; {_suggest_part(panel.chip)}")]
     chip = chip_for(panel)
     # Each stage assumes that the earlier ones found no problem.
     named = chain(_key_problems(chip), _pin_problems(chip), _board_problems(chip))
@@ -86,6 +86,16 @@ def _panel_problems(panel: PanelConfig) -> list[Problem]:
         or list(design_of(chip).problems())
         or list(_pwm_problems(chip))
     )
+
+
+def _suggest_part(name: str) -> str:
+    """Returns the fix for an unknown part. A similar number is another chip, with other limits."""
+    digits = re.findall(r"\d", name)[:4]
+    same_chip = [part for part in FAMILIES if re.findall(r"\d", part)[: len(digits) or 4] == digits]
+    if same_chip and (hint := suggest(name, same_chip)).startswith("did you mean"):
+        return hint
+    rohm_parts = ", ".join(part for part in FAMILIES if part not in (GENERIC, KERNEL))
+    return f"for any chip but {rohm_parts}, use {GENERIC} with its [limits], or {KERNEL}"
 
 
 def _key_problems(chip: Chip) -> Iterator[Problem]:

@@ -200,6 +200,16 @@ def test_dissipation_uses_the_max_supply_and_inductor_current_the_min():
     assert both["dissipation_w"] == high["dissipation_w"] > low["dissipation_w"]
 
 
+@pytest.mark.parametrize(("chip", "accuracy"), [("BD6581GU", 0.03), ("BD6583MUV-A", 0.05)])
+def test_the_worst_dissipation_has_each_chips_own_current_accuracy(chip, accuracy):
+    board = {"riseth_kohm": 24, "strings": 6, "vin_v": 12, "layers": 4, "ambient_c": 25}
+    board |= {"leds_in_series": 10, "vf_v": 3.2, "vf_tolerance_v": 0}
+    figures = review(config_of(main=bd658x(chip, "pwmdrv", board=board)), "main").figures
+    # 5.1 mA from the supply, and six sinks of 20 mA at 0.6 V.
+    expected_mw = 5.1 * 12 + 6 * 0.6 * 20 * (1 + accuracy)
+    assert figures["worst_dissipation_w"] == pytest.approx(expected_mw / 1000)
+
+
 def test_fail_pins_that_are_pulled_up_to_the_switched_supply_are_safe():
     table = bd81a76(pins={"supply": "VCC"}, board={"fail_pull_up": "switched"})
     assert review(config_of(main=table), "main").warnings == []
