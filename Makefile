@@ -13,7 +13,8 @@ PROMTOOL_PACKAGE := $(if $(DEBIAN_12),prometheus,promtool)
 # systemd is there for busctl.
 RUN_PACKAGES := python3-venv python3-dev gcc pkg-config libgirepository$(GIREPOSITORY)-dev libcairo2-dev \
 	gir1.2-glib-2.0 libsystemd-dev dbus-daemon systemd
-TEST_PACKAGES := git shellcheck sigrok-cli device-tree-compiler busybox-static klibc-utils
+TEST_PACKAGES := git shellcheck sigrok-cli device-tree-compiler busybox-static klibc-utils \
+	g++ qt6-base-dev libglib2.0-dev
 ROOT_PACKAGES := mmdebstrap debian-archive-keyring git
 VM_PACKAGES := qemu-system-x86 e2fsprogs linux-source-6.12 gcc flex bison bc libelf-dev \
 	libssl-dev xz-utils device-tree-compiler kmod busybox-static

@@ -210,6 +210,8 @@
     -->
     <method name="GetChanges">
       <arg name="changes" type="a(tuss)" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out0"
+        value="QList&lt;std::tuple&lt;qulonglong,uint,QString,QString&gt;&gt;"/>
     </method>
 
     <!--
@@ -229,6 +231,8 @@
     -->
     <method name="GetFaultHistory">
       <arg name="history" type="a(tsss)" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out0"
+        value="QList&lt;std::tuple&lt;qulonglong,QString,QString,QString&gt;&gt;"/>
     </method>
 
     <!--
@@ -237,6 +241,8 @@
     -->
     <method name="GetLifetime">
       <arg name="counts" type="a{st}" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out0"
+        value="QMap&lt;QString,qulonglong&gt;"/>
     </method>
 
     <!--
@@ -245,6 +251,8 @@
     -->
     <method name="GetReadings">
       <arg name="readings" type="a{sd}" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out0"
+        value="QMap&lt;QString,double&gt;"/>
     </method>
 
     <!--
