@@ -17,12 +17,9 @@ from tests.support.boards import bd81a76, bd658x, config_of, kernel, on_controll
 from tests.support.controllers import CLOCKS_HZ, FOR_EVERY_CHIP, MHZ
 from tests.support.datasheets import DIMMING_PINS
 from tests.support.device_tree import compiled
+from tests.support.manual import blocks
 from tests.support.process import BIN, PROJECT
 from tests.support.rig import Rig
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (PROJECT / "docs" / page).read_text(), re.S)
 
 
 @pytest.fixture
@@ -43,7 +40,7 @@ def test_the_bus_examples(bus, run):
     with_busctl, with_ledblctl = blocks("dbus.md", "sh")
     assert "u 350" in run("sh", "-ec", with_busctl)
     assert "main,backlight,400,40%,1000" in run("sh", "-ec", with_ledblctl)
-    assert run(sys.executable, "-c", *blocks("dbus.md", "python")) == ""
+    assert run(sys.executable, "-c", blocks("applications.md", "python")[1]) == ""
 
 
 def test_the_simulation_examples(run):
@@ -57,11 +54,15 @@ def anchors(page):
     return {"", *(re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings)}
 
 
+def without_code_blocks(page):
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.S)
+
+
 def test_every_link_leads_somewhere():
     links = [
         (page.parent / (path or page.name), anchor)
         for page in [PROJECT / "README.md", *PROJECT.glob("docs/*.md")]
-        for path, anchor in re.findall(r"]\(([^)#]*)#?([^)]*)\)", page.read_text())
+        for path, anchor in re.findall(r"]\(([^)#]*)#?([^)]*)\)", without_code_blocks(page))
     ]
     assert len(links) > 10
     assert [path for path, _ in links if not path.exists()] == []
@@ -141,7 +142,7 @@ def test_the_table_of_controllers(name):
 
 RECIPES = dict(
     zip(
-        ("kiosk", "night", "headlights", "dark", "presence"),
+        ("kiosk", "night", "headlights", "dark", "presence", "luminance"),
         blocks("recipes.md", "toml"),
         strict=True,
     )
@@ -183,6 +184,40 @@ def test_the_presence_recipe():
         rig.backend.input_devices["presence"].send("touch", phase)
         rig.advance(after_ms)
         assert rig.enabled == lit
+
+
+def luminance_by_level(board):
+    """Returns each level's cd/m² under the recipe, for a panel with 500 cd/m² at full current."""
+    uncalibrated = Rig(board)
+    uncalibrated.panel.set_level(1000, 0)
+    rig = Rig(board | tomllib.loads(RECIPES["luminance"])["panel"]["main"])
+    luminance = {}
+    for level in range(1, rig.panel.max_level + 1):
+        rig.panel.set_level(level, 0)
+        rig.advance(50)
+        luminance[level] = 500 * rig.current_ma / uncalibrated.current_ma
+    return luminance
+
+
+@pytest.mark.parametrize(("board", "error"), [(bd81a76(), 0.01), (kernel(), 500 / 255)])
+def test_the_luminance_recipe_gives_each_level_in_candelas(board, error):
+    expected = {level: level for level in range(1, 401)}
+    assert luminance_by_level(board) == pytest.approx(expected, abs=error)
+
+
+def test_the_luminance_recipe_with_a_range_of_200_to_1():
+    board = bd658x("BD6581GU", "pwmdrv", pwm={"frequency_hz": 100})
+    expected = {level: level + 1.5 * (400 - level) / 399 for level in range(1, 401)}
+    assert luminance_by_level(board) == pytest.approx(expected, abs=0.01)
+
+
+def test_percentages_are_linear_under_the_luminance_recipe():
+    tables = tomllib.loads(RECIPES["luminance"])["panel"]["main"]
+    rig = Rig(bd81a76(**tables, night={"line": "LIGHTS", "ceiling_percent": 5}))
+    rig.board.night_line.set_active(True)
+    rig.advance(2000)
+    rig.assert_on_at(20)
+    assert rig.panel.step_levels == 20
 
 
 def test_the_recipes_for_scripts(bus, run, tmp_path):
