@@ -31,7 +31,7 @@ class Setting(NamedTuple):
     """The user's settings and the ambient light. Each `with_` method returns a changed copy.
 
     While an adjustable night mode is active, a change of level only updates `night`, so the day
-    settings are preserved.
+    settings are preserved. The exception is a day level of 0, which any request for light ends.
     """
 
     level: int
@@ -83,6 +83,10 @@ class Setting(NamedTuple):
         """Returns a copy after the user has set `level`."""
         if not (night := self._active_night):
             return self._with_day_level(level, scale)
+        if level and not self.level:
+            # The night is never brighter than the day, so the day level must allow the request.
+            day = self.last_on_level if self.auto else max(self.last_on_level, level)
+            return self.turned_on()._replace(level=day, last_on_level=day).with_level(level, scale)
         moved = night.with_level(level, self._day_target(scale))
         # A level above the day level is stored, and takes effect when the day level is raised.
         return self._replace(night=moved._replace(shift=0) if self.day_limit else moved)
@@ -91,17 +95,19 @@ class Setting(NamedTuple):
         """Returns a copy after the user has stepped to `level`."""
         night, by_sensor = self._active_night, self.by_sensor
         # In automatic mode, the first step up from off would become a large downward correction.
-        if self.auto and (night.off and by_sensor if night else not self.level):
+        if self.auto and (not self.level or (night and night.off)):
             return self.turned_on()
         if not night:
             return self._with_day_step_to(level, scale)
+        if not self.level:
+            return self.with_level(level, scale)
         max_level = scale.max_level if scale else level
         moved = night.with_step_to(level, self._day_target(scale), max_level, by_sensor)
         return self._replace(night=moved)
 
     def with_room_for(self, level: int, scale: AutoScale | None) -> "Setting":
         """Returns a copy in which the light sensor does not hold the night below `level`."""
-        if not (night := self._active_night) or self.day_limit:
+        if not (night := self._active_night) or self.day_limit or not self.level:
             return self
         return self._replace(night=night.with_room_for(level, self._day_target(scale)))
 

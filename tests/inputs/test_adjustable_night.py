@@ -120,7 +120,54 @@ def test_an_unreadable_day_does_not_hold_the_night_down(day, tmp_path):
     assert press(rig, "up", 6) == day + 300
     rig.restart()
     assert shown(rig) == day + 300
+    assert shown(rig, night=False) == (day or 600)
+
+
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize(("level", "day"), [(800, 800), (100, 600), (0, 0)])
+def test_a_level_set_at_night_ends_the_days_level_of_0(level, day, restart, tmp_path):
+    rig = Rig(TABLE, runtime_dir=tmp_path)
+    rig.panel.set_level(0)
+    shown(rig, night=True)
+    levels = rig.record(lambda: rig.panel.actual_level)
+    rig.panel.set_level(level)
+    assert shown(rig) == max(levels) == level
+    if restart:
+        rig.restart()
     assert shown(rig, night=False) == day
+
+
+@pytest.mark.parametrize(
+    "ask", [lambda rig: rig.panel.set_level(800), lambda rig: press(rig, "up")]
+)
+def test_ending_the_days_level_of_0_at_night_does_not_correct_the_ambient_curve(ask):
+    rig = Rig(SENSED)
+    day = shown(rig)
+    rig.panel.set_level(0)
+    shown(rig, night=True)
+    ask(rig)
+    assert shown(rig) > 0
+    assert shown(rig, night=False) == day
+
+
+def test_down_at_night_leaves_the_days_level_of_0():
+    rig = Rig(TABLE)
+    rig.panel.set_level(0)
+    shown(rig, night=True)
+    assert (press(rig, "down"), shown(rig, night=False)) == (0, 0)
+
+
+@pytest.mark.parametrize("key", ["up", "down"])
+def test_a_step_in_a_fade_to_0_at_dusk_does_not_leave_the_backlight_on_only_until_dawn(key):
+    rig = Rig(SLOW)
+    rig.panel.set_level(0, 600_000)
+    shown(rig, night=True)
+    press(rig, key)
+    rig.advance(1_800_000)
+    on_at_night = shown(rig) > 0
+    rig.board.night_line.set_active(False)
+    rig.advance(1_800_000)
+    assert (shown(rig) > 0) == on_at_night
 
 
 def test_up_under_a_dim_day_does_not_lower_the_nights_level():
