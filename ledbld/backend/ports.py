@@ -77,6 +77,9 @@ class InputLine(Line, Protocol):
     def has_edges(self) -> bool:
         """Whether the line has an interrupt. One that has none must be polled."""
 
+    def mute_edges(self, muted: bool) -> None:
+        """Stops or resumes waking the daemon at each edge. A missed edge may be reported late."""
+
 
 class PwmState(NamedTuple):
     """The sysfs attributes of a PWM channel."""

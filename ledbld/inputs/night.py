@@ -6,11 +6,12 @@ from datetime import datetime
 from itertools import count
 
 from ledbld.backend.device_wait import DeviceWarning
-from ledbld.backend.ports import DeviceError, InputLine
-from ledbld.base.clock import MS, Timer
+from ledbld.backend.ports import DeviceError
+from ledbld.base.clock import MS
 from ledbld.config import schema
 from ledbld.config.constants import Role
 from ledbld.inputs.input import Input, InputContext
+from ledbld.inputs.line_filter import LineFilter
 
 MINUTE_S = 60
 # 2020-01-01. A board without an RTC battery reports an earlier time until its clock is set.
@@ -48,10 +49,9 @@ class NightInput(Input[schema.Night]):
 
     def __init__(self, context: InputContext) -> None:
         super().__init__(context)
+        self.ready = False
         self._cleanup = ExitStack()
-        self._line: InputLine | None = None
-        self._debounce = Timer(self.clock, self._read_line)
-        self._poll_timer = Timer(self.clock, self._poll_line)
+        self._filter: LineFilter | None = None
         outcome = f"{self.panel.name}: continuing without night mode"
         self._warning = DeviceWarning(self.clock, self.board.udev_is_busy, outcome)
 
@@ -64,16 +64,18 @@ class NightInput(Input[schema.Night]):
             self._schedule()
 
     def retry(self) -> None:
-        if not (pin := self.config.line) or self._debounce.pending:
+        if not (pin := self.config.line):
             return
-        if not self._line:
+        if not self._filter:
             try:
-                self._line = self.board.open_input(Role.NIGHT, pin, self._on_edge)
+                line = self.board.open_input(Role.NIGHT, pin, self._on_edge)
             except DeviceError as error:
                 self._on_error(error)
                 return
-            self._cleanup.callback(self._line.close)
-        self._read_line()
+            times_ns = self.config.debounce_ms * MS, self.panel.config.timing.poll_ms * MS
+            self._filter = LineFilter(line, self.clock, *times_ns, self._on_level, self._on_error)
+            self._cleanup.callback(self._filter.close)
+        self._filter.check()
 
     def close(self) -> None:
         self._release()
@@ -81,10 +83,8 @@ class NightInput(Input[schema.Night]):
         self.panel.set_night(False)
 
     def _release(self) -> None:
-        self._debounce.cancel()
-        self._poll_timer.cancel()
         self._cleanup.close()
-        self._line = None
+        self._filter = None
 
     def _schedule(self) -> None:
         """Applies the night's times, and sets an alarm for the next change."""
@@ -95,38 +95,24 @@ class NightInput(Input[schema.Night]):
         now_s = self.clock.wall_s()
         self._cleanup.pop_all()
         self._cleanup.callback(self.clock.call_at(next_change_s(now_s, start, end), self._schedule))
-        self.panel.set_night(is_night(now_s, start, end))
+        self._report(is_night(now_s, start, end))
 
     def _on_edge(self) -> None:
-        # The debounce ignores a flash of the headlights.
-        self._debounce.start(self.config.debounce_ms * MS)
+        if self._filter:
+            self._filter.check()
 
-    def _read_line(self) -> None:
-        if (active := self._line_is_active()) is not None:
-            self._warning.clear()
-            self.panel.set_night(active)
-
-    def _poll_line(self) -> None:
-        """Debounces a line that has no edge interrupts."""
-        if self._line_is_active() in (None, self.panel.night):
-            self._debounce.cancel()
-        elif not self._debounce.pending:
-            self._on_edge()
-
-    def _line_is_active(self) -> bool | None:
-        """Returns whether the line is active, or None if it has disappeared."""
-        if not (self._line and self.config.line):
-            return None
-        try:
-            high = self._line.read()
-        except DeviceError as error:
-            self._release()
-            self._on_error(error)
-            return None
-        if not self._line.has_edges:
-            self._poll_timer.start(self.panel.config.timing.poll_ms * MS)
-        return high != bool(self.config.line.active_low)
+    def _on_level(self, high: bool) -> None:
+        assert self.config.line
+        self._warning.clear()
+        self._report(high != bool(self.config.line.active_low))
 
     def _on_error(self, error: DeviceError) -> None:
+        self._release()
         self._warning.report(error)
-        self.panel.set_night(False)
+        self._report(False)
+
+    def _report(self, night: bool) -> None:
+        self.panel.set_night(night)
+        if not self.ready:
+            self.ready = True
+            self.on_ready()

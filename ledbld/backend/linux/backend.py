@@ -44,20 +44,27 @@ class _SharedInput:
 
     def __init__(self) -> None:
         self._line: InputLine | None = None
-        self._listeners: list[Action] = []
+        self._listeners: dict[Action, bool] = {}
+        """Each user's callback, and whether that user has muted the edges."""
 
     def open(self, opener: Callable[[Action], InputLine], on_edge: Action) -> InputLine:
         """Returns the line for one more user. `opener` is called for the first user only."""
         self._line = self._line or opener(self._on_edge)
-        self._listeners.append(on_edge)
-        return _SharedInputHandle(self._line, lambda: self._remove_listener(on_edge))
+        mute = partial(self._mute_edges, on_edge)
+        mute(False)
+        return _SharedInputHandle(self._line, mute, lambda: self._remove_listener(on_edge))
+
+    def _mute_edges(self, on_edge: Action, muted: bool) -> None:
+        assert self._line
+        self._listeners[on_edge] = muted
+        self._line.mute_edges(all(self._listeners.values()))
 
     def _on_edge(self) -> None:
-        for listener in self._listeners:
+        for listener in [each for each, muted in self._listeners.items() if not muted]:
             listener()
 
     def _remove_listener(self, on_edge: Action) -> None:
-        self._listeners.remove(on_edge)
+        del self._listeners[on_edge]
         if self._line and not self._listeners:
             self._line.close()
             self._line = None
@@ -67,11 +74,15 @@ class _SharedInputHandle(NamedTuple):
     """One user's InputLine for a `_SharedInput`."""
 
     line: InputLine
+    on_mute: Callable[[bool], None]
     on_close: Action
 
     @property
     def has_edges(self) -> bool:
         return self.line.has_edges
+
+    def mute_edges(self, muted: bool) -> None:
+        self.on_mute(muted)
 
     def read(self) -> bool:
         return self.line.read()

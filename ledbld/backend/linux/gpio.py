@@ -230,6 +230,7 @@ class GpioInput:
         self, line: FoundLine, pin: Pin, store: FdStore, loop: Loop, on_edge: Action
     ) -> None:
         self._line = line
+        self._loop = loop
         self._on_edge = on_edge
         self._watch = ExitStack()
         # The line may have been an output before the configuration changed.
@@ -244,8 +245,13 @@ class GpioInput:
                 self.has_edges = True
             if not self.has_edges:
                 self._request = _request(line, gpiod.LineSettings(Direction.INPUT, bias=bias))
-        if self.has_edges:
-            self._watch.callback(loop.watch(self._request.fd, self._on_edge_events))
+        self.mute_edges(False)
+
+    def mute_edges(self, muted: bool) -> None:
+        # While nothing reads them, the kernel keeps the last few events and drops the rest.
+        self._watch.close()
+        if self.has_edges and not muted:
+            self._watch.callback(self._loop.watch(self._request.fd, self._on_edge_events))
 
     def _on_edge_events(self) -> None:
         try:

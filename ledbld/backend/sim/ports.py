@@ -84,13 +84,16 @@ class SimInput(SimDevice):
         self.has_edges = True
         self.on_edge: Action | None = None
         self._active_low = role != Role.FAULT if pin.active_low is None else pin.active_low
-        self.noise = False
+        self.noise = self._muted = False
         self._level = self._pin_level()
         model.listeners.append(self._update)
 
     def read(self) -> bool:
         self.check()
         return self._level
+
+    def mute_edges(self, muted: bool) -> None:
+        self._muted = muted
 
     def close(self) -> None:
         self.on_edge = None
@@ -106,7 +109,7 @@ class SimInput(SimDevice):
     def _update(self) -> None:
         if self._level != self._pin_level():
             self._level = not self._level
-            if self.has_edges and self.present and self.on_edge:
+            if self.has_edges and self.present and self.on_edge and not self._muted:
                 # The kernel queues the edge until the next iteration of the event loop.
                 self._model.clock.call_later(0, self.on_edge)
 
@@ -117,24 +120,37 @@ class SimNightLine(SimDevice):
     def __init__(self, model: ChipModel) -> None:
         super().__init__(Role.NIGHT, model)
         self.has_edges = True
-        self.active = self._active_low = False
+        self.active = self._active_low = self._muted = self._edge_queued = False
+        self.reported_edges = 0
         self._on_edge: Action | None = None
 
     def open(self, pin: Pin, on_edge: Action) -> "SimNightLine":
         self.check()
         self._active_low, self._on_edge = bool(pin.active_low), on_edge
+        self._muted = self._edge_queued = False
         return self
 
     def read(self) -> bool:
         self.check()
         return self.active != self._active_low
 
+    def mute_edges(self, muted: bool) -> None:
+        self._muted = muted
+        if self._edge_queued and not muted:
+            self._model.clock.call_later(0, self._report_edge)
+
     def close(self) -> None:
         self._on_edge = None
 
     def set_active(self, active: bool) -> None:
         before, self.active = self.active, active
-        if active != before and self.has_edges and self._on_edge:
+        self._edge_queued |= active != before and self.has_edges
+        self._report_edge()
+
+    def _report_edge(self) -> None:
+        if self._edge_queued and self._on_edge and not self._muted:
+            self._edge_queued = False
+            self.reported_edges += 1
             self._on_edge()
 
 
