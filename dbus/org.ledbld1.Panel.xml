@@ -93,10 +93,11 @@
     <property name="State" type="s" access="read"/>
 
     <!--
-      Faults: Any of fail1, fail2, no-output, io-error, thermal-sensor and overridden. A fault stays
-      until the chip has run for long enough to show it again, so turning the panel off does not
-      hide one. overridden means that another program holds the kernel's device above a ceiling.
-      It and thermal-sensor leave State as it is.
+      Faults: Any of fail1, fail2, no-output, io-error, thermal-sensor, over-temperature and
+      overridden. A chip's fault stays until the chip has run for long enough to show it again, so
+      turning the panel off does not hide one. overridden means that another program holds the
+      kernel's device above a ceiling. It and thermal-sensor leave State as it is. over-temperature
+      means that thermal.off_c keeps the backlight off: State is off, and LimitedBy is thermal.
     -->
     <property name="Faults" type="as" access="read"/>
 
@@ -177,7 +178,8 @@
       GetFaultHistory:
       @history: The last 64 faults, oldest first: microseconds since 1970, fault, detail, and the
         outcome. That is active, gave-up, recovered (by a reset or a retry), cleared (by itself) or
-        interrupted (by a stop or a boot). It outlives both.
+        interrupted (by a stop or a boot). It outlives both. When a fault that has lasted 10 s or was
+        given up is over, its detail ends with its duration, its number of resets, and "gave up".
     -->
     <method name="GetFaultHistory">
       <arg name="history" type="a(tsss)" direction="out"/>
@@ -185,7 +187,9 @@
 
     <!--
       GetLifetime:
-      @counts: faults, resets and lit_seconds, over every boot.
+      @counts: faults, resets and lit_seconds, over every boot. With [thermal], also
+        derated_seconds, the time under a thermal ceiling, and peak_temperature_c, the highest
+        reading in whole degrees, or 0 if none has been above 0.
     -->
     <method name="GetLifetime">
       <arg name="counts" type="a{st}" direction="out"/>
@@ -193,7 +197,8 @@
 
     <!--
       GetReadings:
-      @readings: ambient_lux and temperature_c, each as last read, and only while its sensor works.
+      @readings: ambient_lux, temperature_c and vout_v, each as last read, and only while its sensor
+        works. vout_v is measured only while the chip is running.
     -->
     <method name="GetReadings">
       <arg name="readings" type="a{sd}" direction="out"/>

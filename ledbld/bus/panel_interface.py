@@ -82,7 +82,7 @@ class PanelInterface(Interface):
             "Reset": lambda _: panel.reset(),
             "GetFaultHistory": lambda _: self._history(),
             "GetLifetime": lambda _: self._lifetime(),
-            "GetReadings": lambda _: panel.readings,
+            "GetReadings": lambda _: self._readings(),
             "Sleep": lambda _: panel.idle.sleep(),
             "ReportActivity": lambda _: panel.idle.report_activity(),
             "Inhibit": inhibitors.add,
@@ -140,13 +140,21 @@ class PanelInterface(Interface):
 
     def _history(self) -> list[tuple[int, str, str, str]]:
         return [
-            (record.time_us, record.fault, record.detail, record.outcome)
+            (record.time_us, record.fault, self.panel.faults.full_detail(record), record.outcome)
             for record in self.panel.faults.history
         ]
 
     def _lifetime(self) -> dict[str, int]:
         faults, resets, on_ns = self.panel.faults.lifetime
-        return {"faults": faults, "resets": resets, "lit_seconds": on_ns // SECOND}
+        counts = {"faults": faults, "resets": resets, "lit_seconds": on_ns // SECOND}
+        if self.panel.config.thermal:
+            derated_ns, peak_c = self.panel.heat.lifetime
+            counts |= {"derated_seconds": derated_ns // SECOND, "peak_temperature_c": peak_c}
+        return counts
+
+    def _readings(self) -> dict[str, float]:
+        vout_v = self.panel.vout_v
+        return self.panel.readings | ({} if vout_v is None else {"vout_v": vout_v})
 
     def _read_summary(self) -> tuple[object, ...]:
         """Returns the values whose change is signalled at once, even during a fade."""

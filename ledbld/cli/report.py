@@ -13,7 +13,15 @@ History = Sequence[tuple[int, str, str, str]]
 """The reply of GetFaultHistory: the time in µs, the fault, its detail and its outcome."""
 
 STATES = ("off", "starting", "on", "recovering", "faulted")
-FAULTS = ("fail1", "fail2", "no-output", "io-error", "thermal-sensor", "overridden")
+FAULTS = (
+    "fail1",
+    "fail2",
+    "no-output",
+    "io-error",
+    "thermal-sensor",
+    "overridden",
+    "over-temperature",
+)
 HELP = {
     "panel_info": "The panel's LED driver.",
     "brightness_ratio": "The level in force, as a share of the highest.",
@@ -27,8 +35,22 @@ HELP = {
     "lit_seconds_total": "The time for which the panel has been lit in its life.",
     "ambient_light_lux": "The light sensor's last reading.",
     "temperature_celsius": "The thermometer's last reading.",
+    "derated_seconds_total": "The time for which a thermal ceiling has been in force in its life.",
+    "peak_temperature_celsius": "The highest temperature in the panel's life, and at least 0.",
+    "vout_volts": "The converter's output voltage, while the chip is running.",
 }
-READINGS = {"ambient_lux": "ambient_light_lux", "temperature_c": "temperature_celsius"}
+LIFETIME = {
+    "faults": "faults_total",
+    "resets": "resets_total",
+    "lit_seconds": "lit_seconds_total",
+    "derated_seconds": "derated_seconds_total",
+    "peak_temperature_c": "peak_temperature_celsius",
+}
+READINGS = {
+    "ambient_lux": "ambient_light_lux",
+    "temperature_c": "temperature_celsius",
+    "vout_v": "vout_volts",
+}
 
 Sample = tuple[str, dict[str, str], float]
 """A metric's name, labels and value."""
@@ -105,6 +127,9 @@ def fault_lines(panel: Properties, history: History, lifetime: Mapping[str, int]
         yield f"  {_time(time_us)}  {fault:<9}  {outcome:<9}  {detail}"
     raised, resets, hours = lifetime["faults"], lifetime["resets"], lifetime["lit_seconds"] / 3600
     yield f"  In its life: {raised} raised, {resets} resets, {hours:.1f} hours lit"
+    if "derated_seconds" in lifetime:
+        peak_c, hours = lifetime["peak_temperature_c"], lifetime["derated_seconds"] / 3600
+        yield f"  Temperature: peak {peak_c} °C, {hours:.1f} hours derated"
 
 
 def faults_as_json(
@@ -132,11 +157,8 @@ def _samples(panel: RemotePanel) -> Iterator[Sample]:
     yield "fault_monitoring", {}, int(now["FaultMonitoring"])
     for fault in dict.fromkeys([*FAULTS, *now["Faults"]]):
         yield "fault_active", {"fault": fault}, int(fault in now["Faults"])
-    for count in ("faults", "resets", "lit_seconds"):
-        yield f"{count}_total", {}, lifetime[count]
-    for reading, name in READINGS.items():
-        if reading in readings:
-            yield name, {}, readings[reading]
+    for names, values in ((LIFETIME, lifetime), (READINGS, readings)):
+        yield from ((name, {}, values[key]) for key, name in names.items() if key in values)
 
 
 def metric_lines(panels: list[RemotePanel]) -> Iterator[str]:

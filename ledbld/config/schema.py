@@ -262,6 +262,8 @@ class Thermal(Table):
     start_c: Annotated[float, Field(ge=-40, le=150)] = 70
     end_c: Annotated[float, Field(ge=-40, le=150)] = 90
     min_percent: NonZeroPercent = 30
+    off_c: Annotated[float, Field(ge=-40, le=150)] | None = None
+    failed_percent: NonZeroPercent | None = None
     hysteresis_c: Annotated[float, Field(ge=0, le=50)] = 3
     interval_ms: IntervalMs = 2000
 
@@ -270,6 +272,8 @@ class Thermal(Table):
             raise ValueError("name one sensor, with either zone or hwmon; see `ledbld probe`")
         if self.start_c >= self.end_c:
             raise ValueError(f"start_c is {self.start_c:g}; set it below end_c, {self.end_c:g}")
+        if self.off_c is not None and self.off_c < self.end_c:
+            raise ValueError(f"off_c is {self.off_c:g}; set it at or above end_c, {self.end_c:g}")
 
 
 SensorConfig = Vout | Ambient | Thermal

@@ -9,6 +9,7 @@ from ledbld.base.clock import SECOND, Action, Clock, Timer
 from ledbld.base.warn_once import WarnOnce
 from ledbld.inputs.hub import InputHub, matches, matches_by_name
 from ledbld.panel.panel import Panel
+from ledbld.policy.ceilings import Ceiling
 from ledbld.policy.idle import IdleState
 
 # Input that lasts this long without a pause comes from a faulty device, not from a person.
@@ -101,7 +102,7 @@ class ActivityDevices:
         self._burst_ns: dict[str, tuple[int, int]] = {}
         """By device name: the times of the first and the last event since the last pause."""
         self._warn_once = WarnOnce(panel.name)
-        self._grab_conditions = False, False, False
+        self._grab_conditions = False, False, False, False
         guard.panels.append(self)
         panel.listeners.append(self._on_panel_updated)
 
@@ -111,7 +112,9 @@ class ActivityDevices:
         config = self._panel.config
         # The time of the last input must already be known when the night begins.
         off_at_night = config.night and config.night.off_s
-        return bool(config.idle or off_at_night or self._requested or any(self._idle.times))
+        may_cut_off = config.thermal and config.thermal.off_c is not None
+        configured = config.idle or off_at_night or may_cut_off
+        return bool(configured or self._requested or any(self._idle.times))
 
     def wants(self, device: InputDevice) -> bool:
         """Returns whether the device's input wakes this panel."""
@@ -134,13 +137,18 @@ class ActivityDevices:
         if not (self.wants(device) if table else not self._guard.is_named(device)):
             return None
         off = idle.turns_off and not self._panel.may_stay_on
-        if off or (idle.state is IdleState.WAKING and device.is_pointer):
+        if off or ((idle.state is IdleState.WAKING or self._cut_off) and device.is_pointer):
             return True
         if not table:
             # No panel names the device, so while this one is readable, a touch may be meant for it.
             return None if panel.screen_unreadable else False
         # A keyboard may be the only way to switch the panel on again.
         return device.is_pointer and (panel.screen_unreadable or self._tap_wakes_only)
+
+    @property
+    def _cut_off(self) -> bool:
+        """Whether the thermal cut-off has made the screen unreadable."""
+        return self._panel.ceiling(Ceiling.THERMAL) == 0 and self._panel.screen_unreadable
 
     @property
     def _tap_wakes_only(self) -> bool:
@@ -225,8 +233,9 @@ class ActivityDevices:
         if self._read_grab_conditions() != self._grab_conditions:
             self.update_grabs()
 
-    def _read_grab_conditions(self) -> tuple[bool, bool, bool]:
-        return self._panel.screen_unreadable, self._panel.may_stay_on, self._tap_wakes_only
+    def _read_grab_conditions(self) -> tuple[bool, bool, bool, bool]:
+        panel = self._panel
+        return panel.screen_unreadable, panel.may_stay_on, self._tap_wakes_only, self._cut_off
 
     def _warn_if_continuous(self, device: InputDevice) -> None:
         now_ns = self._clock.now_ns()

@@ -10,7 +10,8 @@ from ledbld.inputs.hub import InputHub
 from ledbld.inputs.input import Input, InputContext
 from ledbld.inputs.keys import KeysInput
 from ledbld.inputs.night import NightInput
-from ledbld.inputs.sensors import AmbientLightInput, ThermalInput
+from ledbld.inputs.sensors import AmbientLightInput
+from ledbld.inputs.thermal import ThermalInput
 from ledbld.inputs.uleds import UledsInput
 from ledbld.panel.panel import Panel
 from ledbld.policy.ceilings import Ceiling

@@ -1,4 +1,4 @@
-"""The ambient light sensor and the temperature sensor."""
+"""The base class of the sensor inputs, and the ambient light sensor."""
 
 import logging
 from abc import abstractmethod
@@ -10,10 +10,7 @@ from ledbld.backend.sampler import Sample, Sampler
 from ledbld.base.clock import MS, SECOND
 from ledbld.config import schema
 from ledbld.inputs.input import Input, InputContext
-from ledbld.panel.controller import Cause
 from ledbld.policy.ambient import LuxFilter
-from ledbld.policy.ceilings import Ceiling
-from ledbld.policy.curve import Points, interpolate, level_at_percent
 
 log = logging.getLogger(__name__)
 
@@ -22,29 +19,8 @@ FAILURE_GRACE_NS = 5 * SECOND
 RETRY_INTERVAL_NS = 1 * SECOND
 # At boot the backlight waits for the sensor, whose driver may load slightly later.
 STARTUP_RETRY_INTERVAL_NS = 100 * MS
-# No panel works outside this range. A sensor with a broken wire or no supply reads outside it.
-PLAUSIBLE_C = (-60, 200)
-# A larger drop between two readings is implausible, so another reading must confirm it.
-MAX_DROP_C = 15
-THERMAL_FADE_MS = 1000
 
 TableT = TypeVar("TableT", bound=schema.SensorConfig)
-
-
-def _thermal_ceiling(
-    temperature_c: float, current: int | None, ramp: Points, hysteresis_c: float, max_level: int
-) -> int | None:
-    """Returns the new thermal ceiling, or None if there is no limit.
-
-    A rise in temperature lowers the ceiling at once. A fall raises it only beyond the hysteresis.
-    `current` is the ceiling in force, and `ramp` maps °C to percent.
-    """
-    low, high = (
-        level_at_percent(interpolate(ramp, each_c), max_level)
-        for each_c in (temperature_c + hysteresis_c, temperature_c)
-    )
-    ceiling = min(max(current or high, low), high)
-    return ceiling if ceiling < max_level else None
 
 
 class SensorInput(Input[TableT]):
@@ -168,37 +144,3 @@ class AmbientLightInput(SensorInput[schema.Ambient]):
     def withdraw(self) -> None:
         self._filter = None
         self.panel.set_lux(None)
-
-
-class ThermalInput(SensorInput[schema.Thermal]):
-    """Sets the thermal ceiling from a temperature sensor. If that fails, the ceiling remains."""
-
-    READING = "temperature_c"
-    READINGS_TO_RECOVER = 3
-    _last_c: float | None = None
-
-    def apply(self, value: float) -> None:
-        config, panel = self.config, self.panel
-        if not PLAUSIBLE_C[0] <= value <= PLAUSIBLE_C[1]:
-            raise DeviceError(f"the thermometer reads {value:g} °C; check its wiring")
-        last_c, self._last_c = self._last_c, value
-        ramp, current = (
-            ((config.start_c, 100), (config.end_c, config.min_percent)),
-            panel.ceiling(Ceiling.THERMAL),
-        )
-        ceiling = _thermal_ceiling(value, current, ramp, config.hysteresis_c, panel.max_level)
-        unconfirmed = last_c is None or value < last_c - MAX_DROP_C
-        if current and unconfirmed and (ceiling is None or ceiling > current):
-            self.read_within(RETRY_INTERVAL_NS)
-        else:
-            self.panel.set_ceiling(Cause.THERMAL, Ceiling.THERMAL, ceiling, THERMAL_FADE_MS)
-
-    def on_failed(self, error: DeviceError) -> None:
-        self.panel.set_thermal_sensor_fault(f"{error}. The last ceiling stands")
-
-    def on_working(self) -> None:
-        self.panel.set_thermal_sensor_fault(None)
-
-    def withdraw(self) -> None:
-        self.on_working()
-        self.panel.set_ceiling(Cause.THERMAL, Ceiling.THERMAL, None, THERMAL_FADE_MS)

@@ -22,7 +22,7 @@ from ledbld.policy.fade import MAX_FADE_MS, Fade
 from ledbld.policy.idle import IdleState, IdleTimes
 from ledbld.policy.setting import Setting
 from ledbld.policy.waveform import Waveform
-from ledbld.watchdog.faults import THERMAL_SENSOR
+from ledbld.watchdog.heat import HeatLog
 from ledbld.watchdog.recovery import RecoveryState
 
 STEP_PERCENT = 5
@@ -97,6 +97,10 @@ class Panel:
         self._controller = controller = Controller(name, chip, board, clock, self._rule, events)
         self._output, self._supervisor = controller.output, controller.supervisor
         self.faults, self.listeners = self._supervisor.faults, controller.listeners
+        self.heat = HeatLog(self.faults, clock)
+        self.listeners.append(
+            lambda: self.heat.set_derating(self.ceiling(Ceiling.THERMAL) is not None)
+        )
         if snapshot.external_zero:
             self._output.restore_external_zero()
         self.idle: IdleTimer = IdleTimer(controller, clock)
@@ -206,6 +210,11 @@ class Panel:
     def io_error(self) -> str | None:
         """The error that is being retried, even if it is not a fault yet."""
         return self._supervisor.io.error
+
+    @property
+    def vout_v(self) -> float | None:
+        """The converter's output voltage, while the chip is running and its ADC works."""
+        return self._supervisor.detector.vout_v
 
     @property
     def recovery_state(self) -> RecoveryState:
@@ -360,11 +369,17 @@ class Panel:
             with self.reconcile(cause):
                 self._controller.set_ceiling(ceiling, level, self._input_fade_ms(fade_ms))
 
-    def set_thermal_sensor_fault(self, detail: str | None) -> None:
-        """Raises the fault `thermal-sensor` with this detail, or clears it for None."""
-        if detail or THERMAL_SENSOR in self.faults.active:
-            change = partial(self.faults.set_condition, THERMAL_SENSOR, detail)
+    def set_thermal_fault(self, fault: str, detail: str | None) -> None:
+        """Raises one of the `THERMAL_FAULTS` with this detail, or clears it for None."""
+        if bool(detail) != (fault in self.faults.active):
+            change = partial(self.faults.set_condition, fault, detail)
             self._controller.on_event(Cause.THERMAL, change)
+
+    def set_temperature(self, celsius: float | None) -> None:
+        """Records a reading of the temperature sensor, or None while there is none."""
+        if self.heat.set_temperature(celsius):
+            with self.reconcile(Cause.THERMAL):
+                self._controller.request_notify()
 
     def on_inputs_ready(self) -> None:
         """Ends the wait at the start: every input has delivered its first value."""
@@ -463,6 +478,7 @@ class Panel:
     def close(self) -> None:
         """Releases the devices, and leaves the pins at their present levels."""
         self._controller.close()
+        self.heat.close()
 
     @property
     def _external_zero(self) -> bool:

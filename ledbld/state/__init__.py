@@ -3,7 +3,7 @@
 | Module | Stores | File | Survives |
 |---|---|---|---|
 | `settings_file` | The user's settings | state.json | A reboot |
-| `fault_store` | The fault history and the lifetime counts | faults.json | A reboot |
+| `fault_history` | The fault history and the lifetime counts | faults.json | A reboot |
 | `store` | Everything that decides the brightness | NAME.2 | A daemon restart |
 | `fault_store` | History, active faults and reset budget | NAME.faults.2 | A daemon restart |
 

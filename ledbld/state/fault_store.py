@@ -6,16 +6,18 @@ also holds the active faults and the reset budget, which only survive a daemon r
 
 import os
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 from ledbld.base.clock import SECOND, Clock, Timer
 from ledbld.panel.panel import Panel
+from ledbld.state.fault_history import FaultHistory, Row, parse_rows, without_extents
 from ledbld.state.runtime_record import RuntimeRecord
 from ledbld.state.saved_file import SavedFile
-from ledbld.watchdog.faults import THERMAL_SENSOR, FaultLog, FaultRecord, Lifetime
+from ledbld.watchdog.faults import THERMAL_FAULTS, Lifetime
+from ledbld.watchdog.heat import Heat
 from ledbld.watchdog.recovery import RecoveryState
 
-# A power cut loses at most this much of the backlight's lifetime on time.
+# A power cut loses at most this much of the on time, the derated time or a fault's duration.
 ON_TIME_SAVE_INTERVAL_NS = 3600 * SECOND
 
 # Long enough for a brief fault and its recovery to be saved in one write.
@@ -23,29 +25,8 @@ COALESCE_NS = 2 * SECOND
 # This many writes may happen close together. After that, one is allowed in each interval.
 MAX_BURST_WRITES = 4
 WRITE_INTERVAL_NS = 900 * SECOND
-
-Row = tuple[int, str, str, str]
-"""A stored `FaultRecord`: the time in microseconds, the fault, its detail and its outcome."""
-
-
-def _parse_rows(stored: Any) -> tuple[Row, ...]:
-    """Validates stored fault records. Raises ValueError if one is malformed."""
-
-    def row(fields: Any) -> Row:
-        match fields:
-            case [int(time_us), str(fault), str(detail), str(outcome)] if (
-                0 <= time_us < 2**56 and f"{fault}{detail}{outcome}".isprintable()
-            ):
-                return time_us, fault, detail, outcome
-        raise ValueError("a fault's record is incomplete")
-
-    return tuple(map(row, stored))
-
-
-def _as_row(record: FaultRecord) -> Row:
-    # The detail may quote a device's name, which can contain any character.
-    detail = "".join(filter(str.isprintable, record.detail))
-    return record.time_us, record.fault, detail, str(record.outcome)
+# A new peak temperature leaves this many of those writes for the fault that may follow.
+WRITES_KEPT_FOR_FAULTS = 2
 
 
 def _parse_recovery(record: Any, active: list[str]) -> RecoveryState:
@@ -65,46 +46,6 @@ def _parse_recovery(record: Any, active: list[str]) -> RecoveryState:
     )
 
 
-class FaultHistory(NamedTuple):
-    """One panel's entry in faults.json.
-
-    `run` is a random ID that survives a daemon restart, but not a reboot. By it, a daemon
-    recognises an entry that it has already counted.
-    """
-
-    lifetime: Lifetime
-    history: tuple[Row, ...]
-    run: str
-
-    @classmethod
-    def of(cls, log: FaultLog, run: str) -> "FaultHistory":
-        return cls(log.lifetime, tuple(map(_as_row, log.history)), run)
-
-    @classmethod
-    def parse(cls, stored: Any) -> "FaultHistory":
-        match stored:
-            case {
-                "faults": int(faults),
-                "resets": int(resets),
-                "lit_ns": int(lit_ns),
-                "history": list(history),
-            } if all(0 <= count < 2**63 for count in (faults, resets, lit_ns)):
-                return cls(
-                    Lifetime(faults, resets, lit_ns), _parse_rows(history), str(stored.get("run"))
-                )
-        raise ValueError("a panel's entry is incomplete or out of range")
-
-    def stored(self) -> dict[str, Any]:
-        return {**self.lifetime._asdict(), "history": self.history, "run": self.run}
-
-    def add_to(self, log: FaultLog, active: tuple[Row, ...] = ()) -> None:
-        """Adds the counts and the history to `log`. `active` lists the faults still present."""
-        history, still_active = (
-            [FaultRecord(*row) for row in rows] for rows in (self.history, active)
-        )
-        log.add_history(self.lifetime, history, still_active)
-
-
 class HistoryFile(SavedFile[FaultHistory]):
     """The file faults.json. Its writes are rate-limited to spare the flash memory."""
 
@@ -120,8 +61,12 @@ class HistoryFile(SavedFile[FaultHistory]):
         super().record(panel_name, entry)
 
     def wait_ns(self) -> float:
-        allowed_ns = self._used_until_ns - (MAX_BURST_WRITES - 1) * WRITE_INTERVAL_NS
-        return max(self._coalesce_until_ns, allowed_ns) - self.clock.now_ns()
+        return max(self._coalesce_until_ns - self.clock.now_ns(), self.wait_for_budget_ns(0))
+
+    def wait_for_budget_ns(self, kept_writes: int) -> int:
+        """Returns the time until a write would leave `kept_writes` of the burst unused."""
+        spare_ns = (MAX_BURST_WRITES - 1 - kept_writes) * WRITE_INTERVAL_NS
+        return self._used_until_ns - spare_ns - self.clock.now_ns()
 
     def submit(self) -> None:
         self._used_until_ns = max(self._used_until_ns, self.clock.now_ns()) + WRITE_INTERVAL_NS
@@ -139,9 +84,11 @@ class FaultStore:
         self._runtime = runtime
         self._clock = clock
         self._hourly_timer = Timer(clock, self.save)
-        self._written: tuple[int, RecoveryState] | None = None
+        self._peak_timer = Timer(clock, self.save)
+        self._written: tuple[object, ...] | None = None
         self._run = os.urandom(8).hex()
         self._inherited = Lifetime()
+        self._inherited_derated_ns = 0
         with suppress(ValueError, TypeError, LookupError):
             self._restore(runtime and runtime.read())
         self._entry = saved.entries.get(panel.name) if saved else None
@@ -156,16 +103,22 @@ class FaultStore:
         self.save()
 
     def save(self) -> None:
-        """Schedules a write of faults.json, and the next save of the on time."""
+        """Schedules a write of faults.json, and the next save of the running times."""
         if self._saved:
-            self._entry = FaultHistory.of(self._panel.faults, self._run)
+            self._peak_timer.cancel()
+            self._entry = FaultHistory.of(self._panel, self._run)
             self._saved.record(self._panel.name, self._entry)
-            if self._panel.faults.on_since_ns is not None:
+            if self._counting_time:
                 self._hourly_timer.start(ON_TIME_SAVE_INTERVAL_NS)
 
     def close(self) -> None:
         self.save()
         self._hourly_timer.cancel()
+
+    @property
+    def _counting_time(self) -> bool:
+        log = self._panel.faults
+        return log.on_since_ns is not None or bool(log.active) or self._panel.heat.derating
 
     def _inherit(self, fault_history: FaultHistory) -> None:
         """Merges a file's history into the fault log.
@@ -180,49 +133,74 @@ class FaultStore:
         added = Lifetime(*(now - then for now, then in zip(self._inherited, before, strict=True)))
         known = {(record.time_us, record.fault) for record in log.history}
         history = tuple(row for row in fault_history.history if row[:2] not in known)
-        FaultHistory(added, history, fault_history.run).add_to(log)
+        added_ns = max(fault_history.heat.derated_ns - self._inherited_derated_ns, 0)
+        self._inherited_derated_ns += added_ns
+        heat = fault_history.heat._replace(derated_ns=added_ns)
+        FaultHistory(added, history, fault_history.run, heat).add_to(self._panel)
 
     def _restore(self, record: Any) -> None:
         """Restores the runtime record. If that is damaged, it raises and changes nothing."""
         panel, fault_history = self._panel, FaultHistory.parse(record)
-        # If the temperature sensor is no longer configured, nothing would clear its fault.
+
+        def since(at_ns: Any) -> int:
+            return 0 if at_ns is None else max(self._clock.now_ns() - int(at_ns), 0)
+
+        # If the temperature sensor is no longer configured, nothing would clear its faults.
         active = tuple(
-            row
-            for row in _parse_rows(record["active"])
-            if panel.config.thermal or row[1] != THERMAL_SENSOR
+            row._replace(extent=row.extent and row.extent.plus(since(record["active_at_ns"])))
+            for row in parse_rows(record["active"], record.get("active_extents"))
+            if panel.config.thermal or row.fault not in THERMAL_FAULTS
         )
-        recovery = _parse_recovery(record, [fault for _, fault, _, _ in active])
-        if (on_at_ns := record["lit_at_ns"]) is not None:
-            lit_ns = fault_history.lifetime.lit_ns + max(self._clock.now_ns() - int(on_at_ns), 0)
-            fault_history = fault_history._replace(
-                lifetime=fault_history.lifetime._replace(lit_ns=lit_ns)
-            )
-        self._inherited, self._run = Lifetime(*map(int, record["inherited"])), fault_history.run
-        fault_history.add_to(panel.faults, active)
+        recovery = _parse_recovery(record, [row.fault for row in active])
+        lifetime, heat = fault_history.lifetime, fault_history.heat
+        fault_history = fault_history._replace(
+            lifetime=lifetime._replace(lit_ns=lifetime.lit_ns + since(record["lit_at_ns"])),
+            heat=heat._replace(derated_ns=heat.derated_ns + since(record.get("derated_at_ns"))),
+        )
+        inherited = Lifetime(*map(int, record["inherited"]))
+        self._inherited_derated_ns = int(record.get("inherited_derated_ns", 0))
+        self._inherited, self._run = inherited, fault_history.run
+        fault_history.add_to(panel, active)
         panel.restore_recovery(recovery)
 
     def _on_panel_updated(self) -> None:
-        log, recovery = self._panel.faults, self._panel.recovery_state
-        if self._written == (log.revision, recovery):
+        log, heat, recovery = self._panel.faults, self._panel.heat, self._panel.recovery_state
+        if self._written == (state := (log.revision, recovery, heat.derating, heat.peak_c)):
             return
-        self._written = log.revision, recovery
-        fault_history, is_on = FaultHistory.of(log, self._run), log.on_since_ns is not None
+        self._written = state
+        entry = FaultHistory.of(self._panel, self._run)
         if self._runtime:
-            attempts = max(recovery.resets.values(), default=0)
-            self._runtime.write(
-                fault_history.stored()
-                | {
-                    "active": list(map(_as_row, log.active.values())),
-                    "budget": (attempts, recovery.gave_up, None, recovery.reset_at_ns),
-                    "recovery": recovery._asdict(),
-                    "lit_at_ns": self._clock.now_ns() if is_on else None,
-                    "inherited": self._inherited,
-                }
-            )
-        # The on time, and the count of slow retries, wait for the hourly timer.
-        saved = self._entry or FaultHistory(Lifetime(), (), self._run)
-        new_resets = saved.lifetime.resets != fault_history.lifetime.resets
-        if saved.history != fault_history.history or (new_resets and not recovery.gave_up):
+            self._runtime.write(entry.stored() | self._runtime_state())
+        if self._saved:
+            self._schedule_save(self._saved, entry)
+
+    def _runtime_state(self) -> dict[str, Any]:
+        """Returns what the runtime record holds in addition to the entry in faults.json."""
+        log, recovery, now_ns = self._panel.faults, self._panel.recovery_state, self._clock.now_ns()
+        active = list(map(Row.of, log.active.values()))
+        attempts = max(recovery.resets.values(), default=0)
+        return {
+            "active": without_extents(active),
+            "active_extents": [row.extent for row in active],
+            "active_at_ns": now_ns,
+            "budget": (attempts, recovery.gave_up, None, recovery.reset_at_ns),
+            "recovery": recovery._asdict(),
+            "lit_at_ns": None if log.on_since_ns is None else now_ns,
+            "derated_at_ns": now_ns if self._panel.heat.derating else None,
+            "inherited": self._inherited,
+            "inherited_derated_ns": self._inherited_derated_ns,
+        }
+
+    def _schedule_save(self, file: HistoryFile, entry: FaultHistory) -> None:
+        """Saves a fault at once, a peak during derating soon, and anything else within an hour."""
+        saved = self._entry or FaultHistory(Lifetime(), (), self._run, Heat())
+        new_faults = without_extents(saved.history) != without_extents(entry.history)
+        new_resets = saved.lifetime.resets != entry.lifetime.resets
+        if new_faults or (new_resets and not self._panel.recovery_state.gave_up):
             self.save()
-        elif (is_on or new_resets) and self._saved and not self._hourly_timer.pending:
+            return
+        new_peak = entry.heat.peak_c > saved.heat.peak_c
+        if new_peak and self._panel.heat.derating and not self._peak_timer.pending:
+            self._peak_timer.start(file.wait_for_budget_ns(WRITES_KEPT_FOR_FAULTS))
+        if (self._counting_time or new_resets or new_peak) and not self._hourly_timer.pending:
             self._hourly_timer.start(ON_TIME_SAVE_INTERVAL_NS)

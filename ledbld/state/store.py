@@ -15,7 +15,8 @@ from ledbld.policy.ceilings import LIFTED, Ceiling
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.fade import Fade
 from ledbld.policy.setting import Setting
-from ledbld.state.fault_store import FaultHistory, FaultStore, HistoryFile
+from ledbld.state.fault_history import FaultHistory
+from ledbld.state.fault_store import FaultStore, HistoryFile
 from ledbld.state.runtime_record import RuntimeRecord, read_format_1
 from ledbld.state.saved_file import Writer
 from ledbld.state.settings_file import SavedSettings, SettingsFile

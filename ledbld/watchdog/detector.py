@@ -81,6 +81,7 @@ class FaultDetector:
 
     def _clear(self) -> None:
         self.startup_done = False
+        self.vout_v: float | None = None
         self._asserted: set[Role] | None = None
         self._bouncing: set[Role] = set()
         self._bouncing_periods = self._bad_vout_samples = 0
@@ -187,7 +188,7 @@ class FaultDetector:
         if isinstance(sample, DeviceError):
             if not had_failed:
                 self._io.on_error(sample)
-            self._vout_error, self._vout_known = sample, False
+            self._vout_error, self._vout_known, self.vout_v = sample, False, None
             self._bad_vout_samples, self._vout_detail, self._vout_low = 0, "", False
         else:
             self._check_vout(sample)
@@ -198,7 +199,7 @@ class FaultDetector:
     def _check_vout(self, adc_v: float) -> None:
         vout = self._chip.config.vout
         assert vout
-        output_v = adc_v * vout.divider_ratio
+        self.vout_v = output_v = adc_v * vout.divider_ratio
         in_range = vout.min_v <= output_v <= vout.max_v
         self._bad_vout_samples = 0 if in_range else self._bad_vout_samples + 1
         if in_range:

@@ -4,7 +4,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -13,15 +13,30 @@ from ledbld.base.clock import MS, SECOND, Backoff, Clock
 log = logging.getLogger(__name__)
 
 HISTORY_LENGTH = 64
+# For a fault that the quick resets have ended within this time, the outcome says enough.
+BRIEF_FAULT_NS = 10 * SECOND
 IO_ERROR = "io-error"
 THERMAL_SENSOR = "thermal-sensor"
+OVER_TEMPERATURE = "over-temperature"
 OVERRIDDEN = "overridden"
-HOST_FAULTS = (IO_ERROR, THERMAL_SENSOR, OVERRIDDEN)
+THERMAL_FAULTS = (THERMAL_SENSOR, OVER_TEMPERATURE)
+HOST_FAULTS = (IO_ERROR, *THERMAL_FAULTS, OVERRIDDEN)
 
 
 def clear_delays() -> Backoff:
     """Returns the growing times for which a fault must be absent before it is cleared."""
     return Backoff(200 * MS, 60 * SECOND)
+
+
+def format_duration(duration_ns: int) -> str:
+    """Returns a duration in its two largest units, such as "2 h 5 min"."""
+    minutes, seconds = divmod(duration_ns // SECOND, 60)
+    hours, minutes = divmod(minutes, 60)
+    if hours >= 24:
+        return f"{hours // 24} d {hours % 24} h"
+    if hours:
+        return f"{hours} h {minutes} min"
+    return f"{minutes} min {seconds} s" if minutes else f"{duration_ns / SECOND:.1f} s"
 
 
 class Outcome(StrEnum):
@@ -34,12 +49,25 @@ class Outcome(StrEnum):
     INTERRUPTED = "interrupted"
 
 
+class Extent(NamedTuple):
+    """How long a fault has been active, its resets, and whether it was ever given up."""
+
+    duration_ns: int = 0
+    resets: int = 0
+    gave_up: bool = False
+
+    def plus(self, duration_ns: int = 0, resets: int = 0, gave_up: bool = False) -> "Extent":
+        return Extent(self.duration_ns + duration_ns, self.resets + resets, self.gave_up or gave_up)
+
+
 @dataclass(slots=True)
 class FaultRecord:
     time_us: int
     fault: str
     detail: str
     outcome: str = Outcome.ACTIVE
+    extent: Extent | None = field(default=None, compare=False)
+    """None if the release that raised the fault did not record it."""
 
 
 class Lifetime(NamedTuple):
@@ -66,6 +94,7 @@ class FaultLog:
         self._panel_name = panel_name
         self._clock = clock
         self._base = Lifetime()
+        self._durations_at_ns = 0
 
     @property
     def chip_faults(self) -> list[str]:
@@ -78,10 +107,32 @@ class FaultLog:
             lit_ns += self._clock.now_ns() - self.on_since_ns
         return Lifetime(faults + self.count, resets + self.reset_count, lit_ns)
 
+    def full_detail(self, record: FaultRecord) -> str:
+        """Returns a record's detail, followed by its extent once a lasting fault is over."""
+        if not (extent := record.extent) or record is self.active.get(record.fault):
+            return record.detail
+        if extent.duration_ns < BRIEF_FAULT_NS and not extent.gave_up:
+            return record.detail
+        # Otherwise the daemon has stopped during the fault, and its end was not seen.
+        ended = record.outcome in (Outcome.RECOVERED, Outcome.CLEARED)
+        parts = [f"lasted {'' if ended else 'at least '}{format_duration(extent.duration_ns)}"]
+        if extent.resets:
+            parts.append(f"{extent.resets} reset{'' if extent.resets == 1 else 's'}")
+        if extent.gave_up:
+            parts.append("gave up")
+        return f"{record.detail} ({'; '.join(parts)})"
+
+    def update_durations(self) -> None:
+        """Brings the duration of each active fault up to date."""
+        then_ns, self._durations_at_ns = self._durations_at_ns, self._clock.now_ns()
+        for record in self.active.values():
+            record.extent = record.extent and record.extent.plus(self._durations_at_ns - then_ns)
+
     def add_history(
         self, lifetime: Lifetime, history: Iterable[FaultRecord], active: Iterable[FaultRecord] = ()
     ) -> None:
         """Adds an earlier daemon's records. Those in `active` stay active, without a new signal."""
+        self.update_durations()
         self.active |= {record.fault: record for record in active}
 
         def restored(record: FaultRecord) -> FaultRecord:
@@ -104,7 +155,9 @@ class FaultLog:
     def raise_(self, fault: str, detail: str) -> None:
         if fault in self.active:
             return
-        record = self.active[fault] = FaultRecord(time.time_ns() // 1000, fault, detail)
+        self.update_durations()
+        record = FaultRecord(time.time_ns() // 1000, fault, detail, extent=Extent())
+        self.active[fault] = record
         self.history.append(record)
         self.count += 1
         message = f"{fault}: {detail}"
@@ -122,14 +175,18 @@ class FaultLog:
         for record in map(self.active.__getitem__, self.chip_faults):
             self.revision += record.outcome != outcome
             record.outcome = outcome
+            record.extent = record.extent and record.extent.plus(gave_up=outcome is Outcome.GAVE_UP)
 
     def count_reset(self, log: bool) -> None:
+        for record in map(self.active.__getitem__, self.chip_faults):
+            record.extent = record.extent and record.extent.plus(resets=1)
         self.reset_count += 1
         self.revision += 1
         if log:
             self.log_event(logging.WARNING, "reset", "resetting the chip", RESETS=self.reset_count)
 
     def clear(self, fault: str, outcome: Outcome) -> None:
+        self.update_durations()
         record = self.active.pop(fault)
         record.outcome = outcome
         text = str(outcome)

@@ -13,6 +13,7 @@ class ScriptedBus:
     def __init__(self, rig, inhibit=True):
         self._on_closed, self._watches = [], []
         interface = PanelInterface(self, rig.panel, rig.clock)
+        self.methods = interface.methods
         if inhibit:
             interface.methods["Inhibit"](":1.1", "a soak")
         SleepWatch(self, rig.daemon.panels, rig.clock)
