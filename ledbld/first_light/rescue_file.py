@@ -22,7 +22,7 @@ from ledbld.chips.chip import Chip
 from ledbld.devicetree.lookup import pwm_driver
 from ledbld.devicetree.nodes import Node, Tree, TreeError
 from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT, default_max_raw, level_table, pwm_of
-from ledbld.first_light.steps_file import HEADER, shell_function
+from ledbld.first_light.steps_file import HEADER, cut_off_function, shell_function
 from ledbld.output.usable_range import usable_range
 from ledbld.policy.curve import level_at_percent
 from ledbld.policy.raw_levels import RawLevels
@@ -89,5 +89,6 @@ def _text(chip: Chip, pattern: str, choices: list[str]) -> str:
             shell_function("is_lit", [f'device_is_lit "$device" $step {min_at_removal}']),
             shell_function("start", ['light_device "$device" $step']),
             shell_function("stop", []),
+            cut_off_function(chip.config.thermal),
         ]
     )

@@ -11,6 +11,7 @@ from ledbld.backend.linux.sysfs import SYS
 from ledbld.base.clock import MS
 from ledbld.chips.chip import Chip
 from ledbld.config.constants import Role
+from ledbld.config.schema import Thermal
 from ledbld.first_light.device_paths import DevicePaths
 from ledbld.first_light.dry_run import Command, Pause, Recording, Write, record_start
 
@@ -36,6 +37,17 @@ def shell_function(name: str, commands: Iterable[str]) -> str:
     """Returns a shell function that runs `commands` and stops at the first failure."""
     body = " &&\n    ".join(commands)
     return f"\n{name}() {{\n    {body or 'true'}\n}}\n"
+
+
+def cut_off_function(thermal: Thermal | None) -> str:
+    """Returns the optional function `is_too_hot`, or nothing if the panel has no cut-off."""
+    if not thermal or thermal.off_c is None:
+        return ""
+    sensor = ("thermal", thermal.zone, "temp")
+    if thermal.hwmon:
+        sensor = ("hwmon", thermal.hwmon, f"temp{thermal.channel}_input")
+    test = _call("temperature_reaches", *sensor, round(thermal.off_c * 1000))
+    return shell_function("is_too_hot", [test])
 
 
 def steps_file(name: str, chip: Chip, paths: DevicePaths) -> str:
@@ -84,6 +96,7 @@ def steps_file(name: str, chip: Chip, paths: DevicePaths) -> str:
             shell_function("is_lit", _is_on_checks(chip, recording)),
             shell_function("start", _start_commands(chip, recording.commands)),
             shell_function("stop", map(_to_shell, into_reset)),
+            cut_off_function(config.thermal),
         ]
     )
 

@@ -309,3 +309,37 @@ def test_package_removal_keeps_a_user_brightness_or_turns_the_backlight_on(
     device = board.add_backlight("lcd", max_brightness=255, brightness=before)
     board.run("at-removal")
     assert value_of(device / "brightness") == str(after)
+
+
+@pytest.mark.parametrize(
+    ("thermal", "directory", "files", "attribute"),
+    [
+        ({"zone": "soc temp"}, "thermal/thermal_zone3", {"type": "soc temp"}, "temp"),
+        ({"zone": "thermal_zone3"}, "thermal/thermal_zone3", {"type": "soc"}, "temp"),
+        ({"hwmon": "lm75", "channel": 2}, "hwmon/hwmon1", {"name": "lm75"}, "temp2_input"),
+    ],
+)
+@pytest.mark.parametrize(
+    ("reading", "turns_on"),
+    [(100_500, False), (100_499, True), (-5000, True), (255_000, True), ("", True)],
+)
+def test_the_script_does_not_turn_on_a_panel_at_its_cut_off_temperature(
+    board, thermal, directory, files, attribute, reading, turns_on
+):
+    fill(board.sys / "class/thermal/thermal_zone0", type="other", temp=120_000)
+    fill(board.sys / "class" / directory, **files, **{attribute: reading})
+    board.install(bd81a76(thermal=thermal | {"off_c": 100.5}))
+    result = board.run("wait")
+    assert (result.stdout == TURNED_ON, bool(board.pin_writes())) == (turns_on, turns_on)
+    assert ("thermal.off_c" in result.stderr) != turns_on
+
+
+def test_no_rescue_defeats_the_thermal_cut_off_until_the_package_is_removed(board):
+    fill(board.sys / "class/thermal/thermal_zone0", type="soc", temp=120_000)
+    board.install(kernel(thermal={"zone": "soc", "off_c": 100}))
+    device = board.add_backlight("lcd", max_brightness=255)
+    for status in ("0", "1"):
+        fill(board.root / "run/ledbld", **{"has-pins": ""})
+        board.run("after-stop", EXIT_CODE="exited", EXIT_STATUS=status)
+        assert value_of(device / "brightness") == "0"
+    assert board.run("at-removal").stdout == TURNED_ON
