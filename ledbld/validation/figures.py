@@ -7,10 +7,12 @@ from ledbld.base.clock import MS
 from ledbld.chips.catalog import chips_for
 from ledbld.chips.chip import Chip
 from ledbld.config.constants import KERNEL
-from ledbld.config.schema import Config
+from ledbld.config.schema import Config, PanelConfig
 from ledbld.output.dimming_warnings import configured_warnings
 from ledbld.output.modulation import configured_mixer
+from ledbld.policy.curve import level_at_percent
 from ledbld.policy.dimmer import Dimmer
+from ledbld.policy.raw_levels import RawLevels, RawRange
 from ledbld.policy.waveform import Light
 from ledbld.pwm.catalog import controller_for
 from ledbld.validation.catalog import design_of
@@ -19,6 +21,8 @@ from ledbld.validation.design import Review
 # Flicker thresholds of IEEE 1789-2015, for 100% modulation.
 LOW_RISK_HZ = 1250
 NO_EFFECT_HZ = 3000
+# The range of a kernel backlight device is not known here, so its figures assume a fine one.
+ASSUMED_MAX_RAW = 100_000
 
 
 def levels(config: Config, name: str) -> list[Light]:
@@ -54,7 +58,36 @@ def review(config: Config, name: str) -> Review:
         figures["reset_low_ms"] = chip.reset_ns / MS
     design = design_of(chip).review()
     all_warnings = _setup_warnings(config, name, chip) + design.warnings
-    return replace(design, figures=figures | design.figures, warnings=all_warnings)
+    figures |= design.figures | _ceiling_figures(config.panel[name], outputs)
+    return replace(design, figures=figures, warnings=all_warnings)
+
+
+def _ceiling_figures(panel: PanelConfig, outputs: list[Light]) -> dict[str, float]:
+    """Returns the percentage of the full LED current that each configured ceiling allows.
+
+    The current of a kernel backlight device is known only if its `scale` is linear. For any other,
+    a second figure gives the percentage of its highest raw value.
+    """
+    brightness, thermal = panel.brightness, panel.thermal
+    percents = {
+        "max": 100 if brightness.ceiling_percent < 100 else None,
+        "thermal": thermal.min_percent if thermal else None,
+        "failed": thermal.failed_percent if thermal else None,
+        "night": panel.night.ceiling_percent if panel.night else None,
+        "idle": panel.idle.dim_percent if panel.idle else None,
+    }
+    figures = {}
+    for name, percent in percents.items():
+        if not percent:
+            continue
+        level = level_at_percent(percent, brightness.max)
+        if outputs:
+            figures[f"{name}_current_percent"] = 100 * outputs[level - 1].fraction
+            continue
+        for unit, linear in (("current", True), ("raw", False)):
+            device = RawLevels(RawRange(1, ASSUMED_MAX_RAW, ASSUMED_MAX_RAW, linear), brightness)
+            figures[f"{name}_{unit}_percent"] = 100 * device.light(level)
+    return figures
 
 
 def _setup_warnings(config: Config, name: str, chip: Chip) -> list[str]:
