@@ -20,6 +20,7 @@ from tests.support.scripted_bus import ScriptedBus
 EVENTS = 1_000_000
 EVENTS_ON_A_CONTROLLER = 100_000
 EVENTS_BETWEEN_REPAIRS = 40
+THERMAL = {"zone": "soc", "off_c": 100}
 
 
 class Soak:
@@ -28,6 +29,10 @@ class Soak:
         self.table = merged(EVERY_BOARD[board], {"keys": {}})
         if board != "kernel" and self.random.random() < 0.5:
             self.table["backlight"] = {}
+        if self.random.random() < 0.5:
+            self.table["thermal"] = THERMAL | {"failed_percent": self.random.choice((40, 100))}
+        if self.random.random() < 0.3:
+            self.table["night"] = {"line": "HEADLIGHTS"}
         # In RAM, as the service's is.
         self._directory = TemporaryDirectory(dir="/dev/shm")
         self.rig = Rig(self.table, runtime_dir=Path(self._directory.name))
@@ -50,6 +55,8 @@ class Soak:
             self.restart,
             self.bus_comes_or_goes,
             self.host_gets_busy_or_calm,
+            *[self.heat, self.check_cut_off] * ("thermal" in self.table),
+            *[self.headlights] * ("night" in self.table),
             *[self.another_program_writes] * bool(self.rig.board.kernel_device),
         ]
         self._configs = [
@@ -105,6 +112,32 @@ class Soak:
         with suppress(NotSupportedError):
             board.inject(self.random.choice(HOST_FAULT_KINDS), self.random.choice((1, 20, 500)))
 
+    def heat(self):
+        board = self.rig.board
+        board.temperature_c = self.random.choice((25, 25, 80, 98, 150, 150, -127))
+        board.sensors["thermal"].present = self.random.random() < 0.8
+
+    def headlights(self):
+        self.rig.board.night_line.set_active(self.random.random() < 0.5)
+
+    def check_cut_off(self):
+        """A chip that is too hot and can be written to is off, whatever has happened before."""
+        rig = self.rig
+        if rig.board.temperature_c < 100 or not rig.board.sensors["thermal"].present:
+            return
+        rig.advance_until(lambda: "over-temperature" in rig.panel.faults.active, 10_000)
+        if all(device.writable for device in rig.board.devices.values()):
+            # After an injected I/O error, the next retry is 10 s away at most.
+            rig.advance_until(lambda: not rig.current_ma or self._waits_to_correct(), 15_000)
+
+    def _cool_down(self):
+        rig = self.rig
+        rig.board.temperature_c, rig.board.sensors["thermal"].present = 25, True
+        rig.board.night_line.set_active(False)
+        if self.table.keys() & {"thermal", "night"}:
+            # A sensor that has just failed needs three good readings, 2 s apart.
+            rig.advance(10_000)
+
     def _waits_to_correct(self):
         rig = self.rig
         return "overridden" in rig.panel.faults.active
@@ -132,6 +165,9 @@ class Soak:
         still = rig.panel.settled and rig.panel.state == "on" and not rig.chip.faults
         still &= not any(line.noise for line in rig.board.inputs.values()) and not rig.chip.lost
         still &= not any(rig.chip.outputs.values()) and not rig.input_device.held
+        # A new daemon reads the temperature and the night line at once.
+        still &= rig.panel.readings.get("temperature_c", 25) == rig.board.temperature_c
+        still &= rig.panel.night == rig.board.night_line.active
         # A new daemon undoes another program's write at once.
         still &= not self._waits_to_correct()
         rig.log.clear()
@@ -203,6 +239,7 @@ class Soak:
         self._mend_devices()
         rig.host.stall_ms = None
         rig.board.clear_faults()
+        self._cool_down()
         for line in rig.board.inputs.values():
             line.present = True
             line.disturb(False)

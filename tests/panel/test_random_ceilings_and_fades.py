@@ -17,12 +17,19 @@ from tests.support.thorough import share_of
 
 FADE_MS, SENSOR_FADE_MS, TICK_MS, READ_MS = 200, 1000, 25, 500
 DIM_MS, OFF_MS, DIM_LEVEL, FLOOR = 20_000, 60_000, 100, 50
+FAILED_LEVEL, FAILURE_MS = 500, 5000
 TABLE = bd81a76(
     pwm=stretching(),
     keys={},
     idle={"dim_s": DIM_MS / 1000, "off_s": OFF_MS / 1000},
     ambient={"device": "als", "smoothing_s": 0, "dwell_s": 0},
-    thermal={"zone": "soc", "interval_ms": READ_MS, "hysteresis_c": 0},
+    thermal={
+        "zone": "soc",
+        "interval_ms": READ_MS,
+        "hysteresis_c": 0,
+        "off_c": 130,
+        "failed_percent": FAILED_LEVEL / 10,
+    },
     brightness={"curve": "linear"},
 )
 RELOADS = [
@@ -34,7 +41,7 @@ RELOADS = [
     )
 ]
 LUX_VALUES = [0, 3, 40, 300, 500, 5000, 50_000]
-CEILING_AT = {25: 1000, 71: 965, 80: 650, 120: 300}
+CEILING_AT = {25: 1000, 71: 965, 80: 650, 120: 300, 130: 0}
 LEVELS = st.sampled_from([0, 1, 10, 1000]) | st.integers(0, 1000)
 FADES_MS = st.sampled_from([0, 200, 600_000, 3_600_000]) | st.integers(0, 20_000)
 
@@ -46,6 +53,7 @@ class Kiosk(RuleBasedStateMachine):
         super().__init__()
         self.directory = TemporaryDirectory()
         self.lux, self.celsius = 300, 25
+        self.failed_ms = None
         self.rig = None
         self.reboot()
 
@@ -63,6 +71,7 @@ class Kiosk(RuleBasedStateMachine):
             self.rig.daemon.close()
         self.rig = rig = Rig(TABLE, state_dir=Path(self.directory.name), start=False)
         rig.board.ambient_lux, rig.board.temperature_c = self.lux, self.celsius
+        self.failed_ms = None
         rig.start()
         rig.advance(SENSOR_FADE_MS)
         self.panel = rig.panel
@@ -71,7 +80,10 @@ class Kiosk(RuleBasedStateMachine):
         self.shown = (self.now_ms, self.panel.actual_level)
         self.jumps, self.jumping = [], False
         self.panel.listeners.append(self.record_jumps)
-        assert self.panel.actual_level >= FLOOR
+        if CEILING_AT[self.celsius]:
+            assert self.panel.actual_level >= FLOOR
+        else:
+            assert not rig.enabled
 
     def record_jumps(self):
         (then_ms, before), level = self.shown, self.panel.actual_level
@@ -137,8 +149,16 @@ class Kiosk(RuleBasedStateMachine):
 
     @rule(celsius=st.sampled_from(list(CEILING_AT)))
     def heat(self, celsius):
+        self.rig.board.sensors["thermal"].present, self.failed_ms = True, None
         self.rig.board.temperature_c = self.celsius = celsius
         self.heated_ms = self.now_ms
+
+    @rule()
+    def fail_sensor(self):
+        if self.failed_ms is None:
+            # The last ceiling is known only once the present temperature has been read.
+            self.rig.advance(READ_MS)
+            self.rig.board.sensors["thermal"].present, self.failed_ms = False, self.now_ms
 
     @rule(on=st.booleans())
     def power(self, on):
@@ -167,6 +187,10 @@ class Kiosk(RuleBasedStateMachine):
         level, unused_ms = self.panel.actual_level, self.now_ms - self.used_ms
         if self.now_ms - self.heated_ms > READ_MS + SENSOR_FADE_MS:
             assert level <= CEILING_AT[self.celsius]
+            assert CEILING_AT[self.celsius] or "over-temperature" in self.panel.faults.active
+        if self.failed_ms and self.now_ms - self.failed_ms > READ_MS + FAILURE_MS + SENSOR_FADE_MS:
+            assert level <= FAILED_LEVEL
+            assert "thermal-sensor" in self.panel.faults.active
         if not self.panel.setting.power and self.now_ms - self.switched_ms >= FADE_MS:
             assert level == 0
         stage = bisect_left([DIM_MS + FADE_MS, OFF_MS + FADE_MS], unused_ms)
@@ -182,7 +206,11 @@ class Kiosk(RuleBasedStateMachine):
         if not self.set_below_floor:
             assert panel.target_level >= FLOOR
         wanted = panel.setting.power and panel.setting.level and panel.limited_by != "idle"
-        if wanted and panel.settled:
+        if cut_off := "over-temperature" in panel.faults.active:
+            # The cut-off ends with the second cool reading, so a failed sensor prolongs it.
+            cooling = self.now_ms - self.heated_ms <= 2 * READ_MS or self.failed_ms
+            assert cooling or not CEILING_AT[self.celsius]
+        if wanted and panel.settled and not cut_off:
             assert panel.actual_level >= min(panel.target_level, CEILING_AT[120])
 
     @invariant()

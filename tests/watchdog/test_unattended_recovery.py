@@ -85,6 +85,7 @@ class Unit:
             *2 * [kind for kind, present in others.items() if present],
             *(f"missing {role}" for role in devices),
             *("io-error", "io-error", "bus", "disk"),
+            *("heat", "missing thermal") * 3 * bool(config.thermal),
         ]
 
     def fail(self, kind, ms):
@@ -93,7 +94,7 @@ class Unit:
         if (until_ms := rig.now_ms + ms) <= self.broken_until_ms.get(kind, 0):
             return
         self.broken_until_ms[kind] = until_ms
-        if kind not in ("bus", "disk") and not kind.startswith("missing"):
+        if kind not in ("bus", "disk", "heat") and not kind.startswith("missing"):
             rig.board.inject(kind, ms)
             return
 
@@ -109,6 +110,8 @@ class Unit:
             if self.bus:
                 self.bus.lose()
             self.bus = None if broken else ScriptedBus(self.rig, inhibit=False)
+        elif kind == "heat":
+            self.rig.board.temperature_c = 150 if broken else 25
         elif kind == "disk":
             # Each file is written under this name first.
             for draft in (self.state_dir / "state.new", self.state_dir / "faults.new"):
@@ -206,7 +209,7 @@ def _quiet(caplog):
 
 
 def polls_a_sensor(table):
-    return bool(table.keys() & {"vout", "ambient"})
+    return bool(table.keys() & {"vout", "ambient", "thermal"})
 
 
 @pytest.mark.parametrize("example", EXAMPLES)
@@ -216,6 +219,13 @@ def test_a_unit_with_faults_ends_up_like_one_without(example):
         # A simulated day takes a second, or a minute if the board polls a sensor.
         long_ms = 10 * MINUTE_MS if polls_a_sensor(table) else 2 * DAY_MS
         check_one_run(table, f"{example} {seed}", long_ms if seed % 8 == 0 else 2 * MINUTE_MS)
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_a_unit_that_overheats_and_loses_its_sensor_ends_up_like_one_that_does_not(example):
+    table = EXAMPLES[example] | {"thermal": {"zone": "soc", "off_c": 100, "failed_percent": 40}}
+    for seed in range(share_of(20)):
+        check_one_run(table, f"{example} hot {seed}", 2 * MINUTE_MS)
 
 
 @pytest.mark.exhaustive
