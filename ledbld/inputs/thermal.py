@@ -4,7 +4,7 @@ from ledbld.backend.ports import DeviceError
 from ledbld.config import schema
 from ledbld.inputs.input import InputContext
 from ledbld.inputs.sensors import RETRY_INTERVAL_NS, SensorInput
-from ledbld.panel.controller import Cause
+from ledbld.panel.changes import Cause
 from ledbld.policy.ceilings import Ceiling
 from ledbld.policy.curve import interpolate, level_at_percent
 from ledbld.watchdog.faults import OVER_TEMPERATURE, THERMAL_SENSOR

@@ -114,7 +114,7 @@ class Unit:
             self.rig.board.temperature_c = 150 if broken else 25
         elif kind == "disk":
             # Each file is written under this name first.
-            for draft in (self.state_dir / "state.new", self.state_dir / "faults.new"):
+            for draft in (self.state_dir / f".{name}.json.new" for name in ("state", "faults")):
                 draft.mkdir(exist_ok=True) if broken else draft.rmdir()
         else:
             self.rig.plug(kind.removeprefix("missing "), not broken)
