@@ -59,6 +59,8 @@ class NightInput(Input[schema.Night]):
         self._release()
         self.config = config
         if config.line:
+            # A changed ceiling need not wait for the line to be sampled again.
+            self.panel.set_night(self.panel.night)
             self.retry()
         else:
             self._schedule()
