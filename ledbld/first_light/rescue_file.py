@@ -84,11 +84,11 @@ def _text(chip: Chip, pattern: str, choices: list[str]) -> str:
     return "".join(
         [
             HEADER,
+            cut_off_function(chip.config.thermal),
             shell_function("ready", ready),
             shell_function("claim", []),
             shell_function("is_lit", [f'device_is_lit "$device" $step {min_at_removal}']),
             shell_function("start", ['light_device "$device" $step']),
             shell_function("stop", []),
-            cut_off_function(chip.config.thermal),
         ]
     )

@@ -91,12 +91,12 @@ def steps_file(name: str, chip: Chip, paths: DevicePaths) -> str:
             HEADER,
             # The modules for the initramfs. A corrupt device tree must not inject a command here.
             *(f"# driver: {each}\n" for each in sorted(aliases) if re.fullmatch(r"[!-~]+", each)),
+            cut_off_function(config.thermal),
             shell_function("ready", dict.fromkeys(ready)),
             shell_function("claim", claim),
             shell_function("is_lit", _is_on_checks(chip, recording)),
             shell_function("start", _start_commands(chip, recording.commands)),
             shell_function("stop", map(_to_shell, into_reset)),
-            cut_off_function(config.thermal),
         ]
     )
 
