@@ -11,6 +11,7 @@ from ledbld.backend.linux.sysfs import SYS
 from ledbld.base.clock import MS
 from ledbld.chips.chip import Chip
 from ledbld.config.constants import Role
+from ledbld.config.schema import Thermal
 from ledbld.first_light.device_paths import DevicePaths
 from ledbld.first_light.dry_run import Command, Pause, Recording, Write, record_start
 
@@ -36,6 +37,17 @@ def shell_function(name: str, commands: Iterable[str]) -> str:
     """Returns a shell function that runs `commands` and stops at the first failure."""
     body = " &&\n    ".join(commands)
     return f"\n{name}() {{\n    {body or 'true'}\n}}\n"
+
+
+def cut_off_function(thermal: Thermal | None) -> str:
+    """Returns the optional function `is_too_hot`, or nothing if the panel has no cut-off."""
+    if not thermal or thermal.off_c is None:
+        return ""
+    sensor = ("thermal", thermal.zone, "temp")
+    if thermal.hwmon:
+        sensor = ("hwmon", thermal.hwmon, f"temp{thermal.channel}_input")
+    test = _call("temperature_reaches", *sensor, round(thermal.off_c * 1000))
+    return shell_function("is_too_hot", [test])
 
 
 def steps_file(name: str, chip: Chip, paths: DevicePaths) -> str:
@@ -79,6 +91,7 @@ def steps_file(name: str, chip: Chip, paths: DevicePaths) -> str:
             HEADER,
             # The modules for the initramfs. A corrupt device tree must not inject a command here.
             *(f"# driver: {each}\n" for each in sorted(aliases) if re.fullmatch(r"[!-~]+", each)),
+            cut_off_function(config.thermal),
             shell_function("ready", dict.fromkeys(ready)),
             shell_function("claim", claim),
             shell_function("is_lit", _is_on_checks(chip, recording)),
