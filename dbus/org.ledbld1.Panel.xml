@@ -182,7 +182,8 @@
       suspend still apply. No setting changes, and nothing is saved.
 
       The hold lasts until ReleaseBrightness, or until the caller leaves the bus. It survives a
-      restart of the daemon, with the same cookie. Gives LimitExceeded when the panel has 64 holds.
+      restart of the daemon, with the same cookie. A stop of the service ends it, and its cookie may
+      then be given out again. Gives LimitExceeded when the panel has 64 holds.
     -->
     <method name="HoldBrightness">
       <arg name="level" type="u" direction="in"/>
@@ -194,7 +195,9 @@
       ReleaseBrightness:
       @cookie: One that HoldBrightness gave to the same connection.
 
-      Ends a hold. The panel goes at once to the level that it would have had without it.
+      Ends a hold. The panel goes at once to the level that it would have had without it. Gives
+      InvalidArgs for an unknown cookie. If the call fails because the daemon is restarting, the hold
+      returns with the daemon.
     -->
     <method name="ReleaseBrightness">
       <arg name="cookie" type="u" direction="in"/>
@@ -278,8 +281,8 @@
       @reason: For the journal.
       @cookie: For Uninhibit.
 
-      Keeps the panel from going idle, until Uninhibit or until the caller leaves the bus. Gives
-      LimitExceeded when the panel has 64 inhibitors.
+      Keeps the panel from going idle, until Uninhibit, until the caller leaves the bus, or until the
+      daemon restarts. Gives LimitExceeded when the panel has 64 inhibitors.
     -->
     <method name="Inhibit">
       <arg name="reason" type="s" direction="in"/>

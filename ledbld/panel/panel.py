@@ -6,7 +6,7 @@ from enum import StrEnum
 from functools import partial
 from typing import NamedTuple
 
-from ledbld.backend.ports import Board
+from ledbld.backend.ports import Board, SuspendCounters
 from ledbld.base.clock import MS, Clock
 from ledbld.base.dbus_api import InvalidArgsError, IoError, NotSupportedError
 from ledbld.chips.chip import Chip
@@ -71,6 +71,7 @@ class Snapshot(NamedTuple):
     external_zero: bool = False
     """Whether another program has turned the kernel backlight device off by writing 0."""
     holds: tuple[Hold, ...] = ()
+    suspends: SuspendCounters | None = None
 
 
 class DuplicateKeyFilter:
@@ -108,7 +109,7 @@ class Panel:
         self._user = UserLevel(chip.config, clock, setting, snapshot.fade, ceilings)
         self._rule = self._user.rule
         self._key_filter = DuplicateKeyFilter()
-        self._suspends = SuspendTracker(board.read_suspend_counters, clock)
+        self._suspends = SuspendTracker(board.read_suspend_counters, clock, snapshot.suspends)
         events = PanelEvents(
             self._on_first_connect, self._on_external_level, lambda: self.idle.recently_used()
         )
@@ -264,7 +265,14 @@ class Panel:
         asleep = self.idle.state is IdleState.ASLEEP
         fade, zero = self._rule.fade, self._external_zero
         return Snapshot(
-            self.setting, fade, ceilings, active_ns, asleep, external_zero=zero, holds=self.holds
+            self.setting,
+            fade,
+            ceilings,
+            active_ns,
+            asleep,
+            external_zero=zero,
+            holds=self.holds,
+            suspends=self._suspends.seen,
         )
 
     def ceiling(self, ceiling: Ceiling) -> int | None:
@@ -428,8 +436,13 @@ class Panel:
         with self.reconcile(Cause.POLL):
             self._supervisor.check_devices()
         self.idle.check_for_grab()
-        if self._suspends.missed_one():
-            self._controller.on_event(Cause.SUSPEND, self._restart_after_suspend)
+        seen = self._suspends.seen
+        missed = self._suspends.missed_one()
+        # Even a count that needs no restart must reach the runtime record.
+        if self._suspends.seen != seen:
+            self._controller.on_event(
+                Cause.SUSPEND, self._restart_after_suspend if missed else None
+            )
 
     # The daemon's life cycle
 

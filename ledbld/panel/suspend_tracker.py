@@ -24,13 +24,22 @@ class Announcer(Enum):
 
 
 class SuspendTracker:
-    """Compares the announced suspends with the kernel's counters, so that each is handled once."""
+    """Compares the announced suspends with the kernel's counters, so that each is handled once.
 
-    def __init__(self, read_counters: Callable[[], SuspendCounters], clock: Clock) -> None:
+    `seen` has the counters up to which the suspends have been handled, if need be by an earlier
+    daemon.
+    """
+
+    def __init__(
+        self,
+        read_counters: Callable[[], SuspendCounters],
+        clock: Clock,
+        seen: SuspendCounters | None,
+    ) -> None:
         self._read_counters = read_counters
         self._clock = clock
         self._announcers: set[Announcer] = set()
-        self._seen = read_counters()
+        self.seen = seen or read_counters()
         self._late_count_until_ns = 0
 
     def begin(self, announcer: Announcer) -> None:
@@ -53,9 +62,10 @@ class SuspendTracker:
     def _update(self, known_suspend: bool) -> bool:
         """Reads the counters. Returns whether they show a suspend that they did not show before."""
         counters, now_ns = self._read_counters(), self._clock.now_ns()
-        slept = counters.asleep_ns - self._seen.asleep_ns > MIN_SLEEP_NS
-        counted = max(counters.suspends - self._seen.suspends, 0)
-        self._seen = SuspendCounters(*map(max, counters, self._seen))
+        slept = counters.asleep_ns - self.seen.asleep_ns > MIN_SLEEP_NS
+        counted = max(counters.suspends - self.seen.suspends, 0)
+        asleep_ns = (counters if slept else self.seen).asleep_ns
+        self.seen = SuspendCounters(asleep_ns, self.seen.suspends + counted)
         if counted and now_ns < self._late_count_until_ns:
             counted, self._late_count_until_ns = counted - 1, 0
         if (known_suspend or slept) and not counted:

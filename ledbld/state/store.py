@@ -9,6 +9,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+from ledbld.backend.ports import SuspendCounters
 from ledbld.base.clock import Clock
 from ledbld.config.schema import PanelConfig
 from ledbld.panel.panel import Hold, Panel, Snapshot
@@ -47,6 +48,7 @@ def _to_record(snapshot: Snapshot, settings: SavedSettings) -> dict[str, Any]:
         "asleep": snapshot.asleep,
         "darkened": snapshot.external_zero,
         "holds": snapshot.holds,
+        "suspends": snapshot.suspends,
     }
 
 
@@ -90,12 +92,20 @@ def _from_record(record: dict[str, Any], config: PanelConfig) -> Snapshot:
         )
     active_ns = record["active_ns"] and int(record["active_ns"])
     asleep, zero = bool(record["asleep"]), bool(record.get("darkened"))
+    suspends = record.get("suspends") and SuspendCounters(*map(int, record["suspends"]))
     holds = tuple(
         Hold(str(bus), str(owner), int(cookie), settings.scaled(level, config), str(reason))
         for bus, owner, cookie, level, reason in record.get("holds", ())
     )
     return Snapshot(
-        setting, fade(*record["fade"]), ceilings, active_ns, asleep, external_zero=zero, holds=holds
+        setting,
+        fade(*record["fade"]),
+        ceilings,
+        active_ns,
+        asleep,
+        external_zero=zero,
+        holds=holds,
+        suspends=suspends,
     )
 
 

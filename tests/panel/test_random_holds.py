@@ -10,7 +10,10 @@ from tests.support.rig import DOCUMENTED_CAUSES
 from tests.support.thorough import share_of
 from tests.support.use import Mix, Use, anything
 
-FEATURES = {"thermal": {"zone": "soc"}, "display": {"connector": "DSI-1", "interval_ms": 500}}
+FEATURES = {
+    "thermal": {"zone": "soc", "off_c": 100},
+    "display": {"connector": "DSI-1", "interval_ms": 500},
+}
 # A `kernel` panel has only 255 raw values.
 TOLERANCE = 5
 
@@ -45,7 +48,7 @@ def random_event(chance):
     while (event := anything(chance))[0] in ("alarm", "boot"):
         pass
     others = (
-        ("heat", chance.choice((25, 25, 80, 95))),
+        ("heat", chance.choice((25, 25, 25, 80, 95, 110))),
         ("blank", chance.random() < 0.3),
         ("power", chance.random() < 0.5),
         ("reset",),

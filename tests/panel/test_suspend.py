@@ -58,6 +58,18 @@ def test_each_suspend_starts_the_chip_exactly_once(awake_ms, module, logind, abo
         assert len(rig.edges("rstb", True)) == count
 
 
+@pytest.mark.parametrize("handled", [False, True])
+def test_a_new_daemon_restarts_the_chip_only_if_the_old_one_has_not(tmp_path, handled):
+    rig = Rig(LATCHES, runtime_dir=tmp_path)
+    rig.kernel_suspend(1000, aborted=not handled)
+    if handled:
+        rig.advance(6000)
+    rig.restart(crash=True)
+    rig.advance(20_000)
+    rig.assert_on_at(600)
+    assert len(rig.edges("rstb", True)) == 1
+
+
 def test_a_hibernation_restarts_the_chip_although_the_kernel_does_not_count_it():
     rig = Rig(bd81a76())
     rig.board.suspend_counters = SuspendCounters(asleep_ns=60 * 10**9)

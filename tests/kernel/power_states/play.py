@@ -78,6 +78,7 @@ def main():
     blank(True, "blank")
     blank(False, "unblank")
     Path("/sys/power/pm_test").write_text("devices")
+    Path("/sys/module/suspend/parameters/pm_test_delay").write_text("1")
     if PANELS:
         wait_until(lambda: "ledbld" in run("systemd-inhibit", "--list", "--mode=delay"))
     suspend("with logind", "systemctl", "suspend")
