@@ -14,7 +14,7 @@ install() {
     local drivers
     mapfile -t drivers < <(/usr/libexec/ledbld/fill-initramfs "$initdir" "$kernel")
     # In a chroot, the host's loaded modules do not indicate which ones the board needs.
-    [[ $no_kernel == yes ]] || ((${#drivers[@]} == 0)) || hostonly='' instmods "${drivers[@]}"
+    [[ $no_kernel == yes ]] || hostonly='' instmods "${drivers[@]}"
     inst_multiple cat mkdir nice sleep
     inst_hook pre-udev 01 "$moddir/ledbld-start.sh"
     inst_hook cleanup 01 "$moddir/ledbld-end.sh"

@@ -11,12 +11,15 @@ from ledbld.devicetree.nodes import Node, Tree, TreeError
 from ledbld.devicetree.pwm_backlight import HAS_SEVERAL_CHIPS, PWM_BACKLIGHT, pwm_of
 from ledbld.pwm.catalog import PwmDriver, driver_for
 
+# The compatible string that `ledbld probe --with-module --overlay` gives a pwm-backlight node.
+LEDBLD_BACKLIGHT = "ledbld,backlight"
 # Patterns for the properties that refer to a device's suppliers. Each maps to the supplier's
 # property that gives the number of cells after the phandle.
 SUPPLIER_PROPERTIES = {
     r"clocks": "#clock-cells",
     r"resets": "#reset-cells",
     r"power-domains": "#power-domain-cells",
+    r"pwms": "#pwm-cells",
     r"dmas": "#dma-cells",
     r"mboxes": "#mbox-cells",
     r"interconnects": "#interconnect-cells",
@@ -66,10 +69,11 @@ def find_pwm(tree: Tree, name: str) -> Node:
 
 
 def backlights_on(tree: Tree, provider: Node, channel: int) -> Iterator[Node]:
-    """Yields the pwm-backlight nodes that use this channel, whether they are enabled or not."""
+    """Yields the backlight nodes that use this channel, whether they are enabled or not."""
     for node in tree.nodes:
         with suppress(TreeError):
-            if node.is_compatible(PWM_BACKLIGHT) and pwm_of(tree, node)[:2] == (provider, channel):
+            is_backlight = node.is_compatible(PWM_BACKLIGHT, LEDBLD_BACKLIGHT)
+            if is_backlight and pwm_of(tree, node)[:2] == (provider, channel):
                 yield node
 
 

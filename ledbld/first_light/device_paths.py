@@ -15,6 +15,7 @@ from ledbld.backend.ports import DeviceError
 from ledbld.config.schema import Analog, Pin, PwmChannel
 from ledbld.devicetree import lookup
 from ledbld.devicetree.nodes import Node, Tree
+from ledbld.devicetree.pwm_backlight import PWM_BACKLIGHT
 from ledbld.pwm.catalog import PwmDriver
 
 
@@ -26,7 +27,10 @@ class DevicePath(NamedTuple):
 
 
 class PwmPath(NamedTuple):
-    """A PWM chip. `backlights` names the devices of the pwm-backlight nodes on the channel."""
+    """A PWM chip. `backlights` names the devices of the pwm-backlight nodes on the channel.
+
+    The aliases in `chip` include those that the channel's backlight nodes need.
+    """
 
     chip: DevicePath
     driver: PwmDriver
@@ -63,8 +67,12 @@ class TreeDevicePaths:
 
     def from_pwm_node(self, node: Node, channel: int) -> PwmPath:
         # Include disabled nodes: if the overlay is removed, the kernel driver needs the pins again.
-        backlights = [each.device_name for each in lookup.backlights_on(self.tree, node, channel)]
-        return PwmPath(self.from_node(node), lookup.pwm_driver(node), backlights)
+        backlights = list(lookup.backlights_on(self.tree, node, channel))
+        names = [each.device_name for each in backlights if each.is_compatible(PWM_BACKLIGHT)]
+        chip = self.from_node(node)
+        # A backlight node's probe waits for its suppliers, and the display waits for that probe.
+        chip.aliases.update(*(lookup.module_aliases(self.tree, each) for each in backlights))
+        return PwmPath(chip, lookup.pwm_driver(node), names)
 
     def pwm(self, channel: PwmChannel) -> PwmPath:
         return self.from_pwm_node(lookup.find_pwm(self.tree, channel.chip), channel.channel)

@@ -28,6 +28,23 @@ REBUILD = {
     "initramfs-tools": "update-initramfs -u -k all",
     "dracut": "dracut --force --regenerate-all",
 }
+# Debian's kernel has this regulator's driver as a module.
+SUPPLY = """
+    / {
+        supply: supply {
+            compatible = "regulator-gpio"; regulator-name = "leds"; enable-gpios = <&gpio 2 0>;
+            enable-active-high; states = <12000000 0>;
+            regulator-min-microvolt = <12000000>; regulator-max-microvolt = <12000000>;
+        };
+    };
+    &backlight { power-supply = <&supply>; };
+"""
+# Like a kernel that has pwm_bl built in, this one then has no such module to pack.
+REMOVE_PWM_BL = """
+    rm /etc/modprobe.d/ledbld.conf /usr/lib/modules/*/kernel/drivers/video/backlight/pwm_bl.ko*
+    depmod $(ls /usr/lib/modules)
+    sed -i 's/ pwm_bl//' $(grep -rls pwm_bl /etc/initramfs-tools /etc/dracut.conf.d)
+"""
 pytestmark = pytest.mark.xdist_group("images")
 
 
@@ -97,6 +114,21 @@ def test_the_first_boot_on_a_read_only_root(new_board, built_image, tool):
     assert show(board, "ExecMainPID", UPDATE) == "0"
     # The board itself works out the very same steps.
     assert board.run("ledbld first-light") == ""
+
+
+@pytest.mark.parametrize("tool", REBUILD)
+def test_an_overlay_with_the_module_and_a_supply(new_board, built_image, arch, tmp_path, tool):
+    dtb, overlay = build_tree(arch, tmp_path, SUPPLY), tmp_path / "hand-over.dts"
+    on_host(BIN / "ledbld", "probe", "--with-module", "--device-tree", dtb, "--overlay", overlay)
+    more_tree = SUPPLY + overlay.read_text().partition("/plugin/;")[2]
+    with changed_copy(arch, built_image(tool), tmp_path / "overlay.img") as chroot:
+        chroot.run(REMOVE_PWM_BL)
+        dtb = build_tree(arch, tmp_path, more_tree)
+        on_host(BIN / "ledbld", "first-light", "--device-tree", dtb, "--root", chroot.root)
+        chroot.run(REBUILD[tool])
+    board = new_board(tmp_path / "overlay.img", more_tree)
+    board.boot()
+    assert_lit_with_the_display(board, f"{tool}, with an overlay")
 
 
 def test_a_bad_file_at_the_first_boot(new_board, built_image):

@@ -1,6 +1,7 @@
 """`ledbld first-light` for an image: from a .dtb file, and later in the image's chroot."""
 
 import os
+import re
 
 import pytest
 
@@ -20,6 +21,15 @@ EXTRA_NODES = """
     twin { compatible = "vendor,gpio"; gpio-controller; ngpios = <2>; gpio-line-names = "VIN"; };
     few { compatible = "vendor,gpio"; gpio-controller; ngpios = <10>; gpio-ranges = <1 6 102 10>; };
     banks { a { gpio-controller; gpio-line-names = "ON_A"; }; b { gpio-controller; }; };
+"""
+SUPPLIED_NODE = """
+    pinctrl { compatible = "vendor,pinctrl"; pins: backlight-pins { }; };
+    expander: expander { compatible = "vendor,expander"; gpio-controller; #gpio-cells = <2>; };
+    vin_pwm: vin-pwm { compatible = "vendor,pwm"; #pwm-cells = <2>; };
+    vin: vin { compatible = "pwm-regulator"; pwms = <&vin_pwm 0 1000>; };
+    supply: supply { compatible = "regulator-fixed"; gpio = <&expander 0 0>; vin-supply = <&vin>; };
+    unused { compatible = "regulator-gpio"; };
+    backlight { STATE; pwms = <&pwm 0 1000000 0>; power-supply = <&supply>; pinctrl-0 = <&pins>; };
 """
 OPTIONS = "etc/modprobe.d/ledbld-first-light.conf"
 
@@ -53,6 +63,24 @@ def test_steps_file_and_module_options_are_written_under_the_root(board):
     ):
         assert f"# driver: {driver}\n" in steps
     assert run_for_image(board).stdout == ""
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        'compatible = "pwm-backlight"',
+        'compatible = "ledbld,backlight"',
+        'compatible = "pwm-backlight"; status = "disabled"',
+    ],
+    ids=["no overlay", "overlay with the module", "overlay without the module"],
+)
+def test_the_steps_file_names_the_drivers_of_the_backlight_nodes_suppliers(tmp_path, state):
+    board = Board(tmp_path, more=SUPPLIED_NODE.replace("STATE", state))
+    board.install(bd81a76())
+    drivers = re.findall(r"# driver: of:NTC(.*)", (board.steps / "main.steps").read_text())
+    supplies = {"regulator-fixed", "vendor,expander", "pwm-regulator", "vendor,pwm"}
+    assert {"vendor,pinctrl", *supplies} <= set(drivers)
+    assert "regulator-gpio" not in drivers
 
 
 @pytest.mark.parametrize(
