@@ -52,6 +52,8 @@ class Board:
         self.sys, self.steps = self.root / "sys", self.image / "etc/ledbld/first-light"
         self.config = fill(self.image / "etc/ledbld") / "ledbld.toml"
         self.trace = []
+        # Shell code that runs before the script, for example to replace `sleep` with a function.
+        self.prelude = ""
         source = TREE.replace("MORE", more).replace("LINES", _strings(LINES))
         source = source.replace("DRIVER", _strings(driver))
         source = source.replace("PARENT", f"compatible = {_strings(parent)};" * bool(parent))
@@ -129,7 +131,8 @@ class Board:
     def run(self, *words, **variables):
         """Runs the script. `trace` then lists writes as (file, value) and delays in seconds."""
         script = self.root / "first-light"
-        script.write_text(self._relocate((PROJECT / "systemd/first-light").read_text()))
+        text = (PROJECT / "systemd/first-light").read_text()
+        script.write_text(self._relocate(f"{self.prelude}\n{text}"))
         result = subprocess.run(
             [*self._shell, "-x", script, *words],
             env={"PATH": f"{self.root}/bin:/usr/bin:/bin", **variables},

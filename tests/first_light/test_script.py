@@ -1,5 +1,6 @@
 """How the boot script finds its devices, and when it leaves them unchanged."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -272,6 +273,34 @@ def test_the_backlight_waits_for_the_display(board, table, directory, blanked, u
     assert board.pin_writes() == []
     fill(board.sys / directory, **unblanked)
     assert board.run("wait").stdout == TURNED_ON
+
+
+@pytest.mark.parametrize(
+    ("event", "sleeps"),
+    [
+        ("echo >/run/ledbld-first-light/waiting", 1),
+        ("rm /run/udev/queue", 1),
+        ("true", 30),
+    ],
+    ids=["the backlight comes on", "udev becomes idle", "neither happens"],
+)
+def test_the_daemons_start_is_delayed_for_at_most_a_minute(board, event, sleeps):
+    fill(board.root / "run/ledbld-first-light", waiting=os.getpid())
+    fill(board.root / "run/udev", queue="")
+    fill(board.root / "proc", uptime="100.00 0.00")
+    advance_the_clock = "echo $((uptime_s + ${1%.*})).00 0.00 >/proc/uptime"
+    board.prelude = f"sleep() {{ {event}; {advance_the_clock}; }}"
+    assert board.run("before-start").returncode == 0
+    assert board.trace == [2.0] * sleeps
+
+
+@pytest.mark.parametrize("table", [bd81a76(), kernel()], ids=["turned on already", "no steps file"])
+def test_the_daemons_start_is_not_delayed_if_no_panel_is_waiting(board, table):
+    board.install(table)
+    fill(board.root / "run/udev", queue="")
+    board.run("wait")
+    assert board.run("before-start").returncode == 0
+    assert board.trace == []
 
 
 def test_an_inverted_pwm_that_is_already_on_is_left_unchanged(board):
