@@ -14,6 +14,8 @@ QEMU = {
     "arm64": ["qemu-system-aarch64", "-cpu", "cortex-a53"],
 }
 BOARD = ["-M", "virt,highmem=off", "-m", "1024", "-nic", "none", "-display", "none"]
+# Each instruction advances the guest's clock by 4 ns, however busy the host is.
+COUNT_INSTRUCTIONS = ["-icount", "shift=2"]
 # Debian's arm64 kernel has no driver for that display.
 HAS_DISPLAY = "armhf"
 # Long enough for DKMS. Only a failing test waits this long.
@@ -79,7 +81,7 @@ class Machine:
         for request in (f"rm {path}", f"write {copy} {path}"):
             on_host("debugfs", "-w", "-R", request, self.disk)
 
-    def boot(self, options="rw", initramfs="initrd.img"):
+    def boot(self, options="rw", initramfs="initrd.img", qemu_options=()):
         """Returns when the boot has ended. A machine that is running is shut down first."""
         self.shut_down()
         folder = self._directory
@@ -94,6 +96,7 @@ class Machine:
             self._process = subprocess.Popen(
                 [
                     *self._qemu,
+                    *qemu_options,
                     *("-kernel", self._load("vmlinuz"), "-initrd", self._load(initramfs)),
                     *("-dtb", folder / "board.dtb", "-append", f"{kernel} {options}"),
                     *("-serial", f"file:{folder / 'console'}"),

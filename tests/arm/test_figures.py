@@ -1,12 +1,16 @@
-"""The figures in the manual. They need a host that does nothing else."""
+"""The figures in the manual. All but those of a boot need a host that does nothing else."""
 
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from statistics import median
 
 import pytest
 
 from tests.arm.daemon import CONFIG, PANEL, idle_wakeups, seconds, show, wait_for_state
+from tests.arm.machine import COUNT_INSTRUCTIONS, Machine
 
 pytestmark = pytest.mark.benchmark
+# The first boot has no checked configuration in /var/lib yet, and the second has.
 BOOTS = 2
 
 
@@ -16,23 +20,36 @@ def report(measure, figure, unit):
 
 
 @pytest.mark.parametrize("initramfs", ["initrd.img", "bare-initrd.img"])
-def test_a_boot(new_board, stock_image, installed_image, initramfs):
-    def times_s(image, boots):
-        board = new_board(image)
-        for _ in range(boots):
-            board.boot(initramfs=initramfs)
-            light_s = board.first_light().time_s
-            target_s = seconds(board, "ActiveEnter", "multi-user.target")
-            if image == installed_image:
-                wait_for_state(board, "on")
-            yield light_s, light_s - board.display_time_s(), target_s
+def test_a_boot(arch, share, stock_image, installed_image, tmp_path_factory, initramfs):
+    def times_s(image, directory):
+        boots = []
+        with closing(Machine(arch, image, directory, share)) as board:
+            for _ in range(BOOTS):
+                board.boot(initramfs=initramfs, qemu_options=COUNT_INSTRUCTIONS)
+                light_s = board.first_light().time_s
+                boot = {
+                    "Light": light_s,
+                    "Light after the display": light_s - board.display_time_s(),
+                    "multi-user.target": seconds(board, "ActiveEnter", "multi-user.target"),
+                }
+                if image == installed_image:
+                    wait_for_state(board, "on")
+                    boot["The daemon is ready"] = seconds(board, "ActiveEnter")
+                boots.append(boot)
+        board.disk.unlink()
+        return boots
 
-    # The first boot has no checked configuration in /var/lib yet.
-    ours, kernels = list(times_s(installed_image, 1 + BOOTS)), list(times_s(stock_image, BOOTS))
-    for place, measure in enumerate(("Light", "Light after the display", "multi-user.target")):
-        ours_s, kernels_s = ([round(boot[place], 2) for boot in each] for each in (ours, kernels))
-        print(f"\n{measure}, with {initramfs}: {ours_s} s against {kernels_s} s")
-    assert min(light_s for light_s, _, _ in ours) > 0
+    images = installed_image, stock_image
+    with ThreadPoolExecutor() as pool:
+        ours, kernels = pool.map(times_s, images, [tmp_path_factory.mktemp("boot") for _ in images])
+    for measure in ours[0]:
+        ours_s, kernels_s = (
+            [round(boot[measure], 2) for boot in each if measure in boot]
+            for each in (ours, kernels)
+        )
+        against = f" against {kernels_s} s" if kernels_s else ""
+        print(f"\n{measure}, with {initramfs}: {ours_s} s{against}")
+    assert min(boot["Light"] for boot in ours) > 0
 
 
 @pytest.fixture(scope="module")
