@@ -33,7 +33,7 @@ SUPPLY = """
     / {
         supply: supply {
             compatible = "regulator-gpio"; regulator-name = "leds"; enable-gpios = <&gpio 2 0>;
-            enable-active-high; gpios = <&gpio 7 0>; states = <12000000 0>;
+            enable-active-high; gpios = <&gpio 7 0>; gpios-states = <0>; states = <12000000 0>;
             regulator-min-microvolt = <12000000>; regulator-max-microvolt = <12000000>;
         };
     };
