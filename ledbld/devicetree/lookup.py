@@ -14,7 +14,6 @@ from ledbld.devicetree.pwm_backlight import (
     PWM_BACKLIGHT,
     pwm_of,
 )
-from ledbld.devicetree.supply import switched_supply
 from ledbld.pwm.catalog import PwmDriver, driver_for
 
 # Patterns for the properties that refer to a device's suppliers. Each maps to the supplier's
@@ -23,6 +22,7 @@ SUPPLIER_PROPERTIES = {
     r"clocks": "#clock-cells",
     r"resets": "#reset-cells",
     r"power-domains": "#power-domain-cells",
+    r"pwms": "#pwm-cells",
     r"dmas": "#dma-cells",
     r"mboxes": "#mbox-cells",
     r"interconnects": "#interconnect-cells",
@@ -72,20 +72,12 @@ def find_pwm(tree: Tree, name: str) -> Node:
 
 
 def backlights_on(tree: Tree, provider: Node, channel: int) -> Iterator[Node]:
-    """Yields the pwm-backlight nodes that use this channel, whether they are enabled or not."""
+    """Yields the backlight nodes that use this channel, whether they are enabled or not."""
     for node in tree.nodes:
         with suppress(TreeError):
-            if node.is_compatible(PWM_BACKLIGHT) and pwm_of(tree, node)[:2] == (provider, channel):
+            is_backlight = node.is_compatible(PWM_BACKLIGHT, LEDBLD_BACKLIGHT)
+            if is_backlight and pwm_of(tree, node)[:2] == (provider, channel):
                 yield node
-
-
-def backlight_with_switched_supply(tree: Tree, provider: Node, channel: int) -> Node | None:
-    """Returns the enabled backlight node on this channel, if its supply can be switched off."""
-    for node in (*tree.compatible_with(PWM_BACKLIGHT), *tree.compatible_with(LEDBLD_BACKLIGHT)):
-        with suppress(TreeError):
-            if pwm_of(tree, node)[:2] == (provider, channel) and switched_supply(tree, node):
-                return node
-    return None
 
 
 def _bank_label(node: Node) -> str:

@@ -15,6 +15,7 @@ from ledbld.backend.ports import DeviceError, NodeSupply
 from ledbld.config.schema import Analog, Pin, PwmChannel
 from ledbld.devicetree import lookup
 from ledbld.devicetree.nodes import Node, Tree
+from ledbld.devicetree.supply import switched_supply
 from ledbld.pwm.catalog import PwmDriver
 
 
@@ -26,7 +27,11 @@ class DevicePath(NamedTuple):
 
 
 class PwmPath(NamedTuple):
-    """A PWM chip. `backlights` names the devices of the pwm-backlight nodes on the channel."""
+    """A PWM chip. `backlights` names the devices of the backlight nodes on the channel.
+
+    The aliases in `chip` include those that the channel's backlight nodes need. `supply` is the
+    enabled node's supply, if that can be switched off.
+    """
 
     chip: DevicePath
     driver: PwmDriver
@@ -64,10 +69,15 @@ class TreeDevicePaths:
 
     def from_pwm_node(self, node: Node, channel: int) -> PwmPath:
         # Include disabled nodes: if the overlay is removed, the kernel driver needs the pins again.
-        backlights = [each.device_name for each in lookup.backlights_on(self.tree, node, channel)]
-        supplied = lookup.backlight_with_switched_supply(self.tree, node, channel)
-        supply = NodeSupply(supplied.device_name) if supplied else None
-        return PwmPath(self.from_node(node), lookup.pwm_driver(node), backlights, supply)
+        backlights = list(lookup.backlights_on(self.tree, node, channel))
+        chip, supply = self.from_node(node), None
+        for backlight in backlights:
+            # Its probe waits for its suppliers, and the display waits for that probe.
+            chip.aliases.update(lookup.module_aliases(self.tree, backlight))
+            if backlight.enabled and switched_supply(self.tree, backlight):
+                supply = NodeSupply(backlight.device_name)
+        names = [backlight.device_name for backlight in backlights]
+        return PwmPath(chip, lookup.pwm_driver(node), names, supply)
 
     def pwm(self, channel: PwmChannel) -> PwmPath:
         return self.from_pwm_node(lookup.find_pwm(self.tree, channel.chip), channel.channel)

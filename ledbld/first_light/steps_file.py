@@ -65,7 +65,6 @@ def steps_file(name: str, chip: Chip, paths: DevicePaths) -> str:
         claim.append(_call("claim_pwm", role, pwm.chip.path, channel.channel))
         if pwm.supply and role == chip.dimming_pin and Role.SUPPLY not in config.pins:
             supply = pwm.supply
-            ready.append(_call("node_is_free", supply.device))
             claim.append(f"supply={_call(supply_attribute(SYS, supply))}")
     for role, pin in chip.output_pins.items():
         line = paths.line(pin)
