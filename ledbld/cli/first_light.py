@@ -19,6 +19,7 @@ from ledbld.chips.generic import Kernel
 from ledbld.cli.common import CommandError
 from ledbld.cli.device_tree import convert_tree_errors
 from ledbld.config.constants import DEFAULT_CONFIG, SCRIPT_DIR
+from ledbld.config.errors import ConfigError
 from ledbld.devicetree.lookup import find_line
 from ledbld.devicetree.nodes import Tree, TreeError, read_tree
 from ledbld.first_light import rescue_file
@@ -51,7 +52,7 @@ def first_light(config_path: Path | None, tree_path: Path | None, root: Path | N
 def _update(files: Files, config_path: Path | None, tree_path: Path | None) -> None:
     updater = _Updater(files, tree_path)
     must_exist = bool(config_path or tree_path)
-    config_path = config_path or files.locate(DEFAULT_CONFIG)
+    config_path = config_path or _locate_config(files)
     ctime_ns: object = ()
     problems = []
     with ExitStack() as cleanup:
@@ -78,6 +79,14 @@ def _update(files: Files, config_path: Path | None, tree_path: Path | None) -> N
         print(f"The first light in the initramfs is stale; {rebuild_advice()}", file=sys.stderr)
     if problems:
         raise CommandError("\n".join(problems))
+
+
+def _locate_config(files: Files) -> Path:
+    try:
+        return files.locate(DEFAULT_CONFIG)
+    except OSError as error:
+        problem = f"cannot be read: {error.strerror}; correct the link"
+        raise ConfigError(Path(error.filename), [problem]) from error
 
 
 def _ctime_ns(path: Path) -> int | None:
