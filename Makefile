@@ -72,6 +72,7 @@ test: .venv/dev $(BIN)/promtool
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	shellcheck systemd/first-light systemd/before-shutdown debian/initramfs/* debian/build debian/postinst debian/prerm debian/postrm
+	shellcheck contrib/meta-ledbld/recipes-bsp/ledbld/ledbld/init/*
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest $(IN_PARALLEL)
