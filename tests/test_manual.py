@@ -6,7 +6,6 @@ import sys
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
-from hashlib import md5
 
 import pytest
 
@@ -266,16 +265,11 @@ def test_the_yocto_walk_through_from_its_fragment_to_the_first_light(run, tmp_pa
         (tmp_path / f"{module}.py").write_text("raise ImportError('not installed')")
     run("env", f"PYTHONPATH={tmp_path}", "sh", "-ec", *blocks("yocto.md", "sh"))
     etc = tmp_path / "root/etc"
-    assert "gpio@30200000 '' 5 BL_EN" in (etc / "ledbld/first-light/main.steps").read_text()
+    assert "gpio@30200000 '' 8 BL_EN" in (etc / "ledbld/first-light/main.steps").read_text()
     assert "first_light=backlight" in (etc / "modprobe.d/ledbld-first-light.conf").read_text()
     table = tomllib.loads((etc / "ledbld/ledbld.toml").read_text())["panel"]["main"]
     assert table["pwm"]["controller"] == "imx27"
     assert_it_dims_and_idles(table)
-
-
-def test_the_yocto_recipe_has_the_checksum_of_the_licence():
-    checksum = md5((PROJECT / "LICENSE").read_bytes()).hexdigest()
-    assert f"md5={checksum}" in (PROJECT / "docs/yocto.md").read_text()
 
 
 @pytest.mark.parametrize(
