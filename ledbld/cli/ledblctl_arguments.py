@@ -21,7 +21,7 @@ COMMANDS = {
     "set": "set the level: 500, 50%%, +10, 10+, 10-, +10%%, 10%%+ or 10%%-",
     "on": "switch the panel on",
     "off": "switch the panel off, keeping its level",
-    "sleep": "go dark until the next touch, which reaches no application",
+    "sleep": "turn the backlight off until the next touch or key press",
     "idle": "set the times until the panel dims and goes dark, or print them",
     "inhibit": "stay awake while the command after -- runs",
     "hold": "keep LEVEL (500 or 50%%) or more while the command after -- runs",
@@ -112,7 +112,8 @@ def _parser() -> argparse.ArgumentParser:
     add = shared.add_argument
     add("--version", action="version", version=f"ledblctl {__version__}")
     add("--bus", choices=("system", "session"), help="system by default")
-    add("-d", "--device", metavar="PANEL", help="the first by default, or '*' for all")
+    default = "default: all for info, faults, changes and metrics, and otherwise the first"
+    add("-d", "--device", metavar="PANEL", help=f"a panel's name, or '*' for all ({default})")
     add("-m", "--machine-readable", action="store_true", help="print lines as brightnessctl does")
     add("--json", action="store_true", help="print JSON")
     add("--fade", type=_milliseconds, metavar="MS", help="with set; the panel's own by default")

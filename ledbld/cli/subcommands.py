@@ -63,7 +63,8 @@ def _parser() -> argparse.ArgumentParser:
         "--state-dir",
         type=Path,
         metavar="DIR",
-        help=f"where the level is saved; or {DEFAULT_STATE_DIR}, or nowhere with --simulate",
+        help=f"where the settings and the fault history are saved (default: {DEFAULT_STATE_DIR}, "
+        "or nowhere with --simulate)",
     )
     run.add_argument(
         "--runtime-dir",
@@ -113,7 +114,7 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="PIN",
-        help="for a wire that is low while its pin is active",
+        help="the captured signal is the inverse of this pin",
     )
     verify.add_argument(
         "--sample-rate", type=_rate_hz, metavar="HZ", help="for a file that does not state it"
