@@ -1,3 +1,3 @@
 """A backlight daemon for ROHM's LED drivers. Its modules are not a public interface."""
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
