@@ -51,7 +51,7 @@ install:
 	$(DATA) debian/ledblctl.1 "$(TO)/share/man/man1"
 	$(DATA) debian/ledbld.8 "$(TO)/share/man/man8"
 	$(DATA) debian/completion/* "$(TO)/share/bash-completion/completions"
-	$(DATA) README.md "$(TO)/share/doc/ledbld"
+	$(DATA) README.md CONTRIBUTING.md "$(TO)/share/doc/ledbld"
 	$(DATA) docs/*.md docs/*.png "$(TO)/share/doc/ledbld/docs"
 	$(DATA) etc/*.toml "$(TO)/share/doc/ledbld/examples"
 ifeq ($(SYSTEMD),yes)

@@ -6,6 +6,7 @@ import sys
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
+from importlib import import_module
 
 import pytest
 
@@ -19,6 +20,7 @@ from tests.support.device_tree import compiled
 from tests.support.manual import blocks
 from tests.support.process import BIN, PROJECT
 from tests.support.rig import Rig
+from tests.support.waiting import wait_until
 
 
 @pytest.fixture
@@ -34,9 +36,22 @@ def run(bus, tmp_path):
     return run_
 
 
+def test_the_readmes_session_is_real_output(bus, run, tmp_path):
+    def without_times(text):
+        return re.sub(r"\d+-\d+-\d+ [\d:]+", "", text)
+
+    (config := tmp_path / "ledbld.toml").write_text(*blocks("../README.md", "toml"))
+    bus.daemon("--config", config)
+    (session,) = blocks("../README.md", "console")
+    commands = re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", without_times(session), re.M)
+    assert len(commands) > 2
+    for line, output in commands:
+        wait_until(lambda line=line, output=output: without_times(run("sh", "-c", line)) == output)
+
+
 def test_the_bus_examples(bus, run):
     bus.daemon()
-    with_busctl, with_ledblctl = blocks("dbus.md", "sh")
+    with_busctl, with_ledblctl, *_ = blocks("applications.md", "sh")
     assert "u 350" in run("sh", "-ec", with_busctl)
     assert "main,backlight,400,40%,1000" in run("sh", "-ec", with_ledblctl)
     assert run(sys.executable, "-c", blocks("applications.md", "python")[1]) == ""
@@ -57,10 +72,30 @@ def without_code_blocks(page):
     return re.sub(r"```.*?```", "", page.read_text(), flags=re.S)
 
 
+def tracked(*patterns):
+    words = "git", "-c", "safe.directory=*", "-C", PROJECT, "ls-files", *patterns
+    return [PROJECT / name for name in subprocess.check_output(words, text=True).splitlines()]
+
+
+def test_every_page_that_a_message_or_a_comment_names_exists():
+    texts = "".join(path.read_text(errors="replace") for path in tracked() if path.is_file())
+    named = set(re.findall(r"\bdocs/([\w-]+\.md)", texts))
+    assert named == {page.name for page in PROJECT.glob("docs/*.md")}
+
+
+def test_the_architecture_page_names_functions_that_exist():
+    page = (PROJECT / "docs/architecture.md").read_text()
+    rows = re.findall(r"^\| \d \| `(\w+)\.(\w+)` \| `(.*?)\.py`", page, re.M)
+    assert len(rows) > 10
+    for owner, method, path in rows:
+        module = import_module(f"ledbld.{path.replace('/', '.')}")
+        assert hasattr(getattr(module, owner), method), (owner, method)
+
+
 def test_every_link_leads_somewhere():
     links = [
         (page.parent / (path or page.name), anchor)
-        for page in [PROJECT / "README.md", *PROJECT.glob("docs/*.md")]
+        for page in tracked("*.md")
         for path, anchor in re.findall(r"]\(([^)#]*)#?([^)]*)\)", without_code_blocks(page))
     ]
     assert len(links) > 10
@@ -117,7 +152,8 @@ def test_the_bring_up_pages_capture(bus, run, tmp_path):
         (tools / name).chmod(0o755)
     with ThreadPoolExecutor() as pool:
         pool.submit(lambda: (daemon.wait(), (tmp_path / "stopped").touch()))
-        output = run("sh", "-ec", f"PATH={tools}:$PATH\n{blocks('bring-up.md', 'sh')[-1]}")
+        (capture,) = [block for block in blocks("bring-up.md", "sh") if "sigrok-cli" in block]
+        output = run("sh", "-ec", f"PATH={tools}:$PATH\n{capture}")
     assert "shortest on: 50.000 µs" in output
     assert output.endswith("No rule is broken.\n")
 
@@ -136,7 +172,7 @@ def test_the_table_of_controllers(name):
     for pin in (gu, muv, bd81):
         cells.append(f"{figure('dimming_range', pin)} / {figure('dimming_range', pin, usual_hz)}")
     cells.append(" / ".join(figure("low_flicker_percent", pin) for pin in (gu, bd81)))
-    assert " | ".join(cells) in (PROJECT / "docs/controllers.md").read_text()
+    assert " | ".join(cells) in (PROJECT / "docs/dimming.md").read_text()
 
 
 RECIPES = dict(
@@ -273,7 +309,7 @@ def test_the_yocto_walk_through_from_its_fragment_to_the_first_light(run, tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("page", "table"), [("raspberry-pi.md", kernel()), ("debian-board.md", bd81a76())]
+    ("page", "table"), [("raspberry-pi.md", kernel()), ("bring-up.md", bd81a76())]
 )
 def test_the_table_that_a_walk_through_adds(page, table):
     (added,) = re.findall(r"<<'END'\n(.*?)END", "".join(blocks(page, "sh")), re.S)
@@ -290,5 +326,5 @@ def test_the_key_bindings(bus, run):
 
 
 def test_each_controller_is_in_the_table_of_socs():
-    table = (PROJECT / "docs/controllers.md").read_text().split("## ")[1]
+    table = (PROJECT / "docs/dimming.md").read_text().split("### ")[1]
     assert set(re.findall(r"`(.*?)`", table)) == set(CONTROLLERS) - {"unknown"}

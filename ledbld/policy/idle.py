@@ -1,4 +1,4 @@
-"""The idle state machine. docs/light.md has the same transitions as a table."""
+"""The idle state machine. docs/brightness.md has the same transitions as a table."""
 
 from enum import StrEnum
 from typing import NamedTuple

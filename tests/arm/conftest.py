@@ -57,9 +57,9 @@ def installed_image(arch, stock_image, share, tmp_path_factory):
     """The disk after the manual's steps, just before their reboot. The last one is kept."""
     steps = [
         "sudo apt install ./dist/ledbld_*.deb",
-        manual("bring-up.md", "1. Import the board"),
+        manual("bring-up.md", "2. Import the board"),
         NAME_THE_CHIP,
-        manual("backlight-device.md", "Install"),
+        manual("bring-up.md", "4. Hand the pins over"),
     ]
     inputs = [deb.read_bytes() for deb in sorted(share.glob("dist/*.deb"))]
     digest = sha256(repr([stock_image, steps, inputs]).encode()).hexdigest()[:12]

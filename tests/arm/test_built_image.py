@@ -70,7 +70,7 @@ def built_image(arch, share, tmp_path_factory):
             chroot.run("mkdir /var/lib/systemd/linger; apt-get install /root/dist/*.deb")
             (chroot.root / CONFIG[1:]).write_text(probe + "\n")
             chroot.run(NAME_THE_CHIP)
-            script = manual("first-light.md", "An image that is built off the board")
+            script = manual("first-light.md", "Building an image on another machine")
             variables = f"PATH={BIN}:/usr/bin", f"IMAGE={chroot.root}"
             on_host("env", "-C", directory, *variables, "sh", "-ec", script.replace("sudo ", ""))
             steps = (chroot.root / "etc/ledbld/first-light/main.steps").read_text()
@@ -144,7 +144,7 @@ def test_with_dracut_a_stale_initramfs_and_the_way_back(new_board, built_image):
     board.boot()
     board.run(f"sed -i 's/^default_percent.*/default_percent = 30/' {CONFIG}")
     board.wait_for(f"is stale; run `{REBUILD['dracut']}`", STATUS)
-    way_back = manual("first-light.md", "The way back to the kernel's driver")
+    way_back = manual("first-light.md", "Reverting to pwm-backlight")
     board.run(way_back.replace(REBUILD["initramfs-tools"], REBUILD["dracut"]))
     assert board.run("ledbld first-light") == ""
     assert_the_kernel_lights_it_after_a_boot(board)

@@ -87,7 +87,7 @@ def shell(directory, script):
 
 
 def build_with_qt(directory):
-    generate, _ = blocks("applications.md", "sh")
+    *_, generate, _ = blocks("applications.md", "sh")
     (types,) = blocks("applications.md", "cpp")
     (directory / "client.cpp").write_text(QT_PROXIES + types + QT_CLIENT)
     shell(directory, generate)
@@ -100,7 +100,7 @@ def build_with_qt(directory):
 
 
 def build_with_glib(directory):
-    _, generate = blocks("applications.md", "sh")
+    *_, generate = blocks("applications.md", "sh")
     (directory / "client.c").write_text(GLIB_CLIENT)
     # One output for both interfaces, because two would define the same static helpers.
     shell(directory, generate.replace("org.ledbld1.Panel.xml", "*.xml"))

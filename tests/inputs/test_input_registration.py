@@ -1,4 +1,4 @@
-"""Each step of "Adding a ceiling" in docs/architecture.md has a test that fails without it."""
+"""Each step of "Adding a ceiling" in CONTRIBUTING.md has a test that fails without it."""
 
 import re
 
@@ -23,7 +23,7 @@ def test_each_ceiling_is_named_on_dbus(name):
 
 @pytest.mark.parametrize("name", Ceiling)
 def test_each_ceiling_has_its_row_in_the_manual(name):
-    assert f"\n| `{name}` | " in (PROJECT / "docs/light.md").read_text()
+    assert f"\n| `{name}` | " in (PROJECT / "docs/brightness.md").read_text()
 
 
 def test_each_input_is_in_the_random_test():

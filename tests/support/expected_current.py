@@ -10,7 +10,7 @@ The result is an interval, because the exact value depends on the hardware's rou
 - A kernel backlight device gives one exact raw value.
 - A PWM's high time and its period can each be off by one tick, and a DAC by one code.
 - A real PWM controller's lowest light output is known only to lie between the datasheet's limit and
-  the range that docs/controllers.md promises. That matters most at the lowest levels.
+  the range that docs/dimming.md promises. That matters most at the lowest levels.
 - Without `clock_hz`, the daemon skips some duties where it changes the period, so that no clock
   can make a higher level dimmer. That is up to three ticks of the slowest clock allowed for: one
   for the pulse on each side of the change, and one for the period.
@@ -41,7 +41,7 @@ class Interval(NamedTuple):
 
 
 class Controller(NamedTuple):
-    """A row of the table of dimming ranges in docs/controllers.md.
+    """A row of the table of dimming ranges in docs/dimming.md.
 
     Each range is for a period of up to 10 ms, without and then with `clock_hz`.
     """
