@@ -149,8 +149,8 @@ def _no_node_advice(tree: Tree) -> str:
 def _warn_if_kernel_too_old(release: str) -> None:
     if tuple(map(int, re.findall(r"\d+", release)[:2])) < MODULE_MIN_KERNEL:
         print(
-            f"ledbld: warning: the module needs Linux 6.1 or later, and this is {release}. With "
-            "this overlay the display would get no picture; leave out --with-module",
+            f"ledbld: warning: the module needs Linux 6.1 or later, and this is {release}. An "
+            "overlay for it would leave the display with no picture; leave out --with-module",
             file=sys.stderr,
         )
 

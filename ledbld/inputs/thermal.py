@@ -100,6 +100,6 @@ class ThermalInput(SensorInput[schema.Thermal]):
         assert off_c is not None
         return (
             f"the temperature has reached {max(self._last_c or off_c, off_c):g} °C, so the "
-            f"backlight is off until it falls to {off_c - self.config.hysteresis_c:g} °C; check "
-            "the cooling"
+            f"level is limited to 0 until it falls to {off_c - self.config.hysteresis_c:g} °C; "
+            "check the cooling"
         )
