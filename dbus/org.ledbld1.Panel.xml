@@ -318,7 +318,7 @@
       - gave-up: the fault has outlasted the quick resets. By default, slower retries continue.
       - recovered: a reset or a retry ended the fault.
       - cleared: the fault ended by itself.
-      - interrupted: the daemon was stopped, or the system rebooted, while the fault was active.
+      - interrupted: the daemon was stopped, or the system rebooted, while the outcome was active.
 
       Once a fault that lasted 10 s or reached gave-up is over, its detail ends with its duration,
       the number of resets if any, and "gave up" if that applies, as in "(lasted 2 h 5 min; 4
