@@ -3,7 +3,7 @@
  * A backlight class device whose hardware is driven by the ledbld daemon.
  *
  * This driver implements no policy, and requests neither the PWM nor the enable
- * GPIO. README.md in this directory describes its interface to userspace.
+ * GPIO. kernel/README.md in ledbld's source describes its userspace interface.
  */
 
 #include <linux/backlight.h>
