@@ -291,6 +291,7 @@ class Controller:
             self._tick_due = True
         if not self.in_control and output.connected:
             if self._input_wait.pending and rule.target and not holds_reset:
+                self.actual_level = output.read_level(self.actual_level)
                 return
             self.in_control = self._tick_due = True
             rule.resume_from(output.read_level(round(rule.level(now_ns))), now_ns, self._fade_ns())

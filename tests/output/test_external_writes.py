@@ -388,3 +388,10 @@ def test_an_external_0_and_restore_during_a_fade_keep_the_fades_target():
     rig.write(0, wait_ms=20_000)
     rig.write(saved)
     assert rig.properties("Brightness") == 1000
+
+
+def test_actual_brightness_follows_a_write_while_a_new_daemon_waits_for_its_inputs(tmp_path):
+    rig = KernelRig(dirs=tmp_path, **NIGHT)
+    rig.restart()
+    rig.write(255, wait_ms=1)
+    assert rig.properties("ActualBrightness") == 1000

@@ -172,6 +172,11 @@ def test_the_dbus_properties_match_the_device_with_every_feature_enabled(driver,
 def check_properties(rig, where):
     """Checks that `State` and `ActualBrightness` match the device's light output."""
     actual, state, faults = rig.properties("ActualBrightness", "State", "Faults")
+    if state == "starting" and not rig.light:
+        # A restarted daemon leaves the device alone for up to a second, to read its inputs.
+        assert actual == 0, where
+        rig.advance(1000)
+        actual, state, faults = rig.properties("ActualBrightness", "State", "Faults")
     if "io-error" in faults:
         return
     if rig.device.driver_name in OFF_AT_0_DRIVERS and not rig.device.raw:
