@@ -174,7 +174,7 @@ def check_properties(rig, where):
     actual, state, faults = rig.properties("ActualBrightness", "State", "Faults")
     if state == "starting" and not rig.light:
         # A restarted daemon leaves the device alone for up to a second, to read its inputs.
-        assert actual == 0, where
+        assert actual == 0 or rig.device.driver_name in OFF_AT_0_DRIVERS, where
         rig.advance(1000)
         actual, state, faults = rig.properties("ActualBrightness", "State", "Faults")
     if "io-error" in faults:
