@@ -207,18 +207,18 @@ class KernelOutput(Output):
         raw = self._device.raw if self.external_off else self._device.effective_raw
         return self._level_at(raw, likely)
 
-    def actual_level(self, level: int) -> int | None:
+    def actual_level(self, level: float) -> int | None:
         if not self._device:
             return None
         # After a failed write, the device still has the raw value of the previous level.
         self._last_level = self._level_at(self._device.effective_raw, level, self._last_level)
         return self._last_level
 
-    def _level_at(self, raw: int, *likely: int) -> int:
+    def _level_at(self, raw: int, *likely: float) -> int:
         """Returns the first `likely` level that maps to `raw`, or else the level for `raw`."""
         for level in likely:
             if raw == self._raw_for(level):
-                return level
+                return max(round(level), 1) if level else 0
             if raw == self._usable.lowest and not level:
                 # A device that cannot be turned off is at its minimum brightness.
                 return 1

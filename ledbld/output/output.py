@@ -136,9 +136,9 @@ class Output(ABC):
         Several levels can map to one hardware setting. If `likely` is one of them, it is returned.
         """
 
-    def actual_level(self, level: int) -> int | None:
+    def actual_level(self, level: float) -> int | None:
         """Returns the level that results from `set_level(level)`, or None if it is not known."""
-        return level if self.connected else None
+        return round(level) if self.connected else None
 
     def same_output(self, level: float, other: float) -> bool:
         """Returns whether two levels map to the same hardware setting."""

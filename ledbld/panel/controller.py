@@ -315,7 +315,7 @@ class Controller:
             level = max(level, self._unlimited_level)
         if floor and output.external_off:
             level = floor
-        if output.is_on and (actual := output.actual_level(round(level))) is not None:
+        if output.is_on and (actual := output.actual_level(level)) is not None:
             self.actual_level = actual
 
     def _schedule_tick(self, began_ns: int) -> None:

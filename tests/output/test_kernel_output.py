@@ -302,3 +302,13 @@ def test_the_waveform_is_that_of_the_raw_value_in_the_device_tree():
     assert rig.panel.waveform == (1_000_000, 600_000)
     rig.panel.set_level(0, 0)
     assert rig.panel.waveform == (1_000_000, 0)
+
+
+def test_actual_brightness_never_moves_against_a_slow_fade():
+    rig = Rig(kernel())
+    rig.panel.set_level(100, 100_000)
+    levels = []
+    rig.panel.listeners.append(lambda: levels.append(rig.panel.actual_level))
+    rig.advance(100_000)
+    assert levels == sorted(levels, reverse=True)
+    assert len(set(levels)) > 400
