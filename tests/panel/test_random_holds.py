@@ -16,6 +16,8 @@ FEATURES = {
 }
 # A `kernel` panel has only 255 raw values.
 TOLERANCE = 5
+# A write this close to a hold's or a ceiling's raw value counts as a relative step from it.
+STEP_RAW = 26
 
 
 class HeldUse(Use):
@@ -39,6 +41,16 @@ class HeldUse(Use):
         self.rig.kernel_suspend(1000)
         self.wait(1000)
 
+    def restart(self):
+        super().restart()
+        # A new daemon resumes a running fade from the level that is shown, which a hold changes.
+        self.wait(1000)
+
+    def write(self, raw):
+        super().write(raw)
+        # Several writes in quick succession would be a program that overrides the hold.
+        self.wait(10_000)
+
     def stored(self):
         path = self.state_dir / "state.json"
         return path.exists() and path.read_text()
@@ -57,6 +69,14 @@ def random_event(chance):
     return chance.choice((event, event, chance.choice(others)))
 
 
+def is_ambiguous(event, held, plain):
+    """Returns whether a program's write could be a relative step in only one of the two runs."""
+    if event[0] != "write" or not (event[1] and held.rig.board.kernel_device):
+        return False
+    shown = {use.rig.board.kernel_device.raw for use in (held, plain)}
+    return len(shown) > 1 and any(abs(event[1] - raw) <= STEP_RAW for raw in shown)
+
+
 def check_one_run(seed):
     chance, story = random.Random(seed), []
     mix, hold = Mix.random(chance, **FEATURES), 0
@@ -67,8 +87,10 @@ def check_one_run(seed):
                 story.append(("hold", hold))
                 held.rig.hold(*filter(None, [hold]))
                 event = ("wait", 300)
+            elif is_ambiguous(event := random_event(chance), held, plain):
+                continue
             else:
-                story.append(event := random_event(chance))
+                story.append(event)
             for use in (held, plain):
                 use.play(event)
 
