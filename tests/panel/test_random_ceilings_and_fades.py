@@ -116,6 +116,8 @@ class Kiosk(RuleBasedStateMachine):
         panel, send = self.panel, self.rig.input_device.send
         target, levels, power = panel.target_level, self.levels_at_every_lux(), panel.setting.power
         shown, limit, resting = panel.actual_level, panel.limited_by, panel.settled
+        # The chip's soft start can outlast a fade.
+        visible = self.rig.current_ma > 0
         fade_ms, delivered = self.fade_ms, []
         self.request_with_fade(
             lambda: delivered.extend(send(key, phase) for phase in ("press", "release"))
@@ -125,7 +127,7 @@ class Kiosk(RuleBasedStateMachine):
         if panel.setting.power != power:
             self.switched_ms = self.now_ms
         if key == "touch" and resting:
-            assert delivered == [shown > 0] * 2
+            assert delivered == [visible] * 2
         elif key == "up":
             assert panel.target_level >= target
             assert all(
