@@ -268,7 +268,8 @@ class Soak:
         # Switching on would retry at once, so it is done only if the user has switched off.
         if panel.is_switched_off():
             panel.set_power(True)
-        rig.advance(1000)
+        # Another program's write may have failed, and is repeated only once it is 5 s old.
+        rig.advance(5000 if rig.board.kernel_device else 1000)
         rig.advance_until(lambda: not self._waits_to_correct(), 3_600_000)
         self._wait_for_recovery()
         self._excuse_the_impossible()

@@ -61,6 +61,8 @@ class BacklightState:
         self.raw = self.expected_in_sysfs = self._last_nonzero_raw = port.read_raw()
         # Some drivers start at a brightness that differs from the value in sysfs.
         self.needs_write = True
+        self.raw_is_confirmed = True
+        """False after another program's write, since only that program learns of a failure."""
         self._on_while_powered_down = False
         """Whether `actual_brightness` was nonzero after ledbld's last power-down."""
         self._may_be_blanked = False
@@ -122,8 +124,9 @@ class BacklightState:
         self.power = self._classify_power(self._bl_power)
         self._may_be_blanked = self.power is Power.BLANKED
 
-    def record_raw(self, raw: int) -> None:
-        """Records that the driver has accepted a raw value."""
+    def record_raw(self, raw: int, *, confirmed: bool = True) -> None:
+        """Records that the driver has accepted a raw value, or is assumed to have."""
+        self.raw_is_confirmed = confirmed
         self.raw = self.expected_in_sysfs = raw
         self._last_nonzero_raw = raw or self._last_nonzero_raw
 

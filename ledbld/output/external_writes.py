@@ -28,6 +28,9 @@ from ledbld.policy.raw_levels import RawLevels
 _NOTIFICATION_TIMEOUT_NS = 500 * MS
 # A write that comes this soon after a correction may be the other program's response to it.
 _RESPONSE_WINDOW_NS = 10 * SECOND
+# ledbld repeats a program's write only after this time without another one. During a fade, the
+# repeated value could overwrite a newer one.
+_QUIET_BEFORE_REPEAT_NS = 5 * SECOND
 # The number of consecutive corrections before the back-off begins.
 IMMEDIATE_CORRECTIONS = 3
 # systemd-backlight restores its value when udev has found the device, which is late on slow boards.
@@ -149,7 +152,7 @@ class ExternalWrites:
         self._events = events
         self._forced = _ForcedValues()
         self._user_level = self._wanted = self._raw_before_zero = 0
-        self._systemd_until_ns = 0
+        self._systemd_until_ns = self._written_ns = 0
         # These timers only call `events.reconcile`, which leads to `poll` and `may_write`.
         self._notification_timer, self._correction_timer, self._response_timer = (
             Timer(clock, partial(events.reconcile, None)) for _ in range(3)
@@ -191,7 +194,8 @@ class ExternalWrites:
             self._raw_before_zero = 0 if self.ownership is Ownership.REPLACED else device.raw
         timed_out = self.awaits_notification and not self._notification_timer.pending
         if notified:
-            device.record_raw(raw)
+            device.record_raw(raw, confirmed=False)
+            self._written_ns = self._clock.now_ns()
             self._on_write(device, levels)
         elif raw != device.expected_in_sysfs and timed_out:
             device.record_raw(raw)
@@ -203,6 +207,20 @@ class ExternalWrites:
         elif raw != device.expected_in_sysfs and not self.awaits_notification:
             self._notification_timer.start(_NOTIFICATION_TIMEOUT_NS)
         self.awaits_notification = raw != device.expected_in_sysfs
+
+    def should_repeat(self, device: BacklightState, wants_off: bool) -> bool:
+        """Returns whether to write a program's raw value again, in case the driver rejected it.
+
+        A 0 is repeated only if ledbld `wants_off` too. If it overwrote the program's next write,
+        the backlight would stay off.
+        """
+        return (
+            not device.raw_is_confirmed
+            and self._clock.now_ns() - self._written_ns >= _QUIET_BEFORE_REPEAT_NS
+            and (self.zero is None or wants_off)
+            and self.ownership is not Ownership.OVERRIDING
+            and not (self.awaits_notification or device.may_reject_writes)
+        )
 
     def may_write(self, wanted: int, current: int, user_level: int, forced: bool) -> bool:
         """Returns whether ledbld may now replace the raw value `current` with `wanted`.

@@ -60,6 +60,8 @@ class KernelOutput(Output):
         self._write_failed = False
         """Whether a write has raised an error, and none has succeeded since."""
         self._last_level = 0
+        self._wants_off = False
+        """Whether ledbld's own level is 0, whatever another program has written."""
         self._floor: float = 0
         self._warn = WarnOnce(name)
         # A placeholder, until the device is open and its range is known.
@@ -156,12 +158,18 @@ class KernelOutput(Output):
         return port.display_is_off()
 
     def check(self) -> None:
-        if self._device:
-            try:
-                self._ports.check()
-            except DeviceError:
-                self._on_device_lost()
-                raise
+        if not self._device:
+            return
+        try:
+            self._ports.check()
+        except DeviceError:
+            self._on_device_lost()
+            raise
+        # The light cannot be read back, so a write is the only way to make sure of it. This is not
+        # done after an input event, which is when the other program is likely to write again.
+        if self._external.should_repeat(self._device, self._wants_off):
+            self._device.needs_write = True
+            self._events.reconcile(None)
 
     def has_unseen_changes(self) -> bool:
         try:
@@ -234,7 +242,7 @@ class KernelOutput(Output):
         if not (self.connected and self._device and self.settled):
             return
         wanted, device = self._raw_for(level), self._device
-        forced = wanted != self._raw_for(user_level)
+        forced, self._wants_off = wanted != self._raw_for(user_level), not wanted
         if self._floor:
             device.take_over_power_down()
         if (zero := self._external.zero) is not None:

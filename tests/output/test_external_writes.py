@@ -283,6 +283,45 @@ def test_a_write_in_adjustable_night_mode_is_not_overwritten():
     assert rig.device.writes == before
 
 
+def write_over_a_failing_bus(rig, raw):
+    rig.device.writable = False
+    rig.write(raw, wait_ms=0)
+    rig.device.writable = True
+
+
+@pytest.mark.parametrize("before", [0, 255])
+@pytest.mark.parametrize("driver", ["pi-7-inch", "ws_touchscreen"])
+def test_a_write_that_never_reached_the_hardware_is_repeated(driver, before):
+    rig = KernelRig(driver)
+    rig.write(before)
+    write_over_a_failing_bus(rig, 100)
+    assert rig.light == before
+    rig.advance(10_000)
+    assert (rig.light, rig.properties("State", "Faults")) == (100, ("on", []))
+
+
+def test_a_0_that_never_reached_the_hardware_does_not_defeat_the_thermal_cut_off():
+    rig = KernelRig("pi-7-inch", thermal={"zone": "soc", "off_c": 100})
+    write_over_a_failing_bus(rig, 0)
+    rig.advance(60_000)
+    rig.board.temperature_c = 150
+    rig.advance(15_000)
+    assert rig.light == 0
+
+
+@pytest.mark.parametrize(("last_raw", "repeats"), [(200, 1), (0, 0)])
+def test_a_write_is_repeated_only_once_the_program_has_finished_and_never_to_turn_off(
+    last_raw, repeats
+):
+    rig = KernelRig()
+    before = rig.device.writes
+    for raw in range(100, 120):
+        rig.write(raw, wait_ms=4900)
+    assert rig.device.writes == before
+    rig.write(last_raw, wait_ms=600_000)
+    assert (rig.light, rig.device.writes - before) == (last_raw, repeats)
+
+
 @pytest.mark.parametrize("key", ["up", "down", "toggle"])
 def test_a_key_press_that_two_devices_report_counts_once(key):
     one, two = KernelRig(keys={}), KernelRig(start=False, keys={})
