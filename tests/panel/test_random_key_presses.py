@@ -60,6 +60,7 @@ def a_step_shows(chance, seed):
     with Use(mix, events) as stepped, Use(mix, events) as alone:
         stepped.press(key, wait_ms=FADE_MS)
         before = [(is_held(alone, panel), range_of(alone, panel)) for panel in alone.panels]
+        at_press = alone.levels
         alone.wait(FADE_MS)
         checked = False
         for index, (held, levels) in enumerate(before):
@@ -68,7 +69,8 @@ def a_step_shows(chance, seed):
                 continue
             moved = direction * (stepped.levels[index] - shown)
             assert moved >= -1, f"{seed}: {key} from {shown}, after {events}"
-            if shown + direction * STEP in levels and shown in levels:
+            # During a fade, a step may be cut short at the press, although it would fit by now.
+            if all({at, at + direction * STEP} <= set(levels) for at in (at_press[index], shown)):
                 assert 0.6 * STEP <= moved <= 1.4 * STEP, f"{seed}: {key} from {shown}, {events}"
                 assert direction * (stepped.currents_ma[index] - alone.currents_ma[index]) > 0
                 checked = True

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
 from ledbld.config.schema import INPUT_CEILINGS
+from ledbld.panel.changes import Cause
 from tests.support.boards import bd81a76, bd658x, config_of, generic, kernel, merged, stretching
 from tests.support.rig import Rig
 from tests.support.thorough import share_of
@@ -159,6 +160,10 @@ class Session(RuleBasedStateMachine):
     @invariant()
     def a_reduced_level_has_a_true_published_reason(self):
         panel, rig = self.panel, self.rig
+        if self.settled:
+            # As for a D-Bus client's read. The kernel does not announce the end of a blank.
+            with panel.reconcile(Cause.REQUEST):
+                pass
         wanted = round(panel.snapshot.fade.level(rig.clock.now_ns()))
         fading = panel.fading and not panel.snapshot.fade.done(rig.clock.now_ns())
         if not self.settled or panel.actual_level >= wanted - (
