@@ -25,6 +25,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from math import ceil
 
 from ledbld.backend.ports import DeviceError, OutputBoard, PwmUser
 from ledbld.base.clock import MS, Clock, Timer
@@ -260,7 +261,8 @@ class PinOutput(Output):
 
     def _prepare_drive(self) -> TimedSequence:
         """Waits for the end of the reset time, and sets the DAC and the PWM's period."""
-        yield self._reset_began_ns + self._chip.reset_ns
+        # In integers, since a float loses the last nanoseconds of a long uptime.
+        yield self._reset_began_ns + ceil(self._chip.reset_ns)
         pins, drive = self._pins, self.levels.drive(self._level)
         pins.set_current(drive.dac_code)
         if pins.pwm and drive.waveform:

@@ -125,6 +125,16 @@ def test_a_late_first_pulse_leaves_no_chip_latched_and_is_not_a_fault(failsel, f
     assert (len(rig.edges("rstb", True)), rig.panel.faults.count) == (starts, 0)
 
 
+@pytest.mark.parametrize("days", [14, 3650])
+def test_a_long_uptime_does_not_shorten_the_reset(days):
+    rig = Rig(bd81a76(board={"cout_uf": 100}), start=False)
+    rig.advance(days * 86_400_000)
+    rig.start()
+    rig.panel.reset()
+    rig.advance(1000)
+    rig.assert_on_at(rig.panel.setting.level)
+
+
 def test_first_pulses_that_are_always_late_end_in_a_warning(caplog):
     rig = start_with_late_first_pulses(100, "tied-high", None)
     assert len(rig.edges("rstb", True)) == 3
