@@ -150,7 +150,8 @@ bench: .venv/dev checked-deb
 	@.ci/install-packages $(VM_PACKAGES) $(ARM_PACKAGES)
 	$(BIN)/python -m compileall -q ledbld benchmarks
 	$(BIN)/python -m benchmarks
-	$(AS_ROOT) env WORKERS=1 tests/kernel/vm/run "$(CACHE)" -m benchmark -s
+	$(AS_ROOT) env WORKERS=1 MACHINES="general-1 general-2 display" \
+		tests/kernel/vm/run "$(CACHE)" -m benchmark -s
 	$(ON_ARM) -m benchmark -k "armhf or from_a_clone" -s
 
 pictures: .venv/dev
